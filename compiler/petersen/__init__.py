@@ -1,0 +1,3 @@
+"""A compiler for Petersen matrices."""
+
+__version__ = "0.1.0"

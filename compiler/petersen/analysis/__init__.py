@@ -1,0 +1,1 @@
+"""Matrix to Model: derive the unknowns, prove conservation, check rates and units."""

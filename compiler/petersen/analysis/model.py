@@ -1,0 +1,35 @@
+"""A matrix whose unknowns are derived and whose balances hold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from petersen.diagnostics import Diagnostic
+from petersen.language.matrix import Matrix, Process
+from petersen.language.syntax import Expression
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    expression: Expression  # in parameters, components and definitions; no unknown is left
+    derived: bool
+
+
+@dataclass(frozen=True)
+class Row:
+    process: Process
+    coefficients: Mapping[str, Coefficient]  # by component, in state order; a derived cell may be Number(0)
+    unknowns: Mapping[str, Expression]  # what each named unknown came to
+    tolerated: Mapping[str, float]  # residuals at the defaults that only the tolerance lets through, by quantity
+
+
+@dataclass(frozen=True)
+class Model:
+    matrix: Matrix
+    rows: tuple[Row, ...]
+    defaults: Mapping[str, float]  # each parameter's value before its temperature law
+    tied_parameters: tuple[str, ...]  # the proof relies on their expressions, so they cannot be set
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def proved(self) -> bool:
+        return not any(row.tolerated for row in self.rows)

@@ -1,0 +1,1 @@
+"""Text to Matrix: TOML, expressions, `extends` and source positions."""
