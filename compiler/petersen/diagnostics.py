@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 EXCERPT_WIDTH = 160
 
@@ -59,6 +59,18 @@ class InputError(PetersenError, ValueError):
 
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.diagnostics))
+
+
+class SimulationError(PetersenError, RuntimeError):
+    """A run could not go on, or no steady state exists. `run` holds the results so far, if there are any."""
+
+    def __init__(self, diagnostic: Diagnostic, run: Any = None) -> None:
+        super().__init__(diagnostic)
+        self.diagnostic, self.run = diagnostic, run
+
+
+class InputWarning(UserWarning):
+    """The input can be used, but a check has a doubt about it."""
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> tuple[str, ...]:

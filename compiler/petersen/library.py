@@ -1,5 +1,7 @@
-"""The models and examples that come with Petersen."""
+"""What comes with Petersen: its models, its examples and its own source."""
 
+import functools
+import hashlib
 import os
 from pathlib import Path
 
@@ -34,3 +36,11 @@ def find_matrix(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
             notes=(*notes, f"the library has {', '.join(library_names())}"),
         )
     )
+
+
+@functools.cache
+def source_digest(*folders: str) -> str:
+    """Changes whenever the code in these folders of the package does."""
+    found = (path for folder in folders for path in (_PACKAGE / folder).rglob("*") if path.suffix in (".py", ".jinja"))
+    texts = (path.read_bytes() for path in [_PACKAGE / "__init__.py", *sorted(found)])
+    return hashlib.sha256(b"".join(texts)).hexdigest()[:16]

@@ -1,0 +1,28 @@
+import importlib
+import os
+import platform
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+SUITES = ("kernels", "compiling", "plants")
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next((line.split(":")[1].strip() for line in lines if "model name" in line), platform.processor())
+
+
+chosen = sys.argv[1:] or SUITES
+if unknown := set(chosen) - set(SUITES):
+    sys.exit(f"no suite {', '.join(unknown)}; choose from {', '.join(SUITES)}")
+packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "scipy", "sympy", "casadi"))
+print(f"{processor()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}, {packages}")
+for name in chosen:
+    suite = importlib.import_module(f"benchmarks.{name}")
+    print(f"\n## {name.capitalize()}\n\n{suite.__doc__.strip()}\n", flush=True)
+    suite.main()

@@ -1,0 +1,49 @@
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+
+def best_times(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
+    """The least time of each call in seconds. Calls alternate, so that they meet the same machine."""
+    best = [float("inf")] * len(calls)
+    for _ in range(rounds):
+        for index, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"| {' | '.join(headers)} |\n|{'---|' * len(headers)}")
+    for row in rows:
+        print(f"| {' | '.join(_text(cell) for cell in row)} |", flush=True)
+    print()
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{cell:,.0f}" if cell >= 100 else f"{cell:.3g}"
+    return str(cell)
+
+
+TOLERANCES = [10 ** (-exponent / 4) for exponent in range(6, 44)]
+
+
+def relative_error(values, exact) -> float:
+    """The largest error of any value, relative to its size plus 0.001."""
+    return float(np.max(abs(np.asarray(values) - exact) / (abs(exact) + 1e-3)))
+
+
+def loosest_tolerance(error_at: Callable[[float], float], target: float) -> float:
+    """The loosest tolerance that meets `target` along with the next two, so that no lucky cancellation counts."""
+    met = 0
+    for index, tolerance in enumerate(TOLERANCES):
+        try:
+            met = met + 1 if error_at(tolerance) <= target else 0
+        except RuntimeError:
+            met = 0
+        if met == 3:
+            return TOLERANCES[index - 2]
+    raise RuntimeError(f"no tolerance gives an error of {target}")

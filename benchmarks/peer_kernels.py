@@ -1,0 +1,133 @@
+"""A model's equations for the peers: C, CasADi and sympy."""
+
+import ctypes
+import functools
+import subprocess
+import tempfile
+from pathlib import Path
+
+import casadi
+import numpy as np
+import sympy
+
+from petersen.language import syntax
+from petersen.loader import load_source
+from petersen.pipeline import compile_matrix
+
+_C_FORMS = {
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "{} * {}",
+    "divide": "{} / {}",
+    "negative": "-{}",
+    "absolute": "fabs({})",
+    "less": "{} < {}",
+    "where": "{} ? {} : {}",
+}
+
+
+class _CValue(np.lib.mixins.NDArrayOperatorsMixin):
+    """Writes down, as C, each operation that a generated module's equations do to it."""
+
+    def __init__(self, lines, text):
+        self.lines, self.text = lines, text
+
+    def __array_ufunc__(self, function, method, *operands):
+        texts = [getattr(operand, "text", None) or f"({operand!r})" for operand in operands]
+        self.lines.append(f"double v{len(self.lines)} = {_C_FORMS[function.__name__].format(*texts)};")
+        return _CValue(self.lines, f"v{len(self.lines) - 1}")
+
+    def __array_function__(self, function, types, operands, keywords):
+        return self.__array_ufunc__(function, "", *operands)
+
+
+def c_kernel(module, name, size):
+    """`loop(states, p, out, n, repeats)`: the module's own operations in C, called once for each row of states."""
+    lines, out = [], {}
+    y = [_CValue(lines, f"y[{i}]") for i in range(len(module.COMPONENTS))]
+    module._EQUATIONS[name](y, [_CValue(lines, f"p[{i}]") for i in range(len(module.parameters()))], out)
+    lines += [f"out[{index}] = {getattr(value, 'text', value)};" for index, value in out.items()]
+    source = f"""
+        #include <math.h>
+        __attribute__((noinline)) void kernel(const double *restrict y, const double *restrict p, double *restrict out)
+        {{ {" ".join(lines)} }}
+        void loop(const double *states, const double *p, double *out, long n, long repeats, long keep) {{
+            while (repeats--) for (long k = 0; k < n; k++) kernel(states + k*{len(y)}, p, out + keep*k*{size});
+        }}"""
+    with tempfile.TemporaryDirectory() as folder:
+        library = Path(folder, "kernel.so")
+        options = ["-O3", "-march=native", "-fno-semantic-interposition", "-shared", "-fPIC", "-x", "c", "-"]
+        subprocess.run(["gcc", *options, "-o", library], input=source, text=True, check=True)
+        loop = ctypes.CDLL(str(library)).loop
+    loop.argtypes = [np.ctypeslib.ndpointer(np.float64, flags="C")] * 3 + [ctypes.c_long] * 3
+    return loop
+
+
+compile_once = functools.cache(compile_matrix)
+
+
+def symbolic_rhs(name, states, free=None, **settings):
+    """The table's plain formulas on `states` (sympy or CasADi symbols), with all parameters but `free` folded in."""
+    compilation = compile_once(name)
+    matrix, module = compilation.model.matrix, load_source(compilation.source)
+    p = module.parameters(**settings)
+    given = dict(zip(module.PARAMETERS, map(float, p), strict=False)) | (free or {})
+    known = dict(zip(module.COMPONENTS, states, strict=True))
+
+    def resolve(name):
+        if name not in known and name in given:
+            parameter = matrix.parameters[name]
+            theta = value(parameter.theta.expression) if parameter.theta else 1
+            known[name] = given[name] * theta ** (given["T"] - float(parameter.reference_temperature))
+        elif name not in known:
+            known[name] = value((matrix.definitions.get(name) or matrix.outputs[name]).formula.expression)
+        return known[name]
+
+    def value(node):
+        parts = [value(child) for child in syntax.children(node)]
+        match node:
+            case syntax.Number(number):
+                return float(number)
+            case syntax.Name(name):
+                return resolve(name)
+            case syntax.Negative():
+                return -parts[0]
+            case syntax.Sum():
+                return sum(parts[1:], parts[0])
+            case syntax.Product(factors):
+                result = parts[0]
+                for index, part in enumerate(parts[1:], 1):
+                    result = result * part if index < len(factors) else result / part
+                return result
+            case syntax.Power():
+                return parts[0] ** parts[1]
+            case syntax.Call("exp"):
+                return float(np.exp(parts[0]))
+            case syntax.Call("monod" | "inhibit" as switch):
+                return parts[switch == "inhibit"] / (parts[0] + parts[1])
+        raise NotImplementedError(node)
+
+    rates = [value(process.rate.expression) for process in matrix.processes.values()]
+    columns = module.stoichiometry(p).T.tolist()
+    return [sum(cell * rate for cell, rate in zip(column, rates, strict=True) if cell) for column in columns]
+
+
+def casadi_kernels(name, size):
+    """Calls on CasADi's fastest path: C code compiled at -O3, entered through a buffer with no conversions."""
+    y = casadi.SX.sym("y", size)
+    rhs = casadi.cse(casadi.vertcat(*symbolic_rhs(name, casadi.vertsplit(y))))
+    options = {"jit": True, "compiler": "shell", "jit_options": {"flags": ["-O3", "-march=native"]}}
+    return {
+        "rhs": casadi.Function("rhs", [y], [casadi.densify(rhs)], options),
+        "jacobian": casadi.Function("jacobian", [y], [casadi.cse(casadi.jacobian(rhs, y))], options),
+    }
+
+
+def lambdify_kernels(name, size):
+    y = sympy.symbols(f"y:{size}")
+    rhs = sympy.Matrix(symbolic_rhs(name, y))
+    entries = [entry for entry in rhs.jacobian(y) if entry != 0]
+    return {
+        "rhs": sympy.lambdify([y], list(rhs), "math", cse=True),
+        "jacobian": sympy.lambdify([y], entries, "math", cse=True),
+    }

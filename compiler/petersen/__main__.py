@@ -1,0 +1,3 @@
+from petersen.cli import main
+
+main()

@@ -1,0 +1,72 @@
+"""Thin commands over the Python API. Exit status: 0 good, 1 the input is wrong, 2 the call is wrong."""
+
+import io
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from petersen import __version__
+from petersen.cli import exchange, matrices, plants
+from petersen.cli.terminal import print_problem, show_warning
+from petersen.diagnostics import PetersenError
+
+
+def _application() -> typer.Typer:
+    return typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+app = _application()
+app.command("compile")(matrices.compile_command)
+app.command()(matrices.check)
+app.command()(matrices.show)
+app.command("list")(matrices.list_command)
+app.command()(plants.simulate)
+app.command()(plants.steady)
+app.command()(exchange.export)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"petersen {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Compile Petersen matrices: prove that they conserve, derive the unknown cells, and run them fast."""
+
+
+def _run(application: typer.Typer) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy Windows code page lacks Greek letters
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            application()
+    except PetersenError as error:
+        print_problem(str(error))
+        sys.exit(1)
+
+
+def main() -> None:
+    _run(app)
+
+
+def compile_main() -> None:
+    """The `compile` command."""
+    application = _application()
+    application.command()(matrices.compile_command)
+    _run(application)

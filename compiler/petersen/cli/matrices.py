@@ -1,0 +1,89 @@
+"""The commands that work on a matrix."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from petersen.cli.options import Force, Json, MatrixName, Strict
+from petersen.cli.terminal import print_json, print_problem, print_table, say
+from petersen.diagnostics import Diagnostic, InputError
+from petersen.library import library_names
+
+if TYPE_CHECKING:
+    from petersen.pipeline import Compilation
+
+
+def compile_command(
+    matrices: Annotated[list[str], typer.Argument(metavar="MATRIX...", help="Matrix files or library names.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write.")] = Path("generated"),
+    strict: Strict = False,
+    force: Force = False,
+) -> None:
+    """Check a matrix and write it as an importable Python module."""
+    from petersen.loader import write_module
+
+    for matrix in matrices:
+        compilation = _checked(matrix, strict)
+        say(f"wrote {write_module(compilation.model.matrix.name, compilation.source, output, overwrite=force)}")
+
+
+def check(matrix: MatrixName, strict: Strict = False, as_json: Json = False) -> None:
+    """Run every check on a matrix, and write nothing."""
+    from petersen.pipeline import compile_matrix
+
+    if not as_json:
+        _checked(matrix, strict)
+        return
+    try:
+        model = compile_matrix(matrix, strict).model
+    except InputError as error:
+        print_json({"ok": False, "proved": False, "diagnostics": [_as_json(d) for d in error.diagnostics]})
+        raise typer.Exit(1) from None
+    print_json({"ok": True, "proved": model.proved, "diagnostics": [_as_json(d) for d in model.warnings]})
+
+
+def show(matrix: MatrixName) -> None:
+    """Print the completed table with its derived cells marked, then the components and parameters."""
+    from petersen.cli.show import show_model
+    from petersen.pipeline import compile_matrix
+
+    model = compile_matrix(matrix).model
+    for warning in model.warnings:
+        print_problem(str(warning))
+    show_model(model)
+
+
+def list_command() -> None:
+    """List the library's models."""
+    from petersen.language.reader import read_matrix
+
+    matrices = map(read_matrix, library_names())
+    print_table(
+        ["model", "components", "processes", "title", "source"],
+        [(m.name, len(m.components), len(m.processes), m.title, m.source) for m in matrices],
+    )
+
+
+def _checked(matrix: str, strict: bool) -> "Compilation":
+    from petersen.cli.show import summary
+    from petersen.pipeline import compile_matrix
+
+    compilation = compile_matrix(matrix, strict)
+    for warning in compilation.model.warnings:
+        print_problem(str(warning))
+    say(summary(compilation.model))
+    return compilation
+
+
+def _as_json(diagnostic: Diagnostic) -> dict[str, object]:
+    place = diagnostic.location
+    return {
+        "severity": diagnostic.severity,
+        "code": diagnostic.code,
+        "message": diagnostic.message,
+        "file": place.file if place else None,
+        "line": place.line if place else None,
+        "column": place.column if place else None,
+        "notes": diagnostic.notes,
+    }

@@ -1,0 +1,64 @@
+"""Arguments and options that mean the same in every command."""
+
+import contextlib
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from petersen.diagnostics import InputError
+
+if TYPE_CHECKING:
+    from petersen.plant.plant import Plant
+
+MatrixName = Annotated[str, typer.Argument(metavar="MATRIX", help="A matrix file, or the name of a library model.")]
+PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Treat warnings as errors.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace a file that is in the way.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, or any entry such as tanks.aerobic.volume."),
+]
+Influent = Annotated[
+    Path | None, typer.Option("--influent", metavar="FILE", help="Read the plant's one influent from this file.")
+]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help='The end of the run, such as 14 or "6 h".')]
+Every = Annotated[str | None, typer.Option(metavar="TIME", help='The interval between outputs, such as "15 min".')]
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the results as CSV.")]
+Picture = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw the results: .png, .svg or .pdf.")]
+Keep = Annotated[
+    list[str] | None, typer.Option("--keep", metavar="COLUMN", help="A result such as effluent.S_NH; may be repeated.")
+]
+Rtol = Annotated[float, typer.Option(help="Relative tolerance.")]
+Atol = Annotated[float, typer.Option(help="Absolute tolerance.")]
+
+
+def assignments(texts: list[str] | None, option: str) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts or ()]
+    for text, (name, _, value) in zip(texts or (), pairs, strict=True):
+        if not name.strip() or not value.strip():
+            raise typer.BadParameter(f"{text!r} is not NAME=VALUE", param_hint=option)
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def listed(texts: list[str] | None) -> list[str]:
+    """Repeated options and comma-separated lists alike."""
+    return [name.strip() for text in texts or () for name in text.split(",") if name.strip()]
+
+
+def open_plant(path: Path, changes: list[str] | None, influent: Path | None = None) -> "Plant":
+    from petersen.plant.plant import load_plant
+
+    values: dict[str, Any] = dict(assignments(changes, "--set"))
+    for name, text in values.items():
+        with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):  # else it is text, such as 17 min
+            values[name] = tomllib.loads(f"value = {text}")["value"]
+    plant = load_plant(path)
+    if influent is not None:
+        influents = list(plant._structure.description.influents.values())
+        if len(influents) != 1:
+            raise InputError(f"--influent needs a plant with one influent, and {path} has {len(influents)}")
+        values = {f"influents.{influents[0].name}": {"to": influents[0].to, "file": str(influent.resolve())}} | values
+    return plant.set(values) if values else plant

@@ -1,0 +1,1 @@
+"""Model to module: derivatives, shared subexpressions and templates."""

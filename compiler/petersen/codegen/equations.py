@@ -1,0 +1,124 @@
+"""What each kernel of a model computes, as graph nodes."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from petersen.analysis.model import Model
+from petersen.codegen.graph import Node, named, reachable
+from petersen.codegen.lowering import Lowering
+from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.language import syntax
+
+
+@dataclass(frozen=True)
+class Result:
+    node: Node
+    comment: str
+
+
+@dataclass(frozen=True)
+class Equations:
+    parameters: tuple[Node, ...]
+    dependent: Mapping[Node, Node]  # parameters given by an expression of others, and that expression
+    conditional: frozenset[Node]
+    kernels: Mapping[str, tuple[Result, ...]]
+    jacobian_pattern: tuple[tuple[int, int], ...]
+    stoichiometry_pattern: tuple[tuple[int, int], ...]
+    composition_pattern: tuple[tuple[int, int], ...]
+    stoichiometry_varies: bool
+
+
+def build_equations(model: Model) -> Equations:
+    matrix, lowering = model.matrix, Lowering(model)
+    graph = lowering.graph
+    columns = {name: index for index, name in enumerate(matrix.components)}
+    problems: list[Diagnostic] = []
+
+    def lower(expression: syntax.Expression, what: str, location: Location) -> Node:
+        node = lowering.lower(expression)
+        if any(_is_undefined(part, lowering.conditional) for part in reachable([node], through_fixed=False)):
+            note = "look for a division by zero, or a logarithm or root of a negative number"
+            problems.append(Diagnostic(f"{what} is not a finite number at the default parameters", location, (note,)))
+        return node
+
+    rates, cells = [], {}
+    for number, row in enumerate(model.rows):
+        process = row.process
+        rate = lower(process.rate.expression, f"the rate of {process.name}", process.rate.location)
+        about = f"{process.name}: {process.about}" if process.about else process.name
+        rates.append(Result(named(rate, process.name, process.about), about))
+        for name, coefficient in row.coefficients.items():
+            what = f"{name} in {process.name}"
+            node = lower(coefficient.expression, what, process.cells[name].location)
+            comment = f"{what} (derived)" if coefficient.derived else what
+            if node is not graph.zero:
+                cells[number, columns[name]] = Result(named(node, f"{name}_in_{process.name}", comment), comment)
+
+    outputs = [
+        Result(lower(syntax.Name(name), name, output.formula.location), name) for name, output in matrix.outputs.items()
+    ]
+    composition = {
+        (number, columns[name]): Result(lower(content.expression, what, content.location), what)
+        for number, quantity in enumerate(matrix.conserve)
+        for name, component in matrix.components.items()
+        if (content := component.composition.get(quantity)) and (what := f"{quantity} in {name}")
+    }
+    if problems:
+        raise InputError(*problems)
+
+    changes = defaultdict(list)
+    for (number, column), cell in cells.items():
+        changes[column].append(graph.product([cell.node, rates[number].node]))
+    jacobian = _jacobian(model, lowering, rates, cells)
+    return Equations(
+        parameters=tuple(lowering.parameters.values()),
+        dependent={
+            lowering.parameters[name]: lowering.lower(parameter.value.expression, in_parameters=True)
+            for name, parameter in matrix.parameters.items()
+            if syntax.names(parameter.value.expression)
+        },
+        conditional=frozenset(lowering.conditional),
+        kernels={
+            "rates": tuple(Result(rate.node, "" if rate.node.operands else rate.comment) for rate in rates),
+            "rhs": tuple(Result(graph.sum(changes[column]), name) for name, column in columns.items()),
+            "jacobian": tuple(jacobian.values()),
+            "outputs": tuple(outputs),
+            "stoichiometry": tuple(cells.values()),
+            "composition": tuple(composition.values()),
+        },
+        jacobian_pattern=tuple(jacobian),
+        stoichiometry_pattern=tuple(cells),
+        composition_pattern=tuple(composition),
+        stoichiometry_varies=any(cell.node.varies for cell in cells.values()),
+    )
+
+
+def _jacobian(
+    model: Model, lowering: Lowering, rates: list[Result], cells: Mapping[tuple[int, int], Result]
+) -> dict[tuple[int, int], Result]:
+    """Each rate is differentiated once, then spread over its row's cells."""
+    graph, gradient = lowering.graph, lowering.differentiator.gradient
+    names = list(model.matrix.components)
+    columns = {state: index for index, state in enumerate(lowering.states.values())}
+    slopes = [
+        {state: named(d, f"d_{row.process.name}_d_{state.label}") for state, d in gradient(rate.node).items()}
+        for row, rate in zip(model.rows, rates, strict=True)
+    ]
+    terms = defaultdict(list)
+    for (number, row), cell in cells.items():
+        for state, slope in slopes[number].items():
+            terms[row, columns[state]].append(graph.product([cell.node, slope]))
+        for state, slope in gradient(cell.node).items():
+            terms[row, columns[state]].append(graph.product([slope, rates[number].node]))
+    by_column = sorted(terms, key=lambda entry: entry[::-1])  # a column needs few slopes, and they stay in registers
+    return {(i, j): Result(graph.sum(terms[i, j]), f"d {names[i]} / d {names[j]}") for i, j in by_column}
+
+
+def may_be_infinite(term: Node, conditional: frozenset[Node] | set[Node]) -> bool:
+    return bool(conditional) and any(node in conditional for node in reachable([term]))
+
+
+def _is_undefined(node: Node, conditional: set[Node]) -> bool:
+    return not node.varies and not math.isfinite(node.default) and not may_be_infinite(node, conditional)

@@ -1,0 +1,99 @@
+"""From a model's expression trees to graph nodes."""
+
+from fractions import Fraction
+from functools import reduce
+
+from petersen.analysis.model import Model
+from petersen.codegen.derivatives import Differentiator
+from petersen.codegen.graph import Graph, Node, named, reachable
+from petersen.codegen.guards import Guards, describe
+from petersen.language import syntax
+from petersen.language.matrix import TEMPERATURE
+
+COMPARISONS = {"<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
+
+
+class Lowering:
+    def __init__(self, model: Model) -> None:
+        self.matrix = matrix = model.matrix
+        self.graph = graph = Graph()
+        self.guards = Guards(graph)
+        self.differentiator = Differentiator(self.guards)
+        self.states = {name: graph.state(index, name) for index, name in enumerate(matrix.components)}
+        self.parameters = {
+            name: graph.parameter(index, name, model.defaults[name]) for index, name in enumerate(matrix.parameters)
+        }
+        self.conditional: set[Node] = set()  # under a `where`, so allowed to be infinite when not chosen
+        self._names = dict(self.states)
+
+    def lower(self, expression: syntax.Expression, in_parameters: bool = False) -> Node:
+        """With `in_parameters`, names stand for their values before any temperature law."""
+        graph, guards = self.graph, self.guards
+        parts = [self.lower(child, in_parameters) for child in syntax.children(expression)]
+        match expression:
+            case syntax.Number(value):
+                return graph.constant(value)
+            case syntax.Name(name):
+                return self.parameters[name] if in_parameters else self._resolve(name)
+            case syntax.Negative():
+                return guards.quotient([graph.minus_one, *parts])
+            case syntax.Sum():
+                return graph.sum(parts)
+            case syntax.Product(factors):
+                return guards.quotient(parts[: len(factors)], parts[len(factors) :])
+            case syntax.Power():
+                return guards.power(*parts)
+            case syntax.Where(_, comparison):
+                left, right, then, otherwise = parts
+                self.conditional.update(
+                    node for node in reachable([then, otherwise]) if node.operation in ("reciprocal", "log", "power")
+                )
+                condition = graph.call(COMPARISONS[comparison], left, right)
+                if not condition.varies and (then.varies or otherwise.varies):
+                    # Only numbers can be stored in p, so the kernel repeats the comparison.
+                    condition = graph.repeated(condition)
+                return graph.where(condition, then, otherwise)
+            case syntax.Call(function):
+                return self._call(function, parts)
+
+    def _call(self, function: str, parts: list[Node]) -> Node:
+        graph, guards = self.graph, self.guards
+        match function:
+            case "monod" | "inhibit":
+                return self._switch(function, *parts)
+            case "min" | "max":
+                return reduce(lambda a, b: graph.call(f"{function}imum", a, b), parts)
+            case "sqrt":
+                return guards.power(parts[0], graph.constant(Fraction(1, 2)))
+            case "exp":
+                return guards.exp(*parts)
+            case "log":
+                return guards.log(*parts)
+            case "log10":
+                return graph.product([guards.log(*parts), graph.reciprocal(guards.log(graph.constant(10)))])
+        return graph.call({"abs": "absolute", "tanh": "tanh"}[function], *parts)
+
+    def _switch(self, function: str, substrate: Node, constant: Node) -> Node:
+        graph, guards = self.graph, self.guards
+        total = graph.sum([constant, substrate])
+        label = f"{function}_{describe(substrate)}_{describe(constant)}".strip("_")
+        result = named(guards.quotient([substrate if function == "monod" else constant], [total]), label)
+        if function == "monod" and substrate.operation == "state" and not constant.varies:
+            over = guards.reciprocal(total)
+            self.differentiator.declare(result, substrate, named(graph.product([constant, over, over]), f"d_{label}"))
+        return result
+
+    def _resolve(self, name: str) -> Node:
+        if name not in self._names:
+            matrix, graph = self.matrix, self.graph
+            if name in matrix.parameters:
+                node, parameter = self.parameters[name], matrix.parameters[name]
+                if parameter.theta:
+                    warming = graph.sum([self.parameters[TEMPERATURE], graph.constant(-parameter.reference_temperature)])
+                    factor = graph.call("power", self.lower(parameter.theta.expression, in_parameters=True), warming)
+                    node = named(graph.product([node, factor]), f"{name}_at_T")
+            else:
+                definition = matrix.definitions.get(name) or matrix.outputs[name]
+                node = named(self.lower(definition.formula.expression), name)
+            self._names[name] = node
+        return self._names[name]

@@ -1,0 +1,109 @@
+"""Fill the module template."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+import jinja2
+
+from petersen import __version__
+from petersen.analysis.model import Model
+from petersen.codegen.equations import Equations, may_be_infinite
+from petersen.codegen.statements import Writer, plain_text
+
+_FOLDER = Path(__file__).parent
+_PLACEHOLDER = "\0"
+
+
+def render_module(model: Model, equations: Equations) -> str:
+    matrix, writer = model.matrix, Writer(equations)
+    kernels = {name: writer.kernel(results) for name, results in equations.kernels.items()}
+    terms = writer.terms()
+    dependent = {node.label for node in equations.dependent}
+    units = {
+        name: entry.unit
+        for table in (matrix.components, matrix.parameters, matrix.outputs)
+        for name, entry in table.items()
+        if entry.unit
+    }
+    constants = {
+        "NAME": matrix.name,
+        "TITLE": matrix.title,
+        "SOURCE": matrix.source,
+        "PROVED": model.proved,
+        "COMPONENTS": tuple(matrix.components),
+        "PROCESSES": tuple(matrix.processes),
+        "PARAMETERS": tuple(matrix.parameters),
+        "OUTPUTS": tuple(matrix.outputs),
+        "CONSERVED": matrix.conserve,
+        "PARTICULATES": tuple(name for name, component in matrix.components.items() if component.particulate),
+        "OXYGEN": matrix.oxygen,
+        "TIME_UNIT": matrix.time_unit,
+        "UNITS": units,
+        "DEFAULTS": {name: float(model.defaults[name]) for name in matrix.parameters},
+        "RANGES": {name: parameter.range for name, parameter in matrix.parameters.items() if parameter.range},
+        "ASSUMED": tuple(name for name, parameter in matrix.parameters.items() if parameter.assumed),
+        "_DEPENDENT": tuple(name for name in matrix.parameters if name in dependent),
+        "_TIED": model.tied_parameters,
+        "_TERMS": tuple(
+            "" if may_be_infinite(node, equations.conditional) else node.comment or writer.variable(node)
+            for node in writer.slots
+        ),
+        "_STOICHIOMETRY_VARIES": equations.stoichiometry_varies,
+        "_STOICHIOMETRY": equations.stoichiometry_pattern,
+        "_COMPOSITION": equations.composition_pattern,
+        "_JACOBIAN": equations.jacobian_pattern,
+    }
+    runtime = (_FOLDER / "runtime.py").read_text(encoding="utf-8")
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_FOLDER / "templates"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    text = environment.get_template("module.py.jinja").render(
+        version=__version__,
+        title=plain_text(matrix.title or matrix.name),
+        file=plain_text(matrix.files[0].name),
+        verdict=verdict(model),
+        fingerprint=_PLACEHOLDER,
+        constants={name: _literal(value) for name, value in constants.items()},
+        terms=_indent(terms),
+        kernels={name: _indent(lines) for name, lines in kernels.items()},
+        runtime=runtime[runtime.index("# ----") :].rstrip(),
+        components=len(matrix.components),
+        slots=len(writer.slots),
+        sizes={name: len(results) for name, results in equations.kernels.items()},
+    )
+    return text.replace(_PLACEHOLDER, hashlib.sha256(text.encode()).hexdigest()[:16])
+
+
+def verdict(model: Model) -> str:
+    """One sentence on what is known about the model's balances."""
+    quantities = plain_text(", ".join(model.matrix.conserve))
+    if not quantities:
+        return "This model declares no conserved quantity."
+    if not model.proved:
+        return f"Conservation of {quantities} holds only within the file's tolerance."
+    exchanges = sum(set(row.process.conserve) != set(model.matrix.conserve) for row in model.rows)
+    exception = f", but for what {exchanges} of its processes exchange with the outside" if exchanges else ""
+    return f"Conservation of {quantities} is proved for all parameter values{exception}."
+
+
+def _indent(lines: Iterable[str]) -> str:
+    return "\n".join(f"    {line}" if line else "" for line in lines) or "    pass"
+
+
+def _literal(value: object) -> str:
+    if len(repr(value)) < 90 or not isinstance(value, tuple | dict):
+        return repr(value)
+    if isinstance(value, dict):
+        items, brackets = [f"{key!r}: {entry!r}," for key, entry in value.items()], "{}"
+    else:
+        items, brackets = [f"{entry!r}," for entry in value], "()"
+    lines = ["   "]
+    for item in items:
+        if len(lines[-1]) + len(item) >= 120:
+            lines.append("   ")
+        lines[-1] += f" {item}"
+    return "\n".join([brackets[0], *lines, brackets[1]])

@@ -1,0 +1,1 @@
+"""Spreadsheets in; SBML, spreadsheets and reports out."""

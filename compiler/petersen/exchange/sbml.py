@@ -1,0 +1,236 @@
+"""A model or a plant as SBML. Processes become reactions; so does each state's transport."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+from petersen.analysis.model import Model
+from petersen.codegen.runtime import TINY
+from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.exchange.sbml_document import TIME, Document, Math
+from petersen.language import syntax
+from petersen.language.matrix import TEMPERATURE
+from petersen.library import find_matrix
+from petersen.pipeline import compile_matrix
+from petersen.plant.description import KINK_WIDTH, WAVES, ZERO, Column, Setting, Tank
+from petersen.plant.plant import Plant
+from petersen.solvers.tape import Stage, Table, Term, ordered
+
+_OPERATORS = {
+    **{"add": "plus", "subtract": "minus", "multiply": "times", "absolute": "abs", "log": "ln", "log10": "log"},
+    **{"sqrt": "root", "minimum": "min", "maximum": "max", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"},
+    **{"less": "lt", "less_equal": "leq", "greater": "gt", "greater_equal": "geq"},
+}
+_SETTLER_ROUNDING = 1e-4  # other simulators stall on the bare kink too
+
+
+def model_to_sbml(model: Model) -> str:
+    """One closed tank of unit volume, empty at the start."""
+    matrix = model.matrix
+    document = Document(matrix.name, _notes(model))
+    species = {name: document.identifier(name) for name in matrix.components}
+    biology = _Biology(document, model, {name: document.identifier(name) for name in matrix.parameters})
+    biology.add_parameters({}, {})
+    tank = document.identifier("reactor")
+    document.compartment(tank, 1.0)
+    for name, identifier in species.items():
+        document.species(identifier, name, tank, 0.0)
+    biology.add_reactions("", tank, species)
+    return document.text()
+
+
+def plant_to_sbml(plant: Plant) -> str:
+    return _PlantWriter(plant).document.text()
+
+
+def _notes(model: Model) -> str:
+    matrix = model.matrix
+    assumed = ", ".join(name for name, parameter in matrix.parameters.items() if parameter.assumed)
+    units = ", ".join(f"{name} in {component.unit}" for name, component in matrix.components.items() if component.unit)
+    parts = (matrix.title, matrix.source, matrix.about, f"Time in {matrix.time_unit}", units)
+    return ". ".join(part.strip(" .\n") for part in (*parts, assumed and f"Assumed values: {assumed}") if part) + "."
+
+
+class _Biology:
+    def __init__(self, document: Document, model: Model, identifiers: Mapping[str, str]) -> None:
+        self.document, self.model, self.matrix = document, model, model.matrix
+        self.given, self.corrected = dict(identifiers), dict(identifiers)
+        self.varying: set[str] = set(self.matrix.components)
+
+    def add_parameters(self, numbers: Mapping[str, float], signals: Mapping[str, Math]) -> None:
+        self.varying |= set(signals)
+        self.overridden = {*numbers, *signals}
+        for name, parameter in self.matrix.parameters.items():
+            expression = parameter.value.expression
+            value = self.math(expression, self.given) if syntax.names(expression) else float(self.model.defaults[name])
+            value = signals.get(name, numbers.get(name, value))
+            self.document.parameter(self.given[name], name, value, follows=self._varies(syntax.Name(name), False))
+            if parameter.theta:
+                warming: Math = ("minus", self.given[TEMPERATURE], float(parameter.reference_temperature))
+                law: Math = ("times", self.given[name], ("power", self.math(parameter.theta.expression, self.given), warming))
+                self.corrected[name] = self.document.identifier(f"{name}_at_T")
+                self.document.parameter(self.corrected[name], f"{name} at T", law, follows=self._varies(syntax.Name(name)))
+
+    def add_reactions(self, prefix: str, tank: str, species: Mapping[str, str]) -> None:
+        document, named = self.document, {**self.matrix.definitions, **self.matrix.outputs}
+        scope = {**self.corrected, **species} | {name: document.identifier(prefix + name) for name in named}
+        for name, entry in named.items():
+            expression = entry.formula.expression
+            document.parameter(scope[name], prefix + name, self.math(expression, scope), follows=self._varies(expression))
+        for row in self.model.rows:
+            name, rate = prefix + row.process.name, self.math(row.process.rate.expression, scope)
+            fixed = {}
+            for component, cell in row.coefficients.items():
+                value = self.math(cell.expression, scope)
+                if self._varies(cell.expression):  # few simulators run a stoichiometry that changes
+                    flux: Math = ("times", tank, value, rate)
+                    document.reaction(f"{name} {component}", flux, {species[component]: 1.0}, set(species.values()))
+                elif value != 0.0:
+                    fixed[species[component]] = value
+            if fixed:
+                document.reaction(name, ("times", tank, rate), fixed, set(species.values()))
+
+    def _varies(self, expression: syntax.Expression, corrected: bool = True) -> bool:
+        matrix = self.matrix
+        for name in syntax.names(expression):
+            if name in self.varying:
+                return True
+            if parameter := matrix.parameters.get(name):
+                inputs = [] if name in self.overridden else [parameter.value.expression]
+                if corrected and parameter.theta:
+                    inputs += [parameter.theta.expression, syntax.Name(TEMPERATURE)]
+                if any(self._varies(part, False) for part in inputs):
+                    return True
+            elif self._varies((matrix.definitions.get(name) or matrix.outputs[name]).formula.expression):
+                return True
+        return False
+
+    def math(self, node: syntax.Expression, scope: Mapping[str, str]) -> Math:
+        parts = [self.math(child, scope) for child in syntax.children(node)]
+        match node:
+            case syntax.Number(value):
+                return float(value)
+            case syntax.Name(name):
+                return scope[name]
+            case syntax.Negative():
+                return ("minus", *parts)
+            case syntax.Sum():
+                return ("plus", *parts)
+            case syntax.Power():
+                return ("power", *parts)
+            case syntax.Product(factors, divisors):
+                result: Math = ("times", *parts[: len(factors)]) if len(factors) > 1 else parts[0]
+                for divisor, part in zip(divisors, parts[len(factors) :], strict=True):
+                    result = ("divide", result, ("plus", part, TINY) if self._varies(divisor) else part)
+                return result
+            case syntax.Where(_, comparison):
+                return ("where", (_OPERATORS[comparison], *parts[:2]), *parts[2:])
+            case syntax.Call("monod" | "inhibit" as switch):
+                return ("divide", parts[switch == "inhibit"], ("plus", *parts))
+            case syntax.Call(function):
+                return (_OPERATORS.get(function, function), *parts)
+
+
+class _PlantWriter:
+    def __init__(self, plant: Plant) -> None:
+        structure = plant._structure
+        self.description = description = structure.description
+        self.linker, self.values = structure.linker, plant._values
+        self._refuse_what_sbml_lacks()
+        model = compile_matrix(find_matrix(description.data["model"], description.path.parent)).model
+        self.document = document = Document(description.path.stem, _notes(model))
+        self.known: dict[Term, Math] = {}
+        self.schedules: dict[Table, str] = {}
+        self.states = {name: document.identifier(name) for name in structure.states}
+        self.settings: dict[int, Math] = {WAVES: 1.0, KINK_WIDTH: _SETTLER_ROUNDING, ZERO: 0.0}
+        self.paths = {setting.index: path for path, setting in description.settings.items()}
+        self.known |= {term: self.states[name] for name, term in self.linker.states.items()}
+        results = {name: q.term for name, q in structure.quantities.items() if name.partition(".")[0] in description.outlets}
+        roots = [*self.linker.derivatives.values(), *results.values()]
+        self.uses = Counter(operand for term in ordered(roots, lambda t: t.operation == "result") for operand in term.operands)
+
+        biology = _Biology(document, model, {name: document.identifier(name) for name in description.parameters})
+        numbers = {name: s for name, s in description.parameters.items() if isinstance(s, Setting)}
+        self.settings |= {setting.index: biology.given[name] for name, setting in numbers.items()}
+        biology.add_parameters(
+            {name: float(self.values[s.index]) for name, s in numbers.items() if not math.isnan(self.values[s.index])},
+            {name: self.math(self.linker.value(s)) for name, s in description.parameters.items() if name not in numbers},
+        )
+        others = dict(zip(structure.states, plant.initial.tolist(), strict=True))
+        for unit in description.units.values():
+            if isinstance(unit, Tank):
+                self._tank(unit, biology, others)
+        for name, initial in others.items():
+            document.parameter(self.states[name], name, initial, constant=False)
+            document.rule("rateRule", self.states[name], self.math(self.linker.derivatives[name]))
+        for name, term in results.items():
+            document.parameter(document.identifier(name), name, self.math(term), follows=True)
+
+    def _refuse_what_sbml_lacks(self) -> None:
+        place = Location(str(self.description.path))
+        files = dict.fromkeys(signal.file for signal in self.description.signals if isinstance(signal, Column))
+        notes = ("replace it by a constant, a wave or a schedule",)
+        if files:
+            raise InputError(*(Diagnostic(f"SBML cannot carry the data file {file}", place, notes) for file in files))
+
+    def _tank(self, tank: Tank, biology: _Biology, initial: dict[str, float]) -> None:
+        """Takes the tank's states out of `initial`."""
+        document, linker = self.document, self.linker
+        compartment = document.identifier(tank.name)
+        document.compartment(compartment, self.math(linker.value(tank.volume)))
+        species = {}
+        for component, term in zip(linker.module.COMPONENTS, linker.content(tank.name), strict=True):
+            name = f"{tank.name}.{component}"
+            species[component] = self.states.get(name) or document.identifier(name)
+            if name in initial:
+                document.species(species[component], name, compartment, initial.pop(name))
+            else:
+                document.species(species[component], name, compartment, self.math(term), held=True)
+        biology.add_reactions(f"{tank.name}.", compartment, species)
+        in_tanks = {i for name, i in self.states.items() if isinstance(self.description.units.get(name.rpartition(".")[0]), Tank)}
+        for component in species:
+            transport = linker.transports.get(f"{tank.name}.{component}", linker.tape.zero)
+            if transport is not linker.tape.zero:
+                flux: Math = ("times", compartment, self.math(transport))
+                document.reaction(f"{tank.name}.{component} transport", flux, {species[component]: 1.0}, in_tanks)
+
+    def math(self, term: Term) -> Math:
+        if term not in self.known:
+            value = self._translate(term)
+            shared = self.uses[term] > 1 and isinstance(value, tuple) and value[0] not in ("lt", "leq", "gt", "geq", "time")
+            if shared:
+                identifier = self.document.identifier(f"term_{len(self.known)}")
+                value = self.document.parameter(identifier, "", value, follows=term.stage > Stage.CONSTANT)
+            self.known[term] = value
+        return self.known[term]
+
+    def _translate(self, term: Term) -> Math:
+        match term.operation:
+            case "number":
+                return float(term.datum)
+            case "time":
+                return TIME
+            case "setting":
+                if term.datum not in self.settings:
+                    path = self.paths[term.datum]
+                    identifier = self.document.identifier(path)
+                    self.settings[term.datum] = self.document.parameter(identifier, path, float(self.values[term.datum]))
+                return self.settings[term.datum]
+            case "column":
+                return ("where", ("eq", self._schedule(term.datum[0]), float(term.datum[1])), 1.0, 0.0)
+            case "where" if term.operands[0].operation == "isnan":  # SBML fills in a dependent parameter itself
+                return self.math(term.operands[2])
+        return (_OPERATORS.get(term.operation, term.operation), *map(self.math, term.operands))
+
+    def _schedule(self, table: Table) -> str:
+        """The identifier of the schedule's present step, which events move on."""
+        if table not in self.schedules:
+            document, count = self.document, len(table.times) - 1
+            step = document.parameter(document.identifier("schedule_step"), "", 0.0, constant=False)
+            start = document.parameter(document.identifier("schedule_start"), "", 0.0, constant=False)
+            for index in range(count):
+                due: Math = ("geq", TIME, ("plus", start, float(table.times[index + 1])))
+                wrap: dict[str, Math] = {start: ("plus", start, float(table.period))} if index == count - 1 else {}
+                document.event(due, {step: float((index + 1) % count)} | wrap)
+            self.schedules[table] = step
+        return self.schedules[table]

@@ -1,0 +1,129 @@
+"""The elements of an SBML Level 3 Version 2 document. Text goes through the XML library, so it stays text."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import TypeAlias
+from xml.etree import ElementTree as tree
+
+# An identifier, a number, or an operator with its operands.
+Math: TypeAlias = "str | float | tuple[str, *tuple[Math, ...]]"
+TIME: Math = ("time",)
+_LISTS = ("Compartments", "Species", "Parameters", "InitialAssignments", "Rules", "Reactions", "Events")
+
+
+class Document:
+    def __init__(self, name: str, notes: str) -> None:
+        self._taken: set[str] = {"time"}
+        self.root = tree.Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version2/core", level="3", version="2")
+        self.model = _add(self.root, "model", id=self.identifier(f"{name}_model"), name=name)
+        _add(_add(self.model, "notes"), "p", xmlns="http://www.w3.org/1999/xhtml").text = _printable(notes)
+        self._lists = {kind: _add(self.model, f"listOf{kind}") for kind in _LISTS}
+
+    def identifier(self, name: str) -> str:
+        """A new identifier that looks like `name`. SBML allows only ASCII."""
+        spelt = "".join(c if c.isascii() else unicodedata.name(c, "_").split()[-1].lower() for c in name)
+        identifier = re.sub(r"^(?=\d)|\W", "_", spelt, flags=re.ASCII)
+        while identifier in self._taken:
+            identifier += "_"
+        self._taken.add(identifier)
+        return identifier
+
+    def compartment(self, identifier: str, size: Math) -> None:
+        element = _add(self._lists["Compartments"], "compartment", id=identifier, spatialDimensions=3, constant=True)
+        self._start(element, "size", size)
+
+    def species(self, identifier: str, name: str, compartment: str, initial: Math, held: bool = False) -> None:
+        flags = {"hasOnlySubstanceUnits": False, "boundaryCondition": held, "constant": False}
+        element = _add(self._lists["Species"], "species", id=identifier, name=name, compartment=compartment, **flags)
+        if held:
+            self.rule("assignmentRule", identifier, initial)
+        else:
+            self._start(element, "initialConcentration", initial)
+
+    def parameter(self, identifier: str, name: str, value: Math, constant: bool = True, follows: bool = False) -> str:
+        """With `follows`, `value` holds at all times and not only at the start."""
+        element = _add(self._lists["Parameters"], "parameter", id=identifier, name=name, constant=constant and not follows)
+        if follows:
+            self.rule("assignmentRule", identifier, value)
+        else:
+            self._start(element, "value", value)
+        return identifier
+
+    def rule(self, kind: str, identifier: str, value: Math) -> None:
+        _math(_add(self._lists["Rules"], kind, variable=identifier), value)
+
+    def reaction(self, name: str, rate: Math, coefficients: Mapping[str, Math], species: set[str]) -> None:
+        """`species` are all of the document's; those that only appear in the rate become modifiers."""
+        identifier = self.identifier(name)
+        element = _add(self._lists["Reactions"], "reaction", id=identifier, name=name, reversible=True)
+        sides = {side: tree.Element(f"listOf{side}") for side in ("Reactants", "Products", "Modifiers")}
+        for target, value in coefficients.items():
+            side = "Products"
+            if isinstance(value, tuple) and value[0] == "minus" and len(value) == 2:
+                side, value = "Reactants", value[1]
+            reference = _add(sides[side], "speciesReference", species=target, constant=True)
+            if not isinstance(value, float):
+                reference.set("id", self.identifier(f"{target}_in_{identifier}"))
+            self._start(reference, "stoichiometry", value)
+        for other in sorted((_identifiers(rate) & species) - set(coefficients)):
+            _add(sides["Modifiers"], "modifierSpeciesReference", species=other)
+        element.extend(side for side in sides.values() if len(side))
+        _math(_add(element, "kineticLaw"), rate)
+
+    def event(self, trigger: Math, assignments: Mapping[str, Math]) -> None:
+        element = _add(self._lists["Events"], "event", useValuesFromTriggerTime=True)
+        _math(_add(element, "trigger", initialValue=False, persistent=True), trigger)
+        listed = _add(element, "listOfEventAssignments")
+        for identifier, value in assignments.items():
+            _math(_add(listed, "eventAssignment", variable=identifier), value)
+
+    def text(self) -> str:
+        for element in self._lists.values():
+            if not len(element):
+                self.model.remove(element)
+        tree.indent(self.root, " ")
+        return f'<?xml version="1.0" encoding="UTF-8"?>\n{tree.tostring(self.root, "unicode")}\n'
+
+    def _start(self, element: tree.Element, attribute: str, value: Math) -> None:
+        if isinstance(value, float):
+            element.set(attribute, repr(value))
+        else:
+            _math(_add(self._lists["InitialAssignments"], "initialAssignment", symbol=element.get("id")), value)
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def _add(parent: tree.Element, tag: str, **attributes: object) -> tree.Element:
+    texts = {key: str(v).lower() if isinstance(v, bool) else _printable(str(v)) for key, v in attributes.items()}
+    return tree.SubElement(parent, tag, texts)
+
+
+def _identifiers(value: Math) -> set[str]:
+    if isinstance(value, tuple):
+        return {name for operand in value[1:] for name in _identifiers(operand)}
+    return {value} if isinstance(value, str) else set()
+
+
+def _math(parent: tree.Element, value: Math) -> None:
+    _write(_add(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML"), value)
+
+
+def _write(parent: tree.Element, value: Math) -> None:
+    if not isinstance(value, tuple):
+        _add(parent, "ci" if isinstance(value, str) else "cn").text = value if isinstance(value, str) else repr(value)
+    elif value == TIME:
+        _add(parent, "csymbol", encoding="text", definitionURL="http://www.sbml.org/sbml/symbols/time").text = "time"
+    elif value[0] == "where":
+        choice = _add(parent, "piecewise")
+        piece = _add(choice, "piece")
+        _write(piece, value[2])
+        _write(piece, value[1])
+        _write(_add(choice, "otherwise"), value[3])
+    else:
+        applied = _add(parent, "apply")
+        _add(applied, value[0])
+        for operand in value[1:]:
+            _write(applied, operand)

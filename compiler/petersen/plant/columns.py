@@ -1,0 +1,48 @@
+"""Everything that a run or a state can be asked for, by name."""
+
+from dataclasses import dataclass
+
+from petersen.plant.description import Setting, Settler, Tank
+from petersen.plant.linker import Linker, traced
+from petersen.solvers.tape import Term
+
+
+@dataclass(frozen=True)
+class Quantity:
+    term: Term
+    unit: str
+    weight: Term | None = None  # the flow that its average is weighted by
+    listed: bool = True  # in tables of all results
+
+
+def name_quantities(linker: Linker) -> dict[str, Quantity]:
+    plant, module, tape = linker.plant, linker.module, linker.tape
+    time, units = module.TIME_UNIT, module.UNITS
+    flow_unit, oxygen_unit = f"m3/{time}", units.get(module.OXYGEN, "")
+    found: dict[str, Quantity] = {}
+    for place in linker.places:
+        unit, content = plant.units.get(place), linker.content(place)
+        weight = None if isinstance(unit, Tank) else linker.flow(place)
+        outputs = traced(module, "outputs", content, linker.parameters())
+        for name, term in zip((*module.COMPONENTS, *module.OUTPUTS), (*content, *outputs), strict=True):
+            found[f"{place}.{name}"] = Quantity(tape.number(term), units.get(name, ""), weight)
+        more = {"flow": Quantity(linker.flow(place), flow_unit)}
+        for target, pump in unit.pumps.items() if unit else ():
+            more[f"flow_to_{target}"] = Quantity(linker.value(pump), flow_unit)
+        if isinstance(unit, Tank):
+            if unit.kla:
+                more["kla"] = Quantity(linker.value(unit.kla), f"1/{time}")
+            if place in linker.transfers:
+                more["oxygen_transfer"] = Quantity(linker.transfers[place], f"{oxygen_unit}/{time}" if oxygen_unit else "")
+            for name, rate in zip(module.PROCESSES, traced(module, "rates", content, linker.parameters()), strict=True):
+                more.setdefault(name, Quantity(tape.number(rate), "", listed=False))
+        for name, quantity in more.items():
+            found.setdefault(f"{place}.{name}", quantity)
+    for name, signal in plant.parameters.items():
+        if not isinstance(signal, Setting):
+            found[f"parameters.{name}"] = Quantity(linker.value(signal), units.get(name, ""))
+    solids = {unit.solids for unit in plant.units.values() if isinstance(unit, Settler)}
+    for name, term in linker.states.items():
+        last = name.rpartition(".")[2]
+        found.setdefault(name, Quantity(term, units.get(last, ""), listed=last in solids))
+    return found

@@ -1,0 +1,97 @@
+"""The state that a plant settles to when its signals stand at their means."""
+
+from typing import Any
+
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, Location, SimulationError
+from petersen.plant.simulation import integrate
+from petersen.plant.structure import Structure
+from petersen.solvers.continuation import LONGEST_STEP, NOT_FOUND, STABLE
+
+RTOL, ATOL = 1e-9, 1e-8
+FIRST_STEP = 1e-3
+SEED = 0.1  # stands in for an absent component, so that biomass which can grow does
+ROUNDED = 1e-3  # the tolerance that a settler's kinks are rounded for, on the way
+_NEUTRAL = 1e-8  # modes slower than this, per unit of time, neither grow nor decay
+_MOST_STEPS = 1_000_000
+
+
+def seeded(structure: Structure, y: Any) -> Any:
+    y = y.copy()
+    y.T[(y.T == 0) > structure.signed] = SEED
+    return y
+
+
+def steady_state(structure: Structure, values: Any, start: Any) -> Any:
+    y = seeded(structure, start)
+    if settle(structure, values, y, FIRST_STEP):
+        return y
+    return _wait(structure, values, start)
+
+
+def settle(structure: Structure, values: Any, y: Any, first_step: float, kind: str = "scalar") -> bool:
+    """True if `y` has become a stable steady state."""
+    settings = structure.settings(values, True, ROUNDED, kind)
+    solver = structure.solver(kind)
+    status = solver.settle(settings, RTOL, ATOL, y, first_step)
+    if status == NOT_FOUND or (status != STABLE and (kind != "scalar" or _growth(structure, values, y)[0] > -_NEUTRAL)):
+        return False
+    if not structure.has_kinks:
+        return True
+    exact = structure.settings(values, True, RTOL, kind)
+    return solver.settle(exact, RTOL, ATOL, y, LONGEST_STEP, prove=False) == STABLE
+
+
+def _growth(structure: Structure, values: Any, y: Any) -> tuple[float, int]:
+    """The rate of the least stable mode, and the state that it moves most."""
+    solver = structure.solver()
+    jacobian = solver.jacobian(structure.settings(values, True, ROUNDED), True, 0.0, y)
+    rates, modes = np.linalg.eig(np.nan_to_num(jacobian))
+    worst = rates.real.argmax()
+    return rates[worst].real, int(np.argmax(abs(modes[:, worst]) / (abs(y) + SEED)))
+
+
+def _wait(structure: Structure, values: Any, y: Any) -> Any:
+    """The sure way: follow the plant for ever longer times. A closed plant's end depends on the whole path."""
+    span, steps, disturbed = 1.0, 0, False
+    while span < 1e13 and steps < _MOST_STEPS:
+        course = integrate(structure, values, y, np.array([span]), RTOL, 1e-3 * ATOL, averaged=True)
+        if course.interrupted:
+            raise KeyboardInterrupt
+        if course.problem:
+            notes = ("this happened on the way to a steady state", *course.problem.notes)
+            raise SimulationError(Diagnostic(course.problem.message, course.problem.location, notes))
+        change = (course.last - y) / (abs(course.last) + 0.1)
+        y, steps = course.last, steps + course.steps
+        guess = seeded(structure, np.where(structure.signed, y, y.clip(0)))
+        if abs(change).max() < 0.01 and settle(structure, values, guess, FIRST_STEP):
+            return guess
+        if abs(change).max() < 1e-7 and span > 1e3:
+            if _growth(structure, values, y)[0] < _NEUTRAL:
+                return _non_negative(structure, y)
+            if disturbed:
+                break
+            # It rests on an unstable state, such as wash-out. Any real plant would be pushed off it.
+            y = y * np.random.default_rng(0).uniform(1 - 1e-7, 1 + 1e-7, len(y)) + 1e-7 * (abs(y) < ATOL)
+            span, disturbed = 1.0, True
+        span *= 4
+    index = int(abs(change).argmax())
+    if span >= 1e13:
+        cause, advice = "never stops changing", "check that it can leave the plant: solids need a waste flow"
+    else:
+        cause, advice = "keeps oscillating", "simulate the plant to see it; if a controller drives it, lower the gain"
+    raise _failure(structure, f"the plant has no stable steady state: {structure.states[index]} {cause}", advice)
+
+
+def _non_negative(structure: Structure, y: Any) -> Any:
+    amounts = np.where(structure.signed, 0.0, y)
+    if amounts.min() < -100 * ATOL:
+        name = structure.states[amounts.argmin()]
+        advice = "supply more of it, or give the rates that consume it a monod term in it"
+        raise _failure(structure, f"the plant settles with {name} = {amounts.min():.4g}, which is negative", advice)
+    return np.where(structure.signed, y, y.clip(0))
+
+
+def _failure(structure: Structure, message: str, advice: str) -> SimulationError:
+    return SimulationError(Diagnostic(message, Location(str(structure.description.path)), (advice,)))

@@ -1,0 +1,129 @@
+"""Reading the entries of a plant file: keys, numbers with units, and where each problem lies."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+from petersen import units
+from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
+from petersen.plant.description import Setting
+
+Keys: TypeAlias = tuple[str | int, ...]
+
+DOMAINS: dict[str, Callable[[Any], Any]] = {  # each also takes an array
+    "any": lambda value: abs(value) < math.inf,
+    "non-negative": lambda value: (value >= 0) & (value < math.inf),
+    "positive": lambda value: (value > 0) & (value < math.inf),
+    "a share": lambda value: (value >= 0) & (value <= 1),
+}
+_WORDING = {"any": "finite", "non-negative": "0 or more", "positive": "above 0", "a share": "between 0 and 1"}
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d.,])\s*(.*?)\s*", re.DOTALL)
+
+
+def quantity(value: Any, unit: str, name: str, domain: str = "any") -> float:
+    """A number in `unit`, or text with a unit of its own such as "17 min"."""
+    match = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
+    if match and match[2]:
+        if not unit and match[2] != "%":
+            raise InputError(f"{name} has no unit in the model, so {value!r} cannot be converted")
+        try:
+            number = float(match[1]) / 100 if match[2] == "%" else units.convert(float(match[1]), match[2], unit)
+        except InputError as error:
+            raise InputError(f"{name}: {error.diagnostics[0].message}") from None
+    elif match or (isinstance(value, numbers.Real) and not isinstance(value, bool)):
+        number = float(match[1] if match else value if abs(value) < 1e308 else math.inf)
+    else:
+        hint = "; write decimals with a point" if isinstance(value, str) and re.search(r"\d,\d", value) else ""
+        raise InputError(f"{name} must be a number, or a number with a unit, not {value!r}{hint}")
+    if not DOMAINS[domain](number):
+        raise InputError(f"{name} must be {_WORDING[domain]}, not {number:g}")
+    return number
+
+
+def dotted(keys: Keys) -> str:
+    return ".".join(map(str, keys))
+
+
+class Fields:
+    """Collects the settings of one plant, and every problem with it."""
+
+    def __init__(self, data: Mapping[str, Any], locate: Callable[[Keys], Location]) -> None:
+        self.data, self.locate = data, locate
+        self.problems: list[Diagnostic] = []
+        self.settings: dict[str, Setting] = {}
+        self.values = [1.0, 0.0, 0.0]  # WAVES, KINK_WIDTH and ZERO
+
+    def get(self, keys: Keys, default: Any = None) -> Any:
+        value: Any = self.data
+        for key in keys:
+            if not (key in value if isinstance(value, Mapping) else isinstance(value, list) and isinstance(key, int)):
+                return default
+            value = value[key]
+        return value
+
+    def complain(self, keys: Keys, message: str, *notes: str) -> None:
+        self.problems.append(Diagnostic(message, self.locate(keys), notes))
+
+    def adopt(self, keys: Keys, error: InputError) -> None:
+        """Take over an error from elsewhere, placing it here unless it has a place."""
+        for problem in error.diagnostics:
+            if problem.location:
+                self.problems.append(problem)
+            else:
+                self.complain(keys, problem.message, *problem.notes)
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise InputError(*dict.fromkeys(self.problems))
+
+    def table(self, keys: Keys, allowed: Iterable[str] | None = None, what: str = "key") -> list[str]:
+        """The keys of the table at `keys`, which may be absent. Unknown ones are reported and left out."""
+        value = self.get(keys, {})
+        if not isinstance(value, Mapping):
+            self.complain(keys, f"{dotted(keys)} must be a table, such as {{ name = value }}")
+            return []
+        known = list(value if allowed is None else allowed)
+        for key in value:
+            if key not in known:
+                notes = did_you_mean(key, known) or (f"choose from {', '.join(known)}",)
+                self.complain((*keys, key), f"unknown {what} {key} in {dotted(keys) or 'the plant file'}", *notes)
+        return [key for key in value if key in known]
+
+    def typed(self, keys: Keys, kind: type, default: Any = None, required: bool = False) -> Any:
+        value = self.get(keys)
+        if value is None and required:
+            self.complain(keys, f"{dotted(keys[:-1]) or 'the plant file'} needs `{keys[-1]}`")
+        elif value is not None and (not isinstance(value, kind) or (kind is int and isinstance(value, bool))):
+            wanted = {str: "text in quotes", int: "a whole number", bool: "true or false", list: "a list"}[kind]
+            self.complain(keys, f"{dotted(keys)} must be {wanted}, not {value!r}")
+            return default
+        return default if value is None else value
+
+    def choice(self, keys: Keys, choices: Iterable[str], what: str, default: Any = None, required: bool = False) -> Any:
+        value, choices = self.typed(keys, str, None, required), list(choices)
+        if value is not None and value not in choices:
+            notes = did_you_mean(value, choices) or (f"choose from {', '.join(choices)}",)
+            self.complain(keys, f"{value} is not {what}", *notes)
+            return default
+        return default if value is None else value
+
+    def number(self, keys: Keys, unit: str, domain: str = "any", default: float | None = None) -> float:
+        value = self.get(keys)
+        if value is None and default is not None:
+            return default
+        try:
+            if value is None:
+                raise InputError(f"{dotted(keys[:-1])} needs `{keys[-1]}`")
+            return quantity(value, unit, dotted(keys), domain)
+        except InputError as error:
+            self.adopt(keys, error)
+            return 1.0
+
+    def setting(self, keys: Keys, unit: str, domain: str = "any", default: float | None = None) -> Setting:
+        path = dotted(keys)
+        if path not in self.settings:
+            self.settings[path] = Setting(path, len(self.values), unit, domain)
+            self.values.append(self.number(keys, unit, domain, default))
+        return self.settings[path]

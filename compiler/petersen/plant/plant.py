@@ -1,0 +1,194 @@
+"""The public face of a plant."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, InputError, Location, SimulationError, did_you_mean
+from petersen.language.document import read_document
+from petersen.plant.cycles import ATOL, RTOL, common_period, cycle_start
+from petersen.plant.equilibrium import steady_state
+from petersen.plant.fields import Keys, dotted, quantity
+from petersen.plant.reader import Resources, read_plant
+from petersen.plant.results import PathLike, Run, State, start_vector
+from petersen.plant.simulation import Progress, check_tolerances, integrate, output_times
+from petersen.plant.structure import Structure
+
+Start = Run | State | Mapping[str, float] | PathLike | None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `run` holds the results so far."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+
+
+def load_plant(path: str | os.PathLike[str]) -> Plant:
+    document, resources = read_document(Path(path)), Resources()
+    description = read_plant(Path(path), document.data, document.locate, resources)
+    return Plant(Structure(description, document.locate, resources), description.values, {})
+
+
+def setting_path(name: str) -> str:
+    """A bare name is a model parameter."""
+    return name if "." in name or name in ("model", "outlets", "initial") else f"parameters.{name}"
+
+
+class Plant:
+    """A plant never changes: `set` returns a new one."""
+
+    def __init__(self, structure: Structure, values: Any, changes: Mapping[str, Any]) -> None:
+        structure.check(values)
+        self._structure, self._values, self._changes = structure, values, changes
+
+    def __repr__(self) -> str:
+        return f"<Plant {self._structure.description.path.name}: {self.model.NAME}, {len(self.states)} states>"
+
+    @property
+    def model(self) -> ModuleType:
+        return self._structure.description.module
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The results that a run or a state lists."""
+        return self._structure.columns
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the entries of y, for `rhs` and `jacobian`."""
+        return self._structure.states
+
+    @property
+    def initial(self) -> Any:
+        return self._values[self._structure.initial]
+
+    def get(self, name: str) -> float:
+        """The number that `set` would change."""
+        settings, path = self._structure.description.settings, setting_path(name)
+        if path not in settings:
+            notes = did_you_mean(name, [known.removeprefix("parameters.") for known in settings])
+            raise InputError(Diagnostic(f"{name} is not one of the plant's numbers", notes=notes))
+        value = float(self._values[settings[path].index])
+        if np.isnan(value):  # a parameter that follows its expression
+            return self._structure.parameter_value(path, self._values)
+        return value
+
+    def set(self, changes: Mapping[str, Any]) -> Plant:
+        """Keys are dotted paths into the plant file. A value is what the file could hold there; None removes it."""
+        structure, values = self._structure, self._values.copy()
+        settings = structure.description.settings
+        paths = {setting_path(name): value for name, value in changes.items()}
+        if all(path in settings and not isinstance(value, Mapping | None) for path, value in paths.items()):
+            for path, value in paths.items():
+                if path.removeprefix("parameters.") in self.model._TIED:
+                    break
+                values[settings[path].index] = quantity(value, settings[path].unit, path, settings[path].domain)
+            else:
+                return Plant(structure, values, {**self._changes, **paths})
+
+        def locate(keys: Keys) -> Location:
+            changed = any(f"{dotted(keys)}.".startswith(f"{path}.") for path in paths)
+            return Location(f"{structure.description.path} (as set)") if changed else structure.locate(keys)
+
+        data = self._data()
+        for path, value in paths.items():
+            _assign(data, path, value)
+        description = read_plant(structure.description.path, data, locate, structure.resources)
+        return Plant(Structure(description, locate, structure.resources), description.values, {})
+
+    def simulate(
+        self,
+        times: Any,
+        rtol: float = 1e-6,
+        atol: float = 1e-8,
+        *,
+        every: Any = None,
+        start: Start = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        """Run from time 0 to an end time, or through a list of output times.
+
+        `start` is "steady", a state, a run, a saved state's file, or values by name. `progress` gets the share done.
+        """
+        structure, tolerances = self._structure, check_tolerances(rtol, atol)
+        times = output_times(structure, times, every)
+        structure.check_files_cover(times[-1])
+        y = self._start(start)
+        course = integrate(structure, self._values, y, times, *tolerances, progress=progress)
+        run = Run(structure, self._values, y, course, tolerances)
+        if course.interrupted:
+            raise Interrupted(run)
+        if course.problem:
+            raise SimulationError(course.problem, run)
+        return run
+
+    def steady(self, *, start: Start = None) -> State:
+        """The stable state with signals held at their means. With a schedule: the averages of the repeating cycle."""
+        if self._structure.has_schedule:
+            return self.cycle(start=start)
+        return State(self._structure, self._values, steady_state(self._structure, self._values, self._start(start)))
+
+    def cycle(self, *, start: Start = None) -> State:
+        """The averages of the cycle that repeating signals drive the plant into; its `cycle` is one period of it."""
+        structure, values = self._structure, self._values
+        period = common_period(structure, values)
+        y = cycle_start(structure, values, self._start(start), period)
+        run = self.simulate(period, RTOL, ATOL, start=State(structure, values, y, 0.0))
+        return State(structure, values, y, 0.0, run)
+
+    def rhs(self, t: float, y: Any) -> Any:
+        """dy/dt, for scipy.integrate.solve_ivp(plant.rhs, span, plant.initial, jac=plant.jacobian)."""
+        solver = self._structure.solver()
+        return solver.slope(self._exact, False, float(t), self._vector(y))
+
+    def jacobian(self, t: float, y: Any) -> Any:
+        solver = self._structure.solver()
+        return solver.jacobian(self._exact, False, float(t), self._vector(y))
+
+    @cached_property
+    def _exact(self) -> Any:
+        return self._structure.settings(self._values, False, 0.0)
+
+    def _vector(self, y: Any) -> Any:
+        vector = np.array(y, np.float64)
+        if vector.shape != (len(self.states),):
+            raise InputError(f"y must have shape ({len(self.states)},), in the order of plant.states, not {vector.shape}")
+        return vector
+
+    def _start(self, start: Start) -> Any:
+        if start is None:
+            return self.initial
+        return start_vector(self._structure, self._values, self.steady() if start == "steady" else start)
+
+    def _data(self) -> dict[str, Any]:
+        """The content of a file for this plant."""
+        data = copy.deepcopy(dict(self._structure.description.data))
+        for path, value in self._changes.items():
+            _assign(data, path, value)
+        return data
+
+
+def _assign(data: dict[str, Any], path: str, value: Any) -> None:
+    *parents, last = keys = path.split(".")
+    table: Any = data
+    for depth, key in enumerate(parents):
+        if depth == 1 and keys[0] not in ("parameters", "initial") and key not in table:
+            raise InputError(Diagnostic(f"cannot set {path}: there is no {key}", notes=did_you_mean(key, table)))
+        table = table.setdefault(key, {}) if isinstance(table, dict) else None
+    if isinstance(table, list) and last.isdecimal() and int(last) < len(table):
+        table[int(last)] = value
+    elif not isinstance(table, dict):
+        raise InputError(f"cannot set {path}: {'.'.join(parents)} has no entry {last}")
+    elif value is None:
+        table.pop(last, None)
+    else:
+        table[last] = copy.deepcopy(value)

@@ -1,0 +1,244 @@
+"""Runs and states."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.extras import require
+from petersen.files import read_text, write_atomically
+from petersen.plant.fields import quantity
+from petersen.plant.report import Report, averages, make_report
+from petersen.plant.simulation import Course, integrate
+from petersen.plant.structure import Structure
+from petersen.solvers.tape import Term
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STATE_FORMAT = 1
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Result(Mapping[str, Any]):
+    _structure: Structure
+    _values: Any
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self._structure.columns
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {name: self._structure.quantities[name].unit for name in self.columns}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def _terms(self, names: Sequence[str]) -> list[Term]:
+        return [self._structure.quantity(name).term for name in names]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run(_Result):
+    """`run["place.name"]` is an array over `run.times`."""
+
+    _start: Any
+    _course: Course
+    _tolerances: tuple[float, float]
+
+    @property
+    def times(self) -> Any:
+        return self._course.times
+
+    @property
+    def steps(self) -> int:
+        return self._course.steps
+
+    @property
+    def final(self) -> State:
+        """Where the run ended, to save or to start another from."""
+        return State(self._structure, self._values, self._course.last, self._course.end)
+
+    def __getitem__(self, name: str) -> Any:
+        index = self._structure.index.get(name)
+        return self._table([name])[:, 0] if index is None else self._course.states[:, index].copy()
+
+    def __repr__(self) -> str:
+        return f"<Run of {self._structure.description.path.name} to {self._course.end:g} {self._structure.time_unit}>"
+
+    def average(self, name: str, start: Any = 0.0, end: Any = None) -> float:
+        """From the exact integral, not from the output times. Streams are weighted by their flow."""
+        return self.averages([name], start, end)[name]
+
+    def averages(self, names: Sequence[str] | None = None, start: Any = 0.0, end: Any = None) -> dict[str, float]:
+        window = self._window(start, end)
+        return averages(self._structure, names or self.columns, lambda terms: self._mean(terms, window))
+
+    def report(self, start: Any = 0.0, end: Any = None) -> Report:
+        window = self._window(start, end)
+
+        def rise(terms: Sequence[Term]) -> Any:
+            amounts = self._structure.observe(terms, self._values, False, window, self._again(window).states)
+            return (amounts[1] - amounts[0]) / (window[1] - window[0])
+
+        return make_report(self._structure, lambda terms: self._mean(terms, window), rise)
+
+    def to_pandas(self, columns: Sequence[str] | None = None) -> Any:
+        pandas, names = require("pandas", "pandas"), list(columns or self.columns)
+        frame = pandas.DataFrame(self._table(names), pandas.Index(self.times, name="time"), names)
+        frame.attrs["units"] = {name: self._structure.quantity(name).unit for name in names}
+        return frame
+
+    def to_csv(self, path: PathLike, columns: Sequence[str] | None = None) -> None:
+        names = list(columns or self.columns)
+        write_csv(path, ["time", *names], np.column_stack([self.times, self._table(names)]).tolist())
+
+    def plot(self, path: PathLike | None = None, columns: Sequence[str] | None = None) -> Figure:
+        from petersen.plant.plots import plot_run, save
+
+        return save(plot_run(self, self._structure, columns), path)
+
+    def _table(self, names: Sequence[str]) -> Any:
+        return self._structure.observe(self._terms(names), self._values, False, self.times, self._course.states)
+
+    def _window(self, start: Any, end: Any) -> Any:
+        unit, last = self._structure.time_unit, self._course.end
+        window = np.array([quantity(start, unit, "start"), last if end is None else quantity(end, unit, "end")])
+        if not 0 <= window[0] < window[1] <= last:
+            raise InputError(f"cannot average from {window[0]:g} to {window[1]:g}: the run covers 0 to {last:g} {unit}")
+        return window
+
+    def _again(self, window: Any, integrands: Sequence[Term] = ()) -> Course:
+        """Integrals cost a second run, so that a run that needs none pays nothing."""
+        course = integrate(self._structure, self._values, self._start, window, *self._tolerances, integrands=integrands)
+        if course.interrupted:
+            raise KeyboardInterrupt
+        if course.problem:
+            raise InputError(course.problem)
+        return course
+
+    def _mean(self, terms: Sequence[Term], window: Any) -> Any:
+        integrals = self._again(window, terms).integrals
+        return (integrals[1] - integrals[0]) / (window[1] - window[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class State(_Result):
+    """`state["place.name"]` is a number. For a plant with a schedule it is the average over `state.cycle`."""
+
+    _y: Any
+    _time: float | None = None  # None: signals stand at their means
+    cycle: Run | None = None
+
+    def __getitem__(self, name: str) -> float:
+        if self.cycle is None and name in self._structure.index:
+            return float(self._y[self._structure.index[name]])
+        if self.cycle is not None:
+            return self._listed[name] if name in self._listed else self.cycle.average(name)
+        return float(self._now(self._terms([name]))[0])
+
+    def __repr__(self) -> str:
+        return f"<State of {self._structure.description.path.name}>"
+
+    def to_dict(self) -> dict[str, float]:
+        return dict(self._listed)
+
+    def to_pandas(self) -> Any:
+        return require("pandas", "pandas").Series(self._listed)
+
+    def to_csv(self, path: PathLike) -> None:
+        write_csv(path, ["name", "value", "unit"], [[name, self._listed[name], u] for name, u in self.units.items()])
+
+    def save(self, path: PathLike) -> None:
+        """Write a file that `simulate(start=path)` reads."""
+        content = {"format": STATE_FORMAT, "state": self._by_name()}
+        write_atomically(Path(path), json.dumps(content, indent=1) + "\n")
+
+    def report(self) -> Report:
+        if self.cycle is not None:
+            return self.cycle.report()
+        if self._time is not None:
+            raise InputError("this state is a moment of a run; ask the run for its report")
+        return make_report(self._structure, self._now, lambda terms: np.zeros(len(terms)))
+
+    @cached_property
+    def _listed(self) -> dict[str, float]:
+        if self.cycle is not None:
+            return self.cycle.averages()
+        return dict(zip(self.columns, self._now(self._terms(self.columns)).tolist(), strict=True))
+
+    def _now(self, terms: Sequence[Term]) -> Any:
+        return self._structure.observe(terms, self._values, self._time is None, [self._time or 0.0], self._y[None])[0]
+
+    def _by_name(self) -> dict[str, float]:
+        """Oxygen at a set point is no state here, but may be one in the plant that starts from this."""
+        linker = self._structure.linker
+        held = [f"{tank}.{linker.module.OXYGEN}" for tank in linker.transfers]
+        names = list(dict.fromkeys([*self._structure.states, *held]))
+        return dict(zip(names, self._now(self._terms(names)).tolist(), strict=True))
+
+
+def start_vector(structure: Structure, values: Any, start: Run | State | Mapping[str, float] | PathLike) -> Any:
+    """States are matched by name. A file or a result must have them all, but for controllers; a dict need not."""
+    y, place = values[structure.initial], None
+    state: Any = start.final if isinstance(start, Run) else start
+    if isinstance(state, State):
+        if state._structure.states == structure.states:
+            return state._y.copy()
+        given = state._by_name()
+    elif isinstance(state, Mapping):
+        for name in state:
+            structure.quantity(name)
+        given = dict(zip(structure.states, y.tolist(), strict=True)) | dict(state)
+    else:
+        given, place = _read_state(Path(state)), Location(str(state))
+    for index, name in enumerate(structure.states):
+        if name in given:
+            try:
+                y[index] = quantity(given[name], "", name)
+            except InputError as error:
+                raise InputError(Diagnostic(error.diagnostics[0].message, place)) from None
+        elif not structure.signed[index]:
+            raise InputError(Diagnostic(f"the starting state has no {name}; is it from another plant?", place))
+    return y
+
+
+def _read_state(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        place = Location(str(path), getattr(error, "lineno", 0))
+        raise InputError(Diagnostic("this is not a saved state: it is not valid JSON", place)) from None
+    if not isinstance(content, dict) or content.get("format") != STATE_FORMAT or not isinstance(content.get("state"), dict):
+        raise InputError(Diagnostic(f"this is not a saved state of format {STATE_FORMAT}", Location(str(path))))
+    return dict(content["state"])
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    write_atomically(Path(path), csv_bytes([header, *rows], first=True))
+
+
+def csv_bytes(rows: Sequence[Sequence[Any]], first: bool = False) -> bytes:
+    """For Excel: text that looks like a formula is marked as text, and a file that is not ASCII starts with a BOM."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [f"'{cell}" if isinstance(cell, str) and cell[1:] and cell[0] in "=+-@" else cell for cell in row] for row in rows
+    )
+    return text.getvalue().encode("utf-8-sig" if first and not text.getvalue().isascii() else "utf-8")

@@ -1,0 +1,1 @@
+"""Compiled numerics that know no wastewater: sparse LU, a stiff stepper, steady states."""

@@ -1,0 +1,134 @@
+"""Steady states by pseudo-transient continuation that ends as Newton's method, and a quick proof of their stability."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from petersen.solvers.lanes import apply, compiled, constant, packed, packs, primal, view
+from petersen.solvers.machine import copy, set_time
+from petersen.solvers.records import Elements, Floats, Record, zeros
+from petersen.solvers.sparse import factorise, solve
+from petersen.solvers.system import (
+    System,
+    configure,
+    enter_segment,
+    evaluate,
+    linearise,
+    norm,
+    set_weights,
+    tripped_watch,
+)
+
+STABLE, UNPROVED, NOT_FOUND = range(3)
+LONGEST_STEP = 1e7  # finite, because a chemostat's biomass has a zero on the diagonal of J
+_PATH_TOLERANCE = 0.3  # follow the real transient this closely, to end in the state that it ends in
+_PATH_FLOOR = 1e6  # times atol: smaller amounts do not steer the path
+_ITERATIONS = 400
+
+
+class Continuation(Record):
+    system: System
+    y: Elements
+    slope: Elements
+    update: Elements
+    floors: Floats  # 0 for amounts, -inf for states that may be negative
+    probe: Floats
+
+
+def new_continuation(system: System, signed: Any, kind: str) -> Continuation:
+    return Continuation(
+        system=system,
+        floors=np.where(signed, -np.inf, 0.0),
+        probe=np.random.default_rng(0).uniform(0.5, 1.5, system.size),
+        **{name: zeros(system.stride, kind) for name in ("y", "slope", "update")},
+    )
+
+
+@compiled
+def settle(work: Continuation, settings: Any, rtol: float, atol: float, y: Any, h: float, prove: bool) -> int:
+    """From `y`, with signals at their means and a first step `h`. Leaves the last iterate in `y`."""
+    system = work.system
+    configure(system, settings, True, _PATH_TOLERANCE, _PATH_FLOOR * atol)
+    enter_segment(system, 0.0)
+    set_time(system.machine, 0.0)
+    copy(work.y, view(y, work.y), system.size)
+    found = _follow(work, rtol, atol, h)
+    copy(view(y, work.y), work.y, system.size)
+    if not found or tripped_watch(system) >= 0:
+        return NOT_FOUND
+    return STABLE if not prove or _disturbance_dies(work) else UNPROVED
+
+
+@compiled
+def _follow(work: Continuation, rtol: float, atol: float, h: float) -> bool:
+    """Linearly implicit Euler steps that lengthen as the path flattens."""
+    system, y, slope, update = work.system, work.y, work.slope, work.update
+    trial, size, count = system.machine.registers, system.size, packs(y, system.stride)
+    tenth, moved = constant(0.1, y), True
+    copy(trial, y, size)
+    for _ in range(_ITERATIONS):
+        if not moved or not system.evaluations:
+            copy(trial, y, size)
+            evaluate(system)
+        copy(slope, system.machine.registers + system.machine.result_base, size)
+        linearise(system, 0.0)
+        system.factorisations += 1
+        moved = False
+        if not factorise(system.factors, system.linear.registers, h):
+            h *= 0.1
+            continue
+        for i in range(count):
+            packed(update)[i] = h * packed(slope)[i]
+        solve(system.factors, update)
+        for i in range(size):  # an amount falls by at most nine tenths a step, so it stays positive
+            trial[i] = apply("maximum", (y[i] + update[i], apply("multiply", (tenth, y[i])) + work.floors[i]))
+        if h >= LONGEST_STEP:
+            system.rtol, system.atol = rtol, atol
+            set_weights(system, y)
+            system.rtol, system.atol = _PATH_TOLERANCE, _PATH_FLOOR * atol
+            if norm(system, update) < 1.0:
+                copy(y, trial, size)
+                return True
+        # What the linearisation missed, which is also the next Newton correction.
+        later = packed(evaluate(system))
+        for i in range(count):
+            packed(update)[i] = h * later[i] - (packed(trial)[i] - packed(y)[i])
+            packed(slope)[i] = abs(packed(y)[i]) + abs(packed(trial)[i])
+        solve(system.factors, update)
+        set_weights(system, slope)
+        error = norm(system, update)
+        if error < 1.0:
+            copy(y, trial, size)
+            h, moved = min(h * min(30.0, max(1.5, 0.5 / math.sqrt(error + 1e-9))), LONGEST_STEP), True
+        else:
+            h *= 0.25
+    return False
+
+
+@compiled
+def _disturbance_dies(work: Continuation) -> bool:
+    """True only if the state is stable.
+
+    A trapezoidal step of any length shrinks exactly the modes that decay. If steps of many lengths wipe out a
+    disturbance of every state, it held no mode that grows or persists.
+    """
+    system, disturbance, half = work.system, work.update, work.slope
+    set_weights(system, work.y)
+    for i in range(system.size):
+        disturbance[i] = work.probe[i] / primal(system.weights[i])
+    for _ in range(3):
+        h = 1e-4
+        while h < 1e4:
+            if not factorise(system.factors, system.linear.registers, h):
+                return False
+            for _ in range(12):
+                for i in range(packs(half, system.stride)):
+                    packed(half)[i] = packed(disturbance)[i]
+                solve(system.factors, half)
+                for i in range(packs(half, system.stride)):
+                    packed(disturbance)[i] = 2.0 * packed(half)[i] - packed(disturbance)[i]
+            if norm(system, disturbance) < 1e-5:
+                return True
+            h *= 12.0
+    return False

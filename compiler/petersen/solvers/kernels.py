@@ -1,0 +1,53 @@
+"""A generated module's equations as C functions, so that the solver is compiled once for all models."""
+
+import functools
+import types as python_types
+from types import ModuleType
+from typing import Any
+
+import numba
+from numba import types
+
+from petersen.codegen.runtime import _Memory
+from petersen.library import source_digest
+from petersen.solvers.lanes import ELEMENTS, emitter_for, primitive
+
+_MODULES: dict[str, ModuleType] = {}
+_DOUBLES = types.CPointer(types.float64)
+
+
+@primitive
+def _trace(typing: Any, key: Any, y: Any, p: Any, out: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        name, kind, fingerprint = key.literal_value.split("_")
+        emitter = emitter_for(builder, ELEMENTS[kind])
+
+        def memory(pointer: Any, deferred: bool = False) -> _Memory:
+            def address(index: int) -> Any:
+                return builder.gep(pointer, [context.get_constant(types.intp, index * emitter.lanes)])
+
+            return _Memory(emitter, address, deferred=deferred)
+
+        _MODULES[fingerprint]._EQUATIONS[name](memory(arguments[1]), memory(arguments[2], True), memory(arguments[3]))
+        return context.get_dummy_value()
+
+    return types.none(key, y, p, out), generate
+
+
+@functools.cache
+def compiled_kernel(module: ModuleType, name: str, kind: str) -> Any:
+    """`void kernel(y, p, out)` on elements of `kind`; see its `address`. The machine code is cached beside the module."""
+    _MODULES[module.FINGERPRINT] = module
+    key = f"{name}_{kind}_{module.FINGERPRINT}"
+
+    def kernel(y: Any, p: Any, out: Any) -> None:
+        _trace(key, y, p, out)
+
+    code = kernel.__code__.replace(co_filename=str(module.__file__))
+    function = python_types.FunctionType(code, globals(), closure=kernel.__closure__)
+    function.__qualname__ = f"{name}_{kind}_{source_digest('solvers', 'codegen')}"
+    signature = types.void(_DOUBLES, _DOUBLES, _DOUBLES)
+    try:
+        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
+    except RuntimeError:  # no folder can be written
+        return numba.cfunc(signature, error_model="numpy")(function)

@@ -1,0 +1,180 @@
+"""Executes a Program's index tables."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from petersen.solvers.kernels import compiled_kernel
+from petersen.solvers.lanes import Values, apply, call_kernel, compiled, constant, view
+from petersen.solvers.program import OPERATIONS, Program
+from petersen.solvers.records import Elements, Floats, Indices, Integers, Record, zeros
+
+CONSTANT, TIME, STATE, JACOBIAN = range(4)
+MULTIPLY_ADD, CALL, DIVIDE, IF_POSITIVE, IF_NAN, MINIMUM, MAXIMUM, ABSOLUTE, EXP, LOG, POWER, SQRT, TANH, SIN = range(
+    len(OPERATIONS)
+)
+# A table's header. Its rows are a time and then the columns; one more row holds the means.
+OFFSET, ROWS, COLUMNS, REGISTER, HELD, ROW, HEADER = range(7)
+PERIOD, START, SPEED, CLOCK = range(4)
+
+
+class Machine(Record):
+    registers: Elements
+    code: Indices
+    runs: Indices
+    stages: Indices
+    kernels: Integers
+    states: int
+    results: int
+    result_base: int
+    setting_base: int
+    settings: int
+    tables: int
+    headers: Integers
+    clocks: Floats
+    rows: Floats
+    averaged: int  # tables stand at their means
+
+
+def new_machine(program: Program, kind: str) -> Machine:
+    registers = zeros(program.registers, kind)
+    numbers = registers[:, 0] if kind == "dual" else registers.T
+    numbers[..., list(program.numbers)] = list(program.numbers.values())
+    headers, clocks, rows, offset = [], [], [np.zeros(0)], 0
+    for table, register in program.tables:
+        headers.append([offset, *table.values.shape, register, table.held, 0])
+        clocks.append([table.period, 0.0, 0.0])
+        rows += [np.column_stack([table.times, table.values]).ravel(), np.r_[0.0, table.means]]
+        offset += rows[-2].size + rows[-1].size
+    return Machine(
+        registers=registers,
+        # The Jacobian of a dual problem comes from a scalar machine.
+        kernels=[0 if (name, kind) == ("jacobian", "dual") else compiled_kernel(module, name, kind).address for module, name in program.kernels],
+        tables=len(headers),
+        headers=headers,
+        clocks=clocks,
+        rows=np.concatenate(rows),
+        **{
+            name: getattr(program, name)
+            for name in ("code", "runs", "stages", "states", "results", "result_base", "setting_base", "settings")
+        },
+    )
+
+
+@compiled
+def run(machine: Machine, stage: int) -> None:
+    r, code = machine.registers, machine.code
+    for index in range(machine.stages[stage], machine.stages[stage + 1]):
+        header = machine.runs + 3 * index
+        operation, first, end = header[0], header[1], header[2]
+        if operation == MULTIPLY_ADD:
+            for k in range(first, end):
+                at = code + 4 * k
+                r[at[0]] = apply("multiply_add", (r[at[1]], r[at[2]], r[at[3]]))
+        elif operation == CALL:
+            for k in range(first, end):
+                at = code + 4 * k
+                call_kernel(machine.kernels[at[3]], r + at[1], r + at[2], r + at[0])
+        elif operation == SIN:
+            for k in range(first, end):
+                r[code[4 * k]] = apply("sin", (r[code[4 * k + 1]],))
+        else:
+            for k in range(first, end):
+                at = code + 4 * k
+                r[at[0]] = _function(operation, r[at[1]], r[at[2]], r[at[3]])
+
+
+@compiled
+def _function(operation: int, a: Any, b: Any, c: Any) -> Any:
+    if operation == IF_POSITIVE:
+        return apply("if_positive", (a, b, c))
+    if operation == DIVIDE:
+        return apply("divide", (a, b))
+    if operation == MINIMUM:
+        return apply("minimum", (a, b))
+    if operation == MAXIMUM:
+        return apply("maximum", (a, b))
+    if operation == EXP:
+        return apply("exp", (a,))
+    if operation == ABSOLUTE:
+        return apply("absolute", (a,))
+    if operation == IF_NAN:
+        return apply("if_nan", (a, b, c))
+    if operation == LOG:
+        return apply("log", (a,))
+    if operation == POWER:
+        return apply("power", (a, b))
+    if operation == SQRT:
+        return apply("sqrt", (a,))
+    return apply("tanh", (a,))
+
+
+@compiled
+def copy(target: Values, source: Values, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@compiled
+def seek(machine: Machine, t: float) -> tuple[float, bool]:
+    """Put each table on the segment that starts at or runs through `t`. Returns the next corner, and if a value jumped."""
+    corner, jumped = math.inf, False
+    for table in range(machine.tables):
+        header, clock = machine.headers + HEADER * table, machine.clocks + CLOCK * table
+        rows, count, width = machine.rows + header[OFFSET], header[ROWS], header[COLUMNS] + 1
+        clock[SPEED] = 0.0
+        if machine.averaged:
+            header[ROW] = count
+            continue
+        just_after = t + 1e-12 * (abs(t) + clock[PERIOD])  # a corner reached by rounding is behind us
+        shift = clock[PERIOD] * math.floor((just_after - rows[0]) / clock[PERIOD]) if clock[PERIOD] else 0.0
+        low, high = 0, count
+        while high - low > 1:
+            middle = (low + high) >> 1
+            low, high = (middle, high) if rows[middle * width] + shift <= just_after else (low, middle)
+        if header[HELD]:
+            for column in range(1, width):
+                jumped |= rows[low * width + column] != rows[header[ROW] * width + column]
+        header[ROW], clock[START] = low, rows[low * width] + shift
+        if just_after < clock[START] and not clock[PERIOD]:
+            corner = min(corner, clock[START])
+        elif high < count:
+            corner = min(corner, rows[high * width] + shift)
+            clock[SPEED] = 0.0 if header[HELD] else 1.0 / (rows[high * width] - rows[low * width])
+    return corner, jumped
+
+
+@compiled
+def set_time(machine: Machine, t: float) -> None:
+    r = machine.registers
+    r[machine.setting_base + machine.settings] = constant(t, r)
+    for table in range(machine.tables):
+        header, clock = machine.headers + HEADER * table, machine.clocks + CLOCK * table
+        columns, target = header[COLUMNS], r + header[REGISTER]
+        row = machine.rows + (header[OFFSET] + header[ROW] * (columns + 1) + 1)
+        following = row + (columns + 1 if clock[SPEED] else 0)
+        share = (t - clock[START]) * clock[SPEED]
+        for column in range(columns):
+            target[column] = constant(row[column] + share * (following[column] - row[column]), r)
+    run(machine, TIME)
+
+
+@compiled
+def load_settings(machine: Machine, settings: Values, averaged: bool) -> None:
+    copy(machine.registers + machine.setting_base, settings, machine.settings)
+    machine.averaged = averaged
+    run(machine, CONSTANT)
+
+
+@compiled
+def observe(machine: Machine, settings: Any, averaged: bool, times: Any, states: Any, out: Any) -> None:
+    """The program's results at each of `times`, from the state there."""
+    r = machine.registers
+    load_settings(machine, view(settings, r), averaged)
+    for k in range(len(times)):
+        seek(machine, times[k])
+        set_time(machine, times[k])
+        copy(r, view(states, r) + k * machine.states, machine.states)
+        run(machine, STATE)
+        copy(view(out, r) + k * machine.results, r + machine.result_base, machine.results)

@@ -1,0 +1,118 @@
+"""Everything about a sparse LU that can be decided before any number is known."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Ordering:
+    """Rows in pivot order. A row's entries are those outside its block, then L, the pivot, and U."""
+
+    pivots: Any
+    bounds: Any  # (rows, 4): first entry, first of L, the pivot's, end
+    columns: Any
+    sources: Any  # for each entry, its place in the given pattern, or -1 for fill
+    upper: Any  # (states, 2): by state, the entries of its row of U
+    slots: Any  # for each entry, its step of the solve
+    steps: Any  # (steps, 2): x[i] -= value * x[j]
+    blocks: tuple[tuple[int, ...], ...]
+
+
+def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:
+    """Block triangular first, so that inert and product-only components cause no fill; then least fill in each block."""
+    given = {entry: index for index, entry in enumerate(pattern)}
+    neighbours: list[list[int]] = [[] for _ in range(size)]
+    for row, column in pattern:
+        if row != column:
+            neighbours[row].append(column)
+    blocks = _strong_components(neighbours)
+
+    pivots, bounds, columns, sources = [], [], [], []
+    upper = np.zeros((size, 2), np.uint32)
+    steps: list[tuple[int, int, int, int]] = []
+    ready = [0] * size  # how long a chain of steps each unknown waits for
+
+    def substitute(row: int, entries: range) -> None:
+        for entry in sorted(entries, key=lambda entry: ready[columns[entry]]):
+            ready[row] = max(ready[row], ready[columns[entry]]) + 1
+            steps.append((ready[row], row, columns[entry], entry))
+            last_read[columns[entry]] = max(last_read[columns[entry]], ready[row])
+
+    last_read = [0] * size
+    for block in blocks:
+        inside = set(block)
+        rows = _eliminate({row: {column for column in neighbours[row] if column in inside} for row in block})
+        for row, lower, higher in rows:
+            outside = [column for column in neighbours[row] if column not in inside]
+            first = len(columns)
+            columns += [*outside, *lower, row, *higher]
+            sources += [given.get((row, column), -1) for column in columns[first:]]
+            pivot = first + len(outside) + len(lower)
+            pivots.append(row)
+            bounds.append((first, first + len(outside), pivot, len(columns)))
+            upper[row] = pivot + 1, len(columns)
+            substitute(row, range(first, pivot))
+        for row, _, _ in reversed(rows):
+            if upper[row, 0] < upper[row, 1]:
+                ready[row] = max(ready[row], last_read[row])  # the forward sweep must have read it first
+                substitute(row, range(*upper[row]))
+
+    steps.sort()  # neighbouring steps are then independent, and overlap in the processor
+    slots = np.full(len(columns), len(steps), np.uint32)
+    slots[[step[3] for step in steps]] = range(len(steps))
+    return Ordering(
+        *(np.array(table, np.uint32) for table in (pivots, bounds, columns)),
+        np.array(sources, np.int64),
+        upper,
+        slots,
+        np.array([step[1:3] for step in steps], np.uint32),
+        tuple(map(tuple, blocks)),
+    )
+
+
+def _eliminate(rows: dict[int, set[int]]) -> list[tuple[int, list[int], list[int]]]:
+    """Markowitz's rule on the diagonal. Returns each pivot with the columns of its L and its U."""
+    above: dict[int, set[int]] = {index: set() for index in rows}
+    for row, columns in rows.items():
+        for column in columns:
+            above[column].add(row)
+    lower: dict[int, list[int]] = {index: [] for index in rows}
+    queue = sorted((len(rows[index]) * len(above[index]), index) for index in rows)
+    result = []
+    while queue:
+        cost, pivot = heapq.heappop(queue)
+        if pivot not in rows or cost != len(rows[pivot]) * len(above[pivot]):
+            continue
+        columns, users = rows.pop(pivot), above.pop(pivot)
+        for row in users:
+            lower[row].append(pivot)
+            rows[row] = (rows[row] | columns) - {row, pivot}
+        for column in columns:
+            above[column] = (above[column] | users) - {column, pivot}
+        for index in users | columns:
+            heapq.heappush(queue, (len(rows[index]) * len(above[index]), index))
+        result.append((pivot, lower[pivot], sorted(columns)))
+    return result
+
+
+def _strong_components(neighbours: list[list[int]]) -> list[list[int]]:
+    """Groups of unknowns that depend on each other, each after those it depends on."""
+    from graphlib import TopologicalSorter
+
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    size = len(neighbours)
+    starts = np.cumsum([0, *map(len, neighbours)])
+    flat = np.array([column for row in neighbours for column in row], np.int32)
+    graph = csr_array((np.ones(len(flat)), flat, starts.astype(np.int32)), shape=(size, size))
+    labels = connected_components(graph, connection="strong")[1].tolist()
+    members: dict[int, list[int]] = {}
+    for index, label in enumerate(labels):
+        members.setdefault(label, []).append(index)
+    needs = {label: {labels[c] for row in rows for c in neighbours[row]} - {label} for label, rows in members.items()}
+    return [members[label] for label in TopologicalSorter(needs).static_order()]

@@ -1,0 +1,89 @@
+"""The compiled solvers as Python sees them.
+
+`kind` is "scalar", or "lanes" or "dual"; then every vector here has a last axis of WIDTH.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from petersen.solvers.continuation import Continuation, new_continuation, settle
+from petersen.solvers.integrate import PAUSED, advance
+from petersen.solvers.machine import Machine, new_machine, observe
+from petersen.solvers.program import Program
+from petersen.solvers.records import entry_point
+from petersen.solvers.stepper import Stepper, new_stepper
+from petersen.solvers.system import Equations, System, new_system, sample
+
+_WORK_BETWEEN_PAUSES = 10_000_000  # steps times matrix entries: some tens of milliseconds
+
+
+class Solver:
+    """Working memory for one system. Not for two threads at once."""
+
+    def __init__(self, equations: Equations, signed: Any, kind: str, integrands: Program | None = None) -> None:
+        self.equations, self.signed, self.kind = equations, signed, kind
+        self.system = new_system(equations, kind)
+        self.stepper = new_stepper(self.system, kind, new_machine(integrands, kind) if integrands else None)
+        self._advance = entry_point(advance, Stepper, kind)
+        self._budget = max(20, _WORK_BETWEEN_PAUSES // (len(equations.ordering.columns) + 200))
+        self._no_integrals = np.empty((0, 0) if kind == "scalar" else (0, 0, 0))
+
+    def begin(self, t: float, longest_step: float) -> None:
+        stepper = self.stepper
+        stepper.t, stepper.longest_step = t, longest_step
+        stepper.steps = stepper.rejections = stepper.outputs_done = 0
+
+    def advance(
+        self, settings: Any, averaged: bool, rtol: float, atol: float, y: Any, times: Any, states: Any, integrals: Any = None
+    ) -> Iterator[int]:
+        """Run from `y`, yielding a status now and then, so that Python sees Ctrl-C. The last is not PAUSED."""
+        fresh, status = True, PAUSED
+        integrals = self._no_integrals if integrals is None else integrals
+        while status == PAUSED:
+            status = self._advance(
+                self.stepper.memory, settings, averaged, rtol, atol, y, times, states, integrals, fresh, self._budget
+            )
+            fresh = False
+            yield status
+
+    @cached_property
+    def _continuation(self) -> Continuation:
+        return new_continuation(self.system, self.signed, self.kind)
+
+    def settle(self, settings: Any, rtol: float, atol: float, y: Any, first_step: float, prove: bool = True) -> int:
+        call = entry_point(settle, Continuation, self.kind)
+        return int(call(self._continuation.memory, settings, rtol, atol, y, first_step, prove))
+
+    def slope(self, settings: Any, averaged: bool, t: float, y: Any, with_jacobian: bool = False) -> Any:
+        entry_point(sample, System, self.kind)(self.system.memory, settings, averaged, t, y, with_jacobian)
+        first = self.equations.program.result_base
+        return self.system.machine.registers[first : first + self.system.size].copy()
+
+    def jacobian(self, settings: Any, averaged: bool, t: float, y: Any) -> Any:
+        self.slope(settings, averaged, t, y, with_jacobian=True)
+        equations, matrix = self.equations, np.zeros((len(y), len(y)))
+        rows, columns = np.array(equations.pattern, np.int64).reshape(-1, 2).T
+        matrix[rows, columns] = self.system.linear.registers[equations.program.extras[equations.watches :]]
+        return matrix
+
+    def watches(self) -> Any:
+        """Their values at the last evaluation."""
+        return self.system.machine.registers[self.equations.program.extras[: self.equations.watches]]
+
+    def most_troubled(self) -> int:
+        """After a stall: the state whose slope is not finite, or is largest for its tolerance."""
+        first, size = self.equations.program.result_base, self.system.size
+        with np.errstate(all="ignore"):
+            scaled = abs(self.system.machine.registers[first : first + size] * self.system.weights[:size])
+        return int(np.argmax(scaled))  # a NaN counts as largest
+
+
+def results(program: Program, kind: str, settings: Any, averaged: bool, times: Any, states: Any) -> Any:
+    """What `program` computes at each time and state."""
+    machine = new_machine(program, kind)
+    out = np.empty((len(times), program.results, *states.shape[2:]))
+    entry_point(observe, Machine, kind)(machine.memory, settings, averaged, times, states, out)
+    return out

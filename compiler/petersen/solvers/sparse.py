@@ -1,0 +1,98 @@
+"""LU factors of I - c*J without pivoting, and solves with them, from an Ordering's tables."""
+
+import numpy as np
+
+from petersen.solvers.lanes import Values, any_above, compiled, least, primal
+from petersen.solvers.ordering import Ordering
+from petersen.solvers.records import Elements, Indices, Record, zeros
+
+SMALLEST_PIVOT = 1e-13  # relative to the diagonal entry before elimination
+
+
+class Factors(Record):
+    size: int
+    pivots: Indices
+    bounds: Indices
+    columns: Indices
+    sources: Indices  # registers that hold J
+    upper: Indices
+    slots: Indices
+    steps: Indices
+    step_count: int
+    row: Elements
+    entries: Elements  # by row, each divided by its pivot
+    step_values: Elements  # the same, in the order of the solve
+    scales: Elements  # the reciprocals of the pivots
+    kept_steps: Indices  # the steps that a solve takes; their values are at the front of step_values
+    kept: int
+    cancellation: float  # the smallest pivot, relative to its diagonal entry
+
+
+def new_factors(ordering: Ordering, registers: Values, zero: int, kind: str) -> Factors:
+    """`registers` says where each entry of the pattern is, and `zero` where a 0 is."""
+    size, steps = len(ordering.pivots), len(ordering.steps)
+    return Factors(
+        size=size,
+        sources=np.append(registers, zero)[ordering.sources],
+        step_count=steps,
+        kept_steps=np.zeros(2 * steps + 2),
+        row=zeros(size, kind),
+        entries=zeros(len(ordering.columns), kind),
+        step_values=zeros(steps + 1, kind),
+        scales=zeros(size, kind),
+        **{name: getattr(ordering, name) for name in ("pivots", "bounds", "columns", "upper", "slots", "steps")},
+    )
+
+
+@compiled
+def factorise(factors: Factors, registers: Values, c: float) -> bool:
+    """False if a pivot all but vanishes. A smaller c always mends that."""
+    row, entries, columns = factors.row, factors.entries, factors.columns
+    cancellation = 1.0
+    for k in range(factors.size):
+        pivot, bounds = factors.pivots[k], factors.bounds + 4 * k
+        first, end = bounds[0], bounds[3]
+        for entry in range(first, end):
+            row[columns[entry]] = registers[factors.sources[entry]] * -c
+        before = 1.0 + abs(row[pivot])
+        row[pivot] += 1.0
+        for entry in range(bounds[1], bounds[2]):
+            multiplier, span = row[columns[entry]], factors.upper + 2 * columns[entry]
+            for other in range(span[0], span[1]):
+                row[columns[other]] -= multiplier * entries[other]
+        share = least(abs(row[pivot]) / before)
+        if not share > SMALLEST_PIVOT:
+            return False
+        cancellation = min(cancellation, share)
+        scale = factors.scales[pivot] = 1.0 / row[pivot]
+        for entry in range(first, end):
+            entries[entry] = factors.step_values[factors.slots[entry]] = row[columns[entry]] * scale
+    factors.cancellation, factors.kept = cancellation, -1
+    return True
+
+
+@compiled
+def thin(factors: Factors, weights: Values, threshold: float) -> None:
+    """Leave out of later solves the couplings that are weak in units of the tolerances: Newton does not need them."""
+    values, steps, kept_steps, sizes = factors.step_values, factors.steps, factors.kept_steps, factors.row
+    threshold *= factors.cancellation  # a nearly singular matrix magnifies what is left out
+    for i in range(factors.size):
+        sizes[i] = 1.0 / primal(weights[i])
+    kept = 0
+    for k in range(factors.step_count):
+        target, source, value = steps[2 * k], steps[2 * k + 1], values[k]
+        values[kept], kept_steps[2 * kept], kept_steps[2 * kept + 1] = value, target, source
+        kept += any_above(abs(value) * sizes[source], threshold * sizes[target])
+    factors.kept = kept
+
+
+@compiled
+def solve(factors: Factors, x: Values) -> None:
+    """Replace x by the solution."""
+    values, steps, count = factors.step_values, factors.kept_steps, factors.kept
+    if count < 0:
+        steps, count = factors.steps, factors.step_count
+    for i in range(factors.size):
+        x[i] *= factors.scales[i]
+    for k in range(count):
+        x[steps[2 * k]] -= values[k] * x[steps[2 * k + 1]]

@@ -1,0 +1,1 @@
+"""Tables as people save them: CSV, TSV and spreadsheets, their numbers and their dates."""

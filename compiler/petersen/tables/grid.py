@@ -1,0 +1,137 @@
+"""A file as sheets of cells."""
+
+import csv
+import io
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
+from petersen.files import read_text
+
+MOST_BYTES = 200_000_000  # also for a spreadsheet once unpacked
+MOST_CELLS = 20_000_000
+_SNIFFED_LINES = 200
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells are text, numbers or dates; an empty one is "". All rows have one length."""
+
+    file: str
+    name: str
+    rows: list[list[Any]]
+    delimiter: str = ""
+
+    def locate(self, row: int) -> Location:
+        cells = [str(cell) for cell in self.rows[row]]
+        file = f"{self.file} [{self.name}]" if self.name else self.file
+        return Location(file, row + 1, excerpt=(self.delimiter or " | ").join(cells).rstrip(" |"))
+
+
+def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
+    """The named sheet, or the only one that holds a table."""
+    sheets = read_sheets(path)
+    if sheet is not None:
+        return choose_sheet(sheets, sheet)
+    tables = [s for s in sheets if sum(sum(cell != "" for cell in row) > 1 for row in s.rows) > 1] or sheets[:1]
+    if len(tables) > 1:
+        names = ", ".join(s.name for s in tables)
+        raise InputError(Diagnostic("several sheets hold a table", Location(str(path)), (f"set `sheet` to one of {names}",)))
+    return tables[0]
+
+
+def choose_sheet(sheets: list[Sheet], name: str) -> Sheet:
+    for sheet in sheets:
+        if sheet.name == name:
+            return sheet
+    names = [sheet.name for sheet in sheets if sheet.name]
+    notes = (*did_you_mean(name, names), f"its sheets are {', '.join(names) or 'none'}")
+    raise InputError(Diagnostic(f"there is no sheet {name}", Location(sheets[0].file), notes))
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(4)
+    except OSError:
+        start = b""  # read_text explains
+    if start == b"\xd0\xcf\x11\xe0":
+        raise InputError(Diagnostic("this is an old .xls or a locked workbook; save it as .xlsx", Location(str(path))))
+    if start == b"PK\x03\x04":
+        return _read_workbook(path)
+    return [_read_delimited(path)]
+
+
+def rectangular(rows: list[list[Any]]) -> list[list[Any]]:
+    width = max(map(len, rows), default=0)
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def tidy(cell: Any) -> Any:
+    return "" if cell is None else cell.strip().strip("\ufeff\u200b") if isinstance(cell, str) else cell
+
+
+def _read_delimited(path: Path) -> Sheet:
+    text = read_text(path, limit=MOST_BYTES).rstrip("\x1a")
+    lines = text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
+    declared = lines[0].strip("\"' ")
+    if declared.lower().startswith("sep=") and len(declared) >= 5:
+        delimiter, text = declared[4], text[len(lines[0]) :]
+    else:
+        delimiter = _delimiter(lines)
+    try:
+        rows = _split(text, delimiter)
+    except csv.Error as error:
+        raise InputError(Diagnostic(f"this is not a readable table: {error}", Location(str(path)))) from None
+    if len(rows) * max(map(len, rows), default=0) > MOST_CELLS:
+        raise InputError(Diagnostic(f"the table has more than {MOST_CELLS:,} cells", Location(str(path))))
+    return Sheet(str(path), "", rectangular(rows), delimiter)
+
+
+def _split(text: str, delimiter: str) -> list[list[Any]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[Any]] = []
+    for row in reader:
+        rows.append([] if row and row[0].startswith(("# ", "##")) else [tidy(cell) for cell in row])
+        rows += [[] for _ in range(reader.line_num - len(rows))]  # a quoted line break keeps the line numbers
+    return rows
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The first that splits most lines alike. A comma may be a decimal sign, so it comes late."""
+    sample = "\n".join(line for line in lines if line.strip())
+    agreement = {}
+    for delimiter in "\t;|, ":
+        try:
+            widths = Counter(len(row) for row in _split(sample, delimiter) if row)
+        except csv.Error:
+            continue
+        agreement[delimiter] = sum(count for width, count in widths.items() if width > 1) / max(1, widths.total())
+    return next((d for d, share in agreement.items() if share > 0.6), max(agreement, key=agreement.__getitem__, default=","))
+
+
+def _read_workbook(path: Path) -> list[Sheet]:
+    import zipfile
+
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
+                raise InputError(Diagnostic(f"the workbook unpacks to over {MOST_BYTES:,} bytes", Location(str(path))))
+        sheets = []
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
+            for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()
+                rows = [[tidy(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
+                if len(rows) * max(map(len, rows), default=0) > MOST_CELLS:
+                    raise InputError(Diagnostic(f"{sheet.title} has over {MOST_CELLS:,} cells", Location(str(path))))
+                sheets.append(Sheet(str(path), sheet.title, rectangular(rows)))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises many kinds on a damaged file
+        raise InputError(Diagnostic(f"this is not a readable workbook: {error}", Location(str(path)))) from None
+    return sheets

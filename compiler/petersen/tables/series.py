@@ -1,0 +1,170 @@
+"""The one reader of tables of numbers: influents, measurements and cases."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from petersen import units
+from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
+from petersen.tables.dates import clock_days, elapsed_days, is_date
+from petersen.tables.grid import Sheet, read_sheet
+from petersen.tables.numbers import MISSING, decimal_sign, is_number, read_number
+
+_TIME_NAMES = ("time", "t", "date", "datetime", "date time", "date/time", "timestamp", "elapsed", "elapsed time")
+_TIME_UNITS = {"day": "d", "days": "d", "hour": "h", "hours": "h", "minutes": "min", "seconds": "s"}
+_NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class DataTable:
+    """Columns are read when asked for, so a column of remarks does no harm."""
+
+    sheet: Sheet
+    header: int | None  # its row
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    rows: tuple[int, ...]
+    decimal: str
+
+    @property
+    def location(self) -> Location:
+        return Location(self.sheet.file) if self.header is None else self.sheet.locate(self.header)
+
+    def find(self, *choices: str) -> int | None:
+        """The column with the first of these names that occurs: exactly, or else in another case."""
+        for fold in (str, str.casefold):
+            for choice in choices:
+                found = [k for k, name in enumerate(self.names) if fold(name) == fold(normal_name(choice))]
+                if len(found) > 1:
+                    raise InputError(Diagnostic(f"two columns are called {choice}", self.location))
+                if found:
+                    return found[0]
+        return None
+
+    def require(self, *choices: str) -> int:
+        column = self.find(*choices)
+        if column is None:
+            notes = (*did_you_mean(choices[0], self.names), f"the columns are {', '.join(filter(None, self.names))}")
+            raise InputError(Diagnostic(f"there is no column {' or '.join(choices)}", self.location, notes))
+        return column
+
+    def numbers(self, column: int, unit: str = "") -> Any:
+        """NaN where a value is missing. Converted if both `unit` and the header name one."""
+        values = np.empty(len(self.rows))
+        for index, row in enumerate(self.rows):
+            cell = self.sheet.rows[row][column]
+            value = read_number(cell, self.decimal)
+            if value is None:
+                notes = (f'other numbers in the file use "{self.decimal}" as the decimal sign',) * is_number(cell)
+                message = f"{str(cell)!r} in column {self.names[column]} is not a number"
+                raise InputError(Diagnostic(message, self.sheet.locate(row), notes))
+            values[index] = value
+        return self._converted(values, self.units[column], unit, self.names[column])
+
+    def time_columns(self, name: str | None = None) -> tuple[int, ...]:
+        """One column, or a date and then a clock time."""
+        first = self.sheet.rows[self.rows[0]]
+        dated = next((k for k, cell in enumerate(first) if is_date(cell)), None)
+        column = self.require(name) if name else self.find(*_TIME_NAMES, *_TIME_UNITS)
+        if column is None and dated is None:
+            self.require("time")
+        if column is None or (dated is not None and clock_days(first[column]) is not None):
+            column = dated
+        assert column is not None
+        clocked = is_date(first[column]) and column + 1 < len(first) and clock_days(first[column + 1]) is not None
+        return (column, column + 1) if clocked else (column,)
+
+    def times(
+        self, unit: str, name: str | None = None, file_unit: str = "", day_first: bool | None = None, repeats: bool = False
+    ) -> Any:
+        """Increasing times in `unit`. Dates and clock times count from the first row."""
+        column, *clock = self.time_columns(name)
+        first = self.sheet.rows[self.rows[0]][column]
+        if is_date(first) or clock_days(first) is not None:
+            days = np.zeros(len(self.rows))
+            if is_date(first):
+                days += elapsed_days(self.sheet, self.rows, column, day_first)
+            for clock_column in clock if is_date(first) else [column]:
+                clocks = [clock_days(self.sheet.rows[row][clock_column]) for row in self.rows]
+                days += [math.nan if value is None else value for value in clocks]
+            times = self._converted(days - days[0], "d", unit, "time")
+        else:
+            stated = file_unit or self.units[column] or _TIME_UNITS.get(self.names[column].casefold(), "")
+            times = self._converted(self.numbers(column), stated, unit, "time")
+        for index in np.flatnonzero(np.isnan(times))[:1]:
+            raise InputError(Diagnostic("this row has no time", self.sheet.locate(self.rows[index])))
+        steps = np.diff(times)
+        for index in np.flatnonzero(steps < 0 if repeats else steps <= 0)[:1]:
+            verb = "repeats" if steps[index] == 0 else "is earlier than"
+            message = f"the times are not sorted: this one {verb} that on line {self.rows[index] + 1}"
+            raise InputError(Diagnostic(message, self.sheet.locate(self.rows[index + 1])))
+        return times
+
+    def _converted(self, values: Any, unit: str, to: str, name: str) -> Any:
+        if not unit or not to or unit == to:
+            return values
+        try:
+            offset = units.convert(0.0, unit, to)
+            return values * (units.convert(1.0, unit, to) - offset) + offset
+        except InputError as error:
+            message = f"column {name}: {error.diagnostics[0].message}"
+            raise InputError(Diagnostic(message, self.location)) from None
+
+
+def read_table(path: Path, sheet: str | None = None, decimal: str | None = None, names: Sequence[str] = ()) -> DataTable:
+    """The table under any title rows. `names` replaces the header, or stands in for a missing one."""
+    grid = read_sheet(path, sheet)
+    filled = [row for row, cells in enumerate(grid.rows) if any(cell != "" for cell in cells)]
+    first = next((k for k in range(len(filled)) if all(_is_data(grid.rows[row]) for row in filled[k : k + 2])), None)
+    if first is None:
+        raise InputError(Diagnostic("there are no rows of numbers in this file", Location(str(path))))
+    rows, width = filled[first:], len(grid.rows[0])
+    needed = min(2, _count(grid.rows[rows[0]]))
+    above = [row for row in filled[:first] if _count(grid.rows[row]) >= needed]
+    labels, stated = [""] * width, [""] * width
+    if len(above) > 1 and _is_units(grid.rows[above[-1]]):
+        stated = [str(cell).removeprefix("[").removesuffix("]") for cell in grid.rows[above.pop()]]
+        stated = [unit[1:-1] if unit.startswith("(") and unit.endswith(")") else unit for unit in stated]
+    if above:
+        for column, cell in enumerate(grid.rows[above[-1]]):
+            match = _NAME_AND_UNIT.fullmatch(str(cell))
+            labels[column] = normal_name(match[1] if match and match[1] else str(cell))
+            stated[column] = (match[2] or match[3] or "") if match and match[1] else stated[column]
+    if names:
+        labels = [*map(normal_name, names), *[""] * width][:width]
+    elif above:
+        _refuse_shifted_rows(grid, rows, max(k for k, label in enumerate(labels) if label))
+    header = above[-1] if above else None
+    return DataTable(grid, header, tuple(labels), tuple(stated), tuple(rows), decimal or decimal_sign(grid, rows))
+
+
+def normal_name(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
+def _refuse_shifted_rows(grid: Sheet, rows: list[int], last_named: int) -> None:
+    for row in rows:
+        if grid.delimiter and any(map(is_number, grid.rows[row][last_named + 1 :])):
+            note = "a number with a comma must be quoted in a comma-separated file"
+            raise InputError(Diagnostic("this row has more values than the header has names", grid.locate(row), (note,)))
+
+
+def _count(cells: list[Any]) -> int:
+    return sum(cell != "" for cell in cells)
+
+
+def _is_data(cells: list[Any]) -> bool:
+    present = [cell for cell in cells if str(cell).lower() not in MISSING]
+    return 2 * sum(is_number(c) or is_date(c) or clock_days(c) is not None for c in present) >= max(1, len(present))
+
+
+def _is_units(cells: list[Any]) -> bool:
+    texts = [str(cell) for cell in cells if cell != ""]
+    plain = {"d", "h", "s", "min", "-", "%", "°C", "degC", "Pa", "kPa", "bar", "L", "mL", "g", "kg", "m3", *_TIME_UNITS}
+    return 2 * sum(text[0] in "[(" or "/" in text or text in plain for text in texts) > len(texts)

@@ -1,0 +1,76 @@
+"""libsbml must accept each export, and libRoadRunner must run it to our result."""
+
+import libsbml
+import numpy as np
+import pytest
+import roadrunner
+from small_models import BATCH, DECAY
+
+import petersen
+from petersen.exchange.sbml import model_to_sbml, plant_to_sbml
+from petersen.library import EXAMPLES
+from petersen.pipeline import compile_matrix
+
+pytestmark = pytest.mark.filterwarnings("ignore::petersen.InputWarning")
+
+
+def runner(text):
+    document = libsbml.readSBMLFromString(text)
+    document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
+    document.checkConsistency()
+    errors = [document.getError(k) for k in range(document.getNumErrors())]
+    assert [error.getMessage() for error in errors if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR] == []
+    peer = roadrunner.RoadRunner(text)
+    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-9, 1e-11
+    peer.integrator.maximum_num_steps = 1_000_000
+    return peer
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "rel"),
+    [
+        ("mbr", {"T": {"mean": 15, "amplitude": 5, "period": 2}, "tanks.filter.aeration": {"setpoint": 3}}, 1e-6),
+        ("intermittent", {"initial": {"X_BH": 2000, "X_BA": 100, "S_ALK": 5}}, 1e-5),
+        ("bsm1_controlled", {}, 1e-3),
+    ],
+)
+def test_plants(name, changes, rel):
+    plant = petersen.load_plant(EXAMPLES / f"{name}.toml").set(changes)
+    peer, run = runner(plant_to_sbml(plant)), plant.simulate([0.51], 1e-10, 1e-12)
+    peer.simulate(0, 0.51, 2)
+    for column in run.columns:
+        if column.startswith(("effluent", "waste")):
+            assert peer[column.replace(".", "_")] == pytest.approx(run[column][0], rel=rel, abs=1e-7), column
+
+
+@pytest.mark.parametrize("name", ["ces_asm1", "asm2d_smp"])
+def test_models_keep_their_parameters_alive(name):
+    model, document = petersen.load(name), libsbml.readSBMLFromString(model_to_sbml(compile_matrix(name).model))
+    document.getModel().getParameter("Y_A").setValue(0.3)
+    document.getModel().getParameter("T").setValue(12)
+    peer, y = runner(libsbml.writeSBMLToString(document)), np.random.default_rng(0).uniform(1, 9, len(model.COMPONENTS))
+    for component, value in zip(model.COMPONENTS, y, strict=True):
+        peer[f"[{component}]"] = value
+    slopes = [peer[f"{component}'"] for component in model.COMPONENTS]
+    assert slopes == pytest.approx(model.rhs(0, y, model.parameters(T=12, Y_A=0.3)), rel=1e-10)
+
+
+def test_odd_names_text_and_a_varying_coefficient(make_plant):
+    plant = make_plant(
+        'initial = { time = 3 }\ntanks."2nd tank".volume = 2',
+        """
+        title = "</p><script>&"
+        components = { time = {}, "μ" = {}, mu = {} }
+        processes."a<b" = { rate = "min(time, 2) * where(time > 1, 1, log10(9 + time))", time = -1, "μ" = "monod(time, 1)" }
+        """,
+    )
+    text = plant_to_sbml(plant)
+    assert "<script>" not in text
+    peer, run = runner(text), plant.simulate([2], 1e-10, 1e-12)
+    assert peer.simulate(0, 2, 2)[-1, 1:] == pytest.approx([run[name][0] for name in plant.states], rel=1e-6)
+
+
+def test_a_data_file_is_refused_by_name(make_plant, tmp_path):
+    (tmp_path / "k.csv").write_text("time,k\n0,1\n1,2\n")
+    with pytest.raises(petersen.InputError, match=r"cannot carry the data file .*k\.csv"):
+        plant_to_sbml(make_plant(BATCH, DECAY).set({"k": {"file": "k.csv"}}))
