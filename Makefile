@@ -6,6 +6,7 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/compile matrices/ces_asm1.toml
 	$(BIN)/petersen show matrices/ces_asm1.toml
+	$(BIN)/petersen simulate examples/mbr.toml --until 14 --plot build/mbr.png
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -q -n 2

@@ -33,4 +33,6 @@ def with_asm2d_smp():
     sludge = {"X_I": 3000, "X_S": 80, "X_H": 2500, "X_PAO": 500, "X_PP": 100, "X_PHA": 20, "X_AUT": 200, "X_TSS": 5500}
     liquor = dict.fromkeys(("S_O2", "S_F", "S_A", "S_NH4", "S_NO3", "S_PO4", "S_ALK", "S_BAP", "S_UAP"), 4)
     concentrations = sewage | {"X_S": wave(200), "X_H": 30, "X_TSS": 215}
-    return mbr().set({"model": "asm2d_smp", "initial": sludge | liquor, "influents.sewage.concentrations": concentrations})
+    return mbr().set(
+        {"model": "asm2d_smp", "initial": sludge | liquor, "influents.sewage.concentrations": concentrations}
+    )

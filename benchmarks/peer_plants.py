@@ -122,4 +122,6 @@ class Casadi:
 
 def scipy_run(plant, end, rtol, atol):
     """LSODA on Petersen's own compiled right-hand side and Jacobian."""
-    return solve_ivp(plant.rhs, (0, end), plant.initial, "LSODA", [end], jac=plant.jacobian, rtol=rtol, atol=atol).y[:, 0]
+    return solve_ivp(plant.rhs, (0, end), plant.initial, "LSODA", [end], jac=plant.jacobian, rtol=rtol, atol=atol).y[
+        :, 0
+    ]

@@ -55,7 +55,9 @@ def steady_state():
         for rtol in (1e-1, 3e-2, 1e-2, 1e-3, 1e-4):
             for days in (1e3, 1e4, 1e6):
                 ways[f"a run of {days:g} d at rtol {rtol:g}"] = ways.get(f"a run of {days:g} d at rtol {rtol:g}", [])
-                ways[f"a run of {days:g} d at rtol {rtol:g}"].append(functools.partial(runner.run, days, rtol, rtol / 100))
+                ways[f"a run of {days:g} d at rtol {rtol:g}"].append(
+                    functools.partial(runner.run, days, rtol, rtol / 100)
+                )
             for days in (0.1, 10, 100):
                 name = f"{days:g} d at rtol {rtol:g}, then Newton"
                 ways.setdefault(name, []).append(functools.partial(run_then_newton, runner, days, rtol))
@@ -74,7 +76,9 @@ def steady_state():
 
 def scaling():
     plant, large = layouts.mbr(), layouts.divided(10)
-    base, tanks, days = best_times(*(functools.partial(end_state, p, 1e-6, d) for p, d in ((plant, 14), (large, 14), (plant, 140))))
+    base, tanks, days = best_times(
+        *(functools.partial(end_state, p, 1e-6, d) for p, d in ((plant, 14), (large, 14), (plant, 140)))
+    )
     yield "50 tanks against 5, ms", 1e3 * tanks, 1e3 * base, tanks / base, "15"
     yield "140 days against 14, ms", 1e3 * days, 1e3 * base, days / base, "15"
     peaks = []
@@ -89,7 +93,11 @@ def scaling():
 def main():
     from benchmarks.bsm1 import dry_weather
 
-    cases = [("MBR", layouts.mbr(), "3"), ("one tank", layouts.one_tank(), "5"), ("ASM2dSMP MBR", layouts.with_asm2d_smp(), "")]
+    cases = [
+        ("MBR", layouts.mbr(), "3"),
+        ("one tank", layouts.one_tank(), "5"),
+        ("ASM2dSMP MBR", layouts.with_asm2d_smp(), ""),
+    ]
     headers = ["plant", "error", "Petersen", "libRoadRunner", "CasADi", "SciPy", "x libRoadRunner", "target"]
     print_table(headers, (row for case in cases for row in work_precision(*case)))
     print_table(["task", "Petersen", "peer", "its time", "ratio", "target"], [steady_state(), dry_weather()])

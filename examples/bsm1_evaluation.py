@@ -8,6 +8,7 @@ from pathlib import Path
 
 import petersen
 
+PLANT = Path(__file__).with_name("bsm1.toml")
 VOLUMES = {"tank1": 1000, "tank2": 1000, "tank3": 1333, "tank4": 1333, "tank5": 1333}
 QUALITY_WEIGHTS = {"TSS": 2, "COD": 1, "TKN": 30, "S_NO": 10, "BOD5": 2}
 PUMPING = {"tank5.flow_to_tank1": 0.004, "settler.flow_to_tank1": 0.008, "settler.flow_to_waste": 0.05}  # kWh/m3
@@ -30,7 +31,7 @@ def evaluate(run):
     return figures
 
 
-def simulate(influent=None, plant_file=Path(__file__).with_name("bsm1.toml"), rtol=1e-5):
+def simulate(influent=None, plant_file=PLANT, rtol=1e-5):
     plant = petersen.load_plant(plant_file)
     start = plant.steady()
     if influent:

@@ -79,3 +79,9 @@ def did_you_mean(word: str, choices: Iterable[str]) -> tuple[str, ...]:
     nearest = [choice for choice in choices if choice.casefold() == word.casefold()]
     nearest = nearest or difflib.get_close_matches(word[:100], choices, n=1)
     return (f"did you mean {nearest[0]}?",) if nearest else ()
+
+
+def listing(words: Iterable[str]) -> str:
+    """As in "COD, N and charge"."""
+    *first, last = list(words) or [""]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -10,11 +10,25 @@ MBR = EXAMPLES / "mbr.toml"
 
 
 def test_simulate_writes_a_table_a_picture_and_a_report(command, mbr):
-    arguments = ["--until", "12 h", "--every", "15 min", "-o", "run.csv", "--plot", "run.png", "--set", "T=12", "--report"]
+    arguments = [
+        "--until",
+        "12 h",
+        "--every",
+        "15 min",
+        "-o",
+        "run.csv",
+        "--plot",
+        "run.png",
+        "--set",
+        "T=12",
+        "--report",
+    ]
     result = command("simulate", MBR, *arguments)
     assert (result.returncode, result.stderr) == (0, "")
     table = pd.read_csv("run.csv")
-    assert table["effluent.S_NH"].to_numpy() == pytest.approx(mbr.set({"T": 12}).simulate(table["time"])["effluent.S_NH"])
+    assert table["effluent.S_NH"].to_numpy() == pytest.approx(
+        mbr.set({"T": 12}).simulate(table["time"])["effluent.S_NH"]
+    )
     assert len(table) == 49
     assert Path("run.png").read_bytes().startswith(b"\x89PNG")
     assert "SRT" in result.stdout

@@ -105,7 +105,7 @@ def as_sympy(text):
 def test_values_and_derivatives_equal_sympy(assorted, index):
     expression, symbols = as_sympy(EXPRESSIONS[index]), sympy.symbols("A B", positive=True)
     p = assorted.parameters()
-    for a, b in [(0.3, 2.0), (5.0, 0.7), (6.0, 9.0)]:
+    for a, b in [(0.3, 2.0), (5.0, 0.7), (6.0, 8.0)]:
         y, at = assorted.state(A=a, B=b), dict(zip(symbols, (a, b), strict=True))
         assert assorted.rates(y, p)[index] == pytest.approx(float(expression.subs(at)), rel=1e-12)
         slopes = [float(expression.diff(symbol).subs(at)) for symbol in symbols]
@@ -229,7 +229,7 @@ def test_a_rate_that_divides_by_zero_is_refused_unless_a_where_avoids_it(load_te
 def test_users_names_and_text_stay_out_of_the_code(tmp_path):
     path = tmp_path / "odd.toml"
     path.write_text(
-        r'''
+        r"""
         title = "\"\"\"\nraise SystemExit # {{ 1/0 }}"
         components = { y = {}, out = {}, lambda = {}, lambda_ = {}, np = { unit = "" } }
         parameters = { p = 2, "μ_H" = 3, sign = 5, TINY = 7, given = 11 }
@@ -237,7 +237,7 @@ def test_users_names_and_text_stay_out_of_the_code(tmp_path):
         about = "one\nraise SystemExit\r\\"
         rate = "p*μ_H*sign*TINY*given*y*out*lambda*lambda_/np"
         y = -1
-        ''',
+        """,
         encoding="utf-8",
     )
     model = load_source(compile_matrix(path).source)

@@ -61,7 +61,10 @@ def test_odd_names_text_and_a_varying_coefficient(make_plant):
         """
         title = "</p><script>&"
         components = { time = {}, "μ" = {}, mu = {} }
-        processes."a<b" = { rate = "min(time, 2) * where(time > 1, 1, log10(9 + time))", time = -1, "μ" = "monod(time, 1)" }
+        [processes."a<b"]
+        rate = "min(time, 2) * where(time > 1, 1, log10(9 + time))"
+        time = -1
+        "μ" = "monod(time, 1)"
         """,
     )
     text = plant_to_sbml(plant)

@@ -48,7 +48,9 @@ def test_a_membrane_passes_its_shares(make_plant):
 
 def test_a_clarifier_thickens(make_plant):
     clarifier = {"to": "out", "pumps": {"tank": 2, "waste": 0.5}, "escapes": 0.1}
-    plant = make_plant(THROUGH, DECAY).set({"outlets": ["out", "waste"], "tanks.tank.to": "c", "clarifiers.c": clarifier})
+    plant = make_plant(THROUGH, DECAY).set(
+        {"outlets": ["out", "waste"], "tanks.tank.to": "c", "clarifiers.c": clarifier}
+    )
     state, thickening = plant.steady(), (5 - 0.1 * 2.5) / 2.5
     assert state["tank.X"] == pytest.approx(12 / (0.5 * thickening + 0.1 * 2.5))
     assert state["waste.X"] == state["c.underflow.X"] == pytest.approx(thickening * state["tank.X"])
@@ -56,13 +58,17 @@ def test_a_clarifier_thickens(make_plant):
 
 def test_aeration_by_kla_and_by_set_point(make_plant):
     plant = make_plant(THROUGH, DECAY)
-    assert plant.set({"tanks.tank.aeration": {"kla": "0.25 1/h", "saturation": 9}}).steady()["out.O"] == pytest.approx(6)
+    assert plant.set({"tanks.tank.aeration": {"kla": "0.25 1/h", "saturation": 9}}).steady()["out.O"] == pytest.approx(
+        6
+    )
     held = plant.set({"tanks.tank.aeration.setpoint": 2}).steady()
     assert (held["out.O"], held.report().oxygen["tank"]) == pytest.approx((2, 6))
 
 
 def test_a_wave_is_damped_and_delayed_even_from_rest(make_plant):
-    plant = make_plant(THROUGH, DECAY).set({"influents.feed.concentrations.X": {"mean": 4, "amplitude": 2, "period": 1}})
+    plant = make_plant(THROUGH, DECAY).set(
+        {"influents.feed.concentrations.X": {"mean": 4, "amplitude": 2, "period": 1}}
+    )
     run, w = plant.simulate(np.linspace(99, 100, 9), start="steady", **TIGHT), 2 * np.pi
     assert run["out.X"] == pytest.approx(4 + 6 / np.hypot(3, w) * np.sin(w * run.times - np.arctan(w / 3)), rel=1e-7)
 
@@ -85,7 +91,9 @@ def test_a_repeating_file(make_plant, tmp_path, interpolation, integral):
 
 def test_a_short_pulse_in_a_file_is_not_stepped_over(make_plant, tmp_path):
     (tmp_path / "k.csv").write_text("time,k\n0,0\n50,0\n50.001,1000\n50.002,0\n100,0\n")
-    assert make_plant(BATCH, DECAY).set({"k": {"file": "k.csv"}}).simulate([100])["tank.A"] == pytest.approx(10 / np.e, 1e-4)
+    assert make_plant(BATCH, DECAY).set({"k": {"file": "k.csv"}}).simulate([100])["tank.A"] == pytest.approx(
+        10 / np.e, 1e-4
+    )
 
 
 def test_a_files_means_are_weighted_by_flow(make_plant, tmp_path):

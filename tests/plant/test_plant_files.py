@@ -55,8 +55,12 @@ def test_a_flow_that_turns_negative_stops_the_run_at_that_time(make_plant):
 
 
 def test_a_blow_up_names_the_time_and_the_place_and_keeps_the_results(make_plant):
-    plant = make_plant("initial.A = 1\ntanks.pot.volume = 1", 'components = { B = {}, A = {} }\nprocesses.p = { rate = "A^2", A = 1 }')
-    with pytest.raises(petersen.SimulationError, match=r"(?s)at time (1|0\.9999\d*) d: A in pot.*without bound") as error:
+    plant = make_plant(
+        "initial.A = 1\ntanks.pot.volume = 1", 'components = { B = {}, A = {} }\nprocesses.p = { rate = "A^2", A = 1 }'
+    )
+    with pytest.raises(
+        petersen.SimulationError, match=r"(?s)at time (1|0\.9999\d*) d: A in pot.*without bound"
+    ) as error:
         plant.simulate([0.5, 2])
     assert error.value.run["pot.A"] == pytest.approx([2], rel=1e-4)
 
@@ -115,7 +119,9 @@ def test_csv_and_pandas_agree(mbr, tmp_path):
 
 
 def test_influent_columns_can_be_renamed_converted_and_bridged(make_plant, tmp_path):
-    (tmp_path / "in.csv").write_text("Datum;Zulauf [m3/h];Stoff (mg/L)\n01.03.2024;0,5;4\n02.03.2024;0,5;\n03.03.2024;0,5;8\n")
+    (tmp_path / "in.csv").write_text(
+        "Datum;Zulauf [m3/h];Stoff (mg/L)\n01.03.2024;0,5;4\n02.03.2024;0,5;\n03.03.2024;0,5;8\n"
+    )
     feed = {"to": "tank", "file": "in.csv", "columns": {"flow": "Zulauf", "A": "Stoff"}}
     with pytest.raises(petersen.InputError, match=r"(?s)Stoff has a gap.*in\.csv:3"):
         make_plant(THROUGH, DECAY).set({"influents.feed": feed})

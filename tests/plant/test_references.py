@@ -1,5 +1,6 @@
 """Whole plants against MATLAB, a separate derivation and SciPy."""
 
+import itertools
 import json
 import runpy
 from pathlib import Path
@@ -131,4 +132,4 @@ def test_stiff_classics_approach_radau_as_the_tolerance_falls(make_plant, matrix
         run = plant.simulate(times, rtol, rtol * 1e-8)
         errors.append(abs(np.array([run[name] for name in plant.states]) / exact - 1).max())
         assert errors[-1] < 300 * rtol
-    assert all(later < earlier / 8 for earlier, later in zip(errors, errors[1:], strict=False))
+    assert all(later < earlier / 8 for earlier, later in itertools.pairwise(errors))

@@ -27,7 +27,9 @@ def test_solves_equal_lapack(size, density, seed):
     rng = np.random.default_rng(seed)
     jacobian = rng.normal(size=(size, size)) * (rng.random((size, size)) < density)
     b = rng.normal(size=size)
-    np.testing.assert_allclose(solved(jacobian, 0.05, b), np.linalg.solve(np.eye(size) - 0.05 * jacobian, b), 1e-9, 1e-12)
+    np.testing.assert_allclose(
+        solved(jacobian, 0.05, b), np.linalg.solve(np.eye(size) - 0.05 * jacobian, b), 1e-9, 1e-12
+    )
 
 
 def test_a_vanishing_pivot_is_reported():

@@ -35,7 +35,13 @@ def test_one_table_however_it_is_saved(tmp_path, text, encoding):
 
 def test_a_workbook_with_dates_a_title_and_a_second_sheet(tmp_path):
     book = openpyxl.Workbook()
-    for row in (["Inflow"], [], [None, "date", "Q"], [None, dt.date(2024, 1, 1), 5], [None, dt.datetime(2024, 1, 2, 6), "7,5"]):
+    for row in (
+        ["Inflow"],
+        [],
+        [None, "date", "Q"],
+        [None, dt.date(2024, 1, 1), 5],
+        [None, dt.datetime(2024, 1, 2, 6), "7,5"],
+    ):
         book.active.append(row)
     book.create_sheet("notes").append(["measured on site"])
     book.save(tmp_path / "t.xlsx")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from petersen.diagnostics import Diagnostic
+from petersen.diagnostics import Diagnostic, Location
 from petersen.language.matrix import Matrix, Process
 from petersen.language.syntax import Expression
 
@@ -33,3 +33,14 @@ class Model:
     @property
     def proved(self) -> bool:
         return not any(row.tolerated for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A warning, unless the file acknowledges its subject."""
+
+    check: str
+    subject: str
+    message: str
+    location: Location
+    notes: tuple[str, ...] = ()

@@ -12,6 +12,13 @@ from petersen.diagnostics import InputError
 if TYPE_CHECKING:
     from petersen.plant.plant import Plant
 
+
+def _picture(path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg"):
+        raise typer.BadParameter("end the name with .png, .svg, .pdf or .jpg")
+    return path
+
+
 MatrixName = Annotated[str, typer.Argument(metavar="MATRIX", help="A matrix file, or the name of a library model.")]
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Treat warnings as errors.")]
@@ -27,7 +34,9 @@ Influent = Annotated[
 Until = Annotated[str | None, typer.Option(metavar="TIME", help='The end of the run, such as 14 or "6 h".')]
 Every = Annotated[str | None, typer.Option(metavar="TIME", help='The interval between outputs, such as "15 min".')]
 Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the results as CSV.")]
-Picture = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw the results: .png, .svg or .pdf.")]
+Picture = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", callback=_picture, help="Draw the results: .png, .svg or .pdf.")
+]
 Keep = Annotated[
     list[str] | None, typer.Option("--keep", metavar="COLUMN", help="A result such as effluent.S_NH; may be repeated.")
 ]

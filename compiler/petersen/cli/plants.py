@@ -58,7 +58,9 @@ def simulate(
             say(f"stopped early; the results reach time {stop.run.times[-1]:g}")
             write(stop.run)
         raise
-    _print_state(plant, run.final, f"At time {run.times[-1]:g} {plant.model.TIME_UNIT}, after {run.steps:,} steps", columns)
+    _print_state(
+        plant, run.final, f"At time {run.times[-1]:g} {plant.model.TIME_UNIT}, after {run.steps:,} steps", columns
+    )
     _warn_of_negative_amounts(plant, run, max(1e-3, 1000 * atol))
     if report or report_from:
         _print_report(plant, run.report(report_from or 0.0), with_averages=True)
@@ -74,13 +76,13 @@ def steady(
     influent: options.Influent = None,
     keep: options.Keep = None,
     cycle: Annotated[bool, typer.Option("--cycle", help="Average the repeating cycle, as a schedule does.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw one period; implies --cycle.")] = None,
+    plot: options.Picture = None,
     start: Start = None,
     save_state: SaveState = None,
     report: WithReport = False,
     force: options.Force = False,
 ) -> None:
-    """Find the state that a plant settles to."""
+    """Find the state that a plant settles to. --plot draws one period of its cycle."""
     outputs.claim(force, output, plot, save_state)
     plant, columns = options.open_plant(plant_file, changes, influent), options.listed(keep)
     with progress_bar("settling"):
@@ -110,15 +112,16 @@ def _print_state(plant: "Plant", state: "State", title: str, columns: list[str])
     values, units = state.to_dict(), state.units
     places = [*structure.description.units, *structure.description.outlets]
     names = dict.fromkeys(
-        name for place, _, name in (column.rpartition(".") for column in values) if place in places and "flow_to" not in name
+        name
+        for place, _, name in (column.rpartition(".") for column in values)
+        if place in places and "flow_to" not in name
     )
     for first in range(0, len(places), 8):
         shown = places[first : first + 8]
-        rows = [
-            (name, next((units[f"{p}.{name}"] for p in places if f"{p}.{name}" in units), ""))
-            + tuple(values.get(f"{place}.{name}", "") for place in shown)
-            for name in names
-        ]
+        rows: list[list[str | float]] = []
+        for name in names:
+            unit = next(units[f"{place}.{name}"] for place in places if f"{place}.{name}" in units)
+            rows.append([name, unit, *(values.get(f"{place}.{name}", "") for place in shown)])
         print_table(["", "unit", *shown], rows, title)
 
 
@@ -141,7 +144,7 @@ def _print_report(plant: "Plant", report: "Report", with_averages: bool) -> None
     if with_averages and report.averages:
         outlets = plant._structure.description.outlets
         names = dict.fromkeys(column.partition(".")[2] for column in report.averages)
-        table = [(name, *(report.averages[f"{outlet}.{name}"] for outlet in outlets)) for name in names]
+        table: list[list[str | float]] = [[n, *(report.averages[f"{o}.{n}"] for o in outlets)] for n in names]
         print_table(["", *outlets], table, "Flow-weighted averages")
     if report.balances:
         print_table(

@@ -41,7 +41,7 @@ class Graph:
 
     def constant(self, value: Fraction | int) -> Node:
         node = self._intern("constant", datum=Fraction(value))
-        node.default = float(value) if abs(value) < 1e308 else math.inf
+        node.default = float(value) if -1e308 < value < 1e308 else math.inf
         return node
 
     def parameter(self, index: int, name: str, default: float) -> Node:
@@ -74,8 +74,8 @@ class Graph:
             return self.zero
         if not fixed and not varying:
             return self.constant(scale)
-        if abs(scale) != 1:
-            fixed.insert(0, self.constant(abs(scale)))
+        if scale not in (1, -1):
+            fixed.insert(0, self.constant(max(scale, -scale)))
         if varying and fixed:
             fixed = [self._chain("product", fixed, self.one)]
         size = self._chain("product", fixed + varying, self.one)

@@ -31,8 +31,9 @@ class Guards:
             elif node.operation == "sign":
                 result = graph.one
             elif node.varies and node.operation in ("sum", "product", "negative"):
-                build = {"sum": graph.sum, "product": graph.product, "negative": lambda x: graph.negative(x[0])}
-                result = build[node.operation]([self.magnitude(operand) for operand in node.operands])
+                parts = [self.magnitude(operand) for operand in node.operands]
+                sign = [graph.minus_one] * (node.operation == "negative")
+                result = graph.sum(parts) if node.operation == "sum" else graph.product([*sign, *parts])
             self._magnitudes[node] = result
         return self._magnitudes[node]
 

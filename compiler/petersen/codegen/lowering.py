@@ -89,7 +89,9 @@ class Lowering:
             if name in matrix.parameters:
                 node, parameter = self.parameters[name], matrix.parameters[name]
                 if parameter.theta:
-                    warming = graph.sum([self.parameters[TEMPERATURE], graph.constant(-parameter.reference_temperature)])
+                    warming = graph.sum(
+                        [self.parameters[TEMPERATURE], graph.constant(-parameter.reference_temperature)]
+                    )
                     factor = graph.call("power", self.lower(parameter.theta.expression, in_parameters=True), warming)
                     node = named(graph.product([node, factor]), f"{name}_at_T")
             else:

@@ -51,7 +51,7 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, emitter: Any, value: Any) -> None:
         self.emitter, self.value = emitter, value
 
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:  # type: ignore[override]
+    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
         return self.emitter.apply(function.__name__, operands)
 
     def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> Any:
@@ -151,7 +151,7 @@ class _DualEmitter(_Emitter):
 
 def _slopes(name: str, a: Any, b: Any, result: Any) -> Any:
     """The derivatives of `result`, the numpy function `name` of a and perhaps b."""
-    return {
+    rules: dict[str, Callable[[], Any]] = {
         "multiply": lambda: (b, a),
         "divide": lambda: (1.0 / b, -result * (1.0 / b)),
         "power": lambda: (b * bounded_power(a, b - 1.0), bounded_power(a, b) * np.log(abs(a) + TINY)),
@@ -161,7 +161,8 @@ def _slopes(name: str, a: Any, b: Any, result: Any) -> Any:
         "sqrt": lambda: (0.5 / (result + TINY),),
         "tanh": lambda: (1.0 - result * result,),
         "sin": lambda: (np.sin(a + np.pi / 2),),
-    }[name]()
+    }
+    return rules[name]()
 
 
 class _Deferred(_Traced):

@@ -16,7 +16,7 @@ from petersen.codegen.lowering import COMPARISONS
 
 _WIDTH = 116
 _HELPERS = ("sign", "bounded_exp", "bounded_power")
-_RESERVED = {*keyword.kwlist, *_HELPERS, *"__debug__ abs given np out p TINY unless_given y".split()}
+_RESERVED = {*keyword.kwlist, *_HELPERS, *["__debug__", "abs", "given", "np", "out", "p", "TINY", "unless_given", "y"]}
 _SYMBOLS = {operation: symbol for symbol, operation in COMPARISONS.items()}
 _COMPARISON, _SUM, _PRODUCT, _ATOM = range(4)
 

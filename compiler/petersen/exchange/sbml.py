@@ -67,16 +67,24 @@ class _Biology:
             self.document.parameter(self.given[name], name, value, follows=self._varies(syntax.Name(name), False))
             if parameter.theta:
                 warming: Math = ("minus", self.given[TEMPERATURE], float(parameter.reference_temperature))
-                law: Math = ("times", self.given[name], ("power", self.math(parameter.theta.expression, self.given), warming))
+                law: Math = (
+                    "times",
+                    self.given[name],
+                    ("power", self.math(parameter.theta.expression, self.given), warming),
+                )
                 self.corrected[name] = self.document.identifier(f"{name}_at_T")
-                self.document.parameter(self.corrected[name], f"{name} at T", law, follows=self._varies(syntax.Name(name)))
+                self.document.parameter(
+                    self.corrected[name], f"{name} at T", law, follows=self._varies(syntax.Name(name))
+                )
 
     def add_reactions(self, prefix: str, tank: str, species: Mapping[str, str]) -> None:
         document, named = self.document, {**self.matrix.definitions, **self.matrix.outputs}
         scope = {**self.corrected, **species} | {name: document.identifier(prefix + name) for name in named}
         for name, entry in named.items():
             expression = entry.formula.expression
-            document.parameter(scope[name], prefix + name, self.math(expression, scope), follows=self._varies(expression))
+            document.parameter(
+                scope[name], prefix + name, self.math(expression, scope), follows=self._varies(expression)
+            )
         for row in self.model.rows:
             name, rate = prefix + row.process.name, self.math(row.process.rate.expression, scope)
             fixed = {}
@@ -145,16 +153,24 @@ class _PlantWriter:
         self.settings: dict[int, Math] = {WAVES: 1.0, KINK_WIDTH: _SETTLER_ROUNDING, ZERO: 0.0}
         self.paths = {setting.index: path for path, setting in description.settings.items()}
         self.known |= {term: self.states[name] for name, term in self.linker.states.items()}
-        results = {name: q.term for name, q in structure.quantities.items() if name.partition(".")[0] in description.outlets}
+        results = {
+            name: q.term for name, q in structure.quantities.items() if name.partition(".")[0] in description.outlets
+        }
         roots = [*self.linker.derivatives.values(), *results.values()]
-        self.uses = Counter(operand for term in ordered(roots, lambda t: t.operation == "result") for operand in term.operands)
+        self.uses = Counter(
+            operand for term in ordered(roots, lambda t: t.operation == "result") for operand in term.operands
+        )
 
         biology = _Biology(document, model, {name: document.identifier(name) for name in description.parameters})
         numbers = {name: s for name, s in description.parameters.items() if isinstance(s, Setting)}
         self.settings |= {setting.index: biology.given[name] for name, setting in numbers.items()}
         biology.add_parameters(
             {name: float(self.values[s.index]) for name, s in numbers.items() if not math.isnan(self.values[s.index])},
-            {name: self.math(self.linker.value(s)) for name, s in description.parameters.items() if name not in numbers},
+            {
+                name: self.math(self.linker.value(s))
+                for name, s in description.parameters.items()
+                if name not in numbers
+            },
         )
         others = dict(zip(structure.states, plant.initial.tolist(), strict=True))
         for unit in description.units.values():
@@ -187,7 +203,11 @@ class _PlantWriter:
             else:
                 document.species(species[component], name, compartment, self.math(term), held=True)
         biology.add_reactions(f"{tank.name}.", compartment, species)
-        in_tanks = {i for name, i in self.states.items() if isinstance(self.description.units.get(name.rpartition(".")[0]), Tank)}
+        in_tanks = {
+            i
+            for name, i in self.states.items()
+            if isinstance(self.description.units.get(name.rpartition(".")[0]), Tank)
+        }
         for component in species:
             transport = linker.transports.get(f"{tank.name}.{component}", linker.tape.zero)
             if transport is not linker.tape.zero:
@@ -197,7 +217,9 @@ class _PlantWriter:
     def math(self, term: Term) -> Math:
         if term not in self.known:
             value = self._translate(term)
-            shared = self.uses[term] > 1 and isinstance(value, tuple) and value[0] not in ("lt", "leq", "gt", "geq", "time")
+            shared = (
+                self.uses[term] > 1 and isinstance(value, tuple) and value[0] not in ("lt", "leq", "gt", "geq", "time")
+            )
             if shared:
                 identifier = self.document.identifier(f"term_{len(self.known)}")
                 value = self.document.parameter(identifier, "", value, follows=term.stage > Stage.CONSTANT)
@@ -214,7 +236,9 @@ class _PlantWriter:
                 if term.datum not in self.settings:
                     path = self.paths[term.datum]
                     identifier = self.document.identifier(path)
-                    self.settings[term.datum] = self.document.parameter(identifier, path, float(self.values[term.datum]))
+                    self.settings[term.datum] = self.document.parameter(
+                        identifier, path, float(self.values[term.datum])
+                    )
                 return self.settings[term.datum]
             case "column":
                 return ("where", ("eq", self._schedule(term.datum[0]), float(term.datum[1])), 1.0, 0.0)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from xml.etree import ElementTree as tree
 
 # An identifier, a number, or an operator with its operands.
-Math: TypeAlias = "str | float | tuple[str, *tuple[Math, ...]]"
+Math: TypeAlias = "str | float | tuple[Math, ...]"
 TIME: Math = ("time",)
 _LISTS = ("Compartments", "Species", "Parameters", "InitialAssignments", "Rules", "Reactions", "Events")
 
@@ -43,7 +43,9 @@ class Document:
 
     def parameter(self, identifier: str, name: str, value: Math, constant: bool = True, follows: bool = False) -> str:
         """With `follows`, `value` holds at all times and not only at the start."""
-        element = _add(self._lists["Parameters"], "parameter", id=identifier, name=name, constant=constant and not follows)
+        element = _add(
+            self._lists["Parameters"], "parameter", id=identifier, name=name, constant=constant and not follows
+        )
         if follows:
             self.rule("assignmentRule", identifier, value)
         else:
@@ -124,6 +126,6 @@ def _write(parent: tree.Element, value: Math) -> None:
         _write(_add(choice, "otherwise"), value[3])
     else:
         applied = _add(parent, "apply")
-        _add(applied, value[0])
+        _add(applied, str(value[0]))
         for operand in value[1:]:
             _write(applied, operand)

@@ -45,7 +45,7 @@ class _Extent:
 _VARIABLE = _Extent()
 
 
-class _PastLimitError(Exception):
+class _PastLimitError(ArithmeticError):
     pass
 
 
@@ -115,7 +115,7 @@ def _measure(node: Expression, known: dict[str, _Extent]) -> _Extent:
         raise _PastLimitError(f"{_WRITTEN_OUT} has a power past the limit of {LARGEST_EXPONENT:,}")
     values = [part.value for part in parts if part.value is not None]
     try:
-        value = _bounded(_evaluate(node, values)) if len(values) == len(parts) else None
+        value = _bounded(evaluate_node(node, values)) if len(values) == len(parts) else None
     except OverflowError:
         raise _PastLimitError(_TOO_LARGE) from None
     except (ZeroDivisionError, ValueError):
@@ -127,13 +127,14 @@ def _degree(node: Expression, parts: list[_Extent]) -> float:
     if isinstance(node, Product):
         return sum(part.degree for part in parts)
     if isinstance(node, Power) and (exponent := parts[1].value) is not None and not _is_undefined(exponent):
-        if abs(exponent) > LARGEST_EXPONENT:
+        if abs(float(exponent)) > LARGEST_EXPONENT:
             raise _PastLimitError(f"an exponent here is {float(exponent):.6g}, past the limit of {LARGEST_EXPONENT:,}")
         return parts[0].degree * abs(float(exponent))
     return max(part.degree for part in parts)
 
 
-def _evaluate(node: Expression, values: list[Value]) -> Value:
+def evaluate_node(node: Expression, values: Sequence[Value]) -> Value:
+    """From the values of its children. May raise ArithmeticError or ValueError."""
     if isinstance(node, Where) and not any(map(_is_undefined, values[:2])):
         return values[2] if _COMPARISONS[node.comparison](values[0], values[1]) else values[3]
     if any(map(_is_undefined, values)):

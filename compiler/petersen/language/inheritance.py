@@ -11,7 +11,17 @@ from petersen.library import find_matrix
 FORMAT = 1
 MOST_ANCESTORS = 16
 MOST_ENTRIES = {"components": 2_000, "parameters": 20_000, "definitions": 20_000, "processes": 5_000, "outputs": 5_000}
-SETTINGS = ("title", "source", "about", "conserve", "oxygen", "time_unit", "tolerance", "reference_temperature")
+SETTINGS = (
+    "title",
+    "source",
+    "about",
+    "reconstruction",
+    "conserve",
+    "oxygen",
+    "time_unit",
+    "tolerance",
+    "reference_temperature",
+)
 CHECKS = ("consumption", "constant-unit", "rate-unit", "unused", "range")
 
 _TOP_KEYS = ("format", "extends", "remove", *SETTINGS, *MOST_ENTRIES, "acknowledge")

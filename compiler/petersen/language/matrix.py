@@ -43,6 +43,7 @@ class Parameter:
     range: tuple[float, float] | None = None
     theta: Formula | None = None
     reference_temperature: Fraction = Fraction(20)
+    inherited: bool = False  # the file itself does not mention it
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class Matrix:
     title: str = ""
     source: str = ""
     about: str = ""
+    reconstruction: str = ""  # if it is not the original model: what it was rebuilt from
     oxygen: str | None = None
     time_unit: str = "d"
     acknowledgements: tuple[Acknowledgement, ...] = ()

@@ -33,6 +33,7 @@ PROCESS_KEYS = ("rate", "about", "unknowns", "conserve", "tolerance")
 USUAL_QUANTITIES = ("COD", "N", "P", "charge", "TSS", "SS")
 MOST_QUANTITIES = 100
 
+_TEXTS = ("title", "source", "about", "reconstruction", "time_unit")
 _ZERO = Number(Fraction(0))
 _UNREADABLE = Name("?")  # stands in for a formula whose error is already noted
 _LABEL_RULE = f"such a name is up to {LONGEST_NAME} printable characters, with no space at either end"
@@ -63,9 +64,7 @@ class _Reader:
 
     def matrix(self) -> Matrix:
         sections = self.sections
-        texts = {
-            key: self.settings[key].text() for key in ("title", "source", "about", "time_unit") if key in self.settings
-        }
+        texts = {key: entry.text() for key, entry in self.settings.items() if key in _TEXTS}
         matrix = Matrix(
             name=self.document.path.stem,
             files=tuple(document.path.absolute() for document in self.merged.documents),
@@ -78,6 +77,7 @@ class _Reader:
             title=texts.get("title", ""),
             source=texts.get("source", ""),
             about=texts.get("about", ""),
+            reconstruction=texts.get("reconstruction", ""),
             oxygen=self._oxygen(),
             time_unit=texts.get("time_unit", "d"),
             acknowledgements=tuple(self._acknowledgement(*key, entry) for key, entry in self.merged.reasons.items()),
@@ -163,6 +163,7 @@ class _Reader:
             assumed=record.flag("assumed"),
             range=_range(fields["range"]) if "range" in fields else None,
             theta=theta,
+            inherited=self.merged.is_inherited(record.entry),
             reference_temperature=_reference_temperature(
                 fields.get("reference_temperature", record.reference_temperature)
             ),

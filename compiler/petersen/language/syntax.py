@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TypeAlias
@@ -86,3 +86,22 @@ def walk(expression: Expression) -> Iterator[Expression]:
 def names(expression: Expression) -> tuple[str, ...]:
     """The names used, each once."""
     return tuple(dict.fromkeys(node.name for node in walk(expression) if isinstance(node, Name)))
+
+
+def rewritten(expression: Expression, change: Callable[[Number | Name], Expression]) -> Expression:
+    """The same tree with `change` applied to its numbers and names."""
+    parts = tuple(rewritten(child, change) for child in children(expression))
+    match expression:
+        case Negative():
+            return Negative(*parts)
+        case Sum():
+            return Sum(parts)
+        case Product(factors):
+            return Product(parts[: len(factors)], parts[len(factors) :])
+        case Power():
+            return Power(*parts)
+        case Call(function):
+            return Call(function, parts)
+        case Where(_, comparison):
+            return Where(parts[0], comparison, parts[1], parts[2], parts[3])
+    return change(expression)

@@ -33,7 +33,9 @@ def name_quantities(linker: Linker) -> dict[str, Quantity]:
             if unit.kla:
                 more["kla"] = Quantity(linker.value(unit.kla), f"1/{time}")
             if place in linker.transfers:
-                more["oxygen_transfer"] = Quantity(linker.transfers[place], f"{oxygen_unit}/{time}" if oxygen_unit else "")
+                more["oxygen_transfer"] = Quantity(
+                    linker.transfers[place], f"{oxygen_unit}/{time}" if oxygen_unit else ""
+                )
             for name, rate in zip(module.PROCESSES, traced(module, "rates", content, linker.parameters()), strict=True):
                 more.setdefault(name, Quantity(tape.number(rate), "", listed=False))
         for name, quantity in more.items():

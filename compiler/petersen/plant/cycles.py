@@ -20,7 +20,9 @@ _MOST_PERIODS = 1000  # of the longest signal, in a common period
 def common_period(structure: Structure, values: Any) -> float:
     place = Location(str(structure.description.path))
     for file in structure.files.values():
-        raise InputError(Diagnostic(f"{file} does not repeat, so the plant has no cycle", place, ("set repeat = true",)))
+        raise InputError(
+            Diagnostic(f"{file} does not repeat, so the plant has no cycle", place, ("set repeat = true",))
+        )
     periods = [*values[structure.wave_periods], *(table.period for table, _ in structure.equations.program.tables)]
     if not periods:
         raise InputError(Diagnostic("no signal of this plant repeats, so it has no cycle", place))

@@ -20,6 +20,7 @@ from petersen.plant.description import (
     Column,
     Controller,
     Description,
+    Influent,
     Schedule,
     Setting,
     Settler,
@@ -86,7 +87,8 @@ class Linker:
         self.reactions: dict[str, list[Term]] = {}
         self.controllers = {signal.name: signal for signal in plant.signals if isinstance(signal, Controller)}
         self.sources: dict[str, list[tuple[str, bool]]] = {name: [] for name in (*plant.units, *plant.outlets)}
-        for source in (*plant.influents.values(), *plant.units.values()):
+        senders: list[Influent | Unit] = [*plant.influents.values(), *plant.units.values()]
+        for source in senders:
             if source.to:
                 self.sources[source.to].append((source.name, False))
             for target in getattr(source, "pumps", ()):
@@ -120,8 +122,8 @@ class Linker:
         elif isinstance(unit, Settler):
             for name in (unit.solids, *self.solubles):  # it starts with clear water
                 for layer in range(unit.layers):
-                    initial = None if name == unit.solids else unit.initial[name]
-                    self._state(f"{unit.name}.layer_{layer + 1}.{name}", initial)
+                    start = None if name == unit.solids else unit.initial[name]
+                    self._state(f"{unit.name}.layer_{layer + 1}.{name}", start)
 
     @property
     def solubles(self) -> list[str]:
@@ -184,7 +186,9 @@ class Linker:
     @_once
     def parameters(self, controlled: bool = True) -> list[Term]:
         """The model's p. Without `controlled`, a controller stands at its bias, so that it can measure an output."""
-        signals = [s.bias if isinstance(s, Controller) and not controlled else s for s in self.plant.parameters.values()]
+        signals = [
+            s.bias if isinstance(s, Controller) and not controlled else s for s in self.plant.parameters.values()
+        ]
         return list(map(self.tape.number, traced(self.module, "terms", list(map(self.value, signals)))))
 
     # ---- Flows and what they carry
@@ -215,7 +219,9 @@ class Linker:
         unit, content = self.plant.units.get(source), self.content
         if isinstance(unit, Tank) and unit.membrane and not pumped:
             passes, retained = unit.membrane.passes, self.module.PARTICULATES
-            shares = [self.value(passes[c]) if c in passes else float(c not in retained) for c in self.module.COMPONENTS]
+            shares = [
+                self.value(passes[c]) if c in passes else float(c not in retained) for c in self.module.COMPONENTS
+            ]
             return list(zip(shares, content(source), strict=True))
         return [(1.0, c) for c in content(f"{source}.underflow" if pumped and not isinstance(unit, Tank) else source)]
 
@@ -225,7 +231,9 @@ class Linker:
         streams = [(self.stream_flow(*source, place), self.stream(*source)) for source in self.sources[place]]
         shares = [1.0] if len(streams) == 1 else [flow / (self.flow(place) + TINY) for flow, _ in streams]
         return [
-            self.tape.total(share * parts[k][0] * parts[k][1] for share, (_, parts) in zip(shares, streams, strict=True))
+            self.tape.total(
+                share * parts[k][0] * parts[k][1] for share, (_, parts) in zip(shares, streams, strict=True)
+            )
             for k in range(len(self.module.COMPONENTS))
         ]
 

@@ -161,7 +161,9 @@ class Plant:
     def _vector(self, y: Any) -> Any:
         vector = np.array(y, np.float64)
         if vector.shape != (len(self.states),):
-            raise InputError(f"y must have shape ({len(self.states)},), in the order of plant.states, not {vector.shape}")
+            raise InputError(
+                f"y must have shape ({len(self.states)},), in the order of plant.states, not {vector.shape}"
+            )
         return vector
 
     def _start(self, start: Start) -> Any:

@@ -65,7 +65,9 @@ def plot_run(run: Any, structure: Structure, columns: Sequence[str] | None) -> F
             colour = lines[place].get_color() if place in lines else f"C{len(lines)}"
             style = "--" if place in plant.outlets else "-"
             (lines[place],) = panel.plot(run.times, run[column], style, color=colour, linewidth=1.2)
-        panel.set(ylabel=labelled(name, structure.quantity(members[0]).unit), xlabel=labelled("time", structure.time_unit))
+        panel.set(
+            ylabel=labelled(name, structure.quantity(members[0]).unit), xlabel=labelled("time", structure.time_unit)
+        )
         panel.margins(x=0)
     names = [labelled(place, "") for place in lines]
     figure.legend(lines.values(), names, loc="outside lower center", ncols=min(6, len(lines)), frameon=False)

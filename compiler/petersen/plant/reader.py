@@ -33,7 +33,9 @@ class Resources:
     tables: dict[str, DataTable] = field(default_factory=dict)
 
 
-def read_plant(path: Path, data: Mapping[str, Any], locate: Callable[[Keys], Location], resources: Resources) -> Description:
+def read_plant(
+    path: Path, data: Mapping[str, Any], locate: Callable[[Keys], Location], resources: Resources
+) -> Description:
     fields = Fields(data, locate)
     if "components" in data and "model" not in data:
         raise InputError(f'{path} is a matrix, not a plant; a plant file names it as model = "{path.name}"')
@@ -111,7 +113,9 @@ class _Reader:
         fields.table(("initial",), module.COMPONENTS, "component")
         own = fields.table((*keys, "initial"), module.COMPONENTS, "component")
         return {
-            name: fields.setting((*keys * (name in own), "initial", name), module.UNITS.get(name, ""), "non-negative", 0.0)
+            name: fields.setting(
+                (*keys * (name in own), "initial", name), module.UNITS.get(name, ""), "non-negative", 0.0
+            )
             for name in module.COMPONENTS
         }
 
@@ -162,7 +166,7 @@ class _Reader:
         if given and not module.OXYGEN:
             fields.complain(aeration, f'{module.NAME} names no oxygen: add oxygen = "S_O" to its matrix')
         units = dict.fromkeys(("saturation", "setpoint"), module.UNITS.get(module.OXYGEN, ""))
-        air = {
+        air: dict[str, Any] = {
             key: self.signals.signal((*aeration, key), unit) if key in given else None
             for key, unit in ({"kla": f"1/{module.TIME_UNIT}"} | units).items()
         }
@@ -184,16 +188,29 @@ class _Reader:
 
     def _settler(self, keys: Keys) -> Unit:
         fields, module = self.fields, self.module
-        common = self._unit(keys, "area", "height", "layers", "feed_layer", "solids", "initial", *_SETTLING, separates=True)
+        common = self._unit(
+            keys, "area", "height", "layers", "feed_layer", "solids", "initial", *_SETTLING, separates=True
+        )
         layers = fields.typed((*keys, "layers"), int, 10)
         feed_layer = fields.typed((*keys, "feed_layer"), int, (layers + 1) // 2)
         if not 1 <= feed_layer <= layers <= 200:
             fields.complain(keys, "a settler has 1 to 200 layers, and feed_layer counts them from 1 at the top")
         names = (*module.OUTPUTS, *module.PARTICULATES)
-        solids = fields.choice((*keys, "solids"), names, "an output or a particulate", "TSS", required="TSS" not in names)
-        constants = {key: fields.setting((*keys, key), unit, "positive") for key, unit in (("area", "m2"), ("height", "m"))}
+        solids = fields.choice(
+            (*keys, "solids"), names, "an output or a particulate", "TSS", required="TSS" not in names
+        )
+        constants = {
+            key: fields.setting((*keys, key), unit, "positive") for key, unit in (("area", "m2"), ("height", "m"))
+        }
         for key, default in _SETTLING.items():
             unit = {"v": f"m/{module.TIME_UNIT}", "r": "m3/g", "f": "", "X": "g/m3"}[key[0]]
             usual = default if key[0] != "v" or module.TIME_UNIT == "d" else None
             constants[key] = fields.setting((*keys, key), unit, "non-negative", usual)
-        return Settler(**common, layers=layers, feed_layer=feed_layer, solids=solids, constants=constants, initial=self._initial(keys))
+        return Settler(
+            **common,
+            layers=layers,
+            feed_layer=feed_layer,
+            solids=solids,
+            constants=constants,
+            initial=self._initial(keys),
+        )

@@ -226,7 +226,11 @@ def _read_state(path: Path) -> dict[str, Any]:
     except (json.JSONDecodeError, RecursionError) as error:
         place = Location(str(path), getattr(error, "lineno", 0))
         raise InputError(Diagnostic("this is not a saved state: it is not valid JSON", place)) from None
-    if not isinstance(content, dict) or content.get("format") != STATE_FORMAT or not isinstance(content.get("state"), dict):
+    if (
+        not isinstance(content, dict)
+        or content.get("format") != STATE_FORMAT
+        or not isinstance(content.get("state"), dict)
+    ):
         raise InputError(Diagnostic(f"this is not a saved state of format {STATE_FORMAT}", Location(str(path))))
     return dict(content["state"])
 
@@ -239,6 +243,7 @@ def csv_bytes(rows: Sequence[Sequence[Any]], first: bool = False) -> bytes:
     """For Excel: text that looks like a formula is marked as text, and a file that is not ASCII starts with a BOM."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        [f"'{cell}" if isinstance(cell, str) and cell[1:] and cell[0] in "=+-@" else cell for cell in row] for row in rows
+        [f"'{cell}" if isinstance(cell, str) and cell[1:] and cell[0] in "=+-@" else cell for cell in row]
+        for row in rows
     )
     return text.getvalue().encode("utf-8-sig" if first and not text.getvalue().isascii() else "utf-8")

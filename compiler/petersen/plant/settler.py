@@ -23,7 +23,7 @@ def carried(layers: Sequence[Term], feed: Term, feed_layer: int, rising: Term, s
 
 
 def settling_fluxes(
-    solids: Sequence[Term], feed: Term, feed_layer: int, constants: Mapping[str, Term], width: Term
+    solids: Sequence[Term], feed: Term, feed_layer: int, constants: Mapping[str, Any], width: Term
 ) -> list[Any]:
     """The flux into the top layer (none), between each two layers, and out of the bottom (none)."""
     free = []

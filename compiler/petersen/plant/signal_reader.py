@@ -1,7 +1,7 @@
 """Reading signals: waves, schedules, controllers and the columns of files."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -32,7 +32,12 @@ class SignalReader:
         fields, value = self.fields, self.fields.get(keys)
         if not isinstance(value, Mapping):
             return fields.setting(keys, unit, domain, default)
-        readers = {"schedule": self._schedule, "measure": self._controller, "file": self._column, "mean": self._wave}
+        readers: dict[str, Callable[[Keys, str, str], Signal]] = {
+            "schedule": self._schedule,
+            "measure": self._controller,
+            "file": self._column,
+            "mean": self._wave,
+        }
         for key, read in readers.items():
             if key in value:
                 try:
@@ -72,7 +77,9 @@ class SignalReader:
 
     def _controller(self, keys: Keys, unit: str, domain: str) -> Controller:
         fields = self.fields
-        given = fields.table(keys, ("measure", "setpoint", "gain", "integral_time", "tracking_time", "bias", "min", "max"))
+        given = fields.table(
+            keys, ("measure", "setpoint", "gain", "integral_time", "tracking_time", "bias", "min", "max")
+        )
         measure = fields.typed((*keys, "measure"), str, "")
         integral_time = fields.setting((*keys, "integral_time"), self.time_unit, "positive")
         tracking = "tracking_time" if "tracking_time" in given else "integral_time"
@@ -166,7 +173,11 @@ class SignalReader:
         if repeat is not False:
             span = times[-1] - times[0]
             closed = len(times) > 2 and not held and (values[0] == values[-1]).all()
-            period = span + (0 if closed else steps[-1]) if repeat is True else fields.number((*keys, "repeat"), self.time_unit, "positive")
+            period = (
+                span + (0 if closed else steps[-1])
+                if repeat is True
+                else fields.number((*keys, "repeat"), self.time_unit, "positive")
+            )
             period = float(f"{period:.6g}") if abs(float(f"{period:.3g}") / period - 1) < 1e-6 else period
             if span > period * (1 + 1e-6):
                 raise InputError(f"the file spans {span:g} {self.time_unit}, more than the {period:g} it repeats in")

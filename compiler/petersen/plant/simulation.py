@@ -95,7 +95,7 @@ def integrate(
             if progress:
                 progress(stepper.t / (end or 1.0))
         if status != FINISHED:
-            problem = _explain(structure, solver, status, y)
+            problem = _explain(structure, solver, status, y, start)
     except KeyboardInterrupt:
         interrupted = True
     if problem or interrupted:
@@ -103,7 +103,7 @@ def integrate(
     return Course(times, states, integrals, stepper.t, y, stepper.steps, problem, interrupted)
 
 
-def _explain(structure: Structure, solver: Solver, status: int, y: Any) -> Diagnostic:
+def _explain(structure: Structure, solver: Solver, status: int, y: Any, start: Any) -> Diagnostic:
     when = f"at time {solver.stepper.t:.6g} {structure.time_unit}"
     if status == WATCH:
         watch = structure.watches[solver.stepper.watch]
@@ -112,7 +112,7 @@ def _explain(structure: Structure, solver: Solver, status: int, y: Any) -> Diagn
         return Diagnostic(f"the run cannot go on {when}")
     index = solver.most_troubled()
     place, _, component = structure.states[index].rpartition(".")
-    if not abs(y[index]) < 1e9 * max(1.0, np.median(abs(y))):
+    if not abs(y[index]) < 1e6 * max(1.0, abs(start).max()):
         advice = f"it grows without bound: check the signs and rates of the processes that make {component}"
     elif y[index] < 0:
         advice = f"it is negative: give the rates that consume it a term such as monod({component}, K)"

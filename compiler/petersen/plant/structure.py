@@ -51,7 +51,9 @@ class Structure:
         given = {
             name: values[signal.index].item()
             for name, signal in description.parameters.items()
-            if isinstance(signal, Setting) and name not in description.module._TIED and not np.isnan(values[signal.index])
+            if isinstance(signal, Setting)
+            and name not in description.module._TIED
+            and not np.isnan(values[signal.index])
         }
         try:
             description.module.parameters(**given)
@@ -125,7 +127,9 @@ class Structure:
                 self._programs[key] = assemble(self.linker.tape, len(self.states), len(self.description.values), key)
             return self._programs[key]
 
-    def observe(self, terms: Sequence[Term], values: Any, averaged: bool, times: Any, states: Any, kind: str = "scalar") -> Any:
+    def observe(
+        self, terms: Sequence[Term], values: Any, averaged: bool, times: Any, states: Any, kind: str = "scalar"
+    ) -> Any:
         """(times, terms), with a last axis if `kind` has lanes."""
         if all(term.operation == "state" for term in terms):
             return states[:, [term.datum for term in terms]]

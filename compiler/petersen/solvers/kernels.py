@@ -36,7 +36,7 @@ def _trace(typing: Any, key: Any, y: Any, p: Any, out: Any) -> Any:
 
 @functools.cache
 def compiled_kernel(module: ModuleType, name: str, kind: str) -> Any:
-    """`void kernel(y, p, out)` on elements of `kind`; see its `address`. The machine code is cached beside the module."""
+    """`void kernel(y, p, out)` on elements of `kind`; see its `address`. It is cached beside the module."""
     _MODULES[module.FINGERPRINT] = module
     key = f"{name}_{kind}_{module.FINGERPRINT}"
 

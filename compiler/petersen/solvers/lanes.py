@@ -102,7 +102,7 @@ def _define_arithmetic(name: str, *operations: Any) -> None:
 
     patterns = [(Lanes,)] if name == "absolute" else [(Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)]
     for operation in operations:
-        _define(operation, lambda *kinds: next(k for k in kinds if isinstance(k, Lanes)), patterns, lower)  # type: ignore[arg-type]
+        _define(operation, lambda *kinds: next(k for k in kinds if isinstance(k, Lanes)), patterns, lower)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -164,7 +164,9 @@ def view(typing: Any, array: Any, like: Any) -> Any:
     """A contiguous array's memory, with the elements of the pointer `like`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _reinterpret(context, builder, signature, [context.make_array(array)(context, builder, arguments[0]).data])
+        return _reinterpret(
+            context, builder, signature, [context.make_array(array)(context, builder, arguments[0]).data]
+        )
 
     return like(array, like), generate
 
@@ -214,7 +216,9 @@ def _reduce(builder: Any, value: Any, operation: str) -> Any:
         pairs = list(zip(parts[: len(parts) // 2], parts[len(parts) // 2 :], strict=True))
         parts = [scalar.instruction(operation, *pair) for pair in pairs]
         if operation != "add":
-            parts = [builder.select(scalar.instruction("isnan", b), b, p) for p, (_, b) in zip(parts, pairs, strict=True)]
+            parts = [
+                builder.select(scalar.instruction("isnan", b), b, p) for p, (_, b) in zip(parts, pairs, strict=True)
+            ]
     return parts[0]
 
 

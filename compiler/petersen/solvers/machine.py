@@ -50,7 +50,10 @@ def new_machine(program: Program, kind: str) -> Machine:
     return Machine(
         registers=registers,
         # The Jacobian of a dual problem comes from a scalar machine.
-        kernels=[0 if (name, kind) == ("jacobian", "dual") else compiled_kernel(module, name, kind).address for module, name in program.kernels],
+        kernels=[
+            0 if (name, kind) == ("jacobian", "dual") else compiled_kernel(module, name, kind).address
+            for module, name in program.kernels
+        ],
         tables=len(headers),
         headers=headers,
         clocks=clocks,
@@ -118,7 +121,7 @@ def copy(target: Values, source: Values, count: int) -> None:
 
 @compiled
 def seek(machine: Machine, t: float) -> tuple[float, bool]:
-    """Put each table on the segment that starts at or runs through `t`. Returns the next corner, and if a value jumped."""
+    """Put each table on the segment that goes on from `t`. Returns the next corner, and if a value jumped."""
     corner, jumped = math.inf, False
     for table in range(machine.tables):
         header, clock = machine.headers + HEADER * table, machine.clocks + CLOCK * table

@@ -23,7 +23,7 @@ class Ordering:
 
 
 def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:
-    """Block triangular first, so that inert and product-only components cause no fill; then least fill in each block."""
+    """Block triangular first, so that product-only components cause no fill; then least fill in each block."""
     given = {entry: index for index, entry in enumerate(pattern)}
     neighbours: list[list[int]] = [[] for _ in range(size)]
     for row, column in pattern:
@@ -31,7 +31,8 @@ def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:
             neighbours[row].append(column)
     blocks = _strong_components(neighbours)
 
-    pivots, bounds, columns, sources = [], [], [], []
+    pivots, bounds, sources = [], [], []
+    columns: list[int] = []
     upper = np.zeros((size, 2), np.uint32)
     steps: list[tuple[int, int, int, int]] = []
     ready = [0] * size  # how long a chain of steps each unknown waits for
@@ -65,7 +66,9 @@ def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:
     slots = np.full(len(columns), len(steps), np.uint32)
     slots[[step[3] for step in steps]] = range(len(steps))
     return Ordering(
-        *(np.array(table, np.uint32) for table in (pivots, bounds, columns)),
+        np.array(pivots, np.uint32),
+        np.array(bounds, np.uint32),
+        np.array(columns, np.uint32),
         np.array(sources, np.int64),
         upper,
         slots,

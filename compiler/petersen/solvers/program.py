@@ -43,7 +43,12 @@ def padded(count: int) -> int:
 
 
 def assemble(
-    tape: Tape, states: int, settings: int, results: Sequence[Term], extras: Sequence[Term] = (), late: Sequence[Term] = ()
+    tape: Tape,
+    states: int,
+    settings: int,
+    results: Sequence[Term],
+    extras: Sequence[Term] = (),
+    late: Sequence[Term] = (),
 ) -> Program:
     """`results` land side by side; `extras` and `late` anywhere. What only `late` needs runs in the last stage."""
     return _Assembler(tape, states, settings, results, extras, late).program
@@ -51,7 +56,13 @@ def assemble(
 
 class _Assembler:
     def __init__(
-        self, tape: Tape, states: int, settings: int, results: Sequence[Term], extras: Sequence[Term], late: Sequence[Term]
+        self,
+        tape: Tape,
+        states: int,
+        settings: int,
+        results: Sequence[Term],
+        extras: Sequence[Term],
+        late: Sequence[Term],
     ) -> None:
         self.tape = tape
         result_base = padded(states)
@@ -85,7 +96,9 @@ class _Assembler:
         code, runs, stages = self._schedule()
         self.program = Program(
             *(states, len(results), result_base, setting_base, settings, self.free, self.numbers),
-            *(np.array(table, np.uint32) for table in (code, runs, stages)),
+            np.array(code, np.uint32),
+            np.array(runs, np.uint32),
+            np.array(stages, np.uint32),
             tuple(self.kernels),
             tuple(self.tables.items()),
             np.array([self.place[term] for term in (*extras, *late)], np.uint32),

@@ -9,7 +9,6 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, lower_setattr_generic, models, register_model
 

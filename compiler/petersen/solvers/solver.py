@@ -37,7 +37,15 @@ class Solver:
         stepper.steps = stepper.rejections = stepper.outputs_done = 0
 
     def advance(
-        self, settings: Any, averaged: bool, rtol: float, atol: float, y: Any, times: Any, states: Any, integrals: Any = None
+        self,
+        settings: Any,
+        averaged: bool,
+        rtol: float,
+        atol: float,
+        y: Any,
+        times: Any,
+        states: Any,
+        integrals: Any = None,
     ) -> Iterator[int]:
         """Run from `y`, yielding a status now and then, so that Python sees Ctrl-C. The last is not PAUSED."""
         fresh, status = True, PAUSED

@@ -31,7 +31,7 @@ class Term(np.lib.mixins.NDArrayOperatorsMixin):
     def __eq__(self, other: object) -> bool:
         return self is other
 
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:  # type: ignore[override]
+    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
         return self.tape.apply(function.__name__, *operands)
 
     def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> Any:
@@ -124,7 +124,9 @@ class Tape:
             return {}
         if term.operation in ("where", "minimum", "maximum"):
             a, b = term.operands[-2:]
-            choose = term.operands[0] if term.operation == "where" else a <= b if term.operation == "minimum" else a >= b
+            choose = (
+                term.operands[0] if term.operation == "where" else a <= b if term.operation == "minimum" else a >= b
+            )
             then, otherwise = self._gradients.get(a, {}), self._gradients.get(b, {})
             return {k: self.apply("where", choose, then.get(k, 0), otherwise.get(k, 0)) for k in then | otherwise}
         gradient: dict[int, Term] = {}

@@ -39,7 +39,9 @@ def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
     tables = [s for s in sheets if sum(sum(cell != "" for cell in row) > 1 for row in s.rows) > 1] or sheets[:1]
     if len(tables) > 1:
         names = ", ".join(s.name for s in tables)
-        raise InputError(Diagnostic("several sheets hold a table", Location(str(path)), (f"set `sheet` to one of {names}",)))
+        raise InputError(
+            Diagnostic("several sheets hold a table", Location(str(path)), (f"set `sheet` to one of {names}",))
+        )
     return tables[0]
 
 
@@ -110,7 +112,9 @@ def _delimiter(lines: list[str]) -> str:
         except csv.Error:
             continue
         agreement[delimiter] = sum(count for width, count in widths.items() if width > 1) / max(1, widths.total())
-    return next((d for d, share in agreement.items() if share > 0.6), max(agreement, key=agreement.__getitem__, default=","))
+    return next(
+        (d for d, share in agreement.items() if share > 0.6), max(agreement, key=agreement.__getitem__, default=",")
+    )
 
 
 def _read_workbook(path: Path) -> list[Sheet]:

@@ -81,7 +81,12 @@ class DataTable:
         return (column, column + 1) if clocked else (column,)
 
     def times(
-        self, unit: str, name: str | None = None, file_unit: str = "", day_first: bool | None = None, repeats: bool = False
+        self,
+        unit: str,
+        name: str | None = None,
+        file_unit: str = "",
+        day_first: bool | None = None,
+        repeats: bool = False,
     ) -> Any:
         """Increasing times in `unit`. Dates and clock times count from the first row."""
         column, *clock = self.time_columns(name)
@@ -117,7 +122,9 @@ class DataTable:
             raise InputError(Diagnostic(message, self.location)) from None
 
 
-def read_table(path: Path, sheet: str | None = None, decimal: str | None = None, names: Sequence[str] = ()) -> DataTable:
+def read_table(
+    path: Path, sheet: str | None = None, decimal: str | None = None, names: Sequence[str] = ()
+) -> DataTable:
     """The table under any title rows. `names` replaces the header, or stands in for a missing one."""
     grid = read_sheet(path, sheet)
     filled = [row for row, cells in enumerate(grid.rows) if any(cell != "" for cell in cells)]
@@ -152,7 +159,9 @@ def _refuse_shifted_rows(grid: Sheet, rows: list[int], last_named: int) -> None:
     for row in rows:
         if grid.delimiter and any(map(is_number, grid.rows[row][last_named + 1 :])):
             note = "a number with a comma must be quoted in a comma-separated file"
-            raise InputError(Diagnostic("this row has more values than the header has names", grid.locate(row), (note,)))
+            raise InputError(
+                Diagnostic("this row has more values than the header has names", grid.locate(row), (note,))
+            )
 
 
 def _count(cells: list[Any]) -> int:
