@@ -1,4 +1,4 @@
-"""Milliseconds for one call on one thread, best of 9 alternating rounds. The error is the largest of any state on day 14,
+"""Milliseconds for one call on one thread, best of 9 alternating rounds. The error is any state's largest on day 14,
 relative to its size plus 0.001, against libRoadRunner at `rtol` 1e-12. Each solver gets the loosest `rtol` (in quarter
 decades, `atol = rtol/100`) that meets the error together with the next two. libRoadRunner gets the faster of two SBML
 forms with constants folded in, and CasADi its C JIT. SciPy is LSODA on `plant.rhs` and `plant.jacobian`.

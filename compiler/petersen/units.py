@@ -35,7 +35,7 @@ _SAME_SUBSTANCE = {"-COD": "O2", "SS": "TSS", "MLSS": "TSS", "MLVSS": "VSS"}
 _AMOUNT = r"[nμumk]?(?:g|mol|moles?|eq)|lb|t"
 _FACTOR = re.compile(
     rf"(?P<amount>{_AMOUNT})(?:[ _]?|-(?!COD))(?:(?P<tag>{_SUBSTANCES})|\((?P<named>{_SUBSTANCES})\))(?![^\W\d])"
-    rf"|(?P<other>{_AMOUNT}) (?P<label>[A-Z][A-Za-z_]+\d?)(?<!Pa)\b|(?P<word>[^\W\d]+|%)|(?P<number>\d+(?:e-?\d{1, 2})?)"
+    rf"|(?P<other>{_AMOUNT}) (?P<label>[A-Z][A-Za-z_]+\d?)(?<!Pa)\b|(?P<word>[^\W\d]+|%)|(?P<number>\d+(?:e-?\d\d?)?)"
 )
 _EXPONENT = re.compile(r"(?:\s*(?:\^|\*\*)\s*)?(?:(-?\d{1,2}(?:\.\d+)?)(?!\d)|(?<=[*^])\((-?\d{1,2}(?:\.\d+)?)\))")
 _SPELLINGS = {"−": "-", "–": "-", "·": " ", "⋅": " ", "×": " ", "°": "deg", "º": "deg", "deg ": "deg", " per ": "/"}

@@ -252,3 +252,20 @@ def test_scipy_integrates_decay_to_its_closed_form():
         model.rhs, (0, 2), model.state(X_A=100), "BDF", jac=model.jacobian, args=(model.parameters(),), rtol=1e-9
     )
     assert run.y[model.COMPONENTS.index("X_A"), -1] == pytest.approx(100 * np.exp(-0.15 * 2), rel=1e-6)
+
+
+def test_a_large_model_is_compiled_in_parts_with_the_same_values(load_text, make_plant):
+    size = 70
+    lines = [f"components.A{k} = {{}}" for k in range(size)]
+    for k in range(size):
+        factors = "*".join(f"A{(k + step) % size}" for step in range(6))
+        lines.append(f'processes.p{k} = {{ rate = "{factors}", A{k} = -1 }}')
+    module = load_text("\n".join(lines))
+    y, p = np.random.default_rng(0).uniform(1, 2, size), module.parameters()
+    rates = np.prod([np.roll(y, -step) for step in range(6)], axis=0)
+    expected = -sum(np.roll(np.eye(size), step, axis=1) for step in range(6)) * rates[:, None] / y
+    assert len(module._JACOBIAN_PARTS) > 1
+    assert module.rhs(0, y, p) == pytest.approx(-rates)
+    assert make_plant("tanks.t.volume = 1", "\n".join(lines)).jacobian(0, y) == pytest.approx(expected)
+    batch = module.jacobian_batch(np.tile(y, (9, 1)).T, p)
+    assert batch[:, 8] == pytest.approx(expected[module.JACOBIAN_ROWS, module.JACOBIAN_COLUMNS])

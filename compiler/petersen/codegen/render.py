@@ -13,11 +13,20 @@ from petersen.codegen.statements import Writer, plain_text
 
 _FOLDER = Path(__file__).parent
 _PLACEHOLDER = "\0"
+_LONGEST_JACOBIAN, _PART = 400, 100  # entries in one function, and in each of its parts beyond that
 
 
 def render_module(model: Model, equations: Equations) -> str:
     matrix, writer = model.matrix, Writer(equations)
-    kernels = {name: writer.kernel(results) for name, results in equations.kernels.items()}
+    kernels, jacobian_parts = {}, []
+    for name, results in equations.kernels.items():
+        if name == "jacobian" and len(results) > _LONGEST_JACOBIAN:
+            for first in range(0, len(results), _PART):
+                jacobian_parts.append(f"jacobian_from_{first}")
+                kernels[jacobian_parts[-1]] = writer.kernel(results[first : first + _PART], first)
+            kernels[name] = [f"_{part}(y, p, out)" for part in jacobian_parts]
+        else:
+            kernels[name] = writer.kernel(results)
     terms = writer.terms()
     dependent = {node.label for node in equations.dependent}
     units = {
@@ -70,6 +79,7 @@ def render_module(model: Model, equations: Equations) -> str:
         constants={name: _literal(value) for name, value in constants.items()},
         terms=_indent(terms),
         kernels={name: _indent(lines) for name, lines in kernels.items()},
+        jacobian_parts=jacobian_parts or ["jacobian"],
         runtime=runtime[runtime.index("# ----") :].rstrip(),
         components=len(matrix.components),
         slots=len(writer.slots),

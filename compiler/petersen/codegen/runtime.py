@@ -10,7 +10,9 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 FINGERPRINT = ""
+COMPONENTS: tuple[str, ...] = ()
 _EQUATIONS: dict[str, Callable[..., None]] = {}
+_JACOBIAN_PARTS: tuple[Callable[..., None], ...] = ()
 JACOBIAN_ROWS = JACOBIAN_COLUMNS = np.zeros(0, np.int64)
 
 # ---- Guards that keep the equations finite ----------------------------------------------------------------------
@@ -190,6 +192,23 @@ class _Memory:
         self.emitter.store(self.address(index), value)
 
 
+def _emit(builder: Any, name: str, values: Any, emit: Callable[[Any, Any, Any], None]) -> None:
+    """`emit(builder, values, equations)` in line; or for a large model in functions of their own, because the time
+    that LLVM takes grows with the square of a function's length."""
+    parts = _JACOBIAN_PARTS if name == "jacobian" else (_EQUATIONS[name],)
+    if len(parts) == 1 and len(COMPONENTS) <= 64:
+        return emit(builder, values, parts[0])
+    for part in parts:
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        inner = ir.IRBuilder(function.append_basic_block())
+        emit(inner, function.args, part)
+        inner.ret_void()
+        builder.call(function, values)
+
+
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, column: Any) -> Any:
     """Inline the equations `name`, on `lanes` neighbouring columns if y is a batch."""
@@ -197,13 +216,13 @@ def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, colu
     if not all(getattr(array, "dtype", None) == numba.float64 for array in arrays) or not out.mutable:
         raise numba.TypingError("y, p and out must be float64 arrays, and out writable")
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, values: Any, equations: Any) -> None:
         emitter = _Emitter(builder, lanes.literal_value)
 
         def addresses(which: int) -> Callable[[int], Any]:
             kind = arrays[which]
-            array = context.make_array(kind)(context, builder, arguments[2 + which])
-            data, column = builder.bitcast(array.data, ir.IntType(8).as_pointer()), arguments[5]
+            array = context.make_array(kind)(context, builder, values[which])
+            data, column = builder.bitcast(array.data, ir.IntType(8).as_pointer()), values[3]
             strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
             if kind.layout == "C":
                 strides[-1] = column.type(8)
@@ -219,11 +238,14 @@ def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, colu
 
             return address
 
-        _EQUATIONS[name.literal_value](
+        equations(
             _Memory(emitter, addresses(0)),
             _Memory(emitter, addresses(1), shared=True, deferred=True),
             _Memory(emitter, addresses(2)),
         )
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _emit(builder, name.literal_value, arguments[2:], lambda *rest: emit(context, *rest))
         return context.get_dummy_value()
 
     return numba.void(name, lanes, y, p, out, numba.intp), generate

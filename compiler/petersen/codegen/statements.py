@@ -35,7 +35,7 @@ class Writer:
         for node in (*equations.parameters, *(node for node in everything if node.operation == "state")):
             self.variable(node)  # the modeller's own names get first choice
 
-    def kernel(self, results: Sequence[Result]) -> list[str]:
+    def kernel(self, results: Sequence[Result], first: int = 0) -> list[str]:
         nodes = list(reachable((result.node for result in results), through_fixed=False))
         states = sorted((node for node in nodes if node.operation == "state"), key=lambda node: node.datum or 0)
         fixed = [node for node in nodes if not node.varies and node.operation not in ("constant", "negative")]
@@ -47,7 +47,7 @@ class Writer:
         unpacked += [f"{self.variable(node)} = p[{self.slots[node]}]" for node in fixed]
         shared = _shared([node for node in nodes if node.varies], [result.node for result in results])
         lines = []
-        for index, result in enumerate(results):  # storing each result at once frees its registers
+        for index, result in enumerate(results, first):  # storing each result at once frees its registers
             lines += self._steps([result.node], shared)
             lines += _assignment(f"out[{index}]", self._text(result.node)[0], result.comment)
         return _paragraphs(unpacked, lines)

@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba import types
 
 from petersen.codegen.runtime import _Memory
@@ -18,17 +19,23 @@ _DOUBLES = types.CPointer(types.float64)
 
 @primitive
 def _trace(typing: Any, key: Any, y: Any, p: Any, out: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        name, kind, fingerprint = key.literal_value.split("_")
+    if not isinstance(key, types.StringLiteral):
+        return None
+    name, kind, fingerprint = key.literal_value.split("_")
+
+    def emit(builder: Any, pointers: Any, equations: Any) -> None:
         emitter = emitter_for(builder, ELEMENTS[kind])
 
         def memory(pointer: Any, deferred: bool = False) -> _Memory:
             def address(index: int) -> Any:
-                return builder.gep(pointer, [context.get_constant(types.intp, index * emitter.lanes)])
+                return builder.gep(pointer, [ir.IntType(64)(index * emitter.lanes)])
 
             return _Memory(emitter, address, deferred=deferred)
 
-        _MODULES[fingerprint]._EQUATIONS[name](memory(arguments[1]), memory(arguments[2], True), memory(arguments[3]))
+        equations(memory(pointers[0]), memory(pointers[1], True), memory(pointers[2]))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _MODULES[fingerprint]._emit(builder, name, arguments[1:], emit)
         return context.get_dummy_value()
 
     return types.none(key, y, p, out), generate
