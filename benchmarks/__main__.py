@@ -1,14 +1,18 @@
+import contextlib
 import importlib
 import os
 import platform
 import sys
+import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 
-SUITES = ("kernels", "compiling", "plants")
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+SUITES = ("kernels", "compiling", "plants", "studies")
 
 
 def processor() -> str:
@@ -25,4 +29,5 @@ print(f"{processor()}, {os.cpu_count()} cores, {platform.system()}, Python {plat
 for name in chosen:
     suite = importlib.import_module(f"benchmarks.{name}")
     print(f"\n## {name.capitalize()}\n\n{suite.__doc__.strip()}\n", flush=True)
-    suite.main()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # CasADi's JIT leaves files behind
+        suite.main()

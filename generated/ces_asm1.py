@@ -11,6 +11,7 @@ import numbers
 import unicodedata
 import zlib
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 import numba
@@ -18,7 +19,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "4050c8fc8ee0103a"
+FINGERPRINT = "43f880a0380c337b"
 NAME = 'ces_asm1'
 TITLE = 'CES-ASM1: ASM1 with soluble microbial products and extracellular polymers'
 SOURCE = 'Janus and Ulanicki (2015)'
@@ -1336,6 +1337,7 @@ def _composition(y, p, out):
 
 
 _EQUATIONS = {"rates": _rates, "rhs": _rhs, "jacobian": _jacobian, "outputs": _outputs}
+_JACOBIAN_PARTS = (_jacobian, )
 
 # ---- Guards that keep the equations finite ----------------------------------------------------------------------
 
@@ -1489,6 +1491,26 @@ def _slopes(name: str, a: Any, b: Any, result: Any) -> Any:
     return rules[name]()
 
 
+class _Dual(_Traced):
+    """A number and its derivatives in plain numpy, so that nothing is compiled for them."""
+
+    def __init__(self, value: Any, slope: Any) -> None:
+        self.emitter, self.value, self.slope = self, value, slope
+
+    def apply(self, name: str, operands: Any) -> Any:
+        values = [operand.value if isinstance(operand, _Dual) else np.float64(operand) for operand in operands]
+        inner = [getattr(operand, "slope", 0.0) for operand in operands]
+        result = getattr(np, name)(*values)
+        if name in _COMPARISONS or name == "isnan":
+            return result
+        if name in ("where", "minimum", "maximum"):
+            first = values[0] if name == "where" else result == values[0]
+            return _Dual(np.float64(result), inner[-2] if first else inner[-1])
+        linear = {"add": (1, 1), "subtract": (1, -1), "negative": (-1,)}
+        outer = linear.get(name) or _slopes(name, values[0], values[-1], result)
+        return _Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+
+
 class _Deferred(_Traced):
     """A parameter, read anew at each use: holding them all from the top would spill the registers."""
 
@@ -1514,6 +1536,23 @@ class _Memory:
         self.emitter.store(self.address(index), value)
 
 
+def _emit(builder: Any, name: str, values: Any, emit: Callable[[Any, Any, Any], None]) -> None:
+    """`emit(builder, values, equations)` in line; or for a large model in functions of their own, because the time
+    that LLVM takes grows with the square of a function's length."""
+    parts = _JACOBIAN_PARTS if name == "jacobian" else (_EQUATIONS[name],)
+    if len(parts) == 1 and len(COMPONENTS) <= 64:
+        return emit(builder, values, parts[0])
+    for part in parts:
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        inner = ir.IRBuilder(function.append_basic_block())
+        emit(inner, function.args, part)
+        inner.ret_void()
+        builder.call(function, values)
+
+
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, column: Any) -> Any:
     """Inline the equations `name`, on `lanes` neighbouring columns if y is a batch."""
@@ -1521,13 +1560,13 @@ def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, colu
     if not all(getattr(array, "dtype", None) == numba.float64 for array in arrays) or not out.mutable:
         raise numba.TypingError("y, p and out must be float64 arrays, and out writable")
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, values: Any, equations: Any) -> None:
         emitter = _Emitter(builder, lanes.literal_value)
 
         def addresses(which: int) -> Callable[[int], Any]:
             kind = arrays[which]
-            array = context.make_array(kind)(context, builder, arguments[2 + which])
-            data, column = builder.bitcast(array.data, ir.IntType(8).as_pointer()), arguments[5]
+            array = context.make_array(kind)(context, builder, values[which])
+            data, column = builder.bitcast(array.data, ir.IntType(8).as_pointer()), values[3]
             strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
             if kind.layout == "C":
                 strides[-1] = column.type(8)
@@ -1543,11 +1582,14 @@ def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, colu
 
             return address
 
-        _EQUATIONS[name.literal_value](
+        equations(
             _Memory(emitter, addresses(0)),
             _Memory(emitter, addresses(1), shared=True, deferred=True),
             _Memory(emitter, addresses(2)),
         )
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _emit(builder, name.literal_value, arguments[2:], lambda *rest: emit(context, *rest))
         return context.get_dummy_value()
 
     return numba.void(name, lanes, y, p, out, numba.intp), generate
@@ -1808,3 +1850,33 @@ def _table(equations, pattern, rows, y, p):
         equations(y, p, entries)
     table[tuple(np.array(pattern, np.int64).reshape(-1, 2).T)] = entries
     return table
+
+
+# ---- Derivatives by the parameters ------------------------------------------------------------------------------
+
+
+def parameter_jacobian(y, p):
+    """The exact derivative of rhs by PARAMETERS, (components, parameters), through temperature laws and derived cells.
+
+    A parameter that stands at the value of its expression follows that expression.
+    """
+    y, p, count = _array(y, 1), _array(p, 1), len(PARAMETERS)
+    if p.size != len(_TERMS) or y.size != len(COMPONENTS):
+        raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
+    dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+
+    def slopes(values):
+        terms, out = {}, {}
+        _terms([_Dual(*pair) for pair in zip(values, seeds)], terms)
+        _rhs(y, terms, out)
+        return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
+
+    with np.errstate(all="ignore"):
+        for index in dependent:
+            followed = np.empty(len(_TERMS))
+            _terms(np.where(seeds[index], np.nan, p[:count]), followed)
+            given[index] = np.nan if followed[index] == p[index] else p[index]
+        result = slopes(given)
+        for index in dependent:
+            result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
+    return result

@@ -4,12 +4,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "InputWarning", "PetersenError", "SimulationError", "load", "load_plant"]
+__all__ = [
+    "Experiment",
+    "InputError",
+    "InputWarning",
+    "PetersenError",
+    "SimulationError",
+    "fit",
+    "grid",
+    "load",
+    "load_plant",
+    "sample",
+    "sensitivity",
+    "sweep",
+]
 
 if TYPE_CHECKING:
     from petersen.diagnostics import InputError, InputWarning, PetersenError, SimulationError
     from petersen.loader import load
     from petersen.plant.plant import load_plant
+    from petersen.studies.designs import grid, sample
+    from petersen.studies.fitting import fit
+    from petersen.studies.measurements import Experiment
+    from petersen.studies.sensitivities import sensitivity
+    from petersen.studies.sweeps import sweep
 
 # Imported on first use, so that `import petersen` costs nothing.
 _HOMES = {
@@ -19,6 +37,12 @@ _HOMES = {
     "SimulationError": "diagnostics",
     "load": "loader",
     "load_plant": "plant.plant",
+    "grid": "studies.designs",
+    "sample": "studies.designs",
+    "sweep": "studies.sweeps",
+    "sensitivity": "studies.sensitivities",
+    "Experiment": "studies.measurements",
+    "fit": "studies.fitting",
 }
 
 

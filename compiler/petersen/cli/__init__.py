@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from petersen import __version__
-from petersen.cli import exchange, matrices, plants
+from petersen.cli import exchange, matrices, plants, studies
 from petersen.cli.terminal import print_problem, show_warning
 from petersen.diagnostics import PetersenError
 
@@ -30,6 +30,9 @@ app.command()(matrices.show)
 app.command("list")(matrices.list_command)
 app.command()(plants.simulate)
 app.command()(plants.steady)
+app.command()(studies.sweep)
+app.command()(studies.sensitivity)
+app.command()(studies.fit)
 app.command()(exchange.export)
 
 

@@ -1,9 +1,8 @@
 """Arguments and options that mean the same in every command."""
 
-import contextlib
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -40,6 +39,10 @@ Picture = Annotated[
 Keep = Annotated[
     list[str] | None, typer.Option("--keep", metavar="COLUMN", help="A result such as effluent.S_NH; may be repeated.")
 ]
+Start = Annotated[str | None, typer.Option(metavar="steady|FILE", help="Start from the steady state or a saved one.")]
+SheetName = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")]
+Decimal = Annotated[Literal[".", ","] | None, typer.Option(help="The decimal sign, if the file leaves it open.")]
+DayFirst = Annotated[bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")]
 Rtol = Annotated[float, typer.Option(help="Relative tolerance.")]
 Atol = Annotated[float, typer.Option(help="Absolute tolerance.")]
 
@@ -57,13 +60,17 @@ def listed(texts: list[str] | None) -> list[str]:
     return [name.strip() for text in texts or () for name in text.split(",") if name.strip()]
 
 
+def toml_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):  # it is text, such as 17 min
+        return text
+
+
 def open_plant(path: Path, changes: list[str] | None, influent: Path | None = None) -> "Plant":
     from petersen.plant.plant import load_plant
 
-    values: dict[str, Any] = dict(assignments(changes, "--set"))
-    for name, text in values.items():
-        with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):  # else it is text, such as 17 min
-            values[name] = tomllib.loads(f"value = {text}")["value"]
+    values = {name: toml_value(text) for name, text in assignments(changes, "--set").items()}
     plant = load_plant(path)
     if influent is not None:
         influents = list(plant._structure.description.influents.values())

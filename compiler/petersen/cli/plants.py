@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from petersen.plant.results import Run, State
 
 SaveState = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the last state, for --start.")]
-Start = Annotated[str | None, typer.Option(metavar="steady|FILE", help="Start from the steady state or a saved one.")]
 WithReport = Annotated[bool, typer.Option("--report", help="Add SRT, HRT, oxygen use, averages and balances.")]
 
 
@@ -30,7 +29,7 @@ def simulate(
     changes: options.Changes = None,
     influent: options.Influent = None,
     keep: options.Keep = None,
-    start: Start = None,
+    start: options.Start = None,
     save_state: SaveState = None,
     report: WithReport = False,
     report_from: Annotated[str | None, typer.Option(metavar="TIME", help="Report from this time on.")] = None,
@@ -77,7 +76,7 @@ def steady(
     keep: options.Keep = None,
     cycle: Annotated[bool, typer.Option("--cycle", help="Average the repeating cycle, as a schedule does.")] = False,
     plot: options.Picture = None,
-    start: Start = None,
+    start: options.Start = None,
     save_state: SaveState = None,
     report: WithReport = False,
     force: options.Force = False,

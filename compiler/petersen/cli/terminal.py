@@ -39,7 +39,8 @@ def show_warning(message: Warning | str, *place: object, **more: object) -> None
 
 
 def print_json(data: object) -> None:
-    print(json.dumps(data, indent=2))
+    """JSON has no infinity or NaN, so they become null."""
+    print(json.dumps(json.loads(json.dumps(data), parse_constant=lambda name: None), indent=2))
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str | float | Text]], title: str = "") -> None:

@@ -167,6 +167,26 @@ def _slopes(name: str, a: Any, b: Any, result: Any) -> Any:
     return rules[name]()
 
 
+class _Dual(_Traced):
+    """A number and its derivatives in plain numpy, so that nothing is compiled for them."""
+
+    def __init__(self, value: Any, slope: Any) -> None:
+        self.emitter, self.value, self.slope = self, value, slope
+
+    def apply(self, name: str, operands: Any) -> Any:
+        values = [operand.value if isinstance(operand, _Dual) else np.float64(operand) for operand in operands]
+        inner = [getattr(operand, "slope", 0.0) for operand in operands]
+        result = getattr(np, name)(*values)
+        if name in _COMPARISONS or name == "isnan":
+            return result
+        if name in ("where", "minimum", "maximum"):
+            first = values[0] if name == "where" else result == values[0]
+            return _Dual(np.float64(result), inner[-2] if first else inner[-1])
+        linear = {"add": (1, 1), "subtract": (1, -1), "negative": (-1,)}
+        outer = linear.get(name) or _slopes(name, values[0], values[-1], result)
+        return _Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+
+
 class _Deferred(_Traced):
     """A parameter, read anew at each use: holding them all from the top would spill the registers."""
 

@@ -124,5 +124,6 @@ class Description:
     influents: Mapping[str, Influent]
     units: Mapping[str, Unit]
     settings: Mapping[str, Setting]  # by path
+    numbers: Mapping[str, tuple[float, str]]  # with their units, by path; also those that shape the structure
     values: Any  # by index
     signals: tuple[Signal, ...]  # all that are not plain numbers

@@ -53,6 +53,7 @@ class Fields:
         self.data, self.locate = data, locate
         self.problems: list[Diagnostic] = []
         self.settings: dict[str, Setting] = {}
+        self.numbers: dict[str, tuple[float, str]] = {}
         self.values = [1.0, 0.0, 0.0]  # WAVES, KINK_WIDTH and ZERO
 
     def get(self, keys: Keys, default: Any = None) -> Any:
@@ -111,15 +112,15 @@ class Fields:
 
     def number(self, keys: Keys, unit: str, domain: str = "any", default: float | None = None) -> float:
         value = self.get(keys)
-        if value is None and default is not None:
-            return default
         try:
-            if value is None:
+            if value is None and default is None:
                 raise InputError(f"{dotted(keys[:-1])} needs `{keys[-1]}`")
-            return quantity(value, unit, dotted(keys), domain)
+            number = default if value is None and default is not None else quantity(value, unit, dotted(keys), domain)
         except InputError as error:
             self.adopt(keys, error)
-            return 1.0
+            number = 1.0
+        self.numbers[dotted(keys)] = number, unit
+        return number
 
     def setting(self, keys: Keys, unit: str, domain: str = "any", default: float | None = None) -> Setting:
         path = dotted(keys)

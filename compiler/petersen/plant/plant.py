@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -12,9 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from petersen.diagnostics import Diagnostic, InputError, Location, SimulationError, did_you_mean
+from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location, SimulationError, did_you_mean
+from petersen.files import write_atomically
 from petersen.language.document import read_document
+from petersen.loader import load_source
 from petersen.plant.cycles import ATOL, RTOL, common_period, cycle_start
+from petersen.plant.editing import assign, plant_text
 from petersen.plant.equilibrium import steady_state
 from petersen.plant.fields import Keys, dotted, quantity
 from petersen.plant.reader import Resources, read_plant
@@ -33,7 +37,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def load_plant(path: str | os.PathLike[str]) -> Plant:
-    document, resources = read_document(Path(path)), Resources()
+    document, resources = read_document(Path(path)), Resources(Path(path).absolute().parent)
     description = read_plant(Path(path), document.data, document.locate, resources)
     return Plant(Structure(description, document.locate, resources), description.values, {})
 
@@ -74,6 +78,8 @@ class Plant:
     def get(self, name: str) -> float:
         """The number that `set` would change."""
         settings, path = self._structure.description.settings, setting_path(name)
+        if path not in settings and path in self._structure.description.numbers:
+            return self._structure.description.numbers[path][0]
         if path not in settings:
             notes = did_you_mean(name, [known.removeprefix("parameters.") for known in settings])
             raise InputError(Diagnostic(f"{name} is not one of the plant's numbers", notes=notes))
@@ -101,9 +107,19 @@ class Plant:
 
         data = self._data()
         for path, value in paths.items():
-            _assign(data, path, value)
+            assign(data, path, value)
         description = read_plant(structure.description.path, data, locate, structure.resources)
         return Plant(Structure(description, locate, structure.resources), description.values, {})
+
+    def save(self, path: PathLike, remarks: Sequence[str] = ()) -> None:
+        """Write a plant file for this plant, with `remarks` as comments at its top."""
+        folder = self._structure.resources.folder
+        write_atomically(path, plant_text(self._data(), folder, Path(path).parent, remarks))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        resources = self._structure.resources
+        sources = {name: Path(str(m.__file__)).read_bytes().decode() for name, m in resources.modules.items()}
+        return _rebuilt, (str(self._structure.description.path), self._data(), sources, resources.tables)
 
     def simulate(
         self,
@@ -175,22 +191,17 @@ class Plant:
         """The content of a file for this plant."""
         data = copy.deepcopy(dict(self._structure.description.data))
         for path, value in self._changes.items():
-            _assign(data, path, value)
+            assign(data, path, value)
         return data
 
 
-def _assign(data: dict[str, Any], path: str, value: Any) -> None:
-    *parents, last = keys = path.split(".")
-    table: Any = data
-    for depth, key in enumerate(parents):
-        if depth == 1 and keys[0] not in ("parameters", "initial") and key not in table:
-            raise InputError(Diagnostic(f"cannot set {path}: there is no {key}", notes=did_you_mean(key, table)))
-        table = table.setdefault(key, {}) if isinstance(table, dict) else None
-    if isinstance(table, list) and last.isdecimal() and int(last) < len(table):
-        table[int(last)] = value
-    elif not isinstance(table, dict):
-        raise InputError(f"cannot set {path}: {'.'.join(parents)} has no entry {last}")
-    elif value is None:
-        table.pop(last, None)
-    else:
-        table[last] = copy.deepcopy(value)
+def _rebuilt(path: str, data: dict[str, Any], sources: Mapping[str, str], tables: Any) -> Plant:
+    """A plant from its pickle, which needs none of the files that it was read from."""
+
+    def locate(keys: Keys) -> Location:
+        return Location(path)
+
+    resources = Resources(Path(path).parent, {name: load_source(source) for name, source in sources.items()}, tables)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was first read
+        description = read_plant(Path(path), data, locate, resources)
+    return Plant(Structure(description, locate, resources), description.values, {})

@@ -17,11 +17,11 @@ from petersen.plant.structure import Structure
 
 FORMATS = ("png", "svg", "pdf", "jpg")
 _MOST_PANELS = 6
-_USUAL = ("S_NH", "S_NH4", "S_NO", "S_NO3", "S_NOX", "S_PO4", "SMP", "EPS", "TSS", "soluble_COD")
+FAMILIAR = ("S_NH", "S_NH4", "S_NO", "S_NO3", "S_NOX", "S_PO4", "SMP", "EPS", "TSS", "soluble_COD")
 
 
-def panels(count: int, title: str = "") -> tuple[Figure, list[Any]]:
-    columns = 1 if count == 1 else 2 if count <= 6 else 3
+def panels(count: int, title: str = "", columns: int = 0) -> tuple[Figure, list[Any]]:
+    columns = columns or (1 if count == 1 else 2 if count <= 6 else 3)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(max(7, 5.2 * columns), 1.2 + 2.3 * rows if rows > 1 else 4.2), layout="constrained")
     figure.suptitle(title, parse_math=False)
@@ -85,6 +85,6 @@ def _telling_columns(run: Mapping[str, Any], structure: Structure) -> list[str]:
         values = run[f"{tanks[-1]}.{name}"]
         return float(np.ptp(values) / (abs(values).max() + 1e-30)) if len(values) else 0.0
 
-    usual = [name for name in (module.OXYGEN, *_USUAL) if name in names]
+    usual = [name for name in (module.OXYGEN, *FAMILIAR) if name in names]
     chosen = list(dict.fromkeys([*usual, *sorted(names, key=change, reverse=True)]))[:_MOST_PANELS]
     return [f"{place}.{name}" for name in chosen for place in (*tanks, *plant.outlets[:1])]

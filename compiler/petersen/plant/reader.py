@@ -29,6 +29,7 @@ _SETTLING = {"v0_max": 250.0, "v0": 474.0, "r_h": 0.000576, "r_p": 0.00286, "f_n
 class Resources:
     """The models and data files that a plant has read. With them, it can be read again anywhere."""
 
+    folder: Path  # of the plant file
     modules: dict[str, ModuleType] = field(default_factory=dict)
     tables: dict[str, DataTable] = field(default_factory=dict)
 
@@ -79,7 +80,7 @@ class _Reader:
         fields.raise_problems()
         return Description(
             *(self.path, fields.data, self.module, self.outlets, parameters, influents, units),
-            *(fields.settings, np.array(fields.values), tuple(self.signals.signals)),
+            *(fields.settings, fields.numbers, np.array(fields.values), tuple(self.signals.signals)),
         )
 
     def _check_names(self) -> None:

@@ -6,7 +6,7 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -184,6 +184,9 @@ class State(_Result):
             return self.cycle.averages()
         return dict(zip(self.columns, self._now(self._terms(self.columns)).tolist(), strict=True))
 
+    def _row(self, names: Sequence[str]) -> Any:
+        return self._now(self._terms(names)) if self.cycle is None else [self[name] for name in names]
+
     def _now(self, terms: Sequence[Term]) -> Any:
         return self._structure.observe(terms, self._values, self._time is None, [self._time or 0.0], self._y[None])[0]
 
@@ -239,7 +242,7 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Sequence[Sequence[Any
     write_atomically(Path(path), csv_bytes([header, *rows], first=True))
 
 
-def csv_bytes(rows: Sequence[Sequence[Any]], first: bool = False) -> bytes:
+def csv_bytes(rows: Iterable[Sequence[Any]], first: bool = False) -> bytes:
     """For Excel: text that looks like a formula is marked as text, and a file that is not ASCII starts with a BOM."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(

@@ -14,6 +14,7 @@ from petersen.plant.description import KINK_WIDTH, WAVES, Column, Description, S
 from petersen.plant.fields import Keys
 from petersen.plant.linker import Linker
 from petersen.plant.reader import Resources
+from petersen.solvers.machine import new_machine
 from petersen.solvers.program import Program, assemble
 from petersen.solvers.solver import Solver, results
 from petersen.solvers.system import prepare
@@ -39,10 +40,12 @@ class Structure:
         self.equations = prepare(linker.tape, len(description.values), derivatives, [w.term for w in self.watches])
         self.has_kinks = any(isinstance(unit, Settler) for unit in description.units.values())
         self.has_schedule = any(isinstance(signal, Schedule) for signal in description.signals)
+        self.has_events = False
+        self.settles_directly = not self.has_schedule
         self.wave_periods = np.array([s.period.index for s in description.signals if isinstance(s, Wave)], np.intp)
         self.files = {s.table: s.file for s in description.signals if isinstance(s, Column) and not s.table.period}
         self.lock = threading.RLock()  # for the tape
-        self._solvers = threading.local()
+        self._solvers, self._machines = threading.local(), threading.local()
         self._programs: dict[tuple[Term, ...], Program] = {}
 
     def check(self, values: Any) -> None:
@@ -68,6 +71,15 @@ class Structure:
         ]
         if problems:
             raise InputError(*problems)
+
+    def valid(self, values: Any) -> Any:
+        """Which members, along the last axis, `check` would pass; or a few less."""
+        fixed = [term for term in self.linker.parameters() if term.stage == Stage.CONSTANT]
+        numbers = constant_values([*fixed, *(watch.term for watch in self.fixed_watches)], values)
+        good = np.ones(values.shape[-1], bool)
+        for index, number in enumerate(numbers):
+            good &= np.isfinite(number) if index < len(fixed) else number >= 0
+        return good
 
     def parameter_value(self, path: str, values: Any) -> float:
         """A model parameter's value, with signals at their means."""
@@ -134,7 +146,11 @@ class Structure:
         if all(term.operation == "state" for term in terms):
             return states[:, [term.datum for term in terms]]
         settings = self.settings(values, averaged, 0.0, kind)
-        return results(self.program(terms), kind, settings, averaged, np.array(times), np.ascontiguousarray(states))
+        machines, key = vars(self._machines).setdefault("all", {}), (self.program(terms), kind)
+        if key not in machines:
+            with self.lock:
+                machines[key] = new_machine(*key)
+        return results(machines[key], kind, settings, averaged, np.array(times), np.ascontiguousarray(states))
 
 
 class UnknownColumn(InputError, KeyError):

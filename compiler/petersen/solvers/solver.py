@@ -89,9 +89,8 @@ class Solver:
         return int(np.argmax(scaled))  # a NaN counts as largest
 
 
-def results(program: Program, kind: str, settings: Any, averaged: bool, times: Any, states: Any) -> Any:
-    """What `program` computes at each time and state."""
-    machine = new_machine(program, kind)
-    out = np.empty((len(times), program.results, *states.shape[2:]))
+def results(machine: Machine, kind: str, settings: Any, averaged: bool, times: Any, states: Any) -> Any:
+    """What `machine` computes at each time and state."""
+    out = np.empty((len(times), machine.results, *states.shape[2:]))
     entry_point(observe, Machine, kind)(machine.memory, settings, averaged, times, states, out)
     return out

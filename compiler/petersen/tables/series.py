@@ -16,7 +16,7 @@ from petersen.tables.dates import clock_days, elapsed_days, is_date
 from petersen.tables.grid import Sheet, read_sheet
 from petersen.tables.numbers import MISSING, decimal_sign, is_number, read_number
 
-_TIME_NAMES = ("time", "t", "date", "datetime", "date time", "date/time", "timestamp", "elapsed", "elapsed time")
+_TIME_NAMES = ("time", "date", "datetime", "date time", "date/time", "timestamp", "elapsed", "elapsed time", "t")
 _TIME_UNITS = {"day": "d", "days": "d", "hour": "h", "hours": "h", "minutes": "min", "seconds": "s"}
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
 
@@ -67,11 +67,17 @@ class DataTable:
             values[index] = value
         return self._converted(values, self.units[column], unit, self.names[column])
 
+    @property
+    def has_times(self) -> bool:
+        """A capital T alone is a temperature."""
+        named = (name for name in self.names if name != "T" and name.casefold() in (*_TIME_NAMES, *_TIME_UNITS))
+        return any(named) or any(map(is_date, self.sheet.rows[self.rows[0]]))
+
     def time_columns(self, name: str | None = None) -> tuple[int, ...]:
         """One column, or a date and then a clock time."""
         first = self.sheet.rows[self.rows[0]]
         dated = next((k for k, cell in enumerate(first) if is_date(cell)), None)
-        column = self.require(name) if name else self.find(*_TIME_NAMES, *_TIME_UNITS)
+        column = self.require(name) if name else self.find(*_TIME_NAMES[:-1], *_TIME_UNITS, "t")
         if column is None and dated is None:
             self.require("time")
         if column is None or (dated is not None and clock_days(first[column]) is not None):

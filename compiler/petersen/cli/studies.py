@@ -1,0 +1,235 @@
+"""The commands that run a plant many times."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from petersen.cli import options, outputs
+from petersen.cli.terminal import print_json, print_problem, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from petersen.plant.plant import Plant
+    from petersen.studies.fitting import Fit
+    from petersen.studies.sweeps import Sweep
+
+Vary = Annotated[
+    list[str] | None, typer.Option(metavar="NAME[=LOW:HIGH]", help="What to vary; by default over the matrix's range.")
+]
+Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
+Threads = Annotated[int | None, typer.Option(min=1, help="Threads to use; by default all cores.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+_MOST_ROWS = 20
+
+
+def sweep(
+    plant_file: options.PlantFile,
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUES", help="An axis: a,b,c or FIRST:LAST:COUNT; may be repeated."),
+    ] = None,
+    cases: Annotated[Path | None, typer.Option(metavar="FILE", help="A table with one row a member.")] = None,
+    vary: Vary = None,
+    samples: Annotated[int, typer.Option(min=1, help="Members to draw for --vary.")] = 100,
+    design: Annotated[Literal["lhs", "sobol"], typer.Option(help="Latin hypercube or Sobol points.")] = "lhs",
+    seed: Seed = 0,
+    until: options.Until = None,
+    every: options.Every = None,
+    keep: options.Keep = None,
+    output: options.Output = None,
+    plot: options.Picture = None,
+    changes: options.Changes = None,
+    start: options.Start = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    sheet: options.SheetName = None,
+    decimal: options.Decimal = None,
+    rtol: options.Rtol = 1e-6,
+    atol: options.Atol = 1e-8,
+    force: options.Force = False,
+) -> None:
+    """Run a plant for many sets of values: steady states, or with --until runs.
+
+    With -o, an interrupted sweep goes on where it stopped when the same command is given again.
+    """
+    from petersen.studies import designs, sweeps
+
+    if sum(map(bool, (grid, cases, vary))) != 1:
+        raise typer.BadParameter("give one of --grid, --cases and --vary")
+    _need_until(until, every)
+    outputs.claim(force, output, plot)
+    plant = options.open_plant(plant_file, changes)
+    if grid:
+        members = designs.grid({n: _axis(plant, n, text) for n, text in options.assignments(grid, "--grid").items()})
+    elif cases:
+        members = designs.read_cases(plant, cases, sheet, decimal)
+    else:
+        members = designs.sample(plant, _ranges(vary, "--vary"), samples, design, seed)
+    with progress_bar("sweeping") as progress:
+        more: dict[str, Any] = {"every": every, "keep": options.listed(keep), "start": start, "client": scheduler}
+        runs = sweeps.sweep(plant, members, until, threads, rtol, atol, output=output, progress=progress, **more)
+    outputs.write(output, lambda path: None)
+    _print_sweep(runs)
+    if len(runs.errors) == runs.members:
+        raise typer.Exit(1)
+    outputs.write(plot, runs.plot)
+
+
+def _need_until(until: str | None, every: str | None) -> None:
+    if every and not until:
+        raise typer.BadParameter("it needs --until", param_hint="--every")
+
+
+def _axis(plant: "Plant", name: str, text: str) -> list[Any]:
+    import numpy as np
+
+    from petersen.plant.fields import quantity
+    from petersen.studies.designs import check_count, unit_of
+
+    if ":" not in text:
+        return [options.toml_value(value) for value in options.listed([text])]
+    *ends, count = text.split(":")
+    if len(ends) != 2 or not count.strip().isdecimal():
+        raise typer.BadParameter(f"{text!r} is not FIRST:LAST:COUNT", param_hint="--grid")
+    check_count(int(count))
+    first, last = (quantity(end, unit_of(plant, name), name) for end in ends)
+    return [float(f"{value:.14g}") for value in np.linspace(first, last, int(count))]
+
+
+def _ranges(texts: list[str] | None, option: str) -> dict[str, Any]:
+    ranges = {}
+    for name, _, ends in (text.partition("=") for text in options.listed(texts)):
+        if ends and ends.count(":") != 1:
+            raise typer.BadParameter(f"{ends!r} is not LOW:HIGH", param_hint=option)
+        ranges[name.strip()] = tuple(end.strip() or None for end in ends.split(":")) if ends else None
+    return ranges
+
+
+def _print_sweep(runs: "Sweep") -> None:
+    import numpy as np
+
+    from petersen.studies.plots import headline_columns
+
+    last = {name: runs[name].reshape(runs.members, -1)[:, -1] for name in headline_columns(runs)}
+    title = f"{runs.members:,} members, " + ("steady states" if runs.times is None else f"at time {runs.times[-1]:g}")
+    if runs.members <= _MOST_ROWS:
+        given = [v if isinstance(v, np.ndarray) else list(map(str, v)) for v in runs.cases.values()]
+        print_table(
+            ["member", *runs.cases, *last], zip(range(runs.members), *given, *last.values(), strict=True), title
+        )
+    elif len(runs.errors) < runs.members:
+        rows = [(n, *np.nanpercentile(v, [0, 5, 50, 95, 100], method="nearest")) for n, v in last.items()]
+        print_table(["", "least", "5 %", "median", "95 %", "most"], rows, title)
+    if runs.errors:
+        causes = [f"   = member {member}: {cause}" for member, cause in list(runs.errors.items())[:5]]
+        print_problem("\n".join([f"warning: {len(runs.errors):,} of {runs.members:,} members failed", *causes]))
+
+
+def sensitivity(
+    plant_file: options.PlantFile,
+    keep: options.Keep,
+    vary: Vary = None,
+    method: Annotated[Literal["local", "morris", "sobol"], typer.Option(help="Derivatives, or over ranges.")] = "local",
+    samples: Annotated[int | None, typer.Option(min=2, help="Morris paths (20) or Sobol base samples (512).")] = None,
+    seed: Seed = 0,
+    until: options.Until = None,
+    every: options.Every = None,
+    as_json: options.Json = False,
+    output: options.Output = None,
+    plot: options.Picture = None,
+    changes: options.Changes = None,
+    start: options.Start = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    force: options.Force = False,
+) -> None:
+    """Rank parameters by their effect on results: of the steady state, or with --until of a run."""
+    from petersen.studies import sensitivities
+
+    _need_until(until, every)
+    outputs.claim(force, output, plot)
+    plant, ranges = options.open_plant(plant_file, changes), _ranges(vary, "--vary")
+    with progress_bar("ranking") as progress:
+        more: dict[str, Any] = {"every": every, "start": start, "samples": samples, "seed": seed, "threads": threads}
+        found = sensitivities.sensitivity(
+            plant, options.listed(keep), ranges, until, method=method, client=scheduler, progress=progress, **more
+        )
+    if as_json:
+        print_json(found.indices)
+    for result, table in () if as_json else found.indices.items():
+        rows = [(name, *row.values()) for name, row in table.items()][:_MOST_ROWS]
+        title = result if len(rows) == len(table) else f"{result}: the first {len(rows)} of {len(table)}"
+        print_table(["parameter", *sensitivities.INDICES[method]], rows, title)  # type: ignore[arg-type]
+    outputs.write(output, found.to_csv, quiet=as_json)
+    outputs.write(plot, found.plot, quiet=as_json)
+
+
+def fit(
+    plant_file: options.PlantFile,
+    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Tables: time, then place.name columns.")],
+    estimate: Annotated[list[str], typer.Option(metavar="NAME[=GUESS]", help="What to estimate; may be repeated.")],
+    bounds: Annotated[list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Either end may be empty.")] = None,
+    log: Annotated[list[str] | None, typer.Option(metavar="NAME|all", help="Estimate on a log scale.")] = None,
+    weights: Annotated[
+        list[str] | None, typer.Option(metavar="relative|auto|COLUMN=W", help="Multiply the residuals.")
+    ] = None,
+    method: Annotated[Literal["least-squares", "simplex"], typer.Option(help="The optimiser.")] = "least-squares",
+    starts: Annotated[int, typer.Option(min=1, help="Search from this many first guesses.")] = 1,
+    seed: Seed = 0,
+    as_json: options.Json = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the fitted plant.")
+    ] = None,
+    plot: options.Picture = None,
+    changes: options.Changes = None,
+    start: options.Start = None,
+    sheet: options.SheetName = None,
+    decimal: options.Decimal = None,
+    day_first: options.DayFirst = None,
+    force: options.Force = False,
+) -> None:
+    """Estimate a plant's numbers from measurements, with confidence intervals."""
+    from petersen.plant.fields import quantity
+    from petersen.studies import fitting
+    from petersen.studies.measurements import Experiment
+
+    outputs.claim(force, output, plot)
+    plant, weighting = options.open_plant(plant_file, changes), options.listed(weights)
+    guesses = {n.strip(): guess or None for n, _, guess in (text.partition("=") for text in options.listed(estimate))}
+    by_rule = len(weighting) == 1 and "=" not in weighting[0]
+    by_column = {} if by_rule else options.assignments(weighting, "--weights")
+    with progress_bar("fitting") as progress:
+        result = fitting.fit(
+            plant,
+            [Experiment(path, sheet=sheet, decimal=decimal, day_first=day_first) for path in data],
+            guesses,
+            bounds={name: ends or (None, None) for name, ends in _ranges(bounds, "--bounds").items()},
+            log=log == ["all"] or options.listed(log),
+            weights=weighting[0] if by_rule else {name: quantity(w, "", name) for name, w in by_column.items()},
+            start=start,
+            method=method,
+            starts=starts,
+            seed=seed,
+            progress=progress,
+        )
+    print_json(result.to_dict()) if as_json else _print_fit(result)
+    outputs.write(output, result.save, quiet=as_json)
+    outputs.write(plot, result.plot, quiet=as_json)
+
+
+def _print_fit(result: "Fit") -> None:
+    from petersen.studies.designs import unit_of
+
+    names, errors = list(result.values), result.standard_errors
+    rows: list[list[str | float]] = []
+    for name in names:
+        spread = [errors[name], *result.intervals[name]] if math.isfinite(errors[name]) else ["unknown", "", ""]
+        rows.append([name, result.values[name], *spread, unit_of(result.plant, name.partition("@")[0])])
+    print_table(["", "estimate", "standard error", "95 % from", "to", "unit"], rows)
+    if len(names) > 1:
+        table = [(name, *(round(r, 3) for r in row)) for name, row in zip(names, result.correlations, strict=True)]
+        print_table(["", *names], table, "Correlations")
+    say(f"{result.points} measurements, sum of squares {result.rss:.5g}, AIC {result.aic:.2f}")
+    for note in result.notes:
+        print_problem(f"warning: {note}")

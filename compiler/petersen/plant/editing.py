@@ -1,0 +1,45 @@
+"""The content of a plant file: changing an entry by its dotted path, and writing it out again."""
+
+import copy
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from petersen.diagnostics import Diagnostic, InputError, did_you_mean
+from petersen.library import library_names
+
+
+def assign(data: dict[str, Any], path: str, value: Any) -> None:
+    *parents, last = keys = path.split(".")
+    table: Any = data
+    for depth, key in enumerate(parents):
+        if depth == 1 and keys[0] not in ("parameters", "initial") and key not in table:
+            raise InputError(Diagnostic(f"cannot set {path}: there is no {key}", notes=did_you_mean(key, table)))
+        table = table.setdefault(key, {}) if isinstance(table, dict) else None
+    if isinstance(table, list) and last.isdecimal() and int(last) < len(table):
+        table[int(last)] = value
+    elif not isinstance(table, dict):
+        raise InputError(f"cannot set {path}: {'.'.join(parents)} has no entry {last}")
+    elif value is None:
+        table.pop(last, None)
+    else:
+        table[last] = copy.deepcopy(value)
+
+
+def plant_text(data: dict[str, Any], old_folder: Path, new_folder: Path, remarks: Sequence[str]) -> str:
+    from petersen.language.writer import comment, document_text
+
+    _move_paths(data, old_folder, new_folder)
+    body = document_text({"format": 1} | data, headed=("influents", "tanks", "clarifiers", "settlers"))
+    return "".join(f"{comment(remark)}\n" for remark in remarks) + body
+
+
+def _move_paths(table: dict[str, Any], old_folder: Path, new_folder: Path) -> None:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            _move_paths(value, old_folder, new_folder)
+        elif key in ("model", "file") and isinstance(value, str) and value not in library_names():
+            target = (old_folder / value.replace("\\", "/")).resolve()
+            same_drive = target.drive == new_folder.resolve().drive
+            table[key] = (Path(os.path.relpath(target, new_folder.resolve())) if same_drive else target).as_posix()

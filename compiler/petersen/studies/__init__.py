@@ -1,0 +1,1 @@
+"""Running a plant many times: sweeps, sensitivities and fitting."""

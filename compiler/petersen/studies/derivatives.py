@@ -1,0 +1,104 @@
+"""Results with their derivatives by a plant's numbers. A run carries seven derivatives at once, in vector lanes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from petersen.diagnostics import InputError, SimulationError
+from petersen.plant import equilibrium
+from petersen.plant.plant import Plant, setting_path
+from petersen.plant.simulation import integrate
+from petersen.solvers.lanes import WIDTH
+from petersen.studies.members import outputs
+
+_STEP = 1e-4  # relative, where differences must serve
+
+
+class _NotExactError(Exception):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Which results are wanted of a plant: at `times`, or with None at its steady state."""
+
+    columns: Sequence[str]
+    times: Any
+    start: Any
+    rtol: float
+    atol: float
+
+    def answer(self, plant: Plant) -> Any:
+        return outputs(plant, self.columns, self.times, self.start, self.rtol, self.atol)
+
+    def with_derivatives(self, plant: Plant, point: Mapping[str, float]) -> tuple[Any, Any, bool]:
+        """(times, columns) at `point`, the derivatives on a further axis, and whether those are exact."""
+        plant = plant.set(point)
+        try:
+            return (*self._exact(plant, point), True)
+        except _NotExactError:
+            return (*self._differences(plant, point), False)
+
+    def _exact(self, plant: Plant, point: Mapping[str, float]) -> tuple[Any, Any]:
+        structure = plant._structure
+        settings, settles = structure.description.settings, self.times is None or self.start == "steady"
+        paths = list(map(setting_path, point))
+        if not set(paths) <= set(settings) or structure.has_events or (settles and not structure.settles_directly):
+            raise _NotExactError
+        terms = [structure.quantity(name).term for name in self.columns]
+        scales = np.array([abs(value) or 1.0 for value in point.values()])  # so that one tolerance suits them all
+        y0 = plant._start("steady" if settles else self.start)
+        tables = []
+        for first in range(0, max(1, len(paths)), WIDTH - 1):
+            values = np.zeros((len(plant._values), WIDTH))
+            values[:, 0] = plant._values
+            for lane, path in enumerate(paths[first : first + WIDTH - 1]):
+                values[settings[path].index, lane + 1] = scales[first + lane]
+            y = _steady(plant, values, y0) if settles else values[structure.initial]
+            if isinstance(self.start, Mapping) and not settles:
+                y[[structure.index[name] for name in self.start]] = 0.0
+            y[:, 0] = y0
+            if self.times is None:
+                tables.append(structure.observe(terms, values, True, [0.0], y[None], "dual"))
+                continue
+            structure.check_files_cover(self.times[-1])
+            course = integrate(structure, values, y, self.times, self.rtol, self.atol, kind="dual")
+            if course.interrupted:
+                raise KeyboardInterrupt
+            if course.problem:
+                self.answer(plant)  # its failure is better explained
+                raise _NotExactError
+            tables.append(structure.observe(terms, values, False, self.times, course.states, "dual"))
+        slopes = np.concatenate([table[..., 1:] for table in tables], axis=-1)
+        return tables[0][..., 0], slopes[..., : len(paths)] / scales
+
+    def _differences(self, plant: Plant, point: Mapping[str, float]) -> tuple[Any, Any]:
+        tight = Question(self.columns, self.times, self.start, min(self.rtol, 1e-9), min(self.atol, 1e-10))
+        middle = tight.answer(plant)
+        slopes = np.empty((*middle.shape, len(point)))
+        for index, (name, value) in enumerate(point.items()):
+            step, sides = _STEP * (abs(value) or 1.0), []
+            for sign in (1, -1):
+                try:
+                    sides.append((sign * step, tight.answer(plant.set({name: value + sign * step}))))
+                except (InputError, SimulationError):  # at the edge of what it may be
+                    sides.append((0.0, middle))
+            with np.errstate(all="ignore"):
+                slopes[..., index] = (sides[0][1] - sides[1][1]) / (sides[0][0] - sides[1][0])
+        return middle, slopes
+
+
+def _steady(plant: Plant, values: Any, y: Any) -> Any:
+    """The steady state `y` as duals: J dy + df = 0."""
+    structure, dual = plant._structure, np.zeros((len(y), WIDTH))
+    dual[:, 0] = y
+    rounded = structure.settings(values, True, equilibrium.ROUNDED, "dual")
+    pushes = structure.solver("dual").slope(rounded, True, 0.0, dual)[:, 1:]
+    sizes = (abs(y) + equilibrium.SEED)[:, None]
+    jacobian = structure.solver().jacobian(np.ascontiguousarray(rounded[:, 0]), True, 0.0, y) * sizes.T / sizes
+    if not np.linalg.cond(jacobian, 1) < 1e13:  # a closed plant's end depends on its start
+        raise _NotExactError
+    dual[:, 1:] = -np.linalg.solve(jacobian, pushes / sizes) * sizes
+    return dual

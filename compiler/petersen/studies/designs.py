@@ -1,0 +1,79 @@
+"""Which members a sweep has. Each design is a mapping from a name to one value a member."""
+
+import itertools
+import math
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, InputError
+from petersen.plant.fields import quantity
+from petersen.plant.plant import Plant, setting_path
+from petersen.tables.series import read_table
+
+MOST_MEMBERS = 10_000_000
+Ranges: TypeAlias = Iterable[str] | Mapping[str, tuple[Any, Any] | None]
+
+
+def grid(axes: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    """Every combination; the last name changes fastest."""
+    lists = {name: list(values) for name, values in axes.items()}
+    check_count(math.prod(map(len, lists.values())))
+    return dict(zip(lists, map(list, zip(*itertools.product(*lists.values()), strict=True)), strict=True))
+
+
+def sample(plant: Plant, ranges: Ranges, count: int, design: str = "lhs", seed: int = 0) -> dict[str, Any]:
+    """A Latin hypercube ("lhs") or Sobol points ("sobol"). A name without a range takes the matrix's."""
+    from scipy.stats import qmc
+
+    if design not in ("lhs", "sobol"):
+        raise InputError(f"the design must be lhs or sobol, not {design}")
+    check_count(count)
+    limits = resolve_ranges(plant, ranges)
+    with warnings.catch_warnings(action="ignore"):  # Sobol points are best in powers of 2, and good in any number
+        points = (qmc.Sobol if design == "sobol" else qmc.LatinHypercube)(len(limits), rng=seed).random(count)
+    return {name: low + (high - low) * points[:, k] for k, (name, (low, high)) in enumerate(limits.items())}
+
+
+def resolve_ranges(plant: Plant, ranges: Ranges) -> dict[str, tuple[float, float]]:
+    given = dict(ranges) if isinstance(ranges, Mapping) else dict.fromkeys(ranges)
+    if not given:
+        raise InputError("name at least one thing to vary")
+    limits = {}
+    for name, ends in given.items():
+        ends = plant.model.RANGES.get(name.removeprefix("parameters.")) if ends is None else ends
+        if ends is None:
+            value = plant.get(name)
+            raise InputError(f"the matrix gives {name} no range; give one, such as {0.8 * value:.3g}:{1.2 * value:.3g}")
+        low, high = (quantity(end, unit_of(plant, name), f"the range of {name}") for end in ends)
+        if not low < high:
+            raise InputError(f"the range of {name} must give its lower end first")
+        limits[name] = low, high
+    return limits
+
+
+def read_cases(plant: Plant, path: str | os.PathLike[str], sheet: str | None = None, decimal: str | None = None) -> Any:
+    """One row a member, one column a name. A column called member, case or name is a label."""
+    table, cases = read_table(Path(path), sheet, decimal), {}
+    for name in table.names:
+        if name and name.lower() not in ("member", "case", "name"):
+            cases[name] = table.numbers(table.require(name), unit_of(plant, name))
+            for index in np.flatnonzero(np.isnan(cases[name]))[:1]:
+                raise InputError(Diagnostic(f"{name} has no value", table.sheet.locate(table.rows[index])))
+    if not cases:
+        raise InputError(Diagnostic("the columns need a header that names what they change", table.location))
+    return cases
+
+
+def unit_of(plant: Plant, name: str) -> str:
+    setting = plant._structure.description.numbers.get(setting_path(name))
+    return setting[1] if setting else plant.model.UNITS.get(name.rpartition(".")[2], "")
+
+
+def check_count(count: int) -> None:
+    if not 0 < count <= MOST_MEMBERS:
+        raise InputError(f"a sweep has 1 to {MOST_MEMBERS:,} members, not {count:,}")

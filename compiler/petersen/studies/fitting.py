@@ -1,0 +1,229 @@
+"""Calibration by least squares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import optimize
+
+from petersen.diagnostics import Diagnostic, InputError, PetersenError, SimulationError, did_you_mean
+from petersen.plant.plant import Plant, Start
+from petersen.plant.results import PathLike
+from petersen.plant.simulation import Progress, check_tolerances
+from petersen.studies.measurements import Experiment, read_series
+from petersen.studies.objective import Objective, read_unknowns
+from petersen.studies.uncertainty import assess
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_REWEIGHTINGS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    values: Mapping[str, float]
+    standard_errors: Mapping[str, float]
+    intervals: Mapping[str, tuple[float, float]]  # 95 %
+    correlations: Any = field(repr=False)  # in the order of `values`
+    rss: float  # the sum of squared, weighted residuals
+    aic: float
+    points: int
+    converged: bool
+    evaluations: int
+    notes: tuple[str, ...]
+    plant: Plant = field(repr=False)  # with the estimates that all experiments share
+    residuals: Any = field(repr=False)  # model less measurement, weighted
+    _objective: Objective = field(repr=False)
+    _x: Any = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("values", "standard_errors", "intervals", "rss", "aic", "points", "converged", "evaluations", "notes")
+        return {name: getattr(self, name) for name in names} | {"correlations": self.correlations.tolist()}
+
+    def save(self, path: PathLike) -> None:
+        """Write the plant's file with the estimates in it."""
+        remarks = [f"{n} = {self.values[n]:.6g}, 95 % from {a:.4g} to {b:.4g}" for n, (a, b) in self.intervals.items()]
+        self.plant.save(path, [f"Fitted to {self.points} measurements:", *remarks, *self.notes])
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        from petersen.plant.plots import save
+        from petersen.studies.plots import plot_fit
+
+        return save(plot_fit(self._objective, self._x), path)
+
+
+def fit(
+    plant: Plant,
+    data: Any,
+    estimate: Mapping[str, Any] | Collection[str],
+    *,
+    bounds: Mapping[str, tuple[Any, Any]] | None = None,
+    log: bool | Collection[str] = False,
+    weights: str | Mapping[str, float] | None = None,
+    start: Start = None,
+    method: str = "least-squares",
+    starts: int = 1,
+    seed: int = 0,
+    rtol: float = 1e-7,
+    atol: float = 1e-9,
+    progress: Progress | None = None,
+) -> Fit:
+    """`data` is a table's path, a DataFrame, a mapping of columns, an Experiment, or a list of them.
+
+    `estimate` names the unknowns, with their first guesses. `weights` multiply the residuals: by column, or
+    "relative" to each measurement, or "auto" for each column's own scatter.
+    """
+    if method not in ("least-squares", "simplex"):
+        raise InputError(f"the method must be least-squares or simplex, not {method}")
+    given = [d if isinstance(d, Experiment) else Experiment(d) for d in (data if isinstance(data, list) else [data])]
+    given = [replace(experiment, start=start) if experiment.start is None else experiment for experiment in given]
+    series = [each for number, experiment in enumerate(given, 1) for each in read_series(plant, experiment, number)]
+    if not any(np.isfinite(each.values).any() for each in series):
+        raise InputError("the data hold no measurement")
+    unknowns = read_unknowns(series, estimate, bounds or {}, [log] if isinstance(log, str) else log)
+    objective = Objective(series, unknowns, *check_tolerances(rtol, atol))
+    objective.weights = objective.weights * _first_weights(objective, weights)
+
+    found = []
+    for number, guess in enumerate(_guesses(objective, starts, seed), 1):
+        try:
+            found.append(_minimise(objective, guess, method))
+        except PetersenError:
+            if starts <= 1 or (number == starts and not found):
+                raise
+        if progress:
+            progress(number / starts)
+    cost, x, converged = min(found, key=lambda result: result[0])
+    notes = [] if converged else ["the optimiser stopped before it converged: start nearer, or estimate fewer things"]
+    if (
+        worse := sum(other > cost * 1.001 + 1e-9 * _size(objective) ** 2 for other, *_ in found)
+        + max(starts, 1)
+        - len(found)
+    ):
+        notes.append(f"{worse} of {starts} starts failed or ended in a worse minimum")
+    for _ in range(_REWEIGHTINGS if weights == "auto" else 0):
+        scatter = _scatter(objective, x)
+        objective.weights = objective.weights / np.array([scatter[label] for label in objective.labels])
+        _, x, converged = _minimise(objective, x, method)
+    return _summarise(plant, objective, x, converged, notes, len(set(objective.labels)) if weights == "auto" else 1)
+
+
+def _first_weights(objective: Objective, weights: str | Mapping[str, float] | None) -> Any:
+    labels, sizes = objective.labels, abs(objective.measured)
+    typical = {label: sizes[labels == label].mean() or 1.0 for label in set(labels)}
+    if weights in ("auto", "relative"):
+        means = np.array([typical[label] for label in labels])
+        return 1 / (means if weights == "auto" else np.maximum(sizes, 0.01 * means))
+    if isinstance(weights, str):
+        raise InputError(f"weights must be relative, auto, or a number for each column, not {weights}")
+    for name, weight in (weights or {}).items():
+        if name not in typical or not 0 < weight < math.inf:
+            message = f"a weight needs a measured column and a value above 0, not {name} = {weight}"
+            raise InputError(Diagnostic(message, notes=did_you_mean(name, set(typical) - {name})))
+    return np.array([(weights or {}).get(label, 1.0) for label in labels])
+
+
+def _guesses(objective: Objective, starts: int, seed: int) -> Any:
+    """The user's, then a Latin hypercube: between the bounds, or else within a factor of 10 of the user's."""
+    unknowns = objective.unknowns
+    guesses = np.ones((max(starts, 1), len(unknowns)))
+    if starts > 1:
+        from scipy.stats import qmc
+
+        for row, shares in zip(
+            guesses[1:], qmc.LatinHypercube(len(unknowns), rng=seed).random(starts - 1), strict=True
+        ):
+            for k, (unknown, share) in enumerate(zip(unknowns, shares, strict=True)):
+                low, high = unknown.variable(unknown.low), unknown.variable(unknown.high)
+                wide = unknown.variable(unknown.start * 10 ** (2 * share - 1)) if unknown.start else 2 * share
+                row[k] = low + share * (high - low) if high - low < math.inf else np.clip(wide, low, high)
+    return guesses
+
+
+def _size(objective: Objective) -> float:
+    return float(np.linalg.norm(objective.measured * objective.weights)) or 1.0
+
+
+def _minimise(objective: Objective, guess: Any, method: str) -> tuple[float, Any, bool]:
+    """The least sum of squares, where it is, and whether the search converged."""
+    low, high = zip(*((u.variable(u.low), u.variable(u.high)) for u in objective.unknowns), strict=True)
+    evaluate = objective.residuals_alone if method == "simplex" else objective.residuals
+    if not np.isfinite(evaluate(guess)).all():
+        raise SimulationError(Diagnostic("a measured result is not finite at the first guess"))
+    size = _size(objective)
+    residuals = _or_nan(lambda x: evaluate(x) / size, len(objective.measured))
+    if method == "simplex":
+        options = {"xatol": 1e-6, "fatol": 1e-12, "adaptive": len(guess) > 2, "maxfev": 1000 * len(guess)}
+        result = optimize.minimize(
+            lambda x: np.nan_to_num(np.sum(residuals(x) ** 2), nan=np.inf),
+            guess,
+            method="Nelder-Mead",
+            bounds=optimize.Bounds(low, high),
+            options=options,
+        )
+        return result.fun * size**2, result.x, bool(result.success)
+    with np.errstate(all="ignore"):
+        result = optimize.least_squares(
+            residuals, guess, lambda x: objective.jacobian(x) / size, (low, high), ftol=1e-7, xtol=1e-7, gtol=1e-14
+        )
+    return 2 * result.cost * size**2, result.x, bool(result.success)
+
+
+def _or_nan(residuals: Callable[[Any], Any], count: int) -> Callable[[Any], Any]:
+    """Where the plant cannot run, the optimiser steps back."""
+
+    def guarded(x: Any) -> Any:
+        try:
+            return residuals(x)
+        except PetersenError:
+            return np.full(count, np.nan)
+
+    return guarded
+
+
+def _scatter(objective: Objective, x: Any) -> dict[str, float]:
+    """Each column's root mean square residual, but no less than the solver's own error."""
+    residuals, labels, sizes = objective.residuals(x), objective.labels, abs(objective.measured * objective.weights)
+    return {
+        str(label): max(
+            math.sqrt(np.mean(residuals[labels == label] ** 2)), 1e-6 * sizes[labels == label].mean(), 1e-100
+        )
+        for label in dict.fromkeys(labels)
+    }
+
+
+def _summarise(plant: Plant, objective: Objective, x: Any, converged: bool, notes: list[str], variances: int) -> Fit:
+    residuals, unknowns = objective.residuals(x), objective.unknowns
+    uncertainty = assess(unknowns, x, residuals, objective.jacobian(x))
+    values = {unknown.name: unknown.value(variable) for unknown, variable in zip(unknowns, x, strict=True)}
+    rss, count, scatter = float(residuals @ residuals), len(residuals), _scatter(objective, x)
+    if max(scatter.values()) > 3 * min(scatter.values()) and rss > 1e-10 * _size(objective) ** 2:
+        most, least = max(scatter, key=scatter.__getitem__), min(scatter, key=scatter.__getitem__)
+        notes.append(
+            f'{most} scatters far more than {least}, but the intervals take them as alike: set weights to "auto"'
+        )
+    if not objective.exact:
+        notes.append("the gradients are differences, as they are for timings, cycles and cleanings")
+    # Gaussian errors whose size is estimated too. The weights' term lets fits with different weights be compared.
+    deviance = count * (math.log(2 * math.pi * max(rss, 1e-300) / count) + 1) - 2 * np.log(objective.weights).sum()
+    return Fit(
+        values=values,
+        standard_errors=uncertainty.standard_errors,
+        intervals=uncertainty.intervals,
+        correlations=uncertainty.correlations,
+        rss=rss,
+        aic=float(deviance + 2 * (len(x) + variances)),
+        points=count,
+        converged=converged,
+        evaluations=objective.evaluations,
+        notes=(*uncertainty.notes, *notes),
+        plant=plant.set({name: value for name, value in values.items() if "@" not in name}),
+        residuals=residuals,
+        _objective=objective,
+        _x=x,
+    )

@@ -1,0 +1,133 @@
+"""The weighted residuals of a fit and their derivatives, in the variables that the optimiser moves."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, InputError, did_you_mean
+from petersen.plant.fields import quantity
+from petersen.plant.plant import setting_path
+from petersen.studies.derivatives import Question
+from petersen.studies.designs import unit_of
+from petersen.studies.measurements import Series
+from petersen.studies.sweeps import portable_start
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """The optimiser sees its logarithm, or its ratio to `scale`. Both are 1 at the start."""
+
+    name: str  # NAME@EXPERIMENT belongs to one experiment
+    start: float
+    low: float
+    high: float
+    log: bool
+
+    @property
+    def scale(self) -> float:
+        return abs(self.start) or min(1.0, self.high - self.low)
+
+    def variable(self, value: float) -> float:
+        if self.log:
+            return 1 + math.log(value / self.start) if value > 0 else -math.inf
+        return 1 + (value - self.start) / self.scale
+
+    def value(self, variable: float) -> float:
+        value = self.start * math.exp(min(variable - 1, 200)) if self.log else self.start + (variable - 1) * self.scale
+        return float(min(max(value, self.low), self.high))
+
+    def slope(self, variable: float) -> float:
+        return self.value(variable) if self.log else self.scale
+
+
+def read_unknowns(
+    series: Sequence[Series], estimate: Any, bounds: Mapping[str, tuple[Any, Any]], log: bool | Collection[str]
+) -> list[Unknown]:
+    listed = [estimate] if isinstance(estimate, str) else estimate
+    starts = dict(listed) if isinstance(listed, Mapping) else dict.fromkeys(listed)
+    if not starts:
+        raise InputError("name at least one thing to estimate")
+    for name in {*bounds, *(() if isinstance(log, bool) else log)} - set(starts):
+        raise InputError(Diagnostic(f"{name} is not among the estimates", notes=did_you_mean(name, starts)))
+    unknowns = []
+    for name, start in starts.items():
+        path, _, owner = name.partition("@")
+        plant = next((each.plant for each in series if owner in ("", each.name)), None)
+        if plant is None:
+            notes = (f"the experiments are {'; '.join(each.name for each in series)}",)
+            raise InputError(Diagnostic(f"there is no experiment {owner}", notes=notes))
+        unit = unit_of(plant, path)
+        start = plant.get(path) if start is None else quantity(start, unit, name)
+        setting = plant.set({path: start})._structure.description.settings.get(setting_path(path))
+        domain = setting.domain if setting else "positive"
+        usual = (0.0 if domain != "any" or start > 0 else -math.inf, 1.0 if domain == "a share" else math.inf)
+        low, high = (
+            default
+            if end is None
+            else end
+            if end in (math.inf, -math.inf)
+            else quantity(end, unit, f"a bound of {name}")
+            for end, default in zip(bounds.get(name, (None, None)), usual, strict=True)
+        )
+        logarithmic = log if isinstance(log, bool) else name in log
+        if not (low <= start <= high and low < high):
+            raise InputError(f"{name} starts at {start:g}, which is not within its bounds of {low:g} to {high:g}")
+        if logarithmic and start <= 0:
+            raise InputError(f"{name} is on a log scale, so it must start above 0")
+        unknowns.append(Unknown(name, start, low, high, logarithmic))
+    return unknowns
+
+
+class Objective:
+    def __init__(self, series: Sequence[Series], unknowns: Sequence[Unknown], rtol: float, atol: float) -> None:
+        self.series, self.unknowns = series, unknowns
+        self.present = [~np.isnan(each.values) for each in series]
+        self.measured = self._flat([each.values for each in series])
+        self.spreads = self._flat([each.spreads for each in series])
+        self.labels = self._flat([np.broadcast_to(np.array(each.columns), each.values.shape) for each in series])
+        self.weights = 1 / self.spreads
+        self.questions = [Question(s.columns, s.times, portable_start(s.plant, s.start), rtol, atol) for s in series]
+        self.evaluations, self.exact = 0, True
+        self._last: tuple[bytes, Any, Any] = (b"", None, None)
+
+    def _flat(self, tables: Sequence[Any]) -> Any:
+        pairs = zip(tables, self.present, strict=True)
+        return np.concatenate([np.broadcast_to(t, (len(mask), *t.shape[1:]))[mask] for t, mask in pairs])
+
+    def point(self, x: Any, series: Series) -> tuple[dict[str, float], list[int]]:
+        """The values that apply to a series, and which unknowns they are. Its own come before the shared ones."""
+        chosen: dict[str, int] = {}
+        for index, unknown in sorted(enumerate(self.unknowns), key=lambda pair: "@" in pair[1].name):
+            path, _, owner = unknown.name.partition("@")
+            chosen |= {path: index} if owner in ("", series.name) else {}
+        return {path: self.unknowns[k].value(x[k]) for path, k in chosen.items()}, list(chosen.values())
+
+    def residuals_alone(self, x: Any) -> Any:
+        self.evaluations += 1
+        pairs = zip(self.series, self.questions, strict=True)
+        predicted = self._flat([question.answer(each.plant.set(self.point(x, each)[0])) for each, question in pairs])
+        return (predicted - self.measured) * self.weights
+
+    def residuals(self, x: Any) -> Any:
+        return (self._evaluate(x)[0] - self.measured) * self.weights
+
+    def jacobian(self, x: Any) -> Any:
+        return self._evaluate(x)[1] * self.weights[:, None]
+
+    def _evaluate(self, x: Any) -> tuple[Any, Any]:
+        """One pass gives both, and the optimiser asks for them in turn."""
+        if x.tobytes() != self._last[0]:
+            self.evaluations += 1
+            tables, slopes = [], []
+            for each, question in zip(self.series, self.questions, strict=True):
+                point, indices = self.point(x, each)
+                table, own, exact = question.with_derivatives(each.plant, point)
+                tables.append(table)
+                slopes.append(np.zeros((*table.shape, len(x))))
+                slopes[-1][..., indices] = np.nan_to_num(own) * [self.unknowns[k].slope(x[k]) for k in indices]
+                self.exact &= exact
+            self._last = x.tobytes(), self._flat(tables), self._flat(slopes)
+        return self._last[1:]

@@ -1,0 +1,131 @@
+"""Which of a plant's numbers matter: locally by exact derivatives, or over their ranges by Morris or Sobol."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, InputError, SimulationError
+from petersen.extras import require
+from petersen.plant.description import Setting
+from petersen.plant.plant import Plant, Start
+from petersen.plant.results import PathLike, write_csv
+from petersen.plant.simulation import Progress, check_tolerances, output_times
+from petersen.studies.derivatives import Question
+from petersen.studies.designs import Ranges, check_count, resolve_ranges
+from petersen.studies.sweeps import portable_start, result_names, sweep
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The first index of each method ranks.
+INDICES = {
+    "local": ("relative",),
+    "morris": ("mu_star", "sigma", "mu_star_conf"),
+    "sobol": ("ST", "S1", "ST_conf", "S1_conf"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    method: str
+    times: Any
+    indices: Mapping[str, Mapping[str, Mapping[str, float]]]  # by result, then parameter in order of rank, then index
+    derivatives: Mapping[str, Mapping[str, Any]]  # local only: by result, then parameter; a number or one a time
+    exact: bool = True  # False if a local derivative is a difference
+
+    def ranking(self, result: str) -> list[str]:
+        return list(self.indices[result])
+
+    def to_csv(self, path: PathLike) -> None:
+        rows = [[r, name, *row.values()] for r, table in self.indices.items() for name, row in table.items()]
+        write_csv(path, ["result", "parameter", *INDICES[self.method]], rows)
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        from petersen.plant.plots import save
+        from petersen.studies.plots import plot_ranking
+
+        return save(plot_ranking(self.indices, self.method), path)
+
+
+def sensitivity(
+    plant: Plant,
+    results: Sequence[str],
+    parameters: Ranges | None = None,
+    times: Any = None,
+    *,
+    method: str = "local",
+    every: Any = None,
+    start: Start = None,
+    samples: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    client: Any = None,
+    rtol: float = 1e-6,
+    atol: float = 1e-8,
+    progress: Progress | None = None,
+) -> Sensitivity:
+    """Of the steady state, or of a run. By default, to every model parameter; for Morris and Sobol, those with a range."""
+    if method not in INDICES:
+        raise InputError(f"the method must be local, morris or sobol, not {method}")
+    if not results:
+        raise InputError(f"name at least one result, such as {plant.columns[0]}")
+    columns, module = result_names(plant, results), plant.model
+    times = None if times is None else output_times(plant._structure, times, every)
+    signals = plant._structure.description.parameters
+    free = [name for name, signal in signals.items() if isinstance(signal, Setting) and name not in module._TIED]
+    if method == "local":
+        names = list(parameters or (name for name in free if np.isfinite(plant._values[signals[name].index])))  # type: ignore[union-attr]
+        return _local(
+            plant, Question(columns, times, portable_start(plant, start), *check_tolerances(rtol, atol)), names
+        )
+    ranges = resolve_ranges(plant, parameters or [n for n in free if np.isfinite(module.RANGES.get(n, np.inf)).all()])
+    problem = {"num_vars": len(ranges), "names": list(ranges), "bounds": [list(ends) for ends in ranges.values()]}
+    sampler, analyser = (require(f"SALib.{step}.{method}", "sensitivity") for step in ("sample", "analyze"))
+    count = samples or (20 if method == "morris" else 512)
+    check_count(count * (len(ranges) + 2))
+    options = {"seed": seed} | ({} if method == "morris" else {"calc_second_order": False})
+    with warnings.catch_warnings(action="ignore"):
+        points = sampler.sample(problem, count, **options)
+    cases = dict(zip(ranges, points.T, strict=True))
+    runs = sweep(plant, cases, times, threads, rtol, atol, keep=columns, start=start, client=client, progress=progress)
+    for member, cause in runs.errors.items():
+        where = ", ".join(f"{name} = {values[member]:.4g}" for name, values in cases.items())
+        notes = (f"with {where}: {cause}", "the method needs every member: narrow the ranges")
+        raise SimulationError(Diagnostic(f"{len(runs.errors)} of {runs.members} members failed", notes=notes))
+    indices = {}
+    for column in columns:
+        values = runs[column].reshape(runs.members, -1).mean(axis=1)
+        if not np.isfinite(values).all():
+            raise SimulationError(Diagnostic(f"{column} is not finite for some members", notes=("narrow the ranges",)))
+        found = dict.fromkeys(INDICES[method], np.zeros(len(ranges)))
+        if np.ptp(values) > 1e-9 * abs(values).max():  # else Sobol would share out rounding errors
+            found = analyser.analyze(problem, *([points] if method == "morris" else []), values, **options)
+        indices[column] = _ranked(list(ranges), {index: found[index] for index in INDICES[method]})
+    return Sensitivity(method, times, indices, {})
+
+
+def _local(plant: Plant, question: Question, names: list[str]) -> Sensitivity:
+    """(p/y) dy/dp; for a run, the root mean square of p dy/dp over that of y, with the sign of its mean."""
+    point = {name: plant.get(name) for name in names}
+    values, slopes, exact = question.with_derivatives(plant, point)
+    scaled = slopes * list(point.values())
+    sizes = np.sqrt((scaled**2).mean(axis=0) / ((values**2).mean(axis=0)[:, None] + 1e-200))
+    relative = np.copysign(sizes, (scaled * np.sign(values)[..., None]).mean(axis=0)) + 0.0
+    slopes = slopes[0] if question.times is None else slopes
+    return Sensitivity(
+        "local",
+        question.times,
+        {column: _ranked(names, {"relative": relative[k]}) for k, column in enumerate(question.columns)},
+        {column: dict(zip(names, slopes[..., k, :].T, strict=True)) for k, column in enumerate(question.columns)},
+        exact,
+    )
+
+
+def _ranked(names: list[str], indices: Mapping[str, Any]) -> dict[str, dict[str, float]]:
+    order = np.argsort(-abs(np.asarray(next(iter(indices.values())))), kind="stable")
+    return {names[k]: {index: float(values[k]) for index, values in indices.items()} for k in order}

@@ -1,0 +1,193 @@
+"""One plant, run for many sets of values."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, InputError, did_you_mean
+from petersen.extras import require
+from petersen.library import source_digest
+from petersen.plant.fields import quantity
+from petersen.plant.plant import Plant, Start, setting_path
+from petersen.plant.results import PathLike, write_csv
+from petersen.plant.simulation import MOST_OUTPUT_NUMBERS, Progress, check_tolerances, output_times
+from petersen.plant.structure import UnknownColumn
+from petersen.solvers.lanes import WIDTH
+from petersen.studies import journal, workers
+from petersen.studies.designs import check_count, read_cases, unit_of
+from petersen.studies.members import Job, with_settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Mapping[str, Any]):
+    """`runs["place.name"]` is (members, times), or (members,) for steady states. A failed member is NaN."""
+
+    plant: Plant
+    cases: Mapping[str, Any]
+    times: Any
+    columns: tuple[str, ...]
+    errors: Mapping[int, str]  # by member
+    _results: Any
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    @property
+    def members(self) -> int:
+        return len(self._results)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.columns:
+            notes = (*did_you_mean(str(name), self.columns), "name it in `keep`")
+            raise UnknownColumn(Diagnostic(f"this sweep has no result called {name}", notes=notes))
+        return self._results[:, 0 if self.times is None else slice(None), self.columns.index(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {', '.join(self.cases)}: {self.members} members, {len(self.errors)} failed>"
+
+    def to_pandas(self) -> Any:
+        """One row for each member and time."""
+        count = self._results.shape[1]
+        data = {"member": np.arange(self.members).repeat(count)}
+        data |= {name: np.array(values).repeat(count, axis=0).tolist() for name, values in self.cases.items()}
+        data |= {} if self.times is None else {"time": np.tile(self.times, self.members)}
+        data |= {name: self[name].ravel() for name in self.columns}
+        frame = require("pandas", "pandas").DataFrame(data)
+        return frame.assign(error=[self.errors.get(member, "") for member in data["member"]])
+
+    def to_csv(self, path: PathLike) -> None:
+        rows = journal.rows(self.cases, self.times, 0, self._results, self.errors)
+        write_csv(path, journal.header(self.cases, self.times, self.columns), list(rows))
+
+    def plot(self, path: PathLike | None = None, columns: Sequence[str] | None = None) -> Figure:
+        """Lines for one name or a few runs, heat maps for a grid of two, bands for many runs, else scatter."""
+        from petersen.plant.plots import save
+        from petersen.studies.plots import plot_sweep
+
+        return save(plot_sweep(self, columns), path)
+
+
+def sweep(
+    plant: Plant,
+    cases: Mapping[str, Any] | PathLike,
+    times: Any = None,
+    threads: int | None = None,
+    rtol: float = 1e-6,
+    atol: float = 1e-8,
+    *,
+    every: Any = None,
+    keep: Sequence[str] | None = None,
+    start: Start = None,
+    output: PathLike | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Member k takes the k-th value of each name in `cases`, which may also be a DataFrame or a table's path.
+
+    `output` is a CSV file that is written on the way; the same call takes up an interrupted sweep.
+    `client` is a dask.distributed client, or its scheduler's address.
+    """
+    members = _columns(plant, read_cases(plant, cases) if isinstance(cases, str | os.PathLike) else cases)
+    count, plant = len(next(iter(members.values()))), with_settings(plant, members)
+    if times is not None:
+        times = output_times(plant._structure, times, every)
+        plant._structure.check_files_cover(times[-1])
+    columns = result_names(plant, keep)
+    shape = (count, 1 if times is None else len(times), len(columns))
+    if np.prod(shape, dtype=float) > MOST_OUTPUT_NUMBERS:
+        message = "{:,} members x {:,} times x {:,} columns are too many numbers to hold".format(*shape)
+        raise InputError(Diagnostic(message, notes=("keep fewer columns, or fewer times",)))
+    job = Job(plant, columns, times, portable_start(plant, start), *check_tolerances(rtol, atol))
+    results, errors = np.empty(shape), dict[int, str]()
+    log = journal.Journal(Path(output), _fingerprint(job, members), members, times, columns) if output else None
+    done = log.recover(results, errors) if log else 0
+    size = WIDTH * max(1, min(count // (32 * WIDTH), 32 if times is None else 4))
+    pieces = ({name: values[k : k + size] for name, values in members.items()} for k in range(done, count, size))
+    outcomes = workers.on_threads(job, pieces, threads) if client is None else workers.on_dask(job, pieces, client)
+    with contextlib.closing(outcomes):
+        for part, failures in outcomes:
+            results[done : done + len(part)] = part
+            errors |= {done + member: cause for member, cause in failures.items()}
+            if log:
+                log.add(done, part, errors)
+            done += len(part)
+            if progress:
+                progress(done / count)
+    if log:
+        log.finish()
+    return Sweep(plant, members, times, columns, errors, results)
+
+
+def result_names(plant: Plant, names: Sequence[str] | None) -> tuple[str, ...]:
+    for name in [names] if isinstance(names, str) else names or ():
+        plant._structure.quantity(name)
+    return tuple(dict.fromkeys([names] if isinstance(names, str) else names or plant.columns))
+
+
+def portable_start(plant: Plant, start: Start) -> str | dict[str, float] | None:
+    if start is None or (isinstance(start, str) and start == "steady"):
+        return start
+    y = dict(zip(plant.states, plant._start(start).tolist(), strict=True))
+    return {name: value for name, value in y.items() if type(start) is not dict or name in start}
+
+
+def _columns(plant: Plant, cases: Any) -> dict[str, Any]:
+    """An array for a name whose values are all numbers, else a list. A single value serves every member."""
+    columns: dict[str, Any] = {}
+    for name in cases:
+        values = cases[name]
+        values = [values] if isinstance(values, str | Mapping) or not hasattr(values, "__iter__") else list(values)
+        try:
+            kinds = set(map(type, values))
+            if str in kinds:
+                values = [quantity(value, unit_of(plant, name), name) for value in values]
+            whole = name.endswith(("layers", "feed_layer"))
+            numeric = not whole and not kinds & {bool, type(None), dict, list, tuple, np.ndarray}
+            columns[name] = np.array(values, np.float64) if numeric else values
+        except (TypeError, ValueError):
+            columns[name] = values
+    lengths = {len(values) for values in columns.values()} or {0}
+    if len(lengths - {1}) > 1:
+        counts = ", ".join(f"{name} has {len(values)}" for name, values in columns.items())
+        raise InputError(
+            Diagnostic(f"each name needs one value a member: {counts}", notes=("petersen.grid crosses them",))
+        )
+    if len(set(map(setting_path, columns))) < len(columns):
+        raise InputError("two names in the cases mean the same thing")
+    check_count(min(lengths) and max(lengths))
+    count = max(lengths)
+    return {n: np.resize(v, count) if isinstance(v, np.ndarray) else v * (count // len(v)) for n, v in columns.items()}
+
+
+def _fingerprint(job: Job, cases: Mapping[str, Any]) -> str:
+    resources = job.plant._structure.resources
+    parts = [
+        job.plant._data(),
+        job.columns,
+        job.start,
+        job.rtol,
+        job.atol,
+        source_digest("solvers", "plant", "studies"),
+    ]
+    parts += [[module.FINGERPRINT for module in resources.modules.values()], list(cases)]
+    parts += [table.sheet.rows for table in resources.tables.values()]
+    digest = hashlib.sha256(repr(parts).encode())
+    for values in (job.times, *cases.values()):
+        digest.update(values.tobytes() if isinstance(values, np.ndarray) else repr(values).encode())
+    return digest.hexdigest()

@@ -1,0 +1,46 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from small_models import BATCH, DECAY, THROUGH
+
+import petersen
+
+
+@pytest.mark.parametrize(
+    ("arguments", "rows"),
+    [
+        (["--grid", "k=1:3:5"], 5),
+        (["--grid", "k=1,3", "--grid", "T=10:20:3"], 6),
+        (["--cases", "cases.csv", "--until", "1", "--every", "12 h"], 6),
+        (["--vary", "k,T=10:20", "--samples", "30", "--design", "sobol"], 30),
+        (["--vary", "k", "--samples", "30", "--until", "1", "--every", "0.5"], 90),
+    ],
+)
+def test_sweep_writes_a_table_and_a_picture(command, make_plant, arguments, rows):
+    make_plant(THROUGH, DECAY)
+    Path("cases.csv").write_text("case;k\nslow;1,5\nfast;2,5\n")
+    result = command("sweep", "plant.toml", *arguments, "--keep", "out.A", "-o", "out.csv", "--plot", "out.png")
+    assert (result.returncode, result.stderr) == (0, "")
+    table = pd.read_csv("out.csv")
+    assert len(table) == rows and Path("out.png").stat().st_size
+    if "time" not in table:
+        assert table["out.A"].to_numpy() == pytest.approx(30 / (3 + table["k"] * 1.1 ** (table.get("T", 20) - 20)))
+
+
+def test_sensitivity_ranks(command, make_plant):
+    make_plant(THROUGH, DECAY)
+    found = json.loads(command("sensitivity", "plant.toml", "--keep", "out.A", "--json").stdout)["out.A"]
+    assert list(found) == ["T", "k"] and found["k"]["relative"] == pytest.approx(-0.4)
+    result = command("sensitivity", "plant.toml", "--keep", "out.A", "--method", "morris", "--plot", "rank.png")
+    assert "mu_star" in result.stdout
+
+
+def test_fit_reports_and_writes_a_plant(command, make_plant):
+    make_plant(BATCH, DECAY)
+    Path("data.csv").write_text("time,tank.A\n1,5.01\n2,2.49\n3,1.25\n")
+    arguments = ["fit", "plant.toml", "data.csv", "--estimate", "k=0.1", "--bounds", "k=:5", "--log", "all"]
+    report = json.loads(command(*arguments, "--json", "-o", "fitted.toml", "--plot", "fit.png").stdout)
+    assert report["values"]["k"] == petersen.load_plant("fitted.toml").get("k") == pytest.approx(0.693, abs=1e-3)
+    assert "AIC" in command(*arguments).stdout
