@@ -21,6 +21,8 @@ _C_FORMS = {
     "divide": "{} / {}",
     "negative": "-{}",
     "absolute": "fabs({})",
+    "maximum": "{0} < {1} ? {1} : {0}",
+    "greater_equal": "{} >= {}",
     "less": "{} < {}",
     "where": "{} ? {} : {}",
 }
@@ -101,6 +103,8 @@ def symbolic_rhs(name, states, free=None, **settings):
                 return result
             case syntax.Power():
                 return parts[0] ** parts[1]
+            case syntax.Call("max"):
+                return sympy.Max(*parts) if isinstance(parts[0], sympy.Basic) else casadi.fmax(*parts)
             case syntax.Call("exp"):
                 return float(np.exp(parts[0]))
             case syntax.Call("monod" | "inhibit" as switch):
@@ -126,7 +130,7 @@ def casadi_kernels(name, size):
 def lambdify_kernels(name, size):
     y = sympy.symbols(f"y:{size}")
     rhs = sympy.Matrix(symbolic_rhs(name, y))
-    entries = [entry for entry in rhs.jacobian(y) if entry != 0]
+    entries = [entry.rewrite(sympy.Piecewise) for entry in rhs.jacobian(y) if entry != 0]
     return {
         "rhs": sympy.lambdify([y], list(rhs), "math", cse=True),
         "jacobian": sympy.lambdify([y], entries, "math", cse=True),

@@ -52,7 +52,9 @@ def _math(expression):
         return float(expression)
     if expression.is_Pow and expression.exp == -1:
         return ("divide", 1.0, _math(expression.base))
-    operator = {sympy.Add: "plus", sympy.Mul: "times", sympy.Pow: "power", sympy.sin: "sin"}[expression.func]
+    operator = {sympy.Add: "plus", sympy.Mul: "times", sympy.Pow: "power", sympy.sin: "sin", sympy.Max: "max"}[
+        expression.func
+    ]
     return (operator, *map(_math, expression.args))
 
 

@@ -19,10 +19,11 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "0223577e0fb4e12f"
+FINGERPRINT = "3f69ed776a409fa7"
 NAME = 'asm1'
 TITLE = 'ASM1: Activated Sludge Model No. 1'
 SOURCE = 'Henze et al. (1987)'
+RECONSTRUCTION = ''
 PROVED = True
 COMPONENTS = (
     'S_I', 'S_S', 'X_I', 'X_S', 'X_BH', 'X_BA', 'X_P', 'S_O', 'S_NO', 'S_NH', 'S_ND', 'X_ND', 'S_ALK', 'S_N2',
@@ -258,21 +259,23 @@ def _rates(y, p, out):
     abs_S_O = abs(S_O)
     over_K_OH_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_S_O
-    aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * X_BH
+    abs_X_BH = abs(X_BH)
+    aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     out[0] = aerobic_growth_of_heterotrophs
     inhibit_S_O_K_OH = K_OH * over_K_OH_S_O
     abs_S_NO = abs(S_NO)
     over_K_NO_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
-    anoxic_growth_of_heterotrophs = fixed_mu_H_at_T_eta_g * monod_S_S_K_S * anoxic * X_BH
+    anoxic_growth_of_heterotrophs = fixed_mu_H_at_T_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
     out[1] = anoxic_growth_of_heterotrophs
     abs_S_NH = abs(S_NH)
     over_K_NH_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
     monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
     over_K_OA_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_S_O
-    aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * X_BA
+    abs_X_BA = abs(X_BA)
+    aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[2] = aerobic_growth_of_autotrophs
     decay_of_heterotrophs = b_H_at_T * X_BH
     out[3] = decay_of_heterotrophs
@@ -280,7 +283,6 @@ def _rates(y, p, out):
     out[4] = decay_of_autotrophs
     ammonification = k_a_at_T * S_ND * X_BH
     out[5] = ammonification
-    abs_X_BH = abs(X_BH)
     over_X_BH = 1.0 / (TINY + abs_X_BH)
     abs_X_S = abs(X_S)
     over_K_X_X_S_X_BH = 1.0 / (K_X_above_0 + abs_X_S * over_X_BH)
@@ -341,14 +343,14 @@ def _rhs(y, p, out):
     abs_S_O = abs(S_O)
     over_K_OH_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_S_O
-    aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * X_BH
+    abs_X_BH = abs(X_BH)
+    aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     inhibit_S_O_K_OH = K_OH * over_K_OH_S_O
     abs_S_NO = abs(S_NO)
     over_K_NO_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
-    anoxic_growth_of_heterotrophs = fixed_mu_H_at_T_eta_g * monod_S_S_K_S * anoxic * X_BH
-    abs_X_BH = abs(X_BH)
+    anoxic_growth_of_heterotrophs = fixed_mu_H_at_T_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
     over_X_BH = 1.0 / (TINY + abs_X_BH)
     abs_X_S = abs(X_S)
     over_K_X_X_S_X_BH = 1.0 / (K_X_above_0 + abs_X_S * over_X_BH)
@@ -372,7 +374,8 @@ def _rhs(y, p, out):
     monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
     over_K_OA_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_S_O
-    aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * X_BA
+    abs_X_BA = abs(X_BA)
+    aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[5] = aerobic_growth_of_autotrophs - decay_of_autotrophs  # X_BA
     out[6] = f_P * decay_of_heterotrophs + f_P * decay_of_autotrophs  # X_P
     out[7] = (  # S_O
@@ -457,13 +460,14 @@ def _jacobian(y, p, out):
     abs_S_O = abs(S_O)
     over_K_OH_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_S_O
-    d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * X_BH
+    abs_X_BH = abs(X_BH)
+    d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     inhibit_S_O_K_OH = K_OH * over_K_OH_S_O
     abs_S_NO = abs(S_NO)
     over_K_NO_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
-    d_anoxic_growth_of_heterotrophs_d_S_S = fixed_mu_H_at_T_eta_g * d_monod_S_S_K_S * anoxic * X_BH
+    d_anoxic_growth_of_heterotrophs_d_S_S = fixed_mu_H_at_T_eta_g * d_monod_S_S_K_S * anoxic * abs_X_BH
     out[0] = (  # d S_S / d S_S
         -minus_S_S_in_aerobic_growth_of_heterotrophs * d_aerobic_growth_of_heterotrophs_d_S_S
         - minus_S_S_in_aerobic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S
@@ -478,7 +482,6 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S
     )
     out[6] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S  # d S_N2 / d S_S
-    abs_X_BH = abs(X_BH)
     over_X_BH = 1.0 / (TINY + abs_X_BH)
     abs_X_S = abs(X_S)
     over_K_X_X_S_X_BH = 1.0 / (K_X_above_0 + abs_X_S * over_X_BH)
@@ -498,9 +501,9 @@ def _jacobian(y, p, out):
     out[9] = -minus_d_hydrolysis_of_organic_N_d_X_S  # d S_ND / d X_S
     out[10] = minus_d_hydrolysis_of_organic_N_d_X_S  # d X_ND / d X_S
     monod_S_S_K_S = S_S * over_K_S_S_S
-    d_aerobic_growth_of_heterotrophs_d_X_BH = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH
-    d_anoxic_growth_of_heterotrophs_d_X_BH = fixed_mu_H_at_T_eta_g * monod_S_S_K_S * anoxic
     sign_X_BH = sign(X_BH)
+    d_aerobic_growth_of_heterotrophs_d_X_BH = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * sign_X_BH
+    d_anoxic_growth_of_heterotrophs_d_X_BH = fixed_mu_H_at_T_eta_g * monod_S_S_K_S * anoxic * sign_X_BH
     term_sign_X_BH_X_BH_X_BH = sign_X_BH * over_X_BH * over_X_BH
     monod_X_S_X_BH_K_X = term_X_S_X_BH * over_K_X_X_S_X_BH
     d_hydrolysis_of_organics_d_X_BH = (
@@ -542,7 +545,8 @@ def _jacobian(y, p, out):
     monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
     over_K_OA_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_S_O
-    d_aerobic_growth_of_autotrophs_d_X_BA = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA
+    sign_X_BA = sign(X_BA)
+    d_aerobic_growth_of_autotrophs_d_X_BA = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * sign_X_BA
     out[23] = -b_A_at_T + d_aerobic_growth_of_autotrophs_d_X_BA  # d X_BA / d X_BA
     out[24] = fixed_f_P_b_A_at_T  # d X_P / d X_BA
     out[25] = S_O_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_O / d X_BA
@@ -551,11 +555,11 @@ def _jacobian(y, p, out):
     out[28] = fixed_X_ND_in_decay_of_heterotrophs_b_A_at_T  # d X_ND / d X_BA
     out[29] = S_ALK_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_ALK / d X_BA
     d_monod_S_O_K_OH = K_OH * over_K_OH_S_O * over_K_OH_S_O
-    d_aerobic_growth_of_heterotrophs_d_S_O = mu_H_at_T * monod_S_S_K_S * d_monod_S_O_K_OH * X_BH
+    d_aerobic_growth_of_heterotrophs_d_S_O = mu_H_at_T * monod_S_S_K_S * d_monod_S_O_K_OH * abs_X_BH
     sign_S_O = sign(S_O)
     term_K_OH_sign_S_O_K_OH_S_O = K_OH * (sign_S_O * over_K_OH_S_O * over_K_OH_S_O) * monod_S_NO_K_NO
     minus_d_anoxic_growth_of_heterotrophs_d_S_O = (
-        fixed_mu_H_at_T_eta_g * monod_S_S_K_S * term_K_OH_sign_S_O_K_OH_S_O * X_BH
+        fixed_mu_H_at_T_eta_g * monod_S_S_K_S * term_K_OH_sign_S_O_K_OH_S_O * abs_X_BH
     )
     term_d_monod_S_O_K_OH_eta_h_K_OH = d_monod_S_O_K_OH - eta_h * term_K_OH_sign_S_O_K_OH_S_O
     d_hydrolysis_of_organics_d_S_O = k_h_at_T * monod_X_S_X_BH_K_X * term_d_monod_S_O_K_OH_eta_h_K_OH * X_BH
@@ -567,7 +571,8 @@ def _jacobian(y, p, out):
     out[31] = -d_hydrolysis_of_organics_d_S_O  # d X_S / d S_O
     out[32] = d_aerobic_growth_of_heterotrophs_d_S_O - minus_d_anoxic_growth_of_heterotrophs_d_S_O  # d X_BH / d S_O
     d_monod_S_O_K_OA = K_OA * over_K_OA_S_O * over_K_OA_S_O
-    d_aerobic_growth_of_autotrophs_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * X_BA
+    abs_X_BA = abs(X_BA)
+    d_aerobic_growth_of_autotrophs_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_BA
     out[33] = d_aerobic_growth_of_autotrophs_d_S_O  # d X_BA / d S_O
     out[34] = (  # d S_O / d S_O
         S_O_in_aerobic_growth_of_heterotrophs * d_aerobic_growth_of_heterotrophs_d_S_O
@@ -593,7 +598,7 @@ def _jacobian(y, p, out):
     d_monod_S_NO_K_NO = K_NO * over_K_NO_S_NO * over_K_NO_S_NO
     term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO = inhibit_S_O_K_OH * d_monod_S_NO_K_NO
     d_anoxic_growth_of_heterotrophs_d_S_NO = (
-        fixed_mu_H_at_T_eta_g * monod_S_S_K_S * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO * X_BH
+        fixed_mu_H_at_T_eta_g * monod_S_S_K_S * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO * abs_X_BH
     )
     term_eta_h_inhibit_S_O_K_OH_d_monod_S_NO_K_NO = eta_h * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO
     d_hydrolysis_of_organics_d_S_NO = (
@@ -615,7 +620,7 @@ def _jacobian(y, p, out):
     out[48] = S_ALK_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_NO  # d S_ALK / d S_NO
     out[49] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_NO  # d S_N2 / d S_NO
     d_monod_S_NH_K_NH = K_NH * over_K_NH_S_NH * over_K_NH_S_NH
-    d_aerobic_growth_of_autotrophs_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * X_BA
+    d_aerobic_growth_of_autotrophs_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[50] = d_aerobic_growth_of_autotrophs_d_S_NH  # d X_BA / d S_NH
     out[51] = S_O_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_NH  # d S_O / d S_NH
     out[52] = S_NO_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_NH  # d S_NO / d S_NH

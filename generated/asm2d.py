@@ -19,10 +19,11 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "41e0699733aaf496"
+FINGERPRINT = "a32cc82d1cbc10e9"
 NAME = 'asm2d'
 TITLE = 'ASM2d: Activated Sludge Model No. 2d'
 SOURCE = 'Henze et al. (2000)'
+RECONSTRUCTION = ''
 PROVED = True
 COMPONENTS = (
     'S_O2', 'S_F', 'S_A', 'S_NH4', 'S_NO3', 'S_PO4', 'S_I', 'S_ALK', 'S_N2', 'X_I', 'X_S', 'X_H', 'X_PAO', 'X_PP',
@@ -614,22 +615,25 @@ def _rates(y, p, out):
     abs_S_A = abs(S_A)
     over_S_F_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * X_H * over_S_F_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
     over_K_O2_H_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
     monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_S_O2
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
     out[3] = aerobic_growth_on_S_F
     over_K_A_H_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
     monod_S_A_K_A_H = S_A * over_K_A_H_S_A
+    monod_S_ALK_K_ALK_H_2 = abs_S_ALK * over_K_ALK_H_S_ALK
+    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H * X_H * over_S_F_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     out[4] = aerobic_growth_on_S_A
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F
     inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2
     over_K_NO3_H_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
     monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_S_NO3
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
-    anoxic_growth_on_S_F = growth_on_S_F * anoxic_H
+    anoxic_growth_on_S_F = growth_on_S_F_2 * anoxic_H
     out[5] = anoxic_growth_on_S_F
     anoxic_growth_on_S_A = growth_on_S_A * anoxic_H
     out[6] = anoxic_growth_on_S_A
@@ -643,20 +647,20 @@ def _rates(y, p, out):
     over_K_A_PAO_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
     monod_S_A_K_A_PAO = S_A * over_K_A_PAO_S_A
     over_K_ALK_PAO_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_S_ALK
+    monod_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_S_ALK
     abs_X_PAO = abs(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
     term_X_PP_X_PAO = X_PP * over_X_PAO
     abs_X_PP = abs(X_PP)
-    term_X_PP_X_PAO_2 = abs_X_PP * over_X_PAO
-    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + term_X_PP_X_PAO_2)
+    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
     monod_X_PP_X_PAO_K_PP = term_X_PP_X_PAO * over_K_PP_X_PP_X_PAO
     storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
     out[9] = storage_of_X_PHA
     over_K_PS_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
     monod_S_PO4_K_PS = S_PO4 * over_K_PS_S_PO4
-    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + (K_MAX - term_X_PP_X_PAO_2)))
-    monod_K_MAX_X_PP_X_PAO_K_IPP = (K_MAX - term_X_PP_X_PAO) * over_K_IPP_K_MAX_X_PP
+    term_K_MAX_X_PP_X_PAO = np.maximum(K_MAX - term_X_PP_X_PAO, 0.0)
+    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + term_K_MAX_X_PP_X_PAO))
+    monod_K_MAX_X_PP_X_PAO_K_IPP = term_K_MAX_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP
     abs_X_PHA = abs(X_PHA)
     over_K_PHA_X_PHA_X_PAO = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
     monod_X_PHA_X_PAO_K_PHA = X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO
@@ -676,16 +680,20 @@ def _rates(y, p, out):
     monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_S_NH4
     over_K_P_PAO_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
     monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_S_PO4
-    growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO
+    monod_S_ALK_K_ALK_PAO_2 = S_ALK * over_K_ALK_PAO_S_ALK
+    fed_PAO_2 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO
+    growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
     out[12] = aerobic_growth_of_X_PAO
-    anoxic_growth_of_X_PAO = growth_of_X_PAO * anoxic_PAO
+    fed_PAO_3 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
+    anoxic_growth_of_X_PAO = growth_of_X_PAO_2 * anoxic_PAO
     out[13] = anoxic_growth_of_X_PAO
     lysis_of_X_PAO = b_PAO_at_T * monod_S_ALK_K_ALK_PAO * X_PAO
     out[14] = lysis_of_X_PAO
-    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO * X_PP
+    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PP
     out[15] = lysis_of_X_PP
-    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
+    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PHA
     out[16] = lysis_of_X_PHA
     over_K_O2_AUT_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
     monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_S_O2
@@ -695,8 +703,10 @@ def _rates(y, p, out):
     monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_S_PO4
     over_K_ALK_AUT_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_S_ALK
+    abs_X_AUT = abs(X_AUT)
     growth_of_X_AUT = (
-        mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT * X_AUT
+        mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
+        * abs_X_AUT
     )
     out[17] = growth_of_X_AUT
     lysis_of_X_AUT = b_AUT_at_T * X_AUT
@@ -838,33 +848,35 @@ def _rhs(y, p, out):
     over_K_ALK_H_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
+    abs_X_H = abs(X_H)
     abs_S_A = abs(S_A)
     over_S_F_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * X_H * over_S_F_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
     abs_S_O2 = abs(S_O2)
     over_K_O2_H_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
     monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_S_O2
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
     over_K_A_H_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
     monod_S_A_K_A_H = S_A * over_K_A_H_S_A
+    monod_S_ALK_K_ALK_H_2 = abs_S_ALK * over_K_ALK_H_S_ALK
+    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H * X_H * over_S_F_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     over_K_PS_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
     monod_S_PO4_K_PS = S_PO4 * over_K_PS_S_PO4
     abs_X_PAO = abs(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
     term_X_PP_X_PAO = X_PP * over_X_PAO
-    abs_X_PP = abs(X_PP)
-    term_X_PP_X_PAO_2 = abs_X_PP * over_X_PAO
-    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + (K_MAX - term_X_PP_X_PAO_2)))
-    monod_K_MAX_X_PP_X_PAO_K_IPP = (K_MAX - term_X_PP_X_PAO) * over_K_IPP_K_MAX_X_PP
+    term_K_MAX_X_PP_X_PAO = np.maximum(K_MAX - term_X_PP_X_PAO, 0.0)
+    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + term_K_MAX_X_PP_X_PAO))
+    monod_K_MAX_X_PP_X_PAO_K_IPP = term_K_MAX_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP
     abs_X_PHA = abs(X_PHA)
     over_K_PHA_X_PHA_X_PAO = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
     monod_X_PHA_X_PAO_K_PHA = X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO
     over_K_ALK_PAO_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_S_ALK
+    monod_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_S_ALK
     fed_PAO = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * X_PAO
     storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
     over_K_O2_PAO_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
@@ -875,7 +887,9 @@ def _rhs(y, p, out):
     monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_S_NH4
     over_K_P_PAO_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
     monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_S_PO4
-    growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO
+    monod_S_ALK_K_ALK_PAO_2 = S_ALK * over_K_ALK_PAO_S_ALK
+    fed_PAO_2 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO
+    growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
     over_K_O2_AUT_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
     monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_S_O2
@@ -885,15 +899,16 @@ def _rhs(y, p, out):
     monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_S_PO4
     over_K_ALK_AUT_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_S_ALK
+    abs_X_AUT = abs(X_AUT)
     growth_of_X_AUT = (
-        mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT * X_AUT
+        mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
+        * abs_X_AUT
     )
     out[0] = (  # S_O2
         S_O2_in_aerobic_growth_on_S_F * aerobic_growth_on_S_F + S_O2_in_aerobic_growth_on_S_F * aerobic_growth_on_S_A
         - term_Y_PHA_aerobic_storage_of_X_PP + S_O2_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
         + S_O2_in_growth_of_X_AUT * growth_of_X_AUT
     )
-    abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
     over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
@@ -911,11 +926,12 @@ def _rhs(y, p, out):
     inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_S_NO3
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F
     inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2
     over_K_NO3_H_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
     monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_S_NO3
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
-    anoxic_growth_on_S_F = growth_on_S_F * anoxic_H
+    anoxic_growth_on_S_F = growth_on_S_F_2 * anoxic_H
     inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3
     over_K_fe_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
     monod_S_F_K_fe = S_F * over_K_fe_S_F
@@ -928,20 +944,23 @@ def _rhs(y, p, out):
     anoxic_growth_on_S_A = growth_on_S_A * anoxic_H
     over_K_A_PAO_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
     monod_S_A_K_A_PAO = S_A * over_K_A_PAO_S_A
-    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + term_X_PP_X_PAO_2)
+    abs_X_PP = abs(X_PP)
+    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
     monod_X_PP_X_PAO_K_PP = term_X_PP_X_PAO * over_K_PP_X_PP_X_PAO
     storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
-    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
+    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PHA
     out[2] = (  # S_A
         -minus_S_F_in_aerobic_growth_on_S_F * aerobic_growth_on_S_A
         - minus_S_F_in_aerobic_growth_on_S_F * anoxic_growth_on_S_A + fermentation - storage_of_X_PHA + lysis_of_X_PHA
     )
     lysis_of_X_H = b_H_at_T * X_H
+    fed_PAO_3 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
     inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2
     over_K_NO3_PAO_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
     monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_S_NO3
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
-    anoxic_growth_of_X_PAO = growth_of_X_PAO * anoxic_PAO
+    anoxic_growth_of_X_PAO = growth_of_X_PAO_2 * anoxic_PAO
     lysis_of_X_PAO = b_PAO_at_T * monod_S_ALK_K_ALK_PAO * X_PAO
     lysis_of_X_AUT = b_AUT_at_T * X_AUT
     out[3] = (  # S_NH4
@@ -960,7 +979,7 @@ def _rhs(y, p, out):
         + S_NO3_in_growth_of_X_AUT * growth_of_X_AUT
     )
     term_Y_PO4_storage_of_X_PHA = Y_PO4 * storage_of_X_PHA
-    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO * X_PP
+    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PP
     precipitation = k_PRE * S_PO4 * X_MeOH
     over_K_ALK_PRE_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_S_ALK
@@ -1181,35 +1200,37 @@ def _jacobian(y, p, out):
     over_K_ALK_H_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
+    abs_X_H = abs(X_H)
     abs_S_A = abs(S_A)
     over_S_F_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * X_H * over_S_F_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
     abs_S_O2 = abs(S_O2)
     over_K_O2_H_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
     d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2 * over_K_O2_H_S_O2
     d_aerobic_growth_on_S_F_d_S_O2 = growth_on_S_F * d_monod_S_O2_K_O2_H
     over_K_A_H_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
     monod_S_A_K_A_H = S_A * over_K_A_H_S_A
+    monod_S_ALK_K_ALK_H_2 = abs_S_ALK * over_K_ALK_H_S_ALK
+    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H * X_H * over_S_F_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
     d_aerobic_growth_on_S_A_d_S_O2 = growth_on_S_A * d_monod_S_O2_K_O2_H
     over_K_PS_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
     monod_S_PO4_K_PS = S_PO4 * over_K_PS_S_PO4
     abs_X_PAO = abs(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
     term_X_PP_X_PAO = X_PP * over_X_PAO
-    term_K_MAX_X_PP_X_PAO = K_MAX - term_X_PP_X_PAO
-    abs_X_PP = abs(X_PP)
-    term_X_PP_X_PAO_2 = abs_X_PP * over_X_PAO
-    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + (K_MAX - term_X_PP_X_PAO_2)))
+    term_K_MAX_X_PP_X_PAO_2 = K_MAX - term_X_PP_X_PAO
+    term_K_MAX_X_PP_X_PAO = np.maximum(term_K_MAX_X_PP_X_PAO_2, 0.0)
+    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + term_K_MAX_X_PP_X_PAO))
     monod_K_MAX_X_PP_X_PAO_K_IPP = term_K_MAX_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP
     term_X_PHA_X_PAO = X_PHA * over_X_PAO
     abs_X_PHA = abs(X_PHA)
     over_K_PHA_X_PHA_X_PAO = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
     monod_X_PHA_X_PAO_K_PHA = term_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO
     over_K_ALK_PAO_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_S_ALK
+    monod_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_S_ALK
     fed_PAO = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * X_PAO
     storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
     over_K_O2_PAO_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
@@ -1220,7 +1241,9 @@ def _jacobian(y, p, out):
     monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_S_NH4
     over_K_P_PAO_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
     monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_S_PO4
-    growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO
+    monod_S_ALK_K_ALK_PAO_2 = S_ALK * over_K_ALK_PAO_S_ALK
+    fed_PAO_2 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO
+    growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     d_aerobic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO * d_monod_S_O2_K_O2_PAO
     over_K_O2_AUT_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
     d_monod_S_O2_K_O2_AUT = K_O2_AUT * over_K_O2_AUT_S_O2 * over_K_O2_AUT_S_O2
@@ -1230,9 +1253,10 @@ def _jacobian(y, p, out):
     monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_S_PO4
     over_K_ALK_AUT_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_S_ALK
+    abs_X_AUT = abs(X_AUT)
     d_growth_of_X_AUT_d_S_O2 = (
         mu_AUT_at_T * d_monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
-        * X_AUT
+        * abs_X_AUT
     )
     out[0] = (  # d S_O2 / d S_O2
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_O2
@@ -1240,7 +1264,6 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2
     )
-    abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     term_X_S_X_H = X_S * over_X_H
     abs_X_S = abs(X_S)
@@ -1258,11 +1281,12 @@ def _jacobian(y, p, out):
     minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * (eta_NO3 * term_K_O2_sign_S_O2_K_O2_S_O2 * monod_S_NO3_K_NO3)
     inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_S_NO3
     minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * (eta_fe * term_K_O2_sign_S_O2_K_O2_S_O2 * inhibit_S_NO3_K_NO3)
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F
     term_K_O2_H_sign_S_O2_K_O2_H_S_O2 = K_O2_H * (sign_S_O2 * over_K_O2_H_S_O2 * over_K_O2_H_S_O2)
     over_K_NO3_H_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
     monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_S_NO3
     term_eta_NO3_H_K_O2_H_sign_S_O2 = eta_NO3_H * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * monod_S_NO3_K_NO3_H
-    minus_d_anoxic_growth_on_S_F_d_S_O2 = growth_on_S_F * term_eta_NO3_H_K_O2_H_sign_S_O2
+    minus_d_anoxic_growth_on_S_F_d_S_O2 = growth_on_S_F_2 * term_eta_NO3_H_K_O2_H_sign_S_O2
     inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3
     over_K_fe_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
     monod_S_F_K_fe = S_F * over_K_fe_S_F
@@ -1282,12 +1306,14 @@ def _jacobian(y, p, out):
         -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2
         + minus_S_F_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 - minus_d_fermentation_d_S_O2
     )
+    fed_PAO_3 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
     over_K_NO3_PAO_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
     monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_S_NO3
     term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 = (
         eta_NO3_PAO * (K_O2_PAO * (sign_S_O2 * over_K_O2_PAO_S_O2 * over_K_O2_PAO_S_O2)) * monod_S_NO3_K_NO3_PAO
     )
-    minus_d_anoxic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2
+    minus_d_anoxic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO_2 * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2
     out[3] = (  # d S_NH4 / d S_O2
         S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_NH4_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -1370,15 +1396,14 @@ def _jacobian(y, p, out):
     )
     d_monod_S_F_K_F = K_F * over_K_F_S_F * over_K_F_S_F
     term_sign_S_F_S_F_S_A_S_F_S_A = sign_S_F * over_S_F_S_A * over_S_F_S_A
-    term_mu_H_at_T_d_monod_S_F_K_F_S_F = (
-        mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H * X_H * over_S_F_S_A * sign_S_F
-        + mu_H_at_T * monod_S_F_K_F * nutrients_H * X_H * over_S_F_S_A * sign_S_F
-        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * X_H * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_F
-    )
     monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_S_O2
-    d_aerobic_growth_on_S_F_d_S_F = term_mu_H_at_T_d_monod_S_F_K_F_S_F * monod_S_O2_K_O2_H
+    d_aerobic_growth_on_S_F_d_S_F = (
+        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F + mu_H_at_T * monod_S_F_K_F
+        * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H
+        * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_F) * monod_S_O2_K_O2_H
+    )
     term_mu_H_at_T_monod_S_A_K_A_H_S_A = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H * X_H * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_A
+        mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_A
     )
     minus_d_aerobic_growth_on_S_A_d_S_F = term_mu_H_at_T_monod_S_A_K_A_H_S_A * monod_S_O2_K_O2_H
     out[16] = (  # d S_O2 / d S_F
@@ -1387,7 +1412,11 @@ def _jacobian(y, p, out):
     )
     inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
-    d_anoxic_growth_on_S_F_d_S_F = term_mu_H_at_T_d_monod_S_F_K_F_S_F * anoxic_H
+    d_anoxic_growth_on_S_F_d_S_F = (
+        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F + mu_H_at_T
+        * monod_S_F_K_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F - mu_H_at_T * monod_S_F_K_F * S_F
+        * nutrients_H_2 * abs_X_H * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_F) * anoxic_H
+    )
     d_monod_S_F_K_fe = K_fe * over_K_fe_S_F * over_K_fe_S_F
     d_fermentation_d_S_F = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * d_monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
@@ -1435,22 +1464,24 @@ def _jacobian(y, p, out):
         + i_TSSBM * d_anoxic_growth_on_S_F_d_S_F - i_TSSBM * minus_d_anoxic_growth_on_S_A_d_S_F
     )
     term_sign_S_A_S_F_S_A_S_F_S_A = sign_S_A * over_S_F_S_A * over_S_F_S_A
-    term_mu_H_at_T_monod_S_F_K_F_S_F = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_F
+    minus_d_aerobic_growth_on_S_F_d_S_A = (
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_F
+        * monod_S_O2_K_O2_H
     )
-    minus_d_aerobic_growth_on_S_F_d_S_A = term_mu_H_at_T_monod_S_F_K_F_S_F * monod_S_O2_K_O2_H
     d_monod_S_A_K_A_H = K_A_H * over_K_A_H_S_A * over_K_A_H_S_A
     term_mu_H_at_T_d_monod_S_A_K_A_H_S_A = (
-        mu_H_at_T * d_monod_S_A_K_A_H * S_A * nutrients_H * X_H * over_S_F_S_A * sign_S_A
-        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H * X_H * over_S_F_S_A * sign_S_A
-        - mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H * X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_A
+        mu_H_at_T * d_monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
+        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
+        - mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_A
     )
     d_aerobic_growth_on_S_A_d_S_A = term_mu_H_at_T_d_monod_S_A_K_A_H_S_A * monod_S_O2_K_O2_H
     out[26] = (  # d S_O2 / d S_A
         -S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_A
     )
-    minus_d_anoxic_growth_on_S_F_d_S_A = term_mu_H_at_T_monod_S_F_K_F_S_F * anoxic_H
+    minus_d_anoxic_growth_on_S_F_d_S_A = (
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_F * anoxic_H
+    )
     out[27] = (  # d S_F / d S_A
         minus_S_F_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
         + minus_S_F_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_A
@@ -1458,7 +1489,8 @@ def _jacobian(y, p, out):
     d_anoxic_growth_on_S_A_d_S_A = term_mu_H_at_T_d_monod_S_A_K_A_H_S_A * anoxic_H
     over_K_A_PAO_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
     d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_S_A * over_K_A_PAO_S_A
-    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + term_X_PP_X_PAO_2)
+    abs_X_PP = abs(X_PP)
+    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
     monod_X_PP_X_PAO_K_PP = term_X_PP_X_PAO * over_K_PP_X_PP_X_PAO
     d_storage_of_X_PHA_d_S_A = q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
     out[28] = (  # d S_A / d S_A
@@ -1502,26 +1534,26 @@ def _jacobian(y, p, out):
         + X_TSS_in_storage_of_X_PHA * d_storage_of_X_PHA_d_S_A
     )
     d_monod_S_NH4_K_NH4_H = K_NH4_H * over_K_NH4_H_S_NH4 * over_K_NH4_H_S_NH4
-    term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    term_mu_H_at_T_monod_S_F_K_F_S_F_2 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H * X_H * over_S_F_S_A * sign_S_F
+    d_aerobic_growth_on_S_F_d_S_NH4 = (
+        mu_H_at_T * monod_S_F_K_F * S_F * (d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H
+        * over_S_F_S_A * sign_S_F * monod_S_O2_K_O2_H
     )
-    d_aerobic_growth_on_S_F_d_S_NH4 = term_mu_H_at_T_monod_S_F_K_F_S_F_2 * monod_S_O2_K_O2_H
+    term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
     term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H * X_H * over_S_F_S_A * sign_S_A
+        mu_H_at_T * monod_S_A_K_A_H * S_A * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
+        * sign_S_A
     )
     d_aerobic_growth_on_S_A_d_S_NH4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 * monod_S_O2_K_O2_H
     d_monod_S_NH4_K_NH4_PAO = K_NH4_PAO * over_K_NH4_PAO_S_NH4 * over_K_NH4_PAO_S_NH4
-    term_mu_PAO_at_T_d_monod_S_NH4_K_NH4_PAO_mono = (
-        mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO
-    )
     monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_S_O2
-    d_aerobic_growth_of_X_PAO_d_S_NH4 = term_mu_PAO_at_T_d_monod_S_NH4_K_NH4_PAO_mono * monod_S_O2_K_O2_PAO
+    d_aerobic_growth_of_X_PAO_d_S_NH4 = (
+        mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2 * monod_S_O2_K_O2_PAO
+    )
     monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_S_O2
     d_monod_S_NH4_K_NH4_AUT = K_NH4_AUT * over_K_NH4_AUT_S_NH4 * over_K_NH4_AUT_S_NH4
     d_growth_of_X_AUT_d_S_NH4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * d_monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
-        * X_AUT
+        * abs_X_AUT
     )
     out[38] = (  # d S_O2 / d S_NH4
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4
@@ -1529,7 +1561,10 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4
     )
-    d_anoxic_growth_on_S_F_d_S_NH4 = term_mu_H_at_T_monod_S_F_K_F_S_F_2 * anoxic_H
+    d_anoxic_growth_on_S_F_d_S_NH4 = (
+        mu_H_at_T * monod_S_F_K_F * S_F * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
+        * sign_S_F * anoxic_H
+    )
     out[39] = (  # d S_F / d S_NH4
         -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4
         - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NH4
@@ -1541,7 +1576,9 @@ def _jacobian(y, p, out):
     )
     inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
-    d_anoxic_growth_of_X_PAO_d_S_NH4 = term_mu_PAO_at_T_d_monod_S_NH4_K_NH4_PAO_mono * anoxic_PAO
+    d_anoxic_growth_of_X_PAO_d_S_NH4 = (
+        mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO
+    )
     out[41] = (  # d S_NH4 / d S_NH4
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4 - i_NBM * d_aerobic_growth_on_S_A_d_S_NH4
         + S_NH4_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NH4 - i_NBM * d_anoxic_growth_on_S_A_d_S_NH4
@@ -1599,7 +1636,7 @@ def _jacobian(y, p, out):
     )
     d_monod_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3 * over_K_NO3_H_S_NO3
     term_eta_NO3_H_inhibit_S_O2_K_O2_H_d_monod_S = eta_NO3_H * inhibit_S_O2_K_O2_H * d_monod_S_NO3_K_NO3_H
-    d_anoxic_growth_on_S_F_d_S_NO3 = growth_on_S_F * term_eta_NO3_H_inhibit_S_O2_K_O2_H_d_monod_S
+    d_anoxic_growth_on_S_F_d_S_NO3 = growth_on_S_F_2 * term_eta_NO3_H_inhibit_S_O2_K_O2_H_d_monod_S
     minus_d_fermentation_d_S_NO3 = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * (K_NO3_H * (sign_S_NO3 * over_K_NO3_H_S_NO3 * over_K_NO3_H_S_NO3))
         * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
@@ -1614,7 +1651,7 @@ def _jacobian(y, p, out):
     out[52] = -minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 - minus_d_fermentation_d_S_NO3
     d_monod_S_NO3_K_NO3_PAO = K_NO3_PAO * over_K_NO3_PAO_S_NO3 * over_K_NO3_PAO_S_NO3
     term_eta_NO3_PAO_inhibit_S_O2_K_O2_PAO_d_mono = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * d_monod_S_NO3_K_NO3_PAO
-    d_anoxic_growth_of_X_PAO_d_S_NO3 = growth_of_X_PAO * term_eta_NO3_PAO_inhibit_S_O2_K_O2_PAO_d_mono
+    d_anoxic_growth_of_X_PAO_d_S_NO3 = growth_of_X_PAO_2 * term_eta_NO3_PAO_inhibit_S_O2_K_O2_PAO_d_mono
     out[53] = (  # d S_NH4 / d S_NO3
         S_NH4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO3
         - S_NH4_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3
@@ -1667,13 +1704,14 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
     )
     d_monod_S_PO4_K_P_H = K_P_H * over_K_P_H_S_PO4 * over_K_P_H_S_PO4
-    term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    term_mu_H_at_T_monod_S_F_K_F_S_F_3 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H * X_H * over_S_F_S_A * sign_S_F
+    d_aerobic_growth_on_S_F_d_S_PO4 = (
+        mu_H_at_T * monod_S_F_K_F * S_F * (monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H
+        * over_S_F_S_A * sign_S_F * monod_S_O2_K_O2_H
     )
-    d_aerobic_growth_on_S_F_d_S_PO4 = term_mu_H_at_T_monod_S_F_K_F_S_F_3 * monod_S_O2_K_O2_H
+    term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
     term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H * X_H * over_S_F_S_A * sign_S_A
+        mu_H_at_T * monod_S_A_K_A_H * S_A * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
+        * sign_S_A
     )
     d_aerobic_growth_on_S_A_d_S_PO4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 * monod_S_O2_K_O2_H
     d_monod_S_PO4_K_PS = K_PS * over_K_PS_S_PO4 * over_K_PS_S_PO4
@@ -1683,14 +1721,13 @@ def _jacobian(y, p, out):
     d_aerobic_storage_of_X_PP_d_S_PO4 = term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX * monod_S_O2_K_O2_PAO
     term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_PO4 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
     d_monod_S_PO4_K_P_PAO = K_P_PAO * over_K_P_PAO_S_PO4 * over_K_P_PAO_S_PO4
-    term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_d_mono = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO
+    d_aerobic_growth_of_X_PAO_d_S_PO4 = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_2 * monod_S_O2_K_O2_PAO
     )
-    d_aerobic_growth_of_X_PAO_d_S_PO4 = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_d_mono * monod_S_O2_K_O2_PAO
     d_monod_S_PO4_K_P_AUT = K_P_AUT * over_K_P_AUT_S_PO4 * over_K_P_AUT_S_PO4
     d_growth_of_X_AUT_d_S_PO4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * d_monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
-        * X_AUT
+        * abs_X_AUT
     )
     out[65] = (  # d S_O2 / d S_PO4
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
@@ -1698,7 +1735,10 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
     )
-    d_anoxic_growth_on_S_F_d_S_PO4 = term_mu_H_at_T_monod_S_F_K_F_S_F_3 * anoxic_H
+    d_anoxic_growth_on_S_F_d_S_PO4 = (
+        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
+        * sign_S_F * anoxic_H
+    )
     out[66] = (  # d S_F / d S_PO4
         -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
         - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_PO4
@@ -1708,7 +1748,9 @@ def _jacobian(y, p, out):
         -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4
         - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4
     )
-    d_anoxic_growth_of_X_PAO_d_S_PO4 = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_d_mono * anoxic_PAO
+    d_anoxic_growth_of_X_PAO_d_S_PO4 = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO
+    )
     out[68] = (  # d S_NH4 / d S_PO4
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4 - i_NBM * d_aerobic_growth_on_S_A_d_S_PO4
         + S_NH4_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_PO4 - i_NBM * d_anoxic_growth_on_S_A_d_S_PO4
@@ -1773,30 +1815,38 @@ def _jacobian(y, p, out):
     out[79] = -3.45 * d_precipitation_d_S_PO4  # d X_MeOH / d S_PO4
     out[80] = X_MeP_in_precipitation * d_precipitation_d_S_PO4  # d X_MeP / d S_PO4
     d_monod_S_ALK_K_ALK_H = K_ALK_H * over_K_ALK_H_S_ALK * over_K_ALK_H_S_ALK
-    term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_d = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H
-    term_mu_H_at_T_monod_S_F_K_F_S_F_4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_d * X_H * over_S_F_S_A * sign_S_F
+    d_aerobic_growth_on_S_F_d_S_ALK = (
+        mu_H_at_T * monod_S_F_K_F * S_F * (monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H) * abs_X_H
+        * over_S_F_S_A * sign_S_F * monod_S_O2_K_O2_H
     )
-    d_aerobic_growth_on_S_F_d_S_ALK = term_mu_H_at_T_monod_S_F_K_F_S_F_4 * monod_S_O2_K_O2_H
+    sign_S_ALK = sign(S_ALK)
+    term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_si = (
+        monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * (sign_S_ALK * over_K_ALK_H_S_ALK
+        - abs_S_ALK * (sign_S_ALK * over_K_ALK_H_S_ALK * over_K_ALK_H_S_ALK))
+    )
     term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_d * X_H * over_S_F_S_A * sign_S_A
+        mu_H_at_T * monod_S_A_K_A_H * S_A * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_si * abs_X_H * over_S_F_S_A
+        * sign_S_A
     )
     d_aerobic_growth_on_S_A_d_S_ALK = term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 * monod_S_O2_K_O2_H
-    d_monod_S_ALK_K_ALK_PAO = K_ALK_PAO * over_K_ALK_PAO_S_ALK * over_K_ALK_PAO_S_ALK
-    term_monod_X_PHA_X_PAO_K_PHA_d_monod_S_ALK_K = monod_X_PHA_X_PAO_K_PHA * d_monod_S_ALK_K_ALK_PAO * X_PAO
+    term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK = (
+        sign_S_ALK * over_K_ALK_PAO_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALK_PAO_S_ALK * over_K_ALK_PAO_S_ALK)
+    )
     term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X = (
-        q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * term_monod_X_PHA_X_PAO_K_PHA_d_monod_S_ALK_K
+        q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * (monod_X_PHA_X_PAO_K_PHA
+        * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * X_PAO)
     )
     d_aerobic_storage_of_X_PP_d_S_ALK = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X * monod_S_O2_K_O2_PAO
     term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_ALK = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
-    term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * term_monod_X_PHA_X_PAO_K_PHA_d_monod_S_ALK_K
+    d_monod_S_ALK_K_ALK_PAO = K_ALK_PAO * over_K_ALK_PAO_S_ALK * over_K_ALK_PAO_S_ALK
+    d_aerobic_growth_of_X_PAO_d_S_ALK = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_X_PAO_K_PHA * d_monod_S_ALK_K_ALK_PAO
+        * abs_X_PAO) * monod_S_O2_K_O2_PAO
     )
-    d_aerobic_growth_of_X_PAO_d_S_ALK = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod * monod_S_O2_K_O2_PAO
     d_monod_S_ALK_K_ALK_AUT = K_ALK_AUT * over_K_ALK_AUT_S_ALK * over_K_ALK_AUT_S_ALK
     d_growth_of_X_AUT_d_S_ALK = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * d_monod_S_ALK_K_ALK_AUT
-        * X_AUT
+        * abs_X_AUT
     )
     out[81] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
@@ -1804,7 +1854,10 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
     )
-    d_anoxic_growth_on_S_F_d_S_ALK = term_mu_H_at_T_monod_S_F_K_F_S_F_4 * anoxic_H
+    d_anoxic_growth_on_S_F_d_S_ALK = (
+        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_si * abs_X_H * over_S_F_S_A
+        * sign_S_F * anoxic_H
+    )
     d_fermentation_d_S_ALK = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * d_monod_S_ALK_K_ALK_H * X_H
     )
@@ -1815,7 +1868,7 @@ def _jacobian(y, p, out):
     d_anoxic_growth_on_S_A_d_S_ALK = term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 * anoxic_H
     monod_S_A_K_A_PAO = S_A * over_K_A_PAO_S_A
     d_storage_of_X_PHA_d_S_ALK = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * d_monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
+        q_PHA_at_T * monod_S_A_K_A_PAO * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * monod_X_PP_X_PAO_K_PP * X_PAO
     )
     d_lysis_of_X_PHA_d_S_ALK = b_PHA_at_T * d_monod_S_ALK_K_ALK_PAO * X_PHA
     out[83] = (  # d S_A / d S_ALK
@@ -1823,8 +1876,11 @@ def _jacobian(y, p, out):
         - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK + d_fermentation_d_S_ALK
         - d_storage_of_X_PHA_d_S_ALK + d_lysis_of_X_PHA_d_S_ALK
     )
-    d_anoxic_growth_of_X_PAO_d_S_ALK = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod * anoxic_PAO
-    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * d_monod_S_ALK_K_ALK_PAO * X_PAO
+    d_anoxic_growth_of_X_PAO_d_S_ALK = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_X_PAO_K_PHA
+        * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * abs_X_PAO) * anoxic_PAO
+    )
+    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * X_PAO
     out[84] = (  # d S_NH4 / d S_ALK
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK - i_NBM * d_aerobic_growth_on_S_A_d_S_ALK
         + S_NH4_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK - i_NBM * d_anoxic_growth_on_S_A_d_S_ALK
@@ -1946,15 +2002,18 @@ def _jacobian(y, p, out):
         -i_TSSXS * d_aerobic_hydrolysis_d_X_S - i_TSSXS * d_anoxic_hydrolysis_d_X_S
         - i_TSSXS * d_anaerobic_hydrolysis_d_X_S
     )
-    term_mu_H_at_T_monod_S_F_K_F_S_F_5 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * over_S_F_S_A * sign_S_F
-    d_aerobic_growth_on_S_F_d_X_H = term_mu_H_at_T_monod_S_F_K_F_S_F_5 * monod_S_O2_K_O2_H
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H * over_S_F_S_A * sign_S_A
+    sign_X_H = sign(X_H)
+    d_aerobic_growth_on_S_F_d_X_H = (
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * sign_X_H * over_S_F_S_A * sign_S_F * monod_S_O2_K_O2_H
+    )
+    term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 = (
+        mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * sign_X_H * over_S_F_S_A * sign_S_A
+    )
     d_aerobic_growth_on_S_A_d_X_H = term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 * monod_S_O2_K_O2_H
     out[106] = (  # d S_O2 / d X_H
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_X_H
     )
-    sign_X_H = sign(X_H)
     term_sign_X_H_X_H_X_H = sign_X_H * over_X_H * over_X_H
     term_K_h_at_T_X_S_sign_X_H = (
         K_h_at_T * (-X_S * term_sign_X_H_X_H_X_H * over_K_X_X_S_X_H
@@ -1964,7 +2023,9 @@ def _jacobian(y, p, out):
     d_aerobic_hydrolysis_d_X_H = term_K_h_at_T_X_S_sign_X_H * monod_S_O2_K_O2
     d_anoxic_hydrolysis_d_X_H = term_K_h_at_T_X_S_sign_X_H * anoxic
     d_anaerobic_hydrolysis_d_X_H = term_K_h_at_T_X_S_sign_X_H * anaerobic
-    d_anoxic_growth_on_S_F_d_X_H = term_mu_H_at_T_monod_S_F_K_F_S_F_5 * anoxic_H
+    d_anoxic_growth_on_S_F_d_X_H = (
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * sign_X_H * over_S_F_S_A * sign_S_F * anoxic_H
+    )
     d_fermentation_d_X_H = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H
     )
@@ -2030,43 +2091,48 @@ def _jacobian(y, p, out):
         + i_TSSBM * d_aerobic_growth_on_S_F_d_X_H + i_TSSBM * d_aerobic_growth_on_S_A_d_X_H
         + i_TSSBM * d_anoxic_growth_on_S_F_d_X_H + i_TSSBM * d_anoxic_growth_on_S_A_d_X_H
     )
+    term_K_MAX_X_PP_X_PAO_3 = term_K_MAX_X_PP_X_PAO_2 >= 0.0
     sign_X_PAO = sign(X_PAO)
     term_sign_X_PAO_X_PAO_X_PAO = sign_X_PAO * over_X_PAO * over_X_PAO
     term_X_PP_sign_X_PAO_X_PAO = X_PP * term_sign_X_PAO_X_PAO_X_PAO
-    term_X_PP_sign_X_PAO_X_PAO_2 = abs_X_PP * term_sign_X_PAO_X_PAO_X_PAO
+    term_K_MAX_X_PP_X_PAO_4 = np.where(term_K_MAX_X_PP_X_PAO_3, term_X_PP_sign_X_PAO_X_PAO, 0.0)
     term_X_PHA_sign_X_PAO_X_PAO = (
-        (-X_PHA * term_sign_X_PAO_X_PAO_X_PAO * over_K_PHA_X_PHA_X_PAO + term_X_PHA_X_PAO * (abs_X_PHA
-        * term_sign_X_PAO_X_PAO_X_PAO * over_K_PHA_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO)) * monod_S_ALK_K_ALK_PAO
-        * X_PAO + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO
+        -X_PHA * term_sign_X_PAO_X_PAO_X_PAO * over_K_PHA_X_PHA_X_PAO
+        + term_X_PHA_X_PAO * (abs_X_PHA * term_sign_X_PAO_X_PAO_X_PAO * over_K_PHA_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO)
     )
-    term_q_PP_at_T_monod_S_PO4_K_PS_X_PP = (
-        q_PP_at_T * monod_S_PO4_K_PS * (term_X_PP_sign_X_PAO_X_PAO * over_K_IPP_K_MAX_X_PP - term_K_MAX_X_PP_X_PAO
-        * (term_X_PP_sign_X_PAO_X_PAO_2 * over_K_IPP_K_MAX_X_PP * over_K_IPP_K_MAX_X_PP)) * fed_PAO + q_PP_at_T
-        * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * term_X_PHA_sign_X_PAO_X_PAO
+    term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX = (
+        q_PP_at_T * monod_S_PO4_K_PS * (term_K_MAX_X_PP_X_PAO_4 * over_K_IPP_K_MAX_X_PP - term_K_MAX_X_PP_X_PAO
+        * (term_K_MAX_X_PP_X_PAO_4 * over_K_IPP_K_MAX_X_PP * over_K_IPP_K_MAX_X_PP)) * fed_PAO + q_PP_at_T
+        * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * (term_X_PHA_sign_X_PAO_X_PAO * monod_S_ALK_K_ALK_PAO * X_PAO
+        + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO)
     )
-    d_aerobic_storage_of_X_PP_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_X_PP * monod_S_O2_K_O2_PAO
+    d_aerobic_storage_of_X_PP_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX * monod_S_O2_K_O2_PAO
     term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PAO = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
-    term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_2 = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * term_X_PHA_sign_X_PAO_X_PAO
+    d_aerobic_growth_of_X_PAO_d_X_PAO = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PHA_sign_X_PAO_X_PAO
+        * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * sign_X_PAO)
+        * monod_S_O2_K_O2_PAO
     )
-    d_aerobic_growth_of_X_PAO_d_X_PAO = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_2 * monod_S_O2_K_O2_PAO
     out[119] = (  # d S_O2 / d X_PAO
         -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PAO
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
     )
     d_storage_of_X_PHA_d_X_PAO = (
         q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * (-term_X_PP_sign_X_PAO_X_PAO * over_K_PP_X_PP_X_PAO
-        + term_X_PP_X_PAO * (term_X_PP_sign_X_PAO_X_PAO_2 * over_K_PP_X_PP_X_PAO * over_K_PP_X_PP_X_PAO)) * X_PAO
-        + q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP
+        + term_X_PP_X_PAO * (abs_X_PP * term_sign_X_PAO_X_PAO_X_PAO * over_K_PP_X_PP_X_PAO * over_K_PP_X_PP_X_PAO))
+        * X_PAO + q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP
     )
     out[120] = -d_storage_of_X_PHA_d_X_PAO  # d S_A / d X_PAO
-    d_anoxic_growth_of_X_PAO_d_X_PAO = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_2 * anoxic_PAO
+    d_anoxic_growth_of_X_PAO_d_X_PAO = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PHA_sign_X_PAO_X_PAO * monod_S_ALK_K_ALK_PAO
+        * abs_X_PAO + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO
+    )
     d_lysis_of_X_PAO_d_X_PAO = b_PAO_at_T * monod_S_ALK_K_ALK_PAO
     out[121] = (  # d S_NH4 / d X_PAO
         -i_NBM * d_aerobic_growth_of_X_PAO_d_X_PAO - i_NBM * d_anoxic_growth_of_X_PAO_d_X_PAO
         + S_NH4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
     )
-    d_anoxic_storage_of_X_PP_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_X_PP * anoxic_PAO
+    d_anoxic_storage_of_X_PP_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX * anoxic_PAO
     term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_4 = (
         minus_S_NO3_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PAO
     )
@@ -2112,27 +2178,27 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
         + X_TSS_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
     )
-    sign_X_PP = sign(X_PP)
-    term_sign_X_PP_X_PAO = sign_X_PP * over_X_PAO
-    term_q_PP_at_T_monod_S_PO4_K_PS_X_PAO = (
-        q_PP_at_T * monod_S_PO4_K_PS * (-over_X_PAO * over_K_IPP_K_MAX_X_PP
-        + term_K_MAX_X_PP_X_PAO * (term_sign_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP * over_K_IPP_K_MAX_X_PP)) * fed_PAO
+    term_K_MAX_X_PP_X_PAO_5 = np.where(term_K_MAX_X_PP_X_PAO_3, -over_X_PAO, 0.0)
+    term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 = (
+        q_PP_at_T * monod_S_PO4_K_PS * (term_K_MAX_X_PP_X_PAO_5 * over_K_IPP_K_MAX_X_PP
+        - term_K_MAX_X_PP_X_PAO * (term_K_MAX_X_PP_X_PAO_5 * over_K_IPP_K_MAX_X_PP * over_K_IPP_K_MAX_X_PP)) * fed_PAO
     )
-    d_aerobic_storage_of_X_PP_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_X_PAO * monod_S_O2_K_O2_PAO
+    d_aerobic_storage_of_X_PP_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 * monod_S_O2_K_O2_PAO
     term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PP = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
     out[132] = -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PP  # d S_O2 / d X_PP
+    sign_X_PP = sign(X_PP)
     d_storage_of_X_PHA_d_X_PP = (
         q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * (over_X_PAO * over_K_PP_X_PP_X_PAO
-        - term_X_PP_X_PAO * (term_sign_X_PP_X_PAO * over_K_PP_X_PP_X_PAO * over_K_PP_X_PP_X_PAO)) * X_PAO
+        - term_X_PP_X_PAO * (sign_X_PP * over_X_PAO * over_K_PP_X_PP_X_PAO * over_K_PP_X_PP_X_PAO)) * X_PAO
     )
     out[133] = -d_storage_of_X_PHA_d_X_PP  # d S_A / d X_PP
-    d_anoxic_storage_of_X_PP_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_X_PAO * anoxic_PAO
+    d_anoxic_storage_of_X_PP_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 * anoxic_PAO
     term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_5 = (
         minus_S_NO3_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP
     )
     out[134] = -term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_5  # d S_NO3 / d X_PP
     term_Y_PO4_d_storage_of_X_PHA_d_X_PP = Y_PO4 * d_storage_of_X_PHA_d_X_PP
-    d_lysis_of_X_PP_d_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO
+    d_lysis_of_X_PP_d_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO_2
     out[135] = (  # d S_PO4 / d X_PP
         term_Y_PO4_d_storage_of_X_PHA_d_X_PP - d_aerobic_storage_of_X_PP_d_X_PP - d_anoxic_storage_of_X_PP_d_X_PP
         + d_lysis_of_X_PP_d_X_PP
@@ -2157,25 +2223,29 @@ def _jacobian(y, p, out):
     )
     sign_X_PHA = sign(X_PHA)
     term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA = (
-        (over_X_PAO * over_K_PHA_X_PHA_X_PAO - term_X_PHA_X_PAO * (sign_X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO
-        * over_K_PHA_X_PHA_X_PAO)) * monod_S_ALK_K_ALK_PAO * X_PAO
+        over_X_PAO * over_K_PHA_X_PHA_X_PAO
+        - term_X_PHA_X_PAO * (sign_X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO)
     )
     term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 = (
-        q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
+        q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * (term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
+        * monod_S_ALK_K_ALK_PAO * X_PAO)
     )
     d_aerobic_storage_of_X_PP_d_X_PHA = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 * monod_S_O2_K_O2_PAO
     term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PHA = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
-    term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_3 = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
+    d_aerobic_growth_of_X_PAO_d_X_PHA = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
+        * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO) * monod_S_O2_K_O2_PAO
     )
-    d_aerobic_growth_of_X_PAO_d_X_PHA = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_3 * monod_S_O2_K_O2_PAO
     out[141] = (  # d S_O2 / d X_PHA
         -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PHA
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
     )
-    d_lysis_of_X_PHA_d_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO
+    d_lysis_of_X_PHA_d_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO_2
     out[142] = d_lysis_of_X_PHA_d_X_PHA  # d S_A / d X_PHA
-    d_anoxic_growth_of_X_PAO_d_X_PHA = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_3 * anoxic_PAO
+    d_anoxic_growth_of_X_PAO_d_X_PHA = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
+        * monod_S_ALK_K_ALK_PAO * abs_X_PAO) * anoxic_PAO
+    )
     # d S_NH4 / d X_PHA
     out[143] = -i_NBM * d_aerobic_growth_of_X_PAO_d_X_PHA - i_NBM * d_anoxic_growth_of_X_PAO_d_X_PHA
     d_anoxic_storage_of_X_PP_d_X_PHA = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 * anoxic_PAO
@@ -2212,8 +2282,10 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         + X_TSS_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA - 0.6 * d_lysis_of_X_PHA_d_X_PHA
     )
+    sign_X_AUT = sign(X_AUT)
     d_growth_of_X_AUT_d_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
+        * sign_X_AUT
     )
     out[152] = S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT  # d S_O2 / d X_AUT
     # d S_NH4 / d X_AUT

@@ -19,10 +19,11 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "419d4b5b4789ba51"
+FINGERPRINT = "1d8909aadff9b7b6"
 NAME = 'asm3'
 TITLE = 'ASM3: Activated Sludge Model No. 3'
 SOURCE = 'Henze et al. (2000)'
+RECONSTRUCTION = ''
 PROVED = True
 COMPONENTS = (
     'S_O2', 'S_I', 'S_S', 'S_NH4', 'S_N2', 'S_NOX', 'S_ALK', 'X_I', 'X_S', 'X_H', 'X_STO', 'X_A', 'X_SS',
@@ -384,10 +385,12 @@ def _rates(y, p, out):
     abs_X_STO = abs(X_STO)
     over_K_STO_X_STO_X_H = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
     monod_X_STO_X_H_K_STO = X_STO * over_X_H * over_K_STO_X_STO_X_H
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * X_H
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     out[3] = aerobic_growth_of_X_H
-    anoxic_growth_of_X_H = eta_NOX * growth * anoxic
+    monod_S_ALK_K_ALK_2 = abs_S_ALK * over_K_ALK_S_ALK
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * abs_X_H
+    anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     out[4] = anoxic_growth_of_X_H
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
     out[5] = aerobic_endogenous_respiration_of_X_H
@@ -403,7 +406,8 @@ def _rates(y, p, out):
     monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_S_NH4
     over_K_A_ALK_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_S_ALK
-    nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * X_A
+    abs_X_A = abs(X_A)
+    nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     out[9] = nitrification
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     out[10] = aerobic_endogenous_respiration_of_X_A
@@ -504,7 +508,7 @@ def _rhs(y, p, out):
     abs_X_STO = abs(X_STO)
     over_K_STO_X_STO_X_H = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
     monod_X_STO_X_H_K_STO = X_STO * over_X_H * over_K_STO_X_STO_X_H
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * X_H
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
     aerobic_respiration_of_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2 * X_STO
@@ -514,7 +518,8 @@ def _rhs(y, p, out):
     monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_S_NH4
     over_K_A_ALK_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_S_ALK
-    nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * X_A
+    abs_X_A = abs(X_A)
+    nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     out[0] = (  # S_O2
         S_O2_in_aerobic_storage * aerobic_storage + S_O2_in_aerobic_growth_of_X_H * aerobic_growth_of_X_H
@@ -534,7 +539,9 @@ def _rhs(y, p, out):
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     out[2] = S_S_in_hydrolysis * hydrolysis - aerobic_storage - anoxic_storage  # S_S
-    anoxic_growth_of_X_H = eta_NOX * growth * anoxic
+    monod_S_ALK_K_ALK_2 = abs_S_ALK * over_K_ALK_S_ALK
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * abs_X_H
+    anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     anoxic_endogenous_respiration_of_X_H = b_H_NOX_at_T * anoxic * X_H
     inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_S_O2
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
@@ -697,7 +704,7 @@ def _jacobian(y, p, out):
     abs_X_STO = abs(X_STO)
     over_K_STO_X_STO_X_H = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
     monod_X_STO_X_H_K_STO = term_X_STO_X_H * over_K_STO_X_STO_X_H
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * X_H
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H
     d_aerobic_growth_of_X_H_d_S_O2 = growth * d_monod_S_O2_K_O2
     d_aerobic_endogenous_respiration_of_X_H_d_S_O2 = b_H_O2_at_T * d_monod_S_O2_K_O2 * X_H
     d_aerobic_respiration_of_X_STO_d_S_O2 = b_STO_O2_at_T * d_monod_S_O2_K_O2 * X_STO
@@ -707,7 +714,8 @@ def _jacobian(y, p, out):
     monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_S_NH4
     over_K_A_ALK_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_S_ALK
-    d_nitrification_d_S_O2 = mu_A_at_T * d_monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * X_A
+    abs_X_A = abs(X_A)
+    d_nitrification_d_S_O2 = mu_A_at_T * d_monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     d_aerobic_endogenous_respiration_of_X_A_d_S_O2 = b_A_O2_at_T * d_monod_S_O2_K_A_O2 * X_A
     out[0] = (  # d S_O2 / d S_O2
         S_O2_in_aerobic_storage * d_aerobic_storage_d_S_O2
@@ -723,7 +731,9 @@ def _jacobian(y, p, out):
     term_K_O2_sign_S_O2_K_O2_S_O2 = K_O2 * (sign_S_O2 * over_K_O2_S_O2 * over_K_O2_S_O2) * monod_S_NOX_K_NOX
     minus_d_anoxic_storage_d_S_O2 = eta_NOX * storage * term_K_O2_sign_S_O2_K_O2_S_O2
     out[1] = -d_aerobic_storage_d_S_O2 + minus_d_anoxic_storage_d_S_O2  # d S_S / d S_O2
-    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth * term_K_O2_sign_S_O2_K_O2_S_O2
+    monod_S_ALK_K_ALK_2 = abs_S_ALK * over_K_ALK_S_ALK
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * abs_X_H
+    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * term_K_O2_sign_S_O2_K_O2_S_O2
     minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * term_K_O2_sign_S_O2_K_O2_S_O2 * X_H
     minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 = (
         b_A_NOX_at_T * (K_A_O2 * (sign_S_O2 * over_K_A_O2_S_O2 * over_K_A_O2_S_O2)) * monod_S_NOX_K_NOX * X_A
@@ -812,18 +822,19 @@ def _jacobian(y, p, out):
     # d X_SS / d S_S
     out[18] = X_SS_in_aerobic_storage * d_aerobic_storage_d_S_S + X_SS_in_anoxic_storage * d_anoxic_storage_d_S_S
     d_monod_S_NH4_K_NH4 = K_NH4 * over_K_NH4_S_NH4 * over_K_NH4_S_NH4
-    term_mu_H_at_T_d_monod_S_NH4_K_NH4_monod_S_AL = (
-        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * X_H
+    d_aerobic_growth_of_X_H_d_S_NH4 = (
+        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
     )
-    d_aerobic_growth_of_X_H_d_S_NH4 = term_mu_H_at_T_d_monod_S_NH4_K_NH4_monod_S_AL * monod_S_O2_K_O2
     monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_S_O2
     d_monod_S_NH4_K_A_NH4 = K_A_NH4 * over_K_A_NH4_S_NH4 * over_K_A_NH4_S_NH4
-    d_nitrification_d_S_NH4 = mu_A_at_T * monod_S_O2_K_A_O2 * d_monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * X_A
+    d_nitrification_d_S_NH4 = mu_A_at_T * monod_S_O2_K_A_O2 * d_monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     out[19] = (  # d S_O2 / d S_NH4
         S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
         + S_O2_in_nitrification * d_nitrification_d_S_NH4
     )
-    d_anoxic_growth_of_X_H_d_S_NH4 = eta_NOX * term_mu_H_at_T_d_monod_S_NH4_K_NH4_monod_S_AL * anoxic
+    d_anoxic_growth_of_X_H_d_S_NH4 = (
+        eta_NOX * (mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * abs_X_H) * anoxic
+    )
     out[20] = (  # d S_NH4 / d S_NH4
         -i_NBM * d_aerobic_growth_of_X_H_d_S_NH4 - i_NBM * d_anoxic_growth_of_X_H_d_S_NH4
         + S_NH4_in_nitrification * d_nitrification_d_S_NH4
@@ -852,7 +863,7 @@ def _jacobian(y, p, out):
     term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX = inhibit_S_O2_K_O2 * d_monod_S_NOX_K_NOX
     d_anoxic_storage_d_S_NOX = eta_NOX * storage * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX
     out[28] = -d_anoxic_storage_d_S_NOX  # d S_S / d S_NOX
-    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX
+    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth_2 * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX
     d_anoxic_endogenous_respiration_of_X_H_d_S_NOX = b_H_NOX_at_T * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX * X_H
     inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_S_O2
     d_anoxic_endogenous_respiration_of_X_A_d_S_NOX = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * d_monod_S_NOX_K_NOX * X_A
@@ -901,17 +912,20 @@ def _jacobian(y, p, out):
         + X_SS_in_aerobic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
     )
     d_monod_S_ALK_K_ALK = K_ALK * over_K_ALK_S_ALK * over_K_ALK_S_ALK
-    term_mu_H_at_T_monod_S_NH4_K_NH4_d_monod_S_AL = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * X_H
+    d_aerobic_growth_of_X_H_d_S_ALK = (
+        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
     )
-    d_aerobic_growth_of_X_H_d_S_ALK = term_mu_H_at_T_monod_S_NH4_K_NH4_d_monod_S_AL * monod_S_O2_K_O2
     d_monod_S_ALK_K_A_ALK = K_A_ALK * over_K_A_ALK_S_ALK * over_K_A_ALK_S_ALK
-    d_nitrification_d_S_ALK = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * d_monod_S_ALK_K_A_ALK * X_A
+    d_nitrification_d_S_ALK = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * d_monod_S_ALK_K_A_ALK * abs_X_A
     out[38] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_ALK
         + S_O2_in_nitrification * d_nitrification_d_S_ALK
     )
-    d_anoxic_growth_of_X_H_d_S_ALK = eta_NOX * term_mu_H_at_T_monod_S_NH4_K_NH4_d_monod_S_AL * anoxic
+    sign_S_ALK = sign(S_ALK)
+    d_anoxic_growth_of_X_H_d_S_ALK = (
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * (sign_S_ALK * over_K_ALK_S_ALK
+        - abs_S_ALK * (sign_S_ALK * over_K_ALK_S_ALK * over_K_ALK_S_ALK)) * monod_X_STO_X_H_K_STO * abs_X_H) * anoxic
+    )
     out[39] = (  # d S_NH4 / d S_ALK
         -i_NBM * d_aerobic_growth_of_X_H_d_S_ALK - i_NBM * d_anoxic_growth_of_X_H_d_S_ALK
         + S_NH4_in_nitrification * d_nitrification_d_S_ALK
@@ -954,12 +968,14 @@ def _jacobian(y, p, out):
     d_aerobic_storage_d_X_H = term_k_STO_at_T_monod_S_S_K_S * monod_S_O2_K_O2
     sign_X_H = sign(X_H)
     term_sign_X_H_X_H_X_H = sign_X_H * over_X_H * over_X_H
-    term_mu_H_at_T_monod_S_NH4_K_NH4_monod_S_ALK = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * (-X_STO * term_sign_X_H_X_H_X_H * over_K_STO_X_STO_X_H
-        + term_X_STO_X_H * (abs_X_STO * term_sign_X_H_X_H_X_H * over_K_STO_X_STO_X_H * over_K_STO_X_STO_X_H)) * X_H
-        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO
+    term_X_STO_sign_X_H_X_H = (
+        -X_STO * term_sign_X_H_X_H_X_H * over_K_STO_X_STO_X_H
+        + term_X_STO_X_H * (abs_X_STO * term_sign_X_H_X_H_X_H * over_K_STO_X_STO_X_H * over_K_STO_X_STO_X_H)
     )
-    d_aerobic_growth_of_X_H_d_X_H = term_mu_H_at_T_monod_S_NH4_K_NH4_monod_S_ALK * monod_S_O2_K_O2
+    d_aerobic_growth_of_X_H_d_X_H = (
+        (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * term_X_STO_sign_X_H_X_H * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * sign_X_H) * monod_S_O2_K_O2
+    )
     d_aerobic_endogenous_respiration_of_X_H_d_X_H = b_H_O2_at_T * monod_S_O2_K_O2
     out[53] = (  # d S_O2 / d X_H
         S_O2_in_aerobic_storage * d_aerobic_storage_d_X_H
@@ -975,7 +991,10 @@ def _jacobian(y, p, out):
     out[54] = f_SI * d_hydrolysis_d_X_H  # d S_I / d X_H
     d_anoxic_storage_d_X_H = eta_NOX * term_k_STO_at_T_monod_S_S_K_S * anoxic
     out[55] = S_S_in_hydrolysis * d_hydrolysis_d_X_H - d_aerobic_storage_d_X_H - d_anoxic_storage_d_X_H  # d S_S / d X_H
-    d_anoxic_growth_of_X_H_d_X_H = eta_NOX * term_mu_H_at_T_monod_S_NH4_K_NH4_monod_S_ALK * anoxic
+    d_anoxic_growth_of_X_H_d_X_H = (
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * term_X_STO_sign_X_H_X_H * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * sign_X_H) * anoxic
+    )
     d_anoxic_endogenous_respiration_of_X_H_d_X_H = b_H_NOX_at_T * anoxic
     out[56] = (  # d S_NH4 / d X_H
         S_NH4_in_hydrolysis * d_hydrolysis_d_X_H + i_NSS * d_aerobic_storage_d_X_H + i_NSS * d_anoxic_storage_d_X_H
@@ -1020,15 +1039,20 @@ def _jacobian(y, p, out):
         + X_SS_in_aerobic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_X_H
     )
     sign_X_STO = sign(X_STO)
-    term_mu_H_at_T_monod_S_NH4_K_NH4_monod_S_ALK_2 = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * (over_X_H * over_K_STO_X_STO_X_H
-        - term_X_STO_X_H * (sign_X_STO * over_X_H * over_K_STO_X_STO_X_H * over_K_STO_X_STO_X_H)) * X_H
+    term_X_H_K_STO_X_STO_X_H_X_STO = (
+        over_X_H * over_K_STO_X_STO_X_H
+        - term_X_STO_X_H * (sign_X_STO * over_X_H * over_K_STO_X_STO_X_H * over_K_STO_X_STO_X_H)
     )
-    d_aerobic_growth_of_X_H_d_X_STO = term_mu_H_at_T_monod_S_NH4_K_NH4_monod_S_ALK_2 * monod_S_O2_K_O2
+    d_aerobic_growth_of_X_H_d_X_STO = (
+        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * term_X_H_K_STO_X_STO_X_H_X_STO * abs_X_H * monod_S_O2_K_O2
+    )
     d_aerobic_respiration_of_X_STO_d_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2
     # d S_O2 / d X_STO
     out[65] = S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO - d_aerobic_respiration_of_X_STO_d_X_STO
-    d_anoxic_growth_of_X_H_d_X_STO = eta_NOX * term_mu_H_at_T_monod_S_NH4_K_NH4_monod_S_ALK_2 * anoxic
+    d_anoxic_growth_of_X_H_d_X_STO = (
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * term_X_H_K_STO_X_STO_X_H_X_STO * abs_X_H)
+        * anoxic
+    )
     out[66] = -i_NBM * d_aerobic_growth_of_X_H_d_X_STO - i_NBM * d_anoxic_growth_of_X_H_d_X_STO  # d S_NH4 / d X_STO
     d_anoxic_respiration_of_X_STO_d_X_STO = b_STO_NOX_at_T * anoxic
     term_d_anoxic_respiration_of_X_STO_d_X_STO = 0.35 * d_anoxic_respiration_of_X_STO_d_X_STO
@@ -1052,7 +1076,8 @@ def _jacobian(y, p, out):
         + X_SS_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO
         - i_SSSTO * d_aerobic_respiration_of_X_STO_d_X_STO - i_SSSTO * d_anoxic_respiration_of_X_STO_d_X_STO
     )
-    d_nitrification_d_X_A = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK
+    sign_X_A = sign(X_A)
+    d_nitrification_d_X_A = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * sign_X_A
     d_aerobic_endogenous_respiration_of_X_A_d_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2
     out[73] = (  # d S_O2 / d X_A
         S_O2_in_nitrification * d_nitrification_d_X_A

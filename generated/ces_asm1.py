@@ -19,10 +19,11 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "43f880a0380c337b"
+FINGERPRINT = "f6bf7b7424482a31"
 NAME = 'ces_asm1'
 TITLE = 'CES-ASM1: ASM1 with soluble microbial products and extracellular polymers'
 SOURCE = 'Janus and Ulanicki (2015)'
+RECONSTRUCTION = ''
 PROVED = True
 COMPONENTS = (
     'S_I', 'S_S', 'X_I', 'X_S', 'X_H', 'X_EPS', 'S_UAP', 'S_BAP', 'X_A', 'X_P', 'S_O', 'S_NO', 'S_N2', 'S_NH', 'S_ND',
@@ -406,7 +407,8 @@ def _rates(y, p, out):
     abs_S_S = abs(S_S)
     over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_S_S
-    growth_on_S_S = mu_H_at_T * monod_S_S_K_S * X_H
+    abs_X_H = abs(X_H)
+    growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
     abs_S_O = abs(S_O)
     over_K_OH_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_S_O
@@ -417,14 +419,15 @@ def _rates(y, p, out):
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_S_BAP
     abs_S_ALK = abs(S_ALK)
     over_K_ALKH_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_S_ALK
-    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * X_H
+    monod_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_S_ALK
+    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_BAP = growth_on_S_BAP * monod_S_O_K_OH  # p2b: aerobic growth of heterotrophs on S_BAP
     out[2] = aerobic_growth_on_S_BAP
     abs_S_UAP = abs(S_UAP)
     over_K_UAP_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_S_UAP
-    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * X_H
+    monod_S_ALK_K_ALKH_2 = S_ALK * over_K_ALKH_S_ALK
+    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * abs_X_H
     aerobic_growth_on_S_UAP = growth_on_S_UAP * monod_S_O_K_OH  # p2c: aerobic growth of heterotrophs on S_UAP
     out[3] = aerobic_growth_on_S_UAP
     inhibit_S_O_K_OH = K_OH * over_K_OH_S_O
@@ -436,11 +439,11 @@ def _rates(y, p, out):
     out[4] = anoxic_growth_on_S_S
     anoxic_growth_on_S_BAP = eta_g * growth_on_S_BAP * anoxic  # p3b: anoxic growth of heterotrophs on S_BAP
     out[5] = anoxic_growth_on_S_BAP
-    anoxic_growth_on_S_UAP = eta_g * growth_on_S_UAP * anoxic  # p3c: anoxic growth of heterotrophs on S_UAP
+    growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
+    anoxic_growth_on_S_UAP = eta_g * growth_on_S_UAP_2 * anoxic  # p3c: anoxic growth of heterotrophs on S_UAP
     out[6] = anoxic_growth_on_S_UAP
     decay_of_X_H = b_H_at_T * X_H  # p4: decay of heterotrophs
     out[7] = decay_of_X_H
-    abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
     over_K_X_at_T_X_S_X_H = 1.0 / (K_X_at_T_above_0 + abs_X_S * over_X_H)
@@ -460,7 +463,8 @@ def _rates(y, p, out):
     monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
     over_K_OA_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_S_O
-    growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * X_A  # p8: aerobic growth of autotrophs
+    abs_X_A = abs(X_A)
+    growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A  # p8: aerobic growth of autotrophs
     out[11] = growth_of_X_A
     decay_of_X_A = b_A_at_T * X_A  # p9: decay of autotrophs
     out[12] = decay_of_X_A
@@ -543,7 +547,8 @@ def _rhs(y, p, out):
     abs_S_S = abs(S_S)
     over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_S_S
-    growth_on_S_S = mu_H_at_T * monod_S_S_K_S * X_H
+    abs_X_H = abs(X_H)
+    growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
     abs_S_O = abs(S_O)
     over_K_OH_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_S_O
@@ -554,7 +559,6 @@ def _rhs(y, p, out):
     monod_S_NO_K_NO = S_NO * over_K_NO_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_on_S_S = eta_g * growth_on_S_S * anoxic  # p3a: anoxic growth of heterotrophs on S_S
-    abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
     over_K_X_at_T_X_S_X_H = 1.0 / (K_X_at_T_above_0 + abs_X_S * over_X_H)
@@ -576,16 +580,18 @@ def _rhs(y, p, out):
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_S_BAP
     abs_S_ALK = abs(S_ALK)
     over_K_ALKH_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_S_ALK
-    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * X_H
+    monod_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_S_ALK
+    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_BAP = growth_on_S_BAP * monod_S_O_K_OH  # p2b: aerobic growth of heterotrophs on S_BAP
     abs_S_UAP = abs(S_UAP)
     over_K_UAP_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_S_UAP
-    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * X_H
+    monod_S_ALK_K_ALKH_2 = S_ALK * over_K_ALKH_S_ALK
+    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * abs_X_H
     aerobic_growth_on_S_UAP = growth_on_S_UAP * monod_S_O_K_OH  # p2c: aerobic growth of heterotrophs on S_UAP
     anoxic_growth_on_S_BAP = eta_g * growth_on_S_BAP * anoxic  # p3b: anoxic growth of heterotrophs on S_BAP
-    anoxic_growth_on_S_UAP = eta_g * growth_on_S_UAP * anoxic  # p3c: anoxic growth of heterotrophs on S_UAP
+    growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
+    anoxic_growth_on_S_UAP = eta_g * growth_on_S_UAP_2 * anoxic  # p3c: anoxic growth of heterotrophs on S_UAP
     out[4] = (  # X_H
         X_H_in_aerobic_growth_on_S_S * aerobic_growth_on_S_S + X_H_in_aerobic_growth_on_S_S * aerobic_growth_on_S_BAP
         + X_H_in_aerobic_growth_on_S_S * aerobic_growth_on_S_UAP + X_H_in_aerobic_growth_on_S_S * anoxic_growth_on_S_S
@@ -597,7 +603,8 @@ def _rhs(y, p, out):
     monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
     over_K_OA_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_S_O
-    growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * X_A  # p8: aerobic growth of autotrophs
+    abs_X_A = abs(X_A)
+    growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A  # p8: aerobic growth of autotrophs
     out[5] = (  # X_EPS
         f_EPS_h * aerobic_growth_on_S_S + f_EPS_h * aerobic_growth_on_S_BAP + f_EPS_h * aerobic_growth_on_S_UAP
         + f_EPS_h * anoxic_growth_on_S_S + f_EPS_h * anoxic_growth_on_S_BAP + f_EPS_h * anoxic_growth_on_S_UAP
@@ -735,7 +742,8 @@ def _jacobian(y, p, out):
     abs_S_S = abs(S_S)
     over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     d_monod_S_S_K_S = K_S * over_K_S_S_S * over_K_S_S_S
-    term_mu_H_at_T_d_monod_S_S_K_S_X_H = mu_H_at_T * d_monod_S_S_K_S * X_H
+    abs_X_H = abs(X_H)
+    term_mu_H_at_T_d_monod_S_S_K_S_X_H = mu_H_at_T * d_monod_S_S_K_S * abs_X_H
     abs_S_O = abs(S_O)
     over_K_OH_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_S_O
@@ -770,7 +778,6 @@ def _jacobian(y, p, out):
         S_ALK_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_S
         + S_ALK_in_anoxic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_S
     )
-    abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
     over_K_X_at_T_X_S_X_H = 1.0 / (K_X_at_T_above_0 + abs_X_S * over_X_H)
@@ -791,10 +798,10 @@ def _jacobian(y, p, out):
     out[11] = -minus_d_hydrolysis_of_X_ND_d_X_S  # d S_ND / d X_S
     out[12] = minus_d_hydrolysis_of_X_ND_d_X_S  # d X_ND / d X_S
     monod_S_S_K_S = S_S * over_K_S_S_S
-    term_mu_H_at_T_monod_S_S_K_S = mu_H_at_T * monod_S_S_K_S
-    d_aerobic_growth_on_S_S_d_X_H = term_mu_H_at_T_monod_S_S_K_S * monod_S_O_K_OH
-    d_anoxic_growth_on_S_S_d_X_H = eta_g * term_mu_H_at_T_monod_S_S_K_S * anoxic
     sign_X_H = sign(X_H)
+    term_mu_H_at_T_monod_S_S_K_S_sign_X_H = mu_H_at_T * monod_S_S_K_S * sign_X_H
+    d_aerobic_growth_on_S_S_d_X_H = term_mu_H_at_T_monod_S_S_K_S_sign_X_H * monod_S_O_K_OH
+    d_anoxic_growth_on_S_S_d_X_H = eta_g * term_mu_H_at_T_monod_S_S_K_S_sign_X_H * anoxic
     term_sign_X_H_X_H_X_H = sign_X_H * over_X_H * over_X_H
     monod_X_S_X_H_K_X_at_T = term_X_S_X_H * over_K_X_at_T_X_S_X_H
     d_hydrolysis_of_X_S_d_X_H = (
@@ -812,16 +819,16 @@ def _jacobian(y, p, out):
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_S_BAP
     abs_S_ALK = abs(S_ALK)
     over_K_ALKH_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_S_ALK
-    term_mu_BAP_at_T_monod_S_BAP_K_BAP_monod_S_AL = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH
+    monod_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_S_ALK
+    term_mu_BAP_at_T_monod_S_BAP_K_BAP_monod_S_AL = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * sign_X_H
     d_aerobic_growth_on_S_BAP_d_X_H = term_mu_BAP_at_T_monod_S_BAP_K_BAP_monod_S_AL * monod_S_O_K_OH
     abs_S_UAP = abs(S_UAP)
     over_K_UAP_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_S_UAP
-    term_mu_UAP_at_T_monod_S_UAP_K_UAP_monod_S_AL = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH
-    d_aerobic_growth_on_S_UAP_d_X_H = term_mu_UAP_at_T_monod_S_UAP_K_UAP_monod_S_AL * monod_S_O_K_OH
+    monod_S_ALK_K_ALKH_2 = S_ALK * over_K_ALKH_S_ALK
+    d_aerobic_growth_on_S_UAP_d_X_H = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * sign_X_H * monod_S_O_K_OH
     d_anoxic_growth_on_S_BAP_d_X_H = eta_g * term_mu_BAP_at_T_monod_S_BAP_K_BAP_monod_S_AL * anoxic
-    d_anoxic_growth_on_S_UAP_d_X_H = eta_g * term_mu_UAP_at_T_monod_S_UAP_K_UAP_monod_S_AL * anoxic
+    d_anoxic_growth_on_S_UAP_d_X_H = eta_g * (mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * sign_X_H) * anoxic
     out[15] = (  # d X_H / d X_H
         -b_H_at_T + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_X_H
         + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_X_H
@@ -889,9 +896,12 @@ def _jacobian(y, p, out):
     out[29] = fixed_S_BAP_in_hydrolysis_of_X_EPS_k_h_EPS_at  # d S_BAP / d X_EPS
     out[30] = fixed_S_ND_in_hydrolysis_of_X_EPS_k_h_EPS_at_T  # d S_ND / d X_EPS
     d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_S_UAP * over_K_UAP_S_UAP
-    term_mu_UAP_at_T_d_monod_S_UAP_K_UAP_monod_S = mu_UAP_at_T * d_monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * X_H
-    d_aerobic_growth_on_S_UAP_d_S_UAP = term_mu_UAP_at_T_d_monod_S_UAP_K_UAP_monod_S * monod_S_O_K_OH
-    d_anoxic_growth_on_S_UAP_d_S_UAP = eta_g * term_mu_UAP_at_T_d_monod_S_UAP_K_UAP_monod_S * anoxic
+    d_aerobic_growth_on_S_UAP_d_S_UAP = (
+        mu_UAP_at_T * d_monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * abs_X_H * monod_S_O_K_OH
+    )
+    d_anoxic_growth_on_S_UAP_d_S_UAP = (
+        eta_g * (mu_UAP_at_T * d_monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H) * anoxic
+    )
     out[31] = (  # d X_H / d S_UAP
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_UAP_d_S_UAP
         + X_H_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_UAP_d_S_UAP
@@ -914,7 +924,7 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
     )
     d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_S_BAP * over_K_BAP_S_BAP
-    term_mu_BAP_at_T_d_monod_S_BAP_K_BAP_monod_S = mu_BAP_at_T * d_monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * X_H
+    term_mu_BAP_at_T_d_monod_S_BAP_K_BAP_monod_S = mu_BAP_at_T * d_monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * abs_X_H
     d_aerobic_growth_on_S_BAP_d_S_BAP = term_mu_BAP_at_T_d_monod_S_BAP_K_BAP_monod_S * monod_S_O_K_OH
     d_anoxic_growth_on_S_BAP_d_S_BAP = eta_g * term_mu_BAP_at_T_d_monod_S_BAP_K_BAP_monod_S * anoxic
     out[39] = (  # d X_H / d S_BAP
@@ -944,7 +954,8 @@ def _jacobian(y, p, out):
     monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
     over_K_OA_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_S_O
-    d_growth_of_X_A_d_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA
+    sign_X_A = sign(X_A)
+    d_growth_of_X_A_d_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * sign_X_A
     out[48] = fixed_f_EPS_da_b_A_at_T + f_EPS_a * d_growth_of_X_A_d_X_A  # d X_EPS / d X_A
     out[49] = S_UAP_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_UAP / d X_A
     out[50] = fixed_f_BAP_b_A_at_T  # d S_BAP / d X_A
@@ -955,7 +966,7 @@ def _jacobian(y, p, out):
     out[55] = S_NH_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_NH / d X_A
     out[56] = fixed_X_ND_in_decay_of_X_A_b_A_at_T  # d X_ND / d X_A
     out[57] = S_ALK_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_ALK / d X_A
-    growth_on_S_S = mu_H_at_T * monod_S_S_K_S * X_H
+    growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
     d_monod_S_O_K_OH = K_OH * over_K_OH_S_O * over_K_OH_S_O
     d_aerobic_growth_on_S_S_d_S_O = growth_on_S_S * d_monod_S_O_K_OH
     sign_S_O = sign(S_O)
@@ -968,12 +979,13 @@ def _jacobian(y, p, out):
         + minus_S_S_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_S_d_S_O + d_hydrolysis_of_X_S_d_S_O
     )
     out[59] = -d_hydrolysis_of_X_S_d_S_O  # d X_S / d S_O
-    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * X_H
+    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * abs_X_H
     d_aerobic_growth_on_S_BAP_d_S_O = growth_on_S_BAP * d_monod_S_O_K_OH
-    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * X_H
+    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * abs_X_H
     d_aerobic_growth_on_S_UAP_d_S_O = growth_on_S_UAP * d_monod_S_O_K_OH
     minus_d_anoxic_growth_on_S_BAP_d_S_O = eta_g * growth_on_S_BAP * term_K_OH_sign_S_O_K_OH_S_O
-    minus_d_anoxic_growth_on_S_UAP_d_S_O = eta_g * growth_on_S_UAP * term_K_OH_sign_S_O_K_OH_S_O
+    growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
+    minus_d_anoxic_growth_on_S_UAP_d_S_O = eta_g * growth_on_S_UAP_2 * term_K_OH_sign_S_O_K_OH_S_O
     out[60] = (  # d X_H / d S_O
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_O
         + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_S_O
@@ -983,7 +995,8 @@ def _jacobian(y, p, out):
         - X_H_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_UAP_d_S_O
     )
     d_monod_S_O_K_OA = K_OA * over_K_OA_S_O * over_K_OA_S_O
-    d_growth_of_X_A_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * X_A
+    abs_X_A = abs(X_A)
+    d_growth_of_X_A_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_A
     out[61] = (  # d X_EPS / d S_O
         f_EPS_h * d_aerobic_growth_on_S_S_d_S_O + f_EPS_h * d_aerobic_growth_on_S_BAP_d_S_O
         + f_EPS_h * d_aerobic_growth_on_S_UAP_d_S_O - f_EPS_h * minus_d_anoxic_growth_on_S_S_d_S_O
@@ -1049,7 +1062,7 @@ def _jacobian(y, p, out):
     out[72] = -minus_S_S_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_NO + d_hydrolysis_of_X_S_d_S_NO
     out[73] = -d_hydrolysis_of_X_S_d_S_NO  # d X_S / d S_NO
     d_anoxic_growth_on_S_BAP_d_S_NO = eta_g * growth_on_S_BAP * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO
-    d_anoxic_growth_on_S_UAP_d_S_NO = eta_g * growth_on_S_UAP * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO
+    d_anoxic_growth_on_S_UAP_d_S_NO = eta_g * growth_on_S_UAP_2 * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO
     out[74] = (  # d X_H / d S_NO
         X_H_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_NO
         + X_H_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_BAP_d_S_NO
@@ -1090,7 +1103,7 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NO
     )
     d_monod_S_NH_K_NH = K_NH * over_K_NH_S_NH * over_K_NH_S_NH
-    d_growth_of_X_A_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * X_A
+    d_growth_of_X_A_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A
     out[84] = f_EPS_a * d_growth_of_X_A_d_S_NH  # d X_EPS / d S_NH
     out[85] = S_UAP_in_growth_of_X_A * d_growth_of_X_A_d_S_NH  # d S_UAP / d S_NH
     out[86] = X_A_in_growth_of_X_A * d_growth_of_X_A_d_S_NH  # d X_A / d S_NH
@@ -1105,13 +1118,22 @@ def _jacobian(y, p, out):
     d_hydrolysis_of_X_ND_d_X_ND = k_h_at_T * term_monod_S_O_K_OH_eta_h_anoxic * X_H * over_K_X_at_T_X_H_X_S
     out[94] = d_hydrolysis_of_X_ND_d_X_ND  # d S_ND / d X_ND
     out[95] = -d_hydrolysis_of_X_ND_d_X_ND  # d X_ND / d X_ND
+    sign_S_ALK = sign(S_ALK)
+    term_sign_S_ALK_K_ALKH_S_ALK_S_ALK = (
+        sign_S_ALK * over_K_ALKH_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALKH_S_ALK * over_K_ALKH_S_ALK)
+    )
+    term_mu_BAP_at_T_monod_S_BAP_K_BAP_sign_S_ALK = (
+        mu_BAP_at_T * monod_S_BAP_K_BAP * term_sign_S_ALK_K_ALKH_S_ALK_S_ALK * abs_X_H
+    )
+    d_aerobic_growth_on_S_BAP_d_S_ALK = term_mu_BAP_at_T_monod_S_BAP_K_BAP_sign_S_ALK * monod_S_O_K_OH
     d_monod_S_ALK_K_ALKH = K_ALKH * over_K_ALKH_S_ALK * over_K_ALKH_S_ALK
-    term_mu_BAP_at_T_monod_S_BAP_K_BAP_d_monod_S = mu_BAP_at_T * monod_S_BAP_K_BAP * d_monod_S_ALK_K_ALKH * X_H
-    d_aerobic_growth_on_S_BAP_d_S_ALK = term_mu_BAP_at_T_monod_S_BAP_K_BAP_d_monod_S * monod_S_O_K_OH
-    term_mu_UAP_at_T_monod_S_UAP_K_UAP_d_monod_S = mu_UAP_at_T * monod_S_UAP_K_UAP * d_monod_S_ALK_K_ALKH * X_H
-    d_aerobic_growth_on_S_UAP_d_S_ALK = term_mu_UAP_at_T_monod_S_UAP_K_UAP_d_monod_S * monod_S_O_K_OH
-    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_g * term_mu_BAP_at_T_monod_S_BAP_K_BAP_d_monod_S * anoxic
-    d_anoxic_growth_on_S_UAP_d_S_ALK = eta_g * term_mu_UAP_at_T_monod_S_UAP_K_UAP_d_monod_S * anoxic
+    d_aerobic_growth_on_S_UAP_d_S_ALK = (
+        mu_UAP_at_T * monod_S_UAP_K_UAP * d_monod_S_ALK_K_ALKH * abs_X_H * monod_S_O_K_OH
+    )
+    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_g * term_mu_BAP_at_T_monod_S_BAP_K_BAP_sign_S_ALK * anoxic
+    d_anoxic_growth_on_S_UAP_d_S_ALK = (
+        eta_g * (mu_UAP_at_T * monod_S_UAP_K_UAP * term_sign_S_ALK_K_ALKH_S_ALK_S_ALK * abs_X_H) * anoxic
+    )
     out[96] = (  # d X_H / d S_ALK
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_S_ALK
         + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_UAP_d_S_ALK

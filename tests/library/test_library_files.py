@@ -23,7 +23,7 @@ def test_is_proved_without_a_warning(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_every_entry_is_described_and_every_value_sourced_or_assumed(name):
     matrix = read_matrix(name)
-    assert matrix.title and matrix.source and matrix.oxygen
+    assert matrix.title and matrix.source and (matrix.oxygen or not matrix.conserve)
     for entry in [*matrix.components.values(), *matrix.parameters.values(), *matrix.outputs.values()]:
         assert entry.unit and entry.about, entry.name
     for component in matrix.components.values():
@@ -36,8 +36,9 @@ def test_every_entry_is_described_and_every_value_sourced_or_assumed(name):
 def test_the_manual_lists_the_model_and_its_assumed_values(name):
     matrix, manual = read_matrix(name), (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
     assert f"| `{name}` | {len(matrix.components)} | {len(matrix.processes)} |" in manual
-    for parameter in matrix.parameters.values():
-        assert not parameter.assumed or f"| `{name}` | `{parameter.name}` " in manual
+    row = next(line for line in manual.splitlines() if line.startswith(f"| `{name}` |"))
+    assert ("reconstruction" in row) == bool(matrix.reconstruction)
+    assert all(f"`{p.name}`" in row for p in matrix.parameters.values() if p.assumed and not matrix.reconstruction)
 
 
 def test_ces_asm1_as_printed_fails_in_exactly_the_seven_growth_rows():

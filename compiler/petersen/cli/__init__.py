@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from petersen import __version__
-from petersen.cli import exchange, matrices, plants, studies
+from petersen.cli import exchange, matrices, membranes, plants, studies
 from petersen.cli.terminal import print_problem, show_warning
 from petersen.diagnostics import PetersenError
 
@@ -34,6 +34,15 @@ app.command()(studies.sweep)
 app.command()(studies.sensitivity)
 app.command()(studies.fit)
 app.command()(exchange.export)
+
+_membrane = _application()
+_membrane.command()(membranes.filtration)
+_membrane.command()(membranes.critical_flux)
+_membrane.command()(membranes.resistances)
+_membrane.command()(membranes.uap)
+_membrane.command()(membranes.correlate)
+_membrane.command()(membranes.network)
+app.add_typer(_membrane, name="membrane", help="Analyse filtration tests and sludge properties.")
 
 
 def _print_version(wanted: bool) -> None:

@@ -61,7 +61,16 @@ def list_command() -> None:
     matrices = map(read_matrix, library_names())
     print_table(
         ["model", "components", "processes", "title", "source"],
-        [(m.name, len(m.components), len(m.processes), m.title, m.source) for m in matrices],
+        [
+            (
+                m.name,
+                len(m.components),
+                len(m.processes),
+                m.title,
+                "RECONSTRUCTION, after " * bool(m.reconstruction) + m.source,
+            )
+            for m in matrices
+        ],
     )
 
 

@@ -43,6 +43,7 @@ Start = Annotated[str | None, typer.Option(metavar="steady|FILE", help="Start fr
 SheetName = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")]
 Decimal = Annotated[Literal[".", ","] | None, typer.Option(help="The decimal sign, if the file leaves it open.")]
 DayFirst = Annotated[bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Rtol = Annotated[float, typer.Option(help="Relative tolerance.")]
 Atol = Annotated[float, typer.Option(help="Absolute tolerance.")]
 

@@ -60,6 +60,8 @@ def simulate(
     _print_state(
         plant, run.final, f"At time {run.times[-1]:g} {plant.model.TIME_UNIT}, after {run.steps:,} steps", columns
     )
+    for tank, times in run.cleanings.items():
+        say(f"the membrane of {tank} was cleaned at: {', '.join(f'{time:.4g}' for time in times) or 'no time'}")
     _warn_of_negative_amounts(plant, run, max(1e-3, 1000 * atol))
     if report or report_from:
         _print_report(plant, run.report(report_from or 0.0), with_averages=True)
@@ -148,7 +150,7 @@ def _print_report(plant: "Plant", report: "Report", with_averages: bool) -> None
     if report.balances:
         print_table(
             ["", "inflow", "outflow", "aeration", "exchange", "accumulation", "relative error"],
-            [(name, *dataclasses.astuple(balance), balance.error) for name, balance in report.balances.items()],
+            [(name, *dataclasses.astuple(balance)[:-1], balance.error) for name, balance in report.balances.items()],
             f"Balances, per {time}",
         )
     for note in report.notes:

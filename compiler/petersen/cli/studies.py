@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 Vary = Annotated[
     list[str] | None, typer.Option(metavar="NAME[=LOW:HIGH]", help="What to vary; by default over the matrix's range.")
 ]
-Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads to use; by default all cores.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 _MOST_ROWS = 20
@@ -33,7 +32,7 @@ def sweep(
     vary: Vary = None,
     samples: Annotated[int, typer.Option(min=1, help="Members to draw for --vary.")] = 100,
     design: Annotated[Literal["lhs", "sobol"], typer.Option(help="Latin hypercube or Sobol points.")] = "lhs",
-    seed: Seed = 0,
+    seed: options.Seed = 0,
     until: options.Until = None,
     every: options.Every = None,
     keep: options.Keep = None,
@@ -132,7 +131,7 @@ def sensitivity(
     vary: Vary = None,
     method: Annotated[Literal["local", "morris", "sobol"], typer.Option(help="Derivatives, or over ranges.")] = "local",
     samples: Annotated[int | None, typer.Option(min=2, help="Morris paths (20) or Sobol base samples (512).")] = None,
-    seed: Seed = 0,
+    seed: options.Seed = 0,
     until: options.Until = None,
     every: options.Every = None,
     as_json: options.Json = False,
@@ -176,7 +175,7 @@ def fit(
     ] = None,
     method: Annotated[Literal["least-squares", "simplex"], typer.Option(help="The optimiser.")] = "least-squares",
     starts: Annotated[int, typer.Option(min=1, help="Search from this many first guesses.")] = 1,
-    seed: Seed = 0,
+    seed: options.Seed = 0,
     as_json: options.Json = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the fitted plant.")

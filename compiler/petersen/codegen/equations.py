@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from petersen.analysis.model import Model
@@ -36,8 +36,8 @@ def build_equations(model: Model) -> Equations:
     columns = {name: index for index, name in enumerate(matrix.components)}
     problems: list[Diagnostic] = []
 
-    def lower(expression: syntax.Expression, what: str, location: Location) -> Node:
-        node = lowering.lower(expression)
+    def lower(expression: syntax.Expression, what: str, location: Location, produced: Iterable[str] = ()) -> Node:
+        node = lowering.lower_rate(expression, produced)
         if any(_is_undefined(part, lowering.conditional) for part in reachable([node], through_fixed=False)):
             note = "look for a division by zero, or a logarithm or root of a negative number"
             problems.append(Diagnostic(f"{what} is not a finite number at the default parameters", location, (note,)))
@@ -46,7 +46,8 @@ def build_equations(model: Model) -> Equations:
     rates, cells = [], {}
     for number, row in enumerate(model.rows):
         process = row.process
-        rate = lower(process.rate.expression, f"the rate of {process.name}", process.rate.location)
+        produced = [name for name, cell in row.coefficients.items() if lowering.lower(cell.expression).default > 0]
+        rate = lower(process.rate.expression, f"the rate of {process.name}", process.rate.location, produced)
         about = f"{process.name}: {process.about}" if process.about else process.name
         rates.append(Result(named(rate, process.name, process.about), about))
         for name, coefficient in row.coefficients.items():

@@ -59,7 +59,7 @@ class Guards:
         monod(S, K) * S/(S + A) would not: its two signs cancel, and it would go on consuming a negative S.
         """
         parts = [*factors, *map(self.reciprocal, divisors)]
-        counts = Counter(state for factor in factors for state in self._odd_states(factor))
+        counts = Counter(state for factor in factors for state in self.odd_states(factor))
         dividing = any(part in self._dividing for part in parts)
         # In rate * X_ND/X_S, the X_S below cancels the one in the rate.
         odd = [state for state in counts if state not in divisors]
@@ -85,7 +85,7 @@ class Guards:
             size = graph.call("sqrt", self.at_least_zero(self.magnitude(base)))
         else:
             size = graph.call("bounded_power", self.magnitude(base), exponent)
-        odd = self._odd_states(base)
+        odd = self.odd_states(base)
         result = graph.product([size, *map(self.sign, odd)])
         self._odd[result] = odd
         return result
@@ -104,7 +104,7 @@ class Guards:
     def at_least_zero(self, node: Node) -> Node:
         return node if node.operation == "absolute" else self.graph.call("maximum", node, self.graph.zero)
 
-    def _odd_states(self, node: Node) -> tuple[Node, ...]:
+    def odd_states(self, node: Node) -> tuple[Node, ...]:
         return (node,) if node.operation == "state" else self._odd.get(node, ())
 
 

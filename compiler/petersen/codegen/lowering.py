@@ -1,5 +1,6 @@
 """From a model's expression trees to graph nodes."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import reduce
 
@@ -25,6 +26,7 @@ class Lowering:
         }
         self.conditional: set[Node] = set()  # under a `where`, so allowed to be infinite when not chosen
         self._names = dict(self.states)
+        self._scopes: dict[tuple[str, ...], dict[str, Node]] = {}
 
     def lower(self, expression: syntax.Expression, in_parameters: bool = False) -> Node:
         """With `in_parameters`, names stand for their values before any temperature law."""
@@ -55,6 +57,18 @@ class Lowering:
                 return graph.where(condition, then, otherwise)
             case syntax.Call(function):
                 return self._call(function, parts)
+
+    def lower_rate(self, expression: syntax.Expression, produced: Iterable[str]) -> Node:
+        """Growth goes with the size of its own biomass. Reversed, it would drive a slightly negative one away from 0."""
+        rate = self.lower(expression)
+        own = tuple(name for name in produced if self.states[name] in self.guards.odd_states(rate))
+        if not own or not any(node.varies and node.operation == "reciprocal" for node in reachable([rate])):
+            return rate
+        plain = self._names
+        sizes = {name: self.guards.magnitude(self.states[name]) for name in own}
+        self._names = self._scopes.setdefault(own, self.states | sizes)
+        rate, self._names = self.lower(expression), plain
+        return rate
 
     def _call(self, function: str, parts: list[Node]) -> Node:
         graph, guards = self.graph, self.guards

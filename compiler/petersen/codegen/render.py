@@ -39,6 +39,7 @@ def render_module(model: Model, equations: Equations) -> str:
         "NAME": matrix.name,
         "TITLE": matrix.title,
         "SOURCE": matrix.source,
+        "RECONSTRUCTION": matrix.reconstruction,
         "PROVED": model.proved,
         "COMPONENTS": tuple(matrix.components),
         "PROCESSES": tuple(matrix.processes),
@@ -89,7 +90,12 @@ def render_module(model: Model, equations: Equations) -> str:
 
 
 def verdict(model: Model) -> str:
-    """One sentence on what is known about the model's balances."""
+    """What is known about the model's balances, and whether it is the original."""
+    caveat = plain_text(model.matrix.reconstruction)
+    return _balances(model) + (f" It is a RECONSTRUCTION, not the original model: {caveat}" if caveat else "")
+
+
+def _balances(model: Model) -> str:
     quantities = plain_text(", ".join(model.matrix.conserve))
     if not quantities:
         return "This model declares no conserved quantity."

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from petersen.analysis.model import Model
+from petersen.codegen.render import verdict
 from petersen.codegen.runtime import TINY
 from petersen.diagnostics import Diagnostic, InputError, Location
 from petersen.exchange.sbml_document import TIME, Document, Math
@@ -14,6 +15,7 @@ from petersen.library import find_matrix
 from petersen.pipeline import compile_matrix
 from petersen.plant.description import KINK_WIDTH, WAVES, ZERO, Column, Setting, Tank
 from petersen.plant.plant import Plant
+from petersen.plant.structure import Structure
 from petersen.solvers.tape import Stage, Table, Term, ordered
 
 _OPERATORS = {
@@ -47,7 +49,7 @@ def _notes(model: Model) -> str:
     matrix = model.matrix
     assumed = ", ".join(name for name, parameter in matrix.parameters.items() if parameter.assumed)
     units = ", ".join(f"{name} in {component.unit}" for name, component in matrix.components.items() if component.unit)
-    parts = (matrix.title, matrix.source, matrix.about, f"Time in {matrix.time_unit}", units)
+    parts = (matrix.title, matrix.source, matrix.about, verdict(model), f"Time in {matrix.time_unit}", units)
     return ". ".join(part.strip(" .\n") for part in (*parts, assumed and f"Assumed values: {assumed}") if part) + "."
 
 
@@ -144,7 +146,7 @@ class _PlantWriter:
         structure = plant._structure
         self.description = description = structure.description
         self.linker, self.values = structure.linker, plant._values
-        self._refuse_what_sbml_lacks()
+        self._refuse_what_sbml_lacks(structure)
         model = compile_matrix(find_matrix(description.data["model"], description.path.parent)).model
         self.document = document = Document(description.path.stem, _notes(model))
         self.known: dict[Term, Math] = {}
@@ -182,10 +184,12 @@ class _PlantWriter:
         for name, term in results.items():
             document.parameter(document.identifier(name), name, self.math(term), follows=True)
 
-    def _refuse_what_sbml_lacks(self) -> None:
+    def _refuse_what_sbml_lacks(self, structure: Structure) -> None:
         place = Location(str(self.description.path))
         files = dict.fromkeys(signal.file for signal in self.description.signals if isinstance(signal, Column))
         notes = ("replace it by a constant, a wave or a schedule",)
+        for tank in structure.fouling:
+            raise InputError(Diagnostic(f"the SBML export cannot carry the fouling model of {tank}", place))
         if files:
             raise InputError(*(Diagnostic(f"SBML cannot carry the data file {file}", place, notes) for file in files))
 

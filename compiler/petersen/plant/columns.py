@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from petersen.plant.description import Setting, Settler, Tank
-from petersen.plant.linker import Linker, traced
-from petersen.solvers.tape import Term
+from petersen.plant.linker import Linker
+from petersen.solvers.tape import Term, traced
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ def name_quantities(linker: Linker) -> dict[str, Quantity]:
                 more.setdefault(name, Quantity(tape.number(rate), "", listed=False))
         for name, quantity in more.items():
             found.setdefault(f"{place}.{name}", quantity)
+    found |= {name: Quantity(*result) for name, result in linker.membrane_results.items()}
     for name, signal in plant.parameters.items():
         if not isinstance(signal, Setting):
             found[f"parameters.{name}"] = Quantity(linker.value(signal), units.get(name, ""))

@@ -14,6 +14,7 @@ from petersen.plant.structure import Structure
 from petersen.solvers.lanes import WIDTH
 
 RTOL, ATOL = 1e-9, 1e-10
+HORIZON = 1000.0
 _MOST_PERIODS = 1000  # of the longest signal, in a common period
 
 
@@ -65,6 +66,20 @@ def cycle_start(structure: Structure, values: Any, start: Any, period: float) ->
     advice = "check that solids can leave the plant, and simulate it to see what it does"
     message = f"no stable repeating cycle was found: {name} keeps changing"
     raise SimulationError(Diagnostic(message, Location(str(structure.description.path)), (advice,)))
+
+
+def cleaning_interval(structure: Structure, values: Any, start: Any, tank: str) -> float:
+    """From the first cleaning of a new membrane to the second; infinite if there is none within HORIZON."""
+
+    def enough(cleanings: Any) -> bool:
+        return sum(cleaned == tank for cleaned, _ in cleanings) == 2
+
+    course = integrate(structure, values, start, np.array([HORIZON]), 1e-6, 1e-8, enough=enough)
+    if course.interrupted:
+        raise KeyboardInterrupt
+    if course.problem:
+        raise SimulationError(course.problem)
+    return float(course.last[structure.index[f"{tank}.cleaning_interval"]]) or math.inf
 
 
 def _after(structure: Structure, values: Any, y: Any, span: float, rtol: float = RTOL, kind: str = "scalar") -> Any:

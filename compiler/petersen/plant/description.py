@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any, TypeAlias
 
 from petersen.diagnostics import Location
-from petersen.solvers.tape import Table
+from petersen.solvers.tape import Table, Term
 
 # The first settings belong to the solver.
 WAVES = 0  # 1, or 0 to hold waves at their means
@@ -86,8 +86,30 @@ class Unit:
 
 
 @dataclass(frozen=True)
+class Cleaning:
+    limit: Setting  # of the TMP
+    leaves: Mapping[str, Setting]  # the share of each fouling component
+    location: Location
+
+
+@dataclass(frozen=True)
+class Fouling:
+    module: ModuleType
+    parameters: Mapping[str, Signal]
+    inputs: Mapping[str, tuple[str, float]]  # by parameter: the tank's result that feeds it, and the units' ratio
+    initial: Mapping[str, Setting]
+    flux_scale: float  # from L/(m2 h) to the fouling model's unit
+    time_scale: float  # its units of time in one of the plant's
+    phases: Mapping[str, float]  # the lengths of filtration, relaxation and backwash, where there is a cycle
+    backwash: Setting | None
+    cleaning: Cleaning | None
+
+
+@dataclass(frozen=True)
 class Membrane:
     passes: Mapping[str, Setting]
+    area: Setting | None
+    fouling: Fouling | None
 
 
 @dataclass(frozen=True)
@@ -112,6 +134,18 @@ class Settler(Unit):
     solids: str  # the output or component that settles
     constants: Mapping[str, Setting]
     initial: Mapping[str, Setting]
+
+
+@dataclass(frozen=True)
+class Watch:
+    """When `term` falls below 0 a run stops; or if there is a `reset`, it cleans the membrane of `tank` and goes on."""
+
+    term: Term
+    message: str
+    location: Location
+    advice: str = ""
+    tank: str = ""
+    reset: Mapping[str, Term] | None = None  # new values of states
 
 
 @dataclass(frozen=True)

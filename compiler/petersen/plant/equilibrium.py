@@ -14,7 +14,7 @@ FIRST_STEP = 1e-3
 SEED = 0.1  # stands in for an absent component, so that biomass which can grow does
 ROUNDED = 1e-3  # the tolerance that a settler's kinks are rounded for, on the way
 _NEUTRAL = 1e-8  # modes slower than this, per unit of time, neither grow nor decay
-_MOST_STEPS = 1_000_000
+_MOST_STEPS = 300_000
 
 
 def seeded(structure: Structure, y: Any) -> Any:
@@ -56,7 +56,9 @@ def _wait(structure: Structure, values: Any, y: Any) -> Any:
     """The sure way: follow the plant for ever longer times. A closed plant's end depends on the whole path."""
     span, steps, disturbed = 1.0, 0, False
     while span < 1e13 and steps < _MOST_STEPS:
-        course = integrate(structure, values, y, np.array([span]), RTOL, 1e-3 * ATOL, averaged=True)
+        course = integrate(
+            structure, values, y, np.array([span]), RTOL, 1e-3 * ATOL, averaged=True, most_steps=_MOST_STEPS
+        )
         if course.interrupted:
             raise KeyboardInterrupt
         if course.problem:
@@ -64,12 +66,14 @@ def _wait(structure: Structure, values: Any, y: Any) -> Any:
             raise SimulationError(Diagnostic(course.problem.message, course.problem.location, notes))
         change = (course.last - y) / (abs(course.last) + 0.1)
         y, steps = course.last, steps + course.steps
-        guess = seeded(structure, np.where(structure.signed, y, y.clip(0)))
+        guess = seeded(structure, np.where(structure.signed | (y > 100 * ATOL), y, 0.0))
         if abs(change).max() < 0.01 and settle(structure, values, guess, FIRST_STEP):
             return guess
-        if abs(change).max() < 1e-7 and span > 1e3:
-            if _growth(structure, values, y)[0] < _NEUTRAL:
-                return _non_negative(structure, y)
+        if abs(change).max() < 1e-7 and span > 1e3 and course.end == span:
+            y = _non_negative(structure, y)
+            # On a kink the Jacobian is one-sided, and coming back after a push is the test.
+            if _growth(structure, values, y)[0] < _NEUTRAL or (disturbed and structure.has_kinks):
+                return y
             if disturbed:
                 break
             # It rests on an unstable state, such as wash-out. Any real plant would be pushed off it.

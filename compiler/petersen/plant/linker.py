@@ -3,15 +3,13 @@
 import functools
 import math
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from petersen.codegen.runtime import TINY
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
-from petersen.plant import settler
+from petersen.plant import fouling, settler
 from petersen.plant.description import (
     KINK_WIDTH,
     WAVES,
@@ -27,22 +25,13 @@ from petersen.plant.description import (
     Signal,
     Tank,
     Unit,
+    Watch,
     Wave,
 )
-from petersen.solvers.tape import Stage, Table, Tape, Term
+from petersen.solvers.tape import Stage, Table, Tape, Term, traced
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 _ROUNDING = 1e-9  # of a unit's inflow
-
-
-@dataclass(frozen=True)
-class Watch:
-    """A run stops when `term` falls below 0."""
-
-    term: Term
-    message: str
-    location: Location
-    advice: str = ""
 
 
 def _once(method: Method) -> Method:
@@ -65,13 +54,6 @@ def _once(method: Method) -> Method:
     return cast(Method, remembering)
 
 
-def traced(module: ModuleType, name: str, *arguments: Any) -> list[Any]:
-    """Run one of a generated module's equations on terms."""
-    out: dict[int, Any] = {}
-    getattr(module, f"_{name}")(*arguments, out)
-    return [out[index] for index in range(len(out))]
-
-
 class Linker:
     def __init__(self, plant: Description) -> None:
         self.plant, self.module, self.tape = plant, plant.module, Tape()
@@ -85,6 +67,7 @@ class Linker:
         self.transfers: dict[str, Term] = {}  # oxygen, by tank, per volume and time
         self.transports: dict[str, Term] = {}  # by state of a tank: its derivative without the reactions
         self.reactions: dict[str, list[Term]] = {}
+        self.membrane_results: dict[str, tuple[Term, str]] = {}  # with their units
         self.controllers = {signal.name: signal for signal in plant.signals if isinstance(signal, Controller)}
         self.sources: dict[str, list[tuple[str, bool]]] = {name: [] for name in (*plant.units, *plant.outlets)}
         senders: list[Influent | Unit] = [*plant.influents.values(), *plant.units.values()]
@@ -97,12 +80,14 @@ class Linker:
         for unit in plant.units.values():
             self._declare(unit)
         for name in self.controllers:
-            self._state(f"{name}_integral", None)
+            self.add_state(f"{name}_integral", None)
             self.signed.add(f"{name}_integral")
         for unit in plant.units.values():
             self._balance_flows(unit)
             if isinstance(unit, Tank):
                 self._tank(unit)
+                if unit.membrane and unit.membrane.area:
+                    fouling.link_membrane(self, unit, unit.membrane, unit.membrane.area)
             elif isinstance(unit, Settler):
                 self._settler(unit)
         for signal in plant.signals:
@@ -110,20 +95,21 @@ class Linker:
 
     # ---- States and signals
 
-    def _state(self, name: str, initial: Setting | None) -> None:
+    def add_state(self, name: str, initial: Setting | None) -> Term:
         self.states[name] = self.tape.state(len(self.states))
         self.initial.append(initial.index if initial else ZERO)
+        return self.states[name]
 
     def _declare(self, unit: Unit) -> None:
         if isinstance(unit, Tank):
             for name, initial in unit.initial.items():
                 if not (unit.setpoint and name == self.module.OXYGEN):
-                    self._state(f"{unit.name}.{name}", initial)
+                    self.add_state(f"{unit.name}.{name}", initial)
         elif isinstance(unit, Settler):
             for name in (unit.solids, *self.solubles):  # it starts with clear water
                 for layer in range(unit.layers):
                     start = None if name == unit.solids else unit.initial[name]
-                    self._state(f"{unit.name}.layer_{layer + 1}.{name}", start)
+                    self.add_state(f"{unit.name}.layer_{layer + 1}.{name}", start)
 
     @property
     def solubles(self) -> list[str]:
@@ -140,7 +126,7 @@ class Linker:
             case Column(table, index, _, scale):
                 return tape.column(table, index) * (self.value(scale) if scale else 1.0)
             case Schedule(values, durations):
-                table = self._schedule(durations)
+                table = self.schedule(durations)
                 return tape.total(tape.column(table, k) * self.value(value) for k, value in enumerate(values))
             case Wave():
                 return self._wave(signal)
@@ -158,7 +144,7 @@ class Linker:
         return mean + amplitude * self.tape.setting(WAVES) * np.sin(speed * self.tape.time + -speed * delay)
 
     @_once
-    def _schedule(self, durations: tuple[float, ...]) -> Table:
+    def schedule(self, durations: tuple[float, ...]) -> Table:
         """Column k is 1 during step k."""
         times, steps = np.cumsum([0.0, *durations]), np.eye(len(durations))
         return Table(times, np.vstack([steps, steps[0]]), np.array(durations) / times[-1], True, times[-1])

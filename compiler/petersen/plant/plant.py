@@ -6,7 +6,8 @@ import copy
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,10 +18,11 @@ from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location,
 from petersen.files import write_atomically
 from petersen.language.document import read_document
 from petersen.loader import load_source
-from petersen.plant.cycles import ATOL, RTOL, common_period, cycle_start
+from petersen.plant.cycles import ATOL, RTOL, cleaning_interval, common_period, cycle_start
 from petersen.plant.editing import assign, plant_text
 from petersen.plant.equilibrium import steady_state
 from petersen.plant.fields import Keys, dotted, quantity
+from petersen.plant.membrane_reader import FOULING_KEYS
 from petersen.plant.reader import Resources, read_plant
 from petersen.plant.results import PathLike, Run, State, start_vector
 from petersen.plant.simulation import Progress, check_tolerances, integrate, output_times
@@ -119,7 +121,7 @@ class Plant:
     def __reduce__(self) -> tuple[Any, ...]:
         resources = self._structure.resources
         sources = {name: Path(str(m.__file__)).read_bytes().decode() for name, m in resources.modules.items()}
-        return _rebuilt, (str(self._structure.description.path), self._data(), sources, resources.tables)
+        return plant_from_data, (str(self._structure.description.path), self._data(), sources, resources.tables)
 
     def simulate(
         self,
@@ -149,6 +151,8 @@ class Plant:
 
     def steady(self, *, start: Start = None) -> State:
         """The stable state with signals held at their means. With a schedule: the averages of the repeating cycle."""
+        if self._structure.fouling:
+            return self._with_intervals(self._unfouled.steady(start=start))
         if self._structure.has_schedule:
             return self.cycle(start=start)
         return State(self._structure, self._values, steady_state(self._structure, self._values, self._start(start)))
@@ -156,6 +160,8 @@ class Plant:
     def cycle(self, *, start: Start = None) -> State:
         """The averages of the cycle that repeating signals drive the plant into; its `cycle` is one period of it."""
         structure, values = self._structure, self._values
+        if structure.fouling:
+            return self._with_intervals(self._unfouled.cycle(start=start))
         period = common_period(structure, values)
         y = cycle_start(structure, values, self._start(start), period)
         run = self.simulate(period, RTOL, ATOL, start=State(structure, values, y, 0.0))
@@ -169,6 +175,20 @@ class Plant:
     def jacobian(self, t: float, y: Any) -> Any:
         solver = self._structure.solver()
         return solver.jacobian(self._exact, False, float(t), self._vector(y))
+
+    @cached_property
+    def _unfouled(self) -> Plant:
+        """Fouling has no steady state, and the rest of the plant does not feel it."""
+        paths = [f"tanks.{tank}.membrane.{key}" for tank in self._structure.fouling for key in FOULING_KEYS]
+        return self.set(dict.fromkeys(paths))
+
+    def _with_intervals(self, state: State) -> State:
+        @cache
+        def interval(tank: str) -> float:
+            return cleaning_interval(self._structure, self._values, self._start(state), tank)
+
+        tanks = [watch.tank for watch in self._structure.watches if watch.reset]
+        return replace(state, _intervals={f"{tank}.cleaning_interval": partial(interval, tank) for tank in tanks})
 
     @cached_property
     def _exact(self) -> Any:
@@ -195,8 +215,8 @@ class Plant:
         return data
 
 
-def _rebuilt(path: str, data: dict[str, Any], sources: Mapping[str, str], tables: Any) -> Plant:
-    """A plant from its pickle, which needs none of the files that it was read from."""
+def plant_from_data(path: str, data: dict[str, Any], sources: Mapping[str, str], tables: Any) -> Plant:
+    """As if `data` were the file `path`. With its modules' sources and its tables, it needs no file at all."""
 
     def locate(keys: Keys) -> Location:
         return Location(path)

@@ -87,4 +87,6 @@ def _telling_columns(run: Mapping[str, Any], structure: Structure) -> list[str]:
 
     usual = [name for name in (module.OXYGEN, *FAMILIAR) if name in names]
     chosen = list(dict.fromkeys([*usual, *sorted(names, key=change, reverse=True)]))[:_MOST_PANELS]
-    return [f"{place}.{name}" for name in chosen for place in (*tanks, *plant.outlets[:1])]
+    fouling = [f"{tank}.{name}" for tank, f in structure.fouling.items() for name in ("flux", *f.module.OUTPUTS)]
+    chosen = [name for name in chosen if name in ("SMP", "EPS", "TSS")] if fouling else chosen
+    return fouling + [f"{place}.{name}" for name in chosen for place in (*tanks, *plant.outlets[:1])]

@@ -12,8 +12,9 @@ import numpy as np
 from petersen.diagnostics import InputError, Location
 from petersen.library import find_matrix
 from petersen.loader import load
-from petersen.plant.description import Clarifier, Description, Influent, Membrane, Setting, Settler, Signal, Tank, Unit
+from petersen.plant.description import Clarifier, Description, Influent, Setting, Settler, Signal, Tank, Unit
 from petersen.plant.fields import Fields, Keys
+from petersen.plant.membrane_reader import MembraneReader
 from petersen.plant.signal_reader import FILE_KEYS, SignalReader
 from petersen.tables.series import DataTable
 
@@ -171,17 +172,12 @@ class _Reader:
             key: self.signals.signal((*aeration, key), unit) if key in given else None
             for key, unit in ({"kla": f"1/{module.TIME_UNIT}"} | units).items()
         }
-        membrane = self._membrane((*keys, "membrane")) if fields.get((*keys, "membrane")) is not None else None
+        reader = MembraneReader(fields, module, self._model, self._parameters)
+        membrane = reader.membrane((*keys, "membrane")) if fields.get((*keys, "membrane")) is not None else None
         if membrane and not common["to"]:
             fields.complain(keys, f"{keys[1]} has a membrane, so it needs `to` for the permeate")
         volume = fields.setting((*keys, "volume"), "m3", "positive")
         return Tank(**common, **air, volume=volume, initial=self._initial(keys), membrane=membrane)
-
-    def _membrane(self, keys: Keys) -> Membrane:
-        fields = self.fields
-        fields.table(keys, ("passes",))
-        passes = fields.table((*keys, "passes"), self.module.COMPONENTS, "component")
-        return Membrane({name: fields.setting((*keys, "passes", name), "", "a share") for name in passes})
 
     def _clarifier(self, keys: Keys) -> Unit:
         common = self._unit(keys, "escapes", separates=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from petersen.plant.description import Settler, Tank
-from petersen.plant.linker import Linker, traced
+from petersen.plant.linker import Linker
 from petersen.plant.structure import Structure
-from petersen.solvers.tape import Term
+from petersen.solvers.tape import Term, traced
 
 Evaluate = Callable[[Sequence[Term]], Any]
 
@@ -22,12 +22,13 @@ class Balance:
     aeration: float
     exchange: float  # by processes that do not conserve it
     accumulation: float
+    turnover: float  # the outflow, with every content counted as positive
 
     @property
     def error(self) -> float:
-        """What is unaccounted for, as a share of the largest term."""
+        """What is unaccounted for, as a share of the largest term or the turnover."""
         terms = (self.inflow, -self.outflow, self.aeration, self.exchange, -self.accumulation)
-        return sum(terms) / (max(map(abs, terms)) or 1.0)
+        return sum(terms) / (max(map(abs, (*terms, self.turnover))) or 1.0)
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ def make_report(structure: Structure, mean: Evaluate, rise: Evaluate) -> Report:
             means["air", name] + rises["held oxygen", name],
             means["exchange", name],
             rises["all", name],
+            means["turnover", name],
         )
         for name in plant.module.CONSERVED
     }
@@ -119,6 +121,8 @@ def _ledger(linker: Linker) -> tuple[dict[tuple[str, str], Term], dict[tuple[str
         in_oxygen = contents.get(oxygen, 0.0)
         rates["in", name] = amount((linker.flow(place), linker.content(place)) for place in plant.influents)
         rates["out", name] = amount((linker.flow(place), linker.content(place)) for place in plant.outlets)
+        sizes = {column: abs(content) for column, content in contents.items()}
+        rates["turnover", name] = amount(((linker.flow(p), linker.content(p)) for p in plant.outlets), sizes)
         rates["air", name] = total(in_oxygen * rates["oxygen", tank] for tank in linker.transfers)
         rates["exchange", name] = amount((volume, linker.reactions[tank]) for tank, volume in volumes.items())
         holdups["all", name] = amount(stores)

@@ -6,8 +6,8 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,7 +43,10 @@ class _Result(Mapping[str, Any]):
 
     @property
     def units(self) -> dict[str, str]:
-        return {name: self._structure.quantities[name].unit for name in self.columns}
+        return {name: self._unit(name) for name in self.columns}
+
+    def _unit(self, name: str) -> str:
+        return self._structure.quantity(name).unit
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -70,6 +73,12 @@ class Run(_Result):
     @property
     def steps(self) -> int:
         return self._course.steps
+
+    @property
+    def cleanings(self) -> dict[str, list[float]]:
+        """When each membrane that has a limit was cleaned."""
+        tanks = [watch.tank for watch in self._structure.watches if watch.reset]
+        return {tank: [time for cleaned, time in self._course.cleanings if cleaned == tank] for tank in tanks}
 
     @property
     def final(self) -> State:
@@ -146,8 +155,18 @@ class State(_Result):
     _y: Any
     _time: float | None = None  # None: signals stand at their means
     cycle: Run | None = None
+    _intervals: Mapping[str, Callable[[], float]] = field(default_factory=dict)  # between cleanings; each costs a run
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self._structure.columns, *self._intervals)
+
+    def _unit(self, name: str) -> str:
+        return self._structure.time_unit if name in self._intervals else super()._unit(name)
 
     def __getitem__(self, name: str) -> float:
+        if name in self._intervals:
+            return self._intervals[name]()
         if self.cycle is None and name in self._structure.index:
             return float(self._y[self._structure.index[name]])
         if self.cycle is not None:
@@ -158,13 +177,13 @@ class State(_Result):
         return f"<State of {self._structure.description.path.name}>"
 
     def to_dict(self) -> dict[str, float]:
-        return dict(self._listed)
+        return self._listed | {name: interval() for name, interval in self._intervals.items()}
 
     def to_pandas(self) -> Any:
-        return require("pandas", "pandas").Series(self._listed)
+        return require("pandas", "pandas").Series(self.to_dict())
 
     def to_csv(self, path: PathLike) -> None:
-        write_csv(path, ["name", "value", "unit"], [[name, self._listed[name], u] for name, u in self.units.items()])
+        write_csv(path, ["name", "value", "unit"], [[name, v, self._unit(name)] for name, v in self.to_dict().items()])
 
     def save(self, path: PathLike) -> None:
         """Write a file that `simulate(start=path)` reads."""
@@ -182,10 +201,15 @@ class State(_Result):
     def _listed(self) -> dict[str, float]:
         if self.cycle is not None:
             return self.cycle.averages()
-        return dict(zip(self.columns, self._now(self._terms(self.columns)).tolist(), strict=True))
+        names = self._structure.columns
+        return dict(zip(names, self._now(self._terms(names)).tolist(), strict=True))
 
     def _row(self, names: Sequence[str]) -> Any:
-        return self._now(self._terms(names)) if self.cycle is None else [self[name] for name in names]
+        return (
+            self._now(self._terms(names))
+            if self.cycle is None and not self._intervals
+            else [self[name] for name in names]
+        )
 
     def _now(self, terms: Sequence[Term]) -> Any:
         return self._structure.observe(terms, self._values, self._time is None, [self._time or 0.0], self._y[None])[0]
@@ -199,7 +223,7 @@ class State(_Result):
 
 
 def start_vector(structure: Structure, values: Any, start: Run | State | Mapping[str, float] | PathLike) -> Any:
-    """States are matched by name. A file or a result must have them all, but for controllers; a dict need not."""
+    """States are matched by name. Only a dict may leave out more than controllers and fouling."""
     y, place = values[structure.initial], None
     state: Any = start.final if isinstance(start, Run) else start
     if isinstance(state, State):
@@ -218,7 +242,7 @@ def start_vector(structure: Structure, values: Any, start: Run | State | Mapping
                 y[index] = quantity(given[name], "", name)
             except InputError as error:
                 raise InputError(Diagnostic(error.diagnostics[0].message, place)) from None
-        elif not structure.signed[index]:
+        elif not structure.signed[index] and name not in structure.linker.membrane_results:
             raise InputError(Diagnostic(f"the starting state has no {name}; is it from another plant?", place))
     return y
 

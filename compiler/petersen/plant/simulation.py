@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.plant.description import Watch
 from petersen.plant.fields import quantity
 from petersen.plant.structure import Structure
-from petersen.solvers.integrate import FINISHED, WATCH
+from petersen.solvers.integrate import FINISHED, PAUSED, WATCH
 from petersen.solvers.solver import Solver
 from petersen.solvers.tape import Term
 
 Progress = Callable[[float], None]
 DEFAULT_OUTPUTS = 1001
 MOST_OUTPUT_NUMBERS = 500_000_000
+_SHORTEST_INTERVAL = 0.02  # between cleanings; half an hour if time is in days
 
 
 class Course(NamedTuple):
@@ -29,6 +31,7 @@ class Course(NamedTuple):
     steps: int
     problem: Diagnostic | None = None
     interrupted: bool = False
+    cleanings: Sequence[tuple[str, float]] = ()  # the tank and the time
 
 
 def output_times(structure: Structure, times: Any, every: Any = None) -> Any:
@@ -79,7 +82,10 @@ def integrate(
     averaged: bool = False,
     integrands: Sequence[Term] = (),
     progress: Progress | None = None,
+    enough: Callable[[Sequence[tuple[str, float]]], bool] = lambda cleanings: False,
+    most_steps: float = math.inf,
 ) -> Course:
+    """It ends early and without a problem after `enough` cleanings or `most_steps`."""
     end = times.item(-1)
     settings, y = structure.settings(values, averaged, rtol, kind), start.copy()
     states = np.empty((len(times), *y.shape))
@@ -89,18 +95,34 @@ def integrate(
     if integrands:
         solver = Solver(structure.equations, structure.signed, kind, structure.program(integrands))
     solver.begin(0.0, longest)
-    stepper, problem, interrupted = solver.stepper, None, False
+    stepper, problem, interrupted, cleanings = solver.stepper, None, False, list[tuple[str, float]]()
     try:
-        for status in solver.advance(settings, averaged, rtol, atol, y, times, states, integrals):  # noqa: B007
-            if progress:
-                progress(stepper.t / (end or 1.0))
-        if status != FINISHED:
-            problem = _explain(structure, solver, status, y, start)
+        while not problem and not enough(cleanings):
+            for status in solver.advance(settings, averaged, rtol, atol, y, times, states, integrals):  # noqa: B007
+                if progress:
+                    progress(stepper.t / (end or 1.0))
+                if stepper.steps > most_steps:
+                    break
+            if status in (FINISHED, PAUSED):
+                break
+            if status == WATCH and _cleaned(structure, structure.watches[stepper.watch], values, stepper.t, y):
+                cleanings.append((structure.watches[stepper.watch].tank, stepper.t))
+            else:
+                problem = _explain(structure, solver, status, y, start)
     except KeyboardInterrupt:
         interrupted = True
-    if problem or interrupted:
+    if problem or interrupted or cleanings:
         times, states, integrals = (array[: stepper.outputs_done] for array in (times, states, integrals))
-    return Course(times, states, integrals, stepper.t, y, stepper.steps, problem, interrupted)
+    return Course(times, states, integrals, stepper.t, y, stepper.steps, problem, interrupted, cleanings)
+
+
+def _cleaned(structure: Structure, watch: Watch, values: Any, t: float, y: Any) -> bool:
+    """Reset `y`, unless the watch is no cleaning or the last one has only just been done."""
+    if not watch.reset or y[structure.index[f"{watch.tank}.since_cleaning"]] < _SHORTEST_INTERVAL:
+        return False
+    after = structure.observe(list(watch.reset.values()), values, False, [t], y[None])[0]
+    y[[structure.index[name] for name in watch.reset]] = after
+    return True
 
 
 def _explain(structure: Structure, solver: Solver, status: int, y: Any, start: Any) -> Diagnostic:

@@ -40,8 +40,10 @@ class Structure:
         self.equations = prepare(linker.tape, len(description.values), derivatives, [w.term for w in self.watches])
         self.has_kinks = any(isinstance(unit, Settler) for unit in description.units.values())
         self.has_schedule = any(isinstance(signal, Schedule) for signal in description.signals)
-        self.has_events = False
-        self.settles_directly = not self.has_schedule
+        membranes = {name: getattr(unit, "membrane", None) for name, unit in description.units.items()}
+        self.fouling = {name: membrane.fouling for name, membrane in membranes.items() if membrane and membrane.fouling}
+        self.has_events = any(watch.reset for watch in self.watches)
+        self.settles_directly = not self.has_schedule and not self.fouling
         self.wave_periods = np.array([s.period.index for s in description.signals if isinstance(s, Wave)], np.intp)
         self.files = {s.table: s.file for s in description.signals if isinstance(s, Column) and not s.table.period}
         self.lock = threading.RLock()  # for the tape

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from petersen.solvers.lanes import apply, compiled, constant, packed, packs, primal, view
+from petersen.solvers.lanes import apply, compiled, constant, least, packed, packs, primal, view
 from petersen.solvers.machine import copy, set_time
 from petersen.solvers.records import Elements, Floats, Record, zeros
 from petersen.solvers.sparse import factorise, solve
@@ -81,6 +81,9 @@ def _follow(work: Continuation, rtol: float, atol: float, h: float) -> bool:
         for i in range(count):
             packed(update)[i] = h * packed(slope)[i]
         solve(system.factors, update)
+        if _overturns_growth(work, h):
+            h *= 0.25
+            continue
         for i in range(size):  # an amount falls by at most nine tenths a step, so it stays positive
             trial[i] = apply("maximum", (y[i] + update[i], apply("multiply", (tenth, y[i])) + work.floors[i]))
         if h >= LONGEST_STEP:
@@ -103,6 +106,19 @@ def _follow(work: Continuation, rtol: float, atol: float, h: float) -> bool:
             h, moved = min(h * min(30.0, max(1.5, 0.5 / math.sqrt(error + 1e-9))), LONGEST_STEP), True
         else:
             h *= 0.25
+    return False
+
+
+@compiled
+def _overturns_growth(work: Continuation, h: float) -> bool:
+    """An implicit step longer than a population's doubling time kills it. Its pivot is then negative."""
+    scales = work.system.factors.scales
+    for i in range(work.system.size):
+        if least(scales[i]) < 0.0:
+            y, gain = primal(work.y[i]), h * primal(work.slope[i])
+            margin = apply("maximum", (scales[i], apply("maximum", (0.5 * y - gain, primal(work.update[i])))))
+            if least(margin - work.floors[i]) < 0.0:
+                return True
     return False
 
 

@@ -172,3 +172,10 @@ def ordered(roots: Iterable[Term], skip: Any = lambda term: False) -> list[Term]
             pending.append((term, True))
             pending += [(operand, False) for operand in reversed(term.operands)]
     return result
+
+
+def traced(module: ModuleType, name: str, *arguments: Any) -> list[Any]:
+    """Run one of a generated module's equations on terms."""
+    out: dict[int, Any] = {}
+    getattr(module, f"_{name}")(*arguments, out)
+    return [out[index] for index in range(len(out))]

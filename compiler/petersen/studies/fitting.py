@@ -207,6 +207,10 @@ def _summarise(plant: Plant, objective: Objective, x: Any, converged: bool, note
         notes.append(
             f'{most} scatters far more than {least}, but the intervals take them as alike: set weights to "auto"'
         )
+    for label in scatter:
+        own = residuals[objective.labels == label]
+        if len(own) >= 20 and own[1:] @ own[:-1] > 0.6 * (own @ own) > 1e-10 * _size(objective) ** 2:
+            notes.append(f"the residuals of {label} follow a pattern, so the intervals are too narrow")
     if not objective.exact:
         notes.append("the gradients are differences, as they are for timings, cycles and cleanings")
     # Gaussian errors whose size is estimated too. The weights' term lets fits with different weights be compared.

@@ -24,7 +24,8 @@ def headline_columns(runs: "Sweep") -> list[str]:
     if len(runs.columns) <= 9:
         return list(runs.columns)
     tank = list(runs.plant._structure.description.data.get("tanks", [""]))[-1]
-    return ([f"{tank}.{name}" for name in FAMILIAR if f"{tank}.{name}" in runs.columns] or list(runs.columns))[:6]
+    usual = [f"{tank}.{name}" for name in ("cleaning_interval", "TMP", *FAMILIAR)]
+    return ([name for name in usual if name in runs.columns] or list(runs.columns))[:6]
 
 
 def plot_sweep(runs: "Sweep", columns: Sequence[str] | None) -> Figure:

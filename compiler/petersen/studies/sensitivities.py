@@ -69,12 +69,12 @@ def sensitivity(
     atol: float = 1e-8,
     progress: Progress | None = None,
 ) -> Sensitivity:
-    """Of the steady state, or of a run. By default, to every model parameter; for Morris and Sobol, those with a range."""
+    """Of the steady state or a run. By default to the model's parameters; for Morris and Sobol, those with a range."""
     if method not in INDICES:
         raise InputError(f"the method must be local, morris or sobol, not {method}")
     if not results:
         raise InputError(f"name at least one result, such as {plant.columns[0]}")
-    columns, module = result_names(plant, results), plant.model
+    columns, module = result_names(plant, results, times), plant.model
     times = None if times is None else output_times(plant._structure, times, every)
     signals = plant._structure.description.parameters
     free = [name for name, signal in signals.items() if isinstance(signal, Setting) and name not in module._TIED]

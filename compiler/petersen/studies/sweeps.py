@@ -108,7 +108,7 @@ def sweep(
     if times is not None:
         times = output_times(plant._structure, times, every)
         plant._structure.check_files_cover(times[-1])
-    columns = result_names(plant, keep)
+    columns = result_names(plant, keep, times)
     shape = (count, 1 if times is None else len(times), len(columns))
     if np.prod(shape, dtype=float) > MOST_OUTPUT_NUMBERS:
         message = "{:,} members x {:,} times x {:,} columns are too many numbers to hold".format(*shape)
@@ -134,10 +134,14 @@ def sweep(
     return Sweep(plant, members, times, columns, errors, results)
 
 
-def result_names(plant: Plant, names: Sequence[str] | None) -> tuple[str, ...]:
-    for name in [names] if isinstance(names, str) else names or ():
+def result_names(plant: Plant, names: Sequence[str] | None, times: Any) -> tuple[str, ...]:
+    """Of a fouling model's results, a steady state has only the interval between cleanings."""
+    intervals = [name for name in plant.states if name.endswith(".cleaning_interval") and times is None]
+    plant = plant._unfouled if times is None and plant._structure.fouling else plant
+    chosen = tuple(dict.fromkeys([names] if isinstance(names, str) else names or (*plant.columns, *intervals)))
+    for name in (name for name in chosen if name not in intervals):
         plant._structure.quantity(name)
-    return tuple(dict.fromkeys([names] if isinstance(names, str) else names or plant.columns))
+    return chosen
 
 
 def portable_start(plant: Plant, start: Start) -> str | dict[str, float] | None:

@@ -73,6 +73,18 @@ class DataTable:
         named = (name for name in self.names if name != "T" and name.casefold() in (*_TIME_NAMES, *_TIME_UNITS))
         return any(named) or any(map(is_date, self.sheet.rows[self.rows[0]]))
 
+    def time_unit(self, column: int) -> str:
+        return self.units[column] or _TIME_UNITS.get(self.names[column].casefold(), "")
+
+    def numeric_names(self) -> list[str]:
+        """Of the columns that hold mostly numbers."""
+        columns = ([self.sheet.rows[row][column] for row in self.rows] for column in range(len(self.names)))
+        return [
+            n
+            for n, cells in zip(self.names, columns, strict=True)
+            if n and 2 * sum(map(is_number, cells)) > _count(cells)
+        ]
+
     def time_columns(self, name: str | None = None) -> tuple[int, ...]:
         """One column, or a date and then a clock time."""
         first = self.sheet.rows[self.rows[0]]
@@ -106,8 +118,7 @@ class DataTable:
                 days += [math.nan if value is None else value for value in clocks]
             times = self._converted(days - days[0], "d", unit, "time")
         else:
-            stated = file_unit or self.units[column] or _TIME_UNITS.get(self.names[column].casefold(), "")
-            times = self._converted(self.numbers(column), stated, unit, "time")
+            times = self._converted(self.numbers(column), file_unit or self.time_unit(column), unit, "time")
         for index in np.flatnonzero(np.isnan(times))[:1]:
             raise InputError(Diagnostic("this row has no time", self.sheet.locate(self.rows[index])))
         steps = np.diff(times)

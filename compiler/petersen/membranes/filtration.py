@@ -1,0 +1,171 @@
+"""A dead-end filtration test against the blocking laws and the cake model, all fitted as library matrices."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, InputError, PetersenError
+from petersen.membranes.formulas import LMH, density, read_temperature, viscosity
+from petersen.membranes.logs import Log
+from petersen.plant.fields import quantity
+from petersen.plant.membrane_reader import FLUX_UNIT
+from petersen.plant.plant import plant_from_data
+from petersen.studies.fitting import Fit, fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CAKE, FREE = "cake filtration", "free exponent"
+EXPONENTS = {CAKE: 0.0, "intermediate blocking": 1.0, "standard blocking": 1.5, "complete blocking": 2.0}
+
+
+@dataclass(frozen=True)
+class Test:
+    times: Any  # s
+    result: str  # V in m3/m2, J in L/(m2 h) or TMP in kPa
+    values: Any
+    volumes: Any  # m3/m2 at `times`
+    conditions: Mapping[str, float]  # dP, flux and T
+
+    def slopes(self) -> tuple[Any, Any]:
+        """V, and there dt/dV; at constant flux, the TMP in Pa over the flux, which follows the same laws."""
+        if self.result != "V":
+            return self.volumes, 1 / (
+                self.values * LMH
+            ) if self.result == "J" else 1000 * self.values / self.conditions["flux"]
+        stride = max(1, len(self.times) // 60)  # a balance's last digit swamps short intervals
+        times, volumes = self.times[::stride], self.volumes[::stride]
+        rising = np.diff(volumes) > 0
+        return ((volumes[1:] + volumes[:-1]) / 2)[rising], np.diff(times)[rising] / np.diff(volumes)[rising]
+
+
+@dataclass(frozen=True, eq=False)
+class Filtration:
+    fits: Mapping[str, Fit]  # the four laws by AIC, best first
+    free: Fit | None  # Hermia's law with its exponent n estimated too
+    solids: float | None  # kg/m3
+    notes: tuple[str, ...]
+    _test: Test
+
+    @property
+    def best(self) -> str:
+        return next(iter(self.fits))
+
+    @property
+    def alpha(self) -> tuple[float, float, float]:
+        """The specific resistance in m/kg with its 95 % interval; without `solids`, its product with them in 1/m2."""
+        cake = self.fits[CAKE]
+        return (cake.values["alpha"], *cake.intervals["alpha"])
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        from petersen.plant.plots import panels, save
+
+        test, (figure, (course, ruth)) = self._test, panels(2)
+        course.plot(test.times / 60, test.values, "k.", markersize=4, label="measured")
+        volumes, slopes = test.slopes()
+        ruth.plot(volumes, slopes if test.result != "TMP" else test.values, "k.", markersize=4)
+        for name, result in self.fits.items():
+            run = result.plant.simulate(np.linspace(test.times[0], test.times[-1], 300))
+            course.plot(run.times / 60, run[f"cell.{test.result}"], linewidth=1.2, label=name)
+            curve = run["cell.TMP"] if test.result == "TMP" else 1 / (np.maximum(run["cell.J"], 1e-9) * LMH)
+            ruth.plot(run["cell.V"], curve, linewidth=1.2)
+        labels = {"V": "V (m3/m2)", "J": "flux (L/(m2 h))", "TMP": "TMP (kPa)"}
+        course.set(xlabel="time (min)", ylabel=labels[test.result])
+        ruth.set(xlabel=labels["V"], ylabel=labels["TMP"] if test.result == "TMP" else "dt/dV (s/m)")
+        ruth.set_ylim(0, 1.3 * (test.values if test.result == "TMP" else slopes).max())
+        course.legend(frameon=False)
+        return save(figure, path)
+
+
+def analyse_filtration(
+    path: str | os.PathLike[str],
+    *,
+    area: Any = None,
+    pressure: Any = None,
+    flux: Any = None,
+    solids: Any = None,
+    temperature: Any = 20,
+    membrane_resistance: Any = None,
+    **reading: Any,
+) -> Filtration:
+    """Numbers are in m2, kPa, L/(m2 h), kg/m3, degC and 1/m. `reading` takes units, columns, sheet and decimal."""
+    test = _read_test(Log(path, **reading), area, pressure, flux, read_temperature(temperature))
+    concentration = None if solids is None else quantity(solids, "kg/m3", "the solids", "positive")
+    volumes, slopes = test.slopes()
+    if len(slopes) < 4 or not (slopes > 0).all() or not volumes[-1] > 0:
+        raise InputError(f"{path} needs at least five rows in which filtrate flows")
+    ends = max(1, len(slopes) // 10)
+    resistances = slopes * (test.conditions["dP"] or 1.0) / viscosity(temperature)
+    first, last = resistances[0], float(np.median(resistances[-ends:]))
+    known = {}
+    if membrane_resistance is not None:
+        first = known["R_m"] = quantity(membrane_resistance, "1/m", "the membrane's resistance", "positive")
+    rise = max(last / first, 1.01)
+
+    def attempt(model: str, fixed: Mapping[str, float], guesses: dict[str, float]) -> Fit:
+        data = {"model": model, "parameters": {**test.conditions, **known, **fixed}, "tanks": {"cell": {"volume": 1}}}
+        guesses = ({} if known else {"R_m": first}) | guesses
+        limits: dict[str, Any] = {n: (v / 1e4, v * 1e4) if n != "n" else (-2, 3) for n, v in guesses.items()}
+        measured = {"time": test.times, f"cell.{test.result}": test.values}
+        plant = plant_from_data(os.fspath(path), data, {}, {})
+        return fit(plant, measured, guesses, bounds=limits, log=set(guesses) - {"n"}, atol=1e-10)
+
+    def first_k(n: float) -> float:
+        return float((math.log(rise) if n == 1 else (rise ** (1 - n) - 1) / (1 - n)) / volumes[-1])
+
+    weight = concentration or 1.0
+    fits, notes = {CAKE: attempt("cake_filtration", {"C_B": weight}, {"alpha": first * first_k(0) / weight})}, []
+    for name, n in [*list(EXPONENTS.items())[1:], (FREE, None)]:
+        start = EXPONENTS[min(fits, key=lambda law: fits[law].aic)] if n is None else n
+        try:
+            fits[name] = attempt(
+                "hermia", {} if n is None else {"n": n}, {"k": first_k(start)} | ({"n": start} if n is None else {})
+            )
+        except PetersenError as error:
+            notes.append(f"{name} could not be fitted: {str(error).splitlines()[0].removeprefix('error: ')}")
+    free, ranked = fits.pop(FREE, None), dict(sorted(fits.items(), key=lambda item: item[1].aic))
+    if ranked[CAKE].aic > next(iter(ranked.values())).aic + 10:
+        notes.append("the cake model fits clearly worse than the best law, so its specific resistance means little")
+    return Filtration(ranked, free, concentration, (*notes, *ranked[CAKE].notes), test)
+
+
+def _read_test(log: Log, area: Any, pressure: Any, flux: Any, celsius: float) -> Test:
+    if pressure is not None and flux is not None:
+        raise InputError("a test runs at constant pressure or at constant flux; give one of them")
+    times, kind = log.seconds(), next((kind for kind in ("volume", "mass", "flux") if kind in log.places), "TMP")
+    kind = "TMP" if flux is not None else kind
+    if pressure is None and flux is None:
+        pressure = _if_constant(log, "TMP", "kPa")
+        flux = _if_constant(log, "flux", FLUX_UNIT) if pressure is None else None
+        kind = "TMP" if flux is not None else kind
+    if flux is None if kind == "TMP" else pressure is None:
+        needed = "the constant flux, --flux" if kind == "TMP" else "the constant pressure, --pressure"
+        log.values(kind, "")
+        raise InputError(Diagnostic(f"a log of {kind} needs {needed}", log.table.location))
+    values = log.values(kind, {"volume": "m3", "mass": "kg", "flux": FLUX_UNIT, "TMP": "kPa"}[kind])
+    times, values = times[~np.isnan(values)], values[~np.isnan(values)]
+    if kind == "TMP":
+        speed = quantity(flux, FLUX_UNIT, "the flux", "positive") * LMH
+        return Test(times, "TMP", values, speed * times, {"dP": 0.0, "flux": speed, "T": celsius})
+    conditions = {"dP": 1000 * quantity(pressure, "kPa", "the pressure", "positive"), "T": celsius}
+    if kind == "flux":
+        depths = np.diff(times, prepend=0.0) * (values + np.r_[values[0], values[:-1]]) / 2 * LMH
+        return Test(times, "J", values, np.cumsum(depths), conditions)
+    if area is None:
+        raise InputError(Diagnostic(f"a log of {kind} needs the membrane's area, --area", log.table.location))
+    values = values - (values[0] if times[0] == 0 else 0.0)  # the beaker's tare
+    values = values / quantity(area, "m2", "the area", "positive") / (density(celsius) if kind == "mass" else 1.0)
+    return Test(times, "V", values, values, conditions)
+
+
+def _if_constant(log: Log, kind: str, unit: str) -> float | None:
+    if kind not in log.places:
+        return None
+    low, middle, high = np.nanpercentile(log.values(kind, unit), [5, 50, 95])
+    return float(middle) if high - low < 0.1 * middle else None

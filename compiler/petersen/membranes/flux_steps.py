@@ -1,0 +1,71 @@
+"""The critical flux of a flux-step test."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from petersen.diagnostics import InputError
+from petersen.membranes.logs import Log
+from petersen.plant.fields import quantity
+from petersen.plant.membrane_reader import FLUX_UNIT
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Gholikandi and Khosravi (2012) give 0.5 with no unit. This one is assumed.
+THRESHOLD = "0.5 kPa/min"
+
+
+class Step(NamedTuple):
+    flux: float  # L/(m2 h)
+    tmp: float  # the mean, kPa
+    rise: float  # kPa/min
+
+
+@dataclass(frozen=True)
+class FluxSteps:
+    steps: tuple[Step, ...]
+    threshold: float  # kPa/min
+    critical: float | None  # the first flux that reaches the threshold, if any does
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        from petersen.plant.plots import panels, save
+
+        figure, (level, rise) = panels(2)
+        fluxes, pressures, rises = zip(*self.steps, strict=True)
+        level.plot(fluxes, pressures, "o-")
+        level.set(xlabel=f"flux ({FLUX_UNIT})", ylabel="mean TMP (kPa)")
+        rise.plot(fluxes, rises, "o-")
+        rise.axhline(self.threshold, color="grey", linestyle="--")
+        rise.set(xlabel=f"flux ({FLUX_UNIT})", ylabel="dTMP/dt (kPa/min)")
+        return save(figure, path)
+
+
+def critical_flux(
+    path: str | os.PathLike[str], threshold: Any = THRESHOLD, tolerance: float = 0.03, **reading: Any
+) -> FluxSteps:
+    """A step lasts while the flux stays within `tolerance` of its mean. Pauses and single rows are passed over."""
+    log, limit = Log(path, **reading), quantity(threshold, "kPa/min", "the threshold", "positive")
+    rows = np.column_stack([log.seconds() / 60, log.values("flux", FLUX_UNIT), log.values("TMP", "kPa")])
+    groups: list[list[Any]] = []
+    level = np.inf
+    for row in rows[~np.isnan(rows).any(axis=1)]:
+        if not groups or abs(row[1] - level) > tolerance * abs(level):
+            groups.append([])
+            level = row[1]
+        groups[-1].append(row)
+        level += (row[1] - level) / len(groups[-1])
+    steps = []
+    for group in groups:
+        minutes, fluxes, pressures = np.transpose(group[len(group) > 3 :])  # the first may lie in the jump
+        if len(minutes) > 1 and fluxes.mean() > 0:
+            steps.append(
+                Step(float(fluxes.mean()), float(pressures.mean()), float(np.polyfit(minutes, pressures, 1)[0]))
+            )
+    if len(steps) < 2 or sum(len(group) for group in groups if len(group) > 1) < 0.7 * len(rows):
+        raise InputError(f"{path} shows no steps of constant flux; if the flux is noisy, raise the tolerance")
+    return FluxSteps(tuple(steps), limit, next((step.flux for step in steps if step.rise >= limit * (1 - 1e-9)), None))
