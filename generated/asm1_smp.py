@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "c6d4f6ccd6a88636"
+FINGERPRINT = "14a0ccccf2148c73"
 NAME = 'asm1_smp'
 TITLE = 'ASM1-SMP: ASM1 with UAP and BAP that heterotrophs use directly'
 SOURCE = 'Lu et al. (2001)'
@@ -1781,3 +1782,51 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'Conservation of COD, N, charge is proved for all parameter values. It is a RECONSTRUCTION, not the original model: rebuilt from the review of Mannina et al. (2023); the original paper was not at hand. The original does not conserve COD; here the electron acceptor is derived, so it does.'
+_CELLS = {
+    (0, 1): ('-1/Y_H', False), (0, 4): ('1', False), (0, 7): ('1 + f_UAP - 1/Y_H', True), (0, 9): ('-i_XB', True),
+    (0, 12): ('-i_XB/14', True), (0, 14): ('f_UAP', False), (0, 16): ('mu_H*monod(S_S, K_S)*aerobic*X_BH', False),
+    (1, 1): ('-1/Y_H', False), (1, 4): ('1', False), (1, 8): ('(1 - Y_H - Y_H*f_UAP)/(Y_H*(COD_NO - COD_N2))', True),
+    (1, 9): ('-i_XB', True),
+    (1, 12): ('(Y_H + Y_H*f_UAP + Y_H*COD_N2*i_XB - 1 - Y_H*COD_NO*i_XB)/(14*Y_H*(COD_NO - COD_N2))', True),
+    (1, 13): ('(Y_H + Y_H*f_UAP - 1)/(Y_H*(COD_NO - COD_N2))', True), (1, 14): ('f_UAP', False),
+    (1, 16): ('mu_H*monod(S_S, K_S)*eta_g*anoxic*X_BH', False), (2, 5): ('1', False),
+    (2, 7): ('1 + f_UAP + COD_NO/Y_A', True), (2, 8): ('1/Y_A', False), (2, 9): ('-1/Y_A - i_XB', True),
+    (2, 12): ('-1/(7*Y_A) - i_XB/14', True), (2, 14): ('f_UAP', False),
+    (2, 16): ('mu_A*monod(S_NH, K_NH)*monod(S_O, K_OA)*X_BA', False), (3, 3): ('1 - f_P - f_BAP', True),
+    (3, 4): ('-1', False), (3, 6): ('f_P', False), (3, 11): ('i_XB - f_P*i_XP', True), (3, 15): ('f_BAP', False),
+    (3, 16): ('b_H*X_BH', False), (4, 3): ('1 - f_P - f_BAP', True), (4, 5): ('-1', False), (4, 6): ('f_P', False),
+    (4, 11): ('i_XB - f_P*i_XP', True), (4, 15): ('f_BAP', False), (4, 16): ('b_A*X_BA', False), (5, 9): ('1', True),
+    (5, 10): ('-1', False), (5, 12): ('1/14', True), (5, 16): ('k_a*S_ND*X_BH', False), (6, 1): ('1', True),
+    (6, 3): ('-1', False), (6, 16): ('k_h*monod(X_S/X_BH, K_X)*(aerobic + eta_h*anoxic)*X_BH', False),
+    (7, 10): ('1', True), (7, 11): ('-1', False),
+    (7, 16): ('k_h*X_ND*(aerobic + eta_h*anoxic)*X_BH/(K_X*X_BH + X_S)', False), (8, 4): ('Y_SMP', False),
+    (8, 7): ('Y_SMP - 1', True), (8, 9): ('-Y_SMP*i_XB', True), (8, 12): ('-Y_SMP*i_XB/14', True),
+    (8, 14): ('-1', False), (8, 16): ('use_of_SMP*S_UAP*aerobic', False), (9, 4): ('Y_SMP', False),
+    (9, 8): ('(1 - Y_SMP)/(COD_NO - COD_N2)', True), (9, 9): ('-Y_SMP*i_XB', True),
+    (9, 12): ('(Y_SMP + Y_SMP*COD_N2*i_XB - 1 - Y_SMP*COD_NO*i_XB)/(14*(COD_NO - COD_N2))', True),
+    (9, 13): ('(Y_SMP - 1)/(COD_NO - COD_N2)', True), (9, 14): ('-1', False),
+    (9, 16): ('use_of_SMP*S_UAP*eta_g*anoxic', False), (10, 4): ('Y_SMP', False), (10, 7): ('Y_SMP - 1', True),
+    (10, 9): ('-Y_SMP*i_XB', True), (10, 12): ('-Y_SMP*i_XB/14', True), (10, 15): ('-1', False),
+    (10, 16): ('use_of_SMP*S_BAP*aerobic', False), (11, 4): ('Y_SMP', False),
+    (11, 8): ('(1 - Y_SMP)/(COD_NO - COD_N2)', True), (11, 9): ('-Y_SMP*i_XB', True),
+    (11, 12): ('(Y_SMP + Y_SMP*COD_N2*i_XB - 1 - Y_SMP*COD_NO*i_XB)/(14*(COD_NO - COD_N2))', True),
+    (11, 13): ('(Y_SMP - 1)/(COD_NO - COD_N2)', True), (11, 15): ('-1', False),
+    (11, 16): ('use_of_SMP*S_BAP*eta_g*anoxic', False),
+}

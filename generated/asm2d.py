@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "a32cc82d1cbc10e9"
+FINGERPRINT = "926cf442a3e3b88d"
 NAME = 'asm2d'
 TITLE = 'ASM2d: Activated Sludge Model No. 2d'
 SOURCE = 'Henze et al. (2000)'
@@ -3161,3 +3162,91 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'Conservation of COD, N, P, charge, TSS is proved for all parameter values.'
+_CELLS = {
+    (0, 1): ('1 - f_SI', False), (0, 3): ('i_NXS + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (0, 5): ('i_PXS + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (0, 6): ('f_SI', False),
+    (0, 7): ('i_NXS/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PXS/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (0, 10): ('-1', False), (0, 16): ('-i_TSSXS', True), (0, 19): ('hydrolysis*aerobic', False),
+    (1, 1): ('1 - f_SI', False), (1, 3): ('i_NXS + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (1, 5): ('i_PXS + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (1, 6): ('f_SI', False),
+    (1, 7): ('i_NXS/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PXS/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (1, 10): ('-1', False), (1, 16): ('-i_TSSXS', True), (1, 19): ('hydrolysis*anoxic', False),
+    (2, 1): ('1 - f_SI', False), (2, 3): ('i_NXS + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (2, 5): ('i_PXS + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (2, 6): ('f_SI', False),
+    (2, 7): ('i_NXS/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PXS/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (2, 10): ('-1', False), (2, 16): ('-i_TSSXS', True), (2, 19): ('hydrolysis*anaerobic', False),
+    (3, 0): ('1 - 1/Y_H', True), (3, 1): ('-1/Y_H', False), (3, 3): ('i_NSF/Y_H - i_NBM', True),
+    (3, 5): ('i_PSF/Y_H - i_PBM', True), (3, 7): ('(i_NSF/14 - 3*i_PSF/62)/Y_H + 3*i_PBM/62 - i_NBM/14', True),
+    (3, 11): ('1', False), (3, 16): ('i_TSSBM', True), (3, 19): ('growth_on_S_F*aerobic_H', False),
+    (4, 0): ('1 - 1/Y_H', True), (4, 2): ('-1/Y_H', False), (4, 3): ('-i_NBM', True), (4, 5): ('-i_PBM', True),
+    (4, 7): ('1/64/Y_H + 3*i_PBM/62 - i_NBM/14', True), (4, 11): ('1', False), (4, 16): ('i_TSSBM', True),
+    (4, 19): ('growth_on_S_A*aerobic_H', False), (5, 1): ('-1/Y_H', False), (5, 3): ('i_NSF/Y_H - i_NBM', True),
+    (5, 4): ('0.35 - 0.35/Y_H', True), (5, 5): ('i_PSF/Y_H - i_PBM', True),
+    (5, 7): ('(0.025 + i_NSF/14 - 3*i_PSF/62)/Y_H + 3*i_PBM/62 - 0.025 - i_NBM/14', True),
+    (5, 8): ('0.35/Y_H - 0.35', True), (5, 11): ('1', False), (5, 16): ('i_TSSBM', True),
+    (5, 19): ('growth_on_S_F*anoxic_H', False), (6, 2): ('-1/Y_H', False), (6, 3): ('-i_NBM', True),
+    (6, 4): ('0.35 - 0.35/Y_H', True), (6, 5): ('-i_PBM', True),
+    (6, 7): ('0.040625/Y_H + 3*i_PBM/62 - 0.025 - i_NBM/14', True), (6, 8): ('0.35/Y_H - 0.35', True),
+    (6, 11): ('1', False), (6, 16): ('i_TSSBM', True), (6, 19): ('growth_on_S_A*anoxic_H', False),
+    (7, 1): ('-1', False), (7, 2): ('1', False), (7, 3): ('i_NSF', True), (7, 5): ('i_PSF', True),
+    (7, 7): ('i_NSF/14 - 1/64 - 3*i_PSF/62', True),
+    (7, 19): ('q_fe*inhibit(S_O2, K_O2_H)*inhibit(S_NO3, K_NO3_H)*monod(S_F, K_fe)*monod(S_ALK, K_ALK_H)*X_H', False),
+    (8, 3): ('i_NBM + f_XI*i_NXS - i_NXS - f_XI*i_NXI', True),
+    (8, 5): ('i_PBM + f_XI*i_PXS - i_PXS - f_XI*i_PXI', True),
+    (8, 7): ('i_NBM/14 + 3*i_PXS/62 + f_XI*i_NXS/14 + 3*f_XI*i_PXI/62 - i_NXS/14 - 3*i_PBM/62 - f_XI*i_NXI/14 - 3*f_XI*i_PXS/62', True),
+    (8, 9): ('f_XI', False), (8, 10): ('1 - f_XI', False), (8, 11): ('-1', False),
+    (8, 16): ('i_TSSXS + f_XI*i_TSSXI - i_TSSBM - f_XI*i_TSSXS', True), (8, 19): ('b_H*X_H', False),
+    (9, 2): ('-1', False), (9, 5): ('Y_PO4', True), (9, 7): ('1/64 - Y_PO4/62', True), (9, 13): ('-Y_PO4', False),
+    (9, 14): ('1', False), (9, 16): ('(60 - 323*Y_PO4)/100', True),
+    (9, 19): ('q_PHA*monod(S_A, K_A_PAO)*alkalinity_PAO*monod(X_PP/X_PAO, K_PP)*X_PAO', False),
+    (10, 0): ('-Y_PHA', True), (10, 5): ('-1', True), (10, 7): ('1/62', True), (10, 13): ('1', False),
+    (10, 14): ('-Y_PHA', False), (10, 16): ('(323 - 60*Y_PHA)/100', True),
+    (10, 19): ('storage_of_X_PP*aerobic_PAO', False), (11, 4): ('-0.35*Y_PHA', True), (11, 5): ('-1', True),
+    (11, 7): ('1/62 + Y_PHA/40', True), (11, 8): ('0.35*Y_PHA', True), (11, 13): ('1', False),
+    (11, 14): ('-Y_PHA', False), (11, 16): ('(323 - 60*Y_PHA)/100', True),
+    (11, 19): ('storage_of_X_PP*anoxic_PAO', False), (12, 0): ('1 - 1/Y_PAO', True), (12, 3): ('-i_NBM', True),
+    (12, 5): ('-i_PBM', True), (12, 7): ('3*i_PBM/62 - i_NBM/14', True), (12, 12): ('1', False),
+    (12, 14): ('-1/Y_PAO', False), (12, 16): ('i_TSSBM - 0.6/Y_PAO', True),
+    (12, 19): ('growth_of_X_PAO*aerobic_PAO', False), (13, 3): ('-i_NBM', True), (13, 4): ('0.35 - 0.35/Y_PAO', True),
+    (13, 5): ('-i_PBM', True), (13, 7): ('0.025/Y_PAO + 3*i_PBM/62 - 0.025 - i_NBM/14', True),
+    (13, 8): ('0.35/Y_PAO - 0.35', True), (13, 12): ('1', False), (13, 14): ('-1/Y_PAO', False),
+    (13, 16): ('i_TSSBM - 0.6/Y_PAO', True), (13, 19): ('growth_of_X_PAO*anoxic_PAO', False),
+    (14, 3): ('i_NBM + f_XI*i_NXS - i_NXS - f_XI*i_NXI', True),
+    (14, 5): ('i_PBM + f_XI*i_PXS - i_PXS - f_XI*i_PXI', True),
+    (14, 7): ('i_NBM/14 + 3*i_PXS/62 + f_XI*i_NXS/14 + 3*f_XI*i_PXI/62 - i_NXS/14 - 3*i_PBM/62 - f_XI*i_NXI/14 - 3*f_XI*i_PXS/62', True),
+    (14, 9): ('f_XI', False), (14, 10): ('1 - f_XI', False), (14, 12): ('-1', False),
+    (14, 16): ('i_TSSXS + f_XI*i_TSSXI - i_TSSBM - f_XI*i_TSSXS', True),
+    (14, 19): ('b_PAO*alkalinity_PAO*X_PAO', False), (15, 5): ('1', True), (15, 7): ('-1/62', True),
+    (15, 13): ('-1', False), (15, 16): ('-3.23', True), (15, 19): ('b_PP*alkalinity_PAO*X_PP', False),
+    (16, 2): ('1', False), (16, 7): ('-1/64', True), (16, 14): ('-1', False), (16, 16): ('-0.6', True),
+    (16, 19): ('b_PHA*alkalinity_PAO*X_PHA', False), (17, 0): ('1 - 32/(7*Y_A)', True),
+    (17, 3): ('-1/Y_A - i_NBM', True), (17, 4): ('1/Y_A', False), (17, 5): ('-i_PBM', True),
+    (17, 7): ('3*i_PBM/62 - 1/(7*Y_A) - i_NBM/14', True), (17, 15): ('1', False), (17, 16): ('i_TSSBM', True),
+    (17, 19): ('mu_AUT*monod(S_O2, K_O2_AUT)*monod(S_NH4, K_NH4_AUT)*monod(S_PO4, K_P_AUT)*monod(S_ALK, K_ALK_AUT)*X_AUT', False),
+    (18, 3): ('i_NBM + f_XI*i_NXS - i_NXS - f_XI*i_NXI', True),
+    (18, 5): ('i_PBM + f_XI*i_PXS - i_PXS - f_XI*i_PXI', True),
+    (18, 7): ('i_NBM/14 + 3*i_PXS/62 + f_XI*i_NXS/14 + 3*f_XI*i_PXI/62 - i_NXS/14 - 3*i_PBM/62 - f_XI*i_NXI/14 - 3*f_XI*i_PXS/62', True),
+    (18, 9): ('f_XI', False), (18, 10): ('1 - f_XI', False), (18, 15): ('-1', False),
+    (18, 16): ('i_TSSXS + f_XI*i_TSSXI - i_TSSBM - f_XI*i_TSSXS', True), (18, 19): ('b_AUT*X_AUT', False),
+    (19, 5): ('-1', False), (19, 7): ('3/62', True), (19, 16): ('1/i_PMeP - 3.45', True), (19, 17): ('-3.45', False),
+    (19, 18): ('1/i_PMeP', True), (19, 19): ('k_PRE*S_PO4*X_MeOH', False), (20, 5): ('1', False),
+    (20, 7): ('-3/62', True), (20, 16): ('3.45 - 1/i_PMeP', True), (20, 17): ('3.45', False),
+    (20, 18): ('-1/i_PMeP', True), (20, 19): ('k_RED*monod(S_ALK, K_ALK_PRE)*X_MeP', False),
+}

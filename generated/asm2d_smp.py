@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "edda55ea96e72228"
+FINGERPRINT = "b2da5567dee06698"
 NAME = 'asm2d_smp'
 TITLE = 'ASM2dSMP: ASM2d with soluble microbial products'
 SOURCE = 'Jiang et al. (2008)'
@@ -3695,3 +3696,126 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'Conservation of COD, N, P, charge, TSS is proved for all parameter values.'
+_CELLS = {
+    (0, 1): ('1 - f_SI', False), (0, 3): ('i_NXS + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (0, 5): ('i_PXS + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (0, 6): ('f_SI', False),
+    (0, 7): ('i_NXS/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PXS/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (0, 10): ('-1', False), (0, 16): ('-i_TSSXS', True), (0, 21): ('hydrolysis*aerobic', False),
+    (1, 1): ('1 - f_SI', False), (1, 3): ('i_NXS + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (1, 5): ('i_PXS + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (1, 6): ('f_SI', False),
+    (1, 7): ('i_NXS/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PXS/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (1, 10): ('-1', False), (1, 16): ('-i_TSSXS', True), (1, 21): ('hydrolysis*anoxic', False),
+    (2, 1): ('1 - f_SI', False), (2, 3): ('i_NXS + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (2, 5): ('i_PXS + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (2, 6): ('f_SI', False),
+    (2, 7): ('i_NXS/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PXS/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (2, 10): ('-1', False), (2, 16): ('-i_TSSXS', True), (2, 21): ('hydrolysis*anaerobic', False),
+    (3, 0): ('(f_UAP - 1)/Y_H + 1', True), (3, 1): ('-1/Y_H', False),
+    (3, 3): ('(i_NSF - f_UAP*i_NSMP)/Y_H - i_NBM', True), (3, 5): ('(i_PSF - f_UAP*i_PSMP)/Y_H - i_PBM', True),
+    (3, 7): ('(i_NSF/14 + 3*f_UAP*i_PSMP/62 - 3*i_PSF/62 - f_UAP*i_NSMP/14)/Y_H + 3*i_PBM/62 - i_NBM/14', True),
+    (3, 11): ('1', False), (3, 16): ('i_TSSBM', True), (3, 20): ('f_UAP/Y_H', False),
+    (3, 21): ('growth_on_S_F*aerobic_H', False), (4, 0): ('(f_UAP - 1)/Y_H + 1', True), (4, 2): ('-1/Y_H', False),
+    (4, 3): ('-i_NBM - f_UAP*i_NSMP/Y_H', True), (4, 5): ('-i_PBM - f_UAP*i_PSMP/Y_H', True),
+    (4, 7): ('(1/64 + 3*f_UAP*i_PSMP/62 - f_UAP*i_NSMP/14)/Y_H + 3*i_PBM/62 - i_NBM/14', True), (4, 11): ('1', False),
+    (4, 16): ('i_TSSBM', True), (4, 20): ('f_UAP/Y_H', False), (4, 21): ('growth_on_S_A*aerobic_H', False),
+    (5, 1): ('-1/Y_H', False), (5, 3): ('(i_NSF - f_UAP*i_NSMP)/Y_H - i_NBM', True),
+    (5, 4): ('0.35*(f_UAP - 1)/Y_H + 0.35', True), (5, 5): ('(i_PSF - f_UAP*i_PSMP)/Y_H - i_PBM', True),
+    (5, 7): ('(0.025 + i_NSF/14 + 3*f_UAP*i_PSMP/62 - f_UAP/40 - 3*i_PSF/62 - f_UAP*i_NSMP/14)/Y_H + 3*i_PBM/62 - 0.025 - i_NBM/14', True),
+    (5, 8): ('0.35*(1 - f_UAP)/Y_H - 0.35', True), (5, 11): ('1', False), (5, 16): ('i_TSSBM', True),
+    (5, 20): ('f_UAP/Y_H', False), (5, 21): ('growth_on_S_F*anoxic_H', False), (6, 2): ('-1/Y_H', False),
+    (6, 3): ('-i_NBM - f_UAP*i_NSMP/Y_H', True), (6, 4): ('0.35*(f_UAP - 1)/Y_H + 0.35', True),
+    (6, 5): ('-i_PBM - f_UAP*i_PSMP/Y_H', True),
+    (6, 7): ('(0.040625 + 3*f_UAP*i_PSMP/62 - f_UAP/40 - f_UAP*i_NSMP/14)/Y_H + 3*i_PBM/62 - 0.025 - i_NBM/14', True),
+    (6, 8): ('0.35*(1 - f_UAP)/Y_H - 0.35', True), (6, 11): ('1', False), (6, 16): ('i_TSSBM', True),
+    (6, 20): ('f_UAP/Y_H', False), (6, 21): ('growth_on_S_A*anoxic_H', False), (7, 1): ('-1', False),
+    (7, 2): ('1', False), (7, 3): ('i_NSF', True), (7, 5): ('i_PSF', True),
+    (7, 7): ('i_NSF/14 - 1/64 - 3*i_PSF/62', True),
+    (7, 21): ('q_fe*inhibit(S_O2, K_O2_H)*inhibit(S_NO3, K_NO3_H)*monod(S_F, K_fe)*monod(S_ALK, K_ALK_H)*X_H', False),
+    (8, 3): ('i_NBM + f_XI*i_NXS + f_BAP*i_NXS - i_NXS - f_XI*i_NXI - f_BAP*i_NSMP', True),
+    (8, 5): ('i_PBM + f_XI*i_PXS + f_BAP*i_PXS - i_PXS - f_XI*i_PXI - f_BAP*i_PSMP', True),
+    (8, 7): ('i_NBM/14 + 3*i_PXS/62 + f_XI*i_NXS/14 + f_BAP*i_NXS/14 + 3*f_XI*i_PXI/62 + 3*f_BAP*i_PSMP/62 - i_NXS/14 - 3*i_PBM/62 - f_XI*i_NXI/14 - f_BAP*i_NSMP/14 - 3*f_XI*i_PXS/62 - 3*f_BAP*i_PXS/62', True),
+    (8, 9): ('f_XI', False), (8, 10): ('1 - f_XI - f_BAP', False), (8, 11): ('-1', False),
+    (8, 16): ('i_TSSXS + f_XI*i_TSSXI - i_TSSBM - f_XI*i_TSSXS - f_BAP*i_TSSXS', True), (8, 19): ('f_BAP', False),
+    (8, 21): ('b_H*X_H', False), (9, 2): ('-1', False), (9, 5): ('Y_PO4', True), (9, 7): ('1/64 - Y_PO4/62', True),
+    (9, 13): ('-Y_PO4', False), (9, 14): ('1', False), (9, 16): ('(60 - 323*Y_PO4)/100', True),
+    (9, 21): ('q_PHA*monod(S_A, K_A_PAO)*alkalinity_PAO*monod(X_PP/X_PAO, K_PP)*X_PAO', False),
+    (10, 0): ('-Y_PHA', True), (10, 5): ('-1', True), (10, 7): ('1/62', True), (10, 13): ('1', False),
+    (10, 14): ('-Y_PHA', False), (10, 16): ('(323 - 60*Y_PHA)/100', True),
+    (10, 21): ('storage_of_X_PP*aerobic_PAO', False), (11, 4): ('-0.35*Y_PHA', True), (11, 5): ('-1', True),
+    (11, 7): ('1/62 + Y_PHA/40', True), (11, 8): ('0.35*Y_PHA', True), (11, 13): ('1', False),
+    (11, 14): ('-Y_PHA', False), (11, 16): ('(323 - 60*Y_PHA)/100', True),
+    (11, 21): ('storage_of_X_PP*anoxic_PAO', False), (12, 0): ('(f_UAP - 1)/Y_PAO + 1', True),
+    (12, 3): ('-i_NBM - f_UAP*i_NSMP/Y_PAO', True), (12, 5): ('-i_PBM - f_UAP*i_PSMP/Y_PAO', True),
+    (12, 7): ('3*i_PBM/62 + (3*f_UAP*i_PSMP/62 - f_UAP*i_NSMP/14)/Y_PAO - i_NBM/14', True), (12, 12): ('1', False),
+    (12, 14): ('-1/Y_PAO', False), (12, 16): ('i_TSSBM - 0.6/Y_PAO', True), (12, 20): ('f_UAP/Y_PAO', False),
+    (12, 21): ('growth_of_X_PAO*aerobic_PAO', False), (13, 3): ('-i_NBM - f_UAP*i_NSMP/Y_PAO', True),
+    (13, 4): ('0.35*(f_UAP - 1)/Y_PAO + 0.35', True), (13, 5): ('-i_PBM - f_UAP*i_PSMP/Y_PAO', True),
+    (13, 7): ('(0.025 + 3*f_UAP*i_PSMP/62 - f_UAP/40 - f_UAP*i_NSMP/14)/Y_PAO + 3*i_PBM/62 - 0.025 - i_NBM/14', True),
+    (13, 8): ('0.35*(1 - f_UAP)/Y_PAO - 0.35', True), (13, 12): ('1', False), (13, 14): ('-1/Y_PAO', False),
+    (13, 16): ('i_TSSBM - 0.6/Y_PAO', True), (13, 20): ('f_UAP/Y_PAO', False),
+    (13, 21): ('growth_of_X_PAO*anoxic_PAO', False),
+    (14, 3): ('i_NBM + f_XI*i_NXS + f_BAP*i_NXS - i_NXS - f_XI*i_NXI - f_BAP*i_NSMP', True),
+    (14, 5): ('i_PBM + f_XI*i_PXS + f_BAP*i_PXS - i_PXS - f_XI*i_PXI - f_BAP*i_PSMP', True),
+    (14, 7): ('i_NBM/14 + 3*i_PXS/62 + f_XI*i_NXS/14 + f_BAP*i_NXS/14 + 3*f_XI*i_PXI/62 + 3*f_BAP*i_PSMP/62 - i_NXS/14 - 3*i_PBM/62 - f_XI*i_NXI/14 - f_BAP*i_NSMP/14 - 3*f_XI*i_PXS/62 - 3*f_BAP*i_PXS/62', True),
+    (14, 9): ('f_XI', False), (14, 10): ('1 - f_XI - f_BAP', False), (14, 12): ('-1', False),
+    (14, 16): ('i_TSSXS + f_XI*i_TSSXI - i_TSSBM - f_XI*i_TSSXS - f_BAP*i_TSSXS', True), (14, 19): ('f_BAP', False),
+    (14, 21): ('b_PAO*alkalinity_PAO*X_PAO', False), (15, 5): ('1', True), (15, 7): ('-1/62', True),
+    (15, 13): ('-1', False), (15, 16): ('-3.23', True), (15, 21): ('b_PP*alkalinity_PAO*X_PP', False),
+    (16, 2): ('1', False), (16, 7): ('-1/64', True), (16, 14): ('-1', False), (16, 16): ('-0.6', True),
+    (16, 21): ('b_PHA*alkalinity_PAO*X_PHA', False), (17, 0): ('(7*f_UAP - 32)/(7*Y_A) + 1', True),
+    (17, 3): ('-(1 + f_UAP*i_NSMP)/Y_A - i_NBM', True), (17, 4): ('1/Y_A', False),
+    (17, 5): ('-i_PBM - f_UAP*i_PSMP/Y_A', True),
+    (17, 7): ('(3*f_UAP*i_PSMP/62 - 1/7 - f_UAP*i_NSMP/14)/Y_A + 3*i_PBM/62 - i_NBM/14', True), (17, 15): ('1', False),
+    (17, 16): ('i_TSSBM', True), (17, 20): ('f_UAP/Y_A', False),
+    (17, 21): ('mu_AUT*monod(S_O2, K_O2_AUT)*monod(S_NH4, K_NH4_AUT)*monod(S_PO4, K_P_AUT)*monod(S_ALK, K_ALK_AUT)*X_AUT', False),
+    (18, 3): ('i_NBM + f_XI*i_NXS + f_BAP*i_NXS - i_NXS - f_XI*i_NXI - f_BAP*i_NSMP', True),
+    (18, 5): ('i_PBM + f_XI*i_PXS + f_BAP*i_PXS - i_PXS - f_XI*i_PXI - f_BAP*i_PSMP', True),
+    (18, 7): ('i_NBM/14 + 3*i_PXS/62 + f_XI*i_NXS/14 + f_BAP*i_NXS/14 + 3*f_XI*i_PXI/62 + 3*f_BAP*i_PSMP/62 - i_NXS/14 - 3*i_PBM/62 - f_XI*i_NXI/14 - f_BAP*i_NSMP/14 - 3*f_XI*i_PXS/62 - 3*f_BAP*i_PXS/62', True),
+    (18, 9): ('f_XI', False), (18, 10): ('1 - f_XI - f_BAP', False), (18, 15): ('-1', False),
+    (18, 16): ('i_TSSXS + f_XI*i_TSSXI - i_TSSBM - f_XI*i_TSSXS - f_BAP*i_TSSXS', True), (18, 19): ('f_BAP', False),
+    (18, 21): ('b_AUT*X_AUT', False), (19, 5): ('-1', False), (19, 7): ('3/62', True),
+    (19, 16): ('1/i_PMeP - 3.45', True), (19, 17): ('-3.45', False), (19, 18): ('1/i_PMeP', True),
+    (19, 21): ('k_PRE*S_PO4*X_MeOH', False), (20, 5): ('1', False), (20, 7): ('-3/62', True),
+    (20, 16): ('3.45 - 1/i_PMeP', True), (20, 17): ('3.45', False), (20, 18): ('-1/i_PMeP', True),
+    (20, 21): ('k_RED*monod(S_ALK, K_ALK_PRE)*X_MeP', False), (21, 1): ('1 - f_SI', False),
+    (21, 3): ('i_NSMP + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (21, 5): ('i_PSMP + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (21, 6): ('f_SI', False),
+    (21, 7): ('i_NSMP/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PSMP/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (21, 19): ('-1', False), (21, 21): ('k_h_BAP*aerobic*S_BAP*X_H', False), (22, 1): ('1 - f_SI', False),
+    (22, 3): ('i_NSMP + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (22, 5): ('i_PSMP + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (22, 6): ('f_SI', False),
+    (22, 7): ('i_NSMP/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PSMP/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (22, 19): ('-1', False), (22, 21): ('k_h_BAP*anoxic*S_BAP*X_H', False), (23, 1): ('1 - f_SI', False),
+    (23, 3): ('i_NSMP + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (23, 5): ('i_PSMP + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (23, 6): ('f_SI', False),
+    (23, 7): ('i_NSMP/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PSMP/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (23, 19): ('-1', False), (23, 21): ('k_h_BAP*anaerobic*S_BAP*X_H', False), (24, 1): ('1 - f_SI', False),
+    (24, 3): ('i_NSMP + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (24, 5): ('i_PSMP + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (24, 6): ('f_SI', False),
+    (24, 7): ('i_NSMP/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PSMP/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (24, 20): ('-1', False), (24, 21): ('k_h_UAP*aerobic*S_UAP*X_H', False), (25, 1): ('1 - f_SI', False),
+    (25, 3): ('i_NSMP + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (25, 5): ('i_PSMP + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (25, 6): ('f_SI', False),
+    (25, 7): ('i_NSMP/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PSMP/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (25, 20): ('-1', False), (25, 21): ('k_h_UAP*anoxic*S_UAP*X_H', False), (26, 1): ('1 - f_SI', False),
+    (26, 3): ('i_NSMP + f_SI*i_NSF - i_NSF - f_SI*i_NSI', True),
+    (26, 5): ('i_PSMP + f_SI*i_PSF - i_PSF - f_SI*i_PSI', True), (26, 6): ('f_SI', False),
+    (26, 7): ('i_NSMP/14 + 3*i_PSF/62 + f_SI*i_NSF/14 + 3*f_SI*i_PSI/62 - i_NSF/14 - 3*i_PSMP/62 - f_SI*i_NSI/14 - 3*f_SI*i_PSF/62', True),
+    (26, 20): ('-1', False), (26, 21): ('k_h_UAP*anaerobic*S_UAP*X_H', False),
+}

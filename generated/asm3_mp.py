@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "7614612b19871275"
+FINGERPRINT = "6445d9a11785e9b8"
 NAME = 'asm3_mp'
 TITLE = 'ASM3-MP: ASM3 with one microbial product, from decay'
 SOURCE = 'Oliveira-Esquerre et al. (2006)'
@@ -2095,3 +2096,60 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'Conservation of COD, N, charge, SS is proved for all parameter values. It is a RECONSTRUCTION, not the original model: rebuilt from the review of Mannina et al. (2023); the original paper was not at hand. Every added value is assumed.'
+_CELLS = {
+    (0, 1): ('f_SI', False), (0, 2): ('1 - f_SI', True), (0, 3): ('i_NXS + f_SI*i_NSS - i_NSS - f_SI*i_NSI', True),
+    (0, 6): ('(i_NXS + f_SI*i_NSS - i_NSS - f_SI*i_NSI)/14', True), (0, 8): ('-1', False), (0, 12): ('-i_SSXS', True),
+    (0, 14): ('k_H*monod(X_S/X_H, K_X)*X_H', False), (1, 0): ('Y_STO_O2 - 1', True), (1, 2): ('-1', False),
+    (1, 3): ('i_NSS', True), (1, 6): ('i_NSS/14', True), (1, 10): ('Y_STO_O2', False),
+    (1, 12): ('Y_STO_O2*i_SSSTO', True), (1, 14): ('storage*aerobic', False), (2, 2): ('-1', False),
+    (2, 3): ('i_NSS', True), (2, 4): ('0.35*(1 - Y_STO_NOX)', True), (2, 5): ('0.35*(Y_STO_NOX - 1)', True),
+    (2, 6): ('0.025 + i_NSS/14 - Y_STO_NOX/40', True), (2, 10): ('Y_STO_NOX', False),
+    (2, 12): ('Y_STO_NOX*i_SSSTO', True), (2, 14): ('storage*eta_NOX*anoxic', False), (3, 0): ('1 - 1/Y_H_O2', True),
+    (3, 3): ('-i_NBM', True), (3, 6): ('-i_NBM/14', True), (3, 9): ('1', False), (3, 10): ('-1/Y_H_O2', False),
+    (3, 12): ('i_SSBM - i_SSSTO/Y_H_O2', True), (3, 14): ('growth*aerobic', False), (4, 3): ('-i_NBM', True),
+    (4, 4): ('0.35/Y_H_NOX - 0.35', True), (4, 5): ('0.35 - 0.35/Y_H_NOX', True),
+    (4, 6): ('0.025/Y_H_NOX - 0.025 - i_NBM/14', True), (4, 9): ('1', False), (4, 10): ('-1/Y_H_NOX', False),
+    (4, 12): ('i_SSBM - i_SSSTO/Y_H_NOX', True), (4, 14): ('growth*eta_NOX*anoxic', False),
+    (5, 0): ('f_XI + f_MP - 1', True), (5, 3): ('i_NBM - f_XI*i_NXI', True), (5, 6): ('(i_NBM - f_XI*i_NXI)/14', True),
+    (5, 7): ('f_XI', False), (5, 9): ('-1', False), (5, 12): ('f_XI*i_SSXI - i_SSBM', True), (5, 13): ('f_MP', False),
+    (5, 14): ('b_H_O2*aerobic*X_H', False), (6, 3): ('i_NBM - f_XI*i_NXI', True),
+    (6, 4): ('0.35*(1 - f_XI - f_MP)', True), (6, 5): ('0.35*(f_XI + f_MP - 1)', True),
+    (6, 6): ('0.025 + i_NBM/14 - f_XI/40 - f_MP/40 - f_XI*i_NXI/14', True), (6, 7): ('f_XI', False),
+    (6, 9): ('-1', False), (6, 12): ('f_XI*i_SSXI - i_SSBM', True), (6, 13): ('f_MP', False),
+    (6, 14): ('b_H_NOX*anoxic*X_H', False), (7, 0): ('-1', True), (7, 10): ('-1', False), (7, 12): ('-i_SSSTO', True),
+    (7, 14): ('b_STO_O2*aerobic*X_STO', False), (8, 4): ('0.35', True), (8, 5): ('-0.35', True),
+    (8, 6): ('0.025', True), (8, 10): ('-1', False), (8, 12): ('-i_SSSTO', True),
+    (8, 14): ('b_STO_NOX*anoxic*X_STO', False), (9, 0): ('1 - 32/(7*Y_A)', True), (9, 3): ('-1/Y_A - i_NBM', True),
+    (9, 5): ('1/Y_A', False), (9, 6): ('-1/(7*Y_A) - i_NBM/14', True), (9, 11): ('1', False), (9, 12): ('i_SSBM', True),
+    (9, 14): ('mu_A*monod(S_O2, K_A_O2)*monod(S_NH4, K_A_NH4)*monod(S_ALK, K_A_ALK)*X_A', False),
+    (10, 0): ('f_XI + f_MP - 1', True), (10, 3): ('i_NBM - f_XI*i_NXI', True),
+    (10, 6): ('(i_NBM - f_XI*i_NXI)/14', True), (10, 7): ('f_XI', False), (10, 11): ('-1', False),
+    (10, 12): ('f_XI*i_SSXI - i_SSBM', True), (10, 13): ('f_MP', False),
+    (10, 14): ('b_A_O2*monod(S_O2, K_A_O2)*X_A', False), (11, 3): ('i_NBM - f_XI*i_NXI', True),
+    (11, 4): ('0.35*(1 - f_XI - f_MP)', True), (11, 5): ('0.35*(f_XI + f_MP - 1)', True),
+    (11, 6): ('0.025 + i_NBM/14 - f_XI/40 - f_MP/40 - f_XI*i_NXI/14', True), (11, 7): ('f_XI', False),
+    (11, 11): ('-1', False), (11, 12): ('f_XI*i_SSXI - i_SSBM', True), (11, 13): ('f_MP', False),
+    (11, 14): ('b_A_NOX*inhibit(S_O2, K_A_O2)*monod(S_NOX, K_NOX)*X_A', False), (12, 0): ('Y_MP - 1', True),
+    (12, 3): ('-Y_MP*i_NBM', True), (12, 6): ('-Y_MP*i_NBM/14', True), (12, 9): ('Y_MP', False),
+    (12, 12): ('Y_MP*i_SSBM', True), (12, 13): ('-1', False), (12, 14): ('use_of_MP*aerobic', False),
+    (13, 3): ('-Y_MP*i_NBM', True), (13, 4): ('0.35*(1 - Y_MP)', True), (13, 5): ('0.35*(Y_MP - 1)', True),
+    (13, 6): ('0.025 - Y_MP/40 - Y_MP*i_NBM/14', True), (13, 9): ('Y_MP', False), (13, 12): ('Y_MP*i_SSBM', True),
+    (13, 13): ('-1', False), (13, 14): ('use_of_MP*eta_NOX*anoxic', False),
+}

@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "f6bf7b7424482a31"
+FINGERPRINT = "c729d76f5463669a"
 NAME = 'ces_asm1'
 TITLE = 'CES-ASM1: ASM1 with soluble microbial products and extracellular polymers'
 SOURCE = 'Janus and Ulanicki (2015)'
@@ -1902,3 +1903,60 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'Conservation of COD, N, charge is proved for all parameter values.'
+_CELLS = {
+    (0, 13): ('1', False), (0, 14): ('-1', False), (0, 16): ('1/14', True), (0, 17): ('k_a*S_ND*X_H', False),
+    (1, 1): ('-1/Y_H', False), (1, 4): ('1 - f_EPS_h', False), (1, 5): ('f_EPS_h', False),
+    (1, 6): ('gamma_H/Y_H', False), (1, 10): ('(gamma_H - 1)/Y_H + 1', True),
+    (1, 13): ('f_EPS_h*i_XB - i_XB - f_EPS_h*i_XEPS', True),
+    (1, 16): ('(f_EPS_h*i_XB - i_XB - f_EPS_h*i_XEPS)/14', True), (1, 17): ('growth_on_S_S*aerobic', False),
+    (2, 4): ('1 - f_EPS_h', False), (2, 5): ('f_EPS_h', False), (2, 7): ('-1/Y_SMP', False),
+    (2, 10): ('1 - 1/Y_SMP', True), (2, 13): ('i_XBAP/Y_SMP + f_EPS_h*i_XB - i_XB - f_EPS_h*i_XEPS', True),
+    (2, 16): ('i_XBAP/(14*Y_SMP) + (f_EPS_h*i_XB - i_XB - f_EPS_h*i_XEPS)/14', True),
+    (2, 17): ('growth_on_S_BAP*aerobic', False), (3, 4): ('1 - f_EPS_h', False), (3, 5): ('f_EPS_h', False),
+    (3, 6): ('-1/Y_SMP', False), (3, 10): ('1 - 1/Y_SMP', True),
+    (3, 13): ('f_EPS_h*i_XB - i_XB - f_EPS_h*i_XEPS', True),
+    (3, 16): ('(f_EPS_h*i_XB - i_XB - f_EPS_h*i_XEPS)/14', True), (3, 17): ('growth_on_S_UAP*aerobic', False),
+    (4, 1): ('-1/Y_H', False), (4, 4): ('1 - f_EPS_h', False), (4, 5): ('f_EPS_h', False),
+    (4, 6): ('gamma_H/Y_H', False), (4, 11): ('0.35*(gamma_H - 1)/Y_H + 0.35', True),
+    (4, 12): ('0.35*(1 - gamma_H)/Y_H - 0.35', True), (4, 13): ('f_EPS_h*i_XB - i_XB - f_EPS_h*i_XEPS', True),
+    (4, 16): ('(1 - gamma_H)/(40*Y_H) + f_EPS_h*i_XB/14 - 0.025 - i_XB/14 - f_EPS_h*i_XEPS/14', True),
+    (4, 17): ('growth_on_S_S*eta_g*anoxic', False), (5, 4): ('1 - f_EPS_h', False), (5, 5): ('f_EPS_h', False),
+    (5, 7): ('-1/Y_SMP', False), (5, 11): ('0.35 - 0.35/Y_SMP', True), (5, 12): ('0.35/Y_SMP - 0.35', True),
+    (5, 13): ('i_XBAP/Y_SMP + f_EPS_h*i_XB - i_XB - f_EPS_h*i_XEPS', True),
+    (5, 16): ('(0.025 + i_XBAP/14)/Y_SMP + f_EPS_h*i_XB/14 - 0.025 - i_XB/14 - f_EPS_h*i_XEPS/14', True),
+    (5, 17): ('growth_on_S_BAP*eta_g*anoxic', False), (6, 4): ('1 - f_EPS_h', False), (6, 5): ('f_EPS_h', False),
+    (6, 6): ('-1/Y_SMP', False), (6, 11): ('0.35 - 0.35/Y_SMP', True), (6, 12): ('0.35/Y_SMP - 0.35', True),
+    (6, 13): ('f_EPS_h*i_XB - i_XB - f_EPS_h*i_XEPS', True),
+    (6, 16): ('0.025/Y_SMP + f_EPS_h*i_XB/14 - 0.025 - i_XB/14 - f_EPS_h*i_XEPS/14', True),
+    (6, 17): ('growth_on_S_UAP*eta_g*anoxic', False), (7, 3): ('1 - f_P - f_EPS_dh - f_BAP', False),
+    (7, 4): ('-1', False), (7, 5): ('f_EPS_dh', False), (7, 7): ('f_BAP', False), (7, 9): ('f_P', False),
+    (7, 15): ('i_XB - f_EPS_dh*i_XEPS - f_BAP*i_XBAP - f_P*i_XP', True), (7, 17): ('b_H*X_H', False),
+    (8, 1): ('1', False), (8, 3): ('-1', False),
+    (8, 17): ('k_h*monod(X_S/X_H, K_X)*(aerobic + eta_h*anoxic)*X_H', False), (9, 14): ('1', False),
+    (9, 15): ('-1', False), (9, 17): ('k_h*X_ND*(aerobic + eta_h*anoxic)*X_H/(K_X*X_H + X_S)', False),
+    (10, 1): ('f_S', False), (10, 5): ('-1', False), (10, 7): ('1 - f_S', False),
+    (10, 14): ('i_XEPS + f_S*i_XBAP - i_XBAP', True), (10, 17): ('k_h_EPS*X_EPS', False), (11, 5): ('f_EPS_a', False),
+    (11, 6): ('gamma_A/Y_A', False), (11, 8): ('1 - f_EPS_a', False), (11, 10): ('(7*gamma_A - 32)/(7*Y_A) + 1', True),
+    (11, 11): ('1/Y_A', False), (11, 13): ('f_EPS_a*i_XB - 1/Y_A - i_XB - f_EPS_a*i_XEPS', True),
+    (11, 16): ('(f_EPS_a*i_XB - i_XB - f_EPS_a*i_XEPS)/14 - 1/(7*Y_A)', True),
+    (11, 17): ('mu_A*monod(S_NH, K_NH)*monod(S_O, K_OA)*X_A', False), (12, 3): ('1 - f_P - f_EPS_da - f_BAP', False),
+    (12, 5): ('f_EPS_da', False), (12, 7): ('f_BAP', False), (12, 8): ('-1', False), (12, 9): ('f_P', False),
+    (12, 15): ('i_XB - f_EPS_da*i_XEPS - f_BAP*i_XBAP - f_P*i_XP', True), (12, 17): ('b_A*X_A', False),
+}

@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "f95de463075010b0"
+FINGERPRINT = "9d1b9778edd0ceb9"
 NAME = 'deammonification_smp'
 TITLE = 'Deammonification: AOB, NOB and anammox feed heterotrophs through SMP'
 SOURCE = 'Liu et al. (2016); Al-Hazmi et al. (2020)'
@@ -2360,3 +2361,72 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = "Conservation of COD, N, charge is proved for all parameter values. It is a RECONSTRUCTION, not the original model: rebuilt from the review of Mannina et al. (2023); the original paper was not at hand. Every added value is assumed, and growth and decay take ASM1's temperature law for nitrifiers."
+_CELLS = {
+    (0, 1): ('-1/Y_H', False), (0, 4): ('1', False), (0, 7): ('1 - 1/Y_H', True), (0, 9): ('-i_XB', True),
+    (0, 12): ('-i_XB/14', True), (0, 20): ('mu_H*monod(S_S, K_S)*aerobic*X_BH', False), (1, 1): ('-1/Y_H', False),
+    (1, 4): ('1', False), (1, 8): ('(1 - Y_H)/(Y_H*(COD_NO - COD_N2))', True), (1, 9): ('-i_XB', True),
+    (1, 12): ('(Y_H + Y_H*COD_N2*i_XB - 1 - Y_H*COD_NO*i_XB)/(14*Y_H*(COD_NO - COD_N2))', True),
+    (1, 13): ('(Y_H - 1)/(Y_H*(COD_NO - COD_N2))', True), (1, 20): ('mu_H*monod(S_S, K_S)*eta_g*anoxic*X_BH', False),
+    (2, 5): ('1 - f_EPS', False), (2, 7): ('1 + f_UAP - 24/(7*Y_A)', True), (2, 9): ('f_EPS*i_XB - 1/Y_A - i_XB', True),
+    (2, 12): ('(f_EPS*i_XB - i_XB)/14 - 1/(7*Y_A)', True), (2, 14): ('1/Y_A', False), (2, 15): ('f_UAP', False),
+    (2, 17): ('f_EPS', False), (2, 20): ('mu_A*monod(S_NH, K_NH)*monod(S_O, K_OA)*X_BA', False), (3, 4): ('-1', False),
+    (3, 6): ('f_P', False), (3, 10): ('i_XB - f_P*i_XP', True), (3, 16): ('1 - f_P', True),
+    (3, 20): ('b_H*X_BH', False), (4, 5): ('-1', False), (4, 6): ('f_P', False), (4, 10): ('i_XB - f_P*i_XP', True),
+    (4, 16): ('1 - f_P', True), (4, 20): ('b_A*X_BA', False), (5, 9): ('1', True), (5, 10): ('-1', False),
+    (5, 12): ('1/14', True), (5, 20): ('k_a*S_ND*X_BH', False), (6, 1): ('1', True), (6, 3): ('-1', False),
+    (6, 20): ('k_h*monod(X_S/X_BH, K_X)*(aerobic + eta_h*anoxic)*X_BH', False), (7, 10): ('1', True),
+    (7, 11): ('-1', False), (7, 20): ('k_h*X_ND*(aerobic + eta_h*anoxic)*X_BH/(K_X*X_BH + X_S)', False),
+    (8, 7): ('(24 + 7*COD_NO)/(7*Y_NOB) + 1 + f_UAP', True), (8, 8): ('1/Y_NOB', False),
+    (8, 9): ('f_EPS*i_XB - i_XB', True), (8, 12): ('(f_EPS*i_XB - i_XB)/14', True), (8, 14): ('-1/Y_NOB', False),
+    (8, 15): ('f_UAP', False), (8, 17): ('f_EPS', False), (8, 18): ('1 - f_EPS', False),
+    (8, 20): ('mu_NOB*monod(S_O, K_O_NOB)*monod(S_NO2, K_NO2_NOB)*nutrients*X_NOB', False),
+    (9, 8): ('-(24 + 7*Y_AMX + 14*COD_N2 + 7*Y_AMX*f_UAP)/(7*Y_AMX*(24 + 7*COD_NO)/7)', True),
+    (9, 9): ('-1/Y_AMX - (1 - f_EPS)*i_XB', False), (9, 12): ('(f_EPS*i_XB - i_XB)/14', True),
+    (9, 13): ('2/Y_AMX', False), (9, 14): ('(Y_AMX + 2*COD_N2 + Y_AMX*f_UAP - COD_NO)/(Y_AMX*(24 + 7*COD_NO)/7)', True),
+    (9, 15): ('f_UAP', False), (9, 17): ('f_EPS', False), (9, 19): ('1 - f_EPS', False),
+    (9, 20): ('mu_AMX*monod(S_NH, K_NH_AMX)*monod(S_NO2, K_NO2_AMX)*inhibit(S_O, K_O_AMX)*monod(S_ALK, K_ALK)*X_AMX', False),
+    (10, 6): ('f_P', False), (10, 10): ('i_XB - f_P*i_XP', True), (10, 16): ('1 - f_P', True), (10, 18): ('-1', False),
+    (10, 20): ('b_NOB*X_NOB', False), (11, 6): ('f_P', False), (11, 10): ('i_XB - f_P*i_XP', True),
+    (11, 16): ('1 - f_P', True), (11, 19): ('-1', False), (11, 20): ('b_AMX*X_AMX', False), (12, 4): ('Y_SMP', False),
+    (12, 7): ('Y_SMP - 1', True), (12, 9): ('-Y_SMP*i_XB', True), (12, 12): ('-Y_SMP*i_XB/14', True),
+    (12, 15): ('-1', False), (12, 20): ('q_UAP*monod(S_UAP, K_UAP)*nutrients*X_BH*aerobic', False),
+    (13, 4): ('Y_SMP', False), (13, 8): ('(1 - Y_SMP)/(COD_NO - COD_N2)', True), (13, 9): ('-Y_SMP*i_XB', True),
+    (13, 12): ('(Y_SMP + Y_SMP*COD_N2*i_XB - 1 - Y_SMP*COD_NO*i_XB)/(14*(COD_NO - COD_N2))', True),
+    (13, 13): ('(Y_SMP - 1)/(COD_NO - COD_N2)', True), (13, 15): ('-1', False),
+    (13, 20): ('q_UAP*monod(S_UAP, K_UAP)*nutrients*X_BH*eta_g*anoxic', False), (14, 4): ('Y_SMP', False),
+    (14, 9): ('-Y_SMP*i_XB', True),
+    (14, 12): ('(7 - 7*Y_SMP - 24*Y_SMP*i_XB - 7*Y_SMP*COD_N2*i_XB)/(98*(24 + 7*COD_N2)/7)', True),
+    (14, 13): ('(1 - Y_SMP)/((24 + 7*COD_N2)/7)', True), (14, 14): ('(Y_SMP - 1)/((24 + 7*COD_N2)/7)', True),
+    (14, 15): ('-1', False),
+    (14, 20): ('q_UAP*monod(S_UAP, K_UAP)*nutrients*X_BH*eta_g*inhibit(S_O, K_OH)*monod(S_NO2, K_NO)', False),
+    (15, 4): ('Y_SMP', False), (15, 7): ('Y_SMP - 1', True), (15, 9): ('-Y_SMP*i_XB', True),
+    (15, 12): ('-Y_SMP*i_XB/14', True), (15, 16): ('-1', False),
+    (15, 20): ('q_BAP*monod(S_BAP, K_BAP)*nutrients*X_BH*aerobic', False), (16, 4): ('Y_SMP', False),
+    (16, 8): ('(1 - Y_SMP)/(COD_NO - COD_N2)', True), (16, 9): ('-Y_SMP*i_XB', True),
+    (16, 12): ('(Y_SMP + Y_SMP*COD_N2*i_XB - 1 - Y_SMP*COD_NO*i_XB)/(14*(COD_NO - COD_N2))', True),
+    (16, 13): ('(Y_SMP - 1)/(COD_NO - COD_N2)', True), (16, 16): ('-1', False),
+    (16, 20): ('q_BAP*monod(S_BAP, K_BAP)*nutrients*X_BH*eta_g*anoxic', False), (17, 4): ('Y_SMP', False),
+    (17, 9): ('-Y_SMP*i_XB', True),
+    (17, 12): ('(7 - 7*Y_SMP - 24*Y_SMP*i_XB - 7*Y_SMP*COD_N2*i_XB)/(98*(24 + 7*COD_N2)/7)', True),
+    (17, 13): ('(1 - Y_SMP)/((24 + 7*COD_N2)/7)', True), (17, 14): ('(Y_SMP - 1)/((24 + 7*COD_N2)/7)', True),
+    (17, 16): ('-1', False),
+    (17, 20): ('q_BAP*monod(S_BAP, K_BAP)*nutrients*X_BH*eta_g*inhibit(S_O, K_OH)*monod(S_NO2, K_NO)', False),
+    (18, 16): ('1', True), (18, 17): ('-1', False), (18, 20): ('k_hyd*X_EPS', False),
+}

@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "53b93e90510d92a6"
+FINGERPRINT = "c9ff6016b481264c"
 NAME = 'furumai_rittmann'
 TITLE = "Furumai-Rittmann: nitrifiers' SMP feeds heterotrophs"
 SOURCE = 'Furumai and Rittmann (1992)'
@@ -1100,3 +1101,33 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'Conservation of COD, N is proved for all parameter values. It is a RECONSTRUCTION, not the original model: rebuilt from the review of Mannina et al. (2023); the original paper was not at hand. The nitrifiers are one group, and their values are assumed.'
+_CELLS = {
+    (0, 0): ('-1', False), (0, 1): ('k1', False), (0, 3): ('Y', False), (0, 5): ('k1 + Y*COD_X - 1', True),
+    (0, 7): ('-Y*i_N', True), (0, 9): ('q*monod(S_S, K_S)*nourished', False), (1, 2): ('k2/b', False),
+    (1, 3): ('-1', False), (1, 4): ('1 - f_d', False), (1, 5): ('k2/b - f_d*COD_X', True), (1, 7): ('f_d*i_N', True),
+    (1, 9): ('b*aerobic*X_H', False), (2, 1): ('-1', False), (2, 3): ('Y_P', False), (2, 5): ('Y_P*COD_X - 1', True),
+    (2, 7): ('-Y_P*i_N', True), (2, 9): ('q_UAP*monod(S_UAP, K_UAP)*nourished', False), (3, 2): ('-1', False),
+    (3, 3): ('Y_P', False), (3, 5): ('Y_P*COD_X - 1', True), (3, 7): ('-Y_P*i_N', True),
+    (3, 9): ('q_BAP*monod(S_BAP, K_BAP)*nourished', False), (4, 1): ('k1_A', False),
+    (4, 5): ('(7*k1_A + 7*Y_A*COD_X - 32)/7', True), (4, 6): ('Y_A', False), (4, 7): ('-1 - Y_A*i_N', True),
+    (4, 8): ('1', False), (4, 9): ('q_A*monod(S_NH, K_NH)*aerobic*X_A', False), (5, 2): ('k2_A/b_A', False),
+    (5, 4): ('1 - f_d', False), (5, 5): ('k2_A/b_A - f_d*COD_X', True), (5, 6): ('-1', False),
+    (5, 7): ('f_d*i_N', True), (5, 9): ('b_A*aerobic*X_A', False),
+}

@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "2c758b9b38d110d8"
+FINGERPRINT = "930dceb8fca5358e"
 NAME = 'hermia'
 TITLE = "Hermia's blocking laws, for any exponent"
 SOURCE = 'Hermia (1982)'
@@ -722,3 +723,24 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'This model declares no conserved quantity.'
+_CELLS = {
+    (0, 0): ('1', False), (0, 2): ('velocity', False), (1, 1): ('1', False),
+    (1, 2): ('k*R_m*(R/R_m)^n*max(velocity, 0)', False),
+}

@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "cb39b0fc4718be1a"
+FINGERPRINT = "7d4688e9d3734a9d"
 NAME = 'laspidou_rittmann'
 TITLE = 'Laspidou-Rittmann: bound EPS, and BAP only from its hydrolysis'
 SOURCE = 'Laspidou and Rittmann (2002)'
@@ -913,3 +914,29 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'Conservation of COD is proved for all parameter values. It is a RECONSTRUCTION, not the original model: rebuilt from the review of Mannina et al. (2023); the original paper was not at hand.'
+_CELLS = {
+    (0, 0): ('-1', False), (0, 1): ('k1', False), (0, 3): ('Y*(1 - k1 - k_EPS)', False), (0, 4): ('k_EPS', False),
+    (0, 6): ('k1 + Y + k_EPS - 1 - k1*Y - Y*k_EPS', True), (0, 7): ('q*monod(S_S, K_S)*aerobic*X_H', False),
+    (1, 1): ('-1', False), (1, 3): ('Y_P', False), (1, 6): ('Y_P - 1', True),
+    (1, 7): ('q_UAP*monod(S_UAP, K_UAP)*aerobic*X_H', False), (2, 2): ('-1', False), (2, 3): ('Y_P', False),
+    (2, 6): ('Y_P - 1', True), (2, 7): ('q_BAP*monod(S_BAP, K_BAP)*aerobic*X_H', False), (3, 2): ('1', True),
+    (3, 4): ('-1', False), (3, 7): ('k_hyd*X_EPS', False), (4, 3): ('-1', False), (4, 5): ('1 - f_d', False),
+    (4, 6): ('-f_d', True), (4, 7): ('b*aerobic*X_H', False),
+}

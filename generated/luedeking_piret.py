@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "4b4c98be6e9bfd0d"
+FINGERPRINT = "f6841e2243acbb97"
 NAME = 'luedeking_piret'
 TITLE = 'Luedeking-Piret: a product of growth and of biomass'
 SOURCE = 'Luedeking and Piret (1959)'
@@ -781,3 +782,26 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'Conservation of COD is proved for all parameter values. It is a RECONSTRUCTION, not the original model: rebuilt from the review of Mannina et al. (2023); the original paper was not at hand. The original is lactic acid fermentation; here the sludge is aerobic, and every value is assumed.'
+_CELLS = {
+    (0, 0): ('-1/Y', False), (0, 1): ('alpha', False), (0, 2): ('1', False), (0, 4): ('1 + alpha - 1/Y', True),
+    (0, 5): ('mu*monod(S_S, K_S)*aerobic*X_H', False), (1, 1): ('1', False), (1, 2): ('-1', True),
+    (1, 5): ('beta*X_H', False), (2, 2): ('-1', False), (2, 3): ('1 - f_d', False), (2, 4): ('-f_d', True),
+    (2, 5): ('b*aerobic*X_H', False),
+}

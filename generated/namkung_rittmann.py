@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "34026fe709ff8fdb"
+FINGERPRINT = "1b731733dd2dd669"
 NAME = 'namkung_rittmann'
 TITLE = 'Namkung-Rittmann: UAP and BAP, both consumed'
 SOURCE = 'Namkung and Rittmann (1986)'
@@ -875,3 +876,27 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'Conservation of COD is proved for all parameter values. It is a RECONSTRUCTION, not the original model: rebuilt from the review of Mannina et al. (2023); the original paper was not at hand. The original is a biofilm model; this is the suspended form of Rittmann and McCarty (2001).'
+_CELLS = {
+    (0, 0): ('-1', False), (0, 1): ('k1', False), (0, 3): ('Y', False), (0, 5): ('k1 + Y*COD_X - 1', True),
+    (0, 6): ('q*monod(S_S, K_S)*aerobic*X_H', False), (1, 2): ('k2/b', False), (1, 3): ('-1', False),
+    (1, 4): ('1 - f_d', False), (1, 5): ('k2/b - f_d*COD_X', True), (1, 6): ('b*aerobic*X_H', False),
+    (2, 1): ('-1', False), (2, 5): ('-1', True), (2, 6): ('q_UAP*monod(S_UAP, K_UAP)*aerobic*X_H', False),
+    (3, 2): ('-1', False), (3, 5): ('-1', True), (3, 6): ('q_BAP*monod(S_BAP, K_BAP)*aerobic*X_H', False),
+}

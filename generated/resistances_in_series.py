@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import html
 import numbers
 import unicodedata
 import zlib
@@ -19,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "fad0eea83c6d3d14"
+FINGERPRINT = "e2ea8cac2c7a86b6"
 NAME = 'resistances_in_series'
 TITLE = 'Resistances in series, driven by SMP, EPS and solids'
 SOURCE = 'Janus (2014)'
@@ -708,3 +709,24 @@ def parameter_jacobian(y, p):
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
     return result
+
+
+# ---- In a notebook ----------------------------------------------------------------------------------------------
+
+
+def _repr_html_():
+    """The table, with derived cells shaded."""
+    rows = [["<th>" + html.escape(text) for text in ("process", *COMPONENTS, "rate")]]
+    for number, process in enumerate(PROCESSES):
+        cells = [_CELLS.get((number, column), ("", False)) for column in range(len(COMPONENTS) + 1)]
+        shades = [' style="background: #4a90d933"' * derived for _, derived in cells]
+        rows.append([f"<th>{html.escape(process)}", *(f"<td{s}>{html.escape(c[0])}" for s, c in zip(shades, cells))])
+    caption = html.escape(f"{TITLE or NAME}. {_VERDICT} Shaded cells are derived.")
+    return f"<p>{caption}</p><table>{''.join('<tr>' + ''.join(row) for row in rows)}</table>"
+
+
+_VERDICT = 'This model declares no conserved quantity. It is a RECONSTRUCTION, not the original model: rebuilt from a public port; the original was not at hand. The port has no usable back-transport law, so scouring and backwash are first-order laws with assumed rates.'
+_CELLS = {
+    (0, 0): ('1', False), (0, 2): ('k_f*exp(b*forward*1000/24)*forward*SMP', False), (1, 1): ('1', False),
+    (1, 2): ('forward*TSS', False), (2, 1): ('-1', False), (2, 2): ('(k_scour + k_backwash*max(-flux, 0))*M_c', False),
+}

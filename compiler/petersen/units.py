@@ -101,6 +101,7 @@ def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).strip()
     for odd, plain in _SPELLINGS.items():
         text = text.replace(odd, plain)
+    text = re.sub(r"^(\w+)(/.*?) as (\w+)$", r"\1 \3\2", text)  # mg/L as N
     return text
 
 

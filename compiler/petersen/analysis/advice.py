@@ -44,6 +44,7 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
             notes.append(f"{quantity} is off by {value:.3g}")
         elif abs(value) < 1e-13:
             notes.append(f"{quantity} is off by {_text(residual)}, which is 0 at {where} but not for all values")
+            notes.append("a fixed ratio, such as 40/14, belongs under [definitions] and not [parameters]")
         else:
             notes.append(f"{quantity} is off by {_text(residual)}, which is {value:.3g} at {where}")
         if others := solution.conflicts[quantity]:
@@ -64,7 +65,9 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
         notes.append("if the process exchanges matter with the outside, give it a shorter `conserve` list of its own")
     first = next(iter(closing), "")
     place = process.cells[first].location if first in process.cells else process.location
-    return Diagnostic(f"{process.name} does not conserve {listing(failed)}", place, tuple(notes), code="conservation")
+    return Diagnostic(
+        f"{process.name} does not conserve {listing(failed)}", place, tuple(dict.fromkeys(notes)), code="conservation"
+    )
 
 
 def _attempt(balancer: Balancer, process: Process) -> Solution | None:

@@ -8,7 +8,7 @@ from operator import mul
 
 from petersen.analysis.model import Doubt, Row
 from petersen.analysis.values import Point
-from petersen.diagnostics import InputError, Location
+from petersen.diagnostics import InputError, Location, listing
 from petersen.language.matrix import Component, Matrix, Parameter
 from petersen.language.printer import format_expression
 from petersen.language.syntax import Call, Expression, Name, Number, Power, Product, Sum, Where, children, names
@@ -34,13 +34,18 @@ class UnitChecker:
         self.texts = {name: entry.unit for name, entry in entries.items()}
         self.texts |= {name: entry.unit for name, entry in self.definitions.items()}
         self.known: dict[str, _Measure | None] = {}
+        unreadable = {}
         for name, text in self.texts.items():
-            place = entries[name].location if name in entries else self.definitions[name].formula.location
             try:
                 self.known |= {name: _Measure(parse_unit(text))} if text else {}
             except InputError as error:
-                message = f"the unit of {name} is not understood, so it is not checked"
-                self.doubts.append(Doubt("rate-unit", name, message, place, (error.diagnostics[0].message,)))
+                unreadable[name] = error.diagnostics[0].message
+        for name in list(unreadable)[:1]:
+            place = entries[name].location if name in entries else self.definitions[name].formula.location
+            message = f"units are not checked for {listing(unreadable)}"
+            self.doubts.append(
+                Doubt("rate-unit", "units", message, place, tuple(dict.fromkeys(unreadable.values()))[:5])
+            )
 
     def check(self, rows: Sequence[Row]) -> Iterator[Doubt]:
         for row in rows:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from petersen import __version__
-from petersen.cli import exchange, matrices, membranes, plants, studies
+from petersen.cli import examples, exchange, matrices, membranes, plants, studies
 from petersen.cli.terminal import print_problem, show_warning
 from petersen.diagnostics import PetersenError
 
@@ -33,7 +33,11 @@ app.command()(plants.steady)
 app.command()(studies.sweep)
 app.command()(studies.sensitivity)
 app.command()(studies.fit)
+app.command("import")(exchange.import_command)
 app.command()(exchange.export)
+app.command()(exchange.report)
+app.command()(exchange.diff)
+app.command()(examples.examples)
 
 _membrane = _application()
 _membrane.command()(membranes.filtration)

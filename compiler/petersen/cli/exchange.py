@@ -1,34 +1,114 @@
-"""The commands that convert."""
+"""The commands that bring tables in, write models out, and compare them."""
 
+import dataclasses
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from petersen.cli import options, outputs
+from petersen.cli.terminal import print_json, print_problem, print_table, say
+from petersen.diagnostics import InputError
 from petersen.files import write_atomically
 from petersen.library import find_matrix
 
 
+def import_command(
+    tables: Annotated[list[Path], typer.Argument(metavar="TABLE...", help="CSV, TSV, xlsx or ODS files, or a folder.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default TABLE.toml.")
+    ] = None,
+    like: Annotated[str | None, typer.Option(metavar="MATRIX", help="Borrow what is missing from this model.")] = None,
+    sheet: options.SheetName = None,
+    area: Annotated[
+        str | None, typer.Option("--range", metavar="B3:T24", help="The matrix, with its headings.")
+    ] = None,
+    transposed: Annotated[bool | None, typer.Option(help="Whether the processes run across.")] = None,
+    decimal: options.Decimal = None,
+    force: options.Force = False,
+) -> None:
+    """Turn a spreadsheet into a matrix file. If the file still needs work, it is written and the exit status is 1."""
+    from petersen.cli.matrices import checked
+    from petersen.exchange.importer.importing import import_table
+
+    target = output or Path(f"{tables[0].resolve().stem}.toml")
+    if target.suffix.lower() != ".toml":
+        raise typer.BadParameter("end the name with .toml", param_hint="--output")
+    outputs.claim(force, target)
+    imported = import_table(tables, like, sheet, area, transposed, decimal)
+    for line in (*(f"took {line}" for line in imported.taken), *imported.notes):
+        say(line)
+    outputs.write(target, lambda path: write_atomically(path, imported.text))
+    if imported.to_do:
+        items = "".join(f"\n   = {item}" for item in imported.to_do)
+        print_problem(f"{target} is not complete yet{items}\n   = then run: petersen check {target}")
+        raise typer.Exit(1)
+    checked(str(target), strict=False)
+
+
 def export(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A matrix, a library model or a plant file.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write: .xml for SBML.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A matrix or a library model; for SBML, also a plant.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help=".xlsx, .tex, .md, or .xml for SBML.")],
     changes: options.Changes = None,
     force: options.Force = False,
 ) -> None:
-    """Write a model or a plant as SBML."""
+    """Write a model as a workbook, LaTeX, Markdown or SBML."""
+    from petersen.exchange.papers import to_latex, to_markdown
     from petersen.exchange.sbml import model_to_sbml, plant_to_sbml
+    from petersen.exchange.workbook import to_workbook
     from petersen.language.document import read_document
     from petersen.pipeline import compile_matrix
 
-    if output.suffix.lower() not in (".xml", ".sbml"):
-        raise typer.BadParameter("end the name with .xml", param_hint="--output")
+    writers = {
+        ".xlsx": to_workbook,
+        ".tex": to_latex,
+        ".md": to_markdown,
+        ".xml": model_to_sbml,
+        ".sbml": model_to_sbml,
+    }
+    if output.suffix.lower() not in writers:
+        raise typer.BadParameter(f"end the name with one of {', '.join(writers)}", param_hint="--output")
     outputs.claim(force, output)
-    path = find_matrix(file)
-    if "model" in read_document(path).data:
-        text = plant_to_sbml(options.open_plant(path, changes))
-    elif changes:
-        raise typer.BadParameter("it applies to a plant, and this is a matrix", param_hint="--set")
+    path, writer = find_matrix(file), writers[output.suffix.lower()]
+    if "model" not in read_document(path).data:
+        if changes:
+            raise typer.BadParameter("it applies to a plant, and this is a matrix", param_hint="--set")
+        content = writer(compile_matrix(path).model)
+    elif writer is model_to_sbml:
+        content = plant_to_sbml(options.open_plant(path, changes))
     else:
-        text = model_to_sbml(compile_matrix(path).model)
-    outputs.write(output, lambda target: write_atomically(target, text))
+        raise InputError(f"{path} is a plant, which only SBML (.xml) can carry; export its model instead")
+    outputs.write(output, lambda target: write_atomically(target, content))
+
+
+def report(
+    matrix: options.MatrixName,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default NAME.html.")] = None,
+    force: options.Force = False,
+) -> None:
+    """Write one HTML page with the matrix, balances, rates, parameters and diagrams."""
+    from petersen.exchange.report import to_html
+    from petersen.pipeline import compile_matrix
+
+    model = compile_matrix(matrix).model
+    target = output or Path(f"{model.matrix.name}.html")
+    outputs.claim(force, target)
+    outputs.write(target, lambda path: write_atomically(path, to_html(model)))
+
+
+def diff(
+    first: Annotated[str, typer.Argument(metavar="A", help="A matrix file, or the name of a library model.")],
+    second: Annotated[str, typer.Argument(metavar="B", help="Another.")],
+    as_json: options.Json = False,
+) -> None:
+    """List what differs between two models mathematically."""
+    from petersen.exchange.difference import compare
+    from petersen.pipeline import compile_matrix
+
+    differences = compare(compile_matrix(first).model, compile_matrix(second).model)
+    if as_json:
+        print_json([dataclasses.asdict(difference) for difference in differences])
+    elif differences:
+        print_table(["", first, second], map(dataclasses.astuple, differences))
+    else:
+        say("no difference")

@@ -24,7 +24,7 @@ def compile_command(
     from petersen.loader import write_module
 
     for matrix in matrices:
-        compilation = _checked(matrix, strict)
+        compilation = checked(matrix, strict)
         say(f"wrote {write_module(compilation.model.matrix.name, compilation.source, output, overwrite=force)}")
 
 
@@ -33,7 +33,7 @@ def check(matrix: MatrixName, strict: Strict = False, as_json: Json = False) -> 
     from petersen.pipeline import compile_matrix
 
     if not as_json:
-        _checked(matrix, strict)
+        checked(matrix, strict)
         return
     try:
         model = compile_matrix(matrix, strict).model
@@ -74,7 +74,7 @@ def list_command() -> None:
     )
 
 
-def _checked(matrix: str, strict: bool) -> "Compilation":
+def checked(matrix: str, strict: bool) -> "Compilation":
     from petersen.cli.show import summary
     from petersen.pipeline import compile_matrix
 

@@ -10,6 +10,7 @@ from petersen import __version__
 from petersen.analysis.model import Model
 from petersen.codegen.equations import Equations, may_be_infinite
 from petersen.codegen.statements import Writer, plain_text
+from petersen.language.printer import format_expression
 
 _FOLDER = Path(__file__).parent
 _PLACEHOLDER = "\0"
@@ -81,6 +82,7 @@ def render_module(model: Model, equations: Equations) -> str:
         terms=_indent(terms),
         kernels={name: _indent(lines) for name, lines in kernels.items()},
         jacobian_parts=jacobian_parts or ["jacobian"],
+        display=f"_VERDICT = {verdict(model)!r}\n_CELLS = {_literal(_cells(model))}",
         runtime=runtime[runtime.index("# ----") :].rstrip(),
         components=len(matrix.components),
         slots=len(writer.slots),
@@ -104,6 +106,17 @@ def _balances(model: Model) -> str:
     exchanges = sum(set(row.process.conserve) != set(model.matrix.conserve) for row in model.rows)
     exception = f", but for what {exchanges} of its processes exchange with the outside" if exchanges else ""
     return f"Conservation of {quantities} is proved for all parameter values{exception}."
+
+
+def _cells(model: Model) -> dict[tuple[int, int], tuple[str, bool]]:
+    """The text of each cell and whether it is derived. The rate is the last column."""
+    columns, cells = {name: index for index, name in enumerate(model.matrix.components)}, {}
+    for number, row in enumerate(model.rows):
+        cells |= {
+            (number, columns[n]): (format_expression(c.expression), c.derived) for n, c in row.coefficients.items()
+        }
+        cells[number, len(columns)] = format_expression(row.process.rate.expression), False
+    return cells
 
 
 def _indent(lines: Iterable[str]) -> str:

@@ -28,7 +28,7 @@ _PASTED = {
     ")": "）",
     " ": "\u200b\u2060\ufeff",
 }
-_PLAIN_SIGNS = str.maketrans({odd: sign for sign, spellings in _PASTED.items() for odd in spellings})
+PLAIN_SIGNS = str.maketrans({odd: sign for sign, spellings in _PASTED.items() for odd in spellings})
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _WORD = rf"[^\s\x00-/:-@\[-^`{{-\x7f≤≥⁺⁻{_RAISED}]+"
 _TOKEN = re.compile(
@@ -65,7 +65,7 @@ def is_name(text: str) -> bool:
     """Whether an expression would read this text as one name."""
     if len(text) > LONGEST_NAME or not normal_name(text).isidentifier():
         return False
-    return all(re.fullmatch(_WORD, spelling.translate(_PLAIN_SIGNS)) for spelling in (text, normal_name(text)))
+    return all(re.fullmatch(_WORD, spelling.translate(PLAIN_SIGNS)) for spelling in (text, normal_name(text)))
 
 
 def find_name(text: str, name: str) -> tuple[int, int]:
@@ -84,8 +84,7 @@ def parse_expression(text: str) -> Expression:
 
 def _tokens(text: str) -> list[_Token]:
     return [
-        _Token(found.lastgroup or "", found[0], found.start())
-        for found in _TOKEN.finditer(text.translate(_PLAIN_SIGNS))
+        _Token(found.lastgroup or "", found[0], found.start()) for found in _TOKEN.finditer(text.translate(PLAIN_SIGNS))
     ]
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from petersen.diagnostics import Diagnostic, InputError, InputWarning, did_you_mean
 from petersen.plant.plant import Plant, Start, setting_path
 from petersen.studies.designs import unit_of
-from petersen.tables.grid import Sheet
 from petersen.tables.numbers import is_number
 from petersen.tables.series import DataTable, read_table
+from petersen.tables.sheet import Sheet
 
 _SPREAD = ".sd"
 _LABEL = "experiment"

@@ -8,7 +8,7 @@ from typing import Any
 from dateutil import parser
 
 from petersen.diagnostics import Diagnostic, InputError
-from petersen.tables.grid import Sheet
+from petersen.tables.sheet import Sheet
 
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(\D|$)|\d{1,2}[- ][A-Za-z]{3,9}[- ,]+\d{2}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"

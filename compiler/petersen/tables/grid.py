@@ -2,33 +2,15 @@
 
 import csv
 import io
-import warnings
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
 from petersen.files import read_text
+from petersen.tables.sheet import MOST_BYTES, MOST_CELLS, Sheet, rectangular, tidy
 
-MOST_BYTES = 200_000_000  # also for a spreadsheet once unpacked
-MOST_CELLS = 20_000_000
 _SNIFFED_LINES = 200
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """Cells are text, numbers or dates; an empty one is "". All rows have one length."""
-
-    file: str
-    name: str
-    rows: list[list[Any]]
-    delimiter: str = ""
-
-    def locate(self, row: int) -> Location:
-        cells = [str(cell) for cell in self.rows[row]]
-        file = f"{self.file} [{self.name}]" if self.name else self.file
-        return Location(file, row + 1, excerpt=(self.delimiter or " | ").join(cells).rstrip(" |"))
 
 
 def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
@@ -54,7 +36,7 @@ def choose_sheet(sheets: list[Sheet], name: str) -> Sheet:
     raise InputError(Diagnostic(f"there is no sheet {name}", Location(sheets[0].file), notes))
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path, with_formulas: bool = False) -> list[Sheet]:
     try:
         with path.open("rb") as stream:
             start = stream.read(4)
@@ -63,17 +45,8 @@ def read_sheets(path: Path) -> list[Sheet]:
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError(Diagnostic("this is an old .xls or a locked workbook; save it as .xlsx", Location(str(path))))
     if start == b"PK\x03\x04":
-        return _read_workbook(path)
+        return _read_workbook(path, with_formulas)
     return [_read_delimited(path)]
-
-
-def rectangular(rows: list[list[Any]]) -> list[list[Any]]:
-    width = max(map(len, rows), default=0)
-    return [row + [""] * (width - len(row)) for row in rows]
-
-
-def tidy(cell: Any) -> Any:
-    return "" if cell is None else cell.strip().strip("\ufeff\u200b") if isinstance(cell, str) else cell
 
 
 def _read_delimited(path: Path) -> Sheet:
@@ -117,25 +90,26 @@ def _delimiter(lines: list[str]) -> str:
     )
 
 
-def _read_workbook(path: Path) -> list[Sheet]:
+def _read_workbook(path: Path, with_formulas: bool) -> list[Sheet]:
     import zipfile
 
-    import openpyxl
+    from petersen.tables.ods import read_ods
 
+    most = MOST_BYTES // 5 if with_formulas else MOST_BYTES
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
-                raise InputError(Diagnostic(f"the workbook unpacks to over {MOST_BYTES:,} bytes", Location(str(path))))
-        sheets = []
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
-            for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()
-                rows = [[tidy(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
-                if len(rows) * max(map(len, rows), default=0) > MOST_CELLS:
-                    raise InputError(Diagnostic(f"{sheet.title} has over {MOST_CELLS:,} cells", Location(str(path))))
-                sheets.append(Sheet(str(path), sheet.title, rectangular(rows)))
+            if sum(entry.file_size for entry in archive.infolist()) > most:
+                raise InputError(Diagnostic(f"the workbook unpacks to over {most:,} bytes", Location(str(path))))
+            if "content.xml" in archive.namelist():
+                sheets = read_ods(str(path), archive.read("content.xml"))
+            else:
+                from petersen.tables.xlsx import read_xlsx
+
+                sheets = read_xlsx(path, with_formulas)
     except InputError:
         raise
-    except Exception as error:  # openpyxl raises many kinds on a damaged file
+    except Exception as error:  # the libraries raise many kinds on a damaged file
         raise InputError(Diagnostic(f"this is not a readable workbook: {error}", Location(str(path)))) from None
+    if not sheets:
+        raise InputError(Diagnostic("this file has no sheet", Location(str(path))))
     return sheets

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from petersen.diagnostics import Diagnostic, InputError
-from petersen.tables.grid import Sheet
+from petersen.tables.sheet import Sheet
 
 MISSING = {"", "-", "–", "—", "--", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "'": " ", "’": " "})

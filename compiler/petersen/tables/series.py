@@ -13,8 +13,9 @@ import numpy as np
 from petersen import units
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
 from petersen.tables.dates import clock_days, elapsed_days, is_date
-from petersen.tables.grid import Sheet, read_sheet
+from petersen.tables.grid import read_sheet
 from petersen.tables.numbers import MISSING, decimal_sign, is_number, read_number
+from petersen.tables.sheet import Sheet
 
 _TIME_NAMES = ("time", "date", "datetime", "date time", "date/time", "timestamp", "elapsed", "elapsed time", "t")
 _TIME_UNITS = {"day": "d", "days": "d", "hour": "h", "hours": "h", "minutes": "min", "seconds": "s"}

@@ -1,0 +1,153 @@
+"""What differs between two models mathematically. Wording, order and the arrangement of a formula do not count."""
+
+import contextlib
+import random
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from petersen.analysis.algebra import TooLargeError
+from petersen.analysis.model import Model, Row
+from petersen.analysis.symbolic import Algebra
+from petersen.analysis.values import Point, meanings
+from petersen.diagnostics import InputError
+from petersen.language.matrix import Parameter
+from petersen.language.printer import format_expression
+from petersen.language.syntax import Expression, Name, Negative, Number, Product, Sum, names, rewritten
+from petersen.units import parse_unit
+
+_ZERO = Number(Fraction(0))
+_SAMPLES = 200
+
+
+@dataclass(frozen=True)
+class Difference:
+    subject: str
+    first: str
+    second: str
+
+
+def compare(first: Model, second: Model) -> list[Difference]:
+    return list(_Comparison(first, second).differences())
+
+
+class _Comparison:
+    def __init__(self, first: Model, second: Model) -> None:
+        self.models, self.a, self.b = (first, second), first.matrix, second.matrix
+
+    def differences(self) -> Iterator[Difference]:
+        a, b = self.a, self.b
+        for what, one, other in (("time unit", a.time_unit, b.time_unit), ("oxygen", a.oxygen or "", b.oxygen or "")):
+            yield from [Difference(what, one, other)] * (
+                one != other and not (what != "oxygen" and _same_unit(one, other))
+            )
+        yield from _presence("conserved quantity", dict.fromkeys(a.conserve), dict.fromkeys(b.conserve))
+        yield from _presence("component", a.components, b.components)
+        for name in (name for name in a.components if name in b.components):
+            x, y = a.components[name], b.components[name]
+            yield from [Difference(f"unit of {name}", x.unit, y.unit)] * (not _same_unit(x.unit, y.unit))
+            phases = ["particulate" if each.particulate else "soluble" for each in (x, y)]
+            yield from [Difference(name, *phases)] * (x.particulate != y.particulate)
+            for quantity in (quantity for quantity in a.conserve if quantity in b.conserve):
+                contents = (c.composition[quantity].expression if quantity in c.composition else _ZERO for c in (x, y))
+                yield from self._formulas(f"{quantity} in {name}", *contents)
+        yield from _presence("parameter", a.parameters, b.parameters)
+        for name in (name for name in a.parameters if name in b.parameters):
+            yield from self._parameter(a.parameters[name], b.parameters[name])
+        yield from self._processes()
+        yield from _presence("output", a.outputs, b.outputs)
+        for name in (name for name in a.outputs if name in b.outputs):
+            yield from self._formulas(
+                f"output {name}", a.outputs[name].formula.expression, b.outputs[name].formula.expression
+            )
+
+    def _parameter(self, x: Parameter, y: Parameter) -> Iterator[Difference]:
+        yield from self._formulas(f"parameter {x.name}", x.value.expression, y.value.expression)
+        yield from [Difference(f"unit of {x.name}", x.unit, y.unit)] * (not _same_unit(x.unit, y.unit))
+        one, other = (p.theta.expression if p.theta else Number(Fraction(1)) for p in (x, y))
+        yield from self._formulas(f"theta of {x.name}", one, other)
+        if x.theta and y.theta and x.reference_temperature != y.reference_temperature:
+            yield Difference(
+                f"reference temperature of {x.name}", str(x.reference_temperature), str(y.reference_temperature)
+            )
+
+    def _processes(self) -> Iterator[Difference]:
+        ours, theirs = ({row.process.name: row for row in model.rows} for model in self.models)
+        for name in [name for name in ours if name not in theirs]:  # a new name alone is no difference
+            twin = next((n for n in theirs if n not in ours and self._same_effect(ours[name], theirs[n])), None)
+            if twin:
+                del ours[name], theirs[twin]
+        yield from _presence("process", ours, theirs)
+        for name in (name for name in ours if name in theirs and not self._same_effect(ours[name], theirs[name])):
+            x, y = ours[name], theirs[name]
+            yield from self._formulas(f"rate of {name}", x.process.rate.expression, y.process.rate.expression)
+            for component in {**x.coefficients, **y.coefficients}:
+                yield from self._formulas(f"{component} in {name}", _cell(x, component), _cell(y, component))
+
+    def _same_effect(self, x: Row, y: Row) -> bool:
+        """A row scaled one way and its rate the other is the same process."""
+        return all(
+            self._equal(*(Product((_cell(row, name), row.process.rate.expression)) for row in (x, y)))
+            for name in {**x.coefficients, **y.coefficients}
+        )
+
+    def _formulas(self, subject: str, one: Expression, other: Expression) -> Iterator[Difference]:
+        if not self._equal(one, other):
+            texts = [
+                format_expression(each) for each in ((one, other) if one != other else self._written_out(one, other))
+            ]
+            yield Difference(subject, *texts)
+
+    def _written_out(self, one: Expression, other: Expression) -> list[Expression]:
+        def expand(expression: Expression, known: Mapping[str, Expression]) -> Expression:
+            return rewritten(
+                expression, lambda n: expand(known[n.name], known) if isinstance(n, Name) and n.name in known else n
+            )
+
+        return [expand(one, meanings(self.a)), expand(other, meanings(self.b))]
+
+    def _equal(self, one: Expression, other: Expression) -> bool:
+        """Exactly for rational functions. With other functions in them, also if they agree at many points."""
+        pair = self._written_out(one, other)
+        if pair[0] == pair[1]:
+            return True
+        if not self._agree(pair, 2):
+            return False
+        with contextlib.suppress(TooLargeError, ZeroDivisionError):
+            algebra = Algebra(pair, {})
+            left = algebra.ratio(Sum((pair[0], Negative(pair[1]))), {})
+            if not left or all(isinstance(atom, Name | Number) for atom in algebra.atoms):
+                return not left
+        return self._agree(pair, _SAMPLES)
+
+    def _agree(self, pair: list[Expression], samples: int) -> bool:
+        chance, used = random.Random(0), names(Sum(tuple(pair)))
+        for sample in range(samples):
+            spread = 0.3 if sample < 2 else 4 * chance.random()
+            point = Point(self.a, given={name: 10 ** chance.uniform(-spread, spread) for name in used})
+            x, y = map(point.value, pair)  # a point where either is undefined says nothing
+            if abs(x - y) > 1e-9 * max(abs(x), abs(y)) + 1e-13 * (sample < 2):
+                return False
+        return True
+
+
+def _cell(row: Row, component: str) -> Expression:
+    return row.coefficients[component].expression if component in row.coefficients else _ZERO
+
+
+def _presence(kind: str, first: Mapping[str, object], second: Mapping[str, object]) -> Iterator[Difference]:
+    for name in {**first, **second}:
+        if (name in first) != (name in second):
+            yield Difference(f"{kind} {name}", *("present" if name in side else "absent" for side in (first, second)))
+
+
+def _same_unit(one: str, other: str) -> bool:
+    """A unit that only one side states is no difference."""
+    try:
+        return (
+            not one
+            or not other
+            or (parse_unit(one).same_size(parse_unit(other)) and parse_unit(one).same_substance(parse_unit(other)))
+        )
+    except InputError:
+        return one == other

@@ -1,0 +1,1 @@
+"""Spreadsheets and text tables to matrix files."""

@@ -1,0 +1,270 @@
+"""Filling a draft from the table, the lists and the loose name-value pairs that were found."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from petersen.diagnostics import InputError, listing
+from petersen.exchange.importer import words
+from petersen.exchange.importer.cells import Spot, filled, span
+from petersen.exchange.importer.draft import Draft
+from petersen.exchange.importer.lists import Listing
+from petersen.exchange.importer.matrix_finder import Layout, Row, heading_rows
+from petersen.exchange.importer.symbols import Symbols, is_symbol, plain_name, spelling, split_unit
+from petersen.exchange.importer.translator import Translator
+from petersen.language.parser import parse_expression
+from petersen.language.syntax import Sum, names
+from petersen.tables.numbers import is_number
+from petersen.tables.sheet import Sheet
+
+_SETTINGS = ("title", "source", "about", "reconstruction", "oxygen", "time_unit")
+_YES = ("true", "yes", "y", "x", "1", "wahr")
+
+
+class Collector:
+    """Declare first, so that every odd spelling is known; then `translate` reads the cells that were put off."""
+
+    def __init__(self, sheets: list[Sheet], symbols: Symbols) -> None:
+        self.sheets, self.symbols, self.draft = sheets, symbols, Draft()
+        self.translator = Translator(sheets, symbols, self.draft)
+        self.read = self.translator.read
+        self.components, self.processes = self.draft.sections["components"], self.draft.sections["processes"]
+        self._process_names: dict[str, str] = {}  # by spelling
+        self._later: list[tuple[dict[str, Any], str, Sequence[Spot]]] = []
+        self._stated: dict[tuple[int, str], Spot] = {}
+
+    def _took(self, what: str, spots: Iterable[Spot]) -> None:
+        spots = list(spots)
+        self.read.update(spots)
+        self.draft.taken += [f"{what} from {span(spots)}"] if spots else []
+
+    def _put_off(self, entry: dict[str, Any], key: str, *spots: Spot) -> None:
+        spots = tuple(spot for spot in spots if spot.text.lower() not in words.NOTHING)
+        if spots and (first := self._stated.setdefault((id(entry), key), spots[0])) != spots[0]:
+            if (first.formula or first.text) != (spots[0].formula or spots[0].text):
+                self.draft.to_do.append(f"{first} and {spots[0]} give one thing two values; the first was taken")
+        elif spots:
+            self._later.append((entry, key, spots))
+
+    def _describe(self, entry: dict[str, Any], key: str, spot: Spot | None) -> None:
+        if spot and (spot.text.lower() not in words.NOTHING or (key, spot.text) == ("unit", "-")):
+            entry.setdefault(key, spot.text.removeprefix("[").removesuffix("]") if key == "unit" else spot.text)
+
+    def _process(self, label: str, again: bool = False) -> dict[str, Any]:
+        if spelling(label) not in self._process_names or again:
+            name = stem = plain_name(label)
+            while name in self.processes:
+                name = f"{stem}_{len(self.processes) + 1}" if name == stem else f"{name}_"
+                self.draft.notes.append(f"two processes would be called {stem}; the second is {name}")
+            self._process_names.setdefault(spelling(label), name)
+            self.processes[name] = {}
+            return self.processes[name]
+        return self.processes[self._process_names[spelling(label)]]
+
+    # ---- The table
+
+    def add_table(self, layout: Layout) -> None:
+        columns, (units, about) = {}, heading_rows(layout)
+        for k in layout.components:
+            symbol, unit = split_unit(layout.header[k].text)
+            columns[k] = self.symbols.name(symbol, again=True)
+            entry = self.components[columns[k]] = {"unit": unit} if unit else {}
+            self._describe(entry, "unit", units[k] if units else None)
+            self._describe(entry, "about", about[k] if about else None)
+        body = [row[k] for row in layout.processes for k in columns]
+        shape = f"{len(columns)} components and {len(layout.processes)} processes" + ", transposed," * layout.transposed
+        self._took(shape, [*body, *(layout.header[k] for k in columns)])
+        self._took(
+            "rates" + ", as products," * (len(layout.rates) > 1), [r[k] for r in layout.processes for k in layout.rates]
+        )
+        own = [
+            *layout.labels,
+            *layout.extras.values(),
+            *(k for k, h in enumerate(layout.header) if words.role(h.text) == "continuity"),
+        ]
+        self.read.update(row[k] for row in (layout.header, *layout.processes) for k in (*own, *layout.rates))
+        self.read.update(spot for row in (units, about) if row for spot in row)
+        self.read.update(row[k] for row in layout.passed_over for k in layout.labels)
+        self.read.update(spot for row in layout.passed_over for spot in row if spot.text.startswith("END"))
+        self.translator.inlined.update(body)
+        for label, row in zip(_labels(layout), layout.processes, strict=True):
+            entry = self._process(label, again=True)
+            self._put_off(entry, "rate", *(row[k] for k in layout.rates))
+            self._process_extras(entry, {role: row[k] for role, k in layout.extras.items()})
+            for k, name in columns.items():
+                self._put_off(entry, name, row[k])
+        for row in layout.passed_over:
+            if re.match("(?i)state|initial|conc", next((spot.text for spot in row if spot), "")):
+                self.translator.named |= {row[k]: name for k, name in columns.items()}
+        self.add_composition(layout.composition, columns)
+
+    def add_composition(self, rows: list[tuple[str, Row]], columns: dict[int, str]) -> None:
+        for quantity, row in rows:
+            self._conserve(quantity)
+            self.read.update(row[: min(columns)])
+            for k, name in columns.items():
+                self.translator.inlined.add(row[k])
+                self._put_off(self.components[name], quantity, row[k])
+        self._took("composition", [row[k] for _, row in rows for k in columns])
+
+    def _conserve(self, quantity: str) -> None:
+        conserved = self.draft.settings.setdefault("conserve", [])
+        conserved += [quantity] * (quantity not in conserved)
+
+    def _process_extras(self, entry: dict[str, Any], cells: dict[str, Spot]) -> None:
+        self._describe(entry, "about", cells.get("about"))
+        if spot := cells.get("conserve"):
+            parts = [part.strip() for part in re.split("[,;]", spot.text) if part.strip().lower() not in words.NOTHING]
+            entry["conserve"] = [words.quantity(part) or part for part in parts]
+        if "tolerance" in cells:
+            self._put_off(entry, "tolerance", cells["tolerance"])
+
+    def add_long_table(self, found: Listing) -> None:
+        value = next(role for role in ("value", "rate", "factor") if role in found.header)
+        for row in found.rows:
+            if row["component"] and row["process"]:
+                name = self.symbols.name(row["component"].text)
+                self.components.setdefault(name, {})
+                self._put_off(self._process(row["process"].text), name, row[value])
+        cells = [row[role] for row in (found.header, *found.rows) for role in ("component", "process", value)]
+        self._took(f"{len(found.rows)} cells", cells)
+
+    # ---- Lists
+
+    def add_listing(self, found: Listing) -> None:
+        sections = set()
+        for row in found.rows:
+            if "subject" in row and "reason" in row:
+                check = row.get("name") or row.get("continuity")
+                self.draft.acknowledged.setdefault(check.text if check else "", {})[row["subject"].text] = row[
+                    "reason"
+                ].text
+                sections.add("acknowledgements")
+            elif row[found.naming] and (section := self._add_row(found, row)):
+                sections.add(section)
+            else:
+                continue
+            self.read.update(spot for key, spot in row.items() if key in found.header or words.quantity(key))
+        if sections:
+            self.read.update(found.header.values())
+            last = [row[key] for row in found.rows[-1:] for key in found.header]
+            self.draft.taken.append(f"{listing(sorted(sections))} from {span([*found.header.values(), *last])}")
+
+    def _add_row(self, found: Listing, row: dict[str, Spot]) -> str:
+        label, kind = row[found.naming].text, f"{row['type'].text.lower() if 'type' in row else ''} {found.naming}"
+        value = row.get("value") or row.get("rate") or row.get("factor")
+        if found.header[found.naming].text.lower() == "setting":
+            self.draft.settings |= {label: str(value.value)} if value and label in _SETTINGS else {}
+            return "settings"
+        is_process = spelling(label) in self._process_names and spelling(label) not in self.symbols.names
+        if "rate" in row and (is_process or found.naming == "process" or re.search(r"\bpro[cs]", found.title)):
+            entry = self._process(label)
+            self._put_off(entry, "rate", row["rate"])
+            self._process_extras(entry, row)
+            return "rates"
+        if not is_symbol(label) and spelling(label) not in self.symbols.names and (not value or label.count(" ") > 1):
+            return ""
+        if "fun" in kind or re.search(r"\bfun(s|ction)", found.title):
+            return ""
+        name = self.symbols.name(label)
+        if name in self.components or re.search("var|comp|state", kind) or re.search(r"\b(vars|comp)", found.title):
+            section, entry = "components", self.components.setdefault(name, {})
+            for heading in filter(words.quantity, found.contents):
+                self._conserve(words.quantity(heading))
+                self._put_off(entry, words.quantity(heading), row[heading])
+            entry |= {"particulate": row["particulate"].text.lower() in _YES} if "particulate" in row else {}
+        else:
+            hinted = (
+                s for s in ("definitions", "outputs") if s[:6] in found.title + found.header[found.naming].text.lower()
+            )
+            section = next(hinted, "parameters")
+            entry = self.draft.sections[section].setdefault(name, {})
+            self._put_off(entry, "value", *[value] if value else [])
+        if section == "parameters":
+            self._parameter_extras(entry, found, row)
+        self.translator.named |= {
+            spot: name for spot in (row.get("value"), value, row.get("corrected")) if spot is not None
+        }
+        self._describe(entry, "unit", row.get("unit"))
+        self._describe(
+            entry, "about", row.get("about") or (row.get("parameter") or row.get("name") if "symbol" in row else None)
+        )
+        return section
+
+    def _parameter_extras(self, entry: dict[str, Any], found: Listing, row: dict[str, Spot]) -> None:
+        self._describe(entry, "source", row.get("source"))
+        entry |= {"assumed": True} if "assumed" in row and row["assumed"].text.lower() in _YES else {}
+        for role in ("theta", "reference_temperature", "low", "high"):
+            self._put_off(entry, role, *[row[role]] if role in row else [])
+        if "theta" in row and "value" in found.header and (at := re.search(r"(\d+) ?°?C", found.header["value"].text)):
+            entry["reference_temperature"] = int(at[1])
+
+    # ---- Expressions
+
+    def translate(self) -> None:
+        """Also takes in the parameters that formulas point at, and loose pairs for names that nothing declares."""
+        self._translate_pending()
+        pairs: dict[str, list[Spot]] = {}
+        for spot in (spot for sheet in self.sheets for spot in filled(sheet) if spot not in self.read):
+            label, value = spot.text.rstrip("=: "), spot.beside(1 + (spot.beside(1).text == "="))
+            if is_symbol(label) and value not in self.read and (is_number(value.value) or value.formula):
+                pairs.setdefault(spelling(label), []).append(value)
+        loose: list[Spot] = []
+        while wanted := [
+            (name, spot) for name, spots in self._wanted(pairs) if not self.draft.declares(name) for spot in spots
+        ]:
+            for name, spot in wanted:
+                self._put_off(self.draft.sections["parameters"].setdefault(name, {}), "value", spot)
+                self.translator.named.setdefault(spot, name)
+                self.read.add(spot.beside(-1))
+                loose.append(spot)
+            self._translate_pending()
+        for sheet in self.sheets:
+            self._took("parameter values", [spot for spot in loose if spot.sheet is sheet])
+
+    def _wanted(self, pairs: dict[str, list[Spot]]) -> Iterable[tuple[str, list[Spot]]]:
+        translator, spellings = self.translator, {name: key for key, name in self.symbols.names.items()}
+        yield from ((name, [spot]) for name, spot in translator.discovered.items())
+        for name, user in translator.used_names.items():
+            spots = pairs.get(spellings.get(name, name), []) if name not in translator.discovered else []
+            yield name, [spot for spot in spots if spot.sheet is user.sheet] or spots
+
+    def _translate_pending(self) -> None:
+        pending, self._later = self._later, []
+        for entry, key, spots in pending:
+            self.read.update(spots)
+            values = [
+                "?" if spot.text == "?" and key in self.components else self.translator.value(spot)
+                for spot in spots
+                if spot.text != "?" or key in self.components
+            ]
+            values = [value for value in values if value != 1] or values[:1]
+            if len(values) > 1:
+                values = [" * ".join(f"({v})" if _needs_brackets(str(v)) else str(v) for v in values)]
+            if values and (values[0] != 0 or key in ("value", "rate", "low", "high", "reference_temperature")):
+                entry[key] = values[0]
+
+
+def _needs_brackets(factor: str) -> bool:
+    try:
+        return isinstance(parse_expression(f"0*{factor}"), Sum)
+    except InputError:
+        return True
+
+
+def used_by(value: Any) -> tuple[str, ...]:
+    try:
+        return names(parse_expression(value)) if isinstance(value, str) else ()
+    except InputError:
+        return ()
+
+
+def _labels(layout: Layout) -> list[str]:
+    """From the label column nearest the cells, with those before it if it repeats itself."""
+    columns = sorted(layout.labels, key=lambda k: words.role(layout.header[k].text) in ("process", "name"))
+    labels = [""] * len(layout.processes)
+    for k in reversed(columns):
+        labels = [f"{row[k].shown.text} {label}".strip() for row, label in zip(layout.processes, labels, strict=True)]
+        if len(set(labels)) == len(labels):
+            break
+    return [label or f"process_{number}" for number, label in enumerate(labels, 1)]

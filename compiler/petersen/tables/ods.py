@@ -1,0 +1,98 @@
+"""OpenDocument spreadsheets, with their formulas respelt as Excel's."""
+
+import datetime as dt
+import itertools
+import re
+from collections.abc import Mapping
+from typing import Any
+from xml.etree import ElementTree
+
+from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.tables.sheet import MOST_CELLS, Place, Sheet, rectangular, tidy, with_script
+
+_TABLE, _OFFICE, _TEXT, _STYLE = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}" for space in ("table", "office", "text", "style")
+)
+_DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
+
+
+def read_ods(file: str, content: bytes) -> list[Sheet]:
+    if b"<!DOCTYPE" in content[:4096]:
+        raise ValueError("it declares a document type")
+    root, scripts, hidden = ElementTree.fromstring(content), {}, set()
+    for style in root.iter(f"{_STYLE}style"):
+        for properties in style:
+            position = (properties.get(f"{_STYLE}text-position") or "0").split()[0]
+            if position.strip("0%"):
+                scripts[style.get(f"{_STYLE}name")] = (
+                    "subscript" if position.startswith(("sub", "-")) else "superscript"
+                )
+            if properties.get(f"{_TABLE}display") == "false":
+                hidden.add(style.get(f"{_STYLE}name"))
+    names = {
+        str(entry.get(f"{_TABLE}name")): _reference(entry.get(f"{_TABLE}cell-range-address", ""))
+        for entry in root.iter(f"{_TABLE}named-range")
+    }
+    return [
+        _sheet(file, table, scripts, names, table.get(f"{_TABLE}style-name") in hidden)
+        for table in root.iter(f"{_TABLE}table")
+    ]
+
+
+def _sheet(file: str, table: Any, scripts: Mapping[Any, str], names: Mapping[str, str], hidden: bool) -> Sheet:
+    rows: list[list[Any]] = []
+    formulas: dict[Place, str] = {}
+    merged: dict[Place, Place] = {}
+    top = widest = 0
+    for row in table.iter(f"{_TABLE}table-row"):
+        cells, left, copies = list[Any](), 0, int(row.get(f"{_TABLE}number-rows-repeated", 1))
+        for cell in row:
+            value, count = _value(cell, scripts), int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+            formula = cell.get(f"{_TABLE}formula")
+            if value != "" or formula:  # empty cells repeat to the sheet's very edge
+                widest = max(widest, left + count)
+                if (top + copies) * widest > MOST_CELLS:
+                    raise InputError(Diagnostic(f"a sheet has over {MOST_CELLS:,} cells", Location(file)))
+                cells += [""] * (left - len(cells)) + [value] * count
+                covered = itertools.product(range(top, top + copies), range(left, left + count))
+                formulas |= dict.fromkeys(covered, _formula(formula)) if formula else {}
+                down, across = (min(100, int(cell.get(f"{_TABLE}number-{k}-spanned", 1))) for k in ("rows", "columns"))
+                spanned = list(itertools.product(range(top, top + down), range(left, left + across)))
+                merged |= dict.fromkeys(spanned[1:], (top, left))
+            left += count
+        if cells:
+            rows += [[]] * (top - len(rows)) + [cells] * copies
+        top += copies
+    return Sheet(file, table.get(f"{_TABLE}name", ""), rectangular(rows), "", formulas, merged, names, hidden)
+
+
+def _value(cell: Any, scripts: Mapping[Any, str]) -> Any:
+    kind = cell.get(f"{_OFFICE}value-type")
+    if kind in ("float", "percentage", "currency"):
+        number = float(cell.get(f"{_OFFICE}value"))
+        return int(number) if number.is_integer() and abs(number) < 1e15 else number
+    if kind == "boolean":
+        return cell.get(f"{_OFFICE}boolean-value") == "true"
+    if kind == "date":
+        return dt.datetime.fromisoformat(cell.get(f"{_OFFICE}date-value"))
+    if kind == "time" and (parts := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value"))):
+        return dt.timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3]))
+    return tidy("\n".join(_text(paragraph, scripts) for paragraph in cell.findall(f"{_TEXT}p")))
+
+
+def _text(element: Any, scripts: Mapping[Any, str]) -> str:
+    text = element.text or ""
+    for child in element:
+        inner = " " if child.tag in (f"{_TEXT}s", f"{_TEXT}tab", f"{_TEXT}line-break") else _text(child, scripts)
+        text += with_script(inner, scripts.get(child.get(f"{_TEXT}style-name")), text) + (child.tail or "")
+    return str(text)
+
+
+def _reference(address: str) -> str:
+    """$Sheet.$B$2:.$B$9 becomes Sheet!$B$2:$B$9."""
+    ends = [end.rpartition(".") for end in address.split(":")]
+    return f"{ends[0][0].lstrip('$')}!".lstrip("!") + ":".join(end[2] for end in ends)
+
+
+def _formula(text: str) -> str:
+    return re.sub(r"\[([^\]]*)\]", lambda found: _reference(found[1]), text[text.find("=") :]).replace(";", ",")
