@@ -4,14 +4,16 @@ import atexit
 import codecs
 import contextlib
 import functools
+import locale
 import os
 import re
 import shutil
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
-from petersen.diagnostics import Diagnostic, InputError
+from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location
 
 MOST_BYTES = 64 * 2**20
 
@@ -35,7 +37,7 @@ _RETRY_SECONDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)
 
 
 def read_text(path: str | os.PathLike[str], limit: int = MOST_BYTES) -> str:
-    """The text of a file of at most `limit` bytes, in UTF-8, UTF-16, UTF-32 or Windows-1252. Lines end in LF."""
+    """The text of at most `limit` bytes, in UTF-8, UTF-16, UTF-32 or a Windows code page. Lines end in LF."""
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder, not a file")
     try:
@@ -51,7 +53,7 @@ def read_text(path: str | os.PathLike[str], limit: int = MOST_BYTES) -> str:
         if data.startswith(signature):
             raise InputError(Diagnostic(f"{path} is {kind}, not a plain text file", notes=(_SAVE_AS_TEXT,)))
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeDecodeError as error:
         message = f"{path} is not a text file, or is damaged: byte {error.start + 1} cannot be decoded"
         raise InputError(Diagnostic(message, notes=(_SAVE_AS_TEXT,))) from None
@@ -65,7 +67,7 @@ def plain_lines(text: str) -> str:
     return re.sub("\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -74,7 +76,15 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        if len(re.findall(b"[\xc2-\xc5\xce\xcf][\x80-\xbf]", data)) > data.decode("utf-8", "replace").count("\ufffd"):
+            raise  # UTF-8 with a damaged place
+    own = locale.getencoding().lower()
+    page = own if own.startswith("cp") and own != "cp65001" else "cp1252"
+    if page == "cp1252" and (odd := re.search(b"[\x80-\xff]{3}", data)):
+        place = Location(str(path), data.count(b"\n", 0, odd.start()) + 1)
+        message = "this file names no encoding; it is read as Western European, which looks wrong here"
+        warnings.warn(str(Diagnostic(message, place, (_SAVE_AS_TEXT,), "warning")), InputWarning, stacklevel=3)
+    return data.decode(page)
 
 
 def _wide_encoding(sample: bytes) -> str | None:

@@ -89,7 +89,7 @@ def _word(word: str) -> Unit:
     registry = _registry()
     name = "percent" if word == "%" else word
     if not registry.parse_unit_name(name):
-        name = name.lower() if len(name) > 2 else name
+        name = name.lower() if len(name) > 2 or name in ("G", "KG", "H", "S", "D") else name
     try:
         scale, root = registry.get_root_units(registry.get_name(name))
     except (AttributeError, TypeError):  # Pint's errors for an unknown word and for a prefixed temperature

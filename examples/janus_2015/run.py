@@ -1,7 +1,7 @@
 """Figure 4 of Janus and Ulanicki (2015): python run.py [FOLDER]
 
-As in the paper, the influent's strength is scaled to hold the MLVSS. The centre point and 1.48 g COD per g VSS are ASSUMED.
-The paper states trends and prints no numbers.
+As in the paper, the influent's strength is scaled to hold the MLVSS.
+The centre point and 1.48 g COD per g VSS are ASSUMED. The paper states trends and prints no numbers.
 """
 
 import sys

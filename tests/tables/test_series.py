@@ -87,3 +87,9 @@ def test_no_text_gives_a_traceback(tmp_path_factory, pieces):
         assert "fuzz.csv" in str(error)
     else:
         assert len(times) == len(flows) and (np.diff(times) > 0).all()
+
+
+def test_excels_day_numbers_a_total_row_and_spaced_names(tmp_path):
+    (tmp_path / "a.csv").write_text("Date,T,s nh\n45365.5,12,1\n45366,13,２\nTotal,25,3\n", encoding="utf-8")
+    table = read_table(tmp_path / "a.csv")
+    assert (table.times("d").tolist(), table.numbers(table.require("S_NH")).tolist()) == ([0, 0.5], [1, 2])

@@ -1,8 +1,9 @@
 """The commands that bring tables in, write models out, and compare them."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -59,7 +60,7 @@ def export(
     from petersen.language.document import read_document
     from petersen.pipeline import compile_matrix
 
-    writers = {
+    writers: dict[str, Callable[[Any], str | bytes]] = {
         ".xlsx": to_workbook,
         ".tex": to_latex,
         ".md": to_markdown,

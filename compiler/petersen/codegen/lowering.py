@@ -59,7 +59,7 @@ class Lowering:
                 return self._call(function, parts)
 
     def lower_rate(self, expression: syntax.Expression, produced: Iterable[str]) -> Node:
-        """Growth goes with the size of its own biomass. Reversed, it would drive a slightly negative one away from 0."""
+        """Growth goes with the size of its own biomass. Reversed, it would drive a negative one away from 0."""
         rate = self.lower(expression)
         own = tuple(name for name in produced if self.states[name] in self.guards.odd_states(rate))
         if not own or not any(node.varies and node.operation == "reciprocal" for node in reachable([rate])):

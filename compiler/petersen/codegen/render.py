@@ -110,7 +110,8 @@ def _balances(model: Model) -> str:
 
 def _cells(model: Model) -> dict[tuple[int, int], tuple[str, bool]]:
     """The text of each cell and whether it is derived. The rate is the last column."""
-    columns, cells = {name: index for index, name in enumerate(model.matrix.components)}, {}
+    columns = {name: index for index, name in enumerate(model.matrix.components)}
+    cells: dict[tuple[int, int], tuple[str, bool]] = {}
     for number, row in enumerate(model.rows):
         cells |= {
             (number, columns[n]): (format_expression(c.expression), c.derived) for n, c in row.coefficients.items()

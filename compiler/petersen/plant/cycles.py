@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -71,7 +72,7 @@ def cycle_start(structure: Structure, values: Any, start: Any, period: float) ->
 def cleaning_interval(structure: Structure, values: Any, start: Any, tank: str) -> float:
     """From the first cleaning of a new membrane to the second; infinite if there is none within HORIZON."""
 
-    def enough(cleanings: Any) -> bool:
+    def enough(cleanings: Sequence[tuple[str, float]]) -> bool:
         return sum(cleaned == tank for cleaned, _ in cleanings) == 2
 
     course = integrate(structure, values, start, np.array([HORIZON]), 1e-6, 1e-8, enough=enough)

@@ -5,6 +5,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,7 +14,7 @@ import numpy as np
 from petersen.diagnostics import Diagnostic, InputError
 from petersen.plant.fields import quantity
 from petersen.plant.plant import Plant, setting_path
-from petersen.tables.series import read_table
+from petersen.tables.series import DataTable, folded, read_table
 
 MOST_MEMBERS = 10_000_000
 Ranges: TypeAlias = Iterable[str] | Mapping[str, tuple[Any, Any] | None]
@@ -57,16 +58,26 @@ def resolve_ranges(plant: Plant, ranges: Ranges) -> dict[str, tuple[float, float
 
 
 def read_cases(plant: Plant, path: str | os.PathLike[str], sheet: str | None = None, decimal: str | None = None) -> Any:
-    """One row a member, one column a name. A column called member, case or name is a label."""
-    table, cases = read_table(Path(path), sheet, decimal), {}
+    """One row a member, one column a name. Text, or a column called member, case or name, is a label."""
+    known = [path.removeprefix("parameters.") for path in plant._structure.description.numbers]
+    table, cases = respelt(read_table(Path(path), sheet, decimal), known), {}
     for name in table.names:
-        if name and name.lower() not in ("member", "case", "name"):
+        if name in known or (name in table.numeric_names() and name.lower() not in ("member", "case", "name")):
             cases[name] = table.numbers(table.require(name), unit_of(plant, name))
             for index in np.flatnonzero(np.isnan(cases[name]))[:1]:
                 raise InputError(Diagnostic(f"{name} has no value", table.sheet.locate(table.rows[index])))
     if not cases:
         raise InputError(Diagnostic("the columns need a header that names what they change", table.location))
     return cases
+
+
+def respelt(table: DataTable, known: Iterable[str]) -> DataTable:
+    """A heading that differs from just one known name in case or spacing takes that name. t stays the time."""
+    spellings: dict[str, list[str]] = {}
+    for name in known:
+        spellings.setdefault(folded(name), []).append(name)
+    matches = ((name, spellings.get(folded(name), [])) for name in table.names)
+    return replace(table, names=tuple(found[0] if len(found) == 1 and name != "t" else name for name, found in matches))
 
 
 def unit_of(plant: Plant, name: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from petersen.diagnostics import Diagnostic, InputError, InputWarning, did_you_mean
 from petersen.plant.plant import Plant, Start, setting_path
-from petersen.studies.designs import unit_of
+from petersen.studies.designs import respelt, unit_of
 from petersen.tables.numbers import is_number
 from petersen.tables.series import DataTable, read_table
 from petersen.tables.sheet import Sheet
@@ -51,6 +51,7 @@ def read_series(plant: Plant, experiment: Experiment, number: int) -> Iterator[S
     """Rows that share their `experiment` label and their columns of settings are one series."""
     plant = (experiment.plant or plant).set(experiment.changes)
     table, stem = _table(experiment, number)
+    table = respelt(table, plant._structure.quantities)
     clock = table.time_columns() if table.has_times else ()
     columns, conditions = _sort_columns(plant, table, clock)
     label = table.find(_LABEL)

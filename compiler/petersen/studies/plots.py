@@ -46,7 +46,7 @@ def plot_sweep(runs: "Sweep", columns: Sequence[str] | None) -> Figure:
             _through_time(panel, runs.times, runs[column], cases, good)
         elif len(cases) == 2 and np.prod([len(set(v)) for v in cases.values()]) == runs.members:
             (xs, across), (ys, up) = (np.unique(values, return_inverse=True) for values in cases.values())
-            table = np.full((len(ys), len(xs)), np.nan)
+            table: Any = np.full((len(ys), len(xs)), np.nan)
             table[up, across] = runs[column]
             ticks = [np.arange(len(axis)) if axis.dtype.kind == "U" else axis for axis in (xs, ys)]
             figure.colorbar(panel.pcolormesh(*ticks, table, shading="nearest"), label=label)
@@ -80,7 +80,7 @@ def _through_time(panel: Any, times: Any, values: Any, cases: Mapping[str, Any],
 
 def _influence(cause: Any, effect: Any) -> float:
     ranks = [np.unique(values, return_inverse=True)[1] for values in (cause, effect)]
-    return float(abs(np.corrcoef(ranks)[0, 1])) if all(rank.any() for rank in ranks) else 0.0
+    return float(abs(np.asarray(np.corrcoef(ranks))[0, 1])) if all(rank.any() for rank in ranks) else 0.0
 
 
 def plot_ranking(indices: Mapping[str, Mapping[str, Mapping[str, float]]], method: str) -> Figure:

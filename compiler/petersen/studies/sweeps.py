@@ -64,7 +64,7 @@ class Sweep(Mapping[str, Any]):
     def to_pandas(self) -> Any:
         """One row for each member and time."""
         count = self._results.shape[1]
-        data = {"member": np.arange(self.members).repeat(count)}
+        data: dict[str, Any] = {"member": np.arange(self.members).repeat(count)}
         data |= {name: np.array(values).repeat(count, axis=0).tolist() for name, values in self.cases.items()}
         data |= {} if self.times is None else {"time": np.tile(self.times, self.members)}
         data |= {name: self[name].ravel() for name in self.columns}
@@ -181,7 +181,7 @@ def _columns(plant: Plant, cases: Any) -> dict[str, Any]:
 
 def _fingerprint(job: Job, cases: Mapping[str, Any]) -> str:
     resources = job.plant._structure.resources
-    parts = [
+    parts: list[Any] = [
         job.plant._data(),
         job.columns,
         job.start,

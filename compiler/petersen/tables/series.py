@@ -19,6 +19,7 @@ from petersen.tables.sheet import Sheet
 
 _TIME_NAMES = ("time", "date", "datetime", "date time", "date/time", "timestamp", "elapsed", "elapsed time", "t")
 _TIME_UNITS = {"day": "d", "days": "d", "hour": "h", "hours": "h", "minutes": "min", "seconds": "s"}
+_SUMMARY = re.compile(r"(total|sum|mean|average|min(imum)?|max(imum)?|median|std?( ?dev)?):?", re.IGNORECASE)
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
 
 
@@ -38,8 +39,8 @@ class DataTable:
         return Location(self.sheet.file) if self.header is None else self.sheet.locate(self.header)
 
     def find(self, *choices: str) -> int | None:
-        """The column with the first of these names that occurs: exactly, or else in another case."""
-        for fold in (str, str.casefold):
+        """The column with the first of these names that occurs: exactly, or else in another case or spacing."""
+        for fold in (str, folded):
             for choice in choices:
                 found = [k for k, name in enumerate(self.names) if fold(name) == fold(normal_name(choice))]
                 if len(found) > 1:
@@ -118,6 +119,8 @@ class DataTable:
                 clocks = [clock_days(self.sheet.rows[row][clock_column]) for row in self.rows]
                 days += [math.nan if value is None else value for value in clocks]
             times = self._converted(days - days[0], "d", unit, "time")
+        elif "date" in self.names[column].casefold() and self.numbers(column)[0] > 20_000:  # as Excel counts days
+            times = self._converted(self.numbers(column) - self.numbers(column)[0], "d", unit, "time")
         else:
             times = self._converted(self.numbers(column), file_unit or self.time_unit(column), unit, "time")
         for index in np.flatnonzero(np.isnan(times))[:1]:
@@ -150,6 +153,8 @@ def read_table(
     if first is None:
         raise InputError(Diagnostic("there are no rows of numbers in this file", Location(str(path))))
     rows, width = filled[first:], len(grid.rows[0])
+    while len(rows) > 1 and _SUMMARY.fullmatch(str(next(cell for cell in grid.rows[rows[-1]] if cell != ""))):
+        rows.pop()
     needed = min(2, _count(grid.rows[rows[0]]))
     above = [row for row in filled[:first] if _count(grid.rows[row]) >= needed]
     labels, stated = [""] * width, [""] * width
@@ -167,6 +172,10 @@ def read_table(
         _refuse_shifted_rows(grid, rows, max(k for k, label in enumerate(labels) if label))
     header = above[-1] if above else None
     return DataTable(grid, header, tuple(labels), tuple(stated), tuple(rows), decimal or decimal_sign(grid, rows))
+
+
+def folded(name: str) -> str:
+    return name.casefold().replace(" ", "_")
 
 
 def normal_name(text: str) -> str:
@@ -194,4 +203,4 @@ def _is_data(cells: list[Any]) -> bool:
 def _is_units(cells: list[Any]) -> bool:
     texts = [str(cell) for cell in cells if cell != ""]
     plain = {"d", "h", "s", "min", "-", "%", "°C", "degC", "Pa", "kPa", "bar", "L", "mL", "g", "kg", "m3", *_TIME_UNITS}
-    return 2 * sum(text[0] in "[(" or "/" in text or text in plain for text in texts) > len(texts)
+    return "-" in texts or 2 * sum(text[0] in "[(" or "/" in text or text in plain for text in texts) > len(texts)

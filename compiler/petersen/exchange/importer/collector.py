@@ -39,7 +39,8 @@ class Collector:
         self.draft.taken += [f"{what} from {span(spots)}"] if spots else []
 
     def _put_off(self, entry: dict[str, Any], key: str, *spots: Spot) -> None:
-        spots = tuple(spot for spot in spots if spot.text.lower() not in words.NOTHING)
+        blank = words.DASHES if key in self.components else words.NOTHING
+        spots = tuple(spot for spot in spots if spot.text.lower() not in blank)
         if spots and (first := self._stated.setdefault((id(entry), key), spots[0])) != spots[0]:
             if (first.formula or first.text) != (spots[0].formula or spots[0].text):
                 self.draft.to_do.append(f"{first} and {spots[0]} give one thing two values; the first was taken")
@@ -98,7 +99,7 @@ class Collector:
                 self.translator.named |= {row[k]: name for k, name in columns.items()}
         self.add_composition(layout.composition, columns)
 
-    def add_composition(self, rows: list[tuple[str, Row]], columns: dict[int, str]) -> None:
+    def add_composition(self, rows: Sequence[tuple[str, Row]], columns: dict[int, str]) -> None:
         for quantity, row in rows:
             self._conserve(quantity)
             self.read.update(row[: min(columns)])

@@ -138,7 +138,7 @@ def _add_composition_table(collector: Collector, sheet: Sheet) -> None:
 
 
 def _relevant(listings: list[Listing], collector: Collector) -> list[Listing]:
-    """A workbook may hold lists for other models. One counts if it is on the table's sheet, or names something known."""
+    """A workbook may hold lists for other models. One counts if it is beside the table, or names something known."""
     own = {spot.sheet for spot in collector.read}
     text = " ".join(spot.formula or spot.text for spot in collector.read)
     chosen: list[Listing] = []

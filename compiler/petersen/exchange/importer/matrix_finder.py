@@ -58,9 +58,9 @@ class Layout:
         sound = len(set(heads)) == len(heads) and "component" not in corner and "parameter" not in corner
         size = len(self.processes) * len(set(symbols))
         return (
+            self.has_signs,
             bool(self.mentioned),
             bool(self.rates),
-            self.has_signs,
             sound,
             familiar > len(heads) / 2,
             size,
@@ -83,7 +83,7 @@ def _names_in(text: str) -> tuple[str, ...] | None:
 def _kind(spot: Spot) -> str:
     """One of: empty, number, expression, name, text."""
     value = spot.value
-    if spot.text.lower() in words.NOTHING - {"na", "none"}:
+    if spot.text.lower() in words.DASHES:
         return "empty"
     if isinstance(value, bool):
         return "text"
@@ -208,11 +208,11 @@ def _counts(spots: Sequence[Spot], least: int) -> bool:
     return len(texts) >= max(least, 3) and any(texts == list(map(str, range(k, k + len(texts)))) for k in (0, 1))
 
 
-def _is_index(sample: list[Row], column: int, least: int) -> bool:
+def _is_index(sample: Sequence[Row], column: int, least: int) -> bool:
     return _counts([row[column] for row in sample], least)
 
 
-def _neighbours(header: Row, sample: list[Row], columns: list[int]) -> list[int]:
+def _neighbours(header: Row, sample: Sequence[Row], columns: list[int]) -> list[int]:
     """The columns on both sides, nearest first, up to a gap of two."""
     found = []
     for side in (range(columns[-1] + 1, len(header)), range(columns[0] - 1, -1, -1)):
@@ -225,7 +225,7 @@ def _neighbours(header: Row, sample: list[Row], columns: list[int]) -> list[int]
     return found
 
 
-def _with_factors(header: Row, sample: list[Row], whole: list[int]) -> list[int]:
+def _with_factors(header: Row, sample: Sequence[Row], whole: list[int]) -> list[int]:
     """The rate's column, and those that go on with it: under its merged heading, a numbered one, or none."""
     first = min(whole, key=lambda k: (all(_kind(row[k]) == "number" for row in sample), whole.index(k)))
     columns, stem = [first], header[first].text.rstrip("0123456789")

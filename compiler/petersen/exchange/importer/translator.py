@@ -67,6 +67,8 @@ class Translator:
             raise FormulaError("its references run in a circle, or too deep")
         if isinstance(spot.value, dt.date | dt.time | dt.timedelta) and not spot.formula:
             raise FormulaError("the spreadsheet has turned it into a date")
+        if not spot.formula and re.fullmatch(r"\([\d.,]+\)|(?i:n/a|n\.a\.|nan?|inf)", spot.text):
+            raise FormulaError("write a number with its sign, or leave the cell empty")
         if not spot.formula and not spot.text.startswith("="):
             return parse_expression(self.symbols.expression(spot.text) if isinstance(spot.value, str) else spot.text)
         self._open.append(spot)

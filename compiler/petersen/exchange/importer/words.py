@@ -38,7 +38,8 @@ _QUANTITIES = {
     "SS": r"ss",
     "mass": r"mass",
 }
-NOTHING = {"", "-", "–", "—", "−", "na", "n/a", "n.a.", "none"}
+DASHES = {"", "-", "–", "—", "−"}
+NOTHING = {*DASHES, "na", "n/a", "n.a.", "none"}
 
 
 def _words(text: str) -> str:
