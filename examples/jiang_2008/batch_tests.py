@@ -32,7 +32,11 @@ def fit_bap(noise):
     """Each rate law on the same 20 days of starvation."""
     plant = petersen.load_plant(HERE / "bap_batch.toml")
     data = synthetic(plant, "batch.S_BAP", np.arange(0.5, 20.1, 0.5), noise)
-    return {law: petersen.fit(plant.set({"model": m}), data, guess, rtol=1e-6) for law, (m, guess) in LAWS.items()}
+    fits = {}
+    for law, (model, guess) in LAWS.items():
+        bounds = {name: (0, 100 * value) for name, value in guess.items() if name == "K_BAP"}  # far past any BAP here
+        fits[law] = petersen.fit(plant.set({"model": model}), data, guess, bounds=bounds, rtol=1e-6)
+    return fits
 
 
 def fit_uap():

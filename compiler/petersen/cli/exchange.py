@@ -87,7 +87,7 @@ def report(
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default NAME.html.")] = None,
     force: options.Force = False,
 ) -> None:
-    """Write one HTML page with the matrix, balances, rates, parameters and diagrams."""
+    """Write one HTML page about a model."""
     from petersen.exchange.report import to_html
     from petersen.pipeline import compile_matrix
 

@@ -44,7 +44,7 @@ def check(matrix: MatrixName, strict: Strict = False, as_json: Json = False) -> 
 
 
 def show(matrix: MatrixName) -> None:
-    """Print the completed table with its derived cells marked, then the components and parameters."""
+    """Print the completed table, with derived cells marked."""
     from petersen.cli.show import show_model
     from petersen.pipeline import compile_matrix
 

@@ -48,9 +48,9 @@ def sweep(
     atol: options.Atol = 1e-8,
     force: options.Force = False,
 ) -> None:
-    """Run a plant for many sets of values: steady states, or with --until runs.
+    """Run a plant for many sets of values.
 
-    With -o, an interrupted sweep goes on where it stopped when the same command is given again.
+    It gives steady states, or with --until runs. With -o, the same command takes up an interrupted sweep.
     """
     from petersen.studies import designs, sweeps
 
@@ -143,7 +143,7 @@ def sensitivity(
     scheduler: Scheduler = None,
     force: options.Force = False,
 ) -> None:
-    """Rank parameters by their effect on results: of the steady state, or with --until of a run."""
+    """Rank parameters by their effect. It is on the steady state, or with --until on a run."""
     from petersen.studies import sensitivities
 
     _need_until(until, every)
@@ -188,7 +188,7 @@ def fit(
     day_first: options.DayFirst = None,
     force: options.Force = False,
 ) -> None:
-    """Estimate a plant's numbers from measurements, with confidence intervals."""
+    """Estimate a plant's numbers from measurements."""
     from petersen.plant.fields import quantity
     from petersen.studies import fitting
     from petersen.studies.measurements import Experiment

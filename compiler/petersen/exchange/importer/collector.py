@@ -8,8 +8,9 @@ from petersen.diagnostics import InputError, listing
 from petersen.exchange.importer import words
 from petersen.exchange.importer.cells import Spot, filled, span
 from petersen.exchange.importer.draft import Draft
+from petersen.exchange.importer.kinds import Row
+from petersen.exchange.importer.layout import Layout, heading_rows
 from petersen.exchange.importer.lists import Listing
-from petersen.exchange.importer.matrix_finder import Layout, Row, heading_rows
 from petersen.exchange.importer.symbols import Symbols, is_symbol, plain_name, spelling, split_unit
 from petersen.exchange.importer.translator import Translator
 from petersen.language.parser import parse_expression

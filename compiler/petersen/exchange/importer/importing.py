@@ -13,8 +13,9 @@ from petersen.exchange.importer.borrowing import Borrower, names_in_use
 from petersen.exchange.importer.cells import Spot, filled, grid_of, sheet_title, span
 from petersen.exchange.importer.collector import Collector, used_by
 from petersen.exchange.importer.draft import Draft
+from petersen.exchange.importer.layout import Layout
 from petersen.exchange.importer.lists import Listing, find_listings
-from petersen.exchange.importer.matrix_finder import Layout, find_layouts
+from petersen.exchange.importer.matrix_finder import find_layouts
 from petersen.exchange.importer.symbols import Symbols, decimal_signs, spelling
 from petersen.language.matrix import TEMPERATURE
 from petersen.language.reader import read_matrix
