@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "c58644fd176cb527"
+FINGERPRINT = "961fc99082616c86"
 NAME = 'aquino_stuckey'
 TITLE = 'Aquino-Stuckey: EPS apart from growth, BAP from decay and from EPS'
 SOURCE = 'Aquino and Stuckey (2008)'
@@ -661,6 +661,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written

@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "926cf442a3e3b88d"
+FINGERPRINT = "b98664a66de52f76"
 NAME = 'asm2d'
 TITLE = 'ASM2d: Activated Sludge Model No. 2d'
 SOURCE = 'Henze et al. (2000)'
@@ -2881,6 +2881,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written

@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "ce3e0801bc8e1638"
+FINGERPRINT = "5b77ba53f97305d8"
 NAME = 'asm2d_smp_n2o'
 TITLE = 'ASM2dSMP with two-step nitrification and four-step denitrification'
 SOURCE = 'Mannina et al. (2018)'
@@ -5146,6 +5146,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written

@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "6445d9a11785e9b8"
+FINGERPRINT = "f7e59f01d1095ece"
 NAME = 'asm3_mp'
 TITLE = 'ASM3-MP: ASM3 with one microbial product, from decay'
 SOURCE = 'Oliveira-Esquerre et al. (2006)'
@@ -1815,6 +1815,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written

@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "eb768b14be786c55"
+FINGERPRINT = "fd01c3aa39c3e43a"
 NAME = 'asm3_smp'
 TITLE = 'ASM3-SMP: ASM3 with UAP and BAP that heterotrophs use directly'
 SOURCE = 'Lu et al. (2002)'
@@ -2030,6 +2030,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written

@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "c729d76f5463669a"
+FINGERPRINT = "e60e119696017f07"
 NAME = 'ces_asm1'
 TITLE = 'CES-ASM1: ASM1 with soluble microbial products and extracellular polymers'
 SOURCE = 'Janus and Ulanicki (2015)'
@@ -1622,6 +1622,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written

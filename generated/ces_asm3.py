@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "115010b993107a6d"
+FINGERPRINT = "75de0b3fc1a7d026"
 NAME = 'ces_asm3'
 TITLE = "CES-ASM3: CES-ASM1's biopolymers on ASM3"
 SOURCE = 'Janus and Ulanicki (2010)'
@@ -2140,6 +2140,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written

@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "9d1b9778edd0ceb9"
+FINGERPRINT = "d0d07db5ca70dd80"
 NAME = 'deammonification_smp'
 TITLE = 'Deammonification: AOB, NOB and anammox feed heterotrophs through SMP'
 SOURCE = 'Liu et al. (2016); Al-Hazmi et al. (2020)'
@@ -2080,6 +2080,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written

@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "c9ff6016b481264c"
+FINGERPRINT = "7d04a0ebf54ebebe"
 NAME = 'furumai_rittmann'
 TITLE = "Furumai-Rittmann: nitrifiers' SMP feeds heterotrophs"
 SOURCE = 'Furumai and Rittmann (1992)'
@@ -820,6 +820,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written

@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-FINGERPRINT = "7d4688e9d3734a9d"
+FINGERPRINT = "996aaaf2c74686f3"
 NAME = 'laspidou_rittmann'
 TITLE = 'Laspidou-Rittmann: bound EPS, and BAP only from its hydrolysis'
 SOURCE = 'Laspidou and Rittmann (2002)'
@@ -633,6 +633,7 @@ def _compiled(function: Any) -> Any:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written
