@@ -20,7 +20,7 @@ _DEFINITIONS = """
 nano- = 1e-9 = n-; micro- = 1e-6 = μ- = u-; milli- = 1e-3 = m-; centi- = 1e-2 = c-; deci- = 0.1 = d-
 hecto- = 100 = h-; kilo- = 1e3 = k-; mega- = 1e6 = M-
 gram = [mass] = g; meter = [length] = m = metre; day = [time] = d; mole = [substance] = mol = eq
-kelvin = [temperature] = K = delta_degC; degC = kelvin, offset: 273.15 = C = celsius
+kelvin = [temperature] = K; degC = kelvin, offset: 273.15 = C = celsius
 degF = 5 / 9 * kelvin, offset: 233.15 + 200 / 9 = F
 hour = day / 24 = h = hr; minute = hour / 60 = min; second = minute / 60 = s = sec; week = 7 * day = wk
 year = 365.25 * day = yr = a = y; liter = 1e-3 * meter ** 3 = L = l = litre; tonne = 1e6 * gram = t

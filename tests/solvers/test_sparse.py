@@ -4,8 +4,9 @@ from hypothesis import strategies as st
 
 from petersen.solvers.lanes import compiled, view
 from petersen.solvers.ordering import order
-from petersen.solvers.records import entry_point
-from petersen.solvers.sparse import Factors, factorise, new_factors, solve
+from petersen.solvers.program import padded
+from petersen.solvers.records import entry_point, zeros
+from petersen.solvers.sparse import Factors, factorise, invert, multiply_by_inverse, new_factors, solve
 
 
 @compiled
@@ -15,11 +16,20 @@ def factorise_and_solve(factors, entries, c, x):
     return regular
 
 
-def solved(jacobian, c, b):
+@compiled
+def invert_and_multiply(factors, entries, c, x):
+    regular = factorise(factors, view(entries, factors.row), c)
+    invert(factors)
+    multiply_by_inverse(factors, view(x, factors.row))
+    return regular
+
+
+def solved(jacobian, c, b, method=factorise_and_solve):
     pattern = [(i, j) for i, j in np.argwhere(jacobian).tolist()]
-    factors = new_factors(order(len(b), pattern), np.arange(len(pattern)), len(pattern), "scalar")
-    x, call = b.copy(), entry_point(factorise_and_solve, Factors, "scalar")
-    return x if call(factors.memory, np.append(jacobian[jacobian != 0], 0.0), c, x) else None
+    factors = new_factors(order(len(b), pattern), np.arange(len(pattern)), len(pattern), "scalar", True)
+    x, call = zeros(padded(len(b)), "scalar"), entry_point(method, Factors, "scalar")
+    x[: len(b)] = b
+    return x[: len(b)] if call(factors.memory, np.append(jacobian[jacobian != 0], 0.0), c, x) else None
 
 
 @given(st.integers(1, 30), st.floats(0, 0.5), st.integers(0, 1000))
@@ -27,9 +37,9 @@ def test_solves_equal_lapack(size, density, seed):
     rng = np.random.default_rng(seed)
     jacobian = rng.normal(size=(size, size)) * (rng.random((size, size)) < density)
     b = rng.normal(size=size)
-    np.testing.assert_allclose(
-        solved(jacobian, 0.05, b), np.linalg.solve(np.eye(size) - 0.05 * jacobian, b), 1e-9, 1e-12
-    )
+    expected = np.linalg.solve(np.eye(size) - 0.05 * jacobian, b)
+    for method in (factorise_and_solve, invert_and_multiply):
+        np.testing.assert_allclose(solved(jacobian, 0.05, b, method), expected, 1e-9, 1e-12)
 
 
 def test_a_vanishing_pivot_is_reported():

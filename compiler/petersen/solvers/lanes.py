@@ -151,6 +151,12 @@ def packed(typing: Any, values: Any) -> Any:
 
 
 @primitive
+def as_floats(typing: Any, values: Any) -> Any:
+    """The same memory as numbers, so that code for scalar problems compiles for every kind."""
+    return Pointer(types.float64)(values), _reinterpret
+
+
+@primitive
 def packs(typing: Any, values: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         count = arguments[1]

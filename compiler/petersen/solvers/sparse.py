@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from petersen.solvers.lanes import Values, any_above, compiled, least, primal
+from petersen.solvers.lanes import PACK, Values, any_above, as_floats, compiled, least, packed, primal
 from petersen.solvers.ordering import Ordering
-from petersen.solvers.records import Elements, Indices, Record, zeros
+from petersen.solvers.program import padded
+from petersen.solvers.records import Elements, Floats, Indices, Record, zeros
 
+LARGEST_INVERTED = 32  # unknowns
 SMALLEST_PIVOT = 1e-13  # relative to the diagonal entry before elimination
 
 
@@ -26,12 +28,18 @@ class Factors(Record):
     kept_steps: Indices  # the steps that a solve takes; their values are at the front of step_values
     kept: int
     cancellation: float  # the smallest pivot, relative to its diagonal entry
+    inverse: Floats  # by rows, then by columns, then room for a product
+    stride: int  # of the inverse; 0 if it is never formed
+    inverted: int
 
 
-def new_factors(ordering: Ordering, registers: Values, zero: int, kind: str) -> Factors:
+def new_factors(ordering: Ordering, registers: Values, zero: int, kind: str, scalar: bool) -> Factors:
     """`registers` says where each entry of the pattern is, and `zero` where a 0 is."""
     size, steps = len(ordering.pivots), len(ordering.steps)
+    stride = padded(size) if scalar and size <= LARGEST_INVERTED else 0
     return Factors(
+        stride=stride,
+        inverse=zeros((2 * size + 1) * stride, "scalar"),
         size=size,
         sources=np.append(registers, zero)[ordering.sources],
         step_count=steps,
@@ -67,7 +75,7 @@ def factorise(factors: Factors, registers: Values, c: float) -> bool:
         scale = factors.scales[pivot] = 1.0 / row[pivot]
         for entry in range(first, end):
             entries[entry] = factors.step_values[factors.slots[entry]] = row[columns[entry]] * scale
-    factors.cancellation, factors.kept = cancellation, -1
+    factors.cancellation, factors.kept, factors.inverted = cancellation, -1, 0
     return True
 
 
@@ -84,6 +92,40 @@ def thin(factors: Factors, weights: Values, threshold: float) -> None:
         values[kept], kept_steps[2 * kept], kept_steps[2 * kept + 1] = value, target, source
         kept += any_above(abs(value) * sizes[source], threshold * sizes[target])
     factors.kept = kept
+
+
+@compiled
+def invert(factors: Factors) -> None:
+    """A small solve is a chain of steps that wait for each other. A product with the inverse is not, and is faster."""
+    size, stride, count, table = factors.size, factors.stride, factors.stride // PACK, factors.inverse
+    rows, values, scales = packed(table), as_floats(factors.step_values), as_floats(factors.scales)
+    for i in range(size * count):
+        rows[i] = 0.0
+    for i in range(size):
+        table[i * stride + i] = scales[i]
+    for k in range(factors.step_count):
+        target, source = rows + factors.steps[2 * k] * count, rows + factors.steps[2 * k + 1] * count
+        for i in range(count):
+            target[i] -= values[k] * source[i]
+    for i in range(size):
+        for j in range(size):
+            table[(size + j) * stride + i] = table[i * stride + j]
+    factors.inverted = 1
+
+
+@compiled
+def multiply_by_inverse(factors: Factors, x: Values) -> None:
+    size, count = factors.size, factors.stride // PACK
+    columns = packed(factors.inverse) + size * count
+    product = columns + size * count
+    for i in range(count):
+        even, odd = columns[i] * x[0], columns[i] * 0.0
+        for j in range(2, size, 2):
+            odd += columns[(j - 1) * count + i] * x[j - 1]
+            even += columns[j * count + i] * x[j]
+        product[i] = even + odd if size % 2 else even + odd + columns[(size - 1) * count + i] * x[size - 1]
+    for i in range(count):
+        packed(x)[i] = product[i]
 
 
 @compiled

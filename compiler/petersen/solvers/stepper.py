@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from petersen.solvers.lanes import Values, compiled, packed, packs, size, worst_sum
+from petersen.solvers.lanes import Values, as_floats, compiled, packed, packs, size, worst_sum
 from petersen.solvers.machine import Machine, copy, set_time
 from petersen.solvers.records import Elements, Floats, Record, zeros
-from petersen.solvers.sparse import factorise, solve, thin
+from petersen.solvers.sparse import factorise, invert, multiply_by_inverse, solve, thin
 from petersen.solvers.system import System, evaluate, linearise, norm, set_weights
 
 HIGHEST_ORDER = 6
@@ -156,13 +156,19 @@ def _correct(stepper: Stepper, t: float) -> float:
             stepper.factor_age = 0
             if not factorise(system.factors, system.linear.registers, c):
                 return -1.0
-            thin(system.factors, system.weights, WEAK_COUPLING)
+            if system.factors.stride:
+                invert(system.factors)
+            else:
+                thin(system.factors, system.weights, WEAK_COUPLING)
             stepper.factored_c, stepper.contraction = c, LEAST_CONTRACTION
         # Factors for another c are right for the slow modes and off by its ratio for the fast: split the difference.
         damping = 2.0 * stepper.factored_c / (stepper.factored_c + c)
         for i in range(count):
             update[i] = (c * slope[i] - history[i] - correction[i]) * damping
-        solve(system.factors, like)
+        if system.factors.inverted:
+            multiply_by_inverse(system.factors, as_floats(like))
+        else:
+            solve(system.factors, like)
         change = total = weights[0] * 0.0
         for i in range(count):
             y[i] += update[i]

@@ -63,7 +63,9 @@ def new_system(equations: Equations, kind: str) -> System:
     return System(
         machine=machine,
         linear=new_machine(program, plain) if kind == "dual" else machine,
-        factors=new_factors(equations.ordering, program.extras[equations.watches :], program.zero, plain),
+        factors=new_factors(
+            equations.ordering, program.extras[equations.watches :], program.zero, plain, kind == "scalar"
+        ),
         dual=kind == "dual",
         size=program.states,
         stride=padded(program.states),
