@@ -130,6 +130,17 @@ def test_of_two_stable_states_the_plant_finds_its_own(make_plant, biomass, subst
     assert plant.steady()["out.S"] == pytest.approx(plant.simulate([500])["out.S"][0], rel=1e-5)
 
 
+def test_simulation_alone_finds_the_state_that_continuation_does(monkeypatch):
+    """PAO wash out here, and the Jacobian at their 0/0 ratios looks unstable."""
+    plant = petersen.load_plant(EXAMPLES / "smp_family/asm2d_smp_n2o.toml")
+    plant = plant.set({"tanks.tank.pumps.waste": 3.2 * plant.get("tanks.tank.pumps.waste")})
+    direct = plant.steady()
+    monkeypatch.setattr("petersen.plant.equilibrium.settle", lambda *arguments: False)
+    waited = plant.steady()
+    assert direct["tank.X_PAO"] < 1e-6 < direct["tank.X_NOB"]
+    assert [waited[name] for name in plant.states] == pytest.approx([direct[name] for name in plant.states], 1e-5, 1e-6)
+
+
 def test_a_batch_ends_where_its_own_path_does(make_plant):
     state = make_plant("initial = { S = 40, X = 1 }\ntanks.t.volume = 1", MONOD).steady()
     assert (state["t.S"], state["t.X"], state["t.P"]) == pytest.approx((0, 21, 20), abs=1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 from petersen.diagnostics import Diagnostic, Location, SimulationError
 from petersen.plant.simulation import integrate
 from petersen.plant.structure import Structure
-from petersen.solvers.continuation import LONGEST_STEP, NOT_FOUND, STABLE
+from petersen.solvers.continuation import LONGEST_STEP
 
 RTOL, ATOL = 1e-9, 1e-8
 FIRST_STEP = 1e-3
@@ -34,13 +34,14 @@ def settle(structure: Structure, values: Any, y: Any, first_step: float, kind: s
     """True if `y` has become a stable steady state."""
     settings = structure.settings(values, True, ROUNDED, kind)
     solver = structure.solver(kind)
-    status = solver.settle(settings, RTOL, ATOL, y, first_step)
-    if status == NOT_FOUND or (status != STABLE and (kind != "scalar" or _growth(structure, values, y)[0] > -_NEUTRAL)):
+    if not solver.settle(settings, RTOL, ATOL, y, first_step):
+        return False
+    if not solver.proved_stable() and (kind != "scalar" or _growth(structure, values, y)[0] > -_NEUTRAL):
         return False
     if not structure.has_kinks:
         return True
     exact = structure.settings(values, True, RTOL, kind)
-    return solver.settle(exact, RTOL, ATOL, y, LONGEST_STEP, prove=False) == STABLE
+    return solver.settle(exact, RTOL, ATOL, y, LONGEST_STEP)
 
 
 def _growth(structure: Structure, values: Any, y: Any) -> tuple[float, int]:
@@ -54,7 +55,7 @@ def _growth(structure: Structure, values: Any, y: Any) -> tuple[float, int]:
 
 def _wait(structure: Structure, values: Any, y: Any) -> Any:
     """The sure way: follow the plant for ever longer times. A closed plant's end depends on the whole path."""
-    span, steps, disturbed = 1.0, 0, False
+    span, steps, pushed_from = 1.0, 0, None
     while span < 1e13 and steps < _MOST_STEPS:
         course = integrate(
             structure, values, y, np.array([span]), RTOL, 1e-3 * ATOL, averaged=True, most_steps=_MOST_STEPS
@@ -71,14 +72,16 @@ def _wait(structure: Structure, values: Any, y: Any) -> Any:
             return guess
         if abs(change).max() < 1e-7 and span > 1e3 and course.end == span:
             y = _non_negative(structure, y)
-            # On a kink the Jacobian is one-sided, and coming back after a push is the test.
-            if _growth(structure, values, y)[0] < _NEUTRAL or (disturbed and structure.has_kinks):
+            rate, mover = _growth(structure, values, y)
+            came_back = pushed_from is not None and np.allclose(y, pushed_from, 1e-5, 100 * ATOL)
+            # The Jacobian misleads on a kink, and at a ratio of absent amounts. Coming back is then the test.
+            if rate < _NEUTRAL or (came_back and (structure.has_kinks or abs(y[mover]) < ATOL)):
                 return y
-            if disturbed:
+            if came_back:
                 break
             # It rests on an unstable state, such as wash-out. Any real plant would be pushed off it.
+            span, pushed_from = 1.0, y
             y = y * np.random.default_rng(0).uniform(1 - 1e-7, 1 + 1e-7, len(y)) + 1e-7 * (abs(y) < ATOL)
-            span, disturbed = 1.0, True
         span *= 4
     index = int(abs(change).argmax())
     if span >= 1e13:

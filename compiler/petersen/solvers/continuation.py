@@ -1,4 +1,4 @@
-"""Steady states by pseudo-transient continuation that ends as Newton's method, and a quick proof of their stability."""
+"""Steady states by pseudo-transient continuation that ends as Newton's method."""
 
 import math
 from typing import Any
@@ -20,10 +20,10 @@ from petersen.solvers.system import (
     tripped_watch,
 )
 
-STABLE, UNPROVED, NOT_FOUND = range(3)
 LONGEST_STEP = 1e7  # finite, because a chemostat's biomass has a zero on the diagonal of J
 _PATH_TOLERANCE = 0.3  # follow the real transient this closely, to end in the state that it ends in
 _PATH_FLOOR = 1e6  # times atol: smaller amounts do not steer the path
+_NEARLY_THERE = 1e-3  # in path tolerances: from here Newton needs no new factors
 _ITERATIONS = 400
 
 
@@ -33,21 +33,19 @@ class Continuation(Record):
     slope: Elements
     update: Elements
     floors: Floats  # 0 for amounts, -inf for states that may be negative
-    probe: Floats
 
 
 def new_continuation(system: System, signed: Any, kind: str) -> Continuation:
     return Continuation(
         system=system,
         floors=np.where(signed, -np.inf, 0.0),
-        probe=np.random.default_rng(0).uniform(0.5, 1.5, system.size),
         **{name: zeros(system.stride, kind) for name in ("y", "slope", "update")},
     )
 
 
 @compiled
-def settle(work: Continuation, settings: Any, rtol: float, atol: float, y: Any, h: float, prove: bool) -> int:
-    """From `y`, with signals at their means and a first step `h`. Leaves the last iterate in `y`."""
+def settle(work: Continuation, settings: Any, rtol: float, atol: float, y: Any, h: float) -> bool:
+    """From `y`, with signals at their means and a first step `h`. True if it leaves a steady state in `y`."""
     system = work.system
     configure(system, settings, True, _PATH_TOLERANCE, _PATH_FLOOR * atol)
     enter_segment(system, 0.0)
@@ -55,9 +53,8 @@ def settle(work: Continuation, settings: Any, rtol: float, atol: float, y: Any, 
     copy(work.y, view(y, work.y), system.size)
     found = _follow(work, rtol, atol, h)
     copy(view(y, work.y), work.y, system.size)
-    if not found or tripped_watch(system) >= 0:
-        return NOT_FOUND
-    return STABLE if not prove or _disturbance_dies(work) else UNPROVED
+    set_weights(system, work.y)
+    return found and tripped_watch(system) < 0
 
 
 @compiled
@@ -65,19 +62,17 @@ def _follow(work: Continuation, rtol: float, atol: float, h: float) -> bool:
     """Linearly implicit Euler steps that lengthen as the path flattens."""
     system, y, slope, update = work.system, work.y, work.slope, work.update
     trial, size, count = system.machine.registers, system.size, packs(y, system.stride)
-    tenth, moved = constant(0.1, y), True
-    copy(trial, y, size)
+    tenth, keep_factors = constant(0.1, y), False
     for _ in range(_ITERATIONS):
-        if not moved or not system.evaluations:
-            copy(trial, y, size)
-            evaluate(system)
-        copy(slope, system.machine.registers + system.machine.result_base, size)
+        copy(trial, y, size)
+        copy(slope, evaluate(system), size)
         linearise(system, 0.0)
-        system.factorisations += 1
-        moved = False
-        if not factorise(system.factors, system.linear.registers, h):
-            h *= 0.1
-            continue
+        if not keep_factors:
+            system.factorisations += 1
+            if not factorise(system.factors, system.linear.registers, h):
+                h *= 0.1
+                continue
+        keep_factors = False
         for i in range(count):
             packed(update)[i] = h * packed(slope)[i]
         solve(system.factors, update)
@@ -103,7 +98,8 @@ def _follow(work: Continuation, rtol: float, atol: float, h: float) -> bool:
         error = norm(system, update)
         if error < 1.0:
             copy(y, trial, size)
-            h, moved = min(h * min(30.0, max(1.5, 0.5 / math.sqrt(error + 1e-9))), LONGEST_STEP), True
+            keep_factors = h >= LONGEST_STEP and error < _NEARLY_THERE
+            h = min(h * max(1.5, 1.0 / math.sqrt(error + 1e-12)), LONGEST_STEP)
         else:
             h *= 0.25
     return False
@@ -119,32 +115,4 @@ def _overturns_growth(work: Continuation, h: float) -> bool:
             margin = apply("maximum", (scales[i], apply("maximum", (0.5 * y - gain, primal(work.update[i])))))
             if least(margin - work.floors[i]) < 0.0:
                 return True
-    return False
-
-
-@compiled
-def _disturbance_dies(work: Continuation) -> bool:
-    """True only if the state is stable.
-
-    A trapezoidal step of any length shrinks exactly the modes that decay. If steps of many lengths wipe out a
-    disturbance of every state, it held no mode that grows or persists.
-    """
-    system, disturbance, half = work.system, work.update, work.slope
-    set_weights(system, work.y)
-    for i in range(system.size):
-        disturbance[i] = work.probe[i] / primal(system.weights[i])
-    for _ in range(3):
-        h = 1e-4
-        while h < 1e4:
-            if not factorise(system.factors, system.linear.registers, h):
-                return False
-            for _ in range(12):
-                for i in range(packs(half, system.stride)):
-                    packed(half)[i] = packed(disturbance)[i]
-                solve(system.factors, half)
-                for i in range(packs(half, system.stride)):
-                    packed(disturbance)[i] = 2.0 * packed(half)[i] - packed(disturbance)[i]
-            if norm(system, disturbance) < 1e-5:
-                return True
-            h *= 12.0
     return False

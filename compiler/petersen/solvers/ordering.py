@@ -16,7 +16,6 @@ class Ordering:
     bounds: Any  # (rows, 4): first entry, first of L, the pivot's, end
     columns: Any
     sources: Any  # for each entry, its place in the given pattern, or -1 for fill
-    upper: Any  # (states, 2): by state, the entries of its row of U
     slots: Any  # for each entry, its step of the solve
     steps: Any  # (steps, 2): x[i] -= value * x[j]
     blocks: tuple[tuple[int, ...], ...]
@@ -33,7 +32,7 @@ def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:
 
     pivots, bounds, sources = [], [], []
     columns: list[int] = []
-    upper = np.zeros((size, 2), np.uint32)
+    upper: dict[int, range] = {}
     steps: list[tuple[int, int, int, int]] = []
     ready = [0] * size  # how long a chain of steps each unknown waits for
 
@@ -55,12 +54,12 @@ def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:
             pivot = first + len(outside) + len(lower)
             pivots.append(row)
             bounds.append((first, first + len(outside), pivot, len(columns)))
-            upper[row] = pivot + 1, len(columns)
+            upper[row] = range(pivot + 1, len(columns))
             substitute(row, range(first, pivot))
         for row, _, _ in reversed(rows):
-            if upper[row, 0] < upper[row, 1]:
+            if upper[row]:
                 ready[row] = max(ready[row], last_read[row])  # the forward sweep must have read it first
-                substitute(row, range(*upper[row]))
+                substitute(row, upper[row])
 
     steps.sort()  # neighbouring steps are then independent, and overlap in the processor
     slots = np.full(len(columns), len(steps), np.uint32)
@@ -70,7 +69,6 @@ def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:
         np.array(bounds, np.uint32),
         np.array(columns, np.uint32),
         np.array(sources, np.int64),
-        upper,
         slots,
         np.array([step[1:3] for step in steps], np.uint32),
         tuple(map(tuple, blocks)),

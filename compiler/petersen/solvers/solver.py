@@ -14,6 +14,7 @@ from petersen.solvers.integrate import PAUSED, advance
 from petersen.solvers.machine import Machine, new_machine, observe
 from petersen.solvers.program import Program
 from petersen.solvers.records import entry_point
+from petersen.solvers.stability import Proof, all_stable, new_proof
 from petersen.solvers.stepper import Stepper, new_stepper
 from petersen.solvers.system import Equations, System, new_system, sample
 
@@ -61,9 +62,18 @@ class Solver:
     def _continuation(self) -> Continuation:
         return new_continuation(self.system, self.signed, self.kind)
 
-    def settle(self, settings: Any, rtol: float, atol: float, y: Any, first_step: float, prove: bool = True) -> int:
+    def settle(self, settings: Any, rtol: float, atol: float, y: Any, first_step: float) -> bool:
+        """True if `y` has become a steady state."""
         call = entry_point(settle, Continuation, self.kind)
-        return int(call(self._continuation.memory, settings, rtol, atol, y, first_step, prove))
+        return bool(call(self._continuation.memory, settings, rtol, atol, y, first_step))
+
+    @cached_property
+    def _proof(self) -> Proof:
+        return new_proof(self.equations, self.system)
+
+    def proved_stable(self) -> bool:
+        """After `settle`. False does not prove the opposite."""
+        return bool(entry_point(all_stable, Proof, "lanes")(self._proof.memory))
 
     def slope(self, settings: Any, averaged: bool, t: float, y: Any, with_jacobian: bool = False) -> Any:
         entry_point(sample, System, self.kind)(self.system.memory, settings, averaged, t, y, with_jacobian)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from petersen.solvers.lanes import PACK, Values, any_above, as_floats, compiled, least, packed, primal
+from petersen.solvers.lanes import PACK, Value, Values, any_above, as_floats, compiled, least, packed, primal
 from petersen.solvers.ordering import Ordering
 from petersen.solvers.program import padded
 from petersen.solvers.records import Elements, Floats, Indices, Record, zeros
@@ -12,18 +12,22 @@ SMALLEST_PIVOT = 1e-13  # relative to the diagonal entry before elimination
 
 
 class Factors(Record):
+    """While a row is eliminated, its columns stand in pivot order, so that U's entries share packs."""
+
     size: int
     pivots: Indices
     bounds: Indices
-    columns: Indices
+    columns: Indices  # in pivot order
     sources: Indices  # registers that hold J
-    upper: Indices
+    upper: Elements  # the packs of each row of U that hold an entry, divided by its pivot
+    upper_starts: Indices  # by row
+    upper_columns: Indices  # by pack
+    upper_slots: Indices  # by entry
     slots: Indices
     steps: Indices
     step_count: int
     row: Elements
-    entries: Elements  # by row, each divided by its pivot
-    step_values: Elements  # the same, in the order of the solve
+    step_values: Elements  # the entries, divided by their row's pivot, in the order of the solve
     scales: Elements  # the reciprocals of the pivots
     kept_steps: Indices  # the steps that a solve takes; their values are at the front of step_values
     kept: int
@@ -35,46 +39,59 @@ class Factors(Record):
 
 def new_factors(ordering: Ordering, registers: Values, zero: int, kind: str, scalar: bool) -> Factors:
     """`registers` says where each entry of the pattern is, and `zero` where a 0 is."""
-    size, steps = len(ordering.pivots), len(ordering.steps)
+    size, steps, pack = len(ordering.pivots), len(ordering.steps), PACK if kind == "scalar" else 1
     stride = padded(size) if scalar and size <= LARGEST_INVERTED else 0
+    columns = np.argsort(ordering.pivots)[ordering.columns]
+    rows = np.repeat(np.arange(size), ordering.bounds[:, 3] - ordering.bounds[:, 0])
+    in_upper = columns > rows
+    packs, owners = np.unique((rows * size + columns // pack)[in_upper], return_inverse=True)
+    upper_slots = np.zeros(len(columns))
+    upper_slots[in_upper] = owners * pack + columns[in_upper] % pack
     return Factors(
-        stride=stride,
-        inverse=zeros((2 * size + 1) * stride, "scalar"),
         size=size,
+        columns=columns,
         sources=np.append(registers, zero)[ordering.sources],
+        upper=zeros(len(packs) * pack, kind),
+        upper_starts=np.searchsorted(packs, np.arange(size + 1) * size),
+        upper_columns=packs % size,
+        upper_slots=upper_slots,
         step_count=steps,
-        kept_steps=np.zeros(2 * steps + 2),
-        row=zeros(size, kind),
-        entries=zeros(len(ordering.columns), kind),
+        row=zeros(padded(size), kind),
         step_values=zeros(steps + 1, kind),
         scales=zeros(size, kind),
-        **{name: getattr(ordering, name) for name in ("pivots", "bounds", "columns", "upper", "slots", "steps")},
+        kept_steps=np.zeros(2 * steps + 2),
+        inverse=zeros((2 * size + 1) * stride, "scalar"),
+        stride=stride,
+        **{name: getattr(ordering, name) for name in ("pivots", "bounds", "slots", "steps")},
     )
 
 
 @compiled
-def factorise(factors: Factors, registers: Values, c: float) -> bool:
+def factorise(factors: Factors, registers: Values, c: Value) -> bool:
     """False if a pivot all but vanishes. A smaller c always mends that."""
-    row, entries, columns = factors.row, factors.entries, factors.columns
-    cancellation = 1.0
+    row, columns, row_packs, upper = factors.row, factors.columns, packed(factors.row), packed(factors.upper)
+    cancellation, minus_c = 1.0, -1.0 * c
     for k in range(factors.size):
-        pivot, bounds = factors.pivots[k], factors.bounds + 4 * k
-        first, end = bounds[0], bounds[3]
+        bounds = factors.bounds + 4 * k
+        first, lower, pivot, end = bounds[0], bounds[1], bounds[2], bounds[3]
         for entry in range(first, end):
-            row[columns[entry]] = registers[factors.sources[entry]] * -c
-        before = 1.0 + abs(row[pivot])
-        row[pivot] += 1.0
-        for entry in range(bounds[1], bounds[2]):
-            multiplier, span = row[columns[entry]], factors.upper + 2 * columns[entry]
+            row[columns[entry]] = registers[factors.sources[entry]] * minus_c
+        before = 1.0 + abs(row[k])
+        row[k] += 1.0
+        for entry in range(lower, pivot):
+            multiplier, span = row[columns[entry]], factors.upper_starts + columns[entry]
             for other in range(span[0], span[1]):
-                row[columns[other]] -= multiplier * entries[other]
-        share = least(abs(row[pivot]) / before)
+                row_packs[factors.upper_columns[other]] -= multiplier * upper[other]
+        share = least(abs(row[k]) / before)
         if not share > SMALLEST_PIVOT:
             return False
         cancellation = min(cancellation, share)
-        scale = factors.scales[pivot] = 1.0 / row[pivot]
-        for entry in range(first, end):
-            entries[entry] = factors.step_values[factors.slots[entry]] = row[columns[entry]] * scale
+        scale = factors.scales[factors.pivots[k]] = 1.0 / row[k]
+        for entry in range(pivot + 1, end):
+            value = row[columns[entry]] * scale
+            factors.upper[factors.upper_slots[entry]] = factors.step_values[factors.slots[entry]] = value
+        for entry in range(first, pivot):
+            factors.step_values[factors.slots[entry]] = row[columns[entry]] * scale
     factors.cancellation, factors.kept, factors.inverted = cancellation, -1, 0
     return True
 
