@@ -17,11 +17,13 @@ from petersen.language.reader import read_matrix
 TRIVIAL = "import numba\n@numba.njit(cache=True)\ndef f(x):\n    return x + 1\n"
 FIRST_CALL = "from generated import {} as m; m.rhs(0, m.state(), m.parameters())"
 COLD = """
-import resource, sys, time, numpy, numba, petersen, petersen.pipeline
-before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+import sys, time, numpy, numba, petersen, petersen.pipeline
+def peak():  # getrusage would report the parent's peak
+    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
+before, start = peak(), time.perf_counter()
 m = petersen.load(sys.argv[1]); y, p = m.state(), m.parameters()
 m.rhs(0, y, p); m.jacobian(0, y, p); m.rhs_batch(y[:, None], p); m.jacobian_batch(y[:, None], p)
-print(time.perf_counter() - start, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024)
+print(time.perf_counter() - start, peak() - before)
 """
 
 
