@@ -1,4 +1,4 @@
-"""Whole processes, best of 5 alternating rounds. The tenfold model is ten renamed copies of the matrix in one file;
+"""Whole processes, best of 15 alternating rounds. The tenfold model is ten renamed copies of the matrix in one file;
 its row covers `compile` and the JIT of the right-hand side and Jacobian, scalar and batch, from an empty cache.
 """
 
@@ -64,7 +64,7 @@ def rows(folder):
         return subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True, text=True).stdout
 
     def ratio(model, what, ours, base, target):
-        mine, theirs = best_times(lambda: python(*ours), lambda: python(*base), rounds=5)
+        mine, theirs = best_times(lambda: python(*ours), lambda: python(*base), rounds=15)
         return model, what, mine, theirs, mine / theirs, target
 
     (folder / "trivial.py").write_text(TRIVIAL)
