@@ -76,8 +76,6 @@ def cleaning_interval(structure: Structure, values: Any, start: Any, tank: str) 
         return sum(cleaned == tank for cleaned, _ in cleanings) == 2
 
     course = integrate(structure, values, start, np.array([HORIZON]), 1e-6, 1e-8, enough=enough)
-    if course.interrupted:
-        raise KeyboardInterrupt
     if course.problem:
         raise SimulationError(course.problem)
     return float(course.last[structure.index[f"{tank}.cleaning_interval"]]) or math.inf
@@ -85,8 +83,6 @@ def cleaning_interval(structure: Structure, values: Any, start: Any, tank: str) 
 
 def _after(structure: Structure, values: Any, y: Any, span: float, rtol: float = RTOL, kind: str = "scalar") -> Any:
     course = integrate(structure, values, y, np.array([span]), rtol, rtol * ATOL / RTOL, kind=kind)
-    if course.interrupted:
-        raise KeyboardInterrupt
     if course.problem:
         raise SimulationError(course.problem)
     return course.last

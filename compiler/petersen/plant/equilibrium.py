@@ -60,8 +60,6 @@ def _wait(structure: Structure, values: Any, y: Any) -> Any:
         course = integrate(
             structure, values, y, np.array([span]), RTOL, 1e-3 * ATOL, averaged=True, most_steps=_MOST_STEPS
         )
-        if course.interrupted:
-            raise KeyboardInterrupt
         if course.problem:
             notes = ("this happened on the way to a steady state", *course.problem.notes)
             raise SimulationError(Diagnostic(course.problem.message, course.problem.location, notes))

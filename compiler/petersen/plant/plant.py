@@ -141,7 +141,7 @@ class Plant:
         times = output_times(structure, times, every)
         structure.check_files_cover(times[-1])
         y = self._start(start)
-        course = integrate(structure, self._values, y, times, *tolerances, progress=progress)
+        course = integrate(structure, self._values, y, times, *tolerances, progress=progress, catch_interrupt=True)
         run = Run(structure, self._values, y, course, tolerances)
         if course.interrupted:
             raise Interrupted(run)

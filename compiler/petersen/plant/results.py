@@ -137,8 +137,6 @@ class Run(_Result):
     def _again(self, window: Any, integrands: Sequence[Term] = ()) -> Course:
         """Integrals cost a second run, so that a run that needs none pays nothing."""
         course = integrate(self._structure, self._values, self._start, window, *self._tolerances, integrands=integrands)
-        if course.interrupted:
-            raise KeyboardInterrupt
         if course.problem:
             raise InputError(course.problem)
         return course

@@ -84,6 +84,7 @@ def integrate(
     progress: Progress | None = None,
     enough: Callable[[Sequence[tuple[str, float]]], bool] = lambda cleanings: False,
     most_steps: float = math.inf,
+    catch_interrupt: bool = False,
 ) -> Course:
     """It ends early and without a problem after `enough` cleanings or `most_steps`."""
     end = times.item(-1)
@@ -110,6 +111,8 @@ def integrate(
             else:
                 problem = _explain(structure, solver, status, y, start)
     except KeyboardInterrupt:
+        if not catch_interrupt:
+            raise
         interrupted = True
     if problem or interrupted or cleanings:
         times, states, integrals = (array[: stepper.outputs_done] for array in (times, states, integrals))

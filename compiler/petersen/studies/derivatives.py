@@ -65,8 +65,6 @@ class Question:
                 continue
             structure.check_files_cover(self.times[-1])
             course = integrate(structure, values, y, self.times, self.rtol, self.atol, kind="dual")
-            if course.interrupted:
-                raise KeyboardInterrupt
             if course.problem:
                 self.answer(plant)  # its failure is better explained
                 raise _NotExactError

@@ -81,8 +81,6 @@ class Job:
         if self.times is None:
             return structure.observe(terms, values, True, [0.0], y[None], "lanes")
         course = integrate(structure, values, y, self.times, self.rtol, self.atol, kind="lanes")
-        if course.interrupted:
-            raise KeyboardInterrupt
         return None if course.problem else structure.observe(terms, values, False, self.times, course.states, "lanes")
 
     def _alone(self, changes: Mapping[str, Any]) -> Any:
