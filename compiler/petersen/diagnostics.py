@@ -1,6 +1,7 @@
 """What Petersen tells a user about their input: where, what, and what to try."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -38,7 +39,7 @@ class Diagnostic:
             lines.append(f"{margin}--> {place}")
         if place and place.excerpt:
             start = max(0, place.column - EXCERPT_WIDTH // 2) if len(place.excerpt) > EXCERPT_WIDTH else 0
-            shown = "".join(c if c.isprintable() else " " for c in place.excerpt[start : start + EXCERPT_WIDTH])
+            shown = printable(place.excerpt[start : start + EXCERPT_WIDTH])
             lines.append(f"{place.line:>{len(margin)}} | {shown}")
             if place.column and place.width:
                 lines.append(f"{margin} | {' ' * (place.column - 1 - start)}{'^' * min(place.width, len(shown))}")
@@ -71,6 +72,20 @@ class SimulationError(PetersenError, RuntimeError):
 
 class InputWarning(UserWarning):
     """The input can be used, but a check has a doubt about it."""
+
+
+def warn(message: str, location: Location | None, *notes: str) -> None:
+    warnings.warn(str(Diagnostic(message, location, notes, "warning")), InputWarning, stacklevel=2)
+
+
+def headline(error: PetersenError) -> str:
+    """The first problem's message alone."""
+    return " ".join(str(error).partition("\n")[0].removeprefix("error: ").split())
+
+
+def printable(text: str) -> str:
+    """With a space for each line break or other control character."""
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> tuple[str, ...]:

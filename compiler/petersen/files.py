@@ -10,10 +10,9 @@ import re
 import shutil
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
-from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location
+from petersen.diagnostics import Diagnostic, InputError, Location, warn
 
 MOST_BYTES = 64 * 2**20
 
@@ -83,7 +82,7 @@ def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
     if page == "cp1252" and (odd := re.search(b"[\x80-\xff]{3}", data)):
         place = Location(str(path), data.count(b"\n", 0, odd.start()) + 1)
         message = "this file names no encoding; it is read as Western European, which looks wrong here"
-        warnings.warn(str(Diagnostic(message, place, (_SAVE_AS_TEXT,), "warning")), InputWarning, stacklevel=3)
+        warn(message, place, _SAVE_AS_TEXT)
     return data.decode(page)
 
 

@@ -10,6 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from petersen import diagnostics
+
 
 def console(stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
@@ -18,7 +20,7 @@ def console(stderr: bool = False) -> Console:
 
 def printable(text: str) -> str:
     """Without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+    return "\n".join(map(diagnostics.printable, text.split("\n")))
 
 
 def say(text: str = "", style: str = "") -> None:

@@ -13,6 +13,7 @@ from petersen.codegen.equations import Equations, Result
 from petersen.codegen.graph import Node, reachable
 from petersen.codegen.guards import describe
 from petersen.codegen.lowering import COMPARISONS
+from petersen.diagnostics import printable
 
 _WIDTH = 116
 _HELPERS = ("sign", "bounded_exp", "bounded_power")
@@ -122,7 +123,7 @@ class Writer:
 
 def plain_text(text: str) -> str:
     """A user's text on one line, safe in a comment."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return " ".join(printable(text).split())
 
 
 def _shared(nodes: list[Node], results: list[Node]) -> set[Node]:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import TypeAlias
 from xml.etree import ElementTree as tree
 
+from petersen.diagnostics import printable
+
 # An identifier, a number, or an operator with its operands.
 Math: TypeAlias = "str | float | tuple[Math, ...]"
 TIME: Math = ("time",)
@@ -17,7 +19,7 @@ class Document:
         self._taken: set[str] = {"time"}
         self.root = tree.Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version2/core", level="3", version="2")
         self.model = _add(self.root, "model", id=self.identifier(f"{name}_model"), name=name)
-        _add(_add(self.model, "notes"), "p", xmlns="http://www.w3.org/1999/xhtml").text = _printable(notes)
+        _add(_add(self.model, "notes"), "p", xmlns="http://www.w3.org/1999/xhtml").text = printable(notes)
         self._lists = {kind: _add(self.model, f"listOf{kind}") for kind in _LISTS}
 
     def identifier(self, name: str) -> str:
@@ -94,12 +96,8 @@ class Document:
             _math(_add(self._lists["InitialAssignments"], "initialAssignment", symbol=element.get("id")), value)
 
 
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
 def _add(parent: tree.Element, tag: str, **attributes: object) -> tree.Element:
-    texts = {key: str(v).lower() if isinstance(v, bool) else _printable(str(v)) for key, v in attributes.items()}
+    texts = {key: str(v).lower() if isinstance(v, bool) else printable(str(v)) for key, v in attributes.items()}
     return tree.SubElement(parent, tag, texts)
 
 

@@ -14,6 +14,7 @@ from petersen.analysis.model import Model
 from petersen.analysis.values import Point
 from petersen.codegen.render import verdict
 from petersen.diagnostics import InputError
+from petersen.exchange.importer.words import SETTINGS
 from petersen.language.matrix import TEMPERATURE
 from petersen.language.printer import format_expression
 from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where, children
@@ -82,8 +83,7 @@ class _Workbook:
         for title, entries in (("Definitions", matrix.definitions), ("Outputs", matrix.outputs)):
             rows = [(name, entry.formula.expression, entry.unit, entry.about) for name, entry in entries.items()]
             self._list(title, (title[:-1].lower(), "value", "unit", "description"), rows)
-        keys = ("title", "source", "about", "reconstruction", "oxygen", "time_unit")
-        rows = [(key, getattr(matrix, key)) for key in keys if getattr(matrix, key)]
+        rows = [(key, getattr(matrix, key)) for key in SETTINGS if getattr(matrix, key)]
         self._list(
             "About",
             ("setting", "value"),

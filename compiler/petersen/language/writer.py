@@ -6,6 +6,8 @@ from typing import Any
 
 import tomlkit
 
+from petersen.diagnostics import printable
+
 _WIDTH = 110
 
 
@@ -26,7 +28,7 @@ def value_text(value: Any) -> str:
 
 
 def comment(text: str) -> str:
-    return "# " + "".join(c if c.isprintable() else " " for c in text).strip()
+    return "# " + printable(text).strip()
 
 
 def document_text(data: Mapping[str, Any], headed: tuple[str, ...] = (), keys: tuple[str, ...] = ()) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petersen.diagnostics import Diagnostic, InputError, PetersenError
+from petersen.diagnostics import Diagnostic, InputError, PetersenError, headline
 from petersen.membranes.formulas import LMH, density, read_temperature, viscosity
 from petersen.membranes.logs import Log
 from petersen.plant.fields import quantity
@@ -128,7 +128,7 @@ def analyse_filtration(
                 "hermia", {} if n is None else {"n": n}, {"k": first_k(start)} | ({"n": start} if n is None else {})
             )
         except PetersenError as error:
-            notes.append(f"{name} could not be fitted: {str(error).splitlines()[0].removeprefix('error: ')}")
+            notes.append(f"{name} could not be fitted: {headline(error)}")
     free, ranked = fits.pop(FREE, None), dict(sorted(fits.items(), key=lambda item: item[1].aic))
     if ranked[CAKE].aic > next(iter(ranked.values())).aic + 10:
         notes.append("the cake model fits clearly worse than the best law, so its specific resistance means little")

@@ -1,11 +1,10 @@
 """Reading a tank's membrane: what it passes, and how it fouls and is cleaned."""
 
-import warnings
 from collections.abc import Callable
 from types import ModuleType
 
 from petersen import units
-from petersen.diagnostics import Diagnostic, InputError, InputWarning
+from petersen.diagnostics import InputError, warn
 from petersen.plant.description import Cleaning, Fouling, Membrane, Signal
 from petersen.plant.fields import Fields, Keys
 
@@ -78,8 +77,7 @@ class MembraneReader:
         for name in (name for name, source in sources.items() if name in _USUAL_INPUTS and source not in offered):
             message = f"{biology.NAME} has no {sources[name]}, so {name} stays at {module.DEFAULTS[name]:g}"
             note = "give it under the membrane's `parameters`, or name its source under `inputs`"
-            problem = Diagnostic(message, fields.locate((*keys, "fouling")), (note,), "warning")
-            warnings.warn(str(problem), InputWarning, stacklevel=2)
+            warn(message, fields.locate((*keys, "fouling")), note)
         return {
             name: (source, self._scale(keys, biology.UNITS.get(source, ""), module.UNITS.get(name, "")))
             for name, source in sources.items()

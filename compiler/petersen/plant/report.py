@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from petersen.codegen.runtime import TINY
 from petersen.plant.description import Settler, Tank
 from petersen.plant.linker import Linker
 from petersen.plant.structure import Structure
@@ -133,7 +134,7 @@ def _ledger(linker: Linker) -> tuple[dict[tuple[str, str], Term], dict[tuple[str
 def _settler_store(linker: Linker, unit: Settler) -> tuple[Term, list[Term]]:
     """A layer's volume, and the concentrations summed over the layers."""
     total = linker.tape.total
-    thickening = total(linker.layers(unit, unit.solids)) / (linker.feed_solids(unit.name) + 1e-50)
+    thickening = total(linker.layers(unit, unit.solids)) / (linker.feed_solids(unit.name) + TINY)
     summed = [
         total(linker.layers(unit, name)) if name in linker.solubles else thickening * fed
         for name, fed in zip(linker.module.COMPONENTS, linker.feed(unit.name), strict=True)

@@ -1,6 +1,5 @@
 """Reading signals: waves, schedules, controllers and the columns of files."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from petersen.diagnostics import Diagnostic, InputError, InputWarning, did_you_mean
+from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
 from petersen.plant.description import Column, Controller, Schedule, Signal, Wave
 from petersen.plant.fields import DOMAINS, Fields, Keys, dotted
 from petersen.solvers.tape import Table
@@ -121,7 +120,7 @@ class SignalReader:
         for column, name in enumerate(data.names):
             if name and column not in used and name not in self.module.OUTPUTS:
                 notes = (*did_you_mean(name, ["flow", *components]), "rename it under `columns` to use it")
-                _warn(Diagnostic(f"column {name} is not used", data.location, notes, "warning"))
+                warn(f"column {name} is not used", data.location, *notes)
         units = self.module.UNITS | {"flow": flow_unit}
         wanted = [(column, units.get(name, ""), "non-negative") for name, column in columns.items()]
         if not wanted:
@@ -167,7 +166,7 @@ class SignalReader:
         for index in np.flatnonzero(steps > _GAP * usual)[: 0 if bridge else 1]:
             message = f"a gap of {steps[index]:g} {self.time_unit} ends here; rows are usually {usual:g} apart"
             note = 'it is bridged; gaps = "interpolate" accepts that quietly'
-            _warn(Diagnostic(message, data.sheet.locate(data.rows[index + 1]), (note,), "warning"))
+            warn(message, data.sheet.locate(data.rows[index + 1]), note)
 
         repeat, period = fields.get((*keys, "repeat"), False), 0.0
         if repeat is not False:
@@ -201,7 +200,3 @@ def _complete(data: DataTable, times: Any, column: int, unit: str, domain: str, 
         message = f"{name} is {values[index]:g} at time {times[index]:g}, and must be {domain}"
         raise InputError(Diagnostic(message, data.sheet.locate(data.rows[index])))
     return values
-
-
-def _warn(diagnostic: Diagnostic) -> None:
-    warnings.warn(str(diagnostic), InputWarning, stacklevel=2)

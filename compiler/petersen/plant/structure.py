@@ -43,7 +43,6 @@ class Structure:
         membranes = {name: getattr(unit, "membrane", None) for name, unit in description.units.items()}
         self.fouling = {name: membrane.fouling for name, membrane in membranes.items() if membrane and membrane.fouling}
         self.has_events = any(watch.reset for watch in self.watches)
-        self.settles_directly = not self.has_schedule and not self.fouling
         self.wave_periods = np.array([s.period.index for s in description.signals if isinstance(s, Wave)], np.intp)
         self.files = {s.table: s.file for s in description.signals if isinstance(s, Column) and not s.table.period}
         self.lock = threading.RLock()  # for the tape
@@ -73,6 +72,10 @@ class Structure:
         ]
         if problems:
             raise InputError(*problems)
+
+    def runs_in_lanes(self, settles: bool) -> bool:
+        """Cleanings need one run at a time, and so do the steady states of a schedule or a fouling model."""
+        return not self.has_events and not (settles and (self.has_schedule or self.fouling))
 
     def valid(self, values: Any) -> Any:
         """Which members, along the last axis, `check` would pass; or a few less."""

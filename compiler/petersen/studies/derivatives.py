@@ -45,7 +45,7 @@ class Question:
         structure = plant._structure
         settings, settles = structure.description.settings, self.times is None or self.start == "steady"
         paths = list(map(setting_path, point))
-        if not set(paths) <= set(settings) or structure.has_events or (settles and not structure.settles_directly):
+        if not set(paths) <= set(settings) or not structure.runs_in_lanes(settles):
             raise _NotExactError
         terms = [structure.quantity(name).term for name in self.columns]
         scales = np.array([abs(value) or 1.0 for value in point.values()])  # so that one tolerance suits them all

@@ -1,7 +1,6 @@
 """Measurements to fit, sorted into experiments."""
 
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from petersen.diagnostics import Diagnostic, InputError, InputWarning, did_you_mean
+from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
 from petersen.plant.plant import Plant, Start, setting_path
 from petersen.studies.designs import respelt, unit_of
 from petersen.tables.numbers import is_number
@@ -119,8 +118,7 @@ def _sort_columns(plant: Plant, table: DataTable, clock: tuple[int, ...]) -> tup
         elif "." in name and any(is_number(table.sheet.rows[row][index]) for row in table.rows):
             raise InputError(Diagnostic(f"the plant has no result called {name}", table.location, notes))
         elif any(is_number(table.sheet.rows[row][index]) for row in table.rows):
-            problem = Diagnostic(f"column {name} is not used", table.location, notes, "warning")
-            warnings.warn(str(problem), InputWarning, stacklevel=2)
+            warn(f"column {name} is not used", table.location, *notes)
     if not columns:
         note = f"name the columns as place.name, such as {plant.columns[0]}"
         raise InputError(Diagnostic("no column is a result of the plant", table.location, (note,)))

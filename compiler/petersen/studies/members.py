@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from petersen.diagnostics import PetersenError
+from petersen.diagnostics import PetersenError, headline
 from petersen.plant import equilibrium
 from petersen.plant.fields import DOMAINS
 from petersen.plant.plant import Plant, setting_path
@@ -46,7 +46,7 @@ class Job:
             try:
                 results[member] = self._alone({name: column[member] for name, column in cases.items()})
             except PetersenError as error:
-                errors[member] = " ".join(str(error).partition("\n")[0].removeprefix("error: ").split())
+                errors[member] = headline(error)
         return results, errors
 
     def _values(self, cases: Mapping[str, Sequence[Any]], count: int) -> Any:
@@ -54,7 +54,7 @@ class Job:
         structure = self.plant._structure
         settings = structure.description.settings
         settles = self.times is None or self.start == "steady"
-        if structure.has_events or (settles and not structure.settles_directly):
+        if not structure.runs_in_lanes(settles):
             return None
         values = np.repeat(self.plant._values[:, None], count, axis=1)
         for name, column in cases.items():

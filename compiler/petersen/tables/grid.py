@@ -50,7 +50,7 @@ def read_sheets(path: Path, with_formulas: bool = False) -> list[Sheet]:
 
 
 def _read_delimited(path: Path) -> Sheet:
-    text = read_text(path, limit=MOST_BYTES).rstrip("\x1a")
+    text = read_text(path, limit=MOST_BYTES)
     lines = text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
     declared = lines[0].strip("\"' ")
     if declared.lower().startswith("sep=") and len(declared) >= 5:

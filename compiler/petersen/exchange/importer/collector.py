@@ -18,7 +18,6 @@ from petersen.language.syntax import Sum, names
 from petersen.tables.numbers import is_number
 from petersen.tables.sheet import Sheet
 
-_SETTINGS = ("title", "source", "about", "reconstruction", "oxygen", "time_unit")
 _YES = ("true", "yes", "y", "x", "1", "wahr")
 
 
@@ -156,7 +155,7 @@ class Collector:
         label, kind = row[found.naming].text, f"{row['type'].text.lower() if 'type' in row else ''} {found.naming}"
         value = row.get("value") or row.get("rate") or row.get("factor")
         if found.header[found.naming].text.lower() == "setting":
-            self.draft.settings |= {label: str(value.value)} if value and label in _SETTINGS else {}
+            self.draft.settings |= {label: str(value.value)} if value and label in words.SETTINGS else {}
             return "settings"
         is_process = spelling(label) in self._process_names and spelling(label) not in self.symbols.names
         if "rate" in row and (is_process or found.naming == "process" or re.search(r"\bpro[cs]", found.title)):

@@ -38,6 +38,7 @@ _QUANTITIES = {
     "SS": r"ss",
     "mass": r"mass",
 }
+SETTINGS = ("title", "source", "about", "reconstruction", "oxygen", "time_unit")  # as an exported workbook lists them
 DASHES = {"", "-", "–", "—", "−"}
 NOTHING = {*DASHES, "na", "n/a", "n.a.", "none"}
 
