@@ -95,7 +95,7 @@ def integrate(
     solver = structure.solver(kind)
     if integrands:
         solver = Solver(structure.equations, structure.signed, kind, structure.program(integrands))
-    solver.begin(0.0, longest)
+    solver.begin(longest)
     stepper, problem, interrupted, cleanings = solver.stepper, None, False, list[tuple[str, float]]()
     try:
         while not problem and not enough(cleanings):

@@ -67,11 +67,9 @@ def _follow(work: Continuation, rtol: float, atol: float, h: float) -> bool:
         copy(trial, y, size)
         copy(slope, evaluate(system), size)
         linearise(system, 0.0)
-        if not keep_factors:
-            system.factorisations += 1
-            if not factorise(system.factors, system.linear.registers, h):
-                h *= 0.1
-                continue
+        if not keep_factors and not factorise(system.factors, system.linear.registers, h):
+            h *= 0.1
+            continue
         keep_factors = False
         for i in range(count):
             packed(update)[i] = h * packed(slope)[i]

@@ -18,7 +18,6 @@ class Ordering:
     sources: Any  # for each entry, its place in the given pattern, or -1 for fill
     slots: Any  # for each entry, its step of the solve
     steps: Any  # (steps, 2): x[i] -= value * x[j]
-    blocks: tuple[tuple[int, ...], ...]
 
 
 def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:
@@ -71,7 +70,6 @@ def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:
         np.array(sources, np.int64),
         slots,
         np.array([step[1:3] for step in steps], np.uint32),
-        tuple(map(tuple, blocks)),
     )
 
 

@@ -30,12 +30,11 @@ class Solver:
         self.stepper = new_stepper(self.system, kind, new_machine(integrands, kind) if integrands else None)
         self._advance = entry_point(advance, Stepper, kind)
         self._budget = max(20, _WORK_BETWEEN_PAUSES // (len(equations.ordering.columns) + 200))
-        self._no_integrals = np.empty((0, 0) if kind == "scalar" else (0, 0, 0))
 
-    def begin(self, t: float, longest_step: float) -> None:
+    def begin(self, longest_step: float) -> None:
         stepper = self.stepper
-        stepper.t, stepper.longest_step = t, longest_step
-        stepper.steps = stepper.rejections = stepper.outputs_done = 0
+        stepper.t, stepper.longest_step = 0.0, longest_step
+        stepper.steps = stepper.outputs_done = 0
 
     def advance(
         self,
@@ -46,11 +45,10 @@ class Solver:
         y: Any,
         times: Any,
         states: Any,
-        integrals: Any = None,
+        integrals: Any,
     ) -> Iterator[int]:
         """Run from `y`, yielding a status now and then, so that Python sees Ctrl-C. The last is not PAUSED."""
         fresh, status = True, PAUSED
-        integrals = self._no_integrals if integrals is None else integrals
         while status == PAUSED:
             status = self._advance(
                 self.stepper.memory, settings, averaged, rtol, atol, y, times, states, integrals, fresh, self._budget
@@ -86,10 +84,6 @@ class Solver:
         rows, columns = np.array(equations.pattern, np.int64).reshape(-1, 2).T
         matrix[rows, columns] = self.system.linear.registers[equations.program.extras[equations.watches :]]
         return matrix
-
-    def watches(self) -> Any:
-        """Their values at the last evaluation."""
-        return self.system.machine.registers[self.equations.program.extras[: self.equations.watches]]
 
     def most_troubled(self) -> int:
         """After a stall: the state whose slope is not finite, or is largest for its tolerance."""

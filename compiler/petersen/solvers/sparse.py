@@ -34,7 +34,6 @@ class Factors(Record):
     cancellation: float  # the smallest pivot, relative to its diagonal entry
     inverse: Floats  # by rows, then by columns, then room for a product
     stride: int  # of the inverse; 0 if it is never formed
-    inverted: int
 
 
 def new_factors(ordering: Ordering, registers: Values, zero: int, kind: str, scalar: bool) -> Factors:
@@ -92,7 +91,7 @@ def factorise(factors: Factors, registers: Values, c: Value) -> bool:
             factors.upper[factors.upper_slots[entry]] = factors.step_values[factors.slots[entry]] = value
         for entry in range(first, pivot):
             factors.step_values[factors.slots[entry]] = row[columns[entry]] * scale
-    factors.cancellation, factors.kept, factors.inverted = cancellation, -1, 0
+    factors.cancellation, factors.kept = cancellation, -1
     return True
 
 
@@ -127,7 +126,6 @@ def invert(factors: Factors) -> None:
     for i in range(size):
         for j in range(size):
             table[(size + j) * stride + i] = table[i * stride + j]
-    factors.inverted = 1
 
 
 @compiled

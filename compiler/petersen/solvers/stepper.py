@@ -48,7 +48,6 @@ class Stepper(Record):
     factor_age: int
     contraction: float  # of Newton's iteration with these factors
     steps: int
-    rejections: int
     outputs_done: int
     watch: int
     observer: Machine  # its results are integrated over time, if `integrating`
@@ -152,7 +151,6 @@ def _correct(stepper: Stepper, t: float) -> float:
         slope = packed(evaluate(system))
         if iteration == 0 and (abs(stepper.factored_c - c) > STALE_C * c or stepper.factor_age > STALE_AGE):
             linearise(system, t)
-            system.factorisations += 1
             stepper.factor_age = 0
             if not factorise(system.factors, system.linear.registers, c):
                 return -1.0
@@ -165,7 +163,7 @@ def _correct(stepper: Stepper, t: float) -> float:
         damping = 2.0 * stepper.factored_c / (stepper.factored_c + c)
         for i in range(count):
             update[i] = (c * slope[i] - history[i] - correction[i]) * damping
-        if system.factors.inverted:
+        if system.factors.stride:
             multiply_by_inverse(system.factors, as_floats(like))
         else:
             solve(system.factors, like)
@@ -242,7 +240,6 @@ def step(stepper: Stepper, stop: float) -> bool:
             stepper.t = t
             _accept(stepper, error)
             return True
-        stepper.rejections += 1
         if error < 0.0:
             stepper.factored_c = 0.0
             if stepper.factor_age:  # try again with a fresh Jacobian

@@ -53,8 +53,6 @@ class System(Record):
     watches: Indices
     watch_count: int
     watch_stage: int
-    evaluations: int
-    factorisations: int
 
 
 def new_system(equations: Equations, kind: str) -> System:
@@ -85,7 +83,7 @@ def configure(system: System, settings: Any, averaged: bool, rtol: float, atol: 
             linear.registers[linear.setting_base + i] = primal(values[i])
         linear.averaged = averaged
         run(linear, CONSTANT)
-    system.rtol, system.atol, system.evaluations, system.factorisations = rtol, atol, 0, 0
+    system.rtol, system.atol = rtol, atol
 
 
 @compiled
@@ -100,7 +98,6 @@ def evaluate(system: System) -> Values:
     """dy/dt at the machine's state and time."""
     machine = system.machine
     run(machine, STATE)
-    system.evaluations += 1
     return machine.registers + machine.result_base
 
 
