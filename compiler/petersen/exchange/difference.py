@@ -37,10 +37,10 @@ class _Comparison:
 
     def differences(self) -> Iterator[Difference]:
         a, b = self.a, self.b
-        for what, one, other in (("time unit", a.time_unit, b.time_unit), ("oxygen", a.oxygen or "", b.oxygen or "")):
-            yield from [Difference(what, one, other)] * (
-                one != other and not (what != "oxygen" and _same_unit(one, other))
-            )
+        if not _same_unit(a.time_unit, b.time_unit):
+            yield Difference("time unit", a.time_unit, b.time_unit)
+        if a.oxygen != b.oxygen:
+            yield Difference("oxygen", a.oxygen or "", b.oxygen or "")
         yield from _presence("conserved quantity", dict.fromkeys(a.conserve), dict.fromkeys(b.conserve))
         yield from _presence("component", a.components, b.components)
         for name in (name for name in a.components if name in b.components):

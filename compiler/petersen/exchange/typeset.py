@@ -50,9 +50,8 @@ class Typesetter(ABC):
                     ]
                 return self.row(parts), _SUM
             case Product(factors, divisors):
-                return self.fraction(self._times(factors), self._times(divisors)) if divisors else self._times(
-                    factors
-                ), _PRODUCT
+                product = self._times(factors)
+                return (self.fraction(product, self._times(divisors)) if divisors else product), _PRODUCT
             case Power(base, exponent):
                 return self.power(self.write(base, _ATOM), self.write(exponent)), _PRODUCT
             case Call("monod" | "inhibit" as switch, (substrate, constant)):
@@ -158,14 +157,12 @@ def latex_text(text: str) -> str:
             parts.append(f"\\{c}")
         elif c in _NAMES:
             parts.append(f"\\ensuremath{{\\{_NAMES[c]}}}")
+        elif c in "[]*":
+            parts.append(f"{{{c}}}")
+        elif c.isprintable() and (c < "ħ" or c in "łŁšŠžŽ–—"):
+            parts.append(c)
         else:
-            parts.append(
-                f"{{{c}}}"
-                if c in "[]*"
-                else c
-                if c.isprintable() and (c < "ħ" or c in "łŁšŠžŽ–—")
-                else f"U+{ord(c):04X}"
-            )
+            parts.append(f"U+{ord(c):04X}")
     return "".join(parts)
 
 

@@ -35,10 +35,10 @@ class Test:
 
     def slopes(self) -> tuple[Any, Any]:
         """V, and there dt/dV; at constant flux, the TMP in Pa over the flux, which follows the same laws."""
-        if self.result != "V":
-            return self.volumes, 1 / (
-                self.values * LMH
-            ) if self.result == "J" else 1000 * self.values / self.conditions["flux"]
+        if self.result == "J":
+            return self.volumes, 1 / (self.values * LMH)
+        if self.result == "TMP":
+            return self.volumes, 1000 * self.values / self.conditions["flux"]
         stride = max(1, len(self.times) // 60)  # a balance's last digit swamps short intervals
         times, volumes = self.times[::stride], self.volumes[::stride]
         rising = np.diff(volumes) > 0

@@ -93,9 +93,8 @@ def _table(experiment: Experiment, number: int) -> tuple[DataTable, str]:
         raise InputError("the data must be a file, a DataFrame, or a mapping of columns of one length") from None
     if len(rows) < 2:
         raise InputError("the data have no rows")
-    return DataTable(Sheet("the data", "", rows), 0, names, ("",) * len(names), tuple(range(1, len(rows))), "."), str(
-        number
-    )
+    table = DataTable(Sheet("the data", "", rows), 0, names, ("",) * len(names), tuple(range(1, len(rows))), ".")
+    return table, str(number)
 
 
 def _sort_columns(plant: Plant, table: DataTable, clock: tuple[int, ...]) -> tuple[tuple[str, ...], list[str]]:

@@ -64,14 +64,8 @@ def read_unknowns(
         setting = plant.set({path: start})._structure.description.settings.get(setting_path(path))
         domain = setting.domain if setting else "positive"
         usual = (0.0 if domain != "any" or start > 0 else -math.inf, 1.0 if domain == "a share" else math.inf)
-        low, high = (
-            default
-            if end is None
-            else end
-            if end in (math.inf, -math.inf)
-            else quantity(end, unit, f"a bound of {name}")
-            for end, default in zip(bounds.get(name, (None, None)), usual, strict=True)
-        )
+        ends = bounds.get(name, (None, None))
+        low, high = (_bound(end, default, unit, name) for end, default in zip(ends, usual, strict=True))
         logarithmic = log if isinstance(log, bool) else name in log
         if not (low <= start <= high and low < high):
             raise InputError(f"{name} starts at {start:g}, which is not within its bounds of {low:g} to {high:g}")
@@ -79,6 +73,12 @@ def read_unknowns(
             raise InputError(f"{name} is on a log scale, so it must start above 0")
         unknowns.append(Unknown(name, start, low, high, logarithmic))
     return unknowns
+
+
+def _bound(end: Any, default: float, unit: str, name: str) -> float:
+    if end is None:
+        return default
+    return float(end) if end in (math.inf, -math.inf) else quantity(end, unit, f"a bound of {name}")
 
 
 class Objective:

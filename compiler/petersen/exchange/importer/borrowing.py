@@ -83,13 +83,9 @@ class Borrower:
             return Name(self.ours.get(node.name, node.name))
 
         text = format_expression(rewritten(formula.expression, renamed))
-        return (
-            int(text)
-            if text.lstrip("-").isdigit()
-            else float(text)
-            if text.lstrip("-").replace(".", "").isdigit()
-            else text
-        )
+        if text.lstrip("-").isdigit():
+            return int(text)
+        return float(text) if text.lstrip("-").replace(".", "").isdigit() else text
 
     def _parameter(self, name: str, theirs: str = "") -> None:
         parameter = self.like.parameters.get(theirs or self.theirs.get(name, ""))
