@@ -1,7 +1,7 @@
 """The MBR over 14 days, with `mu_H`, `b_H`, `mu_A` and `K_S` each within 20 % of its default. Errors and tolerances
 are found as for the plants, here as the worst of 16 members. libRoadRunner gets its faster SBML form and runs 48 of the
 members. The fit adds `K_NH` and starts 20 % off, on three noisy effluent series of 56 points; both sides use the same
-optimiser settings, at the loosest tolerance that puts every estimate within 0.1 % of the tight optimum.
+`ftol` and `xtol`, at the loosest tolerance that puts every estimate within 0.1 % of the tight optimum.
 """
 
 import functools
