@@ -1,80 +1,129 @@
 """A sweep's CSV file, written as the members finish and taken up again after a kill.
 
-It grows under a name that holds the sweep's fingerprint, so only the same sweep ever goes on with it.
+It grows under a name that holds the sweep's fingerprint, so only the same sweep ever goes on with it unchecked.
 """
 
 import csv
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.plant.results import csv_bytes
 from petersen.solvers.lanes import WIDTH
+from petersen.studies.arguments import Cases
 
 
-def header(cases: Mapping[str, Any], times: Any, columns: Sequence[str]) -> list[str]:
-    return ["member", *cases, *["time"] * (times is not None), *columns, "error"]
+class Fingerprint(NamedTuple):
+    """Digests, in hexadecimal."""
+
+    inputs: str  # of what every release states alike
+    release: str  # of Petersen's source
+    compiled: str  # of the models' code and the tolerances, which two releases cannot compare
 
 
-def rows(cases: Mapping[str, Any], times: Any, first: int, results: Any, errors: Mapping[int, str]) -> Iterator[Any]:
+def header(cases: Cases, times: Floats | None, columns: Sequence[str]) -> list[str]:
+    clock = [] if times is None else ["time"]
+    return ["member", *cases, *clock, *columns, "error"]
+
+
+def rows(
+    cases: Cases, times: Floats | None, first: int, results: Floats, errors: Mapping[int, str]
+) -> Iterator[list[object]]:
     """One for each member and time, with the members counted from `first`."""
-    stamps = [[]] if times is None else [[time] for time in times.tolist()]
     for member, table in enumerate(results, first):
-        given = [c[member].item() if isinstance(c, np.ndarray) else _one_line(c[member]) for c in cases.values()]
-        for stamp, row in zip(stamps, table.tolist(), strict=True):
-            yield [member, *given, *stamp, *([""] * len(row) if member in errors else row), errors.get(member, "")]
+        for label, row in zip(_labels(cases, times, member), table.tolist(), strict=True):
+            cells = [""] * len(row) if member in errors else row
+            yield [*label, *cells, errors.get(member, "")]
 
 
-def _one_line(value: Any) -> str:
+def _labels(cases: Cases, times: Floats | None, member: int) -> list[list[object]]:
+    """The cells that stand before the results, in each of a member's rows."""
+    given = [c[member].item() if isinstance(c, np.ndarray) else _one_line(c[member]) for c in cases.values()]
+    if times is None:
+        return [[member, *given]]
+    return [[member, *given, time] for time in times.tolist()]
+
+
+def _one_line(value: object) -> str:
     return " ".join(str(value).split())
 
 
 class Journal:
-    def __init__(self, path: Path, fingerprint: str, cases: Mapping[str, Any], times: Any, columns: Sequence[str]):
-        self.path, self.cases, self.times = path, cases, times
-        self.partial = path.with_name(f"{path.stem}.partial-{fingerprint[:12]}{path.suffix}")
+    def __init__(
+        self, path: Path, fingerprint: Fingerprint, cases: Cases, times: Floats | None, columns: Sequence[str]
+    ) -> None:
+        self.path, self.fingerprint, self.cases, self.times = path, fingerprint, cases, times
+        self.partial = path.with_name(f"{path.stem}.partial-{'-'.join(fingerprint)}{path.suffix}")
         self.heading = csv_bytes([header(cases, times, columns)], first=True)
         self.size = 0
 
-    def recover(self, results: Any, errors: dict[int, str]) -> int:
+    def recover(self, results: Floats, errors: dict[int, str]) -> int:
         """Fill in the members that an earlier attempt wrote whole, in whole sets of lanes. Returns their number."""
-        done = 0
         try:
             self.partial.parent.mkdir(parents=True, exist_ok=True)
             self.partial.touch()
             with self.partial.open("r+b") as stream:
-                if stream.readline() == self.heading:
-                    self.size = len(self.heading)
-                    while done < len(results) and (size := self._read_group(stream, done, results, errors)):
-                        done, self.size = min(done + WIDTH, len(results)), self.size + size
+                done, self.size = self._read(stream, results, errors)
                 stream.truncate(self.size)
         except OSError as error:
             raise InputError(f"cannot write {self.partial}: {error.strerror}") from None
-        self._append(b"" if self.size else self.heading)
+        if not self.size:
+            self._append(self.heading)
         return done
 
-    def _read_group(self, stream: Any, first: int, results: Any, errors: dict[int, str]) -> int:
-        group = results[first : first + WIDTH]
-        members, times, columns = group.shape
-        lines = list(itertools.islice(stream, members * times))
+    def of_other_releases(self) -> list[Path]:
+        """Partial files whose names leave open that they hold this sweep."""
+        inputs, release, _ = self.fingerprint
+        # Release 0.1.0 wrote one digest of everything, which tells nothing here.
+        digests = rf"[0-9a-f]{{12}}|{inputs}-(?!{release})[0-9a-f]+-[0-9a-f]+"
+        name = re.compile(rf"{re.escape(self.path.stem)}\.partial-({digests}){re.escape(self.path.suffix)}")
+        return sorted(path for path in self.path.parent.glob("*.partial-*") if name.fullmatch(path.name))
+
+    def read_other(self, path: Path, results: Floats, errors: dict[int, str]) -> int:
+        """As `recover`, but the file is not changed, and gives nothing if it holds more than this sweep's rows."""
         try:
-            table = list(csv.reader(line.decode() for line in lines if line.endswith(b"\n")))
-            if [int(row[0]) for row in table] != np.repeat(np.arange(first, first + members), times).tolist():
-                return 0
+            with path.open("rb") as stream:
+                done, size = self._read(stream, results, errors)
+                stream.seek(size)
+                unread = sum(line.endswith(b"\n") for line in stream)
+        except OSError:
+            return 0
+        next_rows = len(results[done : done + WIDTH]) * results.shape[1]
+        return done if unread == 0 or unread < next_rows else 0  # a kill leaves less than a whole group
+
+    def _read(self, stream: BinaryIO, results: Floats, errors: dict[int, str]) -> tuple[int, int]:
+        """The number of members read, and the size of the file up to their end."""
+        if stream.readline() != self.heading:
+            return 0, 0
+        done, size = 0, stream.tell()
+        while done < len(results) and self._read_group(stream, done, results[done : done + WIDTH], errors):
+            done, size = min(done + WIDTH, len(results)), stream.tell()
+        return done, size
+
+    def _read_group(self, stream: BinaryIO, first: int, group: Floats, errors: dict[int, str]) -> bool:
+        members, times, columns = group.shape
+        lines = [line for line in itertools.islice(stream, members * times) if line.endswith(b"\n")]
+        labels = [label for k in range(first, first + members) for label in _labels(self.cases, self.times, k)]
+        try:
+            table = list(csv.reader(line.decode() for line in lines))
+            if [row[: -columns - 1] for row in table] != list(csv.reader(csv_bytes(labels).decode().splitlines())):
+                return False
             numbers = [[float(cell or math.nan) for cell in row[-columns - 1 : -1]] for row in table]
             group[...] = np.reshape(numbers, group.shape)
-        except (ValueError, IndexError, csv.Error):
-            return 0
+        except (ValueError, csv.Error):
+            return False
         errors |= {int(row[0]): row[-1] for row in table if row[-1]}
-        return sum(map(len, lines))
+        return True
 
-    def add(self, first: int, results: Any, errors: Mapping[int, str]) -> None:
+    def add(self, first: int, results: Floats, errors: Mapping[int, str]) -> None:
         self._append(csv_bytes(rows(self.cases, self.times, first, results, errors)))
 
     def _append(self, data: bytes) -> None:

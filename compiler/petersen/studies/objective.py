@@ -10,10 +10,10 @@ import numpy as np
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.plant.fields import quantity
 from petersen.plant.plant import setting_path
+from petersen.studies.arguments import portable_start
 from petersen.studies.derivatives import Question
 from petersen.studies.designs import unit_of
 from petersen.studies.measurements import Series
-from petersen.studies.sweeps import portable_start
 
 
 @dataclass(frozen=True)

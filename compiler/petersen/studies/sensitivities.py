@@ -15,9 +15,10 @@ from petersen.plant.description import Setting
 from petersen.plant.plant import Plant, Start
 from petersen.plant.results import PathLike, write_csv
 from petersen.plant.simulation import Progress, check_tolerances, output_times
+from petersen.studies.arguments import portable_start, result_names
 from petersen.studies.derivatives import Question
 from petersen.studies.designs import Ranges, check_count, resolve_ranges
-from petersen.studies.sweeps import portable_start, result_names, sweep
+from petersen.studies.sweeps import sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,9 +21,10 @@ from petersen.plant.results import PathLike, write_csv
 from petersen.plant.simulation import MOST_OUTPUT_NUMBERS, Progress, check_tolerances, output_times
 from petersen.plant.structure import UnknownColumn
 from petersen.solvers.lanes import WIDTH
-from petersen.studies import journal, workers
+from petersen.studies import handover, journal, workers
+from petersen.studies.arguments import Cases, portable_start, result_names
 from petersen.studies.designs import check_count, read_cases, unit_of
-from petersen.studies.members import Job, with_settings
+from petersen.studies.members import Job, Outcome, with_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,13 +115,18 @@ def sweep(
         message = "{:,} members x {:,} times x {:,} columns are too many numbers to hold".format(*shape)
         raise InputError(Diagnostic(message, notes=("keep fewer columns, or fewer times",)))
     job = Job(plant, columns, times, portable_start(plant, start), *check_tolerances(rtol, atol))
+
+    def run(firsts: Iterable[int], size: int) -> Generator[Outcome, None, None]:
+        pieces = ({name: values[k : k + size] for name, values in members.items()} for k in firsts)
+        return workers.on_threads(job, pieces, threads) if client is None else workers.on_dask(job, pieces, client)
+
     results, errors = np.empty(shape), dict[int, str]()
-    log = journal.Journal(Path(output), _fingerprint(job, members), members, times, columns) if output else None
-    done = log.recover(results, errors) if log else 0
+    log, done = None, 0
+    if output:
+        log = journal.Journal(Path(output), _fingerprint(job, members), members, times, columns)
+        done = log.recover(results, errors) or handover.take_up(log, job, run, results, errors)
     size = WIDTH * max(1, min(count // (32 * WIDTH), 32 if times is None else 4))
-    pieces = ({name: values[k : k + size] for name, values in members.items()} for k in range(done, count, size))
-    outcomes = workers.on_threads(job, pieces, threads) if client is None else workers.on_dask(job, pieces, client)
-    with contextlib.closing(outcomes):
+    with contextlib.closing(run(range(done, count, size), size)) as outcomes:
         for part, failures in outcomes:
             results[done : done + len(part)] = part
             errors |= {done + member: cause for member, cause in failures.items()}
@@ -132,23 +138,6 @@ def sweep(
     if log:
         log.finish()
     return Sweep(plant, members, times, columns, errors, results)
-
-
-def result_names(plant: Plant, names: Sequence[str] | None, times: Any) -> tuple[str, ...]:
-    """Of a fouling model's results, a steady state has only the interval between cleanings."""
-    intervals = [name for name in plant.states if name.endswith(".cleaning_interval") and times is None]
-    plant = plant._unfouled if times is None and plant._structure.fouling else plant
-    chosen = tuple(dict.fromkeys([names] if isinstance(names, str) else names or (*plant.columns, *intervals)))
-    for name in (name for name in chosen if name not in intervals):
-        plant._structure.quantity(name)
-    return chosen
-
-
-def portable_start(plant: Plant, start: Start) -> str | dict[str, float] | None:
-    if start is None or (isinstance(start, str) and start == "steady"):
-        return start
-    y = dict(zip(plant.states, plant._start(start).tolist(), strict=True))
-    return {name: value for name, value in y.items() if type(start) is not dict or name in start}
 
 
 def _columns(plant: Plant, cases: Any) -> dict[str, Any]:
@@ -179,19 +168,19 @@ def _columns(plant: Plant, cases: Any) -> dict[str, Any]:
     return {n: np.resize(v, count) if isinstance(v, np.ndarray) else v * (count // len(v)) for n, v in columns.items()}
 
 
-def _fingerprint(job: Job, cases: Mapping[str, Any]) -> str:
+def _fingerprint(job: Job, cases: Cases) -> journal.Fingerprint:
+    """`inputs` must stay as it is, or later releases will not find this one's files."""
     resources = job.plant._structure.resources
-    parts: list[Any] = [
-        job.plant._data(),
-        job.columns,
-        job.start,
-        job.rtol,
-        job.atol,
-        source_digest("solvers", "plant", "studies"),
-    ]
-    parts += [[module.FINGERPRINT for module in resources.modules.values()], list(cases)]
-    parts += [table.sheet.rows for table in resources.tables.values()]
-    digest = hashlib.sha256(repr(parts).encode())
-    for values in (job.times, *cases.values()):
-        digest.update(values.tobytes() if isinstance(values, np.ndarray) else repr(values).encode())
-    return digest.hexdigest()
+    modules = resources.modules.values()
+    inputs = [job.plant._data(), job.columns, job.start, job.times, list(cases), *cases.values()]
+    inputs += [(module.COMPONENTS, module.PROCESSES, module.DEFAULTS) for module in modules]
+    inputs += [table.sheet.rows for table in resources.tables.values()]
+    compiled = [job.rtol, job.atol, *(module.FINGERPRINT for module in modules)]
+    return journal.Fingerprint(_digest(inputs), source_digest(".")[:8], _digest(compiled))
+
+
+def _digest(parts: Iterable[object]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return digest.hexdigest()[:12]
