@@ -7,27 +7,29 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from petersen.diagnostics import Diagnostic, InputError
 from petersen.plant.fields import quantity
 from petersen.plant.plant import Plant, setting_path
+from petersen.studies.arguments import Quantity, Values
 from petersen.tables.series import DataTable, folded, read_table
 
 MOST_MEMBERS = 10_000_000
-Ranges: TypeAlias = Iterable[str] | Mapping[str, tuple[Any, Any] | None]
+Ranges: TypeAlias = Iterable[str] | Mapping[str, tuple[Quantity, Quantity] | None]
 
 
-def grid(axes: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+def grid(axes: Mapping[str, Iterable[object]]) -> dict[str, Values]:
     """Every combination; the last name changes fastest."""
     lists = {name: list(values) for name, values in axes.items()}
     check_count(math.prod(map(len, lists.values())))
-    return dict(zip(lists, map(list, zip(*itertools.product(*lists.values()), strict=True)), strict=True))
+    members = list(itertools.product(*lists.values()))
+    return {name: [member[k] for member in members] for k, name in enumerate(lists)}
 
 
-def sample(plant: Plant, ranges: Ranges, count: int, design: str = "lhs", seed: int = 0) -> dict[str, Any]:
+def sample(plant: Plant, ranges: Ranges, count: int, design: str = "lhs", seed: int = 0) -> dict[str, Values]:
     """A Latin hypercube ("lhs") or Sobol points ("sobol"). A name without a range takes the matrix's."""
     from scipy.stats import qmc
 
@@ -57,15 +59,19 @@ def resolve_ranges(plant: Plant, ranges: Ranges) -> dict[str, tuple[float, float
     return limits
 
 
-def read_cases(plant: Plant, path: str | os.PathLike[str], sheet: str | None = None, decimal: str | None = None) -> Any:
+def read_cases(
+    plant: Plant, path: str | os.PathLike[str], sheet: str | None = None, decimal: str | None = None
+) -> dict[str, Values]:
     """One row a member, one column a name. Text, or a column called member, case or name, is a label."""
     known = [path.removeprefix("parameters.") for path in plant._structure.description.numbers]
-    table, cases = respelt(read_table(Path(path), sheet, decimal), known), {}
+    table = respelt(read_table(Path(path), sheet, decimal), known)
+    cases: dict[str, Values] = {}
     for name in table.names:
         if name in known or (name in table.numeric_names() and name.lower() not in ("member", "case", "name")):
-            cases[name] = table.numbers(table.require(name), unit_of(plant, name))
-            for index in np.flatnonzero(np.isnan(cases[name]))[:1]:
-                raise InputError(Diagnostic(f"{name} has no value", table.sheet.locate(table.rows[index])))
+            cases[name] = values = table.numbers(table.require(name), unit_of(plant, name))
+            missing = np.isnan(values)
+            if missing.any():
+                raise InputError(Diagnostic(f"{name} has no value", table.sheet.locate(table.rows[missing.argmax()])))
     if not cases:
         raise InputError(Diagnostic("the columns need a header that names what they change", table.location))
     return cases

@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, PetersenError, SimulationError, did_you_mean
 from petersen.plant.plant import Plant, Start
 from petersen.plant.results import PathLike
 from petersen.plant.simulation import Progress, check_tolerances
-from petersen.studies.measurements import Experiment, read_series
-from petersen.studies.objective import Objective, read_unknowns
+from petersen.studies.arguments import Limits
+from petersen.studies.measurements import Data, Experiment, read_series
+from petersen.studies.objective import Estimates, Objective, read_unknowns
 from petersen.studies.uncertainty import assess
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ class Fit:
     values: Mapping[str, float]
     standard_errors: Mapping[str, float]
     intervals: Mapping[str, tuple[float, float]]  # 95 %
-    correlations: Any = field(repr=False)  # in the order of `values`
+    correlations: Floats = field(repr=False)  # in the order of `values`
     rss: float  # the sum of squared, weighted residuals
     aic: float
     points: int
@@ -37,11 +39,11 @@ class Fit:
     evaluations: int
     notes: tuple[str, ...]
     plant: Plant = field(repr=False)  # with the estimates that all experiments share
-    residuals: Any = field(repr=False)  # model less measurement, weighted
+    residuals: Floats = field(repr=False)  # model less measurement, weighted
     _objective: Objective = field(repr=False)
-    _x: Any = field(repr=False)
+    _x: Floats = field(repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         names = ("values", "standard_errors", "intervals", "rss", "aic", "points", "converged", "evaluations", "notes")
         return {name: getattr(self, name) for name in names} | {"correlations": self.correlations.tolist()}
 
@@ -59,10 +61,10 @@ class Fit:
 
 def fit(
     plant: Plant,
-    data: Any,
-    estimate: Mapping[str, Any] | Collection[str],
+    data: Data | Experiment | list[Data | Experiment],
+    estimate: Estimates,
     *,
-    bounds: Mapping[str, tuple[Any, Any]] | None = None,
+    bounds: Mapping[str, Limits] | None = None,
     log: bool | Collection[str] = False,
     weights: str | Mapping[str, float] | None = None,
     start: Start = None,
@@ -80,7 +82,8 @@ def fit(
     """
     if method not in ("least-squares", "simplex"):
         raise InputError(f"the method must be least-squares or simplex, not {method}")
-    given = [d if isinstance(d, Experiment) else Experiment(d) for d in (data if isinstance(data, list) else [data])]
+    listed = data if isinstance(data, list) else [data]
+    given = [each if isinstance(each, Experiment) else Experiment(each) for each in listed]
     given = [replace(experiment, start=start) if experiment.start is None else experiment for experiment in given]
     series = [each for number, experiment in enumerate(given, 1) for each in read_series(plant, experiment, number)]
     if not any(np.isfinite(each.values).any() for each in series):
@@ -100,20 +103,21 @@ def fit(
             progress(number / starts)
     cost, x, converged = min(found, key=lambda result: result[0])
     notes = [] if converged else ["the optimiser stopped before it converged: start nearer, or estimate fewer things"]
-    if (
-        worse := sum(other > cost * 1.001 + 1e-9 * _size(objective) ** 2 for other, *_ in found)
-        + max(starts, 1)
-        - len(found)
-    ):
-        notes.append(f"{worse} of {starts} starts failed or ended in a worse minimum")
-    for _ in range(_REWEIGHTINGS if weights == "auto" else 0):
+    as_good = cost * 1.001 + 1e-9 * _size(objective) ** 2
+    worse = sum(other > as_good for other, _, _ in found)
+    failed = max(starts, 1) - len(found)
+    if worse or failed:
+        notes.append(f"{worse + failed} of {starts} starts failed or ended in a worse minimum")
+    if weights != "auto":
+        return _summarise(plant, objective, x, converged, notes, variances=1)
+    for _ in range(_REWEIGHTINGS):
         scatter = _scatter(objective, x)
         objective.weights = objective.weights / np.array([scatter[label] for label in objective.labels])
         _, x, converged = _minimise(objective, x, method)
-    return _summarise(plant, objective, x, converged, notes, len(set(objective.labels)) if weights == "auto" else 1)
+    return _summarise(plant, objective, x, converged, notes, variances=len(set(objective.labels)))
 
 
-def _first_weights(objective: Objective, weights: str | Mapping[str, float] | None) -> Any:
+def _first_weights(objective: Objective, weights: str | Mapping[str, float] | None) -> Floats:
     labels, sizes = objective.labels, abs(objective.measured)
     typical = {label: sizes[labels == label].mean() or 1.0 for label in set(labels)}
     if weights in ("auto", "relative"):
@@ -128,16 +132,15 @@ def _first_weights(objective: Objective, weights: str | Mapping[str, float] | No
     return np.array([(weights or {}).get(label, 1.0) for label in labels])
 
 
-def _guesses(objective: Objective, starts: int, seed: int) -> Any:
+def _guesses(objective: Objective, starts: int, seed: int) -> Floats:
     """The user's, then a Latin hypercube: between the bounds, or else within a factor of 10 of the user's."""
     unknowns = objective.unknowns
     guesses = np.ones((max(starts, 1), len(unknowns)))
     if starts > 1:
         from scipy.stats import qmc
 
-        for row, shares in zip(
-            guesses[1:], qmc.LatinHypercube(len(unknowns), rng=seed).random(starts - 1), strict=True
-        ):
+        points = qmc.LatinHypercube(len(unknowns), rng=seed).random(starts - 1)
+        for row, shares in zip(guesses[1:], points, strict=True):
             for k, (unknown, share) in enumerate(zip(unknowns, shares, strict=True)):
                 low, high = unknown.variable(unknown.low), unknown.variable(unknown.high)
                 wide = unknown.variable(unknown.start * 10 ** (2 * share - 1)) if unknown.start else 2 * share
@@ -149,7 +152,7 @@ def _size(objective: Objective) -> float:
     return float(np.linalg.norm(objective.measured * objective.weights)) or 1.0
 
 
-def _minimise(objective: Objective, guess: Any, method: str) -> tuple[float, Any, bool]:
+def _minimise(objective: Objective, guess: Floats, method: str) -> tuple[float, Floats, bool]:
     """The least sum of squares, where it is, and whether the search converged."""
     low, high = zip(*((u.variable(u.low), u.variable(u.high)) for u in objective.unknowns), strict=True)
     evaluate = objective.residuals_alone if method == "simplex" else objective.residuals
@@ -174,10 +177,10 @@ def _minimise(objective: Objective, guess: Any, method: str) -> tuple[float, Any
     return 2 * result.cost * size**2, result.x, bool(result.success)
 
 
-def _or_nan(residuals: Callable[[Any], Any], count: int) -> Callable[[Any], Any]:
+def _or_nan(residuals: Callable[[Floats], Floats], count: int) -> Callable[[Floats], Floats]:
     """Where the plant cannot run, the optimiser steps back."""
 
-    def guarded(x: Any) -> Any:
+    def guarded(x: Floats) -> Floats:
         try:
             return residuals(x)
         except PetersenError:
@@ -186,7 +189,7 @@ def _or_nan(residuals: Callable[[Any], Any], count: int) -> Callable[[Any], Any]
     return guarded
 
 
-def _scatter(objective: Objective, x: Any) -> dict[str, float]:
+def _scatter(objective: Objective, x: Floats) -> dict[str, float]:
     """Each column's root mean square residual, but no less than the solver's own error."""
     residuals, labels, sizes = objective.residuals(x), objective.labels, abs(objective.measured * objective.weights)
     return {
@@ -197,7 +200,7 @@ def _scatter(objective: Objective, x: Any) -> dict[str, float]:
     }
 
 
-def _summarise(plant: Plant, objective: Objective, x: Any, converged: bool, notes: list[str], variances: int) -> Fit:
+def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, notes: list[str], variances: int) -> Fit:
     residuals, unknowns = objective.residuals(x), objective.unknowns
     uncertainty = assess(unknowns, x, residuals, objective.jacobian(x))
     values = {unknown.name: unknown.value(variable) for unknown, variable in zip(unknowns, x, strict=True)}

@@ -4,16 +4,20 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
 from petersen.plant.plant import Plant, Start, setting_path
+from petersen.studies.arguments import Columns
 from petersen.studies.designs import respelt, unit_of
 from petersen.tables.numbers import is_number
 from petersen.tables.series import DataTable, read_table
 from petersen.tables.sheet import Sheet
+
+Data: TypeAlias = str | os.PathLike[str] | Columns
 
 _SPREAD = ".sd"
 _LABEL = "experiment"
@@ -23,8 +27,8 @@ _LABEL = "experiment"
 class Experiment:
     """Data with conditions of its own. `data` is a table's path, a DataFrame, or a mapping of columns."""
 
-    data: Any
-    changes: Mapping[str, Any] = field(default_factory=dict)  # as for plant.set
+    data: Data
+    changes: Mapping[str, object] = field(default_factory=dict)  # as for plant.set
     name: str = ""
     plant: Plant | None = None
     start: Start = None
@@ -40,10 +44,10 @@ class Series:
     name: str
     plant: Plant
     start: Start
-    times: Any  # of the rows; None for a steady state
+    times: Floats | None  # of the rows; None for a steady state
     columns: tuple[str, ...]
-    values: Any  # (rows, columns), NaN where missing
-    spreads: Any  # standard deviations, 1 where none is given
+    values: Floats  # (rows, columns), NaN where missing
+    spreads: Floats  # standard deviations, 1 where none is given
 
 
 def read_series(plant: Plant, experiment: Experiment, number: int) -> Iterator[Series]:
@@ -83,11 +87,11 @@ def _table(experiment: Experiment, number: int) -> tuple[DataTable, str]:
     data = experiment.data
     if isinstance(data, str | os.PathLike):
         return read_table(Path(data), experiment.sheet, experiment.decimal), Path(data).stem
-    if getattr(getattr(data, "index", None), "name", None) == "time":
+    if hasattr(data, "reset_index") and hasattr(data, "index") and data.index.name == "time":  # a DataFrame
         data = data.reset_index()
     try:
         names = tuple(map(str, data))
-        cells = zip(*(np.atleast_1d(data[name]).tolist() for name in data), strict=True)
+        cells = zip(*(np.atleast_1d(np.asanyarray(data[name])).tolist() for name in data), strict=True)
         rows = [list(names), *(["" if cell is None else cell for cell in row] for row in cells)]
     except (TypeError, ValueError, IndexError):
         raise InputError("the data must be a file, a DataFrame, or a mapping of columns of one length") from None
@@ -101,22 +105,21 @@ def _sort_columns(plant: Plant, table: DataTable, clock: tuple[int, ...]) -> tup
     results, numbers = plant._structure.quantities, plant._structure.description.numbers
     columns, conditions = [], []
     for index, name in enumerate(table.names):
-        if (
-            index in clock
-            or not name
-            or name.lower() == _LABEL
-            or name.removesuffix(_SPREAD) in set(table.names) - {name}
-        ):
+        is_spread = name.endswith(_SPREAD) and name.removesuffix(_SPREAD) in table.names
+        if index in clock or not name or name.lower() == _LABEL or is_spread:
             continue
-        notes = did_you_mean(name, [*results, *(path.removeprefix("parameters.") for path in numbers)])
-        notes = tuple(f"did you mean {r}?" for r in results if r.partition(".")[2] == name)[-1:] or notes
+        placed = [result for result in results if result.partition(".")[2] == name]
+        if placed:
+            notes: tuple[str, ...] = (f"did you mean {placed[-1]}?",)
+        else:
+            notes = did_you_mean(name, [*results, *(path.removeprefix("parameters.") for path in numbers)])
         if name in results:
             columns.append(name)
         elif setting_path(name) in numbers or name.startswith(("influents.", "tanks.")):
             conditions.append(name)
-        elif "." in name and any(is_number(table.sheet.rows[row][index]) for row in table.rows):
-            raise InputError(Diagnostic(f"the plant has no result called {name}", table.location, notes))
         elif any(is_number(table.sheet.rows[row][index]) for row in table.rows):
+            if "." in name:
+                raise InputError(Diagnostic(f"the plant has no result called {name}", table.location, notes))
             warn(f"column {name} is not used", table.location, *notes)
     if not columns:
         note = f"name the columns as place.name, such as {plant.columns[0]}"
@@ -126,10 +129,11 @@ def _sort_columns(plant: Plant, table: DataTable, clock: tuple[int, ...]) -> tup
     return tuple(columns), conditions
 
 
-def _spreads(table: DataTable, name: str, unit: str, measured: Any) -> Any:
+def _spreads(table: DataTable, name: str, unit: str, measured: Floats) -> Floats:
     column = table.find(name + _SPREAD)
     spreads = np.ones(len(measured)) if column is None else table.numbers(column, unit)
-    for index in np.flatnonzero(np.isinf(measured) | (~(spreads > 0) & ~np.isnan(measured)))[:1]:
+    wrong = np.isinf(measured) | (~(spreads > 0) & ~np.isnan(measured))
+    if wrong.any():
         message = f"{name} must be finite, with a standard deviation above 0"
-        raise InputError(Diagnostic(message, table.sheet.locate(table.rows[index])))
+        raise InputError(Diagnostic(message, table.sheet.locate(table.rows[wrong.argmax()])))
     return spreads

@@ -3,17 +3,22 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.plant.fields import quantity
 from petersen.plant.plant import setting_path
-from petersen.studies.arguments import portable_start
+from petersen.studies.arguments import Limits, Quantity, portable_start
 from petersen.studies.derivatives import Question
 from petersen.studies.designs import unit_of
 from petersen.studies.measurements import Series
+
+Estimates: TypeAlias = Mapping[str, Quantity | None] | Collection[str]  # with first guesses, or without
+_Kind = TypeVar("_Kind", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -44,14 +49,17 @@ class Unknown:
 
 
 def read_unknowns(
-    series: Sequence[Series], estimate: Any, bounds: Mapping[str, tuple[Any, Any]], log: bool | Collection[str]
+    series: Sequence[Series], estimate: Estimates, bounds: Mapping[str, Limits], log: bool | Collection[str]
 ) -> list[Unknown]:
     listed = [estimate] if isinstance(estimate, str) else estimate
     starts = dict(listed) if isinstance(listed, Mapping) else dict.fromkeys(listed)
     if not starts:
         raise InputError("name at least one thing to estimate")
-    for name in {*bounds, *(() if isinstance(log, bool) else log)} - set(starts):
-        raise InputError(Diagnostic(f"{name} is not among the estimates", notes=did_you_mean(name, starts)))
+    if isinstance(log, bool):
+        log = list(starts) if log else []
+    for name in (*bounds, *log):
+        if name not in starts:
+            raise InputError(Diagnostic(f"{name} is not among the estimates", notes=did_you_mean(name, starts)))
     unknowns = []
     for name, start in starts.items():
         path, _, owner = name.partition("@")
@@ -66,16 +74,15 @@ def read_unknowns(
         usual = (0.0 if domain != "any" or start > 0 else -math.inf, 1.0 if domain == "a share" else math.inf)
         ends = bounds.get(name, (None, None))
         low, high = (_bound(end, default, unit, name) for end, default in zip(ends, usual, strict=True))
-        logarithmic = log if isinstance(log, bool) else name in log
         if not (low <= start <= high and low < high):
             raise InputError(f"{name} starts at {start:g}, which is not within its bounds of {low:g} to {high:g}")
-        if logarithmic and start <= 0:
+        if name in log and start <= 0:
             raise InputError(f"{name} is on a log scale, so it must start above 0")
-        unknowns.append(Unknown(name, start, low, high, logarithmic))
+        unknowns.append(Unknown(name, start, low, high, name in log))
     return unknowns
 
 
-def _bound(end: Any, default: float, unit: str, name: str) -> float:
+def _bound(end: Quantity | None, default: float, unit: str, name: str) -> float:
     if end is None:
         return default
     return float(end) if end in (math.inf, -math.inf) else quantity(end, unit, f"a bound of {name}")
@@ -91,33 +98,34 @@ class Objective:
         self.weights = 1 / self.spreads
         self.questions = [Question(s.columns, s.times, portable_start(s.plant, s.start), rtol, atol) for s in series]
         self.evaluations, self.exact = 0, True
-        self._last: tuple[bytes, Any, Any] = (b"", None, None)
+        self._last: tuple[bytes, Floats, Floats] = (b"", np.empty(0), np.empty(0))
 
-    def _flat(self, tables: Sequence[Any]) -> Any:
+    def _flat(self, tables: Sequence[NDArray[_Kind]]) -> NDArray[_Kind]:
         pairs = zip(tables, self.present, strict=True)
         return np.concatenate([np.broadcast_to(t, (len(mask), *t.shape[1:]))[mask] for t, mask in pairs])
 
-    def point(self, x: Any, series: Series) -> tuple[dict[str, float], list[int]]:
+    def point(self, x: Floats, series: Series) -> tuple[dict[str, float], list[int]]:
         """The values that apply to a series, and which unknowns they are. Its own come before the shared ones."""
         chosen: dict[str, int] = {}
         for index, unknown in sorted(enumerate(self.unknowns), key=lambda pair: "@" in pair[1].name):
             path, _, owner = unknown.name.partition("@")
-            chosen |= {path: index} if owner in ("", series.name) else {}
+            if owner in ("", series.name):
+                chosen[path] = index
         return {path: self.unknowns[k].value(x[k]) for path, k in chosen.items()}, list(chosen.values())
 
-    def residuals_alone(self, x: Any) -> Any:
+    def residuals_alone(self, x: Floats) -> Floats:
         self.evaluations += 1
         pairs = zip(self.series, self.questions, strict=True)
         predicted = self._flat([question.answer(each.plant.set(self.point(x, each)[0])) for each, question in pairs])
         return (predicted - self.measured) * self.weights
 
-    def residuals(self, x: Any) -> Any:
+    def residuals(self, x: Floats) -> Floats:
         return (self._evaluate(x)[0] - self.measured) * self.weights
 
-    def jacobian(self, x: Any) -> Any:
+    def jacobian(self, x: Floats) -> Floats:
         return self._evaluate(x)[1] * self.weights[:, None]
 
-    def _evaluate(self, x: Any) -> tuple[Any, Any]:
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         """One pass gives both, and the optimiser asks for them in turn."""
         if x.tobytes() != self._last[0]:
             self.evaluations += 1

@@ -2,24 +2,45 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
+from petersen.arrays import Floats, Integers
 from petersen.diagnostics import InputError
+from petersen.plant.plant import Plant
 from petersen.plant.plots import FAMILIAR, labelled, panels
+from petersen.studies.arguments import Cases
 from petersen.studies.designs import unit_of
 from petersen.studies.objective import Objective
 
-if TYPE_CHECKING:
-    from petersen.studies.sweeps import Sweep
-
 _MOST_LINES = 10
 _MOST_BARS = 12
+_Axis = NDArray[np.float64 | np.str_]  # one name's values; those that are not numbers, as text
 
 
-def headline_columns(runs: "Sweep") -> list[str]:
+class Runs(Protocol):
+    """What is drawn of a sweep."""
+
+    @property
+    def plant(self) -> Plant: ...
+    @property
+    def cases(self) -> Cases: ...
+    @property
+    def times(self) -> Floats | None: ...
+    @property
+    def columns(self) -> Sequence[str]: ...
+    @property
+    def errors(self) -> Mapping[int, str]: ...
+    @property
+    def members(self) -> int: ...
+    def __getitem__(self, name: str, /) -> Floats: ...
+
+
+def headline_columns(runs: Runs) -> list[str]:
     """All of a few; else familiar quantities in the last tank."""
     if len(runs.columns) <= 9:
         return list(runs.columns)
@@ -28,7 +49,7 @@ def headline_columns(runs: "Sweep") -> list[str]:
     return ([name for name in usual if name in runs.columns] or list(runs.columns))[:6]
 
 
-def plot_sweep(runs: "Sweep", columns: Sequence[str] | None) -> Figure:
+def plot_sweep(runs: Runs, columns: Sequence[str] | None) -> Figure:
     columns, plant = list(columns or headline_columns(runs)), runs.plant
     good = np.setdiff1d(np.arange(runs.members), list(runs.errors))
     if not len(good):
@@ -36,7 +57,7 @@ def plot_sweep(runs: "Sweep", columns: Sequence[str] | None) -> Figure:
     cases = {n: v if isinstance(v, np.ndarray) else np.array(list(map(str, v))) for n, v in runs.cases.items()}
     cases = {name: values for name, values in cases.items() if len(set(values)) > 1} or cases
     labels = {name: labelled(name, unit_of(plant, name)) for name in cases}
-    failed = f", {len(runs.errors)} failed" * bool(runs.errors)
+    failed = f", {len(runs.errors)} failed" if runs.errors else ""
     figure, axes = panels(len(columns), f"{runs.members:,} members{failed}")
     for panel, column in zip(axes, columns, strict=True):
         label = labelled(column, plant._structure.quantity(column).unit)
@@ -46,7 +67,7 @@ def plot_sweep(runs: "Sweep", columns: Sequence[str] | None) -> Figure:
             _through_time(panel, runs.times, runs[column], cases, good)
         elif len(cases) == 2 and np.prod([len(set(v)) for v in cases.values()]) == runs.members:
             (xs, across), (ys, up) = (np.unique(values, return_inverse=True) for values in cases.values())
-            table: Any = np.full((len(ys), len(xs)), np.nan)
+            table = np.full((len(ys), len(xs)), np.nan)
             table[up, across] = runs[column]
             ticks = [np.arange(len(axis)) if axis.dtype.kind == "U" else axis for axis in (xs, ys)]
             figure.colorbar(panel.pcolormesh(*ticks, table, shading="nearest"), label=label)
@@ -58,7 +79,9 @@ def plot_sweep(runs: "Sweep", columns: Sequence[str] | None) -> Figure:
         else:
             name = max(cases, key=lambda name: _influence(cases[name][good], runs[column][good]))
             order = np.argsort(cases[name])
-            style = "o-" if len(cases) == 1 and runs.members <= 40 else "-" if len(cases) == 1 else "."
+            style = "."
+            if len(cases) == 1:
+                style = "o-" if runs.members <= 40 else "-"
             panel.plot(cases[name][order], runs[column][order], style, markersize=3)
             panel.set_xlabel(labels[name])
     if runs.times is not None:
@@ -66,7 +89,7 @@ def plot_sweep(runs: "Sweep", columns: Sequence[str] | None) -> Figure:
     return figure
 
 
-def _through_time(panel: Any, times: Any, values: Any, cases: Mapping[str, Any], good: Any) -> None:
+def _through_time(panel: Axes, times: Floats, values: Floats, cases: Mapping[str, _Axis], good: Integers) -> None:
     if len(good) <= _MOST_LINES:
         for member in good:
             texts = (f"{n} = {v[member]:{'' if v.dtype.kind == 'U' else '.4g'}}" for n, v in cases.items())
@@ -78,7 +101,7 @@ def _through_time(panel: Any, times: Any, values: Any, cases: Mapping[str, Any],
     panel.plot(times, median, color="C0", linewidth=1.2, label="median")
 
 
-def _influence(cause: Any, effect: Any) -> float:
+def _influence(cause: _Axis, effect: Floats) -> float:
     ranks = [np.unique(values, return_inverse=True)[1] for values in (cause, effect)]
     return float(abs(np.asarray(np.corrcoef(ranks))[0, 1])) if all(rank.any() for rank in ranks) else 0.0
 
@@ -96,7 +119,7 @@ def plot_ranking(indices: Mapping[str, Mapping[str, Mapping[str, float]]], metho
     return figure
 
 
-def plot_fit(objective: Objective, x: Any) -> Figure:
+def plot_fit(objective: Objective, x: Floats) -> Figure:
     """A row for each measured column: data with the model, and the residuals."""
     columns = list(dict.fromkeys(map(str, objective.labels)))
     figure, axes = panels(2 * len(columns), columns=2)
@@ -108,9 +131,9 @@ def plot_fit(objective: Objective, x: Any) -> Figure:
         for k, column in enumerate(series.columns):
             if column not in columns:
                 continue
-            left, right = axes[2 * columns.index(column) :][:2]
+            left, right = axes[2 * columns.index(column)], axes[2 * columns.index(column) + 1]
             measured, name = series.values[:, k], labelled(series.name, "")
-            across = predicted[:, k] if fine is None else series.times
+            across = predicted[:, k] if series.times is None else series.times
             left.plot(across, measured, "o", color=colour, markersize=3.5, label="" if fine is None else name)
             if fine is None:
                 left.axline((across[0], across[0]), slope=1, color="grey", linewidth=0.8)

@@ -5,22 +5,24 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, SimulationError
 from petersen.extras import require
 from petersen.plant.description import Setting
 from petersen.plant.plant import Plant, Start
 from petersen.plant.results import PathLike, write_csv
 from petersen.plant.simulation import Progress, check_tolerances, output_times
-from petersen.studies.arguments import portable_start, result_names
+from petersen.studies.arguments import Quantity, Times, portable_start, result_names
 from petersen.studies.derivatives import Question
 from petersen.studies.designs import Ranges, check_count, resolve_ranges
 from petersen.studies.sweeps import sweep
 
 if TYPE_CHECKING:
+    from distributed import Client
     from matplotlib.figure import Figure
 
 # The first index of each method ranks.
@@ -34,9 +36,9 @@ INDICES = {
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
     method: str
-    times: Any
+    times: Floats | None
     indices: Mapping[str, Mapping[str, Mapping[str, float]]]  # by result, then parameter in order of rank, then index
-    derivatives: Mapping[str, Mapping[str, Any]]  # local only: by result, then parameter; a number or one a time
+    derivatives: Mapping[str, Mapping[str, float | Floats]]  # local only: by result, then parameter
     exact: bool = True  # False if a local derivative is a difference
 
     def ranking(self, result: str) -> list[str]:
@@ -57,15 +59,15 @@ def sensitivity(
     plant: Plant,
     results: Sequence[str],
     parameters: Ranges | None = None,
-    times: Any = None,
+    times: Times | None = None,
     *,
     method: str = "local",
-    every: Any = None,
+    every: Quantity | None = None,
     start: Start = None,
     samples: int | None = None,
     seed: int = 0,
     threads: int | None = None,
-    client: Any = None,
+    client: Client | str | None = None,
     rtol: float = 1e-6,
     atol: float = 1e-8,
     progress: Progress | None = None,
@@ -76,14 +78,13 @@ def sensitivity(
     if not results:
         raise InputError(f"name at least one result, such as {plant.columns[0]}")
     columns, module = result_names(plant, results, times), plant.model
-    times = None if times is None else output_times(plant._structure, times, every)
+    stamps = None if times is None else output_times(plant._structure, times, every)
     signals = plant._structure.description.parameters
-    free = [name for name, signal in signals.items() if isinstance(signal, Setting) and name not in module._TIED]
+    free = {name: s.index for name, s in signals.items() if isinstance(s, Setting) and name not in module._TIED}
     if method == "local":
-        names = list(parameters or (name for name in free if np.isfinite(plant._values[signals[name].index])))  # type: ignore[union-attr]
-        return _local(
-            plant, Question(columns, times, portable_start(plant, start), *check_tolerances(rtol, atol)), names
-        )
+        question = Question(columns, stamps, portable_start(plant, start), *check_tolerances(rtol, atol))
+        given = [name for name, index in free.items() if np.isfinite(plant._values[index])]
+        return _local(plant, question, list(parameters or given))
     ranges = resolve_ranges(plant, parameters or [n for n in free if np.isfinite(module.RANGES.get(n, np.inf)).all()])
     problem = {"num_vars": len(ranges), "names": list(ranges), "bounds": [list(ends) for ends in ranges.values()]}
     sampler, analyser = (require(f"SALib.{step}.{method}", "sensitivity") for step in ("sample", "analyze"))
@@ -93,8 +94,9 @@ def sensitivity(
     with warnings.catch_warnings(action="ignore"):
         points = sampler.sample(problem, count, **options)
     cases = dict(zip(ranges, points.T, strict=True))
-    runs = sweep(plant, cases, times, threads, rtol, atol, keep=columns, start=start, client=client, progress=progress)
-    for member, cause in runs.errors.items():
+    runs = sweep(plant, cases, stamps, threads, rtol, atol, keep=columns, start=start, client=client, progress=progress)
+    if runs.errors:
+        member, cause = next(iter(runs.errors.items()))
         where = ", ".join(f"{name} = {values[member]:.4g}" for name, values in cases.items())
         notes = (f"with {where}: {cause}", "the method needs every member: narrow the ranges")
         raise SimulationError(Diagnostic(f"{len(runs.errors)} of {runs.members} members failed", notes=notes))
@@ -105,9 +107,10 @@ def sensitivity(
             raise SimulationError(Diagnostic(f"{column} is not finite for some members", notes=("narrow the ranges",)))
         found = dict.fromkeys(INDICES[method], np.zeros(len(ranges)))
         if np.ptp(values) > 1e-9 * abs(values).max():  # else Sobol would share out rounding errors
-            found = analyser.analyze(problem, *([points] if method == "morris" else []), values, **options)
+            arguments = (points, values) if method == "morris" else (values,)
+            found = analyser.analyze(problem, *arguments, **options)
         indices[column] = _ranked(list(ranges), {index: found[index] for index in INDICES[method]})
-    return Sensitivity(method, times, indices, {})
+    return Sensitivity(method, stamps, indices, {})
 
 
 def _local(plant: Plant, question: Question, names: list[str]) -> Sensitivity:
@@ -127,6 +130,6 @@ def _local(plant: Plant, question: Question, names: list[str]) -> Sensitivity:
     )
 
 
-def _ranked(names: list[str], indices: Mapping[str, Any]) -> dict[str, dict[str, float]]:
+def _ranked(names: list[str], indices: Mapping[str, Floats]) -> dict[str, dict[str, float]]:
     order = np.argsort(-abs(np.asarray(next(iter(indices.values())))), kind="stable")
     return {names[k]: {index: float(values[k]) for index, values in indices.items()} for k in order}

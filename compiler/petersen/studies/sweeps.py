@@ -8,10 +8,11 @@ import os
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.extras import require
 from petersen.library import source_digest
@@ -22,24 +23,28 @@ from petersen.plant.simulation import MOST_OUTPUT_NUMBERS, Progress, check_toler
 from petersen.plant.structure import UnknownColumn
 from petersen.solvers.lanes import WIDTH
 from petersen.studies import handover, journal, workers
-from petersen.studies.arguments import Cases, portable_start, result_names
+from petersen.studies.arguments import Cases, Columns, Quantity, Times, Values, portable_start, result_names
 from petersen.studies.designs import check_count, read_cases, unit_of
 from petersen.studies.members import Job, Outcome, with_settings
 
 if TYPE_CHECKING:
+    from distributed import Client
     from matplotlib.figure import Figure
+    from pandas import DataFrame  # type: ignore[import-untyped]
+
+_NOT_NUMBERS = {bool, type(None), dict, list, tuple, np.ndarray}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Mapping[str, Any]):
+class Sweep(Mapping[str, Floats]):
     """`runs["place.name"]` is (members, times), or (members,) for steady states. A failed member is NaN."""
 
     plant: Plant
-    cases: Mapping[str, Any]
-    times: Any
+    cases: Cases
+    times: Floats | None
     columns: tuple[str, ...]
     errors: Mapping[int, str]  # by member
-    _results: Any
+    _results: Floats  # (members, times, columns)
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -47,11 +52,12 @@ class Sweep(Mapping[str, Any]):
     def members(self) -> int:
         return len(self._results)
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Floats:
         if name not in self.columns:
             notes = (*did_you_mean(str(name), self.columns), "name it in `keep`")
             raise UnknownColumn(Diagnostic(f"this sweep has no result called {name}", notes=notes))
-        return self._results[:, 0 if self.times is None else slice(None), self.columns.index(name)]
+        table = self._results[:, :, self.columns.index(name)]
+        return table[:, 0] if self.times is None else table
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -62,15 +68,17 @@ class Sweep(Mapping[str, Any]):
     def __repr__(self) -> str:
         return f"<Sweep of {', '.join(self.cases)}: {self.members} members, {len(self.errors)} failed>"
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> DataFrame:
         """One row for each member and time."""
         count = self._results.shape[1]
-        data: dict[str, Any] = {"member": np.arange(self.members).repeat(count)}
+        members = np.arange(self.members).repeat(count)
+        data: dict[str, object] = {"member": members}
         data |= {name: np.array(values).repeat(count, axis=0).tolist() for name, values in self.cases.items()}
-        data |= {} if self.times is None else {"time": np.tile(self.times, self.members)}
+        if self.times is not None:
+            data["time"] = np.tile(self.times, self.members)
         data |= {name: self[name].ravel() for name in self.columns}
         frame = require("pandas", "pandas").DataFrame(data)
-        return frame.assign(error=[self.errors.get(member, "") for member in data["member"]])
+        return frame.assign(error=[self.errors.get(member, "") for member in members.tolist()])
 
     def to_csv(self, path: PathLike) -> None:
         rows = journal.rows(self.cases, self.times, 0, self._results, self.errors)
@@ -86,17 +94,17 @@ class Sweep(Mapping[str, Any]):
 
 def sweep(
     plant: Plant,
-    cases: Mapping[str, Any] | PathLike,
-    times: Any = None,
+    cases: Columns | PathLike,
+    times: Times | None = None,
     threads: int | None = None,
     rtol: float = 1e-6,
     atol: float = 1e-8,
     *,
-    every: Any = None,
+    every: Quantity | None = None,
     keep: Sequence[str] | None = None,
     start: Start = None,
     output: PathLike | None = None,
-    client: Any = None,
+    client: Client | str | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
     """Member k takes the k-th value of each name in `cases`, which may also be a DataFrame or a table's path.
@@ -105,16 +113,18 @@ def sweep(
     `client` is a dask.distributed client, or its scheduler's address.
     """
     members = _columns(plant, read_cases(plant, cases) if isinstance(cases, str | os.PathLike) else cases)
-    count, plant = len(next(iter(members.values()))), with_settings(plant, members)
+    count = len(next(iter(members.values())))
+    plant = with_settings(plant, members)  # type: ignore[arg-type]
+    stamps: Floats | None = None
     if times is not None:
-        times = output_times(plant._structure, times, every)
-        plant._structure.check_files_cover(times[-1])
-    columns = result_names(plant, keep, times)
-    shape = (count, 1 if times is None else len(times), len(columns))
+        stamps = output_times(plant._structure, times, every)
+        plant._structure.check_files_cover(stamps[-1])
+    columns = result_names(plant, keep, stamps)
+    shape = (count, 1 if stamps is None else len(stamps), len(columns))
     if np.prod(shape, dtype=float) > MOST_OUTPUT_NUMBERS:
         message = "{:,} members x {:,} times x {:,} columns are too many numbers to hold".format(*shape)
         raise InputError(Diagnostic(message, notes=("keep fewer columns, or fewer times",)))
-    job = Job(plant, columns, times, portable_start(plant, start), *check_tolerances(rtol, atol))
+    job = Job(plant, columns, stamps, portable_start(plant, start), *check_tolerances(rtol, atol))
 
     def run(firsts: Iterable[int], size: int) -> Generator[Outcome, None, None]:
         pieces = ({name: values[k : k + size] for name, values in members.items()} for k in firsts)
@@ -123,9 +133,10 @@ def sweep(
     results, errors = np.empty(shape), dict[int, str]()
     log, done = None, 0
     if output:
-        log = journal.Journal(Path(output), _fingerprint(job, members), members, times, columns)
+        log = journal.Journal(Path(output), _fingerprint(job, members), members, stamps, columns)
         done = log.recover(results, errors) or handover.take_up(log, job, run, results, errors)
-    size = WIDTH * max(1, min(count // (32 * WIDTH), 32 if times is None else 4))
+    most_groups = 32 if times is None else 4  # in one piece of work; a steady state costs less than a run
+    size = WIDTH * max(1, min(count // (32 * WIDTH), most_groups))
     with contextlib.closing(run(range(done, count, size), size)) as outcomes:
         for part, failures in outcomes:
             results[done : done + len(part)] = part
@@ -137,24 +148,24 @@ def sweep(
                 progress(done / count)
     if log:
         log.finish()
-    return Sweep(plant, members, times, columns, errors, results)
+    return Sweep(plant, members, stamps, columns, errors, results)
 
 
-def _columns(plant: Plant, cases: Any) -> dict[str, Any]:
-    """An array for a name whose values are all numbers, else a list. A single value serves every member."""
-    columns: dict[str, Any] = {}
-    for name in cases:
-        values = cases[name]
-        values = [values] if isinstance(values, str | Mapping) or not hasattr(values, "__iter__") else list(values)
-        try:
-            kinds = set(map(type, values))
-            if str in kinds:
-                values = [quantity(value, unit_of(plant, name), name) for value in values]
-            whole = name.endswith(("layers", "feed_layer"))
-            numeric = not whole and not kinds & {bool, type(None), dict, list, tuple, np.ndarray}
-            columns[name] = np.array(values, np.float64) if numeric else values
-        except (TypeError, ValueError):
-            columns[name] = values
+def _values(plant: Plant, name: str, given: object) -> Values:
+    """An array if they are all numbers, else a list."""
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
+    kinds = set(map(type, values))
+    with contextlib.suppress(TypeError, ValueError):
+        if str in kinds:
+            values = [quantity(value, unit_of(plant, name), name) for value in values]
+        if not name.endswith(("layers", "feed_layer")) and not kinds & _NOT_NUMBERS:
+            return np.array(values, np.float64)
+    return values
+
+
+def _columns(plant: Plant, cases: Columns) -> Cases:
+    """A single value serves every member."""
+    columns = {name: _values(plant, name, cases[name]) for name in cases}
     lengths = {len(values) for values in columns.values()} or {0}
     if len(lengths - {1}) > 1:
         counts = ", ".join(f"{name} has {len(values)}" for name, values in columns.items())
@@ -163,8 +174,8 @@ def _columns(plant: Plant, cases: Any) -> dict[str, Any]:
         )
     if len(set(map(setting_path, columns))) < len(columns):
         raise InputError("two names in the cases mean the same thing")
-    check_count(min(lengths) and max(lengths))
-    count = max(lengths)
+    count = 0 if 0 in lengths else max(lengths)
+    check_count(count)
     return {n: np.resize(v, count) if isinstance(v, np.ndarray) else v * (count // len(v)) for n, v in columns.items()}
 
 

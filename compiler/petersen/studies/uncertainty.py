@@ -3,11 +3,11 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from petersen.arrays import Floats
 from petersen.diagnostics import listing
 from petersen.studies.objective import Unknown
 
@@ -19,11 +19,11 @@ _CORRELATED = 0.995
 class Uncertainty:
     standard_errors: dict[str, float]
     intervals: dict[str, tuple[float, float]]
-    correlations: Any
+    correlations: Floats
     notes: list[str]
 
 
-def assess(unknowns: Sequence[Unknown], x: Any, residuals: Any, jacobian: Any) -> Uncertainty:
+def assess(unknowns: Sequence[Unknown], x: Floats, residuals: Floats, jacobian: Floats) -> Uncertainty:
     names, count = np.array([unknown.name for unknown in unknowns]), len(unknowns)
     lengths = np.linalg.norm(jacobian, axis=0)
     idle = lengths <= 1e-12 * lengths.max()
@@ -56,7 +56,8 @@ def assess(unknowns: Sequence[Unknown], x: Any, residuals: Any, jacobian: Any) -
         standard_errors[name] = error * unknown.slope(variable) if error < np.inf else error
         low, high = value - reach * unknown.scale, value + reach * unknown.scale
         if unknown.log:
-            low, high = value * float(np.exp(-reach)), value * float(np.exp(reach)) if reach < 500 else np.inf
+            low = value * float(np.exp(-reach))
+            high = value * float(np.exp(reach)) if reach < 500 else np.inf
         intervals[name] = low, high
         bounds = [end for end in (unknown.low, unknown.high) if abs(unknown.variable(end) - variable) < 1e-5]
         if bounds:

@@ -5,47 +5,56 @@ import contextlib
 import itertools
 import os
 import pickle
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 from petersen.diagnostics import InputError, PetersenError
 from petersen.extras import require
+from petersen.studies.arguments import Cases
 from petersen.studies.members import Job, Outcome, run_packed
 
-Pieces = Iterable[Mapping[str, Any]]
+if TYPE_CHECKING:
+    from distributed import Client
 
 
-def on_threads(job: Job, pieces: Pieces, threads: int | None) -> Generator[Outcome, None, None]:
+class _Future(Protocol):
+    def result(self) -> Outcome: ...
+    def cancel(self) -> object: ...
+
+
+def on_threads(job: Job, pieces: Iterable[Cases], threads: int | None) -> Generator[Outcome, None, None]:
     if threads is None:
         threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if threads < 1:
         raise InputError(f"threads must be 1 or more, not {threads}")
     if threads == 1:
-        yield from map(job.run, pieces)
+        yield from map(job.run, pieces)  # type: ignore[arg-type]
         return
     with ThreadPoolExecutor(threads) as pool:
-        yield from _in_order(lambda piece: pool.submit(job.run, piece), pieces, 4 * threads)
+        yield from _in_order(lambda piece: pool.submit(job.run, piece), pieces, 4 * threads)  # type: ignore[arg-type]
 
 
-def on_dask(job: Job, pieces: Pieces, client: Any) -> Generator[Outcome, None, None]:
+def on_dask(job: Job, pieces: Iterable[Cases], client: "Client | str") -> Generator[Outcome, None, None]:
     """`client` may be a scheduler's address."""
     distributed = require("distributed", "dask")
     with contextlib.ExitStack() as stack:
         if isinstance(client, str):
             try:
-                client = stack.enter_context(distributed.Client(client, timeout=10, set_as_default=False))
+                cluster: Client = stack.enter_context(distributed.Client(client, timeout=10, set_as_default=False))
             except (OSError, ValueError) as error:
                 raise PetersenError(f"cannot reach the Dask scheduler at {client}: {error}") from None
-        packed = client.submit(bytes, pickle.dumps(job))  # unlike scattered data, a task outlives its worker
-        ahead = 8 * max(4, sum(client.nthreads().values()))
+        else:
+            cluster = client
+        packed = cluster.submit(bytes, pickle.dumps(job))  # unlike scattered data, a task outlives its worker
+        ahead = 8 * max(4, sum(cluster.nthreads().values()))  # type: ignore[no-untyped-call]
         try:
-            yield from _in_order(lambda piece: client.submit(run_packed, packed, piece, pure=False), pieces, ahead)
+            yield from _in_order(lambda piece: cluster.submit(run_packed, packed, piece, pure=False), pieces, ahead)
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             raise PetersenError(f"the Dask cluster failed: {error}") from None
 
 
-def _in_order(submit: Callable[[Any], Any], pieces: Pieces, ahead: int) -> Iterator[Outcome]:
+def _in_order(submit: Callable[[Cases], _Future], pieces: Iterable[Cases], ahead: int) -> Iterator[Outcome]:
     futures = map(submit, pieces)
     waiting = collections.deque(itertools.islice(futures, ahead))
     try:
