@@ -47,7 +47,8 @@ def c_kernel(module, name, size):
     """`loop(states, p, out, n, repeats)`: the module's own operations in C, called once for each row of states."""
     lines, out = [], {}
     y = [_CValue(lines, f"y[{i}]") for i in range(len(module.COMPONENTS))]
-    module._EQUATIONS[name](y, [_CValue(lines, f"p[{i}]") for i in range(len(module.parameters()))], out)
+    for part in module.INTERFACE["equations"][name]:
+        part(y, [_CValue(lines, f"p[{i}]") for i in range(len(module.parameters()))], out)
     lines += [f"out[{index}] = {getattr(value, 'text', value)};" for index, value in out.items()]
     source = f"""
         #include <math.h>

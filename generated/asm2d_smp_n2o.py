@@ -8,19 +8,27 @@ from __future__ import annotations
 
 import difflib
 import html
+import math
 import numbers
 import unicodedata
+import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple, Self, TypeAlias
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-FINGERPRINT = "5b77ba53f97305d8"
+try:
+    import numba
+    from llvmlite import ir
+    from numba.extending import intrinsic
+
+    _missing = None
+except Exception as error:  # the equations then run in plain numpy
+    _missing = error
+
+FINGERPRINT = "8ad93dc01f9a4855"
 NAME = 'asm2d_smp_n2o'
 TITLE = 'ASM2dSMP with two-step nitrification and four-step denitrification'
 SOURCE = 'Mannina et al. (2018)'
@@ -113,17 +121,17 @@ _TERMS = (
     'K_NH4_PAO', 'K_PS', 'K_P_PAO', 'K_ALK_PAO', 'K_PP', 'K_MAX', 'K_IPP', 'K_PHA', 'mu_AUT', 'b_AUT', 'K_O2_AUT',
     'K_NH4_AUT', 'K_ALK_AUT', 'K_P_AUT', 'k_PRE', 'k_RED', 'K_ALK_PRE', 'i_PMeP', 'f_BAP', 'k_h_BAP', 'f_UAP',
     'k_h_UAP', 'i_NSMP', 'i_PSMP', 'Y_NOB', 'mu_NOB', 'b_NOB', 'K_O2_NOB', 'K_NO2_NOB', 'eta_1', 'eta_2', 'eta_3',
-    'eta_4', 'K_step_1', 'K_step_2', 'K_step_3', 'K_step_4', 'K_I_2', 'K_I_3', 'K_I_4', 'K_h_at_T', 'K_X_above_0',
-    'K_O2_above_0', 'K_NO3_above_0', 'mu_H_at_T', 'K_F_above_0', 'K_NH4_H_above_0', 'K_P_H_above_0', 'K_ALK_H_above_0',
-    'K_O2_H_above_0', 'K_A_H_above_0', 'q_fe_at_T', 'K_NO3_H_above_0', 'K_fe_above_0', 'b_H_at_T', 'q_PHA_at_T',
-    'K_A_PAO_above_0', 'K_ALK_PAO_above_0', 'K_PP_above_0', 'q_PP_at_T', 'K_PS_above_0', 'K_PHA_above_0',
-    'K_O2_PAO_above_0', 'mu_PAO_at_T', 'K_NH4_PAO_above_0', 'K_P_PAO_above_0', 'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T',
-    'mu_AUT_at_T', 'K_O2_AUT_above_0', 'K_NH4_AUT_above_0', 'K_P_AUT_above_0', 'K_ALK_AUT_above_0', 'b_AUT_at_T',
-    'K_ALK_PRE_above_0', 'K_O2_NOB_above_0', 'K_NO2_NOB_above_0', 'K_step_1_above_0', 'K_step_2_above_0',
-    'K_I_2_above_0', 'K_step_3_above_0', 'fixed_K_I_3', 'K_step_4_above_0', 'K_I_4_above_0',
-    'S_O2 in aerobic_growth_on_S_F (derived)', 'S_O2 in aerobic_growth_of_X_PAO (derived)',
-    'S_O2 in growth_of_X_AUT (derived)', 'S_O2 in growth_of_X_NOB (derived)', 'S_F in aerobic_hydrolysis',
-    'S_F in aerobic_growth_on_S_F', 'S_NH4 in aerobic_hydrolysis (derived)', 'S_NH4 in aerobic_growth_on_S_F (derived)',
+    'eta_4', 'K_step_1', 'K_step_2', 'K_step_3', 'K_step_4', 'K_I_2', 'K_I_3', 'K_I_4', 'K_X_above_0', 'K_h_at_T',
+    'K_O2_above_0', 'K_NO3_above_0', 'K_F_above_0', 'K_NH4_H_above_0', 'K_P_H_above_0', 'K_ALK_H_above_0', 'mu_H_at_T',
+    'K_O2_H_above_0', 'K_A_H_above_0', 'K_NO3_H_above_0', 'K_fe_above_0', 'q_fe_at_T', 'b_H_at_T', 'K_A_PAO_above_0',
+    'K_ALK_PAO_above_0', 'K_PP_above_0', 'q_PHA_at_T', 'K_PS_above_0', 'K_PHA_above_0', 'q_PP_at_T', 'K_O2_PAO_above_0',
+    'K_NH4_PAO_above_0', 'K_P_PAO_above_0', 'mu_PAO_at_T', 'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T', 'K_O2_AUT_above_0',
+    'K_NH4_AUT_above_0', 'K_P_AUT_above_0', 'K_ALK_AUT_above_0', 'mu_AUT_at_T', 'b_AUT_at_T', 'K_ALK_PRE_above_0',
+    'K_O2_NOB_above_0', 'K_NO2_NOB_above_0', 'K_step_1_above_0', 'K_step_2_above_0', 'K_I_2_above_0', '1.0 / K_I_3',
+    'K_step_3_above_0', 'K_step_4_above_0', 'K_I_4_above_0', 'S_O2 in aerobic_growth_on_S_F (derived)',
+    'S_O2 in aerobic_growth_of_X_PAO (derived)', 'S_O2 in growth_of_X_AUT (derived)',
+    'S_O2 in growth_of_X_NOB (derived)', 'S_F in aerobic_hydrolysis', 'S_F in aerobic_growth_on_S_F',
+    'S_NH4 in aerobic_hydrolysis (derived)', 'S_NH4 in aerobic_growth_on_S_F (derived)',
     'S_NH4 in aerobic_growth_on_S_A (derived)', 'S_NH4 in lysis_of_X_H (derived)',
     'S_NH4 in aerobic_growth_of_X_PAO (derived)', 'S_NH4 in growth_of_X_AUT (derived)',
     'S_NH4 in aerobic_hydrolysis_of_S_BAP (derived)', 'S_NH4 in growth_of_X_NOB (derived)', 'S_NO3 in growth_of_X_NOB',
@@ -147,13 +155,13 @@ _TERMS = (
     'S_UAP in aerobic_growth_of_X_PAO', 'S_UAP in growth_of_X_NOB', 'S_NO2 in growth_of_X_AUT',
     'S_NO2 in growth_on_S_F_with_S_NO3 (derived)', 'S_NO2 in growth_on_S_F_with_S_NO2 (derived)',
     'S_NO2 in growth_of_X_PAO_with_S_NO3 (derived)', 'S_NO2 in growth_of_X_PAO_with_S_NO2 (derived)',
-    'fixed_S_NH4_in_lysis_of_X_H_b_H_at_T', 'fixed_S_PO4_in_lysis_of_X_H_b_H_at_T',
-    'fixed_S_ALK_in_lysis_of_X_H_b_H_at_T', 'fixed_f_XI_b_H_at_T', 'fixed_X_S_in_lysis_of_X_H_b_H_at_T',
-    'fixed_X_TSS_in_lysis_of_X_H_b_H_at_T', 'fixed_f_BAP_b_H_at_T', 'fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T',
-    'fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T', 'fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T', 'fixed_f_XI_b_AUT_at_T',
-    'fixed_X_S_in_lysis_of_X_H_b_AUT_at_T', 'fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T', 'fixed_f_BAP_b_AUT_at_T',
-    'fixed_S_NH4_in_lysis_of_X_H_b_NOB', 'fixed_S_PO4_in_lysis_of_X_H_b_NOB', 'fixed_S_ALK_in_lysis_of_X_H_b_NOB',
-    'fixed_f_XI_b_NOB', 'fixed_X_S_in_lysis_of_X_H_b_NOB', 'fixed_X_TSS_in_lysis_of_X_H_b_NOB', 'fixed_f_BAP_b_NOB',
+    'S_NH4_in_lysis_of_X_H * b_H_at_T', 'S_PO4_in_lysis_of_X_H * b_H_at_T', 'S_ALK_in_lysis_of_X_H * b_H_at_T',
+    'X_S_in_lysis_of_X_H * b_H_at_T', 'X_TSS_in_lysis_of_X_H * b_H_at_T', 'f_BAP * b_H_at_T',
+    'S_NH4_in_lysis_of_X_H * b_AUT_at_T', 'S_PO4_in_lysis_of_X_H * b_AUT_at_T', 'S_ALK_in_lysis_of_X_H * b_AUT_at_T',
+    'X_TSS_in_lysis_of_X_H * b_AUT_at_T', 'S_NH4_in_lysis_of_X_H * b_NOB', 'S_PO4_in_lysis_of_X_H * b_NOB',
+    'S_ALK_in_lysis_of_X_H * b_NOB', 'X_TSS_in_lysis_of_X_H * b_NOB', 'f_XI * b_H_at_T', 'f_XI * b_AUT_at_T',
+    'X_S_in_lysis_of_X_H * b_AUT_at_T', 'f_BAP * b_AUT_at_T', 'f_XI * b_NOB', 'X_S_in_lysis_of_X_H * b_NOB',
+    'f_BAP * b_NOB',
 )
 _STOICHIOMETRY_VARIES = False
 _STOICHIOMETRY = (
@@ -314,208 +322,188 @@ def _terms(given, p):
     K_I_3 = given[87]
     K_I_4 = given[88]
 
-    fixed_T = T - 20.0
-    fixed_T_2 = np.power(np.power(1.5, 0.1), fixed_T)
-    K_h_at_T = K_h * fixed_T_2
     K_X_above_0 = K_X + TINY
+    T_minus_20 = T - 20.0
+    tmp_113 = np.power(np.power(1.5, 0.1), T_minus_20)
+    K_h_at_T = K_h * tmp_113
     K_O2_above_0 = K_O2 + TINY
     K_NO3_above_0 = K_NO3 + TINY
-    fixed_T_3 = np.power(np.power(2.0, 0.1), fixed_T)
-    mu_H_at_T = mu_H * fixed_T_3
     K_F_above_0 = K_F + TINY
     K_NH4_H_above_0 = K_NH4_H + TINY
     K_P_H_above_0 = K_P_H + TINY
     K_ALK_H_above_0 = K_ALK_H + TINY
+    tmp_114 = np.power(np.power(2.0, 0.1), T_minus_20)
+    mu_H_at_T = mu_H * tmp_114
     K_O2_H_above_0 = K_O2_H + TINY
     K_A_H_above_0 = K_A_H + TINY
-    q_fe_at_T = q_fe * fixed_T_3
     K_NO3_H_above_0 = K_NO3_H + TINY
     K_fe_above_0 = K_fe + TINY
-    b_H_at_T = b_H * fixed_T_3
-    q_PHA_at_T = q_PHA * fixed_T_2
+    q_fe_at_T = q_fe * tmp_114
+    b_H_at_T = b_H * tmp_114
     K_A_PAO_above_0 = K_A_PAO + TINY
     K_ALK_PAO_above_0 = K_ALK_PAO + TINY
     K_PP_above_0 = K_PP + TINY
-    q_PP_at_T = q_PP * fixed_T_2
+    q_PHA_at_T = q_PHA * tmp_113
     K_PS_above_0 = K_PS + TINY
     K_PHA_above_0 = K_PHA + TINY
+    q_PP_at_T = q_PP * tmp_113
     K_O2_PAO_above_0 = K_O2_PAO + TINY
-    mu_PAO_at_T = mu_PAO * np.power(np.power(100 / 67, 0.1), fixed_T)
     K_NH4_PAO_above_0 = K_NH4_PAO + TINY
     K_P_PAO_above_0 = K_P_PAO + TINY
-    b_PAO_at_T = b_PAO * fixed_T_3
-    b_PP_at_T = b_PP * fixed_T_3
-    b_PHA_at_T = b_PHA * fixed_T_3
-    mu_AUT_at_T = mu_AUT * np.power(np.power(20 / 7, 0.1), fixed_T)
+    mu_PAO_at_T = mu_PAO * np.power(np.power(100 / 67, 0.1), T_minus_20)
+    b_PAO_at_T = b_PAO * tmp_114
+    b_PP_at_T = b_PP * tmp_114
+    b_PHA_at_T = b_PHA * tmp_114
     K_O2_AUT_above_0 = K_O2_AUT + TINY
     K_NH4_AUT_above_0 = K_NH4_AUT + TINY
     K_P_AUT_above_0 = K_P_AUT + TINY
     K_ALK_AUT_above_0 = K_ALK_AUT + TINY
-    b_AUT_at_T = b_AUT * np.power(np.power(3.0, 0.1), fixed_T)
+    mu_AUT_at_T = mu_AUT * np.power(np.power(20 / 7, 0.1), T_minus_20)
+    b_AUT_at_T = b_AUT * np.power(np.power(3.0, 0.1), T_minus_20)
     K_ALK_PRE_above_0 = K_ALK_PRE + TINY
     K_O2_NOB_above_0 = K_O2_NOB + TINY
     K_NO2_NOB_above_0 = K_NO2_NOB + TINY
     K_step_1_above_0 = K_step_1 + TINY
     K_step_2_above_0 = K_step_2 + TINY
     K_I_2_above_0 = K_I_2 + TINY
+    over_K_I_3 = 1.0 / K_I_3
     K_step_3_above_0 = K_step_3 + TINY
-    fixed_K_I_3 = 1.0 / K_I_3
     K_step_4_above_0 = K_step_4 + TINY
     K_I_4_above_0 = K_I_4 + TINY
-    fixed_f_UAP = f_UAP - 1.0
-    minus_S_F_in_aerobic_growth_on_S_F = 1.0 / Y_H  # S_F in aerobic_growth_on_S_F
-    # S_O2 in aerobic_growth_on_S_F (derived)
-    S_O2_in_aerobic_growth_on_S_F = fixed_f_UAP * minus_S_F_in_aerobic_growth_on_S_F + 1.0
-    minus_X_PHA_in_aerobic_growth_of_X_PAO = 1.0 / Y_PAO  # X_PHA in aerobic_growth_of_X_PAO
-    # S_O2 in aerobic_growth_of_X_PAO (derived)
-    S_O2_in_aerobic_growth_of_X_PAO = fixed_f_UAP * minus_X_PHA_in_aerobic_growth_of_X_PAO + 1.0
-    fixed_Y_A = 1.0 / (7.0 * Y_A)
-    S_O2_in_growth_of_X_AUT = -24.0 * fixed_Y_A + 1.0  # S_O2 in growth_of_X_AUT (derived)
+    f_UAP_minus_1 = f_UAP - 1.0
+    over_Y_H = 1.0 / Y_H  # S_F in aerobic_growth_on_S_F
+    S_O2_in_aerobic_growth_on_S_F = f_UAP_minus_1 * over_Y_H + 1.0  # S_O2 in aerobic_growth_on_S_F (derived)
+    over_Y_PAO = 1.0 / Y_PAO  # X_PHA in aerobic_growth_of_X_PAO
+    S_O2_in_aerobic_growth_of_X_PAO = f_UAP_minus_1 * over_Y_PAO + 1.0  # S_O2 in aerobic_growth_of_X_PAO (derived)
+    tmp_115 = 1.0 / (7.0 * Y_A)
+    S_O2_in_growth_of_X_AUT = -24.0 * tmp_115 + 1.0  # S_O2 in growth_of_X_AUT (derived)
     S_O2_in_growth_of_X_NOB = (7.0 * f_UAP - 8.0) / (7.0 * Y_NOB) + 1.0  # S_O2 in growth_of_X_NOB (derived)
     S_F_in_aerobic_hydrolysis = -f_SI + 1.0  # S_F in aerobic_hydrolysis
-    fixed_f_SI_i_NSF = f_SI * i_NSF
-    fixed_f_SI_i_NSI = f_SI * i_NSI
+    f_SI_times_i_NSF = f_SI * i_NSF
+    f_SI_times_i_NSI = f_SI * i_NSI
     # S_NH4 in aerobic_hydrolysis (derived)
-    S_NH4_in_aerobic_hydrolysis = i_NXS + fixed_f_SI_i_NSF - i_NSF - fixed_f_SI_i_NSI
+    S_NH4_in_aerobic_hydrolysis = i_NXS + f_SI_times_i_NSF - i_NSF - f_SI_times_i_NSI
     # S_NH4 in aerobic_growth_on_S_F (derived)
-    S_NH4_in_aerobic_growth_on_S_F = (i_NSF - f_UAP * i_NSMP) * minus_S_F_in_aerobic_growth_on_S_F - i_NBM
-    # S_NH4 in aerobic_growth_on_S_A (derived)
-    S_NH4_in_aerobic_growth_on_S_A = -i_NBM - f_UAP * i_NSMP * minus_S_F_in_aerobic_growth_on_S_F
+    S_NH4_in_aerobic_growth_on_S_F = (i_NSF - f_UAP * i_NSMP) * over_Y_H - i_NBM
+    S_NH4_in_aerobic_growth_on_S_A = -i_NBM - f_UAP * i_NSMP * over_Y_H  # S_NH4 in aerobic_growth_on_S_A (derived)
     # S_NH4 in lysis_of_X_H (derived)
     S_NH4_in_lysis_of_X_H = i_NBM + f_XI * i_NXS + f_BAP * i_NXS - i_NXS - f_XI * i_NXI - f_BAP * i_NSMP
     # S_NH4 in aerobic_growth_of_X_PAO (derived)
-    S_NH4_in_aerobic_growth_of_X_PAO = -i_NBM - f_UAP * i_NSMP * minus_X_PHA_in_aerobic_growth_of_X_PAO
-    S_NO2_in_growth_of_X_AUT = 1.0 / Y_A  # S_NO2 in growth_of_X_AUT
-    S_NH4_in_growth_of_X_AUT = -S_NO2_in_growth_of_X_AUT - i_NBM  # S_NH4 in growth_of_X_AUT (derived)
+    S_NH4_in_aerobic_growth_of_X_PAO = -i_NBM - f_UAP * i_NSMP * over_Y_PAO
+    over_Y_A = 1.0 / Y_A  # S_NO2 in growth_of_X_AUT
+    S_NH4_in_growth_of_X_AUT = -over_Y_A - i_NBM  # S_NH4 in growth_of_X_AUT (derived)
     # S_NH4 in aerobic_hydrolysis_of_S_BAP (derived)
-    S_NH4_in_aerobic_hydrolysis_of_S_BAP = i_NSMP + fixed_f_SI_i_NSF - i_NSF - fixed_f_SI_i_NSI
-    S_NO3_in_growth_of_X_NOB = 1.0 / Y_NOB  # S_NO3 in growth_of_X_NOB
-    S_NH4_in_growth_of_X_NOB = -f_UAP * i_NSMP * S_NO3_in_growth_of_X_NOB - i_NBM  # S_NH4 in growth_of_X_NOB (derived)
+    S_NH4_in_aerobic_hydrolysis_of_S_BAP = i_NSMP + f_SI_times_i_NSF - i_NSF - f_SI_times_i_NSI
+    over_Y_NOB = 1.0 / Y_NOB  # S_NO3 in growth_of_X_NOB
+    S_NH4_in_growth_of_X_NOB = -f_UAP * i_NSMP * over_Y_NOB - i_NBM  # S_NH4 in growth_of_X_NOB (derived)
     # S_NO3 in growth_on_S_F_with_S_NO3 (derived)
-    S_NO3_in_growth_on_S_F_with_S_NO3 = 0.875 * fixed_f_UAP * minus_S_F_in_aerobic_growth_on_S_F + 0.875
-    minus_S_NO3_in_storage_of_X_PP_with_S_NO3 = 0.875 * Y_PHA  # S_NO3 in storage_of_X_PP_with_S_NO3 (derived)
+    S_NO3_in_growth_on_S_F_with_S_NO3 = 0.875 * f_UAP_minus_1 * over_Y_H + 0.875
+    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = 0.875 * Y_PHA  # S_NO3 in storage_of_X_PP_with_S_NO3 (derived)
     # S_NO3 in growth_of_X_PAO_with_S_NO3 (derived)
-    S_NO3_in_growth_of_X_PAO_with_S_NO3 = 0.875 * fixed_f_UAP * minus_X_PHA_in_aerobic_growth_of_X_PAO + 0.875
-    fixed_f_SI_i_PSF = f_SI * i_PSF
-    fixed_f_SI_i_PSI = f_SI * i_PSI
+    S_NO3_in_growth_of_X_PAO_with_S_NO3 = 0.875 * f_UAP_minus_1 * over_Y_PAO + 0.875
+    f_SI_times_i_PSF = f_SI * i_PSF
+    f_SI_times_i_PSI = f_SI * i_PSI
     # S_PO4 in aerobic_hydrolysis (derived)
-    S_PO4_in_aerobic_hydrolysis = i_PXS + fixed_f_SI_i_PSF - i_PSF - fixed_f_SI_i_PSI
+    S_PO4_in_aerobic_hydrolysis = i_PXS + f_SI_times_i_PSF - i_PSF - f_SI_times_i_PSI
     # S_PO4 in aerobic_growth_on_S_F (derived)
-    S_PO4_in_aerobic_growth_on_S_F = (i_PSF - f_UAP * i_PSMP) * minus_S_F_in_aerobic_growth_on_S_F - i_PBM
-    # S_PO4 in aerobic_growth_on_S_A (derived)
-    S_PO4_in_aerobic_growth_on_S_A = -i_PBM - f_UAP * i_PSMP * minus_S_F_in_aerobic_growth_on_S_F
+    S_PO4_in_aerobic_growth_on_S_F = (i_PSF - f_UAP * i_PSMP) * over_Y_H - i_PBM
+    S_PO4_in_aerobic_growth_on_S_A = -i_PBM - f_UAP * i_PSMP * over_Y_H  # S_PO4 in aerobic_growth_on_S_A (derived)
     # S_PO4 in lysis_of_X_H (derived)
     S_PO4_in_lysis_of_X_H = i_PBM + f_XI * i_PXS + f_BAP * i_PXS - i_PXS - f_XI * i_PXI - f_BAP * i_PSMP
     # S_PO4 in aerobic_growth_of_X_PAO (derived)
-    S_PO4_in_aerobic_growth_of_X_PAO = -i_PBM - f_UAP * i_PSMP * minus_X_PHA_in_aerobic_growth_of_X_PAO
+    S_PO4_in_aerobic_growth_of_X_PAO = -i_PBM - f_UAP * i_PSMP * over_Y_PAO
     # S_PO4 in aerobic_hydrolysis_of_S_BAP (derived)
-    S_PO4_in_aerobic_hydrolysis_of_S_BAP = i_PSMP + fixed_f_SI_i_PSF - i_PSF - fixed_f_SI_i_PSI
-    S_PO4_in_growth_of_X_NOB = -f_UAP * i_PSMP * S_NO3_in_growth_of_X_NOB - i_PBM  # S_PO4 in growth_of_X_NOB (derived)
-    fixed_i_NXS = 1 / 14 * i_NXS
-    fixed_i_PSF = 3 / 62 * i_PSF
-    fixed_f_SI_i_NSF_2 = 1 / 14 * f_SI * i_NSF
-    fixed_f_SI_i_PSI_2 = 3 / 62 * f_SI * i_PSI
-    fixed_i_NSF = 1 / 14 * i_NSF
-    fixed_i_PXS = 3 / 62 * i_PXS
-    fixed_f_SI_i_NSI_2 = 1 / 14 * f_SI * i_NSI
-    fixed_f_SI_i_PSF_2 = 3 / 62 * f_SI * i_PSF
-    S_ALK_in_aerobic_hydrolysis = (  # S_ALK in aerobic_hydrolysis (derived)
-        fixed_i_NXS + fixed_i_PSF + fixed_f_SI_i_NSF_2 + fixed_f_SI_i_PSI_2 - fixed_i_NSF - fixed_i_PXS
-        - fixed_f_SI_i_NSI_2 - fixed_f_SI_i_PSF_2
-    )
-    fixed_f_UAP_i_PSMP = 3 / 62 * f_UAP * i_PSMP
-    fixed_f_UAP_i_NSMP = 1 / 14 * f_UAP * i_NSMP
-    fixed_i_PBM = 3 / 62 * i_PBM
-    fixed_i_NBM = 1 / 14 * i_NBM
-    S_ALK_in_aerobic_growth_on_S_F = (  # S_ALK in aerobic_growth_on_S_F (derived)
-        (fixed_i_NSF + fixed_f_UAP_i_PSMP - fixed_i_PSF - fixed_f_UAP_i_NSMP) * minus_S_F_in_aerobic_growth_on_S_F
-        + fixed_i_PBM - fixed_i_NBM
-    )
-    S_ALK_in_aerobic_growth_on_S_A = (  # S_ALK in aerobic_growth_on_S_A (derived)
-        (fixed_f_UAP_i_PSMP - fixed_f_UAP_i_NSMP + 0.015625) * minus_S_F_in_aerobic_growth_on_S_F + fixed_i_PBM
-        - fixed_i_NBM
-    )
-    S_ALK_in_fermentation = fixed_i_NSF - fixed_i_PSF - 0.015625  # S_ALK in fermentation (derived)
+    S_PO4_in_aerobic_hydrolysis_of_S_BAP = i_PSMP + f_SI_times_i_PSF - i_PSF - f_SI_times_i_PSI
+    S_PO4_in_growth_of_X_NOB = -f_UAP * i_PSMP * over_Y_NOB - i_PBM  # S_PO4 in growth_of_X_NOB (derived)
+    tmp_116 = 1 / 14 * i_NXS
+    tmp_117 = 3 / 62 * i_PSF
+    tmp_118 = 1 / 14 * f_SI * i_NSF
+    tmp_119 = 3 / 62 * f_SI * i_PSI
+    tmp_120 = 1 / 14 * i_NSF
+    tmp_121 = 3 / 62 * i_PXS
+    tmp_122 = 1 / 14 * f_SI * i_NSI
+    tmp_123 = 3 / 62 * f_SI * i_PSF
+    # S_ALK in aerobic_hydrolysis (derived)
+    S_ALK_in_aerobic_hydrolysis = tmp_116 + tmp_117 + tmp_118 + tmp_119 - tmp_120 - tmp_121 - tmp_122 - tmp_123
+    tmp_124 = 3 / 62 * f_UAP * i_PSMP
+    tmp_125 = 1 / 14 * f_UAP * i_NSMP
+    tmp_126 = 3 / 62 * i_PBM
+    tmp_127 = 1 / 14 * i_NBM
+    # S_ALK in aerobic_growth_on_S_F (derived)
+    S_ALK_in_aerobic_growth_on_S_F = (tmp_120 + tmp_124 - tmp_117 - tmp_125) * over_Y_H + tmp_126 - tmp_127
+    # S_ALK in aerobic_growth_on_S_A (derived)
+    S_ALK_in_aerobic_growth_on_S_A = (tmp_124 - tmp_125 + 0.015625) * over_Y_H + tmp_126 - tmp_127
+    S_ALK_in_fermentation = tmp_120 - tmp_117 - 0.015625  # S_ALK in fermentation (derived)
     S_ALK_in_lysis_of_X_H = (  # S_ALK in lysis_of_X_H (derived)
-        fixed_i_NBM + fixed_i_PXS + 1 / 14 * f_XI * i_NXS + 1 / 14 * f_BAP * i_NXS + 3 / 62 * f_XI * i_PXI
-        + 3 / 62 * f_BAP * i_PSMP - fixed_i_NXS - fixed_i_PBM - 1 / 14 * f_XI * i_NXI - 1 / 14 * f_BAP * i_NSMP
+        tmp_127 + tmp_121 + 1 / 14 * f_XI * i_NXS + 1 / 14 * f_BAP * i_NXS + 3 / 62 * f_XI * i_PXI
+        + 3 / 62 * f_BAP * i_PSMP - tmp_116 - tmp_126 - 1 / 14 * f_XI * i_NXI - 1 / 14 * f_BAP * i_NSMP
         - 3 / 62 * f_XI * i_PXS - 3 / 62 * f_BAP * i_PXS
     )
     S_ALK_in_storage_of_X_PHA = -1 / 62 * Y_PO4 + 0.015625  # S_ALK in storage_of_X_PHA (derived)
-    fixed_f_UAP_i_PSMP_f_UAP = fixed_f_UAP_i_PSMP - fixed_f_UAP_i_NSMP
-    S_ALK_in_aerobic_growth_of_X_PAO = (  # S_ALK in aerobic_growth_of_X_PAO (derived)
-        fixed_i_PBM + fixed_f_UAP_i_PSMP_f_UAP * minus_X_PHA_in_aerobic_growth_of_X_PAO - fixed_i_NBM
-    )
-    S_ALK_in_growth_of_X_AUT = fixed_i_PBM - fixed_Y_A - fixed_i_NBM  # S_ALK in growth_of_X_AUT (derived)
+    tmp_128 = tmp_124 - tmp_125
+    # S_ALK in aerobic_growth_of_X_PAO (derived)
+    S_ALK_in_aerobic_growth_of_X_PAO = tmp_126 + tmp_128 * over_Y_PAO - tmp_127
+    S_ALK_in_growth_of_X_AUT = tmp_126 - tmp_115 - tmp_127  # S_ALK in growth_of_X_AUT (derived)
     S_ALK_in_aerobic_hydrolysis_of_S_BAP = (  # S_ALK in aerobic_hydrolysis_of_S_BAP (derived)
-        1 / 14 * i_NSMP + fixed_i_PSF + fixed_f_SI_i_NSF_2 + fixed_f_SI_i_PSI_2 - fixed_i_NSF - 3 / 62 * i_PSMP
-        - fixed_f_SI_i_NSI_2 - fixed_f_SI_i_PSF_2
+        1 / 14 * i_NSMP + tmp_117 + tmp_118 + tmp_119 - tmp_120 - 3 / 62 * i_PSMP - tmp_122 - tmp_123
     )
-    # S_ALK in growth_of_X_NOB (derived)
-    S_ALK_in_growth_of_X_NOB = fixed_f_UAP_i_PSMP_f_UAP * S_NO3_in_growth_of_X_NOB + fixed_i_PBM - fixed_i_NBM
-    fixed_f_UAP_2 = 0.125 * f_UAP
+    S_ALK_in_growth_of_X_NOB = tmp_128 * over_Y_NOB + tmp_126 - tmp_127  # S_ALK in growth_of_X_NOB (derived)
+    tmp_129 = 0.125 * f_UAP
     S_ALK_in_growth_on_S_F_with_S_NO2 = (  # S_ALK in growth_on_S_F_with_S_NO2 (derived)
-        (fixed_i_NSF + fixed_f_UAP_i_PSMP - fixed_f_UAP_2 - fixed_i_PSF - fixed_f_UAP_i_NSMP
-        + 0.125) * minus_S_F_in_aerobic_growth_on_S_F + fixed_i_PBM - fixed_i_NBM - 0.125
+        (tmp_120 + tmp_124 - tmp_129 - tmp_117 - tmp_125 + 0.125) * over_Y_H + tmp_126 - tmp_127 - 0.125
     )
-    S_ALK_in_growth_on_S_A_with_S_NO2 = (  # S_ALK in growth_on_S_A_with_S_NO2 (derived)
-        (fixed_f_UAP_i_PSMP - fixed_f_UAP_2 - fixed_f_UAP_i_NSMP + 0.140625) * minus_S_F_in_aerobic_growth_on_S_F
-        + fixed_i_PBM - fixed_i_NBM - 0.125
-    )
+    # S_ALK in growth_on_S_A_with_S_NO2 (derived)
+    S_ALK_in_growth_on_S_A_with_S_NO2 = (tmp_124 - tmp_129 - tmp_125 + 0.140625) * over_Y_H + tmp_126 - tmp_127 - 0.125
     S_ALK_in_storage_of_X_PP_with_S_NO2 = 0.125 * Y_PHA + 1 / 62  # S_ALK in storage_of_X_PP_with_S_NO2 (derived)
-    S_ALK_in_growth_of_X_PAO_with_S_NO2 = (  # S_ALK in growth_of_X_PAO_with_S_NO2 (derived)
-        (fixed_f_UAP_i_PSMP - fixed_f_UAP_2 - fixed_f_UAP_i_NSMP + 0.125) * minus_X_PHA_in_aerobic_growth_of_X_PAO
-        + fixed_i_PBM - fixed_i_NBM - 0.125
-    )
-    fixed_f_UAP_3 = -f_UAP + 1.0
+    # S_ALK in growth_of_X_PAO_with_S_NO2 (derived)
+    S_ALK_in_growth_of_X_PAO_with_S_NO2 = (tmp_124 - tmp_129 - tmp_125 + 0.125) * over_Y_PAO + tmp_126 - tmp_127 - 0.125
+    minus_f_UAP_plus_1 = -f_UAP + 1.0
     # S_NO in growth_on_S_F_with_S_NO2 (derived)
-    S_NO_in_growth_on_S_F_with_S_NO2 = 1.75 * fixed_f_UAP_3 * minus_S_F_in_aerobic_growth_on_S_F - 1.75
-    minus_S_NO2_in_storage_of_X_PP_with_S_NO2 = 1.75 * Y_PHA  # S_NO2 in storage_of_X_PP_with_S_NO2 (derived)
+    S_NO_in_growth_on_S_F_with_S_NO2 = 1.75 * minus_f_UAP_plus_1 * over_Y_H - 1.75
+    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = 1.75 * Y_PHA  # S_NO2 in storage_of_X_PP_with_S_NO2 (derived)
     # S_NO in growth_of_X_PAO_with_S_NO2 (derived)
-    S_NO_in_growth_of_X_PAO_with_S_NO2 = 1.75 * fixed_f_UAP_3 * minus_X_PHA_in_aerobic_growth_of_X_PAO - 1.75
+    S_NO_in_growth_of_X_PAO_with_S_NO2 = 1.75 * minus_f_UAP_plus_1 * over_Y_PAO - 1.75
     X_S_in_lysis_of_X_H = -f_XI - f_BAP + 1.0  # X_S in lysis_of_X_H
     # X_TSS in lysis_of_X_H (derived)
     X_TSS_in_lysis_of_X_H = i_TSSXS + f_XI * i_TSSXI - i_TSSBM - f_XI * i_TSSXS - f_BAP * i_TSSXS
     X_TSS_in_storage_of_X_PHA = 0.01 * (-323.0 * Y_PO4 + 60.0)  # X_TSS in storage_of_X_PHA (derived)
     X_TSS_in_aerobic_storage_of_X_PP = 0.01 * (-60.0 * Y_PHA + 323.0)  # X_TSS in aerobic_storage_of_X_PP (derived)
-    # X_TSS in aerobic_growth_of_X_PAO (derived)
-    X_TSS_in_aerobic_growth_of_X_PAO = i_TSSBM - 0.6 * minus_X_PHA_in_aerobic_growth_of_X_PAO
-    X_MeP_in_precipitation = 1.0 / i_PMeP  # X_MeP in precipitation (derived)
-    X_TSS_in_precipitation = X_MeP_in_precipitation - 3.45  # X_TSS in precipitation (derived)
-    X_TSS_in_redissolution = -X_MeP_in_precipitation + 3.45  # X_TSS in redissolution (derived)
-    S_UAP_in_aerobic_growth_on_S_F = f_UAP * minus_S_F_in_aerobic_growth_on_S_F  # S_UAP in aerobic_growth_on_S_F
-    # S_UAP in aerobic_growth_of_X_PAO
-    S_UAP_in_aerobic_growth_of_X_PAO = f_UAP * minus_X_PHA_in_aerobic_growth_of_X_PAO
-    S_UAP_in_growth_of_X_NOB = f_UAP * S_NO3_in_growth_of_X_NOB  # S_UAP in growth_of_X_NOB
+    X_TSS_in_aerobic_growth_of_X_PAO = i_TSSBM - 0.6 * over_Y_PAO  # X_TSS in aerobic_growth_of_X_PAO (derived)
+    over_i_PMeP = 1.0 / i_PMeP  # X_MeP in precipitation (derived)
+    X_TSS_in_precipitation = over_i_PMeP - 3.45  # X_TSS in precipitation (derived)
+    X_TSS_in_redissolution = -over_i_PMeP + 3.45  # X_TSS in redissolution (derived)
+    S_UAP_in_aerobic_growth_on_S_F = f_UAP * over_Y_H  # S_UAP in aerobic_growth_on_S_F
+    S_UAP_in_aerobic_growth_of_X_PAO = f_UAP * over_Y_PAO  # S_UAP in aerobic_growth_of_X_PAO
+    S_UAP_in_growth_of_X_NOB = f_UAP * over_Y_NOB  # S_UAP in growth_of_X_NOB
     # S_NO2 in growth_on_S_F_with_S_NO3 (derived)
-    S_NO2_in_growth_on_S_F_with_S_NO3 = 0.875 * fixed_f_UAP_3 * minus_S_F_in_aerobic_growth_on_S_F - 0.875
+    S_NO2_in_growth_on_S_F_with_S_NO3 = 0.875 * minus_f_UAP_plus_1 * over_Y_H - 0.875
     # S_NO2 in growth_on_S_F_with_S_NO2 (derived)
-    S_NO2_in_growth_on_S_F_with_S_NO2 = 1.75 * fixed_f_UAP * minus_S_F_in_aerobic_growth_on_S_F + 1.75
+    S_NO2_in_growth_on_S_F_with_S_NO2 = 1.75 * f_UAP_minus_1 * over_Y_H + 1.75
     # S_NO2 in growth_of_X_PAO_with_S_NO3 (derived)
-    S_NO2_in_growth_of_X_PAO_with_S_NO3 = 0.875 * fixed_f_UAP_3 * minus_X_PHA_in_aerobic_growth_of_X_PAO - 0.875
+    S_NO2_in_growth_of_X_PAO_with_S_NO3 = 0.875 * minus_f_UAP_plus_1 * over_Y_PAO - 0.875
     # S_NO2 in growth_of_X_PAO_with_S_NO2 (derived)
-    S_NO2_in_growth_of_X_PAO_with_S_NO2 = 1.75 * fixed_f_UAP * minus_X_PHA_in_aerobic_growth_of_X_PAO + 1.75
-    fixed_S_NH4_in_lysis_of_X_H_b_H_at_T = S_NH4_in_lysis_of_X_H * b_H_at_T
-    fixed_S_PO4_in_lysis_of_X_H_b_H_at_T = S_PO4_in_lysis_of_X_H * b_H_at_T
-    fixed_S_ALK_in_lysis_of_X_H_b_H_at_T = S_ALK_in_lysis_of_X_H * b_H_at_T
-    fixed_f_XI_b_H_at_T = f_XI * b_H_at_T
-    fixed_X_S_in_lysis_of_X_H_b_H_at_T = X_S_in_lysis_of_X_H * b_H_at_T
-    fixed_X_TSS_in_lysis_of_X_H_b_H_at_T = X_TSS_in_lysis_of_X_H * b_H_at_T
-    fixed_f_BAP_b_H_at_T = f_BAP * b_H_at_T
-    fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T = S_NH4_in_lysis_of_X_H * b_AUT_at_T
-    fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T = S_PO4_in_lysis_of_X_H * b_AUT_at_T
-    fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T = S_ALK_in_lysis_of_X_H * b_AUT_at_T
-    fixed_f_XI_b_AUT_at_T = f_XI * b_AUT_at_T
-    fixed_X_S_in_lysis_of_X_H_b_AUT_at_T = X_S_in_lysis_of_X_H * b_AUT_at_T
-    fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T = X_TSS_in_lysis_of_X_H * b_AUT_at_T
-    fixed_f_BAP_b_AUT_at_T = f_BAP * b_AUT_at_T
-    fixed_S_NH4_in_lysis_of_X_H_b_NOB = S_NH4_in_lysis_of_X_H * b_NOB
-    fixed_S_PO4_in_lysis_of_X_H_b_NOB = S_PO4_in_lysis_of_X_H * b_NOB
-    fixed_S_ALK_in_lysis_of_X_H_b_NOB = S_ALK_in_lysis_of_X_H * b_NOB
-    fixed_f_XI_b_NOB = f_XI * b_NOB
-    fixed_X_S_in_lysis_of_X_H_b_NOB = X_S_in_lysis_of_X_H * b_NOB
-    fixed_X_TSS_in_lysis_of_X_H_b_NOB = X_TSS_in_lysis_of_X_H * b_NOB
-    fixed_f_BAP_b_NOB = f_BAP * b_NOB
+    S_NO2_in_growth_of_X_PAO_with_S_NO2 = 1.75 * f_UAP_minus_1 * over_Y_PAO + 1.75
+    S_NH4_in_lysis_of_X_H_times_b_H_at_T = S_NH4_in_lysis_of_X_H * b_H_at_T
+    S_PO4_in_lysis_of_X_H_times_b_H_at_T = S_PO4_in_lysis_of_X_H * b_H_at_T
+    S_ALK_in_lysis_of_X_H_times_b_H_at_T = S_ALK_in_lysis_of_X_H * b_H_at_T
+    X_S_in_lysis_of_X_H_times_b_H_at_T = X_S_in_lysis_of_X_H * b_H_at_T
+    X_TSS_in_lysis_of_X_H_times_b_H_at_T = X_TSS_in_lysis_of_X_H * b_H_at_T
+    f_BAP_times_b_H_at_T = f_BAP * b_H_at_T
+    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = S_NH4_in_lysis_of_X_H * b_AUT_at_T
+    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = S_PO4_in_lysis_of_X_H * b_AUT_at_T
+    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = S_ALK_in_lysis_of_X_H * b_AUT_at_T
+    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = X_TSS_in_lysis_of_X_H * b_AUT_at_T
+    S_NH4_in_lysis_of_X_H_times_b_NOB = S_NH4_in_lysis_of_X_H * b_NOB
+    S_PO4_in_lysis_of_X_H_times_b_NOB = S_PO4_in_lysis_of_X_H * b_NOB
+    S_ALK_in_lysis_of_X_H_times_b_NOB = S_ALK_in_lysis_of_X_H * b_NOB
+    X_TSS_in_lysis_of_X_H_times_b_NOB = X_TSS_in_lysis_of_X_H * b_NOB
+    f_XI_times_b_H_at_T = f_XI * b_H_at_T
+    f_XI_times_b_AUT_at_T = f_XI * b_AUT_at_T
+    X_S_in_lysis_of_X_H_times_b_AUT_at_T = X_S_in_lysis_of_X_H * b_AUT_at_T
+    f_BAP_times_b_AUT_at_T = f_BAP * b_AUT_at_T
+    f_XI_times_b_NOB = f_XI * b_NOB
+    X_S_in_lysis_of_X_H_times_b_NOB = X_S_in_lysis_of_X_H * b_NOB
+    f_BAP_times_b_NOB = f_BAP * b_NOB
 
     p[0] = T
     p[1] = i_NSI
@@ -606,40 +594,40 @@ def _terms(given, p):
     p[86] = K_I_2
     p[87] = K_I_3
     p[88] = K_I_4
-    p[89] = K_h_at_T
-    p[90] = K_X_above_0
+    p[89] = K_X_above_0
+    p[90] = K_h_at_T
     p[91] = K_O2_above_0
     p[92] = K_NO3_above_0
-    p[93] = mu_H_at_T
-    p[94] = K_F_above_0
-    p[95] = K_NH4_H_above_0
-    p[96] = K_P_H_above_0
-    p[97] = K_ALK_H_above_0
+    p[93] = K_F_above_0
+    p[94] = K_NH4_H_above_0
+    p[95] = K_P_H_above_0
+    p[96] = K_ALK_H_above_0
+    p[97] = mu_H_at_T
     p[98] = K_O2_H_above_0
     p[99] = K_A_H_above_0
-    p[100] = q_fe_at_T
-    p[101] = K_NO3_H_above_0
-    p[102] = K_fe_above_0
+    p[100] = K_NO3_H_above_0
+    p[101] = K_fe_above_0
+    p[102] = q_fe_at_T
     p[103] = b_H_at_T
-    p[104] = q_PHA_at_T
-    p[105] = K_A_PAO_above_0
-    p[106] = K_ALK_PAO_above_0
-    p[107] = K_PP_above_0
-    p[108] = q_PP_at_T
-    p[109] = K_PS_above_0
-    p[110] = K_PHA_above_0
+    p[104] = K_A_PAO_above_0
+    p[105] = K_ALK_PAO_above_0
+    p[106] = K_PP_above_0
+    p[107] = q_PHA_at_T
+    p[108] = K_PS_above_0
+    p[109] = K_PHA_above_0
+    p[110] = q_PP_at_T
     p[111] = K_O2_PAO_above_0
-    p[112] = mu_PAO_at_T
-    p[113] = K_NH4_PAO_above_0
-    p[114] = K_P_PAO_above_0
+    p[112] = K_NH4_PAO_above_0
+    p[113] = K_P_PAO_above_0
+    p[114] = mu_PAO_at_T
     p[115] = b_PAO_at_T
     p[116] = b_PP_at_T
     p[117] = b_PHA_at_T
-    p[118] = mu_AUT_at_T
-    p[119] = K_O2_AUT_above_0
-    p[120] = K_NH4_AUT_above_0
-    p[121] = K_P_AUT_above_0
-    p[122] = K_ALK_AUT_above_0
+    p[118] = K_O2_AUT_above_0
+    p[119] = K_NH4_AUT_above_0
+    p[120] = K_P_AUT_above_0
+    p[121] = K_ALK_AUT_above_0
+    p[122] = mu_AUT_at_T
     p[123] = b_AUT_at_T
     p[124] = K_ALK_PRE_above_0
     p[125] = K_O2_NOB_above_0
@@ -647,8 +635,8 @@ def _terms(given, p):
     p[127] = K_step_1_above_0
     p[128] = K_step_2_above_0
     p[129] = K_I_2_above_0
-    p[130] = K_step_3_above_0
-    p[131] = fixed_K_I_3
+    p[130] = over_K_I_3
+    p[131] = K_step_3_above_0
     p[132] = K_step_4_above_0
     p[133] = K_I_4_above_0
     p[134] = S_O2_in_aerobic_growth_on_S_F
@@ -656,7 +644,7 @@ def _terms(given, p):
     p[136] = S_O2_in_growth_of_X_AUT
     p[137] = S_O2_in_growth_of_X_NOB
     p[138] = S_F_in_aerobic_hydrolysis
-    p[139] = minus_S_F_in_aerobic_growth_on_S_F
+    p[139] = over_Y_H
     p[140] = S_NH4_in_aerobic_hydrolysis
     p[141] = S_NH4_in_aerobic_growth_on_S_F
     p[142] = S_NH4_in_aerobic_growth_on_S_A
@@ -665,9 +653,9 @@ def _terms(given, p):
     p[145] = S_NH4_in_growth_of_X_AUT
     p[146] = S_NH4_in_aerobic_hydrolysis_of_S_BAP
     p[147] = S_NH4_in_growth_of_X_NOB
-    p[148] = S_NO3_in_growth_of_X_NOB
+    p[148] = over_Y_NOB
     p[149] = S_NO3_in_growth_on_S_F_with_S_NO3
-    p[150] = minus_S_NO3_in_storage_of_X_PP_with_S_NO3
+    p[150] = S_NO3_used_by_storage_of_X_PP_with_S_NO3
     p[151] = S_NO3_in_growth_of_X_PAO_with_S_NO3
     p[152] = S_PO4_in_aerobic_hydrolysis
     p[153] = S_PO4_in_aerobic_growth_on_S_F
@@ -691,46 +679,46 @@ def _terms(given, p):
     p[171] = S_ALK_in_storage_of_X_PP_with_S_NO2
     p[172] = S_ALK_in_growth_of_X_PAO_with_S_NO2
     p[173] = S_NO_in_growth_on_S_F_with_S_NO2
-    p[174] = minus_S_NO2_in_storage_of_X_PP_with_S_NO2
+    p[174] = S_NO2_used_by_storage_of_X_PP_with_S_NO2
     p[175] = S_NO_in_growth_of_X_PAO_with_S_NO2
     p[176] = X_S_in_lysis_of_X_H
-    p[177] = minus_X_PHA_in_aerobic_growth_of_X_PAO
+    p[177] = over_Y_PAO
     p[178] = X_TSS_in_lysis_of_X_H
     p[179] = X_TSS_in_storage_of_X_PHA
     p[180] = X_TSS_in_aerobic_storage_of_X_PP
     p[181] = X_TSS_in_aerobic_growth_of_X_PAO
     p[182] = X_TSS_in_precipitation
     p[183] = X_TSS_in_redissolution
-    p[184] = X_MeP_in_precipitation
+    p[184] = over_i_PMeP
     p[185] = S_UAP_in_aerobic_growth_on_S_F
     p[186] = S_UAP_in_aerobic_growth_of_X_PAO
     p[187] = S_UAP_in_growth_of_X_NOB
-    p[188] = S_NO2_in_growth_of_X_AUT
+    p[188] = over_Y_A
     p[189] = S_NO2_in_growth_on_S_F_with_S_NO3
     p[190] = S_NO2_in_growth_on_S_F_with_S_NO2
     p[191] = S_NO2_in_growth_of_X_PAO_with_S_NO3
     p[192] = S_NO2_in_growth_of_X_PAO_with_S_NO2
-    p[193] = fixed_S_NH4_in_lysis_of_X_H_b_H_at_T
-    p[194] = fixed_S_PO4_in_lysis_of_X_H_b_H_at_T
-    p[195] = fixed_S_ALK_in_lysis_of_X_H_b_H_at_T
-    p[196] = fixed_f_XI_b_H_at_T
-    p[197] = fixed_X_S_in_lysis_of_X_H_b_H_at_T
-    p[198] = fixed_X_TSS_in_lysis_of_X_H_b_H_at_T
-    p[199] = fixed_f_BAP_b_H_at_T
-    p[200] = fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T
-    p[201] = fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T
-    p[202] = fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T
-    p[203] = fixed_f_XI_b_AUT_at_T
-    p[204] = fixed_X_S_in_lysis_of_X_H_b_AUT_at_T
-    p[205] = fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T
-    p[206] = fixed_f_BAP_b_AUT_at_T
-    p[207] = fixed_S_NH4_in_lysis_of_X_H_b_NOB
-    p[208] = fixed_S_PO4_in_lysis_of_X_H_b_NOB
-    p[209] = fixed_S_ALK_in_lysis_of_X_H_b_NOB
-    p[210] = fixed_f_XI_b_NOB
-    p[211] = fixed_X_S_in_lysis_of_X_H_b_NOB
-    p[212] = fixed_X_TSS_in_lysis_of_X_H_b_NOB
-    p[213] = fixed_f_BAP_b_NOB
+    p[193] = S_NH4_in_lysis_of_X_H_times_b_H_at_T
+    p[194] = S_PO4_in_lysis_of_X_H_times_b_H_at_T
+    p[195] = S_ALK_in_lysis_of_X_H_times_b_H_at_T
+    p[196] = X_S_in_lysis_of_X_H_times_b_H_at_T
+    p[197] = X_TSS_in_lysis_of_X_H_times_b_H_at_T
+    p[198] = f_BAP_times_b_H_at_T
+    p[199] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[200] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[201] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T
+    p[202] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T
+    p[203] = S_NH4_in_lysis_of_X_H_times_b_NOB
+    p[204] = S_PO4_in_lysis_of_X_H_times_b_NOB
+    p[205] = S_ALK_in_lysis_of_X_H_times_b_NOB
+    p[206] = X_TSS_in_lysis_of_X_H_times_b_NOB
+    p[207] = f_XI_times_b_H_at_T
+    p[208] = f_XI_times_b_AUT_at_T
+    p[209] = X_S_in_lysis_of_X_H_times_b_AUT_at_T
+    p[210] = f_BAP_times_b_AUT_at_T
+    p[211] = f_XI_times_b_NOB
+    p[212] = X_S_in_lysis_of_X_H_times_b_NOB
+    p[213] = f_BAP_times_b_NOB
 
 
 def _rates(y, p, out):
@@ -777,40 +765,40 @@ def _rates(y, p, out):
     eta_4 = p[81]
     K_I_2 = p[86]
     K_I_4 = p[88]
-    K_h_at_T = p[89]
-    K_X_above_0 = p[90]
+    K_X_above_0 = p[89]
+    K_h_at_T = p[90]
     K_O2_above_0 = p[91]
     K_NO3_above_0 = p[92]
-    mu_H_at_T = p[93]
-    K_F_above_0 = p[94]
-    K_NH4_H_above_0 = p[95]
-    K_P_H_above_0 = p[96]
-    K_ALK_H_above_0 = p[97]
+    K_F_above_0 = p[93]
+    K_NH4_H_above_0 = p[94]
+    K_P_H_above_0 = p[95]
+    K_ALK_H_above_0 = p[96]
+    mu_H_at_T = p[97]
     K_O2_H_above_0 = p[98]
     K_A_H_above_0 = p[99]
-    q_fe_at_T = p[100]
-    K_NO3_H_above_0 = p[101]
-    K_fe_above_0 = p[102]
+    K_NO3_H_above_0 = p[100]
+    K_fe_above_0 = p[101]
+    q_fe_at_T = p[102]
     b_H_at_T = p[103]
-    q_PHA_at_T = p[104]
-    K_A_PAO_above_0 = p[105]
-    K_ALK_PAO_above_0 = p[106]
-    K_PP_above_0 = p[107]
-    q_PP_at_T = p[108]
-    K_PS_above_0 = p[109]
-    K_PHA_above_0 = p[110]
+    K_A_PAO_above_0 = p[104]
+    K_ALK_PAO_above_0 = p[105]
+    K_PP_above_0 = p[106]
+    q_PHA_at_T = p[107]
+    K_PS_above_0 = p[108]
+    K_PHA_above_0 = p[109]
+    q_PP_at_T = p[110]
     K_O2_PAO_above_0 = p[111]
-    mu_PAO_at_T = p[112]
-    K_NH4_PAO_above_0 = p[113]
-    K_P_PAO_above_0 = p[114]
+    K_NH4_PAO_above_0 = p[112]
+    K_P_PAO_above_0 = p[113]
+    mu_PAO_at_T = p[114]
     b_PAO_at_T = p[115]
     b_PP_at_T = p[116]
     b_PHA_at_T = p[117]
-    mu_AUT_at_T = p[118]
-    K_O2_AUT_above_0 = p[119]
-    K_NH4_AUT_above_0 = p[120]
-    K_P_AUT_above_0 = p[121]
-    K_ALK_AUT_above_0 = p[122]
+    K_O2_AUT_above_0 = p[118]
+    K_NH4_AUT_above_0 = p[119]
+    K_P_AUT_above_0 = p[120]
+    K_ALK_AUT_above_0 = p[121]
+    mu_AUT_at_T = p[122]
     b_AUT_at_T = p[123]
     K_ALK_PRE_above_0 = p[124]
     K_O2_NOB_above_0 = p[125]
@@ -818,121 +806,116 @@ def _rates(y, p, out):
     K_step_1_above_0 = p[127]
     K_step_2_above_0 = p[128]
     K_I_2_above_0 = p[129]
-    K_step_3_above_0 = p[130]
-    fixed_K_I_3 = p[131]
+    over_K_I_3 = p[130]
+    K_step_3_above_0 = p[131]
     K_step_4_above_0 = p[132]
     K_I_4_above_0 = p[133]
 
     abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
-    over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X = X_S * over_X_H * over_K_X_X_S_X_H
-    hydrolysis = K_h_at_T * monod_X_S_X_H_K_X * X_H
+    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
+    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
     abs_S_O2 = abs(S_O2)
-    over_K_O2_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
+    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     out[0] = aerobic_hydrolysis
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_S_O2
+    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     abs_S_NO3 = abs(S_NO3)
     abs_S_NO2 = abs(S_NO2)
-    over_K_NO3_S_NO3_S_NO2 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
-    monod_S_NO3_S_NO2_K_NO3 = (S_NO3 + S_NO2) * over_K_NO3_S_NO3_S_NO2
-    anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_S_NO2_K_NO3
+    tmp_1 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
+    monod_S_NO3_plus_S_NO2_K_NO3 = (S_NO3 + S_NO2) * tmp_1
+    anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
     out[1] = anoxic_hydrolysis
-    inhibit_S_NO3_S_NO2_K_NO3 = K_NO3 * over_K_NO3_S_NO3_S_NO2
-    anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_S_NO2_K_NO3
+    inhibit_S_NO3_plus_S_NO2_K_NO3 = K_NO3 * tmp_1
+    anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
     out[2] = anaerobic_hydrolysis
     abs_S_F = abs(S_F)
-    over_K_F_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_S_F
+    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
+    monod_S_F_K_F = S_F * over_K_F_plus_S_F
     abs_S_NH4 = abs(S_NH4)
-    over_K_NH4_H_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_S_NH4
+    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
     abs_S_PO4 = abs(S_PO4)
-    over_K_P_H_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_S_PO4
+    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
     abs_S_ALK = abs(S_ALK)
-    over_K_ALK_H_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_S_ALK
+    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_S_A = abs(S_A)
-    over_S_F_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
-    over_K_O2_H_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_S_O2
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
     out[3] = aerobic_growth_on_S_F
-    over_K_A_H_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_S_A
-    monod_S_ALK_K_ALK_H_2 = abs_S_ALK * over_K_ALK_H_S_ALK
-    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
+    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
+    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
+    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     out[4] = aerobic_growth_on_S_A
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2
-    over_K_NO3_H_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3
-    over_K_fe_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_S_F
+    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
+    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
+    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
+    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
+    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     out[5] = fermentation
     lysis_of_X_H = b_H_at_T * X_H
     out[6] = lysis_of_X_H
-    over_K_A_PAO_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_S_A
-    over_K_ALK_PAO_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_S_ALK
+    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
+    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
+    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
+    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
     abs_X_PAO = abs(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    term_X_PP_X_PAO = X_PP * over_X_PAO
+    X_PP_over_X_PAO = X_PP * over_X_PAO
     abs_X_PP = abs(X_PP)
-    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    monod_X_PP_X_PAO_K_PP = term_X_PP_X_PAO * over_K_PP_X_PP_X_PAO
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
+    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
+    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
     out[7] = storage_of_X_PHA
-    over_K_PS_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_S_PO4
-    term_K_MAX_X_PP_X_PAO = np.maximum(K_MAX - term_X_PP_X_PAO, 0.0)
-    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + term_K_MAX_X_PP_X_PAO))
-    monod_K_MAX_X_PP_X_PAO_K_IPP = term_K_MAX_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP
+    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
+    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
+    tmp_2 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
     abs_X_PHA = abs(X_PHA)
-    over_K_PHA_X_PHA_X_PAO = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    monod_X_PHA_X_PAO_K_PHA = X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO
-    fed_PAO = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
-    over_K_O2_PAO_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_S_O2
+    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
+    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_2 / (TINY + (K_IPP + tmp_2))) * fed_PAO
+    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
     aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
     out[8] = aerobic_storage_of_X_PP
-    over_K_NH4_PAO_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_S_NH4
-    over_K_P_PAO_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_S_PO4
-    monod_S_ALK_K_ALK_PAO_2 = S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO_2 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO
+    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
+    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
+    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
     out[9] = aerobic_growth_of_X_PAO
-    lysis_of_X_PAO = b_PAO_at_T * monod_S_ALK_K_ALK_PAO * X_PAO
+    lysis_of_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO * X_PAO
     out[10] = lysis_of_X_PAO
-    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PP
+    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO * X_PP
     out[11] = lysis_of_X_PP
-    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PHA
+    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     out[12] = lysis_of_X_PHA
-    over_K_O2_AUT_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_S_O2
-    over_K_NH4_AUT_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_S_NH4
-    over_K_P_AUT_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_S_PO4
-    over_K_ALK_AUT_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_S_ALK
+    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
+    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
+    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
+    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
     abs_X_AUT = abs(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -943,8 +926,8 @@ def _rates(y, p, out):
     out[14] = lysis_of_X_AUT
     precipitation = k_PRE * S_PO4 * X_MeOH
     out[15] = precipitation
-    over_K_ALK_PRE_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_S_ALK
+    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
     out[16] = redissolution
     aerobic_hydrolysis_of_S_BAP = k_h_BAP * monod_S_O2_K_O2 * S_BAP * X_H
@@ -959,38 +942,37 @@ def _rates(y, p, out):
     out[21] = anoxic_hydrolysis_of_S_UAP
     anaerobic_hydrolysis_of_S_UAP = k_h_UAP * anaerobic * S_UAP * X_H
     out[22] = anaerobic_hydrolysis_of_S_UAP
-    over_K_O2_NOB_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_S_O2
-    over_K_NO2_NOB_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_S_NO2
+    over_K_O2_NOB_plus_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_plus_S_O2
+    over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
+    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
     abs_X_NOB = abs(X_NOB)
     growth_of_X_NOB = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[23] = growth_of_X_NOB
     lysis_of_X_NOB = b_NOB * X_NOB
     out[24] = lysis_of_X_NOB
-    over_K_step_1_S_NO3 = 1.0 / (K_step_1_above_0 + abs_S_NO3)
-    monod_S_NO3_K_step_1 = S_NO3 * over_K_step_1_S_NO3
+    over_K_step_1_plus_S_NO3 = 1.0 / (K_step_1_above_0 + abs_S_NO3)
+    monod_S_NO3_K_step_1 = S_NO3 * over_K_step_1_plus_S_NO3
     reducing_S_NO3 = eta_1 * monod_S_NO3_K_step_1
     growth_on_S_F_with_S_NO3 = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO3
     out[25] = growth_on_S_F_with_S_NO3
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F
-    over_K_step_2_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
-    monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_S_NO2
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    over_K_step_2_plus_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
+    monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_plus_S_NO2
     abs_S_NO = abs(S_NO)
-    over_K_I_2_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_S_NO
+    over_K_I_2_plus_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
+    inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_plus_S_NO
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
     growth_on_S_F_with_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_NO2
     out[26] = growth_on_S_F_with_S_NO2
-    over_K_step_3_S_NO_K_I_3 = 1.0 / (K_step_3_above_0 + abs_S_NO + fixed_K_I_3 * (abs_S_NO * abs_S_NO))
-    reducing_S_NO = eta_3 * S_NO * over_K_step_3_S_NO_K_I_3
+    reducing_S_NO = eta_3 * S_NO / (K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO))
     growth_on_S_F_with_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO
     out[27] = growth_on_S_F_with_S_NO
     abs_S_N2O = abs(S_N2O)
-    over_K_step_4_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
-    monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_S_N2O
-    over_K_I_4_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_4 = K_I_4 * over_K_I_4_S_NO
+    over_K_step_4_plus_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
+    monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_plus_S_N2O
+    over_K_I_4_plus_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
+    inhibit_S_NO_K_I_4 = K_I_4 * over_K_I_4_plus_S_NO
     reducing_S_N2O = eta_4 * monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
     growth_on_S_F_with_S_N2O = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[28] = growth_on_S_F_with_S_N2O
@@ -1002,7 +984,7 @@ def _rates(y, p, out):
     out[31] = growth_on_S_A_with_S_NO
     growth_on_S_A_with_S_N2O = growth_on_S_A * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[32] = growth_on_S_A_with_S_N2O
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2
+    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO
     storage_of_X_PP_with_S_NO3 = storage_of_X_PP * anoxic_PAO * reducing_S_NO3
     out[33] = storage_of_X_PP_with_S_NO3
@@ -1014,7 +996,7 @@ def _rates(y, p, out):
     out[36] = storage_of_X_PP_with_S_N2O
     growth_of_X_PAO_with_S_NO3 = growth_of_X_PAO * anoxic_PAO * reducing_S_NO3
     out[37] = growth_of_X_PAO_with_S_NO3
-    fed_PAO_3 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
     growth_of_X_PAO_with_S_NO2 = growth_of_X_PAO_2 * anoxic_PAO * reducing_S_NO2
     out[38] = growth_of_X_PAO_with_S_NO2
@@ -1078,40 +1060,40 @@ def _rhs(y, p, out):
     eta_4 = p[81]
     K_I_2 = p[86]
     K_I_4 = p[88]
-    K_h_at_T = p[89]
-    K_X_above_0 = p[90]
+    K_X_above_0 = p[89]
+    K_h_at_T = p[90]
     K_O2_above_0 = p[91]
     K_NO3_above_0 = p[92]
-    mu_H_at_T = p[93]
-    K_F_above_0 = p[94]
-    K_NH4_H_above_0 = p[95]
-    K_P_H_above_0 = p[96]
-    K_ALK_H_above_0 = p[97]
+    K_F_above_0 = p[93]
+    K_NH4_H_above_0 = p[94]
+    K_P_H_above_0 = p[95]
+    K_ALK_H_above_0 = p[96]
+    mu_H_at_T = p[97]
     K_O2_H_above_0 = p[98]
     K_A_H_above_0 = p[99]
-    q_fe_at_T = p[100]
-    K_NO3_H_above_0 = p[101]
-    K_fe_above_0 = p[102]
+    K_NO3_H_above_0 = p[100]
+    K_fe_above_0 = p[101]
+    q_fe_at_T = p[102]
     b_H_at_T = p[103]
-    q_PHA_at_T = p[104]
-    K_A_PAO_above_0 = p[105]
-    K_ALK_PAO_above_0 = p[106]
-    K_PP_above_0 = p[107]
-    q_PP_at_T = p[108]
-    K_PS_above_0 = p[109]
-    K_PHA_above_0 = p[110]
+    K_A_PAO_above_0 = p[104]
+    K_ALK_PAO_above_0 = p[105]
+    K_PP_above_0 = p[106]
+    q_PHA_at_T = p[107]
+    K_PS_above_0 = p[108]
+    K_PHA_above_0 = p[109]
+    q_PP_at_T = p[110]
     K_O2_PAO_above_0 = p[111]
-    mu_PAO_at_T = p[112]
-    K_NH4_PAO_above_0 = p[113]
-    K_P_PAO_above_0 = p[114]
+    K_NH4_PAO_above_0 = p[112]
+    K_P_PAO_above_0 = p[113]
+    mu_PAO_at_T = p[114]
     b_PAO_at_T = p[115]
     b_PP_at_T = p[116]
     b_PHA_at_T = p[117]
-    mu_AUT_at_T = p[118]
-    K_O2_AUT_above_0 = p[119]
-    K_NH4_AUT_above_0 = p[120]
-    K_P_AUT_above_0 = p[121]
-    K_ALK_AUT_above_0 = p[122]
+    K_O2_AUT_above_0 = p[118]
+    K_NH4_AUT_above_0 = p[119]
+    K_P_AUT_above_0 = p[120]
+    K_ALK_AUT_above_0 = p[121]
+    mu_AUT_at_T = p[122]
     b_AUT_at_T = p[123]
     K_ALK_PRE_above_0 = p[124]
     K_O2_NOB_above_0 = p[125]
@@ -1119,8 +1101,8 @@ def _rhs(y, p, out):
     K_step_1_above_0 = p[127]
     K_step_2_above_0 = p[128]
     K_I_2_above_0 = p[129]
-    K_step_3_above_0 = p[130]
-    fixed_K_I_3 = p[131]
+    over_K_I_3 = p[130]
+    K_step_3_above_0 = p[131]
     K_step_4_above_0 = p[132]
     K_I_4_above_0 = p[133]
     S_O2_in_aerobic_growth_on_S_F = p[134]
@@ -1128,7 +1110,7 @@ def _rhs(y, p, out):
     S_O2_in_growth_of_X_AUT = p[136]
     S_O2_in_growth_of_X_NOB = p[137]
     S_F_in_aerobic_hydrolysis = p[138]
-    minus_S_F_in_aerobic_growth_on_S_F = p[139]
+    over_Y_H = p[139]
     S_NH4_in_aerobic_hydrolysis = p[140]
     S_NH4_in_aerobic_growth_on_S_F = p[141]
     S_NH4_in_aerobic_growth_on_S_A = p[142]
@@ -1137,9 +1119,9 @@ def _rhs(y, p, out):
     S_NH4_in_growth_of_X_AUT = p[145]
     S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[146]
     S_NH4_in_growth_of_X_NOB = p[147]
-    S_NO3_in_growth_of_X_NOB = p[148]
+    over_Y_NOB = p[148]
     S_NO3_in_growth_on_S_F_with_S_NO3 = p[149]
-    minus_S_NO3_in_storage_of_X_PP_with_S_NO3 = p[150]
+    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = p[150]
     S_NO3_in_growth_of_X_PAO_with_S_NO3 = p[151]
     S_PO4_in_aerobic_hydrolysis = p[152]
     S_PO4_in_aerobic_growth_on_S_F = p[153]
@@ -1163,129 +1145,125 @@ def _rhs(y, p, out):
     S_ALK_in_storage_of_X_PP_with_S_NO2 = p[171]
     S_ALK_in_growth_of_X_PAO_with_S_NO2 = p[172]
     S_NO_in_growth_on_S_F_with_S_NO2 = p[173]
-    minus_S_NO2_in_storage_of_X_PP_with_S_NO2 = p[174]
+    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = p[174]
     S_NO_in_growth_of_X_PAO_with_S_NO2 = p[175]
     X_S_in_lysis_of_X_H = p[176]
-    minus_X_PHA_in_aerobic_growth_of_X_PAO = p[177]
+    over_Y_PAO = p[177]
     X_TSS_in_lysis_of_X_H = p[178]
     X_TSS_in_storage_of_X_PHA = p[179]
     X_TSS_in_aerobic_storage_of_X_PP = p[180]
     X_TSS_in_aerobic_growth_of_X_PAO = p[181]
     X_TSS_in_precipitation = p[182]
     X_TSS_in_redissolution = p[183]
-    X_MeP_in_precipitation = p[184]
+    over_i_PMeP = p[184]
     S_UAP_in_aerobic_growth_on_S_F = p[185]
     S_UAP_in_aerobic_growth_of_X_PAO = p[186]
     S_UAP_in_growth_of_X_NOB = p[187]
-    S_NO2_in_growth_of_X_AUT = p[188]
+    over_Y_A = p[188]
     S_NO2_in_growth_on_S_F_with_S_NO3 = p[189]
     S_NO2_in_growth_on_S_F_with_S_NO2 = p[190]
     S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[191]
     S_NO2_in_growth_of_X_PAO_with_S_NO2 = p[192]
 
     abs_S_F = abs(S_F)
-    over_K_F_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_S_F
+    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
+    monod_S_F_K_F = S_F * over_K_F_plus_S_F
     abs_S_NH4 = abs(S_NH4)
-    over_K_NH4_H_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_S_NH4
+    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
     abs_S_PO4 = abs(S_PO4)
-    over_K_P_H_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_S_PO4
+    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
     abs_S_ALK = abs(S_ALK)
-    over_K_ALK_H_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_S_ALK
+    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = abs(X_H)
     abs_S_A = abs(S_A)
-    over_S_F_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
     abs_S_O2 = abs(S_O2)
-    over_K_O2_H_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_S_O2
+    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
-    over_K_A_H_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_S_A
-    monod_S_ALK_K_ALK_H_2 = abs_S_ALK * over_K_ALK_H_S_ALK
-    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
+    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
+    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
+    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
-    over_K_PS_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_S_PO4
+    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
+    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
     abs_X_PAO = abs(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    term_X_PP_X_PAO = X_PP * over_X_PAO
-    term_K_MAX_X_PP_X_PAO = np.maximum(K_MAX - term_X_PP_X_PAO, 0.0)
-    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + term_K_MAX_X_PP_X_PAO))
-    monod_K_MAX_X_PP_X_PAO_K_IPP = term_K_MAX_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP
+    X_PP_over_X_PAO = X_PP * over_X_PAO
+    tmp_2 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
     abs_X_PHA = abs(X_PHA)
-    over_K_PHA_X_PHA_X_PAO = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    monod_X_PHA_X_PAO_K_PHA = X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO
-    over_K_ALK_PAO_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
-    over_K_O2_PAO_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_S_O2
+    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
+    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
+    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_2 / (TINY + (K_IPP + tmp_2))) * fed_PAO
+    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
     aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
-    term_Y_PHA_aerobic_storage_of_X_PP = Y_PHA * aerobic_storage_of_X_PP
-    over_K_NH4_PAO_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_S_NH4
-    over_K_P_PAO_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_S_PO4
-    monod_S_ALK_K_ALK_PAO_2 = S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO_2 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO
+    Y_PHA_times_aerobic_storage_of_X_PP = Y_PHA * aerobic_storage_of_X_PP
+    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
+    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
+    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_S_O2
-    over_K_NH4_AUT_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_S_NH4
-    over_K_P_AUT_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_S_PO4
-    over_K_ALK_AUT_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_S_ALK
+    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
+    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
+    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
+    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
     abs_X_AUT = abs(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    over_K_O2_NOB_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_S_O2
+    over_K_O2_NOB_plus_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_plus_S_O2
     abs_S_NO2 = abs(S_NO2)
-    over_K_NO2_NOB_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_S_NO2
+    over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
+    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
     abs_X_NOB = abs(X_NOB)
     growth_of_X_NOB = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[0] = (  # S_O2
         S_O2_in_aerobic_growth_on_S_F * aerobic_growth_on_S_F + S_O2_in_aerobic_growth_on_S_F * aerobic_growth_on_S_A
-        - term_Y_PHA_aerobic_storage_of_X_PP + S_O2_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
+        - Y_PHA_times_aerobic_storage_of_X_PP + S_O2_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
         + S_O2_in_growth_of_X_AUT * growth_of_X_AUT + S_O2_in_growth_of_X_NOB * growth_of_X_NOB
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
-    over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X = X_S * over_X_H * over_K_X_X_S_X_H
-    hydrolysis = K_h_at_T * monod_X_S_X_H_K_X * X_H
-    over_K_O2_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_S_O2
+    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
+    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
+    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
+    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_S_O2
+    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     abs_S_NO3 = abs(S_NO3)
-    over_K_NO3_S_NO3_S_NO2 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
-    monod_S_NO3_S_NO2_K_NO3 = (S_NO3 + S_NO2) * over_K_NO3_S_NO3_S_NO2
-    anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_S_NO2_K_NO3
+    tmp_1 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
+    monod_S_NO3_plus_S_NO2_K_NO3 = (S_NO3 + S_NO2) * tmp_1
+    anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
-    inhibit_S_NO3_S_NO2_K_NO3 = K_NO3 * over_K_NO3_S_NO3_S_NO2
-    anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_S_NO2_K_NO3
+    inhibit_S_NO3_plus_S_NO2_K_NO3 = K_NO3 * tmp_1
+    anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2
-    over_K_NO3_H_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3
-    over_K_fe_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_S_F
+    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
+    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
+    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
+    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
+    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     aerobic_hydrolysis_of_S_BAP = k_h_BAP * monod_S_O2_K_O2 * S_BAP * X_H
     anoxic_hydrolysis_of_S_BAP = k_h_BAP * anoxic * S_BAP * X_H
@@ -1293,68 +1271,61 @@ def _rhs(y, p, out):
     aerobic_hydrolysis_of_S_UAP = k_h_UAP * monod_S_O2_K_O2 * S_UAP * X_H
     anoxic_hydrolysis_of_S_UAP = k_h_UAP * anoxic * S_UAP * X_H
     anaerobic_hydrolysis_of_S_UAP = k_h_UAP * anaerobic * S_UAP * X_H
-    over_K_step_1_S_NO3 = 1.0 / (K_step_1_above_0 + abs_S_NO3)
-    monod_S_NO3_K_step_1 = S_NO3 * over_K_step_1_S_NO3
+    over_K_step_1_plus_S_NO3 = 1.0 / (K_step_1_above_0 + abs_S_NO3)
+    monod_S_NO3_K_step_1 = S_NO3 * over_K_step_1_plus_S_NO3
     reducing_S_NO3 = eta_1 * monod_S_NO3_K_step_1
     growth_on_S_F_with_S_NO3 = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F
-    over_K_step_2_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
-    monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_S_NO2
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    over_K_step_2_plus_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
+    monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_plus_S_NO2
     abs_S_NO = abs(S_NO)
-    over_K_I_2_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_S_NO
+    over_K_I_2_plus_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
+    inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_plus_S_NO
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
     growth_on_S_F_with_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    over_K_step_3_S_NO_K_I_3 = 1.0 / (K_step_3_above_0 + abs_S_NO + fixed_K_I_3 * (abs_S_NO * abs_S_NO))
-    reducing_S_NO = eta_3 * S_NO * over_K_step_3_S_NO_K_I_3
+    reducing_S_NO = eta_3 * S_NO / (K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO))
     growth_on_S_F_with_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO
     abs_S_N2O = abs(S_N2O)
-    over_K_step_4_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
-    monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_S_N2O
-    over_K_I_4_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_4 = K_I_4 * over_K_I_4_S_NO
+    over_K_step_4_plus_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
+    monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_plus_S_N2O
+    over_K_I_4_plus_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
+    inhibit_S_NO_K_I_4 = K_I_4 * over_K_I_4_plus_S_NO
     reducing_S_N2O = eta_4 * monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
     growth_on_S_F_with_S_N2O = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[1] = (  # S_F
         S_F_in_aerobic_hydrolysis * aerobic_hydrolysis + S_F_in_aerobic_hydrolysis * anoxic_hydrolysis
-        + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis - minus_S_F_in_aerobic_growth_on_S_F * aerobic_growth_on_S_F
-        - fermentation + S_F_in_aerobic_hydrolysis * aerobic_hydrolysis_of_S_BAP
+        + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis - over_Y_H * aerobic_growth_on_S_F - fermentation
+        + S_F_in_aerobic_hydrolysis * aerobic_hydrolysis_of_S_BAP
         + S_F_in_aerobic_hydrolysis * anoxic_hydrolysis_of_S_BAP
         + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis_of_S_BAP
         + S_F_in_aerobic_hydrolysis * aerobic_hydrolysis_of_S_UAP
         + S_F_in_aerobic_hydrolysis * anoxic_hydrolysis_of_S_UAP
-        + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis_of_S_UAP
-        - minus_S_F_in_aerobic_growth_on_S_F * growth_on_S_F_with_S_NO3
-        - minus_S_F_in_aerobic_growth_on_S_F * growth_on_S_F_with_S_NO2
-        - minus_S_F_in_aerobic_growth_on_S_F * growth_on_S_F_with_S_NO
-        - minus_S_F_in_aerobic_growth_on_S_F * growth_on_S_F_with_S_N2O
+        + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis_of_S_UAP - over_Y_H * growth_on_S_F_with_S_NO3
+        - over_Y_H * growth_on_S_F_with_S_NO2 - over_Y_H * growth_on_S_F_with_S_NO - over_Y_H * growth_on_S_F_with_S_N2O
     )
-    over_K_A_PAO_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_S_A
+    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
+    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
     abs_X_PP = abs(X_PP)
-    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    monod_X_PP_X_PAO_K_PP = term_X_PP_X_PAO * over_K_PP_X_PP_X_PAO
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
-    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PHA
+    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
+    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     growth_on_S_A_with_S_NO3 = growth_on_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO3
     growth_on_S_A_with_S_NO2 = growth_on_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO2
     growth_on_S_A_with_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO
     growth_on_S_A_with_S_N2O = growth_on_S_A * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[2] = (  # S_A
-        -minus_S_F_in_aerobic_growth_on_S_F * aerobic_growth_on_S_A + fermentation - storage_of_X_PHA + lysis_of_X_PHA
-        - minus_S_F_in_aerobic_growth_on_S_F * growth_on_S_A_with_S_NO3
-        - minus_S_F_in_aerobic_growth_on_S_F * growth_on_S_A_with_S_NO2
-        - minus_S_F_in_aerobic_growth_on_S_F * growth_on_S_A_with_S_NO
-        - minus_S_F_in_aerobic_growth_on_S_F * growth_on_S_A_with_S_N2O
+        -over_Y_H * aerobic_growth_on_S_A + fermentation - storage_of_X_PHA + lysis_of_X_PHA
+        - over_Y_H * growth_on_S_A_with_S_NO3 - over_Y_H * growth_on_S_A_with_S_NO2 - over_Y_H * growth_on_S_A_with_S_NO
+        - over_Y_H * growth_on_S_A_with_S_N2O
     )
     lysis_of_X_H = b_H_at_T * X_H
-    lysis_of_X_PAO = b_PAO_at_T * monod_S_ALK_K_ALK_PAO * X_PAO
+    lysis_of_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO * X_PAO
     lysis_of_X_AUT = b_AUT_at_T * X_AUT
     lysis_of_X_NOB = b_NOB * X_NOB
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2
+    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO
     growth_of_X_PAO_with_S_NO3 = growth_of_X_PAO * anoxic_PAO * reducing_S_NO3
-    fed_PAO_3 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
     growth_of_X_PAO_with_S_NO2 = growth_of_X_PAO_2 * anoxic_PAO * reducing_S_NO2
     growth_of_X_PAO_with_S_NO = growth_of_X_PAO * anoxic_PAO * reducing_S_NO
@@ -1385,21 +1356,19 @@ def _rhs(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_NO
         + S_NH4_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_N2O
     )
-    term_S_NO3_in_growth_of_X_NOB_growth_of_X_NOB = S_NO3_in_growth_of_X_NOB * growth_of_X_NOB
+    over_Y_NOB_times_growth_of_X_NOB = over_Y_NOB * growth_of_X_NOB
     storage_of_X_PP_with_S_NO3 = storage_of_X_PP * anoxic_PAO * reducing_S_NO3
-    term_minus_S_NO3_in_storage_of_X_PP_with_S_NO = (
-        minus_S_NO3_in_storage_of_X_PP_with_S_NO3 * storage_of_X_PP_with_S_NO3
-    )
+    tmp_3 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * storage_of_X_PP_with_S_NO3
     out[4] = (  # S_NO3
-        term_S_NO3_in_growth_of_X_NOB_growth_of_X_NOB + S_NO3_in_growth_on_S_F_with_S_NO3 * growth_on_S_F_with_S_NO3
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * growth_on_S_A_with_S_NO3 - term_minus_S_NO3_in_storage_of_X_PP_with_S_NO
+        over_Y_NOB_times_growth_of_X_NOB + S_NO3_in_growth_on_S_F_with_S_NO3 * growth_on_S_F_with_S_NO3
+        + S_NO3_in_growth_on_S_F_with_S_NO3 * growth_on_S_A_with_S_NO3 - tmp_3
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * growth_of_X_PAO_with_S_NO3
     )
-    term_Y_PO4_storage_of_X_PHA = Y_PO4 * storage_of_X_PHA
-    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PP
+    Y_PO4_times_storage_of_X_PHA = Y_PO4 * storage_of_X_PHA
+    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO * X_PP
     precipitation = k_PRE * S_PO4 * X_MeOH
-    over_K_ALK_PRE_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_S_ALK
+    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
     storage_of_X_PP_with_S_NO2 = storage_of_X_PP * anoxic_PAO * reducing_S_NO2
     storage_of_X_PP_with_S_NO = storage_of_X_PP * anoxic_PAO * reducing_S_NO
@@ -1408,7 +1377,7 @@ def _rhs(y, p, out):
         S_PO4_in_aerobic_hydrolysis * aerobic_hydrolysis + S_PO4_in_aerobic_hydrolysis * anoxic_hydrolysis
         + S_PO4_in_aerobic_hydrolysis * anaerobic_hydrolysis + S_PO4_in_aerobic_growth_on_S_F * aerobic_growth_on_S_F
         + S_PO4_in_aerobic_growth_on_S_A * aerobic_growth_on_S_A + i_PSF * fermentation
-        + S_PO4_in_lysis_of_X_H * lysis_of_X_H + term_Y_PO4_storage_of_X_PHA - aerobic_storage_of_X_PP
+        + S_PO4_in_lysis_of_X_H * lysis_of_X_H + Y_PO4_times_storage_of_X_PHA - aerobic_storage_of_X_PP
         + S_PO4_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO + S_PO4_in_lysis_of_X_H * lysis_of_X_PAO
         + lysis_of_X_PP - i_PBM * growth_of_X_AUT + S_PO4_in_lysis_of_X_H * lysis_of_X_AUT - precipitation
         + redissolution + S_PO4_in_aerobic_hydrolysis_of_S_BAP * aerobic_hydrolysis_of_S_BAP
@@ -1466,12 +1435,10 @@ def _rhs(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_NO
         + S_ALK_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_N2O
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_N2O
-    )
+    tmp_4 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_N2O
     out[8] = (  # S_N2
         S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_N2O
-        + S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_N2O + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO
+        + S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_N2O + tmp_4
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_N2O
     )
     out[9] = f_XI * lysis_of_X_H + f_XI * lysis_of_X_PAO + f_XI * lysis_of_X_AUT + f_XI * lysis_of_X_NOB  # X_I
@@ -1490,17 +1457,15 @@ def _rhs(y, p, out):
         + growth_of_X_PAO_with_S_NO + growth_of_X_PAO_with_S_N2O
     )
     out[13] = (  # X_PP
-        -term_Y_PO4_storage_of_X_PHA + aerobic_storage_of_X_PP - lysis_of_X_PP + storage_of_X_PP_with_S_NO3
+        -Y_PO4_times_storage_of_X_PHA + aerobic_storage_of_X_PP - lysis_of_X_PP + storage_of_X_PP_with_S_NO3
         + storage_of_X_PP_with_S_NO2 + storage_of_X_PP_with_S_NO + storage_of_X_PP_with_S_N2O
     )
     out[14] = (  # X_PHA
-        storage_of_X_PHA - term_Y_PHA_aerobic_storage_of_X_PP
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO - lysis_of_X_PHA
+        storage_of_X_PHA - Y_PHA_times_aerobic_storage_of_X_PP - over_Y_PAO * aerobic_growth_of_X_PAO - lysis_of_X_PHA
         - Y_PHA * storage_of_X_PP_with_S_NO3 - Y_PHA * storage_of_X_PP_with_S_NO2 - Y_PHA * storage_of_X_PP_with_S_NO
-        - Y_PHA * storage_of_X_PP_with_S_N2O - minus_X_PHA_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_NO3
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_NO2
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_NO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_N2O
+        - Y_PHA * storage_of_X_PP_with_S_N2O - over_Y_PAO * growth_of_X_PAO_with_S_NO3
+        - over_Y_PAO * growth_of_X_PAO_with_S_NO2 - over_Y_PAO * growth_of_X_PAO_with_S_NO
+        - over_Y_PAO * growth_of_X_PAO_with_S_N2O
     )
     out[15] = growth_of_X_AUT - lysis_of_X_AUT  # X_AUT
     out[16] = (  # X_TSS
@@ -1524,7 +1489,7 @@ def _rhs(y, p, out):
         + X_TSS_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_N2O
     )
     out[17] = -3.45 * precipitation + 3.45 * redissolution  # X_MeOH
-    out[18] = X_MeP_in_precipitation * precipitation - X_MeP_in_precipitation * redissolution  # X_MeP
+    out[18] = over_i_PMeP * precipitation - over_i_PMeP * redissolution  # X_MeP
     out[19] = (  # S_BAP
         f_BAP * lysis_of_X_H + f_BAP * lysis_of_X_PAO + f_BAP * lysis_of_X_AUT - aerobic_hydrolysis_of_S_BAP
         - anoxic_hydrolysis_of_S_BAP - anaerobic_hydrolysis_of_S_BAP + f_BAP * lysis_of_X_NOB
@@ -1546,28 +1511,22 @@ def _rhs(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_NO
         + S_UAP_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_N2O
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_2 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_NO2
-    )
+    tmp_5 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_NO2
     out[21] = (  # S_NO2
-        S_NO2_in_growth_of_X_AUT * growth_of_X_AUT - term_S_NO3_in_growth_of_X_NOB_growth_of_X_NOB
+        over_Y_A * growth_of_X_AUT - over_Y_NOB_times_growth_of_X_NOB
         + S_NO2_in_growth_on_S_F_with_S_NO3 * growth_on_S_F_with_S_NO3
         + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_NO2
         + S_NO2_in_growth_on_S_F_with_S_NO3 * growth_on_S_A_with_S_NO3
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO2 + term_minus_S_NO3_in_storage_of_X_PP_with_S_NO
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_2
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO2 + tmp_3 - tmp_5
         + S_NO2_in_growth_of_X_PAO_with_S_NO3 * growth_of_X_PAO_with_S_NO3
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_NO2
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_3 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_NO
-    )
+    tmp_6 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_NO
     out[22] = (  # S_NO
         S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_NO2
         + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_NO
         + S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO2
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_2
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_3
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO + tmp_5 - tmp_6
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_NO2
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_NO
     )
@@ -1575,8 +1534,8 @@ def _rhs(y, p, out):
         S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_NO
         + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_N2O
         + S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_N2O + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_3
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO + S_NO_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_NO
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_N2O + tmp_6 - tmp_4
+        + S_NO_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_NO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_N2O
     )
     out[24] = growth_of_X_NOB - lysis_of_X_NOB  # X_NOB
@@ -1657,40 +1616,40 @@ def _jacobian(y, p, out):
     K_step_4 = p[85]
     K_I_2 = p[86]
     K_I_4 = p[88]
-    K_h_at_T = p[89]
-    K_X_above_0 = p[90]
+    K_X_above_0 = p[89]
+    K_h_at_T = p[90]
     K_O2_above_0 = p[91]
     K_NO3_above_0 = p[92]
-    mu_H_at_T = p[93]
-    K_F_above_0 = p[94]
-    K_NH4_H_above_0 = p[95]
-    K_P_H_above_0 = p[96]
-    K_ALK_H_above_0 = p[97]
+    K_F_above_0 = p[93]
+    K_NH4_H_above_0 = p[94]
+    K_P_H_above_0 = p[95]
+    K_ALK_H_above_0 = p[96]
+    mu_H_at_T = p[97]
     K_O2_H_above_0 = p[98]
     K_A_H_above_0 = p[99]
-    q_fe_at_T = p[100]
-    K_NO3_H_above_0 = p[101]
-    K_fe_above_0 = p[102]
+    K_NO3_H_above_0 = p[100]
+    K_fe_above_0 = p[101]
+    q_fe_at_T = p[102]
     b_H_at_T = p[103]
-    q_PHA_at_T = p[104]
-    K_A_PAO_above_0 = p[105]
-    K_ALK_PAO_above_0 = p[106]
-    K_PP_above_0 = p[107]
-    q_PP_at_T = p[108]
-    K_PS_above_0 = p[109]
-    K_PHA_above_0 = p[110]
+    K_A_PAO_above_0 = p[104]
+    K_ALK_PAO_above_0 = p[105]
+    K_PP_above_0 = p[106]
+    q_PHA_at_T = p[107]
+    K_PS_above_0 = p[108]
+    K_PHA_above_0 = p[109]
+    q_PP_at_T = p[110]
     K_O2_PAO_above_0 = p[111]
-    mu_PAO_at_T = p[112]
-    K_NH4_PAO_above_0 = p[113]
-    K_P_PAO_above_0 = p[114]
+    K_NH4_PAO_above_0 = p[112]
+    K_P_PAO_above_0 = p[113]
+    mu_PAO_at_T = p[114]
     b_PAO_at_T = p[115]
     b_PP_at_T = p[116]
     b_PHA_at_T = p[117]
-    mu_AUT_at_T = p[118]
-    K_O2_AUT_above_0 = p[119]
-    K_NH4_AUT_above_0 = p[120]
-    K_P_AUT_above_0 = p[121]
-    K_ALK_AUT_above_0 = p[122]
+    K_O2_AUT_above_0 = p[118]
+    K_NH4_AUT_above_0 = p[119]
+    K_P_AUT_above_0 = p[120]
+    K_ALK_AUT_above_0 = p[121]
+    mu_AUT_at_T = p[122]
     b_AUT_at_T = p[123]
     K_ALK_PRE_above_0 = p[124]
     K_O2_NOB_above_0 = p[125]
@@ -1698,8 +1657,8 @@ def _jacobian(y, p, out):
     K_step_1_above_0 = p[127]
     K_step_2_above_0 = p[128]
     K_I_2_above_0 = p[129]
-    K_step_3_above_0 = p[130]
-    fixed_K_I_3 = p[131]
+    over_K_I_3 = p[130]
+    K_step_3_above_0 = p[131]
     K_step_4_above_0 = p[132]
     K_I_4_above_0 = p[133]
     S_O2_in_aerobic_growth_on_S_F = p[134]
@@ -1707,7 +1666,7 @@ def _jacobian(y, p, out):
     S_O2_in_growth_of_X_AUT = p[136]
     S_O2_in_growth_of_X_NOB = p[137]
     S_F_in_aerobic_hydrolysis = p[138]
-    minus_S_F_in_aerobic_growth_on_S_F = p[139]
+    over_Y_H = p[139]
     S_NH4_in_aerobic_hydrolysis = p[140]
     S_NH4_in_aerobic_growth_on_S_F = p[141]
     S_NH4_in_aerobic_growth_on_S_A = p[142]
@@ -1716,9 +1675,9 @@ def _jacobian(y, p, out):
     S_NH4_in_growth_of_X_AUT = p[145]
     S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[146]
     S_NH4_in_growth_of_X_NOB = p[147]
-    S_NO3_in_growth_of_X_NOB = p[148]
+    over_Y_NOB = p[148]
     S_NO3_in_growth_on_S_F_with_S_NO3 = p[149]
-    minus_S_NO3_in_storage_of_X_PP_with_S_NO3 = p[150]
+    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = p[150]
     S_NO3_in_growth_of_X_PAO_with_S_NO3 = p[151]
     S_PO4_in_aerobic_hydrolysis = p[152]
     S_PO4_in_aerobic_growth_on_S_F = p[153]
@@ -1742,224 +1701,216 @@ def _jacobian(y, p, out):
     S_ALK_in_storage_of_X_PP_with_S_NO2 = p[171]
     S_ALK_in_growth_of_X_PAO_with_S_NO2 = p[172]
     S_NO_in_growth_on_S_F_with_S_NO2 = p[173]
-    minus_S_NO2_in_storage_of_X_PP_with_S_NO2 = p[174]
+    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = p[174]
     S_NO_in_growth_of_X_PAO_with_S_NO2 = p[175]
     X_S_in_lysis_of_X_H = p[176]
-    minus_X_PHA_in_aerobic_growth_of_X_PAO = p[177]
+    over_Y_PAO = p[177]
     X_TSS_in_lysis_of_X_H = p[178]
     X_TSS_in_storage_of_X_PHA = p[179]
     X_TSS_in_aerobic_storage_of_X_PP = p[180]
     X_TSS_in_aerobic_growth_of_X_PAO = p[181]
     X_TSS_in_precipitation = p[182]
     X_TSS_in_redissolution = p[183]
-    X_MeP_in_precipitation = p[184]
+    over_i_PMeP = p[184]
     S_UAP_in_aerobic_growth_on_S_F = p[185]
     S_UAP_in_aerobic_growth_of_X_PAO = p[186]
     S_UAP_in_growth_of_X_NOB = p[187]
-    S_NO2_in_growth_of_X_AUT = p[188]
+    over_Y_A = p[188]
     S_NO2_in_growth_on_S_F_with_S_NO3 = p[189]
     S_NO2_in_growth_on_S_F_with_S_NO2 = p[190]
     S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[191]
     S_NO2_in_growth_of_X_PAO_with_S_NO2 = p[192]
-    fixed_S_NH4_in_lysis_of_X_H_b_H_at_T = p[193]
-    fixed_S_PO4_in_lysis_of_X_H_b_H_at_T = p[194]
-    fixed_S_ALK_in_lysis_of_X_H_b_H_at_T = p[195]
-    fixed_f_XI_b_H_at_T = p[196]
-    fixed_X_S_in_lysis_of_X_H_b_H_at_T = p[197]
-    fixed_X_TSS_in_lysis_of_X_H_b_H_at_T = p[198]
-    fixed_f_BAP_b_H_at_T = p[199]
-    fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T = p[200]
-    fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T = p[201]
-    fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T = p[202]
-    fixed_f_XI_b_AUT_at_T = p[203]
-    fixed_X_S_in_lysis_of_X_H_b_AUT_at_T = p[204]
-    fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T = p[205]
-    fixed_f_BAP_b_AUT_at_T = p[206]
-    fixed_S_NH4_in_lysis_of_X_H_b_NOB = p[207]
-    fixed_S_PO4_in_lysis_of_X_H_b_NOB = p[208]
-    fixed_S_ALK_in_lysis_of_X_H_b_NOB = p[209]
-    fixed_f_XI_b_NOB = p[210]
-    fixed_X_S_in_lysis_of_X_H_b_NOB = p[211]
-    fixed_X_TSS_in_lysis_of_X_H_b_NOB = p[212]
-    fixed_f_BAP_b_NOB = p[213]
+    S_NH4_in_lysis_of_X_H_times_b_H_at_T = p[193]
+    S_PO4_in_lysis_of_X_H_times_b_H_at_T = p[194]
+    S_ALK_in_lysis_of_X_H_times_b_H_at_T = p[195]
+    X_S_in_lysis_of_X_H_times_b_H_at_T = p[196]
+    X_TSS_in_lysis_of_X_H_times_b_H_at_T = p[197]
+    f_BAP_times_b_H_at_T = p[198]
+    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = p[199]
+    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = p[200]
+    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = p[201]
+    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = p[202]
+    S_NH4_in_lysis_of_X_H_times_b_NOB = p[203]
+    S_PO4_in_lysis_of_X_H_times_b_NOB = p[204]
+    S_ALK_in_lysis_of_X_H_times_b_NOB = p[205]
+    X_TSS_in_lysis_of_X_H_times_b_NOB = p[206]
+    f_XI_times_b_H_at_T = p[207]
+    f_XI_times_b_AUT_at_T = p[208]
+    X_S_in_lysis_of_X_H_times_b_AUT_at_T = p[209]
+    f_BAP_times_b_AUT_at_T = p[210]
+    f_XI_times_b_NOB = p[211]
+    X_S_in_lysis_of_X_H_times_b_NOB = p[212]
+    f_BAP_times_b_NOB = p[213]
 
     abs_S_F = abs(S_F)
-    over_K_F_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_S_F
+    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
+    monod_S_F_K_F = S_F * over_K_F_plus_S_F
     abs_S_NH4 = abs(S_NH4)
-    over_K_NH4_H_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_S_NH4
+    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
     abs_S_PO4 = abs(S_PO4)
-    over_K_P_H_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_S_PO4
+    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
     abs_S_ALK = abs(S_ALK)
-    over_K_ALK_H_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_S_ALK
+    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = abs(X_H)
     abs_S_A = abs(S_A)
-    over_S_F_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
     abs_S_O2 = abs(S_O2)
-    over_K_O2_H_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2 * over_K_O2_H_S_O2
+    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2
     d_aerobic_growth_on_S_F_d_S_O2 = growth_on_S_F * d_monod_S_O2_K_O2_H
-    over_K_A_H_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_S_A
-    monod_S_ALK_K_ALK_H_2 = abs_S_ALK * over_K_ALK_H_S_ALK
-    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
+    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
+    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
+    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
     d_aerobic_growth_on_S_A_d_S_O2 = growth_on_S_A * d_monod_S_O2_K_O2_H
-    over_K_PS_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_S_PO4
+    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
+    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
     abs_X_PAO = abs(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    term_X_PP_X_PAO = X_PP * over_X_PAO
-    term_K_MAX_X_PP_X_PAO_2 = K_MAX - term_X_PP_X_PAO
-    term_K_MAX_X_PP_X_PAO = np.maximum(term_K_MAX_X_PP_X_PAO_2, 0.0)
-    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + term_K_MAX_X_PP_X_PAO))
-    monod_K_MAX_X_PP_X_PAO_K_IPP = term_K_MAX_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP
-    term_X_PHA_X_PAO = X_PHA * over_X_PAO
+    X_PP_over_X_PAO = X_PP * over_X_PAO
+    tmp_7 = K_MAX - X_PP_over_X_PAO
+    tmp_2 = np.maximum(tmp_7, 0.0)
+    tmp_8 = 1.0 / (TINY + (K_IPP + tmp_2))
+    tmp_9 = tmp_2 * tmp_8
+    X_PHA_over_X_PAO = X_PHA * over_X_PAO
     abs_X_PHA = abs(X_PHA)
-    over_K_PHA_X_PHA_X_PAO = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    monod_X_PHA_X_PAO_K_PHA = term_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO
-    over_K_ALK_PAO_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
-    over_K_O2_PAO_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2 * over_K_O2_PAO_S_O2
+    tmp_10 = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
+    monod_X_PHA_over_X_PAO_K_PHA = X_PHA_over_X_PAO * tmp_10
+    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
+    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * tmp_9 * fed_PAO
+    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2
     d_aerobic_storage_of_X_PP_d_S_O2 = storage_of_X_PP * d_monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_O2 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
-    over_K_NH4_PAO_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_S_NH4
-    over_K_P_PAO_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_S_PO4
-    monod_S_ALK_K_ALK_PAO_2 = S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO_2 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO
+    tmp_11 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
+    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
+    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
+    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     d_aerobic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO * d_monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_AUT = K_O2_AUT * over_K_O2_AUT_S_O2 * over_K_O2_AUT_S_O2
-    over_K_NH4_AUT_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_S_NH4
-    over_K_P_AUT_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_S_PO4
-    over_K_ALK_AUT_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_S_ALK
+    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2_AUT = K_O2_AUT * over_K_O2_AUT_plus_S_O2 * over_K_O2_AUT_plus_S_O2
+    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
+    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
+    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
     abs_X_AUT = abs(X_AUT)
     d_growth_of_X_AUT_d_S_O2 = (
         mu_AUT_at_T * d_monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    over_K_O2_NOB_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_NOB = K_O2_NOB * over_K_O2_NOB_S_O2 * over_K_O2_NOB_S_O2
+    over_K_O2_NOB_plus_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2_NOB = K_O2_NOB * over_K_O2_NOB_plus_S_O2 * over_K_O2_NOB_plus_S_O2
     abs_S_NO2 = abs(S_NO2)
-    over_K_NO2_NOB_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_S_NO2
+    over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
+    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
     abs_X_NOB = abs(X_NOB)
     d_growth_of_X_NOB_d_S_O2 = mu_NOB * d_monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[0] = (  # d S_O2 / d S_O2
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_O2
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_O2
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - tmp_11
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2 + S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_O2
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
-    term_X_S_X_H = X_S * over_X_H
+    X_S_over_X_H = X_S * over_X_H
     abs_X_S = abs(X_S)
-    over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X = term_X_S_X_H * over_K_X_X_S_X_H
-    hydrolysis = K_h_at_T * monod_X_S_X_H_K_X * X_H
-    over_K_O2_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_S_O2 * over_K_O2_S_O2
+    tmp_12 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
+    monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_12
+    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
+    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
     d_aerobic_hydrolysis_d_S_O2 = hydrolysis * d_monod_S_O2_K_O2
     sign_S_O2 = sign(S_O2)
-    term_K_O2_sign_S_O2_K_O2_S_O2 = K_O2 * (sign_S_O2 * over_K_O2_S_O2 * over_K_O2_S_O2)
-    term_S_NO3_S_NO2 = S_NO3 + S_NO2
+    tmp_13 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2)
+    S_NO3_plus_S_NO2 = S_NO3 + S_NO2
     abs_S_NO3 = abs(S_NO3)
-    over_K_NO3_S_NO3_S_NO2 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
-    monod_S_NO3_S_NO2_K_NO3 = term_S_NO3_S_NO2 * over_K_NO3_S_NO3_S_NO2
-    term_eta_NO3_K_O2_sign_S_O2 = eta_NO3 * term_K_O2_sign_S_O2_K_O2_S_O2 * monod_S_NO3_S_NO2_K_NO3
-    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * term_eta_NO3_K_O2_sign_S_O2
-    inhibit_S_NO3_S_NO2_K_NO3 = K_NO3 * over_K_NO3_S_NO3_S_NO2
-    term_eta_fe_K_O2_sign_S_O2 = eta_fe * term_K_O2_sign_S_O2_K_O2_S_O2 * inhibit_S_NO3_S_NO2_K_NO3
-    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * term_eta_fe_K_O2_sign_S_O2
-    term_K_O2_H_sign_S_O2_K_O2_H_S_O2 = K_O2_H * (sign_S_O2 * over_K_O2_H_S_O2 * over_K_O2_H_S_O2)
-    over_K_NO3_H_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3
-    over_K_fe_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_S_F
+    tmp_1 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
+    monod_S_NO3_plus_S_NO2_K_NO3 = S_NO3_plus_S_NO2 * tmp_1
+    tmp_14 = eta_NO3 * tmp_13 * monod_S_NO3_plus_S_NO2_K_NO3
+    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * tmp_14
+    inhibit_S_NO3_plus_S_NO2_K_NO3 = K_NO3 * tmp_1
+    tmp_15 = eta_fe * tmp_13 * inhibit_S_NO3_plus_S_NO2_K_NO3
+    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * tmp_15
+    tmp_16 = K_O2_H * (sign_S_O2 * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2)
+    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
+    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
+    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
+    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
     minus_d_fermentation_d_S_O2 = (
-        q_fe_at_T * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H
-        * X_H
+        q_fe_at_T * tmp_16 * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
     d_aerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * d_monod_S_O2_K_O2 * S_BAP * X_H
-    minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * term_eta_NO3_K_O2_sign_S_O2 * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * term_eta_fe_K_O2_sign_S_O2 * S_BAP * X_H
+    minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_14 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_15 * S_BAP * X_H
     d_aerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * d_monod_S_O2_K_O2 * S_UAP * X_H
-    minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * term_eta_NO3_K_O2_sign_S_O2 * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * term_eta_fe_K_O2_sign_S_O2 * S_UAP * X_H
-    over_K_step_1_S_NO3 = 1.0 / (K_step_1_above_0 + abs_S_NO3)
-    monod_S_NO3_K_step_1 = S_NO3 * over_K_step_1_S_NO3
+    minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_14 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_15 * S_UAP * X_H
+    over_K_step_1_plus_S_NO3 = 1.0 / (K_step_1_above_0 + abs_S_NO3)
+    monod_S_NO3_K_step_1 = S_NO3 * over_K_step_1_plus_S_NO3
     reducing_S_NO3 = eta_1 * monod_S_NO3_K_step_1
-    minus_d_growth_on_S_F_with_S_NO3_d_S_O2 = growth_on_S_F * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * reducing_S_NO3
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F
-    over_K_step_2_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
-    monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_S_NO2
+    minus_d_growth_on_S_F_with_S_NO3_d_S_O2 = growth_on_S_F * tmp_16 * reducing_S_NO3
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    over_K_step_2_plus_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
+    monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_plus_S_NO2
     abs_S_NO = abs(S_NO)
-    over_K_I_2_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_S_NO
+    over_K_I_2_plus_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
+    inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_plus_S_NO
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
-    minus_d_growth_on_S_F_with_S_NO2_d_S_O2 = growth_on_S_F_2 * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * reducing_S_NO2
-    over_K_step_3_S_NO_K_I_3 = 1.0 / (K_step_3_above_0 + abs_S_NO + fixed_K_I_3 * (abs_S_NO * abs_S_NO))
-    reducing_S_NO = eta_3 * S_NO * over_K_step_3_S_NO_K_I_3
-    minus_d_growth_on_S_F_with_S_NO_d_S_O2 = growth_on_S_F * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * reducing_S_NO
+    minus_d_growth_on_S_F_with_S_NO2_d_S_O2 = growth_on_S_F_2 * tmp_16 * reducing_S_NO2
+    tmp_17 = 1.0 / (K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO))
+    reducing_S_NO = eta_3 * S_NO * tmp_17
+    minus_d_growth_on_S_F_with_S_NO_d_S_O2 = growth_on_S_F * tmp_16 * reducing_S_NO
     abs_S_N2O = abs(S_N2O)
-    over_K_step_4_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
-    monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_S_N2O
-    over_K_I_4_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_4 = K_I_4 * over_K_I_4_S_NO
+    over_K_step_4_plus_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
+    monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_plus_S_N2O
+    over_K_I_4_plus_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
+    inhibit_S_NO_K_I_4 = K_I_4 * over_K_I_4_plus_S_NO
     reducing_S_N2O = eta_4 * monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
-    minus_d_growth_on_S_F_with_S_N2O_d_S_O2 = growth_on_S_F * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * reducing_S_N2O
+    minus_d_growth_on_S_F_with_S_N2O_d_S_O2 = growth_on_S_F * tmp_16 * reducing_S_N2O
     out[1] = (  # d S_F / d S_O2
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
-        - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_O2
-        - minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_O2 + minus_d_fermentation_d_S_O2
-        + S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_of_S_BAP_d_S_O2
+        - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_O2 - over_Y_H * d_aerobic_growth_on_S_F_d_S_O2
+        + minus_d_fermentation_d_S_O2 + S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_of_S_BAP_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2
         + S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_of_S_UAP_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO3_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO2_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_N2O_d_S_O2
+        + over_Y_H * minus_d_growth_on_S_F_with_S_NO3_d_S_O2 + over_Y_H * minus_d_growth_on_S_F_with_S_NO2_d_S_O2
+        + over_Y_H * minus_d_growth_on_S_F_with_S_NO_d_S_O2 + over_Y_H * minus_d_growth_on_S_F_with_S_N2O_d_S_O2
     )
-    minus_d_growth_on_S_A_with_S_NO3_d_S_O2 = growth_on_S_A * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * reducing_S_NO3
-    minus_d_growth_on_S_A_with_S_NO2_d_S_O2 = growth_on_S_A * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * reducing_S_NO2
-    minus_d_growth_on_S_A_with_S_NO_d_S_O2 = growth_on_S_A * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * reducing_S_NO
-    minus_d_growth_on_S_A_with_S_N2O_d_S_O2 = growth_on_S_A * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * reducing_S_N2O
+    minus_d_growth_on_S_A_with_S_NO3_d_S_O2 = growth_on_S_A * tmp_16 * reducing_S_NO3
+    minus_d_growth_on_S_A_with_S_NO2_d_S_O2 = growth_on_S_A * tmp_16 * reducing_S_NO2
+    minus_d_growth_on_S_A_with_S_NO_d_S_O2 = growth_on_S_A * tmp_16 * reducing_S_NO
+    minus_d_growth_on_S_A_with_S_N2O_d_S_O2 = growth_on_S_A * tmp_16 * reducing_S_N2O
     out[2] = (  # d S_A / d S_O2
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - minus_d_fermentation_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_NO3_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_NO2_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_NO_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_N2O_d_S_O2
+        -over_Y_H * d_aerobic_growth_on_S_A_d_S_O2 - minus_d_fermentation_d_S_O2
+        + over_Y_H * minus_d_growth_on_S_A_with_S_NO3_d_S_O2 + over_Y_H * minus_d_growth_on_S_A_with_S_NO2_d_S_O2
+        + over_Y_H * minus_d_growth_on_S_A_with_S_NO_d_S_O2 + over_Y_H * minus_d_growth_on_S_A_with_S_N2O_d_S_O2
     )
-    term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 = (
-        eta_NO3_PAO * (K_O2_PAO * (sign_S_O2 * over_K_O2_PAO_S_O2 * over_K_O2_PAO_S_O2))
-    )
-    minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2 = growth_of_X_PAO * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 * reducing_S_NO3
-    fed_PAO_3 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    tmp_18 = eta_NO3_PAO * (K_O2_PAO * (sign_S_O2 * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2))
+    minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2 = growth_of_X_PAO * tmp_18 * reducing_S_NO3
+    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
-    minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2 = growth_of_X_PAO_2 * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 * reducing_S_NO2
-    minus_d_growth_of_X_PAO_with_S_NO_d_S_O2 = growth_of_X_PAO * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 * reducing_S_NO
-    minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2 = growth_of_X_PAO * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 * reducing_S_N2O
+    minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2 = growth_of_X_PAO_2 * tmp_18 * reducing_S_NO2
+    minus_d_growth_of_X_PAO_with_S_NO_d_S_O2 = growth_of_X_PAO * tmp_18 * reducing_S_NO
+    minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2 = growth_of_X_PAO * tmp_18 * reducing_S_N2O
     out[3] = (  # d S_NH4 / d S_O2
         S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_NH4_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -1988,21 +1939,17 @@ def _jacobian(y, p, out):
         - S_NH4_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
         - S_NH4_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
-    term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N = S_NO3_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_O2
-    minus_d_storage_of_X_PP_with_S_NO3_d_S_O2 = storage_of_X_PP * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 * reducing_S_NO3
-    term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_2 = (
-        minus_S_NO3_in_storage_of_X_PP_with_S_NO3 * minus_d_storage_of_X_PP_with_S_NO3_d_S_O2
-    )
+    tmp_19 = over_Y_NOB * d_growth_of_X_NOB_d_S_O2
+    minus_d_storage_of_X_PP_with_S_NO3_d_S_O2 = storage_of_X_PP * tmp_18 * reducing_S_NO3
+    tmp_20 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * minus_d_storage_of_X_PP_with_S_NO3_d_S_O2
     out[4] = (  # d S_NO3 / d S_O2
-        term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N
-        - S_NO3_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_F_with_S_NO3_d_S_O2
-        - S_NO3_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_A_with_S_NO3_d_S_O2
-        + term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_2
+        tmp_19 - S_NO3_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_F_with_S_NO3_d_S_O2
+        - S_NO3_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_A_with_S_NO3_d_S_O2 + tmp_20
         - S_NO3_in_growth_of_X_PAO_with_S_NO3 * minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2
     )
-    minus_d_storage_of_X_PP_with_S_NO2_d_S_O2 = storage_of_X_PP * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 * reducing_S_NO2
-    minus_d_storage_of_X_PP_with_S_NO_d_S_O2 = storage_of_X_PP * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 * reducing_S_NO
-    minus_d_storage_of_X_PP_with_S_N2O_d_S_O2 = storage_of_X_PP * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 * reducing_S_N2O
+    minus_d_storage_of_X_PP_with_S_NO2_d_S_O2 = storage_of_X_PP * tmp_18 * reducing_S_NO2
+    minus_d_storage_of_X_PP_with_S_NO_d_S_O2 = storage_of_X_PP * tmp_18 * reducing_S_NO
+    minus_d_storage_of_X_PP_with_S_N2O_d_S_O2 = storage_of_X_PP * tmp_18 * reducing_S_N2O
     out[5] = (  # d S_PO4 / d S_O2
         S_PO4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_PO4_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -2071,13 +2018,10 @@ def _jacobian(y, p, out):
         - S_ALK_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
         - S_ALK_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_4 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_N2O_d_S_O2
-    )
+    tmp_21 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_N2O_d_S_O2
     out[8] = (  # d S_N2 / d S_O2
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_N2O_d_S_O2
-        - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_O2
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_4
+        - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_O2 - tmp_21
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
     # d X_S / d S_O2
@@ -2100,14 +2044,11 @@ def _jacobian(y, p, out):
         - minus_d_storage_of_X_PP_with_S_N2O_d_S_O2
     )
     out[13] = (  # d X_PHA / d S_O2
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_O2
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
-        + Y_PHA * minus_d_storage_of_X_PP_with_S_NO3_d_S_O2 + Y_PHA * minus_d_storage_of_X_PP_with_S_NO2_d_S_O2
-        + Y_PHA * minus_d_storage_of_X_PP_with_S_NO_d_S_O2 + Y_PHA * minus_d_storage_of_X_PP_with_S_N2O_d_S_O2
-        + minus_X_PHA_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2
-        + minus_X_PHA_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2
-        + minus_X_PHA_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
-        + minus_X_PHA_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
+        -tmp_11 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_O2 + Y_PHA * minus_d_storage_of_X_PP_with_S_NO3_d_S_O2
+        + Y_PHA * minus_d_storage_of_X_PP_with_S_NO2_d_S_O2 + Y_PHA * minus_d_storage_of_X_PP_with_S_NO_d_S_O2
+        + Y_PHA * minus_d_storage_of_X_PP_with_S_N2O_d_S_O2 + over_Y_PAO * minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2
+        + over_Y_PAO * minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2 + over_Y_PAO * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
+        + over_Y_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
     out[14] = d_growth_of_X_AUT_d_S_O2  # d X_AUT / d S_O2
     out[15] = (  # d X_TSS / d S_O2
@@ -2152,28 +2093,22 @@ def _jacobian(y, p, out):
         - S_UAP_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
         - S_UAP_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_5 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO2_d_S_O2
-    )
+    tmp_22 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO2_d_S_O2
     out[18] = (  # d S_NO2 / d S_O2
-        S_NO2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2 - term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N
+        over_Y_A * d_growth_of_X_AUT_d_S_O2 - tmp_19
         - S_NO2_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_F_with_S_NO3_d_S_O2
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO2_d_S_O2
         - S_NO2_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_A_with_S_NO3_d_S_O2
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_O2
-        - term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_2 + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_5
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_O2 - tmp_20 + tmp_22
         - S_NO2_in_growth_of_X_PAO_with_S_NO3 * minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_6 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO_d_S_O2
-    )
+    tmp_23 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO_d_S_O2
     out[19] = (  # d S_NO / d S_O2
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO2_d_S_O2
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO_d_S_O2
         - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_O2
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO_d_S_O2
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_5 + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_6
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO_d_S_O2 - tmp_22 + tmp_23
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
     )
@@ -2181,59 +2116,52 @@ def _jacobian(y, p, out):
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO_d_S_O2
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_N2O_d_S_O2
         - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO_d_S_O2
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_O2
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_6 + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_4
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_O2 - tmp_23 + tmp_21
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
     out[21] = d_growth_of_X_NOB_d_S_O2  # d X_NOB / d S_O2
-    d_monod_S_F_K_F = K_F * over_K_F_S_F * over_K_F_S_F
-    term_sign_S_F_S_F_S_A_S_F_S_A = sign_S_F * over_S_F_S_A * over_S_F_S_A
-    term_mu_H_at_T_d_monod_S_F_K_F_S_F = (
-        mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
-        + mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
-        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_F
+    d_monod_S_F_K_F = K_F * over_K_F_plus_S_F * over_K_F_plus_S_F
+    tmp_24 = sign_S_F * over_S_F_plus_S_A * over_S_F_plus_S_A
+    tmp_25 = (
+        mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+        + mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_24 * sign_S_F
     )
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_S_O2
-    d_aerobic_growth_on_S_F_d_S_F = term_mu_H_at_T_d_monod_S_F_K_F_S_F * monod_S_O2_K_O2_H
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_A
-    )
-    minus_d_aerobic_growth_on_S_A_d_S_F = term_mu_H_at_T_monod_S_A_K_A_H_S_A * monod_S_O2_K_O2_H
+    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
+    d_aerobic_growth_on_S_F_d_S_F = tmp_25 * monod_S_O2_K_O2_H
+    tmp_26 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_24 * sign_S_A
+    minus_d_aerobic_growth_on_S_A_d_S_F = tmp_26 * monod_S_O2_K_O2_H
     out[22] = (  # d S_O2 / d S_F
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_F
         - S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_A_d_S_F
     )
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2
-    d_monod_S_F_K_fe = K_fe * over_K_fe_S_F * over_K_fe_S_F
+    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
+    d_monod_S_F_K_fe = K_fe * over_K_fe_plus_S_F * over_K_fe_plus_S_F
     d_fermentation_d_S_F = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * d_monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
-    d_growth_on_S_F_with_S_NO3_d_S_F = term_mu_H_at_T_d_monod_S_F_K_F_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_S_F = tmp_25 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_S_F = (
-        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F + mu_H_at_T
-        * monod_S_F_K_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F - mu_H_at_T * monod_S_F_K_F * S_F
-        * nutrients_H_2 * abs_X_H * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_F) * inhibit_S_O2_K_O2_H * reducing_S_NO2
+        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F + mu_H_at_T
+        * monod_S_F_K_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F - mu_H_at_T * monod_S_F_K_F * S_F
+        * nutrients_H_2 * abs_X_H * tmp_24 * sign_S_F) * inhibit_S_O2_K_O2_H * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_S_F = term_mu_H_at_T_d_monod_S_F_K_F_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_S_F = term_mu_H_at_T_d_monod_S_F_K_F_S_F * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_S_F = tmp_25 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_S_F = tmp_25 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[23] = (  # d S_F / d S_F
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_F - d_fermentation_d_S_F
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO3_d_S_F
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO2_d_S_F
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_S_F
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_S_F
+        -over_Y_H * d_aerobic_growth_on_S_F_d_S_F - d_fermentation_d_S_F - over_Y_H * d_growth_on_S_F_with_S_NO3_d_S_F
+        - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_F - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_F
+        - over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_F
     )
-    minus_d_growth_on_S_A_with_S_NO3_d_S_F = term_mu_H_at_T_monod_S_A_K_A_H_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    minus_d_growth_on_S_A_with_S_NO2_d_S_F = term_mu_H_at_T_monod_S_A_K_A_H_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    minus_d_growth_on_S_A_with_S_NO_d_S_F = term_mu_H_at_T_monod_S_A_K_A_H_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO
-    minus_d_growth_on_S_A_with_S_N2O_d_S_F = term_mu_H_at_T_monod_S_A_K_A_H_S_A * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    minus_d_growth_on_S_A_with_S_NO3_d_S_F = tmp_26 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    minus_d_growth_on_S_A_with_S_NO2_d_S_F = tmp_26 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    minus_d_growth_on_S_A_with_S_NO_d_S_F = tmp_26 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    minus_d_growth_on_S_A_with_S_N2O_d_S_F = tmp_26 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[24] = (  # d S_A / d S_F
-        minus_S_F_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_A_d_S_F + d_fermentation_d_S_F
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_NO3_d_S_F
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_NO2_d_S_F
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_NO_d_S_F
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_N2O_d_S_F
+        over_Y_H * minus_d_aerobic_growth_on_S_A_d_S_F + d_fermentation_d_S_F
+        + over_Y_H * minus_d_growth_on_S_A_with_S_NO3_d_S_F + over_Y_H * minus_d_growth_on_S_A_with_S_NO2_d_S_F
+        + over_Y_H * minus_d_growth_on_S_A_with_S_NO_d_S_F + over_Y_H * minus_d_growth_on_S_A_with_S_N2O_d_S_F
     )
     out[25] = (  # d S_NH4 / d S_F
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_F
@@ -2323,52 +2251,48 @@ def _jacobian(y, p, out):
         - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO_d_S_F
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_F
     )
-    term_sign_S_A_S_F_S_A_S_F_S_A = sign_S_A * over_S_F_S_A * over_S_F_S_A
-    term_mu_H_at_T_monod_S_F_K_F_S_F = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_F
+    tmp_27 = sign_S_A * over_S_F_plus_S_A * over_S_F_plus_S_A
+    tmp_28 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_27 * sign_S_F
+    minus_d_aerobic_growth_on_S_F_d_S_A = tmp_28 * monod_S_O2_K_O2_H
+    d_monod_S_A_K_A_H = K_A_H * over_K_A_H_plus_S_A * over_K_A_H_plus_S_A
+    tmp_29 = (
+        mu_H_at_T * d_monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+        - mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_27 * sign_S_A
     )
-    minus_d_aerobic_growth_on_S_F_d_S_A = term_mu_H_at_T_monod_S_F_K_F_S_F * monod_S_O2_K_O2_H
-    d_monod_S_A_K_A_H = K_A_H * over_K_A_H_S_A * over_K_A_H_S_A
-    term_mu_H_at_T_d_monod_S_A_K_A_H_S_A = (
-        mu_H_at_T * d_monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
-        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
-        - mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_A
-    )
-    d_aerobic_growth_on_S_A_d_S_A = term_mu_H_at_T_d_monod_S_A_K_A_H_S_A * monod_S_O2_K_O2_H
+    d_aerobic_growth_on_S_A_d_S_A = tmp_29 * monod_S_O2_K_O2_H
     out[36] = (  # d S_O2 / d S_A
         -S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_A
     )
-    minus_d_growth_on_S_F_with_S_NO3_d_S_A = term_mu_H_at_T_monod_S_F_K_F_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    minus_d_growth_on_S_F_with_S_NO3_d_S_A = tmp_28 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     minus_d_growth_on_S_F_with_S_NO2_d_S_A = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_F
-        * inhibit_S_O2_K_O2_H * reducing_S_NO2
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * tmp_27 * sign_S_F * inhibit_S_O2_K_O2_H
+        * reducing_S_NO2
     )
-    minus_d_growth_on_S_F_with_S_NO_d_S_A = term_mu_H_at_T_monod_S_F_K_F_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO
-    minus_d_growth_on_S_F_with_S_N2O_d_S_A = term_mu_H_at_T_monod_S_F_K_F_S_F * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    minus_d_growth_on_S_F_with_S_NO_d_S_A = tmp_28 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    minus_d_growth_on_S_F_with_S_N2O_d_S_A = tmp_28 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[37] = (  # d S_F / d S_A
-        minus_S_F_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO3_d_S_A
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO2_d_S_A
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO_d_S_A
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_N2O_d_S_A
+        over_Y_H * minus_d_aerobic_growth_on_S_F_d_S_A + over_Y_H * minus_d_growth_on_S_F_with_S_NO3_d_S_A
+        + over_Y_H * minus_d_growth_on_S_F_with_S_NO2_d_S_A + over_Y_H * minus_d_growth_on_S_F_with_S_NO_d_S_A
+        + over_Y_H * minus_d_growth_on_S_F_with_S_N2O_d_S_A
     )
-    over_K_A_PAO_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_S_A * over_K_A_PAO_S_A
+    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
+    d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_plus_S_A * over_K_A_PAO_plus_S_A
     abs_X_PP = abs(X_PP)
-    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    monod_X_PP_X_PAO_K_PP = term_X_PP_X_PAO * over_K_PP_X_PP_X_PAO
-    d_storage_of_X_PHA_d_S_A = q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
-    d_growth_on_S_A_with_S_NO3_d_S_A = term_mu_H_at_T_d_monod_S_A_K_A_H_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_S_A = term_mu_H_at_T_d_monod_S_A_K_A_H_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_S_A = term_mu_H_at_T_d_monod_S_A_K_A_H_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_S_A = term_mu_H_at_T_d_monod_S_A_K_A_H_S_A * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    tmp_30 = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
+    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO * tmp_30
+    d_storage_of_X_PHA_d_S_A = (
+        q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    )
+    d_growth_on_S_A_with_S_NO3_d_S_A = tmp_29 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_S_A = tmp_29 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_S_A = tmp_29 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_S_A = tmp_29 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[38] = (  # d S_A / d S_A
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_A - d_storage_of_X_PHA_d_S_A
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO3_d_S_A
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO2_d_S_A
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO_d_S_A
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_N2O_d_S_A
+        -over_Y_H * d_aerobic_growth_on_S_A_d_S_A - d_storage_of_X_PHA_d_S_A
+        - over_Y_H * d_growth_on_S_A_with_S_NO3_d_S_A - over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_A
+        - over_Y_H * d_growth_on_S_A_with_S_NO_d_S_A - over_Y_H * d_growth_on_S_A_with_S_N2O_d_S_A
     )
     out[39] = (  # d S_NH4 / d S_A
         -S_NH4_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
@@ -2386,10 +2310,10 @@ def _jacobian(y, p, out):
         -S_NO3_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_F_with_S_NO3_d_S_A
         + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_A
     )
-    term_Y_PO4_d_storage_of_X_PHA_d_S_A = Y_PO4 * d_storage_of_X_PHA_d_S_A
+    Y_PO4_times_d_storage_of_X_PHA_d_S_A = Y_PO4 * d_storage_of_X_PHA_d_S_A
     out[41] = (  # d S_PO4 / d S_A
         -S_PO4_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
-        + S_PO4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_A + term_Y_PO4_d_storage_of_X_PHA_d_S_A
+        + S_PO4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_A + Y_PO4_times_d_storage_of_X_PHA_d_S_A
         - S_PO4_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO3_d_S_A
         - S_PO4_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO2_d_S_A
         - S_PO4_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO_d_S_A
@@ -2422,7 +2346,7 @@ def _jacobian(y, p, out):
         - minus_d_growth_on_S_F_with_S_N2O_d_S_A + d_growth_on_S_A_with_S_NO3_d_S_A + d_growth_on_S_A_with_S_NO2_d_S_A
         + d_growth_on_S_A_with_S_NO_d_S_A + d_growth_on_S_A_with_S_N2O_d_S_A
     )
-    out[45] = -term_Y_PO4_d_storage_of_X_PHA_d_S_A  # d X_PP / d S_A
+    out[45] = -Y_PO4_times_d_storage_of_X_PHA_d_S_A  # d X_PP / d S_A
     out[46] = d_storage_of_X_PHA_d_S_A  # d X_PHA / d S_A
     out[47] = (  # d X_TSS / d S_A
         -i_TSSBM * minus_d_aerobic_growth_on_S_F_d_S_A + i_TSSBM * d_aerobic_growth_on_S_A_d_S_A
@@ -2462,74 +2386,60 @@ def _jacobian(y, p, out):
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_A
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_A
     )
-    d_monod_S_NH4_K_NH4_H = K_NH4_H * over_K_NH4_H_S_NH4 * over_K_NH4_H_S_NH4
-    term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    term_mu_H_at_T_monod_S_F_K_F_S_F_2 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
-        * sign_S_F
-    )
-    d_aerobic_growth_on_S_F_d_S_NH4 = term_mu_H_at_T_monod_S_F_K_F_S_F_2 * monod_S_O2_K_O2_H
-    term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_2 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_2 * abs_X_H * over_S_F_S_A
-        * sign_S_A
-    )
-    d_aerobic_growth_on_S_A_d_S_NH4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 * monod_S_O2_K_O2_H
-    d_monod_S_NH4_K_NH4_PAO = K_NH4_PAO * over_K_NH4_PAO_S_NH4 * over_K_NH4_PAO_S_NH4
-    term_mu_PAO_at_T_d_monod_S_NH4_K_NH4_PAO_mono = (
-        mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
-    )
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_S_O2
-    d_aerobic_growth_of_X_PAO_d_S_NH4 = term_mu_PAO_at_T_d_monod_S_NH4_K_NH4_PAO_mono * monod_S_O2_K_O2_PAO
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_S_O2
-    d_monod_S_NH4_K_NH4_AUT = K_NH4_AUT * over_K_NH4_AUT_S_NH4 * over_K_NH4_AUT_S_NH4
+    d_monod_S_NH4_K_NH4_H = K_NH4_H * over_K_NH4_H_plus_S_NH4 * over_K_NH4_H_plus_S_NH4
+    tmp_31 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
+    tmp_32 = mu_H_at_T * monod_S_F_K_F * S_F * tmp_31 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    d_aerobic_growth_on_S_F_d_S_NH4 = tmp_32 * monod_S_O2_K_O2_H
+    tmp_33 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_34 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_33 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_NH4 = tmp_34 * monod_S_O2_K_O2_H
+    d_monod_S_NH4_K_NH4_PAO = K_NH4_PAO * over_K_NH4_PAO_plus_S_NH4 * over_K_NH4_PAO_plus_S_NH4
+    tmp_35 = mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
+    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
+    d_aerobic_growth_of_X_PAO_d_S_NH4 = tmp_35 * monod_S_O2_K_O2_PAO
+    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
+    d_monod_S_NH4_K_NH4_AUT = K_NH4_AUT * over_K_NH4_AUT_plus_S_NH4 * over_K_NH4_AUT_plus_S_NH4
     d_growth_of_X_AUT_d_S_NH4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * d_monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_S_O2
-    d_growth_of_X_NOB_d_S_NH4 = (
-        mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H * abs_X_NOB
-    )
+    monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_plus_S_O2
+    d_growth_of_X_NOB_d_S_NH4 = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * tmp_31 * abs_X_NOB
     out[52] = (  # d S_O2 / d S_NH4
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_NH4
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4 + S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NH4
     )
-    d_growth_on_S_F_with_S_NO3_d_S_NH4 = term_mu_H_at_T_monod_S_F_K_F_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_S_NH4 = tmp_32 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_S_NH4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_2 * abs_X_H * over_S_F_S_A
-        * sign_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO2
+        mu_H_at_T * monod_S_F_K_F * S_F * tmp_33 * abs_X_H * over_S_F_plus_S_A * sign_S_F * inhibit_S_O2_K_O2_H
+        * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_S_NH4 = term_mu_H_at_T_monod_S_F_K_F_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_S_NH4 = term_mu_H_at_T_monod_S_F_K_F_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_S_NH4 = tmp_32 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_S_NH4 = tmp_32 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[53] = (  # d S_F / d S_NH4
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO3_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO2_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_S_NH4
+        -over_Y_H * d_aerobic_growth_on_S_F_d_S_NH4 - over_Y_H * d_growth_on_S_F_with_S_NO3_d_S_NH4
+        - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_NH4 - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_NH4
+        - over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_NH4
     )
-    d_growth_on_S_A_with_S_NO3_d_S_NH4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_S_NH4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_S_NH4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_S_NH4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_A_with_S_NO3_d_S_NH4 = tmp_34 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_S_NH4 = tmp_34 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_S_NH4 = tmp_34 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_S_NH4 = tmp_34 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[54] = (  # d S_A / d S_NH4
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO3_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO2_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_N2O_d_S_NH4
+        -over_Y_H * d_aerobic_growth_on_S_A_d_S_NH4 - over_Y_H * d_growth_on_S_A_with_S_NO3_d_S_NH4
+        - over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_NH4 - over_Y_H * d_growth_on_S_A_with_S_NO_d_S_NH4
+        - over_Y_H * d_growth_on_S_A_with_S_N2O_d_S_NH4
     )
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2
+    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO
-    d_growth_of_X_PAO_with_S_NO3_d_S_NH4 = term_mu_PAO_at_T_d_monod_S_NH4_K_NH4_PAO_mono * anoxic_PAO * reducing_S_NO3
+    d_growth_of_X_PAO_with_S_NO3_d_S_NH4 = tmp_35 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_S_NH4 = (
         mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_S_NH4 = term_mu_PAO_at_T_d_monod_S_NH4_K_NH4_PAO_mono * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_S_NH4 = term_mu_PAO_at_T_d_monod_S_NH4_K_NH4_PAO_mono * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_S_NH4 = tmp_35 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_S_NH4 = tmp_35 * anoxic_PAO * reducing_S_N2O
     out[55] = (  # d S_NH4 / d S_NH4
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4
         + S_NH4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_NH4
@@ -2548,10 +2458,9 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NH4
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_NH4
     )
-    term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_2 = S_NO3_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NH4
+    tmp_36 = over_Y_NOB * d_growth_of_X_NOB_d_S_NH4
     out[56] = (  # d S_NO3 / d S_NH4
-        term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_2
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NH4
+        tmp_36 + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NH4
         + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NH4
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_NH4
     )
@@ -2607,11 +2516,9 @@ def _jacobian(y, p, out):
         + d_growth_of_X_PAO_with_S_NO_d_S_NH4 + d_growth_of_X_PAO_with_S_N2O_d_S_NH4
     )
     out[62] = (  # d X_PHA / d S_NH4
-        -minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_NH4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_NH4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NH4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_NH4
+        -over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4 - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_NH4
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_NH4 - over_Y_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NH4
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_NH4
     )
     out[63] = d_growth_of_X_AUT_d_S_NH4  # d X_AUT / d S_NH4
     out[64] = (  # d X_TSS / d S_NH4
@@ -2646,7 +2553,7 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_NH4
     )
     out[66] = (  # d S_NO2 / d S_NH4
-        S_NO2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4 - term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_2
+        over_Y_A * d_growth_of_X_AUT_d_S_NH4 - tmp_36
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NH4
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_NH4
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NH4
@@ -2671,29 +2578,24 @@ def _jacobian(y, p, out):
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_NH4
     )
     out[69] = d_growth_of_X_NOB_d_S_NH4  # d X_NOB / d S_NH4
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_S_O2
+    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     sign_S_NO3 = sign(S_NO3)
-    term_sign_S_NO3_K_NO3_S_NO3_S_NO2_K_NO3_S_NO3 = sign_S_NO3 * over_K_NO3_S_NO3_S_NO2 * over_K_NO3_S_NO3_S_NO2
-    term_eta_NO3_inhibit_S_O2_K_O2_K_NO3_S_NO3_S = (
-        eta_NO3 * inhibit_S_O2_K_O2 * (over_K_NO3_S_NO3_S_NO2
-        - term_S_NO3_S_NO2 * term_sign_S_NO3_K_NO3_S_NO3_S_NO2_K_NO3_S_NO3)
-    )
-    d_anoxic_hydrolysis_d_S_NO3 = hydrolysis * term_eta_NO3_inhibit_S_O2_K_O2_K_NO3_S_NO3_S
-    term_eta_fe_inhibit_S_O2_K_O2_K_NO3 = (
-        eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * term_sign_S_NO3_K_NO3_S_NO3_S_NO2_K_NO3_S_NO3)
-    )
-    minus_d_anaerobic_hydrolysis_d_S_NO3 = hydrolysis * term_eta_fe_inhibit_S_O2_K_O2_K_NO3
+    tmp_37 = sign_S_NO3 * tmp_1 * tmp_1
+    tmp_38 = eta_NO3 * inhibit_S_O2_K_O2 * (tmp_1 - S_NO3_plus_S_NO2 * tmp_37)
+    d_anoxic_hydrolysis_d_S_NO3 = hydrolysis * tmp_38
+    tmp_39 = eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * tmp_37)
+    minus_d_anaerobic_hydrolysis_d_S_NO3 = hydrolysis * tmp_39
     minus_d_fermentation_d_S_NO3 = (
-        q_fe_at_T * inhibit_S_O2_K_O2_H * (K_NO3_H * (sign_S_NO3 * over_K_NO3_H_S_NO3 * over_K_NO3_H_S_NO3))
+        q_fe_at_T * inhibit_S_O2_K_O2_H * (K_NO3_H * (sign_S_NO3 * over_K_NO3_H_plus_S_NO3 * over_K_NO3_H_plus_S_NO3))
         * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
-    d_anoxic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * term_eta_NO3_inhibit_S_O2_K_O2_K_NO3_S_NO3_S * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * term_eta_fe_inhibit_S_O2_K_O2_K_NO3 * S_BAP * X_H
-    d_anoxic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * term_eta_NO3_inhibit_S_O2_K_O2_K_NO3_S_NO3_S * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * term_eta_fe_inhibit_S_O2_K_O2_K_NO3 * S_UAP * X_H
-    d_monod_S_NO3_K_step_1 = K_step_1 * over_K_step_1_S_NO3 * over_K_step_1_S_NO3
-    term_eta_1_d_monod_S_NO3_K_step_1 = eta_1 * d_monod_S_NO3_K_step_1
-    d_growth_on_S_F_with_S_NO3_d_S_NO3 = growth_on_S_F * inhibit_S_O2_K_O2_H * term_eta_1_d_monod_S_NO3_K_step_1
+    d_anoxic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_38 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_39 * S_BAP * X_H
+    d_anoxic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_38 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_39 * S_UAP * X_H
+    d_monod_S_NO3_K_step_1 = K_step_1 * over_K_step_1_plus_S_NO3 * over_K_step_1_plus_S_NO3
+    eta_1_times_d_monod_S_NO3_K_step_1 = eta_1 * d_monod_S_NO3_K_step_1
+    d_growth_on_S_F_with_S_NO3_d_S_NO3 = growth_on_S_F * inhibit_S_O2_K_O2_H * eta_1_times_d_monod_S_NO3_K_step_1
     out[70] = (  # d S_F / d S_NO3
         S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO3
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3 + minus_d_fermentation_d_S_NO3
@@ -2701,12 +2603,11 @@ def _jacobian(y, p, out):
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3
         + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_UAP_d_S_NO3
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO3_d_S_NO3
+        - over_Y_H * d_growth_on_S_F_with_S_NO3_d_S_NO3
     )
-    d_growth_on_S_A_with_S_NO3_d_S_NO3 = growth_on_S_A * inhibit_S_O2_K_O2_H * term_eta_1_d_monod_S_NO3_K_step_1
-    # d S_A / d S_NO3
-    out[71] = -minus_d_fermentation_d_S_NO3 - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO3_d_S_NO3
-    d_growth_of_X_PAO_with_S_NO3_d_S_NO3 = growth_of_X_PAO * anoxic_PAO * term_eta_1_d_monod_S_NO3_K_step_1
+    d_growth_on_S_A_with_S_NO3_d_S_NO3 = growth_on_S_A * inhibit_S_O2_K_O2_H * eta_1_times_d_monod_S_NO3_K_step_1
+    out[71] = -minus_d_fermentation_d_S_NO3 - over_Y_H * d_growth_on_S_A_with_S_NO3_d_S_NO3  # d S_A / d S_NO3
+    d_growth_of_X_PAO_with_S_NO3_d_S_NO3 = growth_of_X_PAO * anoxic_PAO * eta_1_times_d_monod_S_NO3_K_step_1
     out[72] = (  # d S_NH4 / d S_NO3
         S_NH4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO3
         - S_NH4_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3 - i_NSF * minus_d_fermentation_d_S_NO3
@@ -2718,14 +2619,11 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_on_S_A * d_growth_on_S_A_with_S_NO3_d_S_NO3
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_NO3
     )
-    d_storage_of_X_PP_with_S_NO3_d_S_NO3 = storage_of_X_PP * anoxic_PAO * term_eta_1_d_monod_S_NO3_K_step_1
-    term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_3 = (
-        minus_S_NO3_in_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_NO3
-    )
+    d_storage_of_X_PP_with_S_NO3_d_S_NO3 = storage_of_X_PP * anoxic_PAO * eta_1_times_d_monod_S_NO3_K_step_1
+    tmp_40 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_NO3
     out[73] = (  # d S_NO3 / d S_NO3
         S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NO3
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NO3
-        - term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_3
+        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NO3 - tmp_40
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_NO3
     )
     out[74] = (  # d S_PO4 / d S_NO3
@@ -2761,10 +2659,8 @@ def _jacobian(y, p, out):
     out[78] = d_growth_on_S_F_with_S_NO3_d_S_NO3 + d_growth_on_S_A_with_S_NO3_d_S_NO3  # d X_H / d S_NO3
     out[79] = d_growth_of_X_PAO_with_S_NO3_d_S_NO3  # d X_PAO / d S_NO3
     out[80] = d_storage_of_X_PP_with_S_NO3_d_S_NO3  # d X_PP / d S_NO3
-    out[81] = (  # d X_PHA / d S_NO3
-        -Y_PHA * d_storage_of_X_PP_with_S_NO3_d_S_NO3
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_NO3
-    )
+    # d X_PHA / d S_NO3
+    out[81] = -Y_PHA * d_storage_of_X_PP_with_S_NO3_d_S_NO3 - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_NO3
     out[82] = (  # d X_TSS / d S_NO3
         -i_TSSXS * d_anoxic_hydrolysis_d_S_NO3 + i_TSSXS * minus_d_anaerobic_hydrolysis_d_S_NO3
         + i_TSSBM * d_growth_on_S_F_with_S_NO3_d_S_NO3 + i_TSSBM * d_growth_on_S_A_with_S_NO3_d_S_NO3
@@ -2780,79 +2676,62 @@ def _jacobian(y, p, out):
     )
     out[85] = (  # d S_NO2 / d S_NO3
         S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NO3
-        + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NO3
-        + term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_3
+        + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NO3 + tmp_40
         + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_NO3
     )
-    d_monod_S_PO4_K_P_H = K_P_H * over_K_P_H_S_PO4 * over_K_P_H_S_PO4
-    term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    term_mu_H_at_T_monod_S_F_K_F_S_F_3 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
-        * sign_S_F
-    )
-    d_aerobic_growth_on_S_F_d_S_PO4 = term_mu_H_at_T_monod_S_F_K_F_S_F_3 * monod_S_O2_K_O2_H
-    term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H_2 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H_2 * abs_X_H * over_S_F_S_A
-        * sign_S_A
-    )
-    d_aerobic_growth_on_S_A_d_S_PO4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 * monod_S_O2_K_O2_H
-    d_monod_S_PO4_K_PS = K_PS * over_K_PS_S_PO4 * over_K_PS_S_PO4
-    term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX = (
-        q_PP_at_T * d_monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
-    )
-    d_aerobic_storage_of_X_PP_d_S_PO4 = term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_PO4 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
-    d_monod_S_PO4_K_P_PAO = K_P_PAO * over_K_P_PAO_S_PO4 * over_K_P_PAO_S_PO4
-    term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_d_mono = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_2
-    )
-    d_aerobic_growth_of_X_PAO_d_S_PO4 = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_d_mono * monod_S_O2_K_O2_PAO
-    d_monod_S_PO4_K_P_AUT = K_P_AUT * over_K_P_AUT_S_PO4 * over_K_P_AUT_S_PO4
+    d_monod_S_PO4_K_P_H = K_P_H * over_K_P_H_plus_S_PO4 * over_K_P_H_plus_S_PO4
+    tmp_41 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
+    tmp_42 = mu_H_at_T * monod_S_F_K_F * S_F * tmp_41 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    d_aerobic_growth_on_S_F_d_S_PO4 = tmp_42 * monod_S_O2_K_O2_H
+    tmp_43 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_44 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_43 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_PO4 = tmp_44 * monod_S_O2_K_O2_H
+    d_monod_S_PO4_K_PS = K_PS * over_K_PS_plus_S_PO4 * over_K_PS_plus_S_PO4
+    tmp_45 = q_PP_at_T * d_monod_S_PO4_K_PS * tmp_9 * fed_PAO
+    d_aerobic_storage_of_X_PP_d_S_PO4 = tmp_45 * monod_S_O2_K_O2_PAO
+    tmp_46 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
+    d_monod_S_PO4_K_P_PAO = K_P_PAO * over_K_P_PAO_plus_S_PO4 * over_K_P_PAO_plus_S_PO4
+    tmp_47 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_2
+    d_aerobic_growth_of_X_PAO_d_S_PO4 = tmp_47 * monod_S_O2_K_O2_PAO
+    d_monod_S_PO4_K_P_AUT = K_P_AUT * over_K_P_AUT_plus_S_PO4 * over_K_P_AUT_plus_S_PO4
     d_growth_of_X_AUT_d_S_PO4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * d_monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    d_growth_of_X_NOB_d_S_PO4 = (
-        mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H * abs_X_NOB
-    )
+    d_growth_of_X_NOB_d_S_PO4 = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * tmp_41 * abs_X_NOB
     out[86] = (  # d S_O2 / d S_PO4
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_PO4
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - tmp_46
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4 + S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_PO4
     )
-    d_growth_on_S_F_with_S_NO3_d_S_PO4 = term_mu_H_at_T_monod_S_F_K_F_S_F_3 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_S_PO4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_S_PO4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H_2 * abs_X_H * over_S_F_S_A
-        * sign_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO2
+        mu_H_at_T * monod_S_F_K_F * S_F * tmp_43 * abs_X_H * over_S_F_plus_S_A * sign_S_F * inhibit_S_O2_K_O2_H
+        * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_S_PO4 = term_mu_H_at_T_monod_S_F_K_F_S_F_3 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_S_PO4 = term_mu_H_at_T_monod_S_F_K_F_S_F_3 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_S_PO4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_S_PO4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[87] = (  # d S_F / d S_PO4
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO3_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO2_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_S_PO4
+        -over_Y_H * d_aerobic_growth_on_S_F_d_S_PO4 - over_Y_H * d_growth_on_S_F_with_S_NO3_d_S_PO4
+        - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_PO4 - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_PO4
+        - over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_PO4
     )
-    d_growth_on_S_A_with_S_NO3_d_S_PO4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_S_PO4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_S_PO4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_S_PO4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_A_with_S_NO3_d_S_PO4 = tmp_44 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_S_PO4 = tmp_44 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_S_PO4 = tmp_44 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_S_PO4 = tmp_44 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[88] = (  # d S_A / d S_PO4
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO3_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO2_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_N2O_d_S_PO4
+        -over_Y_H * d_aerobic_growth_on_S_A_d_S_PO4 - over_Y_H * d_growth_on_S_A_with_S_NO3_d_S_PO4
+        - over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_PO4 - over_Y_H * d_growth_on_S_A_with_S_NO_d_S_PO4
+        - over_Y_H * d_growth_on_S_A_with_S_N2O_d_S_PO4
     )
-    d_growth_of_X_PAO_with_S_NO3_d_S_PO4 = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_d_mono * anoxic_PAO * reducing_S_NO3
+    d_growth_of_X_PAO_with_S_NO3_d_S_PO4 = tmp_47 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_S_PO4 = (
         mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_S_PO4 = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_d_mono * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_S_PO4 = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_d_mono * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_S_PO4 = tmp_47 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_S_PO4 = tmp_47 * anoxic_PAO * reducing_S_N2O
     out[89] = (  # d S_NH4 / d S_PO4
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
         + S_NH4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_PO4
@@ -2871,22 +2750,18 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_PO4
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
-    term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_3 = S_NO3_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_PO4
-    d_storage_of_X_PP_with_S_NO3_d_S_PO4 = term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX * anoxic_PAO * reducing_S_NO3
-    term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_4 = (
-        minus_S_NO3_in_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_PO4
-    )
+    tmp_48 = over_Y_NOB * d_growth_of_X_NOB_d_S_PO4
+    d_storage_of_X_PP_with_S_NO3_d_S_PO4 = tmp_45 * anoxic_PAO * reducing_S_NO3
+    tmp_49 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_PO4
     out[90] = (  # d S_NO3 / d S_PO4
-        term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_3
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_PO4
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_PO4
-        - term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_4
+        tmp_48 + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_PO4
+        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_PO4 - tmp_49
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_PO4
     )
     d_precipitation_d_S_PO4 = k_PRE * X_MeOH
-    d_storage_of_X_PP_with_S_NO2_d_S_PO4 = term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_S_PO4 = term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_S_PO4 = term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX * anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_NO2_d_S_PO4 = tmp_45 * anoxic_PAO * reducing_S_NO2
+    d_storage_of_X_PP_with_S_NO_d_S_PO4 = tmp_45 * anoxic_PAO * reducing_S_NO
+    d_storage_of_X_PP_with_S_N2O_d_S_PO4 = tmp_45 * anoxic_PAO * reducing_S_N2O
     out[91] = (  # d S_PO4 / d S_PO4
         S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
         + S_PO4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_PO4 - d_aerobic_storage_of_X_PP_d_S_PO4
@@ -2928,13 +2803,10 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_PO4
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_7 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_PO4
-    )
+    tmp_50 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_PO4
     out[93] = (  # d S_N2 / d S_PO4
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_PO4
-        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_PO4
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_7
+        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_PO4 + tmp_50
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
     out[94] = (  # d X_H / d S_PO4
@@ -2952,14 +2824,11 @@ def _jacobian(y, p, out):
         + d_storage_of_X_PP_with_S_NO_d_S_PO4 + d_storage_of_X_PP_with_S_N2O_d_S_PO4
     )
     out[97] = (  # d X_PHA / d S_PO4
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_PO4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
-        - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_S_PO4 - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_S_PO4
-        - Y_PHA * d_storage_of_X_PP_with_S_NO_d_S_PO4 - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_S_PO4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_PO4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_PO4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_PO4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
+        -tmp_46 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4 - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_S_PO4
+        - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_S_PO4 - Y_PHA * d_storage_of_X_PP_with_S_NO_d_S_PO4
+        - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_S_PO4 - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_PO4
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_PO4 - over_Y_PAO * d_growth_of_X_PAO_with_S_NO_d_S_PO4
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
     out[98] = d_growth_of_X_AUT_d_S_PO4  # d X_AUT / d S_PO4
     out[99] = (  # d X_TSS / d S_PO4
@@ -2981,7 +2850,7 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
     out[100] = -3.45 * d_precipitation_d_S_PO4  # d X_MeOH / d S_PO4
-    out[101] = X_MeP_in_precipitation * d_precipitation_d_S_PO4  # d X_MeP / d S_PO4
+    out[101] = over_i_PMeP * d_precipitation_d_S_PO4  # d X_MeP / d S_PO4
     out[102] = (  # d S_UAP / d S_PO4
         S_UAP_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
         + S_UAP_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4
@@ -3000,28 +2869,22 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_PO4
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_8 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_PO4
-    )
+    tmp_51 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_PO4
     out[103] = (  # d S_NO2 / d S_PO4
-        S_NO2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4 - term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_3
+        over_Y_A * d_growth_of_X_AUT_d_S_PO4 - tmp_48
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_PO4
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_PO4
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_PO4
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_PO4
-        + term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_4 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_8
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_PO4 + tmp_49 - tmp_51
         + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_PO4
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_PO4
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_9 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_PO4
-    )
+    tmp_52 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_PO4
     out[104] = (  # d S_NO / d S_PO4
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_PO4
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_PO4
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_PO4
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_PO4
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_8 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_9
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_PO4 + tmp_51 - tmp_52
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_PO4
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_PO4
     )
@@ -3029,100 +2892,83 @@ def _jacobian(y, p, out):
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_PO4
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_PO4
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_PO4
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_PO4
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_9 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_7
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_PO4 + tmp_52 - tmp_50
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_PO4
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
     out[106] = d_growth_of_X_NOB_d_S_PO4  # d X_NOB / d S_PO4
-    d_monod_S_ALK_K_ALK_H = K_ALK_H * over_K_ALK_H_S_ALK * over_K_ALK_H_S_ALK
-    term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_d = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H
-    term_mu_H_at_T_monod_S_F_K_F_S_F_4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_d * abs_X_H * over_S_F_S_A
-        * sign_S_F
-    )
-    d_aerobic_growth_on_S_F_d_S_ALK = term_mu_H_at_T_monod_S_F_K_F_S_F_4 * monod_S_O2_K_O2_H
+    d_monod_S_ALK_K_ALK_H = K_ALK_H * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK
+    tmp_53 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H
+    tmp_54 = mu_H_at_T * monod_S_F_K_F * S_F * tmp_53 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    d_aerobic_growth_on_S_F_d_S_ALK = tmp_54 * monod_S_O2_K_O2_H
     sign_S_ALK = sign(S_ALK)
-    term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_si = (
-        monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * (sign_S_ALK * over_K_ALK_H_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_H_S_ALK * over_K_ALK_H_S_ALK))
+    tmp_55 = (
+        monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * (sign_S_ALK * over_K_ALK_H_plus_S_ALK
+        - abs_S_ALK * (sign_S_ALK * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK))
     )
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_si * abs_X_H * over_S_F_S_A
-        * sign_S_A
+    tmp_56 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_55 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_ALK = tmp_56 * monod_S_O2_K_O2_H
+    tmp_57 = (
+        sign_S_ALK * over_K_ALK_PAO_plus_S_ALK
+        - abs_S_ALK * (sign_S_ALK * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK)
     )
-    d_aerobic_growth_on_S_A_d_S_ALK = term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 * monod_S_O2_K_O2_H
-    term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK = (
-        sign_S_ALK * over_K_ALK_PAO_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALK_PAO_S_ALK * over_K_ALK_PAO_S_ALK)
+    tmp_58 = q_PP_at_T * monod_S_PO4_K_PS * tmp_9 * (monod_X_PHA_over_X_PAO_K_PHA * tmp_57 * X_PAO)
+    d_aerobic_storage_of_X_PP_d_S_ALK = tmp_58 * monod_S_O2_K_O2_PAO
+    tmp_59 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
+    d_monod_S_ALK_K_ALK_PAO = K_ALK_PAO * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    tmp_60 = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA
+        * d_monod_S_ALK_K_ALK_PAO * abs_X_PAO)
     )
-    term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X = (
-        q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * (monod_X_PHA_X_PAO_K_PHA
-        * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * X_PAO)
-    )
-    d_aerobic_storage_of_X_PP_d_S_ALK = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_ALK = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
-    d_monod_S_ALK_K_ALK_PAO = K_ALK_PAO * over_K_ALK_PAO_S_ALK * over_K_ALK_PAO_S_ALK
-    term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_X_PAO_K_PHA * d_monod_S_ALK_K_ALK_PAO
-        * abs_X_PAO)
-    )
-    d_aerobic_growth_of_X_PAO_d_S_ALK = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod * monod_S_O2_K_O2_PAO
-    d_monod_S_ALK_K_ALK_AUT = K_ALK_AUT * over_K_ALK_AUT_S_ALK * over_K_ALK_AUT_S_ALK
+    d_aerobic_growth_of_X_PAO_d_S_ALK = tmp_60 * monod_S_O2_K_O2_PAO
+    d_monod_S_ALK_K_ALK_AUT = K_ALK_AUT * over_K_ALK_AUT_plus_S_ALK * over_K_ALK_AUT_plus_S_ALK
     d_growth_of_X_AUT_d_S_ALK = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * d_monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    d_growth_of_X_NOB_d_S_ALK = (
-        mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_d * abs_X_NOB
-    )
+    d_growth_of_X_NOB_d_S_ALK = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * tmp_53 * abs_X_NOB
     out[107] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_ALK
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - tmp_59
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK + S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_ALK
     )
     d_fermentation_d_S_ALK = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * d_monod_S_ALK_K_ALK_H * X_H
     )
-    d_growth_on_S_F_with_S_NO3_d_S_ALK = term_mu_H_at_T_monod_S_F_K_F_S_F_4 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_S_ALK = tmp_54 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_S_ALK = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_si * abs_X_H * over_S_F_S_A
-        * sign_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO2
+        mu_H_at_T * monod_S_F_K_F * S_F * tmp_55 * abs_X_H * over_S_F_plus_S_A * sign_S_F * inhibit_S_O2_K_O2_H
+        * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_S_ALK = term_mu_H_at_T_monod_S_F_K_F_S_F_4 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_S_ALK = term_mu_H_at_T_monod_S_F_K_F_S_F_4 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_S_ALK = tmp_54 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_S_ALK = tmp_54 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[108] = (  # d S_F / d S_ALK
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK - d_fermentation_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO3_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO2_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_S_ALK
+        -over_Y_H * d_aerobic_growth_on_S_F_d_S_ALK - d_fermentation_d_S_ALK
+        - over_Y_H * d_growth_on_S_F_with_S_NO3_d_S_ALK - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_ALK
+        - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_ALK - over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_ALK
     )
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_S_A
-    d_storage_of_X_PHA_d_S_ALK = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * monod_X_PP_X_PAO_K_PP * X_PAO
-    )
+    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
+    d_storage_of_X_PHA_d_S_ALK = q_PHA_at_T * monod_S_A_K_A_PAO * tmp_57 * monod_X_PP_over_X_PAO_K_PP * X_PAO
     d_lysis_of_X_PHA_d_S_ALK = b_PHA_at_T * d_monod_S_ALK_K_ALK_PAO * X_PHA
-    d_growth_on_S_A_with_S_NO3_d_S_ALK = term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_S_ALK = term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_S_ALK = term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_S_ALK = term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_A_with_S_NO3_d_S_ALK = tmp_56 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_S_ALK = tmp_56 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_S_ALK = tmp_56 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_S_ALK = tmp_56 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[109] = (  # d S_A / d S_ALK
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK + d_fermentation_d_S_ALK
-        - d_storage_of_X_PHA_d_S_ALK + d_lysis_of_X_PHA_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO3_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO2_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_N2O_d_S_ALK
+        -over_Y_H * d_aerobic_growth_on_S_A_d_S_ALK + d_fermentation_d_S_ALK - d_storage_of_X_PHA_d_S_ALK
+        + d_lysis_of_X_PHA_d_S_ALK - over_Y_H * d_growth_on_S_A_with_S_NO3_d_S_ALK
+        - over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_ALK - over_Y_H * d_growth_on_S_A_with_S_NO_d_S_ALK
+        - over_Y_H * d_growth_on_S_A_with_S_N2O_d_S_ALK
     )
-    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * X_PAO
-    d_growth_of_X_PAO_with_S_NO3_d_S_ALK = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod * anoxic_PAO * reducing_S_NO3
+    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * tmp_57 * X_PAO
+    d_growth_of_X_PAO_with_S_NO3_d_S_ALK = tmp_60 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_S_ALK = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_X_PAO_K_PHA
-        * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * abs_X_PAO) * anoxic_PAO * reducing_S_NO2
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA * tmp_57 * abs_X_PAO)
+        * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_S_ALK = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_S_ALK = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_S_ALK = tmp_60 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_S_ALK = tmp_60 * anoxic_PAO * reducing_S_N2O
     out[110] = (  # d S_NH4 / d S_ALK
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
         + S_NH4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_ALK + i_NSF * d_fermentation_d_S_ALK
@@ -3142,30 +2988,26 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_ALK
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
-    term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_4 = S_NO3_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_ALK
-    d_storage_of_X_PP_with_S_NO3_d_S_ALK = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X * anoxic_PAO * reducing_S_NO3
-    term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_5 = (
-        minus_S_NO3_in_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_ALK
-    )
+    tmp_61 = over_Y_NOB * d_growth_of_X_NOB_d_S_ALK
+    d_storage_of_X_PP_with_S_NO3_d_S_ALK = tmp_58 * anoxic_PAO * reducing_S_NO3
+    tmp_62 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_ALK
     out[111] = (  # d S_NO3 / d S_ALK
-        term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_4
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_ALK
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_ALK
-        - term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_5
+        tmp_61 + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_ALK
+        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_ALK - tmp_62
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_ALK
     )
-    term_Y_PO4_d_storage_of_X_PHA_d_S_ALK = Y_PO4 * d_storage_of_X_PHA_d_S_ALK
+    Y_PO4_times_d_storage_of_X_PHA_d_S_ALK = Y_PO4 * d_storage_of_X_PHA_d_S_ALK
     d_lysis_of_X_PP_d_S_ALK = b_PP_at_T * d_monod_S_ALK_K_ALK_PAO * X_PP
-    over_K_ALK_PRE_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    d_monod_S_ALK_K_ALK_PRE = K_ALK_PRE * over_K_ALK_PRE_S_ALK * over_K_ALK_PRE_S_ALK
+    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
+    d_monod_S_ALK_K_ALK_PRE = K_ALK_PRE * over_K_ALK_PRE_plus_S_ALK * over_K_ALK_PRE_plus_S_ALK
     d_redissolution_d_S_ALK = k_RED * d_monod_S_ALK_K_ALK_PRE * X_MeP
-    d_storage_of_X_PP_with_S_NO2_d_S_ALK = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_S_ALK = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_S_ALK = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X * anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_NO2_d_S_ALK = tmp_58 * anoxic_PAO * reducing_S_NO2
+    d_storage_of_X_PP_with_S_NO_d_S_ALK = tmp_58 * anoxic_PAO * reducing_S_NO
+    d_storage_of_X_PP_with_S_N2O_d_S_ALK = tmp_58 * anoxic_PAO * reducing_S_N2O
     out[112] = (  # d S_PO4 / d S_ALK
         S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
         + S_PO4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_ALK + i_PSF * d_fermentation_d_S_ALK
-        + term_Y_PO4_d_storage_of_X_PHA_d_S_ALK - d_aerobic_storage_of_X_PP_d_S_ALK
+        + Y_PO4_times_d_storage_of_X_PHA_d_S_ALK - d_aerobic_storage_of_X_PP_d_S_ALK
         + S_PO4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK
         + S_PO4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_S_ALK + d_lysis_of_X_PP_d_S_ALK - i_PBM * d_growth_of_X_AUT_d_S_ALK
         + d_redissolution_d_S_ALK + S_PO4_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_ALK
@@ -3208,13 +3050,10 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_ALK
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_10 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_ALK
-    )
+    tmp_63 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_ALK
     out[114] = (  # d S_N2 / d S_ALK
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_ALK
-        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_ALK
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_10
+        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_ALK + tmp_63
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
     out[115] = f_XI * d_lysis_of_X_PAO_d_S_ALK  # d X_I / d S_ALK
@@ -3231,19 +3070,16 @@ def _jacobian(y, p, out):
         + d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
     out[119] = (  # d X_PP / d S_ALK
-        -term_Y_PO4_d_storage_of_X_PHA_d_S_ALK + d_aerobic_storage_of_X_PP_d_S_ALK - d_lysis_of_X_PP_d_S_ALK
+        -Y_PO4_times_d_storage_of_X_PHA_d_S_ALK + d_aerobic_storage_of_X_PP_d_S_ALK - d_lysis_of_X_PP_d_S_ALK
         + d_storage_of_X_PP_with_S_NO3_d_S_ALK + d_storage_of_X_PP_with_S_NO2_d_S_ALK
         + d_storage_of_X_PP_with_S_NO_d_S_ALK + d_storage_of_X_PP_with_S_N2O_d_S_ALK
     )
     out[120] = (  # d X_PHA / d S_ALK
-        d_storage_of_X_PHA_d_S_ALK - term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_ALK
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK - d_lysis_of_X_PHA_d_S_ALK
+        d_storage_of_X_PHA_d_S_ALK - tmp_59 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK - d_lysis_of_X_PHA_d_S_ALK
         - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_S_ALK - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_S_ALK
         - Y_PHA * d_storage_of_X_PP_with_S_NO_d_S_ALK - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_S_ALK
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_ALK
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_ALK
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_ALK
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_ALK - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_ALK
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_NO_d_S_ALK - over_Y_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
     out[121] = d_growth_of_X_AUT_d_S_ALK  # d X_AUT / d S_ALK
     out[122] = (  # d X_TSS / d S_ALK
@@ -3268,7 +3104,7 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
     out[123] = 3.45 * d_redissolution_d_S_ALK  # d X_MeOH / d S_ALK
-    out[124] = -X_MeP_in_precipitation * d_redissolution_d_S_ALK  # d X_MeP / d S_ALK
+    out[124] = -over_i_PMeP * d_redissolution_d_S_ALK  # d X_MeP / d S_ALK
     out[125] = f_BAP * d_lysis_of_X_PAO_d_S_ALK  # d S_BAP / d S_ALK
     out[126] = (  # d S_UAP / d S_ALK
         S_UAP_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
@@ -3288,28 +3124,22 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_ALK
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_11 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_ALK
-    )
+    tmp_64 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_ALK
     out[127] = (  # d S_NO2 / d S_ALK
-        S_NO2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK - term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_4
+        over_Y_A * d_growth_of_X_AUT_d_S_ALK - tmp_61
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_ALK
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_ALK
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_ALK
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_ALK
-        + term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_5 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_11
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_ALK + tmp_62 - tmp_64
         + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_ALK
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_ALK
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_12 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_ALK
-    )
+    tmp_65 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_ALK
     out[128] = (  # d S_NO / d S_ALK
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_ALK
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_ALK
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_ALK
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_ALK
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_11 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_12
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_ALK + tmp_64 - tmp_65
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_ALK
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_ALK
     )
@@ -3317,23 +3147,18 @@ def _jacobian(y, p, out):
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_ALK
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_ALK
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_ALK
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_ALK
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_12 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_10
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_ALK + tmp_65 - tmp_63
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_ALK
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
     out[130] = d_growth_of_X_NOB_d_S_ALK  # d X_NOB / d S_ALK
-    sign_X_S = sign(X_S)
-    term_K_h_at_T_X_H_K_X_X_S_X_H = (
-        K_h_at_T * (over_X_H * over_K_X_X_S_X_H
-        - term_X_S_X_H * (sign_X_S * over_X_H * over_K_X_X_S_X_H * over_K_X_X_S_X_H)) * X_H
-    )
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_S_O2
-    d_aerobic_hydrolysis_d_X_S = term_K_h_at_T_X_H_K_X_X_S_X_H * monod_S_O2_K_O2
-    anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_S_NO2_K_NO3
-    d_anoxic_hydrolysis_d_X_S = term_K_h_at_T_X_H_K_X_X_S_X_H * anoxic
-    anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_S_NO2_K_NO3
-    d_anaerobic_hydrolysis_d_X_S = term_K_h_at_T_X_H_K_X_X_S_X_H * anaerobic
+    tmp_66 = K_h_at_T * (over_X_H * tmp_12 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_12 * tmp_12)) * X_H
+    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    d_aerobic_hydrolysis_d_X_S = tmp_66 * monod_S_O2_K_O2
+    anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
+    d_anoxic_hydrolysis_d_X_S = tmp_66 * anoxic
+    anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
+    d_anaerobic_hydrolysis_d_X_S = tmp_66 * anaerobic
     out[131] = (  # d S_F / d X_S
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_S + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_S
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_S
@@ -3362,27 +3187,22 @@ def _jacobian(y, p, out):
         - i_TSSXS * d_anaerobic_hydrolysis_d_X_S
     )
     sign_X_H = sign(X_H)
-    term_mu_H_at_T_monod_S_F_K_F_S_F_5 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * sign_X_H * over_S_F_S_A * sign_S_F
-    )
-    d_aerobic_growth_on_S_F_d_X_H = term_mu_H_at_T_monod_S_F_K_F_S_F_5 * monod_S_O2_K_O2_H
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * sign_X_H * over_S_F_S_A * sign_S_A
-    )
-    d_aerobic_growth_on_S_A_d_X_H = term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 * monod_S_O2_K_O2_H
+    tmp_67 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * sign_X_H * over_S_F_plus_S_A * sign_S_F
+    d_aerobic_growth_on_S_F_d_X_H = tmp_67 * monod_S_O2_K_O2_H
+    tmp_68 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_A
+    d_aerobic_growth_on_S_A_d_X_H = tmp_68 * monod_S_O2_K_O2_H
     out[138] = (  # d S_O2 / d X_H
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_X_H
     )
-    term_sign_X_H_X_H_X_H = sign_X_H * over_X_H * over_X_H
-    term_K_h_at_T_X_S_sign_X_H = (
-        K_h_at_T * (-X_S * term_sign_X_H_X_H_X_H * over_K_X_X_S_X_H
-        + term_X_S_X_H * (abs_X_S * term_sign_X_H_X_H_X_H * over_K_X_X_S_X_H * over_K_X_X_S_X_H)) * X_H
-        + K_h_at_T * monod_X_S_X_H_K_X
+    tmp_69 = sign_X_H * over_X_H * over_X_H
+    tmp_70 = (
+        K_h_at_T * (-X_S * tmp_69 * tmp_12 + X_S_over_X_H * (abs_X_S * tmp_69 * tmp_12 * tmp_12)) * X_H
+        + K_h_at_T * monod_X_S_over_X_H_K_X
     )
-    d_aerobic_hydrolysis_d_X_H = term_K_h_at_T_X_S_sign_X_H * monod_S_O2_K_O2
-    d_anoxic_hydrolysis_d_X_H = term_K_h_at_T_X_S_sign_X_H * anoxic
-    d_anaerobic_hydrolysis_d_X_H = term_K_h_at_T_X_S_sign_X_H * anaerobic
+    d_aerobic_hydrolysis_d_X_H = tmp_70 * monod_S_O2_K_O2
+    d_anoxic_hydrolysis_d_X_H = tmp_70 * anoxic
+    d_anaerobic_hydrolysis_d_X_H = tmp_70 * anaerobic
     d_fermentation_d_X_H = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H
     )
@@ -3392,41 +3212,36 @@ def _jacobian(y, p, out):
     d_aerobic_hydrolysis_of_S_UAP_d_X_H = k_h_UAP * monod_S_O2_K_O2 * S_UAP
     d_anoxic_hydrolysis_of_S_UAP_d_X_H = k_h_UAP * anoxic * S_UAP
     d_anaerobic_hydrolysis_of_S_UAP_d_X_H = k_h_UAP * anaerobic * S_UAP
-    d_growth_on_S_F_with_S_NO3_d_X_H = term_mu_H_at_T_monod_S_F_K_F_S_F_5 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_X_H = tmp_67 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_X_H = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * sign_X_H * over_S_F_S_A * sign_S_F * inhibit_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_F * inhibit_S_O2_K_O2_H
         * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_X_H = term_mu_H_at_T_monod_S_F_K_F_S_F_5 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_X_H = term_mu_H_at_T_monod_S_F_K_F_S_F_5 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_X_H = tmp_67 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_X_H = tmp_67 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[139] = (  # d S_F / d X_H
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_H
-        + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H - d_fermentation_d_X_H
-        + S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_of_S_BAP_d_X_H
+        + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H - over_Y_H * d_aerobic_growth_on_S_F_d_X_H
+        - d_fermentation_d_X_H + S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_of_S_BAP_d_X_H
         + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_BAP_d_X_H
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_of_S_BAP_d_X_H
         + S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_of_S_UAP_d_X_H
         + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_UAP_d_X_H
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_of_S_UAP_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO3_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO2_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_X_H
+        - over_Y_H * d_growth_on_S_F_with_S_NO3_d_X_H - over_Y_H * d_growth_on_S_F_with_S_NO2_d_X_H
+        - over_Y_H * d_growth_on_S_F_with_S_NO_d_X_H - over_Y_H * d_growth_on_S_F_with_S_N2O_d_X_H
     )
-    d_growth_on_S_A_with_S_NO3_d_X_H = term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_X_H = term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_X_H = term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_X_H = term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_A_with_S_NO3_d_X_H = tmp_68 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_X_H = tmp_68 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_X_H = tmp_68 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_X_H = tmp_68 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[140] = (  # d S_A / d X_H
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_X_H + d_fermentation_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO3_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO2_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_N2O_d_X_H
+        -over_Y_H * d_aerobic_growth_on_S_A_d_X_H + d_fermentation_d_X_H - over_Y_H * d_growth_on_S_A_with_S_NO3_d_X_H
+        - over_Y_H * d_growth_on_S_A_with_S_NO2_d_X_H - over_Y_H * d_growth_on_S_A_with_S_NO_d_X_H
+        - over_Y_H * d_growth_on_S_A_with_S_N2O_d_X_H
     )
     out[141] = (  # d S_NH4 / d X_H
-        fixed_S_NH4_in_lysis_of_X_H_b_H_at_T + S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
+        S_NH4_in_lysis_of_X_H_times_b_H_at_T + S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
         + S_NH4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_H
         + S_NH4_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H
         + S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
@@ -3451,7 +3266,7 @@ def _jacobian(y, p, out):
         + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_X_H
     )
     out[143] = (  # d S_PO4 / d X_H
-        fixed_S_PO4_in_lysis_of_X_H_b_H_at_T + S_PO4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
+        S_PO4_in_lysis_of_X_H_times_b_H_at_T + S_PO4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
         + S_PO4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_H
         + S_PO4_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H
         + S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
@@ -3478,7 +3293,7 @@ def _jacobian(y, p, out):
         + f_SI * d_anoxic_hydrolysis_of_S_UAP_d_X_H + f_SI * d_anaerobic_hydrolysis_of_S_UAP_d_X_H
     )
     out[145] = (  # d S_ALK / d X_H
-        fixed_S_ALK_in_lysis_of_X_H_b_H_at_T + S_ALK_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
+        S_ALK_in_lysis_of_X_H_times_b_H_at_T + S_ALK_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
         + S_ALK_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_H
         + S_ALK_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H
         + S_ALK_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
@@ -3502,9 +3317,9 @@ def _jacobian(y, p, out):
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_X_H
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_X_H
     )
-    out[147] = fixed_f_XI_b_H_at_T  # d X_I / d X_H
+    out[147] = f_XI_times_b_H_at_T  # d X_I / d X_H
     out[148] = (  # d X_S / d X_H
-        fixed_X_S_in_lysis_of_X_H_b_H_at_T - d_aerobic_hydrolysis_d_X_H - d_anoxic_hydrolysis_d_X_H
+        X_S_in_lysis_of_X_H_times_b_H_at_T - d_aerobic_hydrolysis_d_X_H - d_anoxic_hydrolysis_d_X_H
         - d_anaerobic_hydrolysis_d_X_H
     )
     out[149] = (  # d X_H / d X_H
@@ -3514,7 +3329,7 @@ def _jacobian(y, p, out):
         + d_growth_on_S_A_with_S_N2O_d_X_H
     )
     out[150] = (  # d X_TSS / d X_H
-        fixed_X_TSS_in_lysis_of_X_H_b_H_at_T - i_TSSXS * d_aerobic_hydrolysis_d_X_H
+        X_TSS_in_lysis_of_X_H_times_b_H_at_T - i_TSSXS * d_aerobic_hydrolysis_d_X_H
         - i_TSSXS * d_anoxic_hydrolysis_d_X_H - i_TSSXS * d_anaerobic_hydrolysis_d_X_H
         + i_TSSBM * d_aerobic_growth_on_S_F_d_X_H + i_TSSBM * d_aerobic_growth_on_S_A_d_X_H
         + i_TSSBM * d_growth_on_S_F_with_S_NO3_d_X_H + i_TSSBM * d_growth_on_S_F_with_S_NO2_d_X_H
@@ -3523,7 +3338,7 @@ def _jacobian(y, p, out):
         + i_TSSBM * d_growth_on_S_A_with_S_NO_d_X_H + i_TSSBM * d_growth_on_S_A_with_S_N2O_d_X_H
     )
     out[151] = (  # d S_BAP / d X_H
-        fixed_f_BAP_b_H_at_T - d_aerobic_hydrolysis_of_S_BAP_d_X_H - d_anoxic_hydrolysis_of_S_BAP_d_X_H
+        f_BAP_times_b_H_at_T - d_aerobic_hydrolysis_of_S_BAP_d_X_H - d_anoxic_hydrolysis_of_S_BAP_d_X_H
         - d_anaerobic_hydrolysis_of_S_BAP_d_X_H
     )
     out[152] = (  # d S_UAP / d X_H
@@ -3557,46 +3372,39 @@ def _jacobian(y, p, out):
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_X_H
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_X_H
     )
-    term_K_MAX_X_PP_X_PAO_3 = term_K_MAX_X_PP_X_PAO_2 >= 0.0
+    tmp_71 = tmp_7 < 0.0
     sign_X_PAO = sign(X_PAO)
-    term_sign_X_PAO_X_PAO_X_PAO = sign_X_PAO * over_X_PAO * over_X_PAO
-    term_X_PP_sign_X_PAO_X_PAO = X_PP * term_sign_X_PAO_X_PAO_X_PAO
-    term_K_MAX_X_PP_X_PAO_4 = np.where(term_K_MAX_X_PP_X_PAO_3, term_X_PP_sign_X_PAO_X_PAO, 0.0)
-    term_X_PHA_sign_X_PAO_X_PAO = (
-        -X_PHA * term_sign_X_PAO_X_PAO_X_PAO * over_K_PHA_X_PHA_X_PAO
-        + term_X_PHA_X_PAO * (abs_X_PHA * term_sign_X_PAO_X_PAO_X_PAO * over_K_PHA_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO)
+    tmp_72 = sign_X_PAO * over_X_PAO * over_X_PAO
+    tmp_73 = X_PP * tmp_72
+    tmp_74 = np.where(tmp_71, 0.0, tmp_73)
+    tmp_75 = -X_PHA * tmp_72 * tmp_10 + X_PHA_over_X_PAO * (abs_X_PHA * tmp_72 * tmp_10 * tmp_10)
+    tmp_76 = (
+        q_PP_at_T * monod_S_PO4_K_PS * (tmp_74 * tmp_8 - tmp_2 * (tmp_74 * tmp_8 * tmp_8)) * fed_PAO
+        + q_PP_at_T * monod_S_PO4_K_PS * tmp_9 * (tmp_75 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO)
     )
-    term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX = (
-        q_PP_at_T * monod_S_PO4_K_PS * (term_K_MAX_X_PP_X_PAO_4 * over_K_IPP_K_MAX_X_PP - term_K_MAX_X_PP_X_PAO
-        * (term_K_MAX_X_PP_X_PAO_4 * over_K_IPP_K_MAX_X_PP * over_K_IPP_K_MAX_X_PP)) * fed_PAO + q_PP_at_T
-        * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * (term_X_PHA_sign_X_PAO_X_PAO * monod_S_ALK_K_ALK_PAO * X_PAO
-        + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO)
+    d_aerobic_storage_of_X_PP_d_X_PAO = tmp_76 * monod_S_O2_K_O2_PAO
+    tmp_77 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
+    tmp_78 = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_75 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+        + monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * sign_X_PAO)
     )
-    d_aerobic_storage_of_X_PP_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PAO = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
-    term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_2 = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PHA_sign_X_PAO_X_PAO
-        * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * sign_X_PAO)
-    )
-    d_aerobic_growth_of_X_PAO_d_X_PAO = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_2 * monod_S_O2_K_O2_PAO
-    out[156] = (  # d S_O2 / d X_PAO
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PAO
-        + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
-    )
+    d_aerobic_growth_of_X_PAO_d_X_PAO = tmp_78 * monod_S_O2_K_O2_PAO
+    out[156] = -tmp_77 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO  # d S_O2 / d X_PAO
     d_storage_of_X_PHA_d_X_PAO = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * (-term_X_PP_sign_X_PAO_X_PAO * over_K_PP_X_PP_X_PAO
-        + term_X_PP_X_PAO * (abs_X_PP * term_sign_X_PAO_X_PAO_X_PAO * over_K_PP_X_PP_X_PAO * over_K_PP_X_PP_X_PAO))
-        * X_PAO + q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (-tmp_73 * tmp_30
+        + X_PP_over_X_PAO * (abs_X_PP * tmp_72 * tmp_30 * tmp_30)) * X_PAO
+        + q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP
     )
     out[157] = -d_storage_of_X_PHA_d_X_PAO  # d S_A / d X_PAO
-    d_lysis_of_X_PAO_d_X_PAO = b_PAO_at_T * monod_S_ALK_K_ALK_PAO
-    d_growth_of_X_PAO_with_S_NO3_d_X_PAO = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_2 * anoxic_PAO * reducing_S_NO3
+    d_lysis_of_X_PAO_d_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO
+    d_growth_of_X_PAO_with_S_NO3_d_X_PAO = tmp_78 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_X_PAO = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PHA_sign_X_PAO_X_PAO * monod_S_ALK_K_ALK_PAO
-        * abs_X_PAO + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO * reducing_S_NO2
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_75 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_X_PAO = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_2 * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_X_PAO = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_2 * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_X_PAO = tmp_78 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_X_PAO = tmp_78 * anoxic_PAO * reducing_S_N2O
     out[158] = (  # d S_NH4 / d X_PAO
         S_NH4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
         + S_NH4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
@@ -3605,20 +3413,15 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PAO
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
-    d_storage_of_X_PP_with_S_NO3_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX * anoxic_PAO * reducing_S_NO3
-    term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_6 = (
-        minus_S_NO3_in_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PAO
-    )
-    out[159] = (  # d S_NO3 / d X_PAO
-        -term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_6
-        + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PAO
-    )
-    term_Y_PO4_d_storage_of_X_PHA_d_X_PAO = Y_PO4 * d_storage_of_X_PHA_d_X_PAO
-    d_storage_of_X_PP_with_S_NO2_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX * anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_NO3_d_X_PAO = tmp_76 * anoxic_PAO * reducing_S_NO3
+    tmp_79 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PAO
+    out[159] = -tmp_79 + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PAO  # d S_NO3 / d X_PAO
+    Y_PO4_times_d_storage_of_X_PHA_d_X_PAO = Y_PO4 * d_storage_of_X_PHA_d_X_PAO
+    d_storage_of_X_PP_with_S_NO2_d_X_PAO = tmp_76 * anoxic_PAO * reducing_S_NO2
+    d_storage_of_X_PP_with_S_NO_d_X_PAO = tmp_76 * anoxic_PAO * reducing_S_NO
+    d_storage_of_X_PP_with_S_N2O_d_X_PAO = tmp_76 * anoxic_PAO * reducing_S_N2O
     out[160] = (  # d S_PO4 / d X_PAO
-        term_Y_PO4_d_storage_of_X_PHA_d_X_PAO - d_aerobic_storage_of_X_PP_d_X_PAO
+        Y_PO4_times_d_storage_of_X_PHA_d_X_PAO - d_aerobic_storage_of_X_PP_d_X_PAO
         + S_PO4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
         + S_PO4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO - d_storage_of_X_PP_with_S_NO3_d_X_PAO
         - d_storage_of_X_PP_with_S_NO2_d_X_PAO - d_storage_of_X_PP_with_S_NO_d_X_PAO
@@ -3638,13 +3441,8 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PAO
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_13 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PAO
-    )
-    out[162] = (  # d S_N2 / d X_PAO
-        term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_13
-        + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
-    )
+    tmp_80 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PAO
+    out[162] = tmp_80 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PAO  # d S_N2 / d X_PAO
     out[163] = f_XI * d_lysis_of_X_PAO_d_X_PAO  # d X_I / d X_PAO
     out[164] = X_S_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO  # d X_S / d X_PAO
     out[165] = (  # d X_PAO / d X_PAO
@@ -3653,19 +3451,16 @@ def _jacobian(y, p, out):
         + d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
     out[166] = (  # d X_PP / d X_PAO
-        -term_Y_PO4_d_storage_of_X_PHA_d_X_PAO + d_aerobic_storage_of_X_PP_d_X_PAO
+        -Y_PO4_times_d_storage_of_X_PHA_d_X_PAO + d_aerobic_storage_of_X_PP_d_X_PAO
         + d_storage_of_X_PP_with_S_NO3_d_X_PAO + d_storage_of_X_PP_with_S_NO2_d_X_PAO
         + d_storage_of_X_PP_with_S_NO_d_X_PAO + d_storage_of_X_PP_with_S_N2O_d_X_PAO
     )
     out[167] = (  # d X_PHA / d X_PAO
-        d_storage_of_X_PHA_d_X_PAO - term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PAO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
+        d_storage_of_X_PHA_d_X_PAO - tmp_77 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
         - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_X_PAO - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_X_PAO
         - Y_PHA * d_storage_of_X_PP_with_S_NO_d_X_PAO - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_X_PAO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_X_PAO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_X_PAO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PAO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_X_PAO - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_X_PAO
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PAO - over_Y_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
     out[168] = (  # d X_TSS / d X_PAO
         X_TSS_in_storage_of_X_PHA * d_storage_of_X_PHA_d_X_PAO
@@ -3689,53 +3484,40 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PAO
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_14 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PAO
-    )
+    tmp_81 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PAO
     out[171] = (  # d S_NO2 / d X_PAO
-        term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_6 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_14
-        + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PAO
+        tmp_79 - tmp_81 + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PAO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PAO
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_15 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PAO
-    )
+    tmp_82 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PAO
     out[172] = (  # d S_NO / d X_PAO
-        term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_14 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_15
-        + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PAO
+        tmp_81 - tmp_82 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PAO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PAO
     )
     out[173] = (  # d S_N2O / d X_PAO
-        term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_15 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_13
-        + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PAO
+        tmp_82 - tmp_80 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PAO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
-    term_K_MAX_X_PP_X_PAO_5 = np.where(term_K_MAX_X_PP_X_PAO_3, -over_X_PAO, 0.0)
-    term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 = (
-        q_PP_at_T * monod_S_PO4_K_PS * (term_K_MAX_X_PP_X_PAO_5 * over_K_IPP_K_MAX_X_PP
-        - term_K_MAX_X_PP_X_PAO * (term_K_MAX_X_PP_X_PAO_5 * over_K_IPP_K_MAX_X_PP * over_K_IPP_K_MAX_X_PP)) * fed_PAO
-    )
-    d_aerobic_storage_of_X_PP_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PP = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
-    out[174] = -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PP  # d S_O2 / d X_PP
-    sign_X_PP = sign(X_PP)
+    tmp_83 = np.where(tmp_71, 0.0, -over_X_PAO)
+    tmp_84 = q_PP_at_T * monod_S_PO4_K_PS * (tmp_83 * tmp_8 - tmp_2 * (tmp_83 * tmp_8 * tmp_8)) * fed_PAO
+    d_aerobic_storage_of_X_PP_d_X_PP = tmp_84 * monod_S_O2_K_O2_PAO
+    tmp_85 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
+    out[174] = -tmp_85  # d S_O2 / d X_PP
     d_storage_of_X_PHA_d_X_PP = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * (over_X_PAO * over_K_PP_X_PP_X_PAO
-        - term_X_PP_X_PAO * (sign_X_PP * over_X_PAO * over_K_PP_X_PP_X_PAO * over_K_PP_X_PP_X_PAO)) * X_PAO
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (over_X_PAO * tmp_30
+        - X_PP_over_X_PAO * (sign(X_PP) * over_X_PAO * tmp_30 * tmp_30)) * X_PAO
     )
     out[175] = -d_storage_of_X_PHA_d_X_PP  # d S_A / d X_PP
-    d_storage_of_X_PP_with_S_NO3_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 * anoxic_PAO * reducing_S_NO3
-    term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_7 = (
-        minus_S_NO3_in_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PP
-    )
-    out[176] = -term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_7  # d S_NO3 / d X_PP
-    term_Y_PO4_d_storage_of_X_PHA_d_X_PP = Y_PO4 * d_storage_of_X_PHA_d_X_PP
-    d_lysis_of_X_PP_d_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO_2
-    d_storage_of_X_PP_with_S_NO2_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 * anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_NO3_d_X_PP = tmp_84 * anoxic_PAO * reducing_S_NO3
+    tmp_86 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PP
+    out[176] = -tmp_86  # d S_NO3 / d X_PP
+    Y_PO4_times_d_storage_of_X_PHA_d_X_PP = Y_PO4 * d_storage_of_X_PHA_d_X_PP
+    d_lysis_of_X_PP_d_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO
+    d_storage_of_X_PP_with_S_NO2_d_X_PP = tmp_84 * anoxic_PAO * reducing_S_NO2
+    d_storage_of_X_PP_with_S_NO_d_X_PP = tmp_84 * anoxic_PAO * reducing_S_NO
+    d_storage_of_X_PP_with_S_N2O_d_X_PP = tmp_84 * anoxic_PAO * reducing_S_N2O
     out[177] = (  # d S_PO4 / d X_PP
-        term_Y_PO4_d_storage_of_X_PHA_d_X_PP - d_aerobic_storage_of_X_PP_d_X_PP + d_lysis_of_X_PP_d_X_PP
+        Y_PO4_times_d_storage_of_X_PHA_d_X_PP - d_aerobic_storage_of_X_PP_d_X_PP + d_lysis_of_X_PP_d_X_PP
         - d_storage_of_X_PP_with_S_NO3_d_X_PP - d_storage_of_X_PP_with_S_NO2_d_X_PP - d_storage_of_X_PP_with_S_NO_d_X_PP
         - d_storage_of_X_PP_with_S_N2O_d_X_PP
     )
@@ -3745,19 +3527,17 @@ def _jacobian(y, p, out):
         + S_ALK_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PP
         + 1 / 62 * d_storage_of_X_PP_with_S_NO_d_X_PP + 1 / 62 * d_storage_of_X_PP_with_S_N2O_d_X_PP
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_16 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PP
-    )
-    out[179] = term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_16  # d S_N2 / d X_PP
+    tmp_87 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PP
+    out[179] = tmp_87  # d S_N2 / d X_PP
     out[180] = (  # d X_PP / d X_PP
-        -term_Y_PO4_d_storage_of_X_PHA_d_X_PP + d_aerobic_storage_of_X_PP_d_X_PP - d_lysis_of_X_PP_d_X_PP
+        -Y_PO4_times_d_storage_of_X_PHA_d_X_PP + d_aerobic_storage_of_X_PP_d_X_PP - d_lysis_of_X_PP_d_X_PP
         + d_storage_of_X_PP_with_S_NO3_d_X_PP + d_storage_of_X_PP_with_S_NO2_d_X_PP + d_storage_of_X_PP_with_S_NO_d_X_PP
         + d_storage_of_X_PP_with_S_N2O_d_X_PP
     )
     out[181] = (  # d X_PHA / d X_PP
-        d_storage_of_X_PHA_d_X_PP - term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PP
-        - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_X_PP - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_X_PP
-        - Y_PHA * d_storage_of_X_PP_with_S_NO_d_X_PP - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_X_PP
+        d_storage_of_X_PHA_d_X_PP - tmp_85 - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_X_PP
+        - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_X_PP - Y_PHA * d_storage_of_X_PP_with_S_NO_d_X_PP
+        - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_X_PP
     )
     out[182] = (  # d X_TSS / d X_PP
         X_TSS_in_storage_of_X_PHA * d_storage_of_X_PHA_d_X_PP
@@ -3767,47 +3547,27 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_storage_of_X_PP * d_storage_of_X_PP_with_S_NO_d_X_PP
         + X_TSS_in_aerobic_storage_of_X_PP * d_storage_of_X_PP_with_S_N2O_d_X_PP
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_17 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PP
-    )
-    # d S_NO2 / d X_PP
-    out[183] = term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_7 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_17
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_18 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PP
-    )
-    # d S_NO / d X_PP
-    out[184] = term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_17 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_18
-    # d S_N2O / d X_PP
-    out[185] = term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_18 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_16
-    sign_X_PHA = sign(X_PHA)
-    term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA = (
-        over_X_PAO * over_K_PHA_X_PHA_X_PAO
-        - term_X_PHA_X_PAO * (sign_X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO)
-    )
-    term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 = (
-        q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * (term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
-        * monod_S_ALK_K_ALK_PAO * X_PAO)
-    )
-    d_aerobic_storage_of_X_PP_d_X_PHA = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PHA = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
-    term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_3 = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
-        * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO)
-    )
-    d_aerobic_growth_of_X_PAO_d_X_PHA = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_3 * monod_S_O2_K_O2_PAO
-    out[186] = (  # d S_O2 / d X_PHA
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PHA
-        + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
-    )
-    d_lysis_of_X_PHA_d_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO_2
+    tmp_88 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PP
+    out[183] = tmp_86 - tmp_88  # d S_NO2 / d X_PP
+    tmp_89 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PP
+    out[184] = tmp_88 - tmp_89  # d S_NO / d X_PP
+    out[185] = tmp_89 - tmp_87  # d S_N2O / d X_PP
+    tmp_90 = over_X_PAO * tmp_10 - X_PHA_over_X_PAO * (sign(X_PHA) * over_X_PAO * tmp_10 * tmp_10)
+    tmp_91 = q_PP_at_T * monod_S_PO4_K_PS * tmp_9 * (tmp_90 * monod_abs_S_ALK_K_ALK_PAO * X_PAO)
+    d_aerobic_storage_of_X_PP_d_X_PHA = tmp_91 * monod_S_O2_K_O2_PAO
+    tmp_92 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
+    tmp_93 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_90 * monod_S_ALK_K_ALK_PAO * abs_X_PAO)
+    d_aerobic_growth_of_X_PAO_d_X_PHA = tmp_93 * monod_S_O2_K_O2_PAO
+    out[186] = -tmp_92 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA  # d S_O2 / d X_PHA
+    d_lysis_of_X_PHA_d_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO
     out[187] = d_lysis_of_X_PHA_d_X_PHA  # d S_A / d X_PHA
-    d_growth_of_X_PAO_with_S_NO3_d_X_PHA = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_3 * anoxic_PAO * reducing_S_NO3
+    d_growth_of_X_PAO_with_S_NO3_d_X_PHA = tmp_93 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_X_PHA = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
-        * monod_S_ALK_K_ALK_PAO * abs_X_PAO) * anoxic_PAO * reducing_S_NO2
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_90 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
+        * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_X_PHA = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_3 * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_X_PHA = term_mu_PAO_at_T_monod_S_NH4_K_NH4_PAO_monod_3 * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_X_PHA = tmp_93 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_X_PHA = tmp_93 * anoxic_PAO * reducing_S_N2O
     out[188] = (  # d S_NH4 / d X_PHA
         S_NH4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_X_PHA
@@ -3815,17 +3575,12 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PHA
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
     )
-    d_storage_of_X_PP_with_S_NO3_d_X_PHA = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 * anoxic_PAO * reducing_S_NO3
-    term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_8 = (
-        minus_S_NO3_in_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PHA
-    )
-    out[189] = (  # d S_NO3 / d X_PHA
-        -term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_8
-        + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PHA
-    )
-    d_storage_of_X_PP_with_S_NO2_d_X_PHA = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_X_PHA = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_X_PHA = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 * anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_NO3_d_X_PHA = tmp_91 * anoxic_PAO * reducing_S_NO3
+    tmp_94 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PHA
+    out[189] = -tmp_94 + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PHA  # d S_NO3 / d X_PHA
+    d_storage_of_X_PP_with_S_NO2_d_X_PHA = tmp_91 * anoxic_PAO * reducing_S_NO2
+    d_storage_of_X_PP_with_S_NO_d_X_PHA = tmp_91 * anoxic_PAO * reducing_S_NO
+    d_storage_of_X_PP_with_S_N2O_d_X_PHA = tmp_91 * anoxic_PAO * reducing_S_N2O
     out[190] = (  # d S_PO4 / d X_PHA
         -d_aerobic_storage_of_X_PP_d_X_PHA + S_PO4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         - d_storage_of_X_PP_with_S_NO3_d_X_PHA - d_storage_of_X_PP_with_S_NO2_d_X_PHA
@@ -3846,13 +3601,8 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PHA
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_19 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PHA
-    )
-    out[192] = (  # d S_N2 / d X_PHA
-        term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_19
-        + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
-    )
+    tmp_95 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PHA
+    out[192] = tmp_95 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PHA  # d S_N2 / d X_PHA
     out[193] = (  # d X_PAO / d X_PHA
         d_aerobic_growth_of_X_PAO_d_X_PHA + d_growth_of_X_PAO_with_S_NO3_d_X_PHA + d_growth_of_X_PAO_with_S_NO2_d_X_PHA
         + d_growth_of_X_PAO_with_S_NO_d_X_PHA + d_growth_of_X_PAO_with_S_N2O_d_X_PHA
@@ -3862,14 +3612,11 @@ def _jacobian(y, p, out):
         + d_storage_of_X_PP_with_S_NO_d_X_PHA + d_storage_of_X_PP_with_S_N2O_d_X_PHA
     )
     out[195] = (  # d X_PHA / d X_PHA
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PHA
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA - d_lysis_of_X_PHA_d_X_PHA
+        -tmp_92 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA - d_lysis_of_X_PHA_d_X_PHA
         - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_X_PHA - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_X_PHA
         - Y_PHA * d_storage_of_X_PP_with_S_NO_d_X_PHA - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_X_PHA
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_X_PHA
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_X_PHA
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PHA
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_X_PHA - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_X_PHA
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PHA - over_Y_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
     )
     out[196] = (  # d X_TSS / d X_PHA
         X_TSS_in_aerobic_storage_of_X_PP * d_aerobic_storage_of_X_PP_d_X_PHA
@@ -3890,57 +3637,49 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PHA
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_20 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PHA
-    )
+    tmp_96 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PHA
     out[198] = (  # d S_NO2 / d X_PHA
-        term_minus_S_NO3_in_storage_of_X_PP_with_S_NO_8 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_20
-        + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PHA
+        tmp_94 - tmp_96 + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PHA
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PHA
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_21 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PHA
-    )
+    tmp_97 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PHA
     out[199] = (  # d S_NO / d X_PHA
-        term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_20 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_21
-        + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PHA
+        tmp_96 - tmp_97 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PHA
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PHA
     )
     out[200] = (  # d S_N2O / d X_PHA
-        term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_21 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_19
-        + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PHA
+        tmp_97 - tmp_95 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PHA
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
     )
-    sign_X_AUT = sign(X_AUT)
     d_growth_of_X_AUT_d_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
-        * sign_X_AUT
+        * sign(X_AUT)
     )
     out[201] = S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT  # d S_O2 / d X_AUT
     # d S_NH4 / d X_AUT
-    out[202] = fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
-    out[203] = fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T - i_PBM * d_growth_of_X_AUT_d_X_AUT  # d S_PO4 / d X_AUT
+    out[202] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
+    out[203] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T - i_PBM * d_growth_of_X_AUT_d_X_AUT  # d S_PO4 / d X_AUT
     # d S_ALK / d X_AUT
-    out[204] = fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T + S_ALK_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
-    out[205] = fixed_f_XI_b_AUT_at_T  # d X_I / d X_AUT
-    out[206] = fixed_X_S_in_lysis_of_X_H_b_AUT_at_T  # d X_S / d X_AUT
+    out[204] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T + S_ALK_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
+    out[205] = f_XI_times_b_AUT_at_T  # d X_I / d X_AUT
+    out[206] = X_S_in_lysis_of_X_H_times_b_AUT_at_T  # d X_S / d X_AUT
     out[207] = -b_AUT_at_T + d_growth_of_X_AUT_d_X_AUT  # d X_AUT / d X_AUT
-    out[208] = fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T + i_TSSBM * d_growth_of_X_AUT_d_X_AUT  # d X_TSS / d X_AUT
-    out[209] = fixed_f_BAP_b_AUT_at_T  # d S_BAP / d X_AUT
-    out[210] = S_NO2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT  # d S_NO2 / d X_AUT
+    out[208] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T + i_TSSBM * d_growth_of_X_AUT_d_X_AUT  # d X_TSS / d X_AUT
+    out[209] = f_BAP_times_b_AUT_at_T  # d S_BAP / d X_AUT
+    out[210] = over_Y_A * d_growth_of_X_AUT_d_X_AUT  # d S_NO2 / d X_AUT
     d_precipitation_d_X_MeOH = k_PRE * S_PO4
     out[211] = -d_precipitation_d_X_MeOH  # d S_PO4 / d X_MeOH
     out[212] = 3 / 62 * d_precipitation_d_X_MeOH  # d S_ALK / d X_MeOH
     out[213] = X_TSS_in_precipitation * d_precipitation_d_X_MeOH  # d X_TSS / d X_MeOH
     out[214] = -3.45 * d_precipitation_d_X_MeOH  # d X_MeOH / d X_MeOH
-    out[215] = X_MeP_in_precipitation * d_precipitation_d_X_MeOH  # d X_MeP / d X_MeOH
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_S_ALK
+    out[215] = over_i_PMeP * d_precipitation_d_X_MeOH  # d X_MeP / d X_MeOH
+    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
     d_redissolution_d_X_MeP = k_RED * monod_S_ALK_K_ALK_PRE
     out[216] = d_redissolution_d_X_MeP  # d S_PO4 / d X_MeP
     out[217] = -3 / 62 * d_redissolution_d_X_MeP  # d S_ALK / d X_MeP
     out[218] = X_TSS_in_redissolution * d_redissolution_d_X_MeP  # d X_TSS / d X_MeP
     out[219] = 3.45 * d_redissolution_d_X_MeP  # d X_MeOH / d X_MeP
-    out[220] = -X_MeP_in_precipitation * d_redissolution_d_X_MeP  # d X_MeP / d X_MeP
+    out[220] = -over_i_PMeP * d_redissolution_d_X_MeP  # d X_MeP / d X_MeP
     d_aerobic_hydrolysis_of_S_BAP_d_S_BAP = k_h_BAP * monod_S_O2_K_O2 * X_H
     d_anoxic_hydrolysis_of_S_BAP_d_S_BAP = k_h_BAP * anoxic * X_H
     d_anaerobic_hydrolysis_of_S_BAP_d_S_BAP = k_h_BAP * anaerobic * X_H
@@ -4003,29 +3742,21 @@ def _jacobian(y, p, out):
         -d_aerobic_hydrolysis_of_S_UAP_d_S_UAP - d_anoxic_hydrolysis_of_S_UAP_d_S_UAP
         - d_anaerobic_hydrolysis_of_S_UAP_d_S_UAP
     )
-    d_monod_S_NO2_K_NO2_NOB = K_NO2_NOB * over_K_NO2_NOB_S_NO2 * over_K_NO2_NOB_S_NO2
+    d_monod_S_NO2_K_NO2_NOB = K_NO2_NOB * over_K_NO2_NOB_plus_S_NO2 * over_K_NO2_NOB_plus_S_NO2
     d_growth_of_X_NOB_d_S_NO2 = mu_NOB * monod_S_O2_K_O2_NOB * d_monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[233] = S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NO2  # d S_O2 / d S_NO2
-    sign_S_NO2 = sign(S_NO2)
-    term_sign_S_NO2_K_NO3_S_NO3_S_NO2_K_NO3_S_NO3 = sign_S_NO2 * over_K_NO3_S_NO3_S_NO2 * over_K_NO3_S_NO3_S_NO2
-    term_eta_NO3_inhibit_S_O2_K_O2_K_NO3_S_NO3_S_2 = (
-        eta_NO3 * inhibit_S_O2_K_O2 * (over_K_NO3_S_NO3_S_NO2
-        - term_S_NO3_S_NO2 * term_sign_S_NO2_K_NO3_S_NO3_S_NO2_K_NO3_S_NO3)
-    )
-    d_anoxic_hydrolysis_d_S_NO2 = hydrolysis * term_eta_NO3_inhibit_S_O2_K_O2_K_NO3_S_NO3_S_2
-    term_eta_fe_inhibit_S_O2_K_O2_K_NO3_2 = (
-        eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * term_sign_S_NO2_K_NO3_S_NO3_S_NO2_K_NO3_S_NO3)
-    )
-    minus_d_anaerobic_hydrolysis_d_S_NO2 = hydrolysis * term_eta_fe_inhibit_S_O2_K_O2_K_NO3_2
-    d_anoxic_hydrolysis_of_S_BAP_d_S_NO2 = k_h_BAP * term_eta_NO3_inhibit_S_O2_K_O2_K_NO3_S_NO3_S_2 * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO2 = k_h_BAP * term_eta_fe_inhibit_S_O2_K_O2_K_NO3_2 * S_BAP * X_H
-    d_anoxic_hydrolysis_of_S_UAP_d_S_NO2 = k_h_UAP * term_eta_NO3_inhibit_S_O2_K_O2_K_NO3_S_NO3_S_2 * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO2 = k_h_UAP * term_eta_fe_inhibit_S_O2_K_O2_K_NO3_2 * S_UAP * X_H
-    d_monod_S_NO2_K_step_2 = K_step_2 * over_K_step_2_S_NO2 * over_K_step_2_S_NO2
-    term_eta_2_d_monod_S_NO2_K_step_2_inhibit_S_N = eta_2 * d_monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
-    d_growth_on_S_F_with_S_NO2_d_S_NO2 = (
-        growth_on_S_F_2 * inhibit_S_O2_K_O2_H * term_eta_2_d_monod_S_NO2_K_step_2_inhibit_S_N
-    )
+    tmp_98 = sign(S_NO2) * tmp_1 * tmp_1
+    tmp_99 = eta_NO3 * inhibit_S_O2_K_O2 * (tmp_1 - S_NO3_plus_S_NO2 * tmp_98)
+    d_anoxic_hydrolysis_d_S_NO2 = hydrolysis * tmp_99
+    tmp_100 = eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * tmp_98)
+    minus_d_anaerobic_hydrolysis_d_S_NO2 = hydrolysis * tmp_100
+    d_anoxic_hydrolysis_of_S_BAP_d_S_NO2 = k_h_BAP * tmp_99 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO2 = k_h_BAP * tmp_100 * S_BAP * X_H
+    d_anoxic_hydrolysis_of_S_UAP_d_S_NO2 = k_h_UAP * tmp_99 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO2 = k_h_UAP * tmp_100 * S_UAP * X_H
+    d_monod_S_NO2_K_step_2 = K_step_2 * over_K_step_2_plus_S_NO2 * over_K_step_2_plus_S_NO2
+    tmp_101 = eta_2 * d_monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
+    d_growth_on_S_F_with_S_NO2_d_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * tmp_101
     out[234] = (  # d S_F / d S_NO2
         S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO2
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO2
@@ -4033,15 +3764,11 @@ def _jacobian(y, p, out):
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO2
         + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_UAP_d_S_NO2
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO2
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO2_d_S_NO2
+        - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_NO2
     )
-    d_growth_on_S_A_with_S_NO2_d_S_NO2 = (
-        growth_on_S_A * inhibit_S_O2_K_O2_H * term_eta_2_d_monod_S_NO2_K_step_2_inhibit_S_N
-    )
-    out[235] = -minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO2_d_S_NO2  # d S_A / d S_NO2
-    d_growth_of_X_PAO_with_S_NO2_d_S_NO2 = (
-        growth_of_X_PAO_2 * anoxic_PAO * term_eta_2_d_monod_S_NO2_K_step_2_inhibit_S_N
-    )
+    d_growth_on_S_A_with_S_NO2_d_S_NO2 = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_101
+    out[235] = -over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_NO2  # d S_A / d S_NO2
+    d_growth_of_X_PAO_with_S_NO2_d_S_NO2 = growth_of_X_PAO_2 * anoxic_PAO * tmp_101
     out[236] = (  # d S_NH4 / d S_NO2
         S_NH4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO2
         - S_NH4_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO2
@@ -4054,9 +3781,9 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_on_S_A * d_growth_on_S_A_with_S_NO2_d_S_NO2
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
     )
-    term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_5 = S_NO3_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NO2
-    out[237] = term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_5  # d S_NO3 / d S_NO2
-    d_storage_of_X_PP_with_S_NO2_d_S_NO2 = storage_of_X_PP * anoxic_PAO * term_eta_2_d_monod_S_NO2_K_step_2_inhibit_S_N
+    tmp_102 = over_Y_NOB * d_growth_of_X_NOB_d_S_NO2
+    out[237] = tmp_102  # d S_NO3 / d S_NO2
+    d_storage_of_X_PP_with_S_NO2_d_S_NO2 = storage_of_X_PP * anoxic_PAO * tmp_101
     out[238] = (  # d S_PO4 / d S_NO2
         S_PO4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO2
         - S_PO4_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO2
@@ -4091,10 +3818,8 @@ def _jacobian(y, p, out):
     out[242] = d_growth_on_S_F_with_S_NO2_d_S_NO2 + d_growth_on_S_A_with_S_NO2_d_S_NO2  # d X_H / d S_NO2
     out[243] = d_growth_of_X_PAO_with_S_NO2_d_S_NO2  # d X_PAO / d S_NO2
     out[244] = d_storage_of_X_PP_with_S_NO2_d_S_NO2  # d X_PP / d S_NO2
-    out[245] = (  # d X_PHA / d S_NO2
-        -Y_PHA * d_storage_of_X_PP_with_S_NO2_d_S_NO2
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
-    )
+    # d X_PHA / d S_NO2
+    out[245] = -Y_PHA * d_storage_of_X_PP_with_S_NO2_d_S_NO2 - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
     out[246] = (  # d X_TSS / d S_NO2
         -i_TSSXS * d_anoxic_hydrolysis_d_S_NO2 + i_TSSXS * minus_d_anaerobic_hydrolysis_d_S_NO2
         + i_TSSBM * d_growth_of_X_NOB_d_S_NO2 + i_TSSBM * d_growth_on_S_F_with_S_NO2_d_S_NO2
@@ -4111,61 +3836,42 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO2_d_S_NO2
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_22 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_NO2
-    )
+    tmp_103 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_NO2
     out[249] = (  # d S_NO2 / d S_NO2
-        -term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_5
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_NO2
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_NO2
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_22
+        -tmp_102 + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_NO2
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_NO2 - tmp_103
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
     )
     out[250] = (  # d S_NO / d S_NO2
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_NO2
-        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_NO2
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_22
+        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_NO2 + tmp_103
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
     )
     out[251] = d_growth_of_X_NOB_d_S_NO2  # d X_NOB / d S_NO2
     sign_S_NO = sign(S_NO)
-    term_eta_2_monod_S_NO2_K_step_2_K_I_2 = (
-        eta_2 * monod_S_NO2_K_step_2 * (K_I_2 * (sign_S_NO * over_K_I_2_S_NO * over_K_I_2_S_NO))
+    tmp_104 = eta_2 * monod_S_NO2_K_step_2 * (K_I_2 * (sign_S_NO * over_K_I_2_plus_S_NO * over_K_I_2_plus_S_NO))
+    minus_d_growth_on_S_F_with_S_NO2_d_S_NO = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * tmp_104
+    tmp_105 = (
+        eta_3 * tmp_17 - eta_3 * S_NO * ((sign_S_NO + over_K_I_3 * (sign_S_NO * abs_S_NO
+        + abs_S_NO * sign_S_NO)) * tmp_17 * tmp_17)
     )
-    minus_d_growth_on_S_F_with_S_NO2_d_S_NO = (
-        growth_on_S_F_2 * inhibit_S_O2_K_O2_H * term_eta_2_monod_S_NO2_K_step_2_K_I_2
-    )
-    term_eta_3_K_step_3_S_NO_K_I_3_eta_3 = (
-        eta_3 * over_K_step_3_S_NO_K_I_3 - eta_3 * S_NO * ((sign_S_NO + fixed_K_I_3 * (sign_S_NO * abs_S_NO
-        + abs_S_NO * sign_S_NO)) * over_K_step_3_S_NO_K_I_3 * over_K_step_3_S_NO_K_I_3)
-    )
-    d_growth_on_S_F_with_S_NO_d_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * term_eta_3_K_step_3_S_NO_K_I_3_eta_3
-    term_eta_4_monod_S_N2O_K_step_4_K_I_4 = (
-        eta_4 * monod_S_N2O_K_step_4 * (K_I_4 * (sign_S_NO * over_K_I_4_S_NO * over_K_I_4_S_NO))
-    )
-    minus_d_growth_on_S_F_with_S_N2O_d_S_NO = (
-        growth_on_S_F * inhibit_S_O2_K_O2_H * term_eta_4_monod_S_N2O_K_step_4_K_I_4
-    )
+    d_growth_on_S_F_with_S_NO_d_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * tmp_105
+    tmp_106 = eta_4 * monod_S_N2O_K_step_4 * (K_I_4 * (sign_S_NO * over_K_I_4_plus_S_NO * over_K_I_4_plus_S_NO))
+    minus_d_growth_on_S_F_with_S_N2O_d_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * tmp_106
     out[252] = (  # d S_F / d S_NO
-        minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO2_d_S_NO
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_S_NO
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_N2O_d_S_NO
+        over_Y_H * minus_d_growth_on_S_F_with_S_NO2_d_S_NO - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_NO
+        + over_Y_H * minus_d_growth_on_S_F_with_S_N2O_d_S_NO
     )
-    minus_d_growth_on_S_A_with_S_NO2_d_S_NO = (
-        growth_on_S_A * inhibit_S_O2_K_O2_H * term_eta_2_monod_S_NO2_K_step_2_K_I_2
-    )
-    d_growth_on_S_A_with_S_NO_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * term_eta_3_K_step_3_S_NO_K_I_3_eta_3
-    minus_d_growth_on_S_A_with_S_N2O_d_S_NO = (
-        growth_on_S_A * inhibit_S_O2_K_O2_H * term_eta_4_monod_S_N2O_K_step_4_K_I_4
-    )
+    minus_d_growth_on_S_A_with_S_NO2_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_104
+    d_growth_on_S_A_with_S_NO_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_105
+    minus_d_growth_on_S_A_with_S_N2O_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_106
     out[253] = (  # d S_A / d S_NO
-        minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_NO2_d_S_NO
-        - minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO_d_S_NO
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_growth_on_S_A_with_S_N2O_d_S_NO
+        over_Y_H * minus_d_growth_on_S_A_with_S_NO2_d_S_NO - over_Y_H * d_growth_on_S_A_with_S_NO_d_S_NO
+        + over_Y_H * minus_d_growth_on_S_A_with_S_N2O_d_S_NO
     )
-    minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO = growth_of_X_PAO_2 * anoxic_PAO * term_eta_2_monod_S_NO2_K_step_2_K_I_2
-    d_growth_of_X_PAO_with_S_NO_d_S_NO = growth_of_X_PAO * anoxic_PAO * term_eta_3_K_step_3_S_NO_K_I_3_eta_3
-    minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO = growth_of_X_PAO * anoxic_PAO * term_eta_4_monod_S_N2O_K_step_4_K_I_4
+    minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO = growth_of_X_PAO_2 * anoxic_PAO * tmp_104
+    d_growth_of_X_PAO_with_S_NO_d_S_NO = growth_of_X_PAO * anoxic_PAO * tmp_105
+    minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO = growth_of_X_PAO * anoxic_PAO * tmp_106
     out[254] = (  # d S_NH4 / d S_NO
         -S_NH4_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO2_d_S_NO
         + S_NH4_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_S_NO
@@ -4177,9 +3883,9 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NO
         - S_NH4_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
-    minus_d_storage_of_X_PP_with_S_NO2_d_S_NO = storage_of_X_PP * anoxic_PAO * term_eta_2_monod_S_NO2_K_step_2_K_I_2
-    d_storage_of_X_PP_with_S_NO_d_S_NO = storage_of_X_PP * anoxic_PAO * term_eta_3_K_step_3_S_NO_K_I_3_eta_3
-    minus_d_storage_of_X_PP_with_S_N2O_d_S_NO = storage_of_X_PP * anoxic_PAO * term_eta_4_monod_S_N2O_K_step_4_K_I_4
+    minus_d_storage_of_X_PP_with_S_NO2_d_S_NO = storage_of_X_PP * anoxic_PAO * tmp_104
+    d_storage_of_X_PP_with_S_NO_d_S_NO = storage_of_X_PP * anoxic_PAO * tmp_105
+    minus_d_storage_of_X_PP_with_S_N2O_d_S_NO = storage_of_X_PP * anoxic_PAO * tmp_106
     out[255] = (  # d S_PO4 / d S_NO
         -S_PO4_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO2_d_S_NO
         + S_PO4_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_S_NO
@@ -4206,13 +3912,10 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NO
         - S_ALK_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_23 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_N2O_d_S_NO
-    )
+    tmp_107 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_N2O_d_S_NO
     out[257] = (  # d S_N2 / d S_NO
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_N2O_d_S_NO
-        - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_NO
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_23
+        - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_NO - tmp_107
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
     out[258] = (  # d X_H / d S_NO
@@ -4230,10 +3933,8 @@ def _jacobian(y, p, out):
     )
     out[261] = (  # d X_PHA / d S_NO
         Y_PHA * minus_d_storage_of_X_PP_with_S_NO2_d_S_NO - Y_PHA * d_storage_of_X_PP_with_S_NO_d_S_NO
-        + Y_PHA * minus_d_storage_of_X_PP_with_S_N2O_d_S_NO
-        + minus_X_PHA_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NO
-        + minus_X_PHA_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
+        + Y_PHA * minus_d_storage_of_X_PP_with_S_N2O_d_S_NO + over_Y_PAO * minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO
+        - over_Y_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NO + over_Y_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
     out[262] = (  # d X_TSS / d S_NO
         -i_TSSBM * minus_d_growth_on_S_F_with_S_NO2_d_S_NO + i_TSSBM * d_growth_on_S_F_with_S_NO_d_S_NO
@@ -4257,24 +3958,18 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NO
         - S_UAP_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_24 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO2_d_S_NO
-    )
+    tmp_108 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO2_d_S_NO
     out[264] = (  # d S_NO2 / d S_NO
         -S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO2_d_S_NO
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_NO
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_24
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_NO + tmp_108
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_25 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_NO
-    )
+    tmp_109 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_NO
     out[265] = (  # d S_NO / d S_NO
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO2_d_S_NO
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_NO
         - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_NO
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_NO
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_24 - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_25
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_NO - tmp_108 - tmp_109
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_NO
     )
@@ -4282,28 +3977,23 @@ def _jacobian(y, p, out):
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_NO
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_N2O_d_S_NO
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_NO
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_NO
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_25 + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_23
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_NO + tmp_109 + tmp_107
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_NO
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
-    d_monod_S_N2O_K_step_4 = K_step_4 * over_K_step_4_S_N2O * over_K_step_4_S_N2O
-    term_eta_4_d_monod_S_N2O_K_step_4_inhibit_S_N = eta_4 * d_monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
-    d_growth_on_S_F_with_S_N2O_d_S_N2O = (
-        growth_on_S_F * inhibit_S_O2_K_O2_H * term_eta_4_d_monod_S_N2O_K_step_4_inhibit_S_N
-    )
-    out[267] = -minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_S_N2O  # d S_F / d S_N2O
-    d_growth_on_S_A_with_S_N2O_d_S_N2O = (
-        growth_on_S_A * inhibit_S_O2_K_O2_H * term_eta_4_d_monod_S_N2O_K_step_4_inhibit_S_N
-    )
-    out[268] = -minus_S_F_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_N2O_d_S_N2O  # d S_A / d S_N2O
-    d_growth_of_X_PAO_with_S_N2O_d_S_N2O = growth_of_X_PAO * anoxic_PAO * term_eta_4_d_monod_S_N2O_K_step_4_inhibit_S_N
+    d_monod_S_N2O_K_step_4 = K_step_4 * over_K_step_4_plus_S_N2O * over_K_step_4_plus_S_N2O
+    tmp_110 = eta_4 * d_monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
+    d_growth_on_S_F_with_S_N2O_d_S_N2O = growth_on_S_F * inhibit_S_O2_K_O2_H * tmp_110
+    out[267] = -over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_N2O  # d S_F / d S_N2O
+    d_growth_on_S_A_with_S_N2O_d_S_N2O = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_110
+    out[268] = -over_Y_H * d_growth_on_S_A_with_S_N2O_d_S_N2O  # d S_A / d S_N2O
+    d_growth_of_X_PAO_with_S_N2O_d_S_N2O = growth_of_X_PAO * anoxic_PAO * tmp_110
     out[269] = (  # d S_NH4 / d S_N2O
         S_NH4_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_S_N2O
         + S_NH4_in_aerobic_growth_on_S_A * d_growth_on_S_A_with_S_N2O_d_S_N2O
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
     )
-    d_storage_of_X_PP_with_S_N2O_d_S_N2O = storage_of_X_PP * anoxic_PAO * term_eta_4_d_monod_S_N2O_K_step_4_inhibit_S_N
+    d_storage_of_X_PP_with_S_N2O_d_S_N2O = storage_of_X_PP * anoxic_PAO * tmp_110
     out[270] = (  # d S_PO4 / d S_N2O
         S_PO4_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_S_N2O
         + S_PO4_in_aerobic_growth_on_S_A * d_growth_on_S_A_with_S_N2O_d_S_N2O - d_storage_of_X_PP_with_S_N2O_d_S_N2O
@@ -4315,22 +4005,17 @@ def _jacobian(y, p, out):
         + 1 / 62 * d_storage_of_X_PP_with_S_N2O_d_S_N2O
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
     )
-    term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_26 = (
-        minus_S_NO2_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_N2O
-    )
+    tmp_111 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_N2O
     out[272] = (  # d S_N2 / d S_N2O
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_N2O
-        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_N2O
-        + term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_26
+        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_N2O + tmp_111
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
     )
     out[273] = d_growth_on_S_F_with_S_N2O_d_S_N2O + d_growth_on_S_A_with_S_N2O_d_S_N2O  # d X_H / d S_N2O
     out[274] = d_growth_of_X_PAO_with_S_N2O_d_S_N2O  # d X_PAO / d S_N2O
     out[275] = d_storage_of_X_PP_with_S_N2O_d_S_N2O  # d X_PP / d S_N2O
-    out[276] = (  # d X_PHA / d S_N2O
-        -Y_PHA * d_storage_of_X_PP_with_S_N2O_d_S_N2O
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
-    )
+    # d X_PHA / d S_N2O
+    out[276] = -Y_PHA * d_storage_of_X_PP_with_S_N2O_d_S_N2O - over_Y_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
     out[277] = (  # d X_TSS / d S_N2O
         i_TSSBM * d_growth_on_S_F_with_S_N2O_d_S_N2O + i_TSSBM * d_growth_on_S_A_with_S_N2O_d_S_N2O
         + X_TSS_in_aerobic_storage_of_X_PP * d_storage_of_X_PP_with_S_N2O_d_S_N2O
@@ -4343,27 +4028,25 @@ def _jacobian(y, p, out):
     )
     out[279] = (  # d S_N2O / d S_N2O
         S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_N2O
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_N2O
-        - term_minus_S_NO2_in_storage_of_X_PP_with_S_NO_26
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_N2O - tmp_111
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
     )
-    sign_X_NOB = sign(X_NOB)
-    d_growth_of_X_NOB_d_X_NOB = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * sign_X_NOB
+    d_growth_of_X_NOB_d_X_NOB = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * sign(X_NOB)
     out[280] = S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_O2 / d X_NOB
     # d S_NH4 / d X_NOB
-    out[281] = fixed_S_NH4_in_lysis_of_X_H_b_NOB + S_NH4_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB
-    term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_6 = S_NO3_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB
-    out[282] = term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_6  # d S_NO3 / d X_NOB
+    out[281] = S_NH4_in_lysis_of_X_H_times_b_NOB + S_NH4_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB
+    tmp_112 = over_Y_NOB * d_growth_of_X_NOB_d_X_NOB
+    out[282] = tmp_112  # d S_NO3 / d X_NOB
     # d S_PO4 / d X_NOB
-    out[283] = fixed_S_PO4_in_lysis_of_X_H_b_NOB + S_PO4_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB
+    out[283] = S_PO4_in_lysis_of_X_H_times_b_NOB + S_PO4_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB
     # d S_ALK / d X_NOB
-    out[284] = fixed_S_ALK_in_lysis_of_X_H_b_NOB + S_ALK_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB
-    out[285] = fixed_f_XI_b_NOB  # d X_I / d X_NOB
-    out[286] = fixed_X_S_in_lysis_of_X_H_b_NOB  # d X_S / d X_NOB
-    out[287] = fixed_X_TSS_in_lysis_of_X_H_b_NOB + i_TSSBM * d_growth_of_X_NOB_d_X_NOB  # d X_TSS / d X_NOB
-    out[288] = fixed_f_BAP_b_NOB  # d S_BAP / d X_NOB
+    out[284] = S_ALK_in_lysis_of_X_H_times_b_NOB + S_ALK_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB
+    out[285] = f_XI_times_b_NOB  # d X_I / d X_NOB
+    out[286] = X_S_in_lysis_of_X_H_times_b_NOB  # d X_S / d X_NOB
+    out[287] = X_TSS_in_lysis_of_X_H_times_b_NOB + i_TSSBM * d_growth_of_X_NOB_d_X_NOB  # d X_TSS / d X_NOB
+    out[288] = f_BAP_times_b_NOB  # d S_BAP / d X_NOB
     out[289] = S_UAP_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_UAP / d X_NOB
-    out[290] = -term_S_NO3_in_growth_of_X_NOB_d_growth_of_X_N_6  # d S_NO2 / d X_NOB
+    out[290] = -tmp_112  # d S_NO2 / d X_NOB
     out[291] = -b_NOB + d_growth_of_X_NOB_d_X_NOB  # d X_NOB / d X_NOB
 
 
@@ -4441,7 +4124,7 @@ def _stoichiometry(y, p, out):
     S_O2_in_growth_of_X_AUT = p[136]
     S_O2_in_growth_of_X_NOB = p[137]
     S_F_in_aerobic_hydrolysis = p[138]
-    minus_S_F_in_aerobic_growth_on_S_F = p[139]
+    over_Y_H = p[139]
     S_NH4_in_aerobic_hydrolysis = p[140]
     S_NH4_in_aerobic_growth_on_S_F = p[141]
     S_NH4_in_aerobic_growth_on_S_A = p[142]
@@ -4450,9 +4133,9 @@ def _stoichiometry(y, p, out):
     S_NH4_in_growth_of_X_AUT = p[145]
     S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[146]
     S_NH4_in_growth_of_X_NOB = p[147]
-    S_NO3_in_growth_of_X_NOB = p[148]
+    over_Y_NOB = p[148]
     S_NO3_in_growth_on_S_F_with_S_NO3 = p[149]
-    minus_S_NO3_in_storage_of_X_PP_with_S_NO3 = p[150]
+    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = p[150]
     S_NO3_in_growth_of_X_PAO_with_S_NO3 = p[151]
     S_PO4_in_aerobic_hydrolysis = p[152]
     S_PO4_in_aerobic_growth_on_S_F = p[153]
@@ -4476,21 +4159,21 @@ def _stoichiometry(y, p, out):
     S_ALK_in_storage_of_X_PP_with_S_NO2 = p[171]
     S_ALK_in_growth_of_X_PAO_with_S_NO2 = p[172]
     S_NO_in_growth_on_S_F_with_S_NO2 = p[173]
-    minus_S_NO2_in_storage_of_X_PP_with_S_NO2 = p[174]
+    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = p[174]
     S_NO_in_growth_of_X_PAO_with_S_NO2 = p[175]
     X_S_in_lysis_of_X_H = p[176]
-    minus_X_PHA_in_aerobic_growth_of_X_PAO = p[177]
+    over_Y_PAO = p[177]
     X_TSS_in_lysis_of_X_H = p[178]
     X_TSS_in_storage_of_X_PHA = p[179]
     X_TSS_in_aerobic_storage_of_X_PP = p[180]
     X_TSS_in_aerobic_growth_of_X_PAO = p[181]
     X_TSS_in_precipitation = p[182]
     X_TSS_in_redissolution = p[183]
-    X_MeP_in_precipitation = p[184]
+    over_i_PMeP = p[184]
     S_UAP_in_aerobic_growth_on_S_F = p[185]
     S_UAP_in_aerobic_growth_of_X_PAO = p[186]
     S_UAP_in_growth_of_X_NOB = p[187]
-    S_NO2_in_growth_of_X_AUT = p[188]
+    over_Y_A = p[188]
     S_NO2_in_growth_on_S_F_with_S_NO3 = p[189]
     S_NO2_in_growth_on_S_F_with_S_NO2 = p[190]
     S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[191]
@@ -4518,7 +4201,7 @@ def _stoichiometry(y, p, out):
     out[19] = -1.0  # X_S in anaerobic_hydrolysis
     out[20] = -i_TSSXS  # X_TSS in anaerobic_hydrolysis (derived)
     out[21] = S_O2_in_aerobic_growth_on_S_F  # S_O2 in aerobic_growth_on_S_F (derived)
-    out[22] = -minus_S_F_in_aerobic_growth_on_S_F  # S_F in aerobic_growth_on_S_F
+    out[22] = -over_Y_H  # S_F in aerobic_growth_on_S_F
     out[23] = S_NH4_in_aerobic_growth_on_S_F  # S_NH4 in aerobic_growth_on_S_F (derived)
     out[24] = S_PO4_in_aerobic_growth_on_S_F  # S_PO4 in aerobic_growth_on_S_F (derived)
     out[25] = S_ALK_in_aerobic_growth_on_S_F  # S_ALK in aerobic_growth_on_S_F (derived)
@@ -4526,7 +4209,7 @@ def _stoichiometry(y, p, out):
     out[27] = i_TSSBM  # X_TSS in aerobic_growth_on_S_F (derived)
     out[28] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in aerobic_growth_on_S_F
     out[29] = S_O2_in_aerobic_growth_on_S_F  # S_O2 in aerobic_growth_on_S_A (derived)
-    out[30] = -minus_S_F_in_aerobic_growth_on_S_F  # S_A in aerobic_growth_on_S_A
+    out[30] = -over_Y_H  # S_A in aerobic_growth_on_S_A
     out[31] = S_NH4_in_aerobic_growth_on_S_A  # S_NH4 in aerobic_growth_on_S_A (derived)
     out[32] = S_PO4_in_aerobic_growth_on_S_A  # S_PO4 in aerobic_growth_on_S_A (derived)
     out[33] = S_ALK_in_aerobic_growth_on_S_A  # S_ALK in aerobic_growth_on_S_A (derived)
@@ -4563,7 +4246,7 @@ def _stoichiometry(y, p, out):
     out[64] = S_PO4_in_aerobic_growth_of_X_PAO  # S_PO4 in aerobic_growth_of_X_PAO (derived)
     out[65] = S_ALK_in_aerobic_growth_of_X_PAO  # S_ALK in aerobic_growth_of_X_PAO (derived)
     out[66] = 1.0  # X_PAO in aerobic_growth_of_X_PAO
-    out[67] = -minus_X_PHA_in_aerobic_growth_of_X_PAO  # X_PHA in aerobic_growth_of_X_PAO
+    out[67] = -over_Y_PAO  # X_PHA in aerobic_growth_of_X_PAO
     out[68] = X_TSS_in_aerobic_growth_of_X_PAO  # X_TSS in aerobic_growth_of_X_PAO (derived)
     out[69] = S_UAP_in_aerobic_growth_of_X_PAO  # S_UAP in aerobic_growth_of_X_PAO
     out[70] = S_NH4_in_lysis_of_X_H  # S_NH4 in lysis_of_X_PAO (derived)
@@ -4588,7 +4271,7 @@ def _stoichiometry(y, p, out):
     out[89] = S_ALK_in_growth_of_X_AUT  # S_ALK in growth_of_X_AUT (derived)
     out[90] = 1.0  # X_AUT in growth_of_X_AUT
     out[91] = i_TSSBM  # X_TSS in growth_of_X_AUT (derived)
-    out[92] = S_NO2_in_growth_of_X_AUT  # S_NO2 in growth_of_X_AUT
+    out[92] = over_Y_A  # S_NO2 in growth_of_X_AUT
     out[93] = S_NH4_in_lysis_of_X_H  # S_NH4 in lysis_of_X_AUT (derived)
     out[94] = S_PO4_in_lysis_of_X_H  # S_PO4 in lysis_of_X_AUT (derived)
     out[95] = S_ALK_in_lysis_of_X_H  # S_ALK in lysis_of_X_AUT (derived)
@@ -4601,12 +4284,12 @@ def _stoichiometry(y, p, out):
     out[102] = 3 / 62  # S_ALK in precipitation (derived)
     out[103] = X_TSS_in_precipitation  # X_TSS in precipitation (derived)
     out[104] = -3.45  # X_MeOH in precipitation
-    out[105] = X_MeP_in_precipitation  # X_MeP in precipitation (derived)
+    out[105] = over_i_PMeP  # X_MeP in precipitation (derived)
     out[106] = 1.0  # S_PO4 in redissolution
     out[107] = -3 / 62  # S_ALK in redissolution (derived)
     out[108] = X_TSS_in_redissolution  # X_TSS in redissolution (derived)
     out[109] = 3.45  # X_MeOH in redissolution
-    out[110] = -X_MeP_in_precipitation  # X_MeP in redissolution (derived)
+    out[110] = -over_i_PMeP  # X_MeP in redissolution (derived)
     out[111] = S_F_in_aerobic_hydrolysis  # S_F in aerobic_hydrolysis_of_S_BAP
     out[112] = S_NH4_in_aerobic_hydrolysis_of_S_BAP  # S_NH4 in aerobic_hydrolysis_of_S_BAP (derived)
     out[113] = S_PO4_in_aerobic_hydrolysis_of_S_BAP  # S_PO4 in aerobic_hydrolysis_of_S_BAP (derived)
@@ -4645,12 +4328,12 @@ def _stoichiometry(y, p, out):
     out[146] = -1.0  # S_UAP in anaerobic_hydrolysis_of_S_UAP
     out[147] = S_O2_in_growth_of_X_NOB  # S_O2 in growth_of_X_NOB (derived)
     out[148] = S_NH4_in_growth_of_X_NOB  # S_NH4 in growth_of_X_NOB (derived)
-    out[149] = S_NO3_in_growth_of_X_NOB  # S_NO3 in growth_of_X_NOB
+    out[149] = over_Y_NOB  # S_NO3 in growth_of_X_NOB
     out[150] = S_PO4_in_growth_of_X_NOB  # S_PO4 in growth_of_X_NOB (derived)
     out[151] = S_ALK_in_growth_of_X_NOB  # S_ALK in growth_of_X_NOB (derived)
     out[152] = i_TSSBM  # X_TSS in growth_of_X_NOB (derived)
     out[153] = S_UAP_in_growth_of_X_NOB  # S_UAP in growth_of_X_NOB
-    out[154] = -S_NO3_in_growth_of_X_NOB  # S_NO2 in growth_of_X_NOB
+    out[154] = -over_Y_NOB  # S_NO2 in growth_of_X_NOB
     out[155] = 1.0  # X_NOB in growth_of_X_NOB
     out[156] = S_NH4_in_lysis_of_X_H  # S_NH4 in lysis_of_X_NOB (derived)
     out[157] = S_PO4_in_lysis_of_X_H  # S_PO4 in lysis_of_X_NOB (derived)
@@ -4660,7 +4343,7 @@ def _stoichiometry(y, p, out):
     out[161] = X_TSS_in_lysis_of_X_H  # X_TSS in lysis_of_X_NOB (derived)
     out[162] = f_BAP  # S_BAP in lysis_of_X_NOB
     out[163] = -1.0  # X_NOB in lysis_of_X_NOB
-    out[164] = -minus_S_F_in_aerobic_growth_on_S_F  # S_F in growth_on_S_F_with_S_NO3
+    out[164] = -over_Y_H  # S_F in growth_on_S_F_with_S_NO3
     out[165] = S_NH4_in_aerobic_growth_on_S_F  # S_NH4 in growth_on_S_F_with_S_NO3 (derived)
     out[166] = S_NO3_in_growth_on_S_F_with_S_NO3  # S_NO3 in growth_on_S_F_with_S_NO3 (derived)
     out[167] = S_PO4_in_aerobic_growth_on_S_F  # S_PO4 in growth_on_S_F_with_S_NO3 (derived)
@@ -4669,7 +4352,7 @@ def _stoichiometry(y, p, out):
     out[170] = i_TSSBM  # X_TSS in growth_on_S_F_with_S_NO3 (derived)
     out[171] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in growth_on_S_F_with_S_NO3
     out[172] = S_NO2_in_growth_on_S_F_with_S_NO3  # S_NO2 in growth_on_S_F_with_S_NO3 (derived)
-    out[173] = -minus_S_F_in_aerobic_growth_on_S_F  # S_F in growth_on_S_F_with_S_NO2
+    out[173] = -over_Y_H  # S_F in growth_on_S_F_with_S_NO2
     out[174] = S_NH4_in_aerobic_growth_on_S_F  # S_NH4 in growth_on_S_F_with_S_NO2 (derived)
     out[175] = S_PO4_in_aerobic_growth_on_S_F  # S_PO4 in growth_on_S_F_with_S_NO2 (derived)
     out[176] = S_ALK_in_growth_on_S_F_with_S_NO2  # S_ALK in growth_on_S_F_with_S_NO2 (derived)
@@ -4678,7 +4361,7 @@ def _stoichiometry(y, p, out):
     out[179] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in growth_on_S_F_with_S_NO2
     out[180] = S_NO2_in_growth_on_S_F_with_S_NO2  # S_NO2 in growth_on_S_F_with_S_NO2 (derived)
     out[181] = S_NO_in_growth_on_S_F_with_S_NO2  # S_NO in growth_on_S_F_with_S_NO2 (derived)
-    out[182] = -minus_S_F_in_aerobic_growth_on_S_F  # S_F in growth_on_S_F_with_S_NO
+    out[182] = -over_Y_H  # S_F in growth_on_S_F_with_S_NO
     out[183] = S_NH4_in_aerobic_growth_on_S_F  # S_NH4 in growth_on_S_F_with_S_NO (derived)
     out[184] = S_PO4_in_aerobic_growth_on_S_F  # S_PO4 in growth_on_S_F_with_S_NO (derived)
     out[185] = S_ALK_in_aerobic_growth_on_S_F  # S_ALK in growth_on_S_F_with_S_NO (derived)
@@ -4687,7 +4370,7 @@ def _stoichiometry(y, p, out):
     out[188] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in growth_on_S_F_with_S_NO
     out[189] = S_NO2_in_growth_on_S_F_with_S_NO2  # S_NO in growth_on_S_F_with_S_NO (derived)
     out[190] = S_NO_in_growth_on_S_F_with_S_NO2  # S_N2O in growth_on_S_F_with_S_NO (derived)
-    out[191] = -minus_S_F_in_aerobic_growth_on_S_F  # S_F in growth_on_S_F_with_S_N2O
+    out[191] = -over_Y_H  # S_F in growth_on_S_F_with_S_N2O
     out[192] = S_NH4_in_aerobic_growth_on_S_F  # S_NH4 in growth_on_S_F_with_S_N2O (derived)
     out[193] = S_PO4_in_aerobic_growth_on_S_F  # S_PO4 in growth_on_S_F_with_S_N2O (derived)
     out[194] = S_ALK_in_aerobic_growth_on_S_F  # S_ALK in growth_on_S_F_with_S_N2O (derived)
@@ -4696,7 +4379,7 @@ def _stoichiometry(y, p, out):
     out[197] = i_TSSBM  # X_TSS in growth_on_S_F_with_S_N2O (derived)
     out[198] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in growth_on_S_F_with_S_N2O
     out[199] = S_NO2_in_growth_on_S_F_with_S_NO2  # S_N2O in growth_on_S_F_with_S_N2O (derived)
-    out[200] = -minus_S_F_in_aerobic_growth_on_S_F  # S_A in growth_on_S_A_with_S_NO3
+    out[200] = -over_Y_H  # S_A in growth_on_S_A_with_S_NO3
     out[201] = S_NH4_in_aerobic_growth_on_S_A  # S_NH4 in growth_on_S_A_with_S_NO3 (derived)
     out[202] = S_NO3_in_growth_on_S_F_with_S_NO3  # S_NO3 in growth_on_S_A_with_S_NO3 (derived)
     out[203] = S_PO4_in_aerobic_growth_on_S_A  # S_PO4 in growth_on_S_A_with_S_NO3 (derived)
@@ -4705,7 +4388,7 @@ def _stoichiometry(y, p, out):
     out[206] = i_TSSBM  # X_TSS in growth_on_S_A_with_S_NO3 (derived)
     out[207] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in growth_on_S_A_with_S_NO3
     out[208] = S_NO2_in_growth_on_S_F_with_S_NO3  # S_NO2 in growth_on_S_A_with_S_NO3 (derived)
-    out[209] = -minus_S_F_in_aerobic_growth_on_S_F  # S_A in growth_on_S_A_with_S_NO2
+    out[209] = -over_Y_H  # S_A in growth_on_S_A_with_S_NO2
     out[210] = S_NH4_in_aerobic_growth_on_S_A  # S_NH4 in growth_on_S_A_with_S_NO2 (derived)
     out[211] = S_PO4_in_aerobic_growth_on_S_A  # S_PO4 in growth_on_S_A_with_S_NO2 (derived)
     out[212] = S_ALK_in_growth_on_S_A_with_S_NO2  # S_ALK in growth_on_S_A_with_S_NO2 (derived)
@@ -4714,7 +4397,7 @@ def _stoichiometry(y, p, out):
     out[215] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in growth_on_S_A_with_S_NO2
     out[216] = S_NO2_in_growth_on_S_F_with_S_NO2  # S_NO2 in growth_on_S_A_with_S_NO2 (derived)
     out[217] = S_NO_in_growth_on_S_F_with_S_NO2  # S_NO in growth_on_S_A_with_S_NO2 (derived)
-    out[218] = -minus_S_F_in_aerobic_growth_on_S_F  # S_A in growth_on_S_A_with_S_NO
+    out[218] = -over_Y_H  # S_A in growth_on_S_A_with_S_NO
     out[219] = S_NH4_in_aerobic_growth_on_S_A  # S_NH4 in growth_on_S_A_with_S_NO (derived)
     out[220] = S_PO4_in_aerobic_growth_on_S_A  # S_PO4 in growth_on_S_A_with_S_NO (derived)
     out[221] = S_ALK_in_aerobic_growth_on_S_A  # S_ALK in growth_on_S_A_with_S_NO (derived)
@@ -4723,7 +4406,7 @@ def _stoichiometry(y, p, out):
     out[224] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in growth_on_S_A_with_S_NO
     out[225] = S_NO2_in_growth_on_S_F_with_S_NO2  # S_NO in growth_on_S_A_with_S_NO (derived)
     out[226] = S_NO_in_growth_on_S_F_with_S_NO2  # S_N2O in growth_on_S_A_with_S_NO (derived)
-    out[227] = -minus_S_F_in_aerobic_growth_on_S_F  # S_A in growth_on_S_A_with_S_N2O
+    out[227] = -over_Y_H  # S_A in growth_on_S_A_with_S_N2O
     out[228] = S_NH4_in_aerobic_growth_on_S_A  # S_NH4 in growth_on_S_A_with_S_N2O (derived)
     out[229] = S_PO4_in_aerobic_growth_on_S_A  # S_PO4 in growth_on_S_A_with_S_N2O (derived)
     out[230] = S_ALK_in_aerobic_growth_on_S_A  # S_ALK in growth_on_S_A_with_S_N2O (derived)
@@ -4732,40 +4415,40 @@ def _stoichiometry(y, p, out):
     out[233] = i_TSSBM  # X_TSS in growth_on_S_A_with_S_N2O (derived)
     out[234] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in growth_on_S_A_with_S_N2O
     out[235] = S_NO2_in_growth_on_S_F_with_S_NO2  # S_N2O in growth_on_S_A_with_S_N2O (derived)
-    out[236] = -minus_S_NO3_in_storage_of_X_PP_with_S_NO3  # S_NO3 in storage_of_X_PP_with_S_NO3 (derived)
+    out[236] = -S_NO3_used_by_storage_of_X_PP_with_S_NO3  # S_NO3 in storage_of_X_PP_with_S_NO3 (derived)
     out[237] = -1.0  # S_PO4 in storage_of_X_PP_with_S_NO3 (derived)
     out[238] = 1 / 62  # S_ALK in storage_of_X_PP_with_S_NO3 (derived)
     out[239] = 1.0  # X_PP in storage_of_X_PP_with_S_NO3
     out[240] = -Y_PHA  # X_PHA in storage_of_X_PP_with_S_NO3
     out[241] = X_TSS_in_aerobic_storage_of_X_PP  # X_TSS in storage_of_X_PP_with_S_NO3 (derived)
-    out[242] = minus_S_NO3_in_storage_of_X_PP_with_S_NO3  # S_NO2 in storage_of_X_PP_with_S_NO3 (derived)
+    out[242] = S_NO3_used_by_storage_of_X_PP_with_S_NO3  # S_NO2 in storage_of_X_PP_with_S_NO3 (derived)
     out[243] = -1.0  # S_PO4 in storage_of_X_PP_with_S_NO2 (derived)
     out[244] = S_ALK_in_storage_of_X_PP_with_S_NO2  # S_ALK in storage_of_X_PP_with_S_NO2 (derived)
     out[245] = 1.0  # X_PP in storage_of_X_PP_with_S_NO2
     out[246] = -Y_PHA  # X_PHA in storage_of_X_PP_with_S_NO2
     out[247] = X_TSS_in_aerobic_storage_of_X_PP  # X_TSS in storage_of_X_PP_with_S_NO2 (derived)
-    out[248] = -minus_S_NO2_in_storage_of_X_PP_with_S_NO2  # S_NO2 in storage_of_X_PP_with_S_NO2 (derived)
-    out[249] = minus_S_NO2_in_storage_of_X_PP_with_S_NO2  # S_NO in storage_of_X_PP_with_S_NO2 (derived)
+    out[248] = -S_NO2_used_by_storage_of_X_PP_with_S_NO2  # S_NO2 in storage_of_X_PP_with_S_NO2 (derived)
+    out[249] = S_NO2_used_by_storage_of_X_PP_with_S_NO2  # S_NO in storage_of_X_PP_with_S_NO2 (derived)
     out[250] = -1.0  # S_PO4 in storage_of_X_PP_with_S_NO (derived)
     out[251] = 1 / 62  # S_ALK in storage_of_X_PP_with_S_NO (derived)
     out[252] = 1.0  # X_PP in storage_of_X_PP_with_S_NO
     out[253] = -Y_PHA  # X_PHA in storage_of_X_PP_with_S_NO
     out[254] = X_TSS_in_aerobic_storage_of_X_PP  # X_TSS in storage_of_X_PP_with_S_NO (derived)
-    out[255] = -minus_S_NO2_in_storage_of_X_PP_with_S_NO2  # S_NO in storage_of_X_PP_with_S_NO (derived)
-    out[256] = minus_S_NO2_in_storage_of_X_PP_with_S_NO2  # S_N2O in storage_of_X_PP_with_S_NO (derived)
+    out[255] = -S_NO2_used_by_storage_of_X_PP_with_S_NO2  # S_NO in storage_of_X_PP_with_S_NO (derived)
+    out[256] = S_NO2_used_by_storage_of_X_PP_with_S_NO2  # S_N2O in storage_of_X_PP_with_S_NO (derived)
     out[257] = -1.0  # S_PO4 in storage_of_X_PP_with_S_N2O (derived)
     out[258] = 1 / 62  # S_ALK in storage_of_X_PP_with_S_N2O (derived)
-    out[259] = minus_S_NO2_in_storage_of_X_PP_with_S_NO2  # S_N2 in storage_of_X_PP_with_S_N2O (derived)
+    out[259] = S_NO2_used_by_storage_of_X_PP_with_S_NO2  # S_N2 in storage_of_X_PP_with_S_N2O (derived)
     out[260] = 1.0  # X_PP in storage_of_X_PP_with_S_N2O
     out[261] = -Y_PHA  # X_PHA in storage_of_X_PP_with_S_N2O
     out[262] = X_TSS_in_aerobic_storage_of_X_PP  # X_TSS in storage_of_X_PP_with_S_N2O (derived)
-    out[263] = -minus_S_NO2_in_storage_of_X_PP_with_S_NO2  # S_N2O in storage_of_X_PP_with_S_N2O (derived)
+    out[263] = -S_NO2_used_by_storage_of_X_PP_with_S_NO2  # S_N2O in storage_of_X_PP_with_S_N2O (derived)
     out[264] = S_NH4_in_aerobic_growth_of_X_PAO  # S_NH4 in growth_of_X_PAO_with_S_NO3 (derived)
     out[265] = S_NO3_in_growth_of_X_PAO_with_S_NO3  # S_NO3 in growth_of_X_PAO_with_S_NO3 (derived)
     out[266] = S_PO4_in_aerobic_growth_of_X_PAO  # S_PO4 in growth_of_X_PAO_with_S_NO3 (derived)
     out[267] = S_ALK_in_aerobic_growth_of_X_PAO  # S_ALK in growth_of_X_PAO_with_S_NO3 (derived)
     out[268] = 1.0  # X_PAO in growth_of_X_PAO_with_S_NO3
-    out[269] = -minus_X_PHA_in_aerobic_growth_of_X_PAO  # X_PHA in growth_of_X_PAO_with_S_NO3
+    out[269] = -over_Y_PAO  # X_PHA in growth_of_X_PAO_with_S_NO3
     out[270] = X_TSS_in_aerobic_growth_of_X_PAO  # X_TSS in growth_of_X_PAO_with_S_NO3 (derived)
     out[271] = S_UAP_in_aerobic_growth_of_X_PAO  # S_UAP in growth_of_X_PAO_with_S_NO3
     out[272] = S_NO2_in_growth_of_X_PAO_with_S_NO3  # S_NO2 in growth_of_X_PAO_with_S_NO3 (derived)
@@ -4773,7 +4456,7 @@ def _stoichiometry(y, p, out):
     out[274] = S_PO4_in_aerobic_growth_of_X_PAO  # S_PO4 in growth_of_X_PAO_with_S_NO2 (derived)
     out[275] = S_ALK_in_growth_of_X_PAO_with_S_NO2  # S_ALK in growth_of_X_PAO_with_S_NO2 (derived)
     out[276] = 1.0  # X_PAO in growth_of_X_PAO_with_S_NO2
-    out[277] = -minus_X_PHA_in_aerobic_growth_of_X_PAO  # X_PHA in growth_of_X_PAO_with_S_NO2
+    out[277] = -over_Y_PAO  # X_PHA in growth_of_X_PAO_with_S_NO2
     out[278] = X_TSS_in_aerobic_growth_of_X_PAO  # X_TSS in growth_of_X_PAO_with_S_NO2 (derived)
     out[279] = S_UAP_in_aerobic_growth_of_X_PAO  # S_UAP in growth_of_X_PAO_with_S_NO2
     out[280] = S_NO2_in_growth_of_X_PAO_with_S_NO2  # S_NO2 in growth_of_X_PAO_with_S_NO2 (derived)
@@ -4782,7 +4465,7 @@ def _stoichiometry(y, p, out):
     out[283] = S_PO4_in_aerobic_growth_of_X_PAO  # S_PO4 in growth_of_X_PAO_with_S_NO (derived)
     out[284] = S_ALK_in_aerobic_growth_of_X_PAO  # S_ALK in growth_of_X_PAO_with_S_NO (derived)
     out[285] = 1.0  # X_PAO in growth_of_X_PAO_with_S_NO
-    out[286] = -minus_X_PHA_in_aerobic_growth_of_X_PAO  # X_PHA in growth_of_X_PAO_with_S_NO
+    out[286] = -over_Y_PAO  # X_PHA in growth_of_X_PAO_with_S_NO
     out[287] = X_TSS_in_aerobic_growth_of_X_PAO  # X_TSS in growth_of_X_PAO_with_S_NO (derived)
     out[288] = S_UAP_in_aerobic_growth_of_X_PAO  # S_UAP in growth_of_X_PAO_with_S_NO
     out[289] = S_NO2_in_growth_of_X_PAO_with_S_NO2  # S_NO in growth_of_X_PAO_with_S_NO (derived)
@@ -4792,7 +4475,7 @@ def _stoichiometry(y, p, out):
     out[293] = S_ALK_in_aerobic_growth_of_X_PAO  # S_ALK in growth_of_X_PAO_with_S_N2O (derived)
     out[294] = S_NO_in_growth_of_X_PAO_with_S_NO2  # S_N2 in growth_of_X_PAO_with_S_N2O (derived)
     out[295] = 1.0  # X_PAO in growth_of_X_PAO_with_S_N2O
-    out[296] = -minus_X_PHA_in_aerobic_growth_of_X_PAO  # X_PHA in growth_of_X_PAO_with_S_N2O
+    out[296] = -over_Y_PAO  # X_PHA in growth_of_X_PAO_with_S_N2O
     out[297] = X_TSS_in_aerobic_growth_of_X_PAO  # X_TSS in growth_of_X_PAO_with_S_N2O (derived)
     out[298] = S_UAP_in_aerobic_growth_of_X_PAO  # S_UAP in growth_of_X_PAO_with_S_N2O
     out[299] = S_NO2_in_growth_of_X_PAO_with_S_NO2  # S_N2O in growth_of_X_PAO_with_S_N2O (derived)
@@ -4883,274 +4566,417 @@ def _composition(y, p, out):
     out[64] = i_TSSBM  # TSS in X_NOB
 
 
-_EQUATIONS = {"rates": _rates, "rhs": _rhs, "jacobian": _jacobian, "outputs": _outputs}
 _JACOBIAN_PARTS = (_jacobian, )
+_EQUATIONS = {
+    "terms": (_terms,),
+    "rates": (_rates,),
+    "rhs": (_rhs,),
+    "jacobian": _JACOBIAN_PARTS,
+    "outputs": (_outputs,),
+    "composition": (_composition,),
+}
+# What a solver needs beside the constants.
+INTERFACE = {
+    "version": 1,
+    "equations": _EQUATIONS,
+    "jacobian_pattern": _JACOBIAN,
+    "composition_pattern": _COMPOSITION,
+    "following": _DEPENDENT,
+    "tied": _TIED,
+}
 
-# ---- Guards that keep the equations finite ----------------------------------------------------------------------
+# ---- Operations -------------------------------------------------------------------------------------------------
+
+Value: TypeAlias = Any  # a number, an array, or anything Traced
 
 TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
 HUGE = 1e100
 
 
-def sign(x: Any) -> Any:
-    return np.where(x < 0.0, -1.0, 1.0)
+class Traced(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for a number in plain numpy code, and is told of each operation on it."""
+
+    def apply(self, name: str, *operands: Value) -> Self:
+        raise NotImplementedError
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Value, **options: object) -> Self:
+        return self.apply(function.__name__, *operands)
+
+    def __array_function__(self, function: np.ufunc, types: object, operands: Sequence[Value], options: object) -> Self:
+        return self.apply(function.__name__, *operands)
 
 
-def bounded_exp(x: Any) -> Any:
-    return np.exp(np.minimum(x, 230.0))
+class Operation(NamedTuple):
+    name: str
+    arity: int
+    value: Callable[..., Value]  # in numpy
+    # From the result and the operands: for each operand, the factors of the derivative by it.
+    slopes: Callable[..., Sequence[Sequence[Value]]] | None = None
+    # From the operands of an operation that chooses: (condition, then, otherwise). Its derivative is the branch's.
+    branches: Callable[..., tuple[Value, Value, Value]] | None = None
+    llvm: str = ""  # an instruction, a comparison or a function; with none, it is built from `branches` or `value`
+    mathml: str = ""  # with none, likewise
+    written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
+    sympy: str = ""
+
+    def __call__(self, *operands: Value) -> Value:
+        for operand in operands:
+            if hasattr(operand, "apply"):  # not isinstance: each generated module has a Traced of its own
+                return operand.apply(self.name, *operands)
+        return self.value(*operands)
+
+    def expanded(self, *operands: Value) -> Value:
+        """The same in simpler operations."""
+        return np.where(*self.branches(*operands)) if self.branches else self.value(*operands)
 
 
-def bounded_power(base: Any, exponent: Any) -> Any:
+OPERATIONS: dict[str, Operation] = {}
+
+
+def _declare(operation: Operation) -> Operation:
+    OPERATIONS[operation.name] = operation
+    return operation
+
+
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+    """A function of one number that matrices, C and sympy all know by its numpy name."""
+    name = value.__name__
+    llvm = name if value is np.tanh else f"llvm.{name}"
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+
+
+def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
+    _declare(Operation(value.__name__, 2, value, llvm=written, mathml=mathml, written=written))
+
+
+def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
+    return [factors[:k] + factors[k + 1 :] for k in range(len(factors))]
+
+
+def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+
+
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+
+_function(np.exp, lambda r, x: (r,))
+_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,))
+_function(np.sin, lambda r, x: (np.cos(x),))
+_function(np.cos, lambda r, x: (-np.sin(x),))
+
+_comparison(np.less, "<", "lt")
+_comparison(np.less_equal, "<=", "leq")
+_comparison(np.greater, ">", "gt")
+_comparison(np.greater_equal, ">=", "geq")
+_declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
+
+_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
+_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+# In these two, a NaN on the left comes through.
+_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
+_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+
+
+def _bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
     return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
 
 
-def unless_given(given: Any, default: Any) -> Any:
-    return np.where(np.isnan(given), default, given)
+def _unless_given(given: Value, default: Value) -> tuple[Value, Value, Value]:
+    return np.isnan(given), default, given
+
+
+# Guards, which keep the equations finite.
+sign: Operation = _declare(Operation("sign", 1, lambda x: np.where(x < 0.0, -1.0, 1.0), lambda r, x: [(0.0,)]))
+bounded_exp = _declare(Operation("bounded_exp", 1, lambda x: np.exp(np.minimum(x, 230.0)), lambda r, x: [(r,)]))
+bounded_power = _declare(Operation("bounded_power", 2, _bounded_power, _power_slopes))
+unless_given = _declare(Operation("unless_given", 2, lambda a, b: np.where(*_unless_given(a, b)), None, _unless_given))
+
+
+def operation_named(name: str) -> Operation:
+    if name not in OPERATIONS:
+        raise NotImplementedError(f"unknown operation {name}")
+    return OPERATIONS[name]
+
+
+# ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------
+
+
+class Dual(Traced):
+    def __init__(self, value: Value, slope: Value = 0.0) -> None:
+        self.value, self.slope = value, slope
+
+    def apply(self, name: str, *operands: Value) -> Value:
+        operation = operation_named(name)
+        duals = [operand if isinstance(operand, Dual) else Dual(np.float64(operand)) for operand in operands]
+        values = [dual.value for dual in duals]
+        if operation.slopes:
+            result = operation.value(*values)
+            outer = map(math.prod, operation.slopes(result, *values))
+            return Dual(
+                result, sum(np.where(d.slope == 0, 0.0, a * d.slope) for a, d in zip(outer, duals, strict=True))
+            )
+        if operation.branches:
+            condition, then, otherwise = operation.branches(*duals)
+            return then if getattr(condition, "value", condition) else otherwise
+        return operation.value(*values)
 
 
 # ---- From the equations to machine code -------------------------------------------------------------------------
-# numba runs each function above once on _Traced values, and every operation on them appends an LLVM instruction.
+# An equation's function runs once on Emitted values, and every operation on them appends an LLVM instruction.
 # So one text serves one state and a vector of states, and JIT time grows only with its length.
 
-_LANES = 8
-_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
-_BUILT_IN = {"absolute": "fabs", "exp": "exp", "log": "log", "power": "pow", "sin": "sin", "sqrt": "sqrt"}
+
+class Emitted(Traced):
+    """`read` gives the LLVM value, at each use."""
+
+    def __init__(self, emitter: Emitter, read: Callable[[], ir.Value]) -> None:
+        self.emitter, self.read = emitter, read
+
+    def apply(self, name: str, *operands: Value) -> Emitted:
+        emitter = self.emitter
+        return emitter.wrap(emitter.instruction(name, *map(emitter.unwrap, operands)))
 
 
-class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
-    def __init__(self, emitter: Any, value: Any) -> None:
-        self.emitter, self.value = emitter, value
+class Emitter:
+    """Appends the instructions for operations on `lanes` numbers at once."""
 
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-    def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-
-class _Emitter:
-    """Appends the instructions for numpy operations on `lanes` numbers at once."""
-
-    def __init__(self, builder: Any, lanes: int) -> None:
+    def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
         self.builder, self.lanes = builder, lanes
         self.type = ir.DoubleType() if lanes == 1 else ir.VectorType(ir.DoubleType(), lanes)
 
-    def apply(self, name: str, operands: Any) -> _Traced:
-        return _Traced(self, self.instruction(name, *map(self.unwrap, operands)))
+    def wrap(self, value: ir.Value) -> Emitted:
+        return Emitted(self, lambda: value)
 
-    def unwrap(self, operand: Any) -> Any:
-        if isinstance(operand, _Traced):
-            return operand.value
-        return self.constant(ir.DoubleType()(float(operand)))
+    def unwrap(self, operand: Value) -> ir.Value:
+        return operand.read() if isinstance(operand, Emitted) else self.constant(ir.DoubleType()(float(operand)))
 
-    def constant(self, number: Any) -> Any:
+    def constant(self, number: ir.Value) -> ir.Value:
         return self.broadcast(number)
 
-    def broadcast(self, number: Any) -> Any:
+    def broadcast(self, number: ir.Value) -> ir.Value:
         if self.lanes == 1:
             return number
         first = self.builder.insert_element(self.type(ir.Undefined), number, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
 
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder = self.builder
-        if name in _ARITHMETIC:
-            return getattr(builder, _ARITHMETIC[name])(*values, flags=("contract", "nsz"))
-        if name in _COMPARISONS:
-            return builder.fcmp_ordered(_COMPARISONS[name], *values)
-        if name in ("minimum", "maximum"):  # a NaN on the left comes through
-            replace = builder.fcmp_ordered(">" if name == "minimum" else "<", *values)
-            return builder.select(replace, values[1], values[0])
-        if name == "where":
-            return builder.select(*values)
-        if name == "isnan":
-            return builder.fcmp_unordered("uno", values[0], values[0])
-        if name == "negative":
-            return builder.fneg(values[0])
-        if name == "tanh":
-            return self.each_lane("tanh", values[0])
-        symbol = f"llvm.{_BUILT_IN[name]}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}"
-        return self.call(symbol, self.type, values)
+    def instruction(self, name: str, *values: ir.Value) -> ir.Value:
+        builder, operation = self.builder, operation_named(name)
+        match operation.llvm:
+            case "":
+                return self.unwrap(operation.expanded(*map(self.wrap, values)))
+            case "fadd" | "fsub" | "fmul" | "fdiv":
+                return getattr(builder, operation.llvm)(*values, flags=("contract", "nsz"))
+            case "fneg" | "select":
+                return getattr(builder, operation.llvm)(*values)
+            case "<" | "<=" | ">" | ">=":
+                return builder.fcmp_ordered(operation.llvm, *values)
+            case "isnan":
+                return builder.fcmp_unordered("uno", values[0], values[0])
+            case symbol if symbol.startswith("llvm."):
+                return self._call(f"{symbol}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}", self.type, values)
+        return self._each_lane(operation.llvm, *values)
 
-    def call(self, symbol: str, result: Any, values: Any) -> Any:
+    def _call(self, symbol: str, result: ir.Type, values: Sequence[ir.Value]) -> ir.Value:
         module = self.builder.module
         function = module.globals.get(symbol)
         function = function or ir.Function(module, ir.FunctionType(result, [v.type for v in values]), symbol)
         return self.builder.call(function, values)
 
-    def each_lane(self, symbol: str, value: Any) -> Any:
+    def _each_lane(self, symbol: str, value: ir.Value) -> ir.Value:
         if self.lanes == 1:
-            return self.call(symbol, self.type, [value])
+            return self._call(symbol, self.type, [value])
         for lane in map(ir.IntType(32), range(self.lanes)):
-            result = self.call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
+            result = self._call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
             value = self.builder.insert_element(value, result, lane)
         return value
 
-    def load(self, address: Any, shared: bool = False) -> _Traced:
-        """The lanes at `address`, or with `shared` the one number there in every lane."""
-        builder = self.builder
-        kind = ir.DoubleType() if shared else self.type
-        value = builder.load(builder.bitcast(address, kind.as_pointer()), align=8)
-        return _Traced(self, self.constant(value) if shared else value)
 
-    def store(self, address: Any, value: Any) -> None:
-        self.builder.store(self.unwrap(value), self.builder.bitcast(address, self.type.as_pointer()), align=8)
+class Memory:
+    """Stands for y, p or out. `address` turns an index into a pointer.
 
+    If `shared`, one number serves every lane. If `deferred`, each use reads anew: holding all the parameters from the
+    top would spill the registers.
+    """
 
-class _DualEmitter(_Emitter):
-    """Lane 0 is a value, and the other lanes are its derivatives."""
-
-    def constant(self, number: Any) -> Any:
-        return self.builder.insert_element(self.type(None), number, ir.IntType(32)(0))
-
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder, first = self.builder, ir.IntType(32)(0)
-        if name in ("add", "subtract", "negative", "where"):
-            return super().instruction(name, *values)
-        scalar, plain = _Emitter(builder, 1), _Emitter(builder, self.lanes)
-        a, b = (_Traced(scalar, builder.extract_element(values[k], first)) for k in (0, -1))
-        if name in ("minimum", "maximum"):
-            return builder.select((a > b if name == "minimum" else a < b).value, values[1], values[0])
-        result = scalar.apply(name, (a, b)[: len(values)])
-        if name in _COMPARISONS or name == "isnan":
-            return result.value
-        slopes = [_Traced(plain, plain.broadcast(scalar.unwrap(slope))) for slope in _slopes(name, a, b, result)]
-        parts = [slope * _Traced(plain, value) for slope, value in zip(slopes, values, strict=True)]
-        return builder.insert_element(sum(parts[1:], parts[0]).value, result.value, first)
-
-
-def _slopes(name: str, a: Any, b: Any, result: Any) -> Any:
-    """The derivatives of `result`, the numpy function `name` of a and perhaps b."""
-    rules: dict[str, Callable[[], Any]] = {
-        "multiply": lambda: (b, a),
-        "divide": lambda: (1.0 / b, -result * (1.0 / b)),
-        "power": lambda: (b * bounded_power(a, b - 1.0), bounded_power(a, b) * np.log(abs(a) + TINY)),
-        "absolute": lambda: (sign(a),),
-        "exp": lambda: (result,),
-        "log": lambda: (1.0 / a,),
-        "sqrt": lambda: (0.5 / (result + TINY),),
-        "tanh": lambda: (1.0 - result * result,),
-        "sin": lambda: (np.sin(a + np.pi / 2),),
-    }
-    return rules[name]()
-
-
-class _Dual(_Traced):
-    """A number and its derivatives in plain numpy, so that nothing is compiled for them."""
-
-    def __init__(self, value: Any, slope: Any) -> None:
-        self.emitter, self.value, self.slope = self, value, slope
-
-    def apply(self, name: str, operands: Any) -> Any:
-        values = [operand.value if isinstance(operand, _Dual) else np.float64(operand) for operand in operands]
-        inner = [getattr(operand, "slope", 0.0) for operand in operands]
-        result = getattr(np, name)(*values)
-        if name in _COMPARISONS or name == "isnan":
-            return result
-        if name in ("where", "minimum", "maximum"):
-            first = values[0] if name == "where" else result == values[0]
-            return _Dual(np.float64(result), inner[-2] if first else inner[-1])
-        linear = {"add": (1, 1), "subtract": (1, -1), "negative": (-1,)}
-        outer = linear.get(name) or _slopes(name, values[0], values[-1], result)
-        return _Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
-
-
-class _Deferred(_Traced):
-    """A parameter, read anew at each use: holding them all from the top would spill the registers."""
-
-    def __init__(self, emitter: Any, read: Callable[[], _Traced]) -> None:
-        self.emitter, self.read = emitter, read
-
-    value = property(lambda self: self.read().value)
-
-
-class _Memory:
-    """Stands for y, p or out. `address` turns an index into a pointer."""
-
-    def __init__(self, emitter: Any, address: Callable[[int], Any], shared: bool = False, deferred: bool = False):
+    def __init__(
+        self, emitter: Emitter, address: Callable[[int], ir.Value], shared: bool = False, deferred: bool = False
+    ) -> None:
         self.emitter, self.address, self.shared, self.deferred = emitter, address, shared, deferred
 
-    def __getitem__(self, index: int) -> Any:
-        def read() -> Any:
-            return self.emitter.load(self.address(index), self.shared)
+    def __getitem__(self, index: int) -> Emitted:
+        emitter, builder = self.emitter, self.emitter.builder
 
-        return _Deferred(self.emitter, read) if self.deferred else read()
+        def read() -> ir.Value:
+            kind = ir.DoubleType() if self.shared else emitter.type
+            value = builder.load(builder.bitcast(self.address(index), kind.as_pointer()), align=8)
+            return emitter.constant(value) if self.shared else value
 
-    def __setitem__(self, index: int, value: Any) -> None:
-        self.emitter.store(self.address(index), value)
+        return Emitted(emitter, read) if self.deferred else emitter.wrap(read())
+
+    def __setitem__(self, index: int, value: Value) -> None:
+        emitter, builder = self.emitter, self.emitter.builder
+        builder.store(emitter.unwrap(value), builder.bitcast(self.address(index), emitter.type.as_pointer()), align=8)
 
 
-def _emit(builder: Any, name: str, values: Any, emit: Callable[[Any, Any, Any], None]) -> None:
-    """`emit(builder, values, equations)` in line; or for a large model in functions of their own, because the time
-    that LLVM takes grows with the square of a function's length."""
-    parts = _JACOBIAN_PARTS if name == "jacobian" else (_EQUATIONS[name],)
-    if len(parts) == 1 and len(COMPONENTS) <= 64:
-        return emit(builder, values, parts[0])
+def emit_parts(
+    builder: ir.IRBuilder,
+    parts: Sequence[Callable[..., None]],
+    components: int,
+    values: Sequence[ir.Value],
+    memories: Callable[[ir.IRBuilder, Sequence[ir.Value]], Sequence[Memory]],
+) -> None:
+    """Run each of `parts` on `memories(builder, values)`: in line, or for a large model in functions of their own,
+    because the time that LLVM takes grows with the square of a function's length."""
+    if len(parts) == 1 and components <= 64:
+        return parts[0](*memories(builder, values))
     for part in parts:
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
+        function = ir.Function(builder.module, kind, builder.module.get_unique_name(part.__name__))
         function.linkage = "internal"
         function.attributes.add("noinline")
         inner = ir.IRBuilder(function.append_basic_block())
-        emit(inner, function.args, part)
+        part(*memories(inner, function.args))
         inner.ret_void()
         builder.call(function, values)
 
 
-@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
-def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, column: Any) -> Any:
-    """Inline the equations `name`, on `lanes` neighbouring columns if y is a batch."""
+# ---- Running the equations: compiled by numba, or else in plain numpy ---------------------------------------------
+
+_LANES = 8
+_PLAIN_FORMS: dict[str, Callable[..., None]] = {}
+
+
+class _ShapeError(ValueError):
+    pass
+
+
+def _evaluate_plainly(name: str, lanes: int, y: Floats, p: Floats, out: Floats, column: int) -> None:
+    """The equations `name`, on `lanes` neighbouring columns if y is a batch."""
+    dense = out.ndim > y.ndim
+    if y.ndim == 2:
+        y, out = y[:, column : column + lanes], out[:, column : column + lanes]
+    entries = np.empty(len(JACOBIAN_ROWS)) if dense else out
+    with np.errstate(all="ignore"):
+        for part in _EQUATIONS[name]:
+            part(y.copy(), p, entries)
+    if dense:
+        out[JACOBIAN_ROWS, JACOBIAN_COLUMNS] = entries
+
+
+def _evaluate_inline(
+    typing: object,
+    name: numba.types.StringLiteral,
+    lanes: numba.types.IntegerLiteral,
+    y: numba.types.Array,
+    p: numba.types.Array,
+    out: numba.types.Array,
+    column: numba.types.Integer,
+) -> tuple[object, Callable[..., ir.Value]]:
+    """The same as an intrinsic, which puts the instructions into its caller."""
     arrays = (y, p, out)
     if not all(getattr(array, "dtype", None) == numba.float64 for array in arrays) or not out.mutable:
         raise numba.TypingError("y, p and out must be float64 arrays, and out writable")
 
-    def emit(context: Any, builder: Any, values: Any, equations: Any) -> None:
-        emitter = _Emitter(builder, lanes.literal_value)
+    def generate(context: numba.core.base.BaseContext, builder: ir.IRBuilder, _: object, arguments: ir.Value) -> object:
+        def memories(builder: ir.IRBuilder, values: Sequence[ir.Value]) -> list[Memory]:
+            emitter, found = Emitter(builder, lanes.literal_value), []
+            for which, kind in enumerate(arrays):
+                array = context.make_array(kind)(context, builder, values[which])
+                address = _addresses(builder, kind, array, values[3], dense=kind.ndim > y.ndim)
+                found.append(Memory(emitter, address, shared=which == 1, deferred=which == 1))
+            return found
 
-        def addresses(which: int) -> Callable[[int], Any]:
-            kind = arrays[which]
-            array = context.make_array(kind)(context, builder, values[which])
-            data, column = builder.bitcast(array.data, ir.IntType(8).as_pointer()), values[3]
-            strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
-            if kind.layout == "C":
-                strides[-1] = column.type(8)
-
-            def address(index: int) -> Any:
-                place = [column.type(index), column]
-                if kind.ndim > y.ndim:  # the dense Jacobian
-                    place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
-                pointer = data
-                for position, stride in zip(place, strides, strict=False):
-                    pointer = builder.gep(pointer, [builder.mul(position, stride)])
-                return pointer
-
-            return address
-
-        equations(
-            _Memory(emitter, addresses(0)),
-            _Memory(emitter, addresses(1), shared=True, deferred=True),
-            _Memory(emitter, addresses(2)),
-        )
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _emit(builder, name.literal_value, arguments[2:], lambda *rest: emit(context, *rest))
+        emit_parts(builder, _EQUATIONS[name.literal_value], len(COMPONENTS), arguments[2:], memories)
         return context.get_dummy_value()
 
     return numba.void(name, lanes, y, p, out, numba.intp), generate
 
 
-def _compiled(function: Any) -> Any:
+def _addresses(
+    builder: ir.IRBuilder, kind: numba.types.Array, array: ir.Value, column: ir.Value, dense: bool
+) -> Callable[[int], ir.Value]:
+    data = builder.bitcast(array.data, ir.IntType(8).as_pointer())
+    strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
+    if kind.layout == "C":
+        strides[-1] = column.type(8)
+
+    def address(index: int) -> ir.Value:
+        place = [column.type(index), column]
+        if dense:
+            place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
+        pointer = data
+        for position, stride in zip(place, strides, strict=False):
+            pointer = builder.gep(pointer, [builder.mul(position, stride)])
+        return pointer
+
+    return address
+
+
+def _choose_evaluation() -> Callable[..., None]:
+    """A few trial instructions show at once whether llvmlite still fits."""
+    if _missing:
+        raise _missing
+    if numba.config.DISABLE_JIT:
+        return _evaluate_plainly
+    trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()]), "trial")
+    memory = Memory(Emitter(ir.IRBuilder(trial.append_basic_block()), _LANES), lambda index: trial.args[0])
+    memory[0] = np.exp(np.minimum(memory[0], 1.0) * 2.0)
+    inline: Callable[..., None] = intrinsic(prefer_literal=True)(_evaluate_inline)
+    return inline
+
+
+def _fall_back(cause: Exception) -> None:
+    global _evaluate
+    _evaluate = _evaluate_plainly
+    globals().update(_PLAIN_FORMS)
+    reason = f"{type(cause).__name__}: {str(cause).strip()[:200]}"
+    warnings.warn(f"{NAME} runs in plain numpy, slowly, because numba cannot compile it ({reason})", stacklevel=3)
+
+
+try:
+    _evaluate = _choose_evaluation()
+except Exception as error:
+    _fall_back(error)
+
+
+def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
+    _PLAIN_FORMS[function.__name__] = function
+    if _evaluate is _evaluate_plainly:
+        return function
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy"}
     options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**options)(function)
+        try:
+            function = numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # no folder can be written
+            function = numba.njit(**options)(function)
+    except Exception as error:
+        _fall_back(error)
+    return function
+
+
+def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floats:
+    """Some misfits show only when numba compiles."""
+    try:
+        kernel(y, p, out)
+    except Exception as error:
+        if _evaluate is _evaluate_plainly or isinstance(error, _ShapeError):
+            raise
+        _fall_back(error)
+        _PLAIN_FORMS[kernel.__name__](y, p, out)
+    return out
 
 
 # ---- Kernels that write in place, allocate nothing, and can be called from @njit code ---------------------------
@@ -5159,33 +4985,33 @@ def _compiled(function: Any) -> Any:
 @_compiled
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 25:
-        raise ValueError("y must have shape (25,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (25,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 214:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 41:
-        raise ValueError("out must have shape (41,)")
+        raise _ShapeError("out must have shape (41,)")
     _evaluate("rates", 1, y, p, out, 0)
 
 
 @_compiled
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 25:
-        raise ValueError("y must have shape (25,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (25,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 214:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 25:
-        raise ValueError("out must have shape (25,)")
+        raise _ShapeError("out must have shape (25,)")
     _evaluate("rhs", 1, y, p, out, 0)
 
 
 @_compiled
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 25:
-        raise ValueError("y must have shape (25,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (25,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 214:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 8:
-        raise ValueError("out must have shape (8,)")
+        raise _ShapeError("out must have shape (8,)")
     _evaluate("outputs", 1, y, p, out, 0)
 
 
@@ -5193,25 +5019,25 @@ def outputs_into(y, p, out):
 def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 25:
-        raise ValueError("y must have shape (25,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (25,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 214:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 25:
         out[:] = 0.0
     elif out.ndim != 1 or out.size != 292:
-        raise ValueError("out must have shape (25, 25) or (292,)")
+        raise _ShapeError("out must have shape (25, 25) or (292,)")
     _evaluate("jacobian", 1, y, p, out, 0)
 
 
 @_compiled
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 25:
-        raise ValueError("Y must have shape (25, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (25, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 214:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 41 or out.shape[-1] != n:
-        raise ValueError("out must have shape (41, n), where Y has n columns")
+        raise _ShapeError("out must have shape (41, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -5224,12 +5050,12 @@ def rates_batch_into(Y, p, out):
 @_compiled
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 25:
-        raise ValueError("Y must have shape (25, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (25, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 214:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 25 or out.shape[-1] != n:
-        raise ValueError("out must have shape (25, n), where Y has n columns")
+        raise _ShapeError("out must have shape (25, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -5242,12 +5068,12 @@ def rhs_batch_into(Y, p, out):
 @_compiled
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 25:
-        raise ValueError("Y must have shape (25, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (25, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 214:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 292 or out.shape[-1] != n:
-        raise ValueError("out must have shape (292, n), where Y has n columns")
+        raise _ShapeError("out must have shape (292, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -5260,12 +5086,12 @@ def jacobian_batch_into(Y, p, out):
 @_compiled
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 25:
-        raise ValueError("Y must have shape (25, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (25, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 214:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 8 or out.shape[-1] != n:
-        raise ValueError("out must have shape (8, n), where Y has n columns")
+        raise _ShapeError("out must have shape (8, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -5322,9 +5148,7 @@ def _array(values, dimensions):
 
 def rates(y, p):
     """The rate of each of PROCESSES."""
-    out = np.empty(41)
-    rates_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rates_into, _array(y, 1), _array(p, 1), np.empty(41))
 
 
 def rates_batch(Y, p, out=None):
@@ -5334,9 +5158,7 @@ def rates_batch(Y, p, out=None):
 
 def rhs(t, y, p):
     """dy/dt, as solve_ivp(rhs, ..., args=(p,)) calls it."""
-    out = np.empty(25)
-    rhs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rhs_into, _array(y, 1), _array(p, 1), np.empty(25))
 
 
 def rhs_batch(Y, p, out=None):
@@ -5346,9 +5168,7 @@ def rhs_batch(Y, p, out=None):
 
 def jacobian(t, y, p):
     """The derivative of rhs by y, as a square matrix."""
-    out = np.empty((25, 25))
-    jacobian_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(jacobian_into, _array(y, 1), _array(p, 1), np.empty((25, 25)))
 
 
 def jacobian_batch(Y, p, out=None):
@@ -5358,9 +5178,7 @@ def jacobian_batch(Y, p, out=None):
 
 def outputs(y, p):
     """The value of each of OUTPUTS."""
-    out = np.empty(8)
-    outputs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(outputs_into, _array(y, 1), _array(p, 1), np.empty(8))
 
 
 def outputs_batch(Y, p, out=None):
@@ -5385,8 +5203,7 @@ def _batch(kernel, rows, Y, p, out):
         out = np.empty((rows, Y.shape[1]))
     elif not (isinstance(out, np.ndarray) and out.dtype == np.float64 and out.ndim == 2 and out.flags.writeable):
         raise ValueError(f"out must be a writable float64 array of shape {(rows, Y.shape[1])}")
-    kernel(Y, p, out)
-    return out
+    return _run(kernel, Y, p, out)
 
 
 def _table(equations, pattern, rows, y, p):
@@ -5415,7 +5232,7 @@ def parameter_jacobian(y, p):
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([_Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 

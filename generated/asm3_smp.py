@@ -8,19 +8,27 @@ from __future__ import annotations
 
 import difflib
 import html
+import math
 import numbers
 import unicodedata
+import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple, Self, TypeAlias
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-FINGERPRINT = "fd01c3aa39c3e43a"
+try:
+    import numba
+    from llvmlite import ir
+    from numba.extending import intrinsic
+
+    _missing = None
+except Exception as error:  # the equations then run in plain numpy
+    _missing = error
+
+FINGERPRINT = "70e9c726e60873fe"
 NAME = 'asm3_smp'
 TITLE = 'ASM3-SMP: ASM3 with UAP and BAP that heterotrophs use directly'
 SOURCE = 'Lu et al. (2002)'
@@ -78,10 +86,10 @@ _TERMS = (
     'T', 'f_SI', 'Y_STO_O2', 'Y_STO_NOX', 'Y_H_O2', 'Y_H_NOX', 'Y_A', 'f_XI', 'i_NSI', 'i_NSS', 'i_NXI', 'i_NXS',
     'i_NBM', 'i_SSXI', 'i_SSXS', 'i_SSBM', 'i_SSSTO', 'k_H', 'K_X', 'k_STO', 'eta_NOX', 'K_O2', 'K_NOX', 'K_S', 'K_STO',
     'mu_H', 'K_NH4', 'K_ALK', 'b_H_O2', 'b_H_NOX', 'b_STO_O2', 'b_STO_NOX', 'mu_A', 'K_A_NH4', 'K_A_O2', 'K_A_ALK',
-    'b_A_O2', 'b_A_NOX', 'f_UAP', 'k_SMP', 'K_SMP', 'Y_SMP', 'f_BAP', 'k_H_at_T', 'K_X_above_0', 'k_STO_at_T',
-    'K_S_above_0', 'K_O2_above_0', 'K_NOX_above_0', 'mu_H_at_T', 'K_NH4_above_0', 'K_ALK_above_0', 'K_STO_above_0',
-    'b_H_O2_at_T', 'b_H_NOX_at_T', 'b_STO_O2_at_T', 'b_STO_NOX_at_T', 'mu_A_at_T', 'K_A_O2_above_0', 'K_A_NH4_above_0',
-    'K_A_ALK_above_0', 'b_A_O2_at_T', 'b_A_NOX_at_T', 'K_SMP_above_0', 'S_O2 in aerobic_storage (derived)',
+    'b_A_O2', 'b_A_NOX', 'f_UAP', 'k_SMP', 'K_SMP', 'Y_SMP', 'f_BAP', 'K_X_above_0', 'k_H_at_T', 'K_S_above_0',
+    'k_STO_at_T', 'K_O2_above_0', 'K_NOX_above_0', 'K_NH4_above_0', 'K_ALK_above_0', 'K_STO_above_0', 'mu_H_at_T',
+    'b_H_O2_at_T', 'b_H_NOX_at_T', 'b_STO_O2_at_T', 'b_STO_NOX_at_T', 'K_A_O2_above_0', 'K_A_NH4_above_0',
+    'K_A_ALK_above_0', 'mu_A_at_T', 'b_A_O2_at_T', 'b_A_NOX_at_T', 'K_SMP_above_0', 'S_O2 in aerobic_storage (derived)',
     'S_O2 in aerobic_growth_of_X_H (derived)', 'S_O2 in aerobic_endogenous_respiration_of_X_H (derived)',
     'S_O2 in nitrification (derived)', 'S_O2 in aerobic_growth_on_S_UAP (derived)', 'S_S in hydrolysis (derived)',
     'S_NH4 in hydrolysis (derived)', 'S_NH4 in aerobic_endogenous_respiration_of_X_H (derived)',
@@ -179,57 +187,54 @@ def _terms(given, p):
     Y_SMP = given[41]
     f_BAP = given[42]
 
-    fixed_T = T - 20.0
-    k_H_at_T = k_H * np.power(np.power(1.5, 0.1), fixed_T)
     K_X_above_0 = K_X + TINY
-    fixed_T_2 = np.power(np.power(2.0, 0.1), fixed_T)
-    k_STO_at_T = k_STO * fixed_T_2
+    T_minus_20 = T - 20.0
+    k_H_at_T = k_H * np.power(np.power(1.5, 0.1), T_minus_20)
     K_S_above_0 = K_S + TINY
+    tmp_26 = np.power(np.power(2.0, 0.1), T_minus_20)
+    k_STO_at_T = k_STO * tmp_26
     K_O2_above_0 = K_O2 + TINY
     K_NOX_above_0 = K_NOX + TINY
-    mu_H_at_T = mu_H * fixed_T_2
     K_NH4_above_0 = K_NH4 + TINY
     K_ALK_above_0 = K_ALK + TINY
     K_STO_above_0 = K_STO + TINY
-    b_H_O2_at_T = b_H_O2 * fixed_T_2
-    b_H_NOX_at_T = b_H_NOX * fixed_T_2
-    b_STO_O2_at_T = b_STO_O2 * fixed_T_2
-    b_STO_NOX_at_T = b_STO_NOX * fixed_T_2
-    mu_A_at_T = mu_A * np.power(np.power(20 / 7, 0.1), fixed_T)
+    mu_H_at_T = mu_H * tmp_26
+    b_H_O2_at_T = b_H_O2 * tmp_26
+    b_H_NOX_at_T = b_H_NOX * tmp_26
+    b_STO_O2_at_T = b_STO_O2 * tmp_26
+    b_STO_NOX_at_T = b_STO_NOX * tmp_26
     K_A_O2_above_0 = K_A_O2 + TINY
     K_A_NH4_above_0 = K_A_NH4 + TINY
     K_A_ALK_above_0 = K_A_ALK + TINY
-    b_A_O2_at_T = b_A_O2 * np.power(np.power(3.0, 0.1), fixed_T)
-    b_A_NOX_at_T = b_A_NOX * np.power(np.power(2.5, 0.1), fixed_T)
+    mu_A_at_T = mu_A * np.power(np.power(20 / 7, 0.1), T_minus_20)
+    b_A_O2_at_T = b_A_O2 * np.power(np.power(3.0, 0.1), T_minus_20)
+    b_A_NOX_at_T = b_A_NOX * np.power(np.power(2.5, 0.1), T_minus_20)
     K_SMP_above_0 = K_SMP + TINY
     S_O2_in_aerobic_storage = Y_STO_O2 - 1.0  # S_O2 in aerobic_storage (derived)
-    minus_X_STO_in_aerobic_growth_of_X_H = 1.0 / Y_H_O2  # X_STO in aerobic_growth_of_X_H
-    # S_O2 in aerobic_growth_of_X_H (derived)
-    S_O2_in_aerobic_growth_of_X_H = f_UAP - minus_X_STO_in_aerobic_growth_of_X_H + 1.0
+    over_Y_H_O2 = 1.0 / Y_H_O2  # X_STO in aerobic_growth_of_X_H
+    S_O2_in_aerobic_growth_of_X_H = f_UAP - over_Y_H_O2 + 1.0  # S_O2 in aerobic_growth_of_X_H (derived)
     # S_O2 in aerobic_endogenous_respiration_of_X_H (derived)
     S_O2_in_aerobic_endogenous_respiration_of_X_H = f_XI + f_BAP - 1.0
-    fixed_Y_A = 1.0 / (7.0 * Y_A)
-    S_O2_in_nitrification = f_UAP - 32.0 * fixed_Y_A + 1.0  # S_O2 in nitrification (derived)
+    tmp_27 = 1.0 / (7.0 * Y_A)
+    S_O2_in_nitrification = f_UAP - 32.0 * tmp_27 + 1.0  # S_O2 in nitrification (derived)
     S_O2_in_aerobic_growth_on_S_UAP = Y_SMP - 1.0  # S_O2 in aerobic_growth_on_S_UAP (derived)
     S_S_in_hydrolysis = -f_SI + 1.0  # S_S in hydrolysis (derived)
     S_NH4_in_hydrolysis = i_NXS + f_SI * i_NSS - i_NSS - f_SI * i_NSI  # S_NH4 in hydrolysis (derived)
     # S_NH4 in aerobic_endogenous_respiration_of_X_H (derived)
     S_NH4_in_aerobic_endogenous_respiration_of_X_H = i_NBM - f_XI * i_NXI
-    S_NOX_in_nitrification = 1.0 / Y_A  # S_NOX in nitrification
-    S_NH4_in_nitrification = -S_NOX_in_nitrification - i_NBM  # S_NH4 in nitrification (derived)
-    minus_S_NH4_in_aerobic_growth_on_S_UAP = Y_SMP * i_NBM  # S_NH4 in aerobic_growth_on_S_UAP (derived)
+    over_Y_A = 1.0 / Y_A  # S_NOX in nitrification
+    S_NH4_in_nitrification = -over_Y_A - i_NBM  # S_NH4 in nitrification (derived)
+    S_NH4_used_by_aerobic_growth_on_S_UAP = Y_SMP * i_NBM  # S_NH4 in aerobic_growth_on_S_UAP (derived)
     S_N2_in_anoxic_storage = 0.35 * (-Y_STO_NOX + 1.0)  # S_N2 in anoxic_storage (derived)
-    minus_X_STO_in_anoxic_growth_of_X_H = 1.0 / Y_H_NOX  # X_STO in anoxic_growth_of_X_H
-    fixed_minus_X_STO_in_anoxic_growth_of_X_H = 0.35 * minus_X_STO_in_anoxic_growth_of_X_H
-    fixed_f_UAP = 0.35 * (f_UAP + 1.0)
-    # S_N2 in anoxic_growth_of_X_H (derived)
-    S_N2_in_anoxic_growth_of_X_H = fixed_minus_X_STO_in_anoxic_growth_of_X_H - fixed_f_UAP
+    over_Y_H_NOX = 1.0 / Y_H_NOX  # X_STO in anoxic_growth_of_X_H
+    tmp_28 = 0.35 * over_Y_H_NOX
+    tmp_29 = 0.35 * (f_UAP + 1.0)
+    S_N2_in_anoxic_growth_of_X_H = tmp_28 - tmp_29  # S_N2 in anoxic_growth_of_X_H (derived)
     # S_N2 in anoxic_endogenous_respiration_of_X_H (derived)
     S_N2_in_anoxic_endogenous_respiration_of_X_H = 0.35 * (-f_XI - f_BAP + 1.0)
     S_N2_in_anoxic_growth_on_S_UAP = 0.35 * (-Y_SMP + 1.0)  # S_N2 in anoxic_growth_on_S_UAP (derived)
     S_NOX_in_anoxic_storage = 0.35 * (Y_STO_NOX - 1.0)  # S_NOX in anoxic_storage (derived)
-    # S_NOX in anoxic_growth_of_X_H (derived)
-    S_NOX_in_anoxic_growth_of_X_H = fixed_f_UAP - fixed_minus_X_STO_in_anoxic_growth_of_X_H
+    S_NOX_in_anoxic_growth_of_X_H = tmp_29 - tmp_28  # S_NOX in anoxic_growth_of_X_H (derived)
     # S_NOX in anoxic_endogenous_respiration_of_X_H (derived)
     S_NOX_in_anoxic_endogenous_respiration_of_X_H = 0.35 * S_O2_in_aerobic_endogenous_respiration_of_X_H
     # S_NOX in anoxic_growth_on_S_UAP (derived)
@@ -237,25 +242,22 @@ def _terms(given, p):
     S_ALK_in_hydrolysis = 1 / 14 * S_NH4_in_hydrolysis  # S_ALK in hydrolysis (derived)
     S_ALK_in_aerobic_storage = 1 / 14 * i_NSS  # S_ALK in aerobic_storage (derived)
     S_ALK_in_anoxic_storage = S_ALK_in_aerobic_storage - 0.025 * Y_STO_NOX + 0.025  # S_ALK in anoxic_storage (derived)
-    minus_S_ALK_in_aerobic_growth_of_X_H = 1 / 14 * i_NBM  # S_ALK in aerobic_growth_of_X_H (derived)
-    S_ALK_in_anoxic_growth_of_X_H = (  # S_ALK in anoxic_growth_of_X_H (derived)
-        0.025 * minus_X_STO_in_anoxic_growth_of_X_H - 0.025 * f_UAP - minus_S_ALK_in_aerobic_growth_of_X_H - 0.025
-    )
+    S_ALK_used_by_aerobic_growth_of_X_H = 1 / 14 * i_NBM  # S_ALK in aerobic_growth_of_X_H (derived)
+    # S_ALK in anoxic_growth_of_X_H (derived)
+    S_ALK_in_anoxic_growth_of_X_H = 0.025 * over_Y_H_NOX - 0.025 * f_UAP - S_ALK_used_by_aerobic_growth_of_X_H - 0.025
     # S_ALK in aerobic_endogenous_respiration_of_X_H (derived)
     S_ALK_in_aerobic_endogenous_respiration_of_X_H = 1 / 14 * S_NH4_in_aerobic_endogenous_respiration_of_X_H
     S_ALK_in_anoxic_endogenous_respiration_of_X_H = (  # S_ALK in anoxic_endogenous_respiration_of_X_H (derived)
-        minus_S_ALK_in_aerobic_growth_of_X_H - 0.025 * f_XI - 0.025 * f_BAP - 1 / 14 * f_XI * i_NXI + 0.025
+        S_ALK_used_by_aerobic_growth_of_X_H - 0.025 * f_XI - 0.025 * f_BAP - 1 / 14 * f_XI * i_NXI + 0.025
     )
-    S_ALK_in_nitrification = -fixed_Y_A - minus_S_ALK_in_aerobic_growth_of_X_H  # S_ALK in nitrification (derived)
-    minus_S_ALK_in_aerobic_growth_on_S_UAP = 1 / 14 * Y_SMP * i_NBM  # S_ALK in aerobic_growth_on_S_UAP (derived)
+    S_ALK_in_nitrification = -tmp_27 - S_ALK_used_by_aerobic_growth_of_X_H  # S_ALK in nitrification (derived)
+    S_ALK_used_by_aerobic_growth_on_S_UAP = 1 / 14 * Y_SMP * i_NBM  # S_ALK in aerobic_growth_on_S_UAP (derived)
     # S_ALK in anoxic_growth_on_S_UAP (derived)
-    S_ALK_in_anoxic_growth_on_S_UAP = -0.025 * Y_SMP - minus_S_ALK_in_aerobic_growth_on_S_UAP + 0.025
+    S_ALK_in_anoxic_growth_on_S_UAP = -0.025 * Y_SMP - S_ALK_used_by_aerobic_growth_on_S_UAP + 0.025
     X_SS_in_aerobic_storage = Y_STO_O2 * i_SSSTO  # X_SS in aerobic_storage (derived)
     X_SS_in_anoxic_storage = Y_STO_NOX * i_SSSTO  # X_SS in anoxic_storage (derived)
-    # X_SS in aerobic_growth_of_X_H (derived)
-    X_SS_in_aerobic_growth_of_X_H = i_SSBM - i_SSSTO * minus_X_STO_in_aerobic_growth_of_X_H
-    # X_SS in anoxic_growth_of_X_H (derived)
-    X_SS_in_anoxic_growth_of_X_H = i_SSBM - i_SSSTO * minus_X_STO_in_anoxic_growth_of_X_H
+    X_SS_in_aerobic_growth_of_X_H = i_SSBM - i_SSSTO * over_Y_H_O2  # X_SS in aerobic_growth_of_X_H (derived)
+    X_SS_in_anoxic_growth_of_X_H = i_SSBM - i_SSSTO * over_Y_H_NOX  # X_SS in anoxic_growth_of_X_H (derived)
     # X_SS in aerobic_endogenous_respiration_of_X_H (derived)
     X_SS_in_aerobic_endogenous_respiration_of_X_H = f_XI * i_SSXI - i_SSBM
     X_SS_in_aerobic_growth_on_S_UAP = Y_SMP * i_SSBM  # X_SS in aerobic_growth_on_S_UAP (derived)
@@ -303,24 +305,24 @@ def _terms(given, p):
     p[40] = K_SMP
     p[41] = Y_SMP
     p[42] = f_BAP
-    p[43] = k_H_at_T
-    p[44] = K_X_above_0
-    p[45] = k_STO_at_T
-    p[46] = K_S_above_0
+    p[43] = K_X_above_0
+    p[44] = k_H_at_T
+    p[45] = K_S_above_0
+    p[46] = k_STO_at_T
     p[47] = K_O2_above_0
     p[48] = K_NOX_above_0
-    p[49] = mu_H_at_T
-    p[50] = K_NH4_above_0
-    p[51] = K_ALK_above_0
-    p[52] = K_STO_above_0
+    p[49] = K_NH4_above_0
+    p[50] = K_ALK_above_0
+    p[51] = K_STO_above_0
+    p[52] = mu_H_at_T
     p[53] = b_H_O2_at_T
     p[54] = b_H_NOX_at_T
     p[55] = b_STO_O2_at_T
     p[56] = b_STO_NOX_at_T
-    p[57] = mu_A_at_T
-    p[58] = K_A_O2_above_0
-    p[59] = K_A_NH4_above_0
-    p[60] = K_A_ALK_above_0
+    p[57] = K_A_O2_above_0
+    p[58] = K_A_NH4_above_0
+    p[59] = K_A_ALK_above_0
+    p[60] = mu_A_at_T
     p[61] = b_A_O2_at_T
     p[62] = b_A_NOX_at_T
     p[63] = K_SMP_above_0
@@ -333,7 +335,7 @@ def _terms(given, p):
     p[70] = S_NH4_in_hydrolysis
     p[71] = S_NH4_in_aerobic_endogenous_respiration_of_X_H
     p[72] = S_NH4_in_nitrification
-    p[73] = minus_S_NH4_in_aerobic_growth_on_S_UAP
+    p[73] = S_NH4_used_by_aerobic_growth_on_S_UAP
     p[74] = S_N2_in_anoxic_storage
     p[75] = S_N2_in_anoxic_growth_of_X_H
     p[76] = S_N2_in_anoxic_endogenous_respiration_of_X_H
@@ -341,20 +343,20 @@ def _terms(given, p):
     p[78] = S_NOX_in_anoxic_storage
     p[79] = S_NOX_in_anoxic_growth_of_X_H
     p[80] = S_NOX_in_anoxic_endogenous_respiration_of_X_H
-    p[81] = S_NOX_in_nitrification
+    p[81] = over_Y_A
     p[82] = S_NOX_in_anoxic_growth_on_S_UAP
     p[83] = S_ALK_in_hydrolysis
     p[84] = S_ALK_in_aerobic_storage
     p[85] = S_ALK_in_anoxic_storage
-    p[86] = minus_S_ALK_in_aerobic_growth_of_X_H
+    p[86] = S_ALK_used_by_aerobic_growth_of_X_H
     p[87] = S_ALK_in_anoxic_growth_of_X_H
     p[88] = S_ALK_in_aerobic_endogenous_respiration_of_X_H
     p[89] = S_ALK_in_anoxic_endogenous_respiration_of_X_H
     p[90] = S_ALK_in_nitrification
-    p[91] = minus_S_ALK_in_aerobic_growth_on_S_UAP
+    p[91] = S_ALK_used_by_aerobic_growth_on_S_UAP
     p[92] = S_ALK_in_anoxic_growth_on_S_UAP
-    p[93] = minus_X_STO_in_aerobic_growth_of_X_H
-    p[94] = minus_X_STO_in_anoxic_growth_of_X_H
+    p[93] = over_Y_H_O2
+    p[94] = over_Y_H_NOX
     p[95] = X_SS_in_aerobic_storage
     p[96] = X_SS_in_anoxic_storage
     p[97] = X_SS_in_aerobic_growth_of_X_H
@@ -379,24 +381,24 @@ def _rates(y, p, out):
     K_O2 = p[21]
     K_A_O2 = p[34]
     k_SMP = p[39]
-    k_H_at_T = p[43]
-    K_X_above_0 = p[44]
-    k_STO_at_T = p[45]
-    K_S_above_0 = p[46]
+    K_X_above_0 = p[43]
+    k_H_at_T = p[44]
+    K_S_above_0 = p[45]
+    k_STO_at_T = p[46]
     K_O2_above_0 = p[47]
     K_NOX_above_0 = p[48]
-    mu_H_at_T = p[49]
-    K_NH4_above_0 = p[50]
-    K_ALK_above_0 = p[51]
-    K_STO_above_0 = p[52]
+    K_NH4_above_0 = p[49]
+    K_ALK_above_0 = p[50]
+    K_STO_above_0 = p[51]
+    mu_H_at_T = p[52]
     b_H_O2_at_T = p[53]
     b_H_NOX_at_T = p[54]
     b_STO_O2_at_T = p[55]
     b_STO_NOX_at_T = p[56]
-    mu_A_at_T = p[57]
-    K_A_O2_above_0 = p[58]
-    K_A_NH4_above_0 = p[59]
-    K_A_ALK_above_0 = p[60]
+    K_A_O2_above_0 = p[57]
+    K_A_NH4_above_0 = p[58]
+    K_A_ALK_above_0 = p[59]
+    mu_A_at_T = p[60]
     b_A_O2_at_T = p[61]
     b_A_NOX_at_T = p[62]
     K_SMP_above_0 = p[63]
@@ -404,40 +406,38 @@ def _rates(y, p, out):
     abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
-    over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X = X_S * over_X_H * over_K_X_X_S_X_H
-    hydrolysis = k_H_at_T * monod_X_S_X_H_K_X * X_H
+    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
+    hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
     out[0] = hydrolysis
     abs_S_S = abs(S_S)
-    over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_S_S
+    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
+    monod_S_S_K_S = S_S * over_K_S_plus_S_S
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = abs(S_O2)
-    over_K_O2_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
+    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_storage = storage * monod_S_O2_K_O2
     out[1] = aerobic_storage
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_S_O2
+    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     abs_S_NOX = abs(S_NOX)
-    over_K_NOX_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_S_NOX
+    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
+    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     out[2] = anoxic_storage
     abs_S_NH4 = abs(S_NH4)
-    over_K_NH4_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_S_NH4
+    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
     abs_S_ALK = abs(S_ALK)
-    over_K_ALK_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_S_ALK
+    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
     abs_X_STO = abs(X_STO)
-    over_K_STO_X_STO_X_H = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
-    monod_X_STO_X_H_K_STO = X_STO * over_X_H * over_K_STO_X_STO_X_H
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H
+    monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     out[3] = aerobic_growth_of_X_H
-    monod_S_ALK_K_ALK_2 = abs_S_ALK * over_K_ALK_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * abs_X_H
+    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     out[4] = anoxic_growth_of_X_H
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
@@ -448,27 +448,27 @@ def _rates(y, p, out):
     out[7] = aerobic_respiration_of_X_STO
     anoxic_respiration_of_X_STO = b_STO_NOX_at_T * anoxic * X_STO
     out[8] = anoxic_respiration_of_X_STO
-    over_K_A_O2_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_S_O2
-    over_K_A_NH4_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_S_NH4
-    over_K_A_ALK_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_S_ALK
+    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
+    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
+    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
+    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
+    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
+    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
     abs_X_A = abs(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     out[9] = nitrification
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     out[10] = aerobic_endogenous_respiration_of_X_A
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_S_O2
+    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     out[11] = anoxic_endogenous_respiration_of_X_A
     abs_S_UAP = abs(S_UAP)
     abs_S_BAP = abs(S_BAP)
-    over_K_SMP_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
-    use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_SMP
+    over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
+    use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
     aerobic_growth_on_S_UAP = use_of_SMP * S_UAP * monod_S_O2_K_O2
     out[12] = aerobic_growth_on_S_UAP
-    use_of_SMP_2 = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * abs_X_H * over_K_SMP_SMP
+    use_of_SMP_2 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
     anoxic_growth_on_S_UAP = eta_NOX * use_of_SMP_2 * S_UAP * anoxic
     out[13] = anoxic_growth_on_S_UAP
     aerobic_growth_on_S_BAP = use_of_SMP * S_BAP * monod_S_O2_K_O2
@@ -505,24 +505,24 @@ def _rhs(y, p, out):
     k_SMP = p[39]
     Y_SMP = p[41]
     f_BAP = p[42]
-    k_H_at_T = p[43]
-    K_X_above_0 = p[44]
-    k_STO_at_T = p[45]
-    K_S_above_0 = p[46]
+    K_X_above_0 = p[43]
+    k_H_at_T = p[44]
+    K_S_above_0 = p[45]
+    k_STO_at_T = p[46]
     K_O2_above_0 = p[47]
     K_NOX_above_0 = p[48]
-    mu_H_at_T = p[49]
-    K_NH4_above_0 = p[50]
-    K_ALK_above_0 = p[51]
-    K_STO_above_0 = p[52]
+    K_NH4_above_0 = p[49]
+    K_ALK_above_0 = p[50]
+    K_STO_above_0 = p[51]
+    mu_H_at_T = p[52]
     b_H_O2_at_T = p[53]
     b_H_NOX_at_T = p[54]
     b_STO_O2_at_T = p[55]
     b_STO_NOX_at_T = p[56]
-    mu_A_at_T = p[57]
-    K_A_O2_above_0 = p[58]
-    K_A_NH4_above_0 = p[59]
-    K_A_ALK_above_0 = p[60]
+    K_A_O2_above_0 = p[57]
+    K_A_NH4_above_0 = p[58]
+    K_A_ALK_above_0 = p[59]
+    mu_A_at_T = p[60]
     b_A_O2_at_T = p[61]
     b_A_NOX_at_T = p[62]
     K_SMP_above_0 = p[63]
@@ -535,7 +535,7 @@ def _rhs(y, p, out):
     S_NH4_in_hydrolysis = p[70]
     S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[71]
     S_NH4_in_nitrification = p[72]
-    minus_S_NH4_in_aerobic_growth_on_S_UAP = p[73]
+    S_NH4_used_by_aerobic_growth_on_S_UAP = p[73]
     S_N2_in_anoxic_storage = p[74]
     S_N2_in_anoxic_growth_of_X_H = p[75]
     S_N2_in_anoxic_endogenous_respiration_of_X_H = p[76]
@@ -543,20 +543,20 @@ def _rhs(y, p, out):
     S_NOX_in_anoxic_storage = p[78]
     S_NOX_in_anoxic_growth_of_X_H = p[79]
     S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[80]
-    S_NOX_in_nitrification = p[81]
+    over_Y_A = p[81]
     S_NOX_in_anoxic_growth_on_S_UAP = p[82]
     S_ALK_in_hydrolysis = p[83]
     S_ALK_in_aerobic_storage = p[84]
     S_ALK_in_anoxic_storage = p[85]
-    minus_S_ALK_in_aerobic_growth_of_X_H = p[86]
+    S_ALK_used_by_aerobic_growth_of_X_H = p[86]
     S_ALK_in_anoxic_growth_of_X_H = p[87]
     S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[88]
     S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[89]
     S_ALK_in_nitrification = p[90]
-    minus_S_ALK_in_aerobic_growth_on_S_UAP = p[91]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[91]
     S_ALK_in_anoxic_growth_on_S_UAP = p[92]
-    minus_X_STO_in_aerobic_growth_of_X_H = p[93]
-    minus_X_STO_in_anoxic_growth_of_X_H = p[94]
+    over_Y_H_O2 = p[93]
+    over_Y_H_NOX = p[94]
     X_SS_in_aerobic_storage = p[95]
     X_SS_in_anoxic_storage = p[96]
     X_SS_in_aerobic_growth_of_X_H = p[97]
@@ -565,41 +565,40 @@ def _rhs(y, p, out):
     X_SS_in_aerobic_growth_on_S_UAP = p[100]
 
     abs_S_S = abs(S_S)
-    over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_S_S
+    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
+    monod_S_S_K_S = S_S * over_K_S_plus_S_S
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = abs(S_O2)
-    over_K_O2_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
+    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_storage = storage * monod_S_O2_K_O2
     abs_S_NH4 = abs(S_NH4)
-    over_K_NH4_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_S_NH4
+    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
     abs_S_ALK = abs(S_ALK)
-    over_K_ALK_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_S_ALK
+    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
     abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_STO = abs(X_STO)
-    over_K_STO_X_STO_X_H = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
-    monod_X_STO_X_H_K_STO = X_STO * over_X_H * over_K_STO_X_STO_X_H
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H
+    monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
     aerobic_respiration_of_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2 * X_STO
-    over_K_A_O2_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_S_O2
-    over_K_A_NH4_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_S_NH4
-    over_K_A_ALK_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_S_ALK
+    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
+    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
+    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
+    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
+    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
+    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
     abs_X_A = abs(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     abs_S_UAP = abs(S_UAP)
     abs_S_BAP = abs(S_BAP)
-    over_K_SMP_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
-    use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_SMP
+    over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
+    use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
     aerobic_growth_on_S_UAP = use_of_SMP * S_UAP * monod_S_O2_K_O2
     aerobic_growth_on_S_BAP = use_of_SMP * S_BAP * monod_S_O2_K_O2
     out[0] = (  # S_O2
@@ -611,24 +610,23 @@ def _rhs(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * aerobic_growth_on_S_BAP
     )
     abs_X_S = abs(X_S)
-    over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X = X_S * over_X_H * over_K_X_X_S_X_H
-    hydrolysis = k_H_at_T * monod_X_S_X_H_K_X * X_H
+    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
+    hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
     out[1] = f_SI * hydrolysis  # S_I
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_S_O2
+    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     abs_S_NOX = abs(S_NOX)
-    over_K_NOX_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_S_NOX
+    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
+    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     out[2] = S_S_in_hydrolysis * hydrolysis - aerobic_storage - anoxic_storage  # S_S
-    monod_S_ALK_K_ALK_2 = abs_S_ALK * over_K_ALK_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * abs_X_H
+    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     anoxic_endogenous_respiration_of_X_H = b_H_NOX_at_T * anoxic * X_H
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_S_O2
+    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
-    use_of_SMP_2 = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * abs_X_H * over_K_SMP_SMP
+    use_of_SMP_2 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
     anoxic_growth_on_S_UAP = eta_NOX * use_of_SMP_2 * S_UAP * anoxic
     anoxic_growth_on_S_BAP = eta_NOX * use_of_SMP_2 * S_BAP * anoxic
     out[3] = (  # S_NH4
@@ -639,41 +637,40 @@ def _rhs(y, p, out):
         + S_NH4_in_nitrification * nitrification
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * aerobic_endogenous_respiration_of_X_A
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_A
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * aerobic_growth_on_S_UAP
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * anoxic_growth_on_S_UAP
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * aerobic_growth_on_S_BAP
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * anoxic_growth_on_S_BAP
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * aerobic_growth_on_S_UAP
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * anoxic_growth_on_S_UAP
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * aerobic_growth_on_S_BAP
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * anoxic_growth_on_S_BAP
     )
     anoxic_respiration_of_X_STO = b_STO_NOX_at_T * anoxic * X_STO
-    term_anoxic_respiration_of_X_STO = 0.35 * anoxic_respiration_of_X_STO
+    tmp_1 = 0.35 * anoxic_respiration_of_X_STO
     out[4] = (  # S_N2
         S_N2_in_anoxic_storage * anoxic_storage + S_N2_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H
-        + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H
-        + term_anoxic_respiration_of_X_STO
+        + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H + tmp_1
         + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_A
         + S_N2_in_anoxic_growth_on_S_UAP * anoxic_growth_on_S_UAP
         + S_N2_in_anoxic_growth_on_S_UAP * anoxic_growth_on_S_BAP
     )
     out[5] = (  # S_NOX
         S_NOX_in_anoxic_storage * anoxic_storage + S_NOX_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H
-        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H
-        - term_anoxic_respiration_of_X_STO + S_NOX_in_nitrification * nitrification
+        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H - tmp_1
+        + over_Y_A * nitrification
         + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_A
         + S_NOX_in_anoxic_growth_on_S_UAP * anoxic_growth_on_S_UAP
         + S_NOX_in_anoxic_growth_on_S_UAP * anoxic_growth_on_S_BAP
     )
     out[6] = (  # S_ALK
         S_ALK_in_hydrolysis * hydrolysis + S_ALK_in_aerobic_storage * aerobic_storage
-        + S_ALK_in_anoxic_storage * anoxic_storage - minus_S_ALK_in_aerobic_growth_of_X_H * aerobic_growth_of_X_H
+        + S_ALK_in_anoxic_storage * anoxic_storage - S_ALK_used_by_aerobic_growth_of_X_H * aerobic_growth_of_X_H
         + S_ALK_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H
         + S_ALK_in_aerobic_endogenous_respiration_of_X_H * aerobic_endogenous_respiration_of_X_H
         + S_ALK_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H
         + 0.025 * anoxic_respiration_of_X_STO + S_ALK_in_nitrification * nitrification
         + S_ALK_in_aerobic_endogenous_respiration_of_X_H * aerobic_endogenous_respiration_of_X_A
         + S_ALK_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_A
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * aerobic_growth_on_S_UAP
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * aerobic_growth_on_S_UAP
         + S_ALK_in_anoxic_growth_on_S_UAP * anoxic_growth_on_S_UAP
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * aerobic_growth_on_S_BAP
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * aerobic_growth_on_S_BAP
         + S_ALK_in_anoxic_growth_on_S_UAP * anoxic_growth_on_S_BAP
     )
     out[7] = (  # X_I
@@ -687,10 +684,8 @@ def _rhs(y, p, out):
         + Y_SMP * aerobic_growth_on_S_BAP + Y_SMP * anoxic_growth_on_S_BAP
     )
     out[10] = (  # X_STO
-        Y_STO_O2 * aerobic_storage + Y_STO_NOX * anoxic_storage
-        - minus_X_STO_in_aerobic_growth_of_X_H * aerobic_growth_of_X_H
-        - minus_X_STO_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H - aerobic_respiration_of_X_STO
-        - anoxic_respiration_of_X_STO
+        Y_STO_O2 * aerobic_storage + Y_STO_NOX * anoxic_storage - over_Y_H_O2 * aerobic_growth_of_X_H
+        - over_Y_H_NOX * anoxic_growth_of_X_H - aerobic_respiration_of_X_STO - anoxic_respiration_of_X_STO
     )
     out[11] = nitrification - aerobic_endogenous_respiration_of_X_A - anoxic_endogenous_respiration_of_X_A  # X_A
     out[12] = (  # X_SS
@@ -751,24 +746,24 @@ def _jacobian(y, p, out):
     k_SMP = p[39]
     Y_SMP = p[41]
     f_BAP = p[42]
-    k_H_at_T = p[43]
-    K_X_above_0 = p[44]
-    k_STO_at_T = p[45]
-    K_S_above_0 = p[46]
+    K_X_above_0 = p[43]
+    k_H_at_T = p[44]
+    K_S_above_0 = p[45]
+    k_STO_at_T = p[46]
     K_O2_above_0 = p[47]
     K_NOX_above_0 = p[48]
-    mu_H_at_T = p[49]
-    K_NH4_above_0 = p[50]
-    K_ALK_above_0 = p[51]
-    K_STO_above_0 = p[52]
+    K_NH4_above_0 = p[49]
+    K_ALK_above_0 = p[50]
+    K_STO_above_0 = p[51]
+    mu_H_at_T = p[52]
     b_H_O2_at_T = p[53]
     b_H_NOX_at_T = p[54]
     b_STO_O2_at_T = p[55]
     b_STO_NOX_at_T = p[56]
-    mu_A_at_T = p[57]
-    K_A_O2_above_0 = p[58]
-    K_A_NH4_above_0 = p[59]
-    K_A_ALK_above_0 = p[60]
+    K_A_O2_above_0 = p[57]
+    K_A_NH4_above_0 = p[58]
+    K_A_ALK_above_0 = p[59]
+    mu_A_at_T = p[60]
     b_A_O2_at_T = p[61]
     b_A_NOX_at_T = p[62]
     K_SMP_above_0 = p[63]
@@ -781,7 +776,7 @@ def _jacobian(y, p, out):
     S_NH4_in_hydrolysis = p[70]
     S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[71]
     S_NH4_in_nitrification = p[72]
-    minus_S_NH4_in_aerobic_growth_on_S_UAP = p[73]
+    S_NH4_used_by_aerobic_growth_on_S_UAP = p[73]
     S_N2_in_anoxic_storage = p[74]
     S_N2_in_anoxic_growth_of_X_H = p[75]
     S_N2_in_anoxic_endogenous_respiration_of_X_H = p[76]
@@ -789,20 +784,20 @@ def _jacobian(y, p, out):
     S_NOX_in_anoxic_storage = p[78]
     S_NOX_in_anoxic_growth_of_X_H = p[79]
     S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[80]
-    S_NOX_in_nitrification = p[81]
+    over_Y_A = p[81]
     S_NOX_in_anoxic_growth_on_S_UAP = p[82]
     S_ALK_in_hydrolysis = p[83]
     S_ALK_in_aerobic_storage = p[84]
     S_ALK_in_anoxic_storage = p[85]
-    minus_S_ALK_in_aerobic_growth_of_X_H = p[86]
+    S_ALK_used_by_aerobic_growth_of_X_H = p[86]
     S_ALK_in_anoxic_growth_of_X_H = p[87]
     S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[88]
     S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[89]
     S_ALK_in_nitrification = p[90]
-    minus_S_ALK_in_aerobic_growth_on_S_UAP = p[91]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[91]
     S_ALK_in_anoxic_growth_on_S_UAP = p[92]
-    minus_X_STO_in_aerobic_growth_of_X_H = p[93]
-    minus_X_STO_in_anoxic_growth_of_X_H = p[94]
+    over_Y_H_O2 = p[93]
+    over_Y_H_NOX = p[94]
     X_SS_in_aerobic_storage = p[95]
     X_SS_in_anoxic_storage = p[96]
     X_SS_in_aerobic_growth_of_X_H = p[97]
@@ -811,42 +806,42 @@ def _jacobian(y, p, out):
     X_SS_in_aerobic_growth_on_S_UAP = p[100]
 
     abs_S_S = abs(S_S)
-    over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_S_S
+    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
+    monod_S_S_K_S = S_S * over_K_S_plus_S_S
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = abs(S_O2)
-    over_K_O2_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_S_O2 * over_K_O2_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
     d_aerobic_storage_d_S_O2 = storage * d_monod_S_O2_K_O2
     abs_S_NH4 = abs(S_NH4)
-    over_K_NH4_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_S_NH4
+    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
     abs_S_ALK = abs(S_ALK)
-    over_K_ALK_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_S_ALK
+    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
     abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
-    term_X_STO_X_H = X_STO * over_X_H
+    X_STO_over_X_H = X_STO * over_X_H
     abs_X_STO = abs(X_STO)
-    over_K_STO_X_STO_X_H = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
-    monod_X_STO_X_H_K_STO = term_X_STO_X_H * over_K_STO_X_STO_X_H
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H
+    tmp_2 = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
+    monod_X_STO_over_X_H_K_STO = X_STO_over_X_H * tmp_2
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
     d_aerobic_growth_of_X_H_d_S_O2 = growth * d_monod_S_O2_K_O2
     d_aerobic_endogenous_respiration_of_X_H_d_S_O2 = b_H_O2_at_T * d_monod_S_O2_K_O2 * X_H
     d_aerobic_respiration_of_X_STO_d_S_O2 = b_STO_O2_at_T * d_monod_S_O2_K_O2 * X_STO
-    over_K_A_O2_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_S_O2 * over_K_A_O2_S_O2
-    over_K_A_NH4_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_S_NH4
-    over_K_A_ALK_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_S_ALK
+    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
+    d_monod_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2 * over_K_A_O2_plus_S_O2
+    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
+    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
+    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
+    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
     abs_X_A = abs(X_A)
     d_nitrification_d_S_O2 = mu_A_at_T * d_monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     d_aerobic_endogenous_respiration_of_X_A_d_S_O2 = b_A_O2_at_T * d_monod_S_O2_K_A_O2 * X_A
     abs_S_UAP = abs(S_UAP)
     abs_S_BAP = abs(S_BAP)
-    over_K_SMP_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
-    use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_SMP
+    over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
+    use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
     d_aerobic_growth_on_S_UAP_d_S_O2 = use_of_SMP * S_UAP * d_monod_S_O2_K_O2
     d_aerobic_growth_on_S_BAP_d_S_O2 = use_of_SMP * S_BAP * d_monod_S_O2_K_O2
     out[0] = (  # d S_O2 / d S_O2
@@ -860,21 +855,21 @@ def _jacobian(y, p, out):
     )
     sign_S_O2 = sign(S_O2)
     abs_S_NOX = abs(S_NOX)
-    over_K_NOX_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_S_NOX
-    term_K_O2_sign_S_O2_K_O2_S_O2 = K_O2 * (sign_S_O2 * over_K_O2_S_O2 * over_K_O2_S_O2) * monod_S_NOX_K_NOX
-    minus_d_anoxic_storage_d_S_O2 = eta_NOX * storage * term_K_O2_sign_S_O2_K_O2_S_O2
+    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
+    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
+    tmp_3 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2) * monod_S_NOX_K_NOX
+    minus_d_anoxic_storage_d_S_O2 = eta_NOX * storage * tmp_3
     out[1] = -d_aerobic_storage_d_S_O2 + minus_d_anoxic_storage_d_S_O2  # d S_S / d S_O2
-    monod_S_ALK_K_ALK_2 = abs_S_ALK * over_K_ALK_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * abs_X_H
-    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * term_K_O2_sign_S_O2_K_O2_S_O2
-    minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * term_K_O2_sign_S_O2_K_O2_S_O2 * X_H
+    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * tmp_3
+    minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * tmp_3 * X_H
     minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 = (
-        b_A_NOX_at_T * (K_A_O2 * (sign_S_O2 * over_K_A_O2_S_O2 * over_K_A_O2_S_O2)) * monod_S_NOX_K_NOX * X_A
+        b_A_NOX_at_T * (K_A_O2 * (sign_S_O2 * over_K_A_O2_plus_S_O2 * over_K_A_O2_plus_S_O2)) * monod_S_NOX_K_NOX * X_A
     )
-    use_of_SMP_2 = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * abs_X_H * over_K_SMP_SMP
-    minus_d_anoxic_growth_on_S_UAP_d_S_O2 = eta_NOX * use_of_SMP_2 * S_UAP * term_K_O2_sign_S_O2_K_O2_S_O2
-    minus_d_anoxic_growth_on_S_BAP_d_S_O2 = eta_NOX * use_of_SMP_2 * S_BAP * term_K_O2_sign_S_O2_K_O2_S_O2
+    use_of_SMP_2 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
+    minus_d_anoxic_growth_on_S_UAP_d_S_O2 = eta_NOX * use_of_SMP_2 * S_UAP * tmp_3
+    minus_d_anoxic_growth_on_S_BAP_d_S_O2 = eta_NOX * use_of_SMP_2 * S_BAP * tmp_3
     out[2] = (  # d S_NH4 / d S_O2
         i_NSS * d_aerobic_storage_d_S_O2 - i_NSS * minus_d_anoxic_storage_d_S_O2
         - i_NBM * d_aerobic_growth_of_X_H_d_S_O2 + i_NBM * minus_d_anoxic_growth_of_X_H_d_S_O2
@@ -883,18 +878,17 @@ def _jacobian(y, p, out):
         + S_NH4_in_nitrification * d_nitrification_d_S_O2
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * d_aerobic_endogenous_respiration_of_X_A_d_S_O2
         - S_NH4_in_aerobic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_O2
-        + minus_S_NH4_in_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_O2
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O2
-        + minus_S_NH4_in_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_O2
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_O2
+        + S_NH4_used_by_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_O2
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O2
+        + S_NH4_used_by_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_O2
     )
-    minus_d_anoxic_respiration_of_X_STO_d_S_O2 = b_STO_NOX_at_T * term_K_O2_sign_S_O2_K_O2_S_O2 * X_STO
-    term_minus_d_anoxic_respiration_of_X_STO_d_S = 0.35 * minus_d_anoxic_respiration_of_X_STO_d_S_O2
+    minus_d_anoxic_respiration_of_X_STO_d_S_O2 = b_STO_NOX_at_T * tmp_3 * X_STO
+    tmp_4 = 0.35 * minus_d_anoxic_respiration_of_X_STO_d_S_O2
     out[3] = (  # d S_N2 / d S_O2
         -S_N2_in_anoxic_storage * minus_d_anoxic_storage_d_S_O2
         - S_N2_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
-        - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2
-        - term_minus_d_anoxic_respiration_of_X_STO_d_S
+        - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 - tmp_4
         - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
         - S_N2_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_O2
         - S_N2_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_O2
@@ -902,24 +896,24 @@ def _jacobian(y, p, out):
     out[4] = (  # d S_NOX / d S_O2
         -S_NOX_in_anoxic_storage * minus_d_anoxic_storage_d_S_O2
         - S_NOX_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
-        - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2
-        + term_minus_d_anoxic_respiration_of_X_STO_d_S + S_NOX_in_nitrification * d_nitrification_d_S_O2
+        - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 + tmp_4
+        + over_Y_A * d_nitrification_d_S_O2
         - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
         - S_NOX_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_O2
         - S_NOX_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_O2
     )
     out[5] = (  # d S_ALK / d S_O2
         S_ALK_in_aerobic_storage * d_aerobic_storage_d_S_O2 - S_ALK_in_anoxic_storage * minus_d_anoxic_storage_d_S_O2
-        - minus_S_ALK_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_O2
+        - S_ALK_used_by_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_O2
         - S_ALK_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
         + S_ALK_in_aerobic_endogenous_respiration_of_X_H * d_aerobic_endogenous_respiration_of_X_H_d_S_O2
         - S_ALK_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2
         - 0.025 * minus_d_anoxic_respiration_of_X_STO_d_S_O2 + S_ALK_in_nitrification * d_nitrification_d_S_O2
         + S_ALK_in_aerobic_endogenous_respiration_of_X_H * d_aerobic_endogenous_respiration_of_X_A_d_S_O2
         - S_ALK_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_O2
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_O2
         - S_ALK_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_O2
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O2
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O2
         - S_ALK_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_O2
     )
     out[6] = (  # d X_I / d S_O2
@@ -936,8 +930,7 @@ def _jacobian(y, p, out):
     )
     out[8] = (  # d X_STO / d S_O2
         Y_STO_O2 * d_aerobic_storage_d_S_O2 - Y_STO_NOX * minus_d_anoxic_storage_d_S_O2
-        - minus_X_STO_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_O2
-        + minus_X_STO_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
+        - over_Y_H_O2 * d_aerobic_growth_of_X_H_d_S_O2 + over_Y_H_NOX * minus_d_anoxic_growth_of_X_H_d_S_O2
         - d_aerobic_respiration_of_X_STO_d_S_O2 + minus_d_anoxic_respiration_of_X_STO_d_S_O2
     )
     out[9] = (  # d X_A / d S_O2
@@ -970,14 +963,14 @@ def _jacobian(y, p, out):
         - f_BAP * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 - d_aerobic_growth_on_S_BAP_d_S_O2
         + minus_d_anoxic_growth_on_S_BAP_d_S_O2
     )
-    d_monod_S_S_K_S = K_S * over_K_S_S_S * over_K_S_S_S
-    term_k_STO_at_T_d_monod_S_S_K_S_X_H = k_STO_at_T * d_monod_S_S_K_S * X_H
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_S_O2
-    d_aerobic_storage_d_S_S = term_k_STO_at_T_d_monod_S_S_K_S_X_H * monod_S_O2_K_O2
+    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
+    tmp_5 = k_STO_at_T * d_monod_S_S_K_S * X_H
+    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    d_aerobic_storage_d_S_S = tmp_5 * monod_S_O2_K_O2
     out[13] = S_O2_in_aerobic_storage * d_aerobic_storage_d_S_S  # d S_O2 / d S_S
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_S_O2
+    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
-    d_anoxic_storage_d_S_S = eta_NOX * term_k_STO_at_T_d_monod_S_S_K_S_X_H * anoxic
+    d_anoxic_storage_d_S_S = eta_NOX * tmp_5 * anoxic
     out[14] = -d_aerobic_storage_d_S_S - d_anoxic_storage_d_S_S  # d S_S / d S_S
     out[15] = i_NSS * d_aerobic_storage_d_S_S + i_NSS * d_anoxic_storage_d_S_S  # d S_NH4 / d S_S
     out[16] = S_N2_in_anoxic_storage * d_anoxic_storage_d_S_S  # d S_N2 / d S_S
@@ -987,18 +980,16 @@ def _jacobian(y, p, out):
     out[19] = Y_STO_O2 * d_aerobic_storage_d_S_S + Y_STO_NOX * d_anoxic_storage_d_S_S  # d X_STO / d S_S
     # d X_SS / d S_S
     out[20] = X_SS_in_aerobic_storage * d_aerobic_storage_d_S_S + X_SS_in_anoxic_storage * d_anoxic_storage_d_S_S
-    d_monod_S_NH4_K_NH4 = K_NH4 * over_K_NH4_S_NH4 * over_K_NH4_S_NH4
+    d_monod_S_NH4_K_NH4 = K_NH4 * over_K_NH4_plus_S_NH4 * over_K_NH4_plus_S_NH4
     d_aerobic_growth_of_X_H_d_S_NH4 = (
-        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
     )
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_S_O2
-    d_monod_S_NH4_K_A_NH4 = K_A_NH4 * over_K_A_NH4_S_NH4 * over_K_A_NH4_S_NH4
+    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
+    d_monod_S_NH4_K_A_NH4 = K_A_NH4 * over_K_A_NH4_plus_S_NH4 * over_K_A_NH4_plus_S_NH4
     d_nitrification_d_S_NH4 = mu_A_at_T * monod_S_O2_K_A_O2 * d_monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
-    term_k_SMP_d_monod_S_NH4_K_NH4_monod_S_ALK_K = (
-        k_SMP * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_SMP
-    )
-    d_aerobic_growth_on_S_UAP_d_S_NH4 = term_k_SMP_d_monod_S_NH4_K_NH4_monod_S_ALK_K * S_UAP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_BAP_d_S_NH4 = term_k_SMP_d_monod_S_NH4_K_NH4_monod_S_ALK_K * S_BAP * monod_S_O2_K_O2
+    tmp_6 = k_SMP * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
+    d_aerobic_growth_on_S_UAP_d_S_NH4 = tmp_6 * S_UAP * monod_S_O2_K_O2
+    d_aerobic_growth_on_S_BAP_d_S_NH4 = tmp_6 * S_BAP * monod_S_O2_K_O2
     out[21] = (  # d S_O2 / d S_NH4
         S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
         + S_O2_in_nitrification * d_nitrification_d_S_NH4
@@ -1006,20 +997,19 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_NH4
     )
     d_anoxic_growth_of_X_H_d_S_NH4 = (
-        eta_NOX * (mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * abs_X_H) * anoxic
+        eta_NOX * (mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H)
+        * anoxic
     )
-    term_k_SMP_d_monod_S_NH4_K_NH4_monod_S_ALK_K_2 = (
-        k_SMP * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * abs_X_H * over_K_SMP_SMP
-    )
-    d_anoxic_growth_on_S_UAP_d_S_NH4 = eta_NOX * term_k_SMP_d_monod_S_NH4_K_NH4_monod_S_ALK_K_2 * S_UAP * anoxic
-    d_anoxic_growth_on_S_BAP_d_S_NH4 = eta_NOX * term_k_SMP_d_monod_S_NH4_K_NH4_monod_S_ALK_K_2 * S_BAP * anoxic
+    tmp_7 = k_SMP * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
+    d_anoxic_growth_on_S_UAP_d_S_NH4 = eta_NOX * tmp_7 * S_UAP * anoxic
+    d_anoxic_growth_on_S_BAP_d_S_NH4 = eta_NOX * tmp_7 * S_BAP * anoxic
     out[22] = (  # d S_NH4 / d S_NH4
         -i_NBM * d_aerobic_growth_of_X_H_d_S_NH4 - i_NBM * d_anoxic_growth_of_X_H_d_S_NH4
         + S_NH4_in_nitrification * d_nitrification_d_S_NH4
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_NH4
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NH4
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_NH4
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NH4
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_NH4
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NH4
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_NH4
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NH4
     )
     out[23] = (  # d S_N2 / d S_NH4
         S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NH4
@@ -1027,18 +1017,17 @@ def _jacobian(y, p, out):
         + S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NH4
     )
     out[24] = (  # d S_NOX / d S_NH4
-        S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NH4
-        + S_NOX_in_nitrification * d_nitrification_d_S_NH4
+        S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NH4 + over_Y_A * d_nitrification_d_S_NH4
         + S_NOX_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NH4
         + S_NOX_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NH4
     )
     out[25] = (  # d S_ALK / d S_NH4
-        -minus_S_ALK_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
+        -S_ALK_used_by_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
         + S_ALK_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NH4
         + S_ALK_in_nitrification * d_nitrification_d_S_NH4
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_NH4
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_NH4
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NH4
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_NH4
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_NH4
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NH4
     )
     out[26] = (  # d X_H / d S_NH4
@@ -1046,10 +1035,8 @@ def _jacobian(y, p, out):
         + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_NH4 + Y_SMP * d_aerobic_growth_on_S_BAP_d_S_NH4
         + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_NH4
     )
-    out[27] = (  # d X_STO / d S_NH4
-        -minus_X_STO_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
-        - minus_X_STO_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NH4
-    )
+    # d X_STO / d S_NH4
+    out[27] = -over_Y_H_O2 * d_aerobic_growth_of_X_H_d_S_NH4 - over_Y_H_NOX * d_anoxic_growth_of_X_H_d_S_NH4
     out[28] = d_nitrification_d_S_NH4  # d X_A / d S_NH4
     out[29] = (  # d X_SS / d S_NH4
         X_SS_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
@@ -1064,30 +1051,29 @@ def _jacobian(y, p, out):
         + f_UAP * d_nitrification_d_S_NH4 - d_aerobic_growth_on_S_UAP_d_S_NH4 - d_anoxic_growth_on_S_UAP_d_S_NH4
     )
     out[31] = -d_aerobic_growth_on_S_BAP_d_S_NH4 - d_anoxic_growth_on_S_BAP_d_S_NH4  # d S_BAP / d S_NH4
-    d_monod_S_NOX_K_NOX = K_NOX * over_K_NOX_S_NOX * over_K_NOX_S_NOX
-    term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX = inhibit_S_O2_K_O2 * d_monod_S_NOX_K_NOX
-    d_anoxic_storage_d_S_NOX = eta_NOX * storage * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX
+    d_monod_S_NOX_K_NOX = K_NOX * over_K_NOX_plus_S_NOX * over_K_NOX_plus_S_NOX
+    tmp_8 = inhibit_S_O2_K_O2 * d_monod_S_NOX_K_NOX
+    d_anoxic_storage_d_S_NOX = eta_NOX * storage * tmp_8
     out[32] = -d_anoxic_storage_d_S_NOX  # d S_S / d S_NOX
-    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth_2 * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX
-    d_anoxic_endogenous_respiration_of_X_H_d_S_NOX = b_H_NOX_at_T * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX * X_H
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_S_O2
+    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth_2 * tmp_8
+    d_anoxic_endogenous_respiration_of_X_H_d_S_NOX = b_H_NOX_at_T * tmp_8 * X_H
+    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
     d_anoxic_endogenous_respiration_of_X_A_d_S_NOX = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * d_monod_S_NOX_K_NOX * X_A
-    d_anoxic_growth_on_S_UAP_d_S_NOX = eta_NOX * use_of_SMP_2 * S_UAP * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX
-    d_anoxic_growth_on_S_BAP_d_S_NOX = eta_NOX * use_of_SMP_2 * S_BAP * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX
+    d_anoxic_growth_on_S_UAP_d_S_NOX = eta_NOX * use_of_SMP_2 * S_UAP * tmp_8
+    d_anoxic_growth_on_S_BAP_d_S_NOX = eta_NOX * use_of_SMP_2 * S_BAP * tmp_8
     out[33] = (  # d S_NH4 / d S_NOX
         i_NSS * d_anoxic_storage_d_S_NOX - i_NBM * d_anoxic_growth_of_X_H_d_S_NOX
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NOX
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NOX
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NOX
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NOX
     )
-    d_anoxic_respiration_of_X_STO_d_S_NOX = b_STO_NOX_at_T * term_inhibit_S_O2_K_O2_d_monod_S_NOX_K_NOX * X_STO
-    term_d_anoxic_respiration_of_X_STO_d_S_NOX = 0.35 * d_anoxic_respiration_of_X_STO_d_S_NOX
+    d_anoxic_respiration_of_X_STO_d_S_NOX = b_STO_NOX_at_T * tmp_8 * X_STO
+    tmp_9 = 0.35 * d_anoxic_respiration_of_X_STO_d_S_NOX
     out[34] = (  # d S_N2 / d S_NOX
         S_N2_in_anoxic_storage * d_anoxic_storage_d_S_NOX
         + S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
-        + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX
-        + term_d_anoxic_respiration_of_X_STO_d_S_NOX
+        + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + tmp_9
         + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         + S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NOX
         + S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NOX
@@ -1095,8 +1081,7 @@ def _jacobian(y, p, out):
     out[35] = (  # d S_NOX / d S_NOX
         S_NOX_in_anoxic_storage * d_anoxic_storage_d_S_NOX
         + S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
-        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX
-        - term_d_anoxic_respiration_of_X_STO_d_S_NOX
+        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX - tmp_9
         + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         + S_NOX_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NOX
         + S_NOX_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NOX
@@ -1118,7 +1103,7 @@ def _jacobian(y, p, out):
         + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_NOX + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_NOX
     )
     out[39] = (  # d X_STO / d S_NOX
-        Y_STO_NOX * d_anoxic_storage_d_S_NOX - minus_X_STO_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
+        Y_STO_NOX * d_anoxic_storage_d_S_NOX - over_Y_H_NOX * d_anoxic_growth_of_X_H_d_S_NOX
         - d_anoxic_respiration_of_X_STO_d_S_NOX
     )
     out[40] = -d_anoxic_endogenous_respiration_of_X_A_d_S_NOX  # d X_A / d S_NOX
@@ -1136,17 +1121,15 @@ def _jacobian(y, p, out):
         f_BAP * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + f_BAP * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         - d_anoxic_growth_on_S_BAP_d_S_NOX
     )
-    d_monod_S_ALK_K_ALK = K_ALK * over_K_ALK_S_ALK * over_K_ALK_S_ALK
+    d_monod_S_ALK_K_ALK = K_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK
     d_aerobic_growth_of_X_H_d_S_ALK = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
     )
-    d_monod_S_ALK_K_A_ALK = K_A_ALK * over_K_A_ALK_S_ALK * over_K_A_ALK_S_ALK
+    d_monod_S_ALK_K_A_ALK = K_A_ALK * over_K_A_ALK_plus_S_ALK * over_K_A_ALK_plus_S_ALK
     d_nitrification_d_S_ALK = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * d_monod_S_ALK_K_A_ALK * abs_X_A
-    term_k_SMP_monod_S_NH4_K_NH4_d_monod_S_ALK_K = (
-        k_SMP * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_SMP
-    )
-    d_aerobic_growth_on_S_UAP_d_S_ALK = term_k_SMP_monod_S_NH4_K_NH4_d_monod_S_ALK_K * S_UAP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_BAP_d_S_ALK = term_k_SMP_monod_S_NH4_K_NH4_d_monod_S_ALK_K * S_BAP * monod_S_O2_K_O2
+    tmp_10 = k_SMP * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
+    d_aerobic_growth_on_S_UAP_d_S_ALK = tmp_10 * S_UAP * monod_S_O2_K_O2
+    d_aerobic_growth_on_S_BAP_d_S_ALK = tmp_10 * S_BAP * monod_S_O2_K_O2
     out[44] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_ALK
         + S_O2_in_nitrification * d_nitrification_d_S_ALK
@@ -1154,25 +1137,22 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_ALK
     )
     sign_S_ALK = sign(S_ALK)
-    term_sign_S_ALK_K_ALK_S_ALK_S_ALK = (
-        sign_S_ALK * over_K_ALK_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALK_S_ALK * over_K_ALK_S_ALK)
+    tmp_11 = (
+        sign_S_ALK * over_K_ALK_plus_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK)
     )
     d_anoxic_growth_of_X_H_d_S_ALK = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * term_sign_S_ALK_K_ALK_S_ALK_S_ALK * monod_X_STO_X_H_K_STO * abs_X_H)
-        * anoxic
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * tmp_11 * monod_X_STO_over_X_H_K_STO * abs_X_H) * anoxic
     )
-    term_k_SMP_monod_S_NH4_K_NH4_sign_S_ALK = (
-        k_SMP * monod_S_NH4_K_NH4 * term_sign_S_ALK_K_ALK_S_ALK_S_ALK * abs_X_H * over_K_SMP_SMP
-    )
-    d_anoxic_growth_on_S_UAP_d_S_ALK = eta_NOX * term_k_SMP_monod_S_NH4_K_NH4_sign_S_ALK * S_UAP * anoxic
-    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_NOX * term_k_SMP_monod_S_NH4_K_NH4_sign_S_ALK * S_BAP * anoxic
+    tmp_12 = k_SMP * monod_S_NH4_K_NH4 * tmp_11 * abs_X_H * over_K_SMP_plus_SMP
+    d_anoxic_growth_on_S_UAP_d_S_ALK = eta_NOX * tmp_12 * S_UAP * anoxic
+    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_NOX * tmp_12 * S_BAP * anoxic
     out[45] = (  # d S_NH4 / d S_ALK
         -i_NBM * d_aerobic_growth_of_X_H_d_S_ALK - i_NBM * d_anoxic_growth_of_X_H_d_S_ALK
         + S_NH4_in_nitrification * d_nitrification_d_S_ALK
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_ALK
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_ALK
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_ALK
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_ALK
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_ALK
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_ALK
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_ALK
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_ALK
     )
     out[46] = (  # d S_N2 / d S_ALK
         S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_ALK
@@ -1180,18 +1160,17 @@ def _jacobian(y, p, out):
         + S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_ALK
     )
     out[47] = (  # d S_NOX / d S_ALK
-        S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_ALK
-        + S_NOX_in_nitrification * d_nitrification_d_S_ALK
+        S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_ALK + over_Y_A * d_nitrification_d_S_ALK
         + S_NOX_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_ALK
         + S_NOX_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_ALK
     )
     out[48] = (  # d S_ALK / d S_ALK
-        -minus_S_ALK_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_ALK
+        -S_ALK_used_by_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_ALK
         + S_ALK_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_ALK
         + S_ALK_in_nitrification * d_nitrification_d_S_ALK
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_ALK
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_ALK
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_ALK
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_ALK
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_ALK
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_ALK
     )
     out[49] = (  # d X_H / d S_ALK
@@ -1199,10 +1178,8 @@ def _jacobian(y, p, out):
         + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_ALK + Y_SMP * d_aerobic_growth_on_S_BAP_d_S_ALK
         + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_ALK
     )
-    out[50] = (  # d X_STO / d S_ALK
-        -minus_X_STO_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_ALK
-        - minus_X_STO_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_ALK
-    )
+    # d X_STO / d S_ALK
+    out[50] = -over_Y_H_O2 * d_aerobic_growth_of_X_H_d_S_ALK - over_Y_H_NOX * d_anoxic_growth_of_X_H_d_S_ALK
     out[51] = d_nitrification_d_S_ALK  # d X_A / d S_ALK
     out[52] = (  # d X_SS / d S_ALK
         X_SS_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_ALK
@@ -1218,37 +1195,28 @@ def _jacobian(y, p, out):
     )
     out[54] = -d_aerobic_growth_on_S_BAP_d_S_ALK - d_anoxic_growth_on_S_BAP_d_S_ALK  # d S_BAP / d S_ALK
     abs_X_S = abs(X_S)
-    over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    term_X_S_X_H = X_S * over_X_H
-    sign_X_S = sign(X_S)
-    d_hydrolysis_d_X_S = (
-        k_H_at_T * (over_X_H * over_K_X_X_S_X_H
-        - term_X_S_X_H * (sign_X_S * over_X_H * over_K_X_X_S_X_H * over_K_X_X_S_X_H)) * X_H
-    )
+    tmp_13 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
+    X_S_over_X_H = X_S * over_X_H
+    d_hydrolysis_d_X_S = k_H_at_T * (over_X_H * tmp_13 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_13 * tmp_13)) * X_H
     out[55] = f_SI * d_hydrolysis_d_X_S  # d S_I / d X_S
     out[56] = S_S_in_hydrolysis * d_hydrolysis_d_X_S  # d S_S / d X_S
     out[57] = S_NH4_in_hydrolysis * d_hydrolysis_d_X_S  # d S_NH4 / d X_S
     out[58] = S_ALK_in_hydrolysis * d_hydrolysis_d_X_S  # d S_ALK / d X_S
     out[59] = -d_hydrolysis_d_X_S  # d X_S / d X_S
     out[60] = -i_SSXS * d_hydrolysis_d_X_S  # d X_SS / d X_S
-    term_k_STO_at_T_monod_S_S_K_S = k_STO_at_T * monod_S_S_K_S
-    d_aerobic_storage_d_X_H = term_k_STO_at_T_monod_S_S_K_S * monod_S_O2_K_O2
+    k_STO_at_T_times_monod_S_S_K_S = k_STO_at_T * monod_S_S_K_S
+    d_aerobic_storage_d_X_H = k_STO_at_T_times_monod_S_S_K_S * monod_S_O2_K_O2
     sign_X_H = sign(X_H)
-    term_sign_X_H_X_H_X_H = sign_X_H * over_X_H * over_X_H
-    term_X_STO_sign_X_H_X_H = (
-        -X_STO * term_sign_X_H_X_H_X_H * over_K_STO_X_STO_X_H
-        + term_X_STO_X_H * (abs_X_STO * term_sign_X_H_X_H_X_H * over_K_STO_X_STO_X_H * over_K_STO_X_STO_X_H)
-    )
+    tmp_14 = sign_X_H * over_X_H * over_X_H
+    tmp_15 = -X_STO * tmp_14 * tmp_2 + X_STO_over_X_H * (abs_X_STO * tmp_14 * tmp_2 * tmp_2)
     d_aerobic_growth_of_X_H_d_X_H = (
-        (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * term_X_STO_sign_X_H_X_H * abs_X_H
-        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_X_H_K_STO * sign_X_H) * monod_S_O2_K_O2
+        (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_15 * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * sign_X_H) * monod_S_O2_K_O2
     )
     d_aerobic_endogenous_respiration_of_X_H_d_X_H = b_H_O2_at_T * monod_S_O2_K_O2
-    term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL = (
-        k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * sign_X_H * over_K_SMP_SMP
-    )
-    d_aerobic_growth_on_S_UAP_d_X_H = term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL * S_UAP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_BAP_d_X_H = term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL * S_BAP * monod_S_O2_K_O2
+    tmp_16 = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * sign_X_H * over_K_SMP_plus_SMP
+    d_aerobic_growth_on_S_UAP_d_X_H = tmp_16 * S_UAP * monod_S_O2_K_O2
+    d_aerobic_growth_on_S_BAP_d_X_H = tmp_16 * S_BAP * monod_S_O2_K_O2
     out[61] = (  # d S_O2 / d X_H
         S_O2_in_aerobic_storage * d_aerobic_storage_d_X_H
         + S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_H
@@ -1256,34 +1224,31 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_X_H
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_X_H
     )
-    monod_X_S_X_H_K_X = term_X_S_X_H * over_K_X_X_S_X_H
+    monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_13
     d_hydrolysis_d_X_H = (
-        k_H_at_T * (-X_S * term_sign_X_H_X_H_X_H * over_K_X_X_S_X_H
-        + term_X_S_X_H * (abs_X_S * term_sign_X_H_X_H_X_H * over_K_X_X_S_X_H * over_K_X_X_S_X_H)) * X_H
-        + k_H_at_T * monod_X_S_X_H_K_X
+        k_H_at_T * (-X_S * tmp_14 * tmp_13 + X_S_over_X_H * (abs_X_S * tmp_14 * tmp_13 * tmp_13)) * X_H
+        + k_H_at_T * monod_X_S_over_X_H_K_X
     )
     out[62] = f_SI * d_hydrolysis_d_X_H  # d S_I / d X_H
-    d_anoxic_storage_d_X_H = eta_NOX * term_k_STO_at_T_monod_S_S_K_S * anoxic
+    d_anoxic_storage_d_X_H = eta_NOX * k_STO_at_T_times_monod_S_S_K_S * anoxic
     out[63] = S_S_in_hydrolysis * d_hydrolysis_d_X_H - d_aerobic_storage_d_X_H - d_anoxic_storage_d_X_H  # d S_S / d X_H
     d_anoxic_growth_of_X_H_d_X_H = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * term_X_STO_sign_X_H_X_H * abs_X_H
-        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * monod_X_STO_X_H_K_STO * sign_X_H) * anoxic
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_15 * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * sign_X_H) * anoxic
     )
     d_anoxic_endogenous_respiration_of_X_H_d_X_H = b_H_NOX_at_T * anoxic
-    term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_2 = (
-        k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * sign_X_H * over_K_SMP_SMP
-    )
-    d_anoxic_growth_on_S_UAP_d_X_H = eta_NOX * term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_2 * S_UAP * anoxic
-    d_anoxic_growth_on_S_BAP_d_X_H = eta_NOX * term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_2 * S_BAP * anoxic
+    tmp_17 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * sign_X_H * over_K_SMP_plus_SMP
+    d_anoxic_growth_on_S_UAP_d_X_H = eta_NOX * tmp_17 * S_UAP * anoxic
+    d_anoxic_growth_on_S_BAP_d_X_H = eta_NOX * tmp_17 * S_BAP * anoxic
     out[64] = (  # d S_NH4 / d X_H
         S_NH4_in_hydrolysis * d_hydrolysis_d_X_H + i_NSS * d_aerobic_storage_d_X_H + i_NSS * d_anoxic_storage_d_X_H
         - i_NBM * d_aerobic_growth_of_X_H_d_X_H - i_NBM * d_anoxic_growth_of_X_H_d_X_H
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * d_aerobic_endogenous_respiration_of_X_H_d_X_H
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_X_H
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_X_H
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_X_H
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_X_H
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_X_H
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_X_H
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_X_H
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_X_H
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_X_H
     )
     out[65] = (  # d S_N2 / d X_H
         S_N2_in_anoxic_storage * d_anoxic_storage_d_X_H + S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_H
@@ -1300,13 +1265,13 @@ def _jacobian(y, p, out):
     out[67] = (  # d S_ALK / d X_H
         S_ALK_in_hydrolysis * d_hydrolysis_d_X_H + S_ALK_in_aerobic_storage * d_aerobic_storage_d_X_H
         + S_ALK_in_anoxic_storage * d_anoxic_storage_d_X_H
-        - minus_S_ALK_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_H
+        - S_ALK_used_by_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_H
         + S_ALK_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_H
         + S_ALK_in_aerobic_endogenous_respiration_of_X_H * d_aerobic_endogenous_respiration_of_X_H_d_X_H
         + S_ALK_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_X_H
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_X_H
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_X_H
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_X_H
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_X_H
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_X_H
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_X_H
     )
     # d X_I / d X_H
@@ -1320,8 +1285,7 @@ def _jacobian(y, p, out):
     )
     out[71] = (  # d X_STO / d X_H
         Y_STO_O2 * d_aerobic_storage_d_X_H + Y_STO_NOX * d_anoxic_storage_d_X_H
-        - minus_X_STO_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_H
-        - minus_X_STO_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_H
+        - over_Y_H_O2 * d_aerobic_growth_of_X_H_d_X_H - over_Y_H_NOX * d_anoxic_growth_of_X_H_d_X_H
     )
     out[72] = (  # d X_SS / d X_H
         -i_SSXS * d_hydrolysis_d_X_H + X_SS_in_aerobic_storage * d_aerobic_storage_d_X_H
@@ -1343,38 +1307,29 @@ def _jacobian(y, p, out):
         f_BAP * d_aerobic_endogenous_respiration_of_X_H_d_X_H + f_BAP * d_anoxic_endogenous_respiration_of_X_H_d_X_H
         - d_aerobic_growth_on_S_BAP_d_X_H - d_anoxic_growth_on_S_BAP_d_X_H
     )
-    sign_X_STO = sign(X_STO)
-    term_X_H_K_STO_X_STO_X_H_X_STO = (
-        over_X_H * over_K_STO_X_STO_X_H
-        - term_X_STO_X_H * (sign_X_STO * over_X_H * over_K_STO_X_STO_X_H * over_K_STO_X_STO_X_H)
-    )
+    tmp_18 = over_X_H * tmp_2 - X_STO_over_X_H * (sign(X_STO) * over_X_H * tmp_2 * tmp_2)
     d_aerobic_growth_of_X_H_d_X_STO = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * term_X_H_K_STO_X_STO_X_H_X_STO * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_18 * abs_X_H * monod_S_O2_K_O2
     )
     d_aerobic_respiration_of_X_STO_d_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2
     # d S_O2 / d X_STO
     out[75] = S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO - d_aerobic_respiration_of_X_STO_d_X_STO
     d_anoxic_growth_of_X_H_d_X_STO = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * term_X_H_K_STO_X_STO_X_H_X_STO * abs_X_H)
-        * anoxic
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_18 * abs_X_H) * anoxic
     )
     out[76] = -i_NBM * d_aerobic_growth_of_X_H_d_X_STO - i_NBM * d_anoxic_growth_of_X_H_d_X_STO  # d S_NH4 / d X_STO
     d_anoxic_respiration_of_X_STO_d_X_STO = b_STO_NOX_at_T * anoxic
-    term_d_anoxic_respiration_of_X_STO_d_X_STO = 0.35 * d_anoxic_respiration_of_X_STO_d_X_STO
-    # d S_N2 / d X_STO
-    out[77] = S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + term_d_anoxic_respiration_of_X_STO_d_X_STO
-    out[78] = (  # d S_NOX / d X_STO
-        S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO - term_d_anoxic_respiration_of_X_STO_d_X_STO
-    )
+    tmp_19 = 0.35 * d_anoxic_respiration_of_X_STO_d_X_STO
+    out[77] = S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + tmp_19  # d S_N2 / d X_STO
+    out[78] = S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO - tmp_19  # d S_NOX / d X_STO
     out[79] = (  # d S_ALK / d X_STO
-        -minus_S_ALK_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO
+        -S_ALK_used_by_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO
         + S_ALK_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + 0.025 * d_anoxic_respiration_of_X_STO_d_X_STO
     )
     out[80] = d_aerobic_growth_of_X_H_d_X_STO + d_anoxic_growth_of_X_H_d_X_STO  # d X_H / d X_STO
     out[81] = (  # d X_STO / d X_STO
-        -minus_X_STO_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO
-        - minus_X_STO_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO - d_aerobic_respiration_of_X_STO_d_X_STO
-        - d_anoxic_respiration_of_X_STO_d_X_STO
+        -over_Y_H_O2 * d_aerobic_growth_of_X_H_d_X_STO - over_Y_H_NOX * d_anoxic_growth_of_X_H_d_X_STO
+        - d_aerobic_respiration_of_X_STO_d_X_STO - d_anoxic_respiration_of_X_STO_d_X_STO
     )
     out[82] = (  # d X_SS / d X_STO
         X_SS_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO
@@ -1382,8 +1337,7 @@ def _jacobian(y, p, out):
         - i_SSSTO * d_aerobic_respiration_of_X_STO_d_X_STO - i_SSSTO * d_anoxic_respiration_of_X_STO_d_X_STO
     )
     out[83] = f_UAP * d_aerobic_growth_of_X_H_d_X_STO + f_UAP * d_anoxic_growth_of_X_H_d_X_STO  # d S_UAP / d X_STO
-    sign_X_A = sign(X_A)
-    d_nitrification_d_X_A = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * sign_X_A
+    d_nitrification_d_X_A = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * sign(X_A)
     d_aerobic_endogenous_respiration_of_X_A_d_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2
     out[84] = (  # d S_O2 / d X_A
         S_O2_in_nitrification * d_nitrification_d_X_A
@@ -1398,7 +1352,7 @@ def _jacobian(y, p, out):
     # d S_N2 / d X_A
     out[86] = S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_X_A
     out[87] = (  # d S_NOX / d X_A
-        S_NOX_in_nitrification * d_nitrification_d_X_A
+        over_Y_A * d_nitrification_d_X_A
         + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_X_A
     )
     out[88] = (  # d S_ALK / d X_A
@@ -1421,33 +1375,24 @@ def _jacobian(y, p, out):
     out[93] = (  # d S_BAP / d X_A
         f_BAP * d_aerobic_endogenous_respiration_of_X_A_d_X_A + f_BAP * d_anoxic_endogenous_respiration_of_X_A_d_X_A
     )
-    sign_S_UAP = sign(S_UAP)
-    term_sign_S_UAP_K_SMP_SMP_K_SMP_SMP = sign_S_UAP * over_K_SMP_SMP * over_K_SMP_SMP
-    term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_3 = (
-        k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * term_sign_S_UAP_K_SMP_SMP_K_SMP_SMP
-    )
-    term_use_of_SMP_monod_S_O2_K_O2 = use_of_SMP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_UAP_d_S_UAP = (
-        -term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_3 * S_UAP * monod_S_O2_K_O2 + term_use_of_SMP_monod_S_O2_K_O2
-    )
-    minus_d_aerobic_growth_on_S_BAP_d_S_UAP = term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_3 * S_BAP * monod_S_O2_K_O2
+    tmp_20 = sign(S_UAP) * over_K_SMP_plus_SMP * over_K_SMP_plus_SMP
+    tmp_21 = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * tmp_20
+    use_of_SMP_times_monod_S_O2_K_O2 = use_of_SMP * monod_S_O2_K_O2
+    d_aerobic_growth_on_S_UAP_d_S_UAP = -tmp_21 * S_UAP * monod_S_O2_K_O2 + use_of_SMP_times_monod_S_O2_K_O2
+    minus_d_aerobic_growth_on_S_BAP_d_S_UAP = tmp_21 * S_BAP * monod_S_O2_K_O2
     out[94] = (  # d S_O2 / d S_UAP
         S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP
         - S_O2_in_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_BAP_d_S_UAP
     )
-    term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_4 = (
-        k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * abs_X_H * term_sign_S_UAP_K_SMP_SMP_K_SMP_SMP
-    )
-    term_eta_NOX_use_of_SMP_anoxic = eta_NOX * use_of_SMP_2 * anoxic
-    d_anoxic_growth_on_S_UAP_d_S_UAP = (
-        -eta_NOX * term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_4 * S_UAP * anoxic + term_eta_NOX_use_of_SMP_anoxic
-    )
-    minus_d_anoxic_growth_on_S_BAP_d_S_UAP = eta_NOX * term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_4 * S_BAP * anoxic
+    tmp_22 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * tmp_20
+    eta_NOX_times_use_of_SMP_times_anoxic = eta_NOX * use_of_SMP_2 * anoxic
+    d_anoxic_growth_on_S_UAP_d_S_UAP = -eta_NOX * tmp_22 * S_UAP * anoxic + eta_NOX_times_use_of_SMP_times_anoxic
+    minus_d_anoxic_growth_on_S_BAP_d_S_UAP = eta_NOX * tmp_22 * S_BAP * anoxic
     out[95] = (  # d S_NH4 / d S_UAP
-        -minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
-        + minus_S_NH4_in_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_BAP_d_S_UAP
-        + minus_S_NH4_in_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_UAP
+        -S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
+        + S_NH4_used_by_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_BAP_d_S_UAP
+        + S_NH4_used_by_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_UAP
     )
     out[96] = (  # d S_N2 / d S_UAP
         S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
@@ -1458,9 +1403,9 @@ def _jacobian(y, p, out):
         - S_NOX_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_UAP
     )
     out[98] = (  # d S_ALK / d S_UAP
-        -minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP
+        -S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
-        + minus_S_ALK_in_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_BAP_d_S_UAP
+        + S_ALK_used_by_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_BAP_d_S_UAP
         - S_ALK_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_UAP
     )
     out[99] = (  # d X_H / d S_UAP
@@ -1475,31 +1420,22 @@ def _jacobian(y, p, out):
     )
     out[101] = -d_aerobic_growth_on_S_UAP_d_S_UAP - d_anoxic_growth_on_S_UAP_d_S_UAP  # d S_UAP / d S_UAP
     out[102] = minus_d_aerobic_growth_on_S_BAP_d_S_UAP + minus_d_anoxic_growth_on_S_BAP_d_S_UAP  # d S_BAP / d S_UAP
-    sign_S_BAP = sign(S_BAP)
-    term_sign_S_BAP_K_SMP_SMP_K_SMP_SMP = sign_S_BAP * over_K_SMP_SMP * over_K_SMP_SMP
-    term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_5 = (
-        k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * term_sign_S_BAP_K_SMP_SMP_K_SMP_SMP
-    )
-    minus_d_aerobic_growth_on_S_UAP_d_S_BAP = term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_5 * S_UAP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_BAP_d_S_BAP = (
-        -term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_5 * S_BAP * monod_S_O2_K_O2 + term_use_of_SMP_monod_S_O2_K_O2
-    )
+    tmp_23 = sign(S_BAP) * over_K_SMP_plus_SMP * over_K_SMP_plus_SMP
+    tmp_24 = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * tmp_23
+    minus_d_aerobic_growth_on_S_UAP_d_S_BAP = tmp_24 * S_UAP * monod_S_O2_K_O2
+    d_aerobic_growth_on_S_BAP_d_S_BAP = -tmp_24 * S_BAP * monod_S_O2_K_O2 + use_of_SMP_times_monod_S_O2_K_O2
     out[103] = (  # d S_O2 / d S_BAP
         -S_O2_in_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_UAP_d_S_BAP
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP
     )
-    term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_6 = (
-        k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK_2 * abs_X_H * term_sign_S_BAP_K_SMP_SMP_K_SMP_SMP
-    )
-    minus_d_anoxic_growth_on_S_UAP_d_S_BAP = eta_NOX * term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_6 * S_UAP * anoxic
-    d_anoxic_growth_on_S_BAP_d_S_BAP = (
-        -eta_NOX * term_k_SMP_monod_S_NH4_K_NH4_monod_S_ALK_K_AL_6 * S_BAP * anoxic + term_eta_NOX_use_of_SMP_anoxic
-    )
+    tmp_25 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * tmp_23
+    minus_d_anoxic_growth_on_S_UAP_d_S_BAP = eta_NOX * tmp_25 * S_UAP * anoxic
+    d_anoxic_growth_on_S_BAP_d_S_BAP = -eta_NOX * tmp_25 * S_BAP * anoxic + eta_NOX_times_use_of_SMP_times_anoxic
     out[104] = (  # d S_NH4 / d S_BAP
-        minus_S_NH4_in_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_UAP_d_S_BAP
-        + minus_S_NH4_in_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_BAP
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP
-        - minus_S_NH4_in_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_BAP
+        S_NH4_used_by_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_UAP_d_S_BAP
+        + S_NH4_used_by_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_BAP
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP
+        - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_BAP
     )
     out[105] = (  # d S_N2 / d S_BAP
         -S_N2_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_BAP
@@ -1510,9 +1446,9 @@ def _jacobian(y, p, out):
         + S_NOX_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_BAP
     )
     out[107] = (  # d S_ALK / d S_BAP
-        minus_S_ALK_in_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_UAP_d_S_BAP
+        S_ALK_used_by_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_UAP_d_S_BAP
         - S_ALK_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_BAP
-        - minus_S_ALK_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP
+        - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_BAP
     )
     out[108] = (  # d X_H / d S_BAP
@@ -1556,12 +1492,12 @@ def _outputs(y, p, out):
     COD = soluble_COD + X_I + X_S + X_H + X_STO + X_A
     out[0] = COD  # COD
     out[1] = soluble_COD  # soluble_COD
-    term_X_H_X_A = X_H + X_A
-    TKN = S_NH4 + i_NSI * S_I + i_NSS * S_S + i_NXI * X_I + i_NXS * X_S + i_NBM * term_X_H_X_A
+    X_H_plus_X_A = X_H + X_A
+    TKN = S_NH4 + i_NSI * S_I + i_NSS * S_S + i_NXI * X_I + i_NXS * X_S + i_NBM * X_H_plus_X_A
     out[2] = TKN  # TKN
     TN = TKN + S_NOX
     out[3] = TN  # TN
-    TSS = i_SSXI * X_I + i_SSXS * X_S + i_SSBM * term_X_H_X_A + i_SSSTO * X_STO
+    TSS = i_SSXI * X_I + i_SSXS * X_S + i_SSBM * X_H_plus_X_A + i_SSSTO * X_STO
     out[4] = TSS  # TSS
     out[5] = SMP  # SMP
 
@@ -1588,7 +1524,7 @@ def _stoichiometry(y, p, out):
     S_NH4_in_hydrolysis = p[70]
     S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[71]
     S_NH4_in_nitrification = p[72]
-    minus_S_NH4_in_aerobic_growth_on_S_UAP = p[73]
+    S_NH4_used_by_aerobic_growth_on_S_UAP = p[73]
     S_N2_in_anoxic_storage = p[74]
     S_N2_in_anoxic_growth_of_X_H = p[75]
     S_N2_in_anoxic_endogenous_respiration_of_X_H = p[76]
@@ -1596,20 +1532,20 @@ def _stoichiometry(y, p, out):
     S_NOX_in_anoxic_storage = p[78]
     S_NOX_in_anoxic_growth_of_X_H = p[79]
     S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[80]
-    S_NOX_in_nitrification = p[81]
+    over_Y_A = p[81]
     S_NOX_in_anoxic_growth_on_S_UAP = p[82]
     S_ALK_in_hydrolysis = p[83]
     S_ALK_in_aerobic_storage = p[84]
     S_ALK_in_anoxic_storage = p[85]
-    minus_S_ALK_in_aerobic_growth_of_X_H = p[86]
+    S_ALK_used_by_aerobic_growth_of_X_H = p[86]
     S_ALK_in_anoxic_growth_of_X_H = p[87]
     S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[88]
     S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[89]
     S_ALK_in_nitrification = p[90]
-    minus_S_ALK_in_aerobic_growth_on_S_UAP = p[91]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[91]
     S_ALK_in_anoxic_growth_on_S_UAP = p[92]
-    minus_X_STO_in_aerobic_growth_of_X_H = p[93]
-    minus_X_STO_in_anoxic_growth_of_X_H = p[94]
+    over_Y_H_O2 = p[93]
+    over_Y_H_NOX = p[94]
     X_SS_in_aerobic_storage = p[95]
     X_SS_in_anoxic_storage = p[96]
     X_SS_in_aerobic_growth_of_X_H = p[97]
@@ -1638,9 +1574,9 @@ def _stoichiometry(y, p, out):
     out[18] = X_SS_in_anoxic_storage  # X_SS in anoxic_storage (derived)
     out[19] = S_O2_in_aerobic_growth_of_X_H  # S_O2 in aerobic_growth_of_X_H (derived)
     out[20] = -i_NBM  # S_NH4 in aerobic_growth_of_X_H (derived)
-    out[21] = -minus_S_ALK_in_aerobic_growth_of_X_H  # S_ALK in aerobic_growth_of_X_H (derived)
+    out[21] = -S_ALK_used_by_aerobic_growth_of_X_H  # S_ALK in aerobic_growth_of_X_H (derived)
     out[22] = 1.0  # X_H in aerobic_growth_of_X_H
-    out[23] = -minus_X_STO_in_aerobic_growth_of_X_H  # X_STO in aerobic_growth_of_X_H
+    out[23] = -over_Y_H_O2  # X_STO in aerobic_growth_of_X_H
     out[24] = X_SS_in_aerobic_growth_of_X_H  # X_SS in aerobic_growth_of_X_H (derived)
     out[25] = f_UAP  # S_UAP in aerobic_growth_of_X_H
     out[26] = -i_NBM  # S_NH4 in anoxic_growth_of_X_H (derived)
@@ -1648,7 +1584,7 @@ def _stoichiometry(y, p, out):
     out[28] = S_NOX_in_anoxic_growth_of_X_H  # S_NOX in anoxic_growth_of_X_H (derived)
     out[29] = S_ALK_in_anoxic_growth_of_X_H  # S_ALK in anoxic_growth_of_X_H (derived)
     out[30] = 1.0  # X_H in anoxic_growth_of_X_H
-    out[31] = -minus_X_STO_in_anoxic_growth_of_X_H  # X_STO in anoxic_growth_of_X_H
+    out[31] = -over_Y_H_NOX  # X_STO in anoxic_growth_of_X_H
     out[32] = X_SS_in_anoxic_growth_of_X_H  # X_SS in anoxic_growth_of_X_H (derived)
     out[33] = f_UAP  # S_UAP in anoxic_growth_of_X_H
     out[34] = S_O2_in_aerobic_endogenous_respiration_of_X_H  # S_O2 in aerobic_endogenous_respiration_of_X_H (derived)
@@ -1676,7 +1612,7 @@ def _stoichiometry(y, p, out):
     out[56] = -i_SSSTO  # X_SS in anoxic_respiration_of_X_STO (derived)
     out[57] = S_O2_in_nitrification  # S_O2 in nitrification (derived)
     out[58] = S_NH4_in_nitrification  # S_NH4 in nitrification (derived)
-    out[59] = S_NOX_in_nitrification  # S_NOX in nitrification
+    out[59] = over_Y_A  # S_NOX in nitrification
     out[60] = S_ALK_in_nitrification  # S_ALK in nitrification (derived)
     out[61] = 1.0  # X_A in nitrification
     out[62] = i_SSBM  # X_SS in nitrification (derived)
@@ -1697,12 +1633,12 @@ def _stoichiometry(y, p, out):
     out[77] = X_SS_in_aerobic_endogenous_respiration_of_X_H  # X_SS in anoxic_endogenous_respiration_of_X_A (derived)
     out[78] = f_BAP  # S_BAP in anoxic_endogenous_respiration_of_X_A
     out[79] = S_O2_in_aerobic_growth_on_S_UAP  # S_O2 in aerobic_growth_on_S_UAP (derived)
-    out[80] = -minus_S_NH4_in_aerobic_growth_on_S_UAP  # S_NH4 in aerobic_growth_on_S_UAP (derived)
-    out[81] = -minus_S_ALK_in_aerobic_growth_on_S_UAP  # S_ALK in aerobic_growth_on_S_UAP (derived)
+    out[80] = -S_NH4_used_by_aerobic_growth_on_S_UAP  # S_NH4 in aerobic_growth_on_S_UAP (derived)
+    out[81] = -S_ALK_used_by_aerobic_growth_on_S_UAP  # S_ALK in aerobic_growth_on_S_UAP (derived)
     out[82] = Y_SMP  # X_H in aerobic_growth_on_S_UAP
     out[83] = X_SS_in_aerobic_growth_on_S_UAP  # X_SS in aerobic_growth_on_S_UAP (derived)
     out[84] = -1.0  # S_UAP in aerobic_growth_on_S_UAP
-    out[85] = -minus_S_NH4_in_aerobic_growth_on_S_UAP  # S_NH4 in anoxic_growth_on_S_UAP (derived)
+    out[85] = -S_NH4_used_by_aerobic_growth_on_S_UAP  # S_NH4 in anoxic_growth_on_S_UAP (derived)
     out[86] = S_N2_in_anoxic_growth_on_S_UAP  # S_N2 in anoxic_growth_on_S_UAP (derived)
     out[87] = S_NOX_in_anoxic_growth_on_S_UAP  # S_NOX in anoxic_growth_on_S_UAP (derived)
     out[88] = S_ALK_in_anoxic_growth_on_S_UAP  # S_ALK in anoxic_growth_on_S_UAP (derived)
@@ -1710,12 +1646,12 @@ def _stoichiometry(y, p, out):
     out[90] = X_SS_in_aerobic_growth_on_S_UAP  # X_SS in anoxic_growth_on_S_UAP (derived)
     out[91] = -1.0  # S_UAP in anoxic_growth_on_S_UAP
     out[92] = S_O2_in_aerobic_growth_on_S_UAP  # S_O2 in aerobic_growth_on_S_BAP (derived)
-    out[93] = -minus_S_NH4_in_aerobic_growth_on_S_UAP  # S_NH4 in aerobic_growth_on_S_BAP (derived)
-    out[94] = -minus_S_ALK_in_aerobic_growth_on_S_UAP  # S_ALK in aerobic_growth_on_S_BAP (derived)
+    out[93] = -S_NH4_used_by_aerobic_growth_on_S_UAP  # S_NH4 in aerobic_growth_on_S_BAP (derived)
+    out[94] = -S_ALK_used_by_aerobic_growth_on_S_UAP  # S_ALK in aerobic_growth_on_S_BAP (derived)
     out[95] = Y_SMP  # X_H in aerobic_growth_on_S_BAP
     out[96] = X_SS_in_aerobic_growth_on_S_UAP  # X_SS in aerobic_growth_on_S_BAP (derived)
     out[97] = -1.0  # S_BAP in aerobic_growth_on_S_BAP
-    out[98] = -minus_S_NH4_in_aerobic_growth_on_S_UAP  # S_NH4 in anoxic_growth_on_S_BAP (derived)
+    out[98] = -S_NH4_used_by_aerobic_growth_on_S_UAP  # S_NH4 in anoxic_growth_on_S_BAP (derived)
     out[99] = S_N2_in_anoxic_growth_on_S_UAP  # S_N2 in anoxic_growth_on_S_BAP (derived)
     out[100] = S_NOX_in_anoxic_growth_on_S_UAP  # S_NOX in anoxic_growth_on_S_BAP (derived)
     out[101] = S_ALK_in_anoxic_growth_on_S_UAP  # S_ALK in anoxic_growth_on_S_BAP (derived)
@@ -1767,274 +1703,417 @@ def _composition(y, p, out):
     out[29] = -1.0  # SS in X_SS
 
 
-_EQUATIONS = {"rates": _rates, "rhs": _rhs, "jacobian": _jacobian, "outputs": _outputs}
 _JACOBIAN_PARTS = (_jacobian, )
+_EQUATIONS = {
+    "terms": (_terms,),
+    "rates": (_rates,),
+    "rhs": (_rhs,),
+    "jacobian": _JACOBIAN_PARTS,
+    "outputs": (_outputs,),
+    "composition": (_composition,),
+}
+# What a solver needs beside the constants.
+INTERFACE = {
+    "version": 1,
+    "equations": _EQUATIONS,
+    "jacobian_pattern": _JACOBIAN,
+    "composition_pattern": _COMPOSITION,
+    "following": _DEPENDENT,
+    "tied": _TIED,
+}
 
-# ---- Guards that keep the equations finite ----------------------------------------------------------------------
+# ---- Operations -------------------------------------------------------------------------------------------------
+
+Value: TypeAlias = Any  # a number, an array, or anything Traced
 
 TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
 HUGE = 1e100
 
 
-def sign(x: Any) -> Any:
-    return np.where(x < 0.0, -1.0, 1.0)
+class Traced(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for a number in plain numpy code, and is told of each operation on it."""
+
+    def apply(self, name: str, *operands: Value) -> Self:
+        raise NotImplementedError
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Value, **options: object) -> Self:
+        return self.apply(function.__name__, *operands)
+
+    def __array_function__(self, function: np.ufunc, types: object, operands: Sequence[Value], options: object) -> Self:
+        return self.apply(function.__name__, *operands)
 
 
-def bounded_exp(x: Any) -> Any:
-    return np.exp(np.minimum(x, 230.0))
+class Operation(NamedTuple):
+    name: str
+    arity: int
+    value: Callable[..., Value]  # in numpy
+    # From the result and the operands: for each operand, the factors of the derivative by it.
+    slopes: Callable[..., Sequence[Sequence[Value]]] | None = None
+    # From the operands of an operation that chooses: (condition, then, otherwise). Its derivative is the branch's.
+    branches: Callable[..., tuple[Value, Value, Value]] | None = None
+    llvm: str = ""  # an instruction, a comparison or a function; with none, it is built from `branches` or `value`
+    mathml: str = ""  # with none, likewise
+    written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
+    sympy: str = ""
+
+    def __call__(self, *operands: Value) -> Value:
+        for operand in operands:
+            if hasattr(operand, "apply"):  # not isinstance: each generated module has a Traced of its own
+                return operand.apply(self.name, *operands)
+        return self.value(*operands)
+
+    def expanded(self, *operands: Value) -> Value:
+        """The same in simpler operations."""
+        return np.where(*self.branches(*operands)) if self.branches else self.value(*operands)
 
 
-def bounded_power(base: Any, exponent: Any) -> Any:
+OPERATIONS: dict[str, Operation] = {}
+
+
+def _declare(operation: Operation) -> Operation:
+    OPERATIONS[operation.name] = operation
+    return operation
+
+
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+    """A function of one number that matrices, C and sympy all know by its numpy name."""
+    name = value.__name__
+    llvm = name if value is np.tanh else f"llvm.{name}"
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+
+
+def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
+    _declare(Operation(value.__name__, 2, value, llvm=written, mathml=mathml, written=written))
+
+
+def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
+    return [factors[:k] + factors[k + 1 :] for k in range(len(factors))]
+
+
+def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+
+
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+
+_function(np.exp, lambda r, x: (r,))
+_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,))
+_function(np.sin, lambda r, x: (np.cos(x),))
+_function(np.cos, lambda r, x: (-np.sin(x),))
+
+_comparison(np.less, "<", "lt")
+_comparison(np.less_equal, "<=", "leq")
+_comparison(np.greater, ">", "gt")
+_comparison(np.greater_equal, ">=", "geq")
+_declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
+
+_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
+_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+# In these two, a NaN on the left comes through.
+_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
+_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+
+
+def _bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
     return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
 
 
-def unless_given(given: Any, default: Any) -> Any:
-    return np.where(np.isnan(given), default, given)
+def _unless_given(given: Value, default: Value) -> tuple[Value, Value, Value]:
+    return np.isnan(given), default, given
+
+
+# Guards, which keep the equations finite.
+sign: Operation = _declare(Operation("sign", 1, lambda x: np.where(x < 0.0, -1.0, 1.0), lambda r, x: [(0.0,)]))
+bounded_exp = _declare(Operation("bounded_exp", 1, lambda x: np.exp(np.minimum(x, 230.0)), lambda r, x: [(r,)]))
+bounded_power = _declare(Operation("bounded_power", 2, _bounded_power, _power_slopes))
+unless_given = _declare(Operation("unless_given", 2, lambda a, b: np.where(*_unless_given(a, b)), None, _unless_given))
+
+
+def operation_named(name: str) -> Operation:
+    if name not in OPERATIONS:
+        raise NotImplementedError(f"unknown operation {name}")
+    return OPERATIONS[name]
+
+
+# ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------
+
+
+class Dual(Traced):
+    def __init__(self, value: Value, slope: Value = 0.0) -> None:
+        self.value, self.slope = value, slope
+
+    def apply(self, name: str, *operands: Value) -> Value:
+        operation = operation_named(name)
+        duals = [operand if isinstance(operand, Dual) else Dual(np.float64(operand)) for operand in operands]
+        values = [dual.value for dual in duals]
+        if operation.slopes:
+            result = operation.value(*values)
+            outer = map(math.prod, operation.slopes(result, *values))
+            return Dual(
+                result, sum(np.where(d.slope == 0, 0.0, a * d.slope) for a, d in zip(outer, duals, strict=True))
+            )
+        if operation.branches:
+            condition, then, otherwise = operation.branches(*duals)
+            return then if getattr(condition, "value", condition) else otherwise
+        return operation.value(*values)
 
 
 # ---- From the equations to machine code -------------------------------------------------------------------------
-# numba runs each function above once on _Traced values, and every operation on them appends an LLVM instruction.
+# An equation's function runs once on Emitted values, and every operation on them appends an LLVM instruction.
 # So one text serves one state and a vector of states, and JIT time grows only with its length.
 
-_LANES = 8
-_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
-_BUILT_IN = {"absolute": "fabs", "exp": "exp", "log": "log", "power": "pow", "sin": "sin", "sqrt": "sqrt"}
+
+class Emitted(Traced):
+    """`read` gives the LLVM value, at each use."""
+
+    def __init__(self, emitter: Emitter, read: Callable[[], ir.Value]) -> None:
+        self.emitter, self.read = emitter, read
+
+    def apply(self, name: str, *operands: Value) -> Emitted:
+        emitter = self.emitter
+        return emitter.wrap(emitter.instruction(name, *map(emitter.unwrap, operands)))
 
 
-class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
-    def __init__(self, emitter: Any, value: Any) -> None:
-        self.emitter, self.value = emitter, value
+class Emitter:
+    """Appends the instructions for operations on `lanes` numbers at once."""
 
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-    def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-
-class _Emitter:
-    """Appends the instructions for numpy operations on `lanes` numbers at once."""
-
-    def __init__(self, builder: Any, lanes: int) -> None:
+    def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
         self.builder, self.lanes = builder, lanes
         self.type = ir.DoubleType() if lanes == 1 else ir.VectorType(ir.DoubleType(), lanes)
 
-    def apply(self, name: str, operands: Any) -> _Traced:
-        return _Traced(self, self.instruction(name, *map(self.unwrap, operands)))
+    def wrap(self, value: ir.Value) -> Emitted:
+        return Emitted(self, lambda: value)
 
-    def unwrap(self, operand: Any) -> Any:
-        if isinstance(operand, _Traced):
-            return operand.value
-        return self.constant(ir.DoubleType()(float(operand)))
+    def unwrap(self, operand: Value) -> ir.Value:
+        return operand.read() if isinstance(operand, Emitted) else self.constant(ir.DoubleType()(float(operand)))
 
-    def constant(self, number: Any) -> Any:
+    def constant(self, number: ir.Value) -> ir.Value:
         return self.broadcast(number)
 
-    def broadcast(self, number: Any) -> Any:
+    def broadcast(self, number: ir.Value) -> ir.Value:
         if self.lanes == 1:
             return number
         first = self.builder.insert_element(self.type(ir.Undefined), number, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
 
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder = self.builder
-        if name in _ARITHMETIC:
-            return getattr(builder, _ARITHMETIC[name])(*values, flags=("contract", "nsz"))
-        if name in _COMPARISONS:
-            return builder.fcmp_ordered(_COMPARISONS[name], *values)
-        if name in ("minimum", "maximum"):  # a NaN on the left comes through
-            replace = builder.fcmp_ordered(">" if name == "minimum" else "<", *values)
-            return builder.select(replace, values[1], values[0])
-        if name == "where":
-            return builder.select(*values)
-        if name == "isnan":
-            return builder.fcmp_unordered("uno", values[0], values[0])
-        if name == "negative":
-            return builder.fneg(values[0])
-        if name == "tanh":
-            return self.each_lane("tanh", values[0])
-        symbol = f"llvm.{_BUILT_IN[name]}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}"
-        return self.call(symbol, self.type, values)
+    def instruction(self, name: str, *values: ir.Value) -> ir.Value:
+        builder, operation = self.builder, operation_named(name)
+        match operation.llvm:
+            case "":
+                return self.unwrap(operation.expanded(*map(self.wrap, values)))
+            case "fadd" | "fsub" | "fmul" | "fdiv":
+                return getattr(builder, operation.llvm)(*values, flags=("contract", "nsz"))
+            case "fneg" | "select":
+                return getattr(builder, operation.llvm)(*values)
+            case "<" | "<=" | ">" | ">=":
+                return builder.fcmp_ordered(operation.llvm, *values)
+            case "isnan":
+                return builder.fcmp_unordered("uno", values[0], values[0])
+            case symbol if symbol.startswith("llvm."):
+                return self._call(f"{symbol}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}", self.type, values)
+        return self._each_lane(operation.llvm, *values)
 
-    def call(self, symbol: str, result: Any, values: Any) -> Any:
+    def _call(self, symbol: str, result: ir.Type, values: Sequence[ir.Value]) -> ir.Value:
         module = self.builder.module
         function = module.globals.get(symbol)
         function = function or ir.Function(module, ir.FunctionType(result, [v.type for v in values]), symbol)
         return self.builder.call(function, values)
 
-    def each_lane(self, symbol: str, value: Any) -> Any:
+    def _each_lane(self, symbol: str, value: ir.Value) -> ir.Value:
         if self.lanes == 1:
-            return self.call(symbol, self.type, [value])
+            return self._call(symbol, self.type, [value])
         for lane in map(ir.IntType(32), range(self.lanes)):
-            result = self.call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
+            result = self._call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
             value = self.builder.insert_element(value, result, lane)
         return value
 
-    def load(self, address: Any, shared: bool = False) -> _Traced:
-        """The lanes at `address`, or with `shared` the one number there in every lane."""
-        builder = self.builder
-        kind = ir.DoubleType() if shared else self.type
-        value = builder.load(builder.bitcast(address, kind.as_pointer()), align=8)
-        return _Traced(self, self.constant(value) if shared else value)
 
-    def store(self, address: Any, value: Any) -> None:
-        self.builder.store(self.unwrap(value), self.builder.bitcast(address, self.type.as_pointer()), align=8)
+class Memory:
+    """Stands for y, p or out. `address` turns an index into a pointer.
 
+    If `shared`, one number serves every lane. If `deferred`, each use reads anew: holding all the parameters from the
+    top would spill the registers.
+    """
 
-class _DualEmitter(_Emitter):
-    """Lane 0 is a value, and the other lanes are its derivatives."""
-
-    def constant(self, number: Any) -> Any:
-        return self.builder.insert_element(self.type(None), number, ir.IntType(32)(0))
-
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder, first = self.builder, ir.IntType(32)(0)
-        if name in ("add", "subtract", "negative", "where"):
-            return super().instruction(name, *values)
-        scalar, plain = _Emitter(builder, 1), _Emitter(builder, self.lanes)
-        a, b = (_Traced(scalar, builder.extract_element(values[k], first)) for k in (0, -1))
-        if name in ("minimum", "maximum"):
-            return builder.select((a > b if name == "minimum" else a < b).value, values[1], values[0])
-        result = scalar.apply(name, (a, b)[: len(values)])
-        if name in _COMPARISONS or name == "isnan":
-            return result.value
-        slopes = [_Traced(plain, plain.broadcast(scalar.unwrap(slope))) for slope in _slopes(name, a, b, result)]
-        parts = [slope * _Traced(plain, value) for slope, value in zip(slopes, values, strict=True)]
-        return builder.insert_element(sum(parts[1:], parts[0]).value, result.value, first)
-
-
-def _slopes(name: str, a: Any, b: Any, result: Any) -> Any:
-    """The derivatives of `result`, the numpy function `name` of a and perhaps b."""
-    rules: dict[str, Callable[[], Any]] = {
-        "multiply": lambda: (b, a),
-        "divide": lambda: (1.0 / b, -result * (1.0 / b)),
-        "power": lambda: (b * bounded_power(a, b - 1.0), bounded_power(a, b) * np.log(abs(a) + TINY)),
-        "absolute": lambda: (sign(a),),
-        "exp": lambda: (result,),
-        "log": lambda: (1.0 / a,),
-        "sqrt": lambda: (0.5 / (result + TINY),),
-        "tanh": lambda: (1.0 - result * result,),
-        "sin": lambda: (np.sin(a + np.pi / 2),),
-    }
-    return rules[name]()
-
-
-class _Dual(_Traced):
-    """A number and its derivatives in plain numpy, so that nothing is compiled for them."""
-
-    def __init__(self, value: Any, slope: Any) -> None:
-        self.emitter, self.value, self.slope = self, value, slope
-
-    def apply(self, name: str, operands: Any) -> Any:
-        values = [operand.value if isinstance(operand, _Dual) else np.float64(operand) for operand in operands]
-        inner = [getattr(operand, "slope", 0.0) for operand in operands]
-        result = getattr(np, name)(*values)
-        if name in _COMPARISONS or name == "isnan":
-            return result
-        if name in ("where", "minimum", "maximum"):
-            first = values[0] if name == "where" else result == values[0]
-            return _Dual(np.float64(result), inner[-2] if first else inner[-1])
-        linear = {"add": (1, 1), "subtract": (1, -1), "negative": (-1,)}
-        outer = linear.get(name) or _slopes(name, values[0], values[-1], result)
-        return _Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
-
-
-class _Deferred(_Traced):
-    """A parameter, read anew at each use: holding them all from the top would spill the registers."""
-
-    def __init__(self, emitter: Any, read: Callable[[], _Traced]) -> None:
-        self.emitter, self.read = emitter, read
-
-    value = property(lambda self: self.read().value)
-
-
-class _Memory:
-    """Stands for y, p or out. `address` turns an index into a pointer."""
-
-    def __init__(self, emitter: Any, address: Callable[[int], Any], shared: bool = False, deferred: bool = False):
+    def __init__(
+        self, emitter: Emitter, address: Callable[[int], ir.Value], shared: bool = False, deferred: bool = False
+    ) -> None:
         self.emitter, self.address, self.shared, self.deferred = emitter, address, shared, deferred
 
-    def __getitem__(self, index: int) -> Any:
-        def read() -> Any:
-            return self.emitter.load(self.address(index), self.shared)
+    def __getitem__(self, index: int) -> Emitted:
+        emitter, builder = self.emitter, self.emitter.builder
 
-        return _Deferred(self.emitter, read) if self.deferred else read()
+        def read() -> ir.Value:
+            kind = ir.DoubleType() if self.shared else emitter.type
+            value = builder.load(builder.bitcast(self.address(index), kind.as_pointer()), align=8)
+            return emitter.constant(value) if self.shared else value
 
-    def __setitem__(self, index: int, value: Any) -> None:
-        self.emitter.store(self.address(index), value)
+        return Emitted(emitter, read) if self.deferred else emitter.wrap(read())
+
+    def __setitem__(self, index: int, value: Value) -> None:
+        emitter, builder = self.emitter, self.emitter.builder
+        builder.store(emitter.unwrap(value), builder.bitcast(self.address(index), emitter.type.as_pointer()), align=8)
 
 
-def _emit(builder: Any, name: str, values: Any, emit: Callable[[Any, Any, Any], None]) -> None:
-    """`emit(builder, values, equations)` in line; or for a large model in functions of their own, because the time
-    that LLVM takes grows with the square of a function's length."""
-    parts = _JACOBIAN_PARTS if name == "jacobian" else (_EQUATIONS[name],)
-    if len(parts) == 1 and len(COMPONENTS) <= 64:
-        return emit(builder, values, parts[0])
+def emit_parts(
+    builder: ir.IRBuilder,
+    parts: Sequence[Callable[..., None]],
+    components: int,
+    values: Sequence[ir.Value],
+    memories: Callable[[ir.IRBuilder, Sequence[ir.Value]], Sequence[Memory]],
+) -> None:
+    """Run each of `parts` on `memories(builder, values)`: in line, or for a large model in functions of their own,
+    because the time that LLVM takes grows with the square of a function's length."""
+    if len(parts) == 1 and components <= 64:
+        return parts[0](*memories(builder, values))
     for part in parts:
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
+        function = ir.Function(builder.module, kind, builder.module.get_unique_name(part.__name__))
         function.linkage = "internal"
         function.attributes.add("noinline")
         inner = ir.IRBuilder(function.append_basic_block())
-        emit(inner, function.args, part)
+        part(*memories(inner, function.args))
         inner.ret_void()
         builder.call(function, values)
 
 
-@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
-def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, column: Any) -> Any:
-    """Inline the equations `name`, on `lanes` neighbouring columns if y is a batch."""
+# ---- Running the equations: compiled by numba, or else in plain numpy ---------------------------------------------
+
+_LANES = 8
+_PLAIN_FORMS: dict[str, Callable[..., None]] = {}
+
+
+class _ShapeError(ValueError):
+    pass
+
+
+def _evaluate_plainly(name: str, lanes: int, y: Floats, p: Floats, out: Floats, column: int) -> None:
+    """The equations `name`, on `lanes` neighbouring columns if y is a batch."""
+    dense = out.ndim > y.ndim
+    if y.ndim == 2:
+        y, out = y[:, column : column + lanes], out[:, column : column + lanes]
+    entries = np.empty(len(JACOBIAN_ROWS)) if dense else out
+    with np.errstate(all="ignore"):
+        for part in _EQUATIONS[name]:
+            part(y.copy(), p, entries)
+    if dense:
+        out[JACOBIAN_ROWS, JACOBIAN_COLUMNS] = entries
+
+
+def _evaluate_inline(
+    typing: object,
+    name: numba.types.StringLiteral,
+    lanes: numba.types.IntegerLiteral,
+    y: numba.types.Array,
+    p: numba.types.Array,
+    out: numba.types.Array,
+    column: numba.types.Integer,
+) -> tuple[object, Callable[..., ir.Value]]:
+    """The same as an intrinsic, which puts the instructions into its caller."""
     arrays = (y, p, out)
     if not all(getattr(array, "dtype", None) == numba.float64 for array in arrays) or not out.mutable:
         raise numba.TypingError("y, p and out must be float64 arrays, and out writable")
 
-    def emit(context: Any, builder: Any, values: Any, equations: Any) -> None:
-        emitter = _Emitter(builder, lanes.literal_value)
+    def generate(context: numba.core.base.BaseContext, builder: ir.IRBuilder, _: object, arguments: ir.Value) -> object:
+        def memories(builder: ir.IRBuilder, values: Sequence[ir.Value]) -> list[Memory]:
+            emitter, found = Emitter(builder, lanes.literal_value), []
+            for which, kind in enumerate(arrays):
+                array = context.make_array(kind)(context, builder, values[which])
+                address = _addresses(builder, kind, array, values[3], dense=kind.ndim > y.ndim)
+                found.append(Memory(emitter, address, shared=which == 1, deferred=which == 1))
+            return found
 
-        def addresses(which: int) -> Callable[[int], Any]:
-            kind = arrays[which]
-            array = context.make_array(kind)(context, builder, values[which])
-            data, column = builder.bitcast(array.data, ir.IntType(8).as_pointer()), values[3]
-            strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
-            if kind.layout == "C":
-                strides[-1] = column.type(8)
-
-            def address(index: int) -> Any:
-                place = [column.type(index), column]
-                if kind.ndim > y.ndim:  # the dense Jacobian
-                    place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
-                pointer = data
-                for position, stride in zip(place, strides, strict=False):
-                    pointer = builder.gep(pointer, [builder.mul(position, stride)])
-                return pointer
-
-            return address
-
-        equations(
-            _Memory(emitter, addresses(0)),
-            _Memory(emitter, addresses(1), shared=True, deferred=True),
-            _Memory(emitter, addresses(2)),
-        )
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _emit(builder, name.literal_value, arguments[2:], lambda *rest: emit(context, *rest))
+        emit_parts(builder, _EQUATIONS[name.literal_value], len(COMPONENTS), arguments[2:], memories)
         return context.get_dummy_value()
 
     return numba.void(name, lanes, y, p, out, numba.intp), generate
 
 
-def _compiled(function: Any) -> Any:
+def _addresses(
+    builder: ir.IRBuilder, kind: numba.types.Array, array: ir.Value, column: ir.Value, dense: bool
+) -> Callable[[int], ir.Value]:
+    data = builder.bitcast(array.data, ir.IntType(8).as_pointer())
+    strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
+    if kind.layout == "C":
+        strides[-1] = column.type(8)
+
+    def address(index: int) -> ir.Value:
+        place = [column.type(index), column]
+        if dense:
+            place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
+        pointer = data
+        for position, stride in zip(place, strides, strict=False):
+            pointer = builder.gep(pointer, [builder.mul(position, stride)])
+        return pointer
+
+    return address
+
+
+def _choose_evaluation() -> Callable[..., None]:
+    """A few trial instructions show at once whether llvmlite still fits."""
+    if _missing:
+        raise _missing
+    if numba.config.DISABLE_JIT:
+        return _evaluate_plainly
+    trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()]), "trial")
+    memory = Memory(Emitter(ir.IRBuilder(trial.append_basic_block()), _LANES), lambda index: trial.args[0])
+    memory[0] = np.exp(np.minimum(memory[0], 1.0) * 2.0)
+    inline: Callable[..., None] = intrinsic(prefer_literal=True)(_evaluate_inline)
+    return inline
+
+
+def _fall_back(cause: Exception) -> None:
+    global _evaluate
+    _evaluate = _evaluate_plainly
+    globals().update(_PLAIN_FORMS)
+    reason = f"{type(cause).__name__}: {str(cause).strip()[:200]}"
+    warnings.warn(f"{NAME} runs in plain numpy, slowly, because numba cannot compile it ({reason})", stacklevel=3)
+
+
+try:
+    _evaluate = _choose_evaluation()
+except Exception as error:
+    _fall_back(error)
+
+
+def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
+    _PLAIN_FORMS[function.__name__] = function
+    if _evaluate is _evaluate_plainly:
+        return function
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy"}
     options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**options)(function)
+        try:
+            function = numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # no folder can be written
+            function = numba.njit(**options)(function)
+    except Exception as error:
+        _fall_back(error)
+    return function
+
+
+def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floats:
+    """Some misfits show only when numba compiles."""
+    try:
+        kernel(y, p, out)
+    except Exception as error:
+        if _evaluate is _evaluate_plainly or isinstance(error, _ShapeError):
+            raise
+        _fall_back(error)
+        _PLAIN_FORMS[kernel.__name__](y, p, out)
+    return out
 
 
 # ---- Kernels that write in place, allocate nothing, and can be called from @njit code ---------------------------
@@ -2043,33 +2122,33 @@ def _compiled(function: Any) -> Any:
 @_compiled
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 15:
-        raise ValueError("y must have shape (15,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (15,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 101:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 16:
-        raise ValueError("out must have shape (16,)")
+        raise _ShapeError("out must have shape (16,)")
     _evaluate("rates", 1, y, p, out, 0)
 
 
 @_compiled
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 15:
-        raise ValueError("y must have shape (15,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (15,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 101:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 15:
-        raise ValueError("out must have shape (15,)")
+        raise _ShapeError("out must have shape (15,)")
     _evaluate("rhs", 1, y, p, out, 0)
 
 
 @_compiled
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 15:
-        raise ValueError("y must have shape (15,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (15,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 101:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 6:
-        raise ValueError("out must have shape (6,)")
+        raise _ShapeError("out must have shape (6,)")
     _evaluate("outputs", 1, y, p, out, 0)
 
 
@@ -2077,25 +2156,25 @@ def outputs_into(y, p, out):
 def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 15:
-        raise ValueError("y must have shape (15,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (15,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 101:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 15:
         out[:] = 0.0
     elif out.ndim != 1 or out.size != 112:
-        raise ValueError("out must have shape (15, 15) or (112,)")
+        raise _ShapeError("out must have shape (15, 15) or (112,)")
     _evaluate("jacobian", 1, y, p, out, 0)
 
 
 @_compiled
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 15:
-        raise ValueError("Y must have shape (15, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (15, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 101:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 16 or out.shape[-1] != n:
-        raise ValueError("out must have shape (16, n), where Y has n columns")
+        raise _ShapeError("out must have shape (16, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -2108,12 +2187,12 @@ def rates_batch_into(Y, p, out):
 @_compiled
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 15:
-        raise ValueError("Y must have shape (15, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (15, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 101:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 15 or out.shape[-1] != n:
-        raise ValueError("out must have shape (15, n), where Y has n columns")
+        raise _ShapeError("out must have shape (15, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -2126,12 +2205,12 @@ def rhs_batch_into(Y, p, out):
 @_compiled
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 15:
-        raise ValueError("Y must have shape (15, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (15, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 101:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 112 or out.shape[-1] != n:
-        raise ValueError("out must have shape (112, n), where Y has n columns")
+        raise _ShapeError("out must have shape (112, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -2144,12 +2223,12 @@ def jacobian_batch_into(Y, p, out):
 @_compiled
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 15:
-        raise ValueError("Y must have shape (15, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (15, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 101:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 6 or out.shape[-1] != n:
-        raise ValueError("out must have shape (6, n), where Y has n columns")
+        raise _ShapeError("out must have shape (6, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -2206,9 +2285,7 @@ def _array(values, dimensions):
 
 def rates(y, p):
     """The rate of each of PROCESSES."""
-    out = np.empty(16)
-    rates_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rates_into, _array(y, 1), _array(p, 1), np.empty(16))
 
 
 def rates_batch(Y, p, out=None):
@@ -2218,9 +2295,7 @@ def rates_batch(Y, p, out=None):
 
 def rhs(t, y, p):
     """dy/dt, as solve_ivp(rhs, ..., args=(p,)) calls it."""
-    out = np.empty(15)
-    rhs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rhs_into, _array(y, 1), _array(p, 1), np.empty(15))
 
 
 def rhs_batch(Y, p, out=None):
@@ -2230,9 +2305,7 @@ def rhs_batch(Y, p, out=None):
 
 def jacobian(t, y, p):
     """The derivative of rhs by y, as a square matrix."""
-    out = np.empty((15, 15))
-    jacobian_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(jacobian_into, _array(y, 1), _array(p, 1), np.empty((15, 15)))
 
 
 def jacobian_batch(Y, p, out=None):
@@ -2242,9 +2315,7 @@ def jacobian_batch(Y, p, out=None):
 
 def outputs(y, p):
     """The value of each of OUTPUTS."""
-    out = np.empty(6)
-    outputs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(outputs_into, _array(y, 1), _array(p, 1), np.empty(6))
 
 
 def outputs_batch(Y, p, out=None):
@@ -2269,8 +2340,7 @@ def _batch(kernel, rows, Y, p, out):
         out = np.empty((rows, Y.shape[1]))
     elif not (isinstance(out, np.ndarray) and out.dtype == np.float64 and out.ndim == 2 and out.flags.writeable):
         raise ValueError(f"out must be a writable float64 array of shape {(rows, Y.shape[1])}")
-    kernel(Y, p, out)
-    return out
+    return _run(kernel, Y, p, out)
 
 
 def _table(equations, pattern, rows, y, p):
@@ -2299,7 +2369,7 @@ def parameter_jacobian(y, p):
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([_Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 

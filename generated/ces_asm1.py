@@ -8,19 +8,27 @@ from __future__ import annotations
 
 import difflib
 import html
+import math
 import numbers
 import unicodedata
+import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple, Self, TypeAlias
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-FINGERPRINT = "e60e119696017f07"
+try:
+    import numba
+    from llvmlite import ir
+    from numba.extending import intrinsic
+
+    _missing = None
+except Exception as error:  # the equations then run in plain numpy
+    _missing = error
+
+FINGERPRINT = "82e4825b3e4bc81e"
 NAME = 'ces_asm1'
 TITLE = 'CES-ASM1: ASM1 with soluble microbial products and extracellular polymers'
 SOURCE = 'Janus and Ulanicki (2015)'
@@ -76,9 +84,9 @@ _TERMS = (
     'T', 'Y_H', 'Y_A', 'Y_SMP', 'gamma_H', 'gamma_A', 'f_P', 'f_BAP', 'f_EPS_h', 'f_EPS_a', 'f_EPS_dh', 'f_EPS_da',
     'f_S', 'i_XB', 'i_XP', 'i_XBAP', 'i_XEPS', 'mu_H', 'mu_A', 'mu_UAP', 'mu_BAP', 'k_h_EPS', 'K_S', 'K_OH', 'K_NO',
     'K_BAP', 'K_UAP', 'K_ALKH', 'b_H', 'b_A', 'eta_g', 'eta_h', 'k_h', 'K_X', 'K_NH', 'K_OA', 'k_a', 'k_a_at_T',
-    'mu_H_at_T', 'K_S_above_0', 'K_OH_above_0', 'mu_BAP_at_T', 'K_BAP_above_0', 'K_ALKH_above_0', 'mu_UAP_at_T',
-    'K_UAP_above_0', 'K_NO_above_0', 'b_H_at_T', 'k_h_at_T', 'K_X_at_T_above_0', 'K_X_at_T', 'k_h_EPS_at_T',
-    'mu_A_at_T', 'K_NH_above_0', 'K_OA_above_0', 'b_A_at_T', 'S_S in aerobic_growth_on_S_S', 'X_S in decay_of_X_H',
+    'K_S_above_0', 'mu_H_at_T', 'K_OH_above_0', 'K_BAP_above_0', 'K_ALKH_above_0', 'mu_BAP_at_T', 'K_UAP_above_0',
+    'mu_UAP_at_T', 'K_NO_above_0', 'b_H_at_T', 'K_X_at_T_above_0', 'k_h_at_T', 'K_X_at_T', 'k_h_EPS_at_T',
+    'K_NH_above_0', 'K_OA_above_0', 'mu_A_at_T', 'b_A_at_T', 'S_S in aerobic_growth_on_S_S', 'X_S in decay_of_X_H',
     'X_S in decay_of_X_A', 'X_H in aerobic_growth_on_S_S', 'S_UAP in aerobic_growth_on_S_S',
     'S_BAP in aerobic_growth_on_S_BAP', 'S_UAP in growth_of_X_A', 'S_BAP in hydrolysis_of_X_EPS',
     'X_A in growth_of_X_A', 'S_O in aerobic_growth_on_S_S (derived)', 'S_O in aerobic_growth_on_S_BAP (derived)',
@@ -89,11 +97,11 @@ _TERMS = (
     'S_ND in hydrolysis_of_X_EPS (derived)', 'X_ND in decay_of_X_H (derived)', 'X_ND in decay_of_X_A (derived)',
     'S_ALK in aerobic_growth_on_S_S (derived)', 'S_ALK in aerobic_growth_on_S_BAP (derived)',
     'S_ALK in anoxic_growth_on_S_S (derived)', 'S_ALK in anoxic_growth_on_S_BAP (derived)',
-    'S_ALK in anoxic_growth_on_S_UAP (derived)', 'S_ALK in growth_of_X_A (derived)',
-    'fixed_X_S_in_decay_of_X_H_b_H_at_T', 'fixed_f_EPS_dh_b_H_at_T', 'fixed_f_BAP_b_H_at_T', 'fixed_f_P_b_H_at_T',
-    'fixed_X_ND_in_decay_of_X_H_b_H_at_T', 'fixed_f_S_k_h_EPS_at_T', 'fixed_S_BAP_in_hydrolysis_of_X_EPS_k_h_EPS_at',
-    'fixed_S_ND_in_hydrolysis_of_X_EPS_k_h_EPS_at_T', 'fixed_X_S_in_decay_of_X_A_b_A_at_T', 'fixed_f_EPS_da_b_A_at_T',
-    'fixed_f_BAP_b_A_at_T', 'fixed_f_P_b_A_at_T', 'fixed_X_ND_in_decay_of_X_A_b_A_at_T',
+    'S_ALK in anoxic_growth_on_S_UAP (derived)', 'S_ALK in growth_of_X_A (derived)', 'X_S_in_decay_of_X_H * b_H_at_T',
+    'f_EPS_dh * b_H_at_T', 'f_BAP * b_H_at_T', 'X_ND_in_decay_of_X_H * b_H_at_T', 'f_EPS_da * b_A_at_T',
+    'f_P * b_H_at_T', 'f_S * k_h_EPS_at_T', 'S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T',
+    'S_ND_in_hydrolysis_of_X_EPS * k_h_EPS_at_T', 'X_S_in_decay_of_X_A * b_A_at_T', 'f_BAP * b_A_at_T',
+    'f_P * b_A_at_T', 'X_ND_in_decay_of_X_A * b_A_at_T',
 )
 _STOICHIOMETRY_VARIES = False
 _STOICHIOMETRY = (
@@ -165,106 +173,95 @@ def _terms(given, p):
     k_a = given[36]
     Y_H = unless_given(given[1], 0.67 / (gamma_H + 1.0))
 
-    fixed_T = T - 20.0
-    fixed_T_2 = np.power(np.power(2.0, 0.1), fixed_T)
-    k_a_at_T = k_a * fixed_T_2
-    mu_H_at_T = mu_H * fixed_T_2
+    T_minus_20 = T - 20.0
+    tmp_16 = np.power(np.power(2.0, 0.1), T_minus_20)
+    k_a_at_T = k_a * tmp_16
     K_S_above_0 = K_S + TINY
+    mu_H_at_T = mu_H * tmp_16
     K_OH_above_0 = K_OH + TINY
-    fixed_T_3 = np.power(np.exp(0.069), fixed_T)
-    mu_BAP_at_T = mu_BAP * fixed_T_3
     K_BAP_above_0 = K_BAP + TINY
     K_ALKH_above_0 = K_ALKH + TINY
-    mu_UAP_at_T = mu_UAP * fixed_T_3
+    tmp_17 = np.power(np.exp(0.069), T_minus_20)
+    mu_BAP_at_T = mu_BAP * tmp_17
     K_UAP_above_0 = K_UAP + TINY
+    mu_UAP_at_T = mu_UAP * tmp_17
     K_NO_above_0 = K_NO + TINY
-    b_H_at_T = b_H * np.power(np.power(3.1, 0.1), fixed_T)
-    fixed_T_4 = np.power(np.power(3.0, 0.1), fixed_T)
-    k_h_at_T = k_h * fixed_T_4
-    K_X_at_T = K_X * fixed_T_4
+    b_H_at_T = b_H * np.power(np.power(3.1, 0.1), T_minus_20)
+    tmp_18 = np.power(np.power(3.0, 0.1), T_minus_20)
+    K_X_at_T = K_X * tmp_18
     K_X_at_T_above_0 = K_X_at_T + TINY
-    k_h_EPS_at_T = k_h_EPS * np.power(np.exp(0.11), fixed_T)
-    mu_A_at_T = mu_A * np.power(np.power(8 / 3, 0.1), fixed_T)
+    k_h_at_T = k_h * tmp_18
+    k_h_EPS_at_T = k_h_EPS * np.power(np.exp(0.11), T_minus_20)
     K_NH_above_0 = K_NH + TINY
     K_OA_above_0 = K_OA + TINY
-    b_A_at_T = b_A * fixed_T_4
-    minus_S_S_in_aerobic_growth_on_S_S = 1.0 / Y_H  # S_S in aerobic_growth_on_S_S
+    mu_A_at_T = mu_A * np.power(np.power(8 / 3, 0.1), T_minus_20)
+    b_A_at_T = b_A * tmp_18
+    over_Y_H = 1.0 / Y_H  # S_S in aerobic_growth_on_S_S
     X_S_in_decay_of_X_H = -f_P - f_EPS_dh - f_BAP + 1.0  # X_S in decay_of_X_H
     X_S_in_decay_of_X_A = -f_P - f_EPS_da - f_BAP + 1.0  # X_S in decay_of_X_A
     X_H_in_aerobic_growth_on_S_S = -f_EPS_h + 1.0  # X_H in aerobic_growth_on_S_S
-    S_UAP_in_aerobic_growth_on_S_S = gamma_H * minus_S_S_in_aerobic_growth_on_S_S  # S_UAP in aerobic_growth_on_S_S
-    minus_S_BAP_in_aerobic_growth_on_S_BAP = 1.0 / Y_SMP  # S_BAP in aerobic_growth_on_S_BAP
-    S_NO_in_growth_of_X_A = 1.0 / Y_A  # S_NO in growth_of_X_A
-    S_UAP_in_growth_of_X_A = gamma_A * S_NO_in_growth_of_X_A  # S_UAP in growth_of_X_A
+    S_UAP_in_aerobic_growth_on_S_S = gamma_H * over_Y_H  # S_UAP in aerobic_growth_on_S_S
+    over_Y_SMP = 1.0 / Y_SMP  # S_BAP in aerobic_growth_on_S_BAP
+    over_Y_A = 1.0 / Y_A  # S_NO in growth_of_X_A
+    S_UAP_in_growth_of_X_A = gamma_A * over_Y_A  # S_UAP in growth_of_X_A
     S_BAP_in_hydrolysis_of_X_EPS = -f_S + 1.0  # S_BAP in hydrolysis_of_X_EPS
     X_A_in_growth_of_X_A = -f_EPS_a + 1.0  # X_A in growth_of_X_A
-    fixed_gamma_H = gamma_H - 1.0
-    # S_O in aerobic_growth_on_S_S (derived)
-    S_O_in_aerobic_growth_on_S_S = fixed_gamma_H * minus_S_S_in_aerobic_growth_on_S_S + 1.0
-    # S_O in aerobic_growth_on_S_BAP (derived)
-    S_O_in_aerobic_growth_on_S_BAP = -minus_S_BAP_in_aerobic_growth_on_S_BAP + 1.0
-    fixed_Y_A = 1.0 / (7.0 * Y_A)
-    S_O_in_growth_of_X_A = (7.0 * gamma_A - 32.0) * fixed_Y_A + 1.0  # S_O in growth_of_X_A (derived)
-    # S_NO in anoxic_growth_on_S_S (derived)
-    S_NO_in_anoxic_growth_on_S_S = 0.35 * fixed_gamma_H * minus_S_S_in_aerobic_growth_on_S_S + 0.35
-    fixed_minus_S_BAP_in_aerobic_growth_on_S_BAP = 0.35 * minus_S_BAP_in_aerobic_growth_on_S_BAP
-    # S_NO in anoxic_growth_on_S_BAP (derived)
-    S_NO_in_anoxic_growth_on_S_BAP = -fixed_minus_S_BAP_in_aerobic_growth_on_S_BAP + 0.35
-    fixed_gamma_H_2 = -gamma_H + 1.0
+    gamma_H_minus_1 = gamma_H - 1.0
+    S_O_in_aerobic_growth_on_S_S = gamma_H_minus_1 * over_Y_H + 1.0  # S_O in aerobic_growth_on_S_S (derived)
+    S_O_in_aerobic_growth_on_S_BAP = -over_Y_SMP + 1.0  # S_O in aerobic_growth_on_S_BAP (derived)
+    tmp_19 = 1.0 / (7.0 * Y_A)
+    S_O_in_growth_of_X_A = (7.0 * gamma_A - 32.0) * tmp_19 + 1.0  # S_O in growth_of_X_A (derived)
+    S_NO_in_anoxic_growth_on_S_S = 0.35 * gamma_H_minus_1 * over_Y_H + 0.35  # S_NO in anoxic_growth_on_S_S (derived)
+    tmp_20 = 0.35 * over_Y_SMP
+    S_NO_in_anoxic_growth_on_S_BAP = -tmp_20 + 0.35  # S_NO in anoxic_growth_on_S_BAP (derived)
+    minus_gamma_H_plus_1 = -gamma_H + 1.0
     # S_N2 in anoxic_growth_on_S_S (derived)
-    S_N2_in_anoxic_growth_on_S_S = 0.35 * fixed_gamma_H_2 * minus_S_S_in_aerobic_growth_on_S_S - 0.35
-    # S_N2 in anoxic_growth_on_S_BAP (derived)
-    S_N2_in_anoxic_growth_on_S_BAP = fixed_minus_S_BAP_in_aerobic_growth_on_S_BAP - 0.35
-    fixed_f_EPS_h_i_XB = f_EPS_h * i_XB
-    fixed_f_EPS_h_i_XEPS = f_EPS_h * i_XEPS
+    S_N2_in_anoxic_growth_on_S_S = 0.35 * minus_gamma_H_plus_1 * over_Y_H - 0.35
+    S_N2_in_anoxic_growth_on_S_BAP = tmp_20 - 0.35  # S_N2 in anoxic_growth_on_S_BAP (derived)
+    f_EPS_h_times_i_XB = f_EPS_h * i_XB
+    f_EPS_h_times_i_XEPS = f_EPS_h * i_XEPS
     # S_NH in aerobic_growth_on_S_S (derived)
-    S_NH_in_aerobic_growth_on_S_S = fixed_f_EPS_h_i_XB - i_XB - fixed_f_EPS_h_i_XEPS
-    S_NH_in_aerobic_growth_on_S_BAP = (  # S_NH in aerobic_growth_on_S_BAP (derived)
-        i_XBAP * minus_S_BAP_in_aerobic_growth_on_S_BAP + fixed_f_EPS_h_i_XB - i_XB - fixed_f_EPS_h_i_XEPS
-    )
-    fixed_f_EPS_a_i_XB = f_EPS_a * i_XB
-    fixed_f_EPS_a_i_XEPS = f_EPS_a * i_XEPS
+    S_NH_in_aerobic_growth_on_S_S = f_EPS_h_times_i_XB - i_XB - f_EPS_h_times_i_XEPS
+    # S_NH in aerobic_growth_on_S_BAP (derived)
+    S_NH_in_aerobic_growth_on_S_BAP = i_XBAP * over_Y_SMP + f_EPS_h_times_i_XB - i_XB - f_EPS_h_times_i_XEPS
+    f_EPS_a_times_i_XB = f_EPS_a * i_XB
+    f_EPS_a_times_i_XEPS = f_EPS_a * i_XEPS
     # S_NH in growth_of_X_A (derived)
-    S_NH_in_growth_of_X_A = fixed_f_EPS_a_i_XB - S_NO_in_growth_of_X_A - i_XB - fixed_f_EPS_a_i_XEPS
+    S_NH_in_growth_of_X_A = f_EPS_a_times_i_XB - over_Y_A - i_XB - f_EPS_a_times_i_XEPS
     S_ND_in_hydrolysis_of_X_EPS = i_XEPS + f_S * i_XBAP - i_XBAP  # S_ND in hydrolysis_of_X_EPS (derived)
-    fixed_f_BAP_i_XBAP = f_BAP * i_XBAP
-    fixed_f_P_i_XP = f_P * i_XP
+    f_BAP_times_i_XBAP = f_BAP * i_XBAP
+    f_P_times_i_XP = f_P * i_XP
     # X_ND in decay_of_X_H (derived)
-    X_ND_in_decay_of_X_H = i_XB - f_EPS_dh * i_XEPS - fixed_f_BAP_i_XBAP - fixed_f_P_i_XP
+    X_ND_in_decay_of_X_H = i_XB - f_EPS_dh * i_XEPS - f_BAP_times_i_XBAP - f_P_times_i_XP
     # X_ND in decay_of_X_A (derived)
-    X_ND_in_decay_of_X_A = i_XB - f_EPS_da * i_XEPS - fixed_f_BAP_i_XBAP - fixed_f_P_i_XP
+    X_ND_in_decay_of_X_A = i_XB - f_EPS_da * i_XEPS - f_BAP_times_i_XBAP - f_P_times_i_XP
     S_ALK_in_aerobic_growth_on_S_S = 1 / 14 * S_NH_in_aerobic_growth_on_S_S  # S_ALK in aerobic_growth_on_S_S (derived)
     # S_ALK in aerobic_growth_on_S_BAP (derived)
     S_ALK_in_aerobic_growth_on_S_BAP = i_XBAP / (14.0 * Y_SMP) + S_ALK_in_aerobic_growth_on_S_S
-    fixed_f_EPS_h_i_XB_2 = 1 / 14 * f_EPS_h * i_XB
-    fixed_i_XB = 1 / 14 * i_XB
-    fixed_f_EPS_h_i_XEPS_2 = 1 / 14 * f_EPS_h * i_XEPS
-    S_ALK_in_anoxic_growth_on_S_S = (  # S_ALK in anoxic_growth_on_S_S (derived)
-        fixed_gamma_H_2 / (40.0 * Y_H) + fixed_f_EPS_h_i_XB_2 - fixed_i_XB - fixed_f_EPS_h_i_XEPS_2 - 0.025
-    )
-    S_ALK_in_anoxic_growth_on_S_BAP = (  # S_ALK in anoxic_growth_on_S_BAP (derived)
-        (1 / 14 * i_XBAP + 0.025) * minus_S_BAP_in_aerobic_growth_on_S_BAP + fixed_f_EPS_h_i_XB_2 - fixed_i_XB
-        - fixed_f_EPS_h_i_XEPS_2 - 0.025
-    )
-    S_ALK_in_anoxic_growth_on_S_UAP = (  # S_ALK in anoxic_growth_on_S_UAP (derived)
-        0.025 * minus_S_BAP_in_aerobic_growth_on_S_BAP + fixed_f_EPS_h_i_XB_2 - fixed_i_XB - fixed_f_EPS_h_i_XEPS_2
-        - 0.025
-    )
+    tmp_21 = 1 / 14 * f_EPS_h * i_XB
+    tmp_22 = 1 / 14 * i_XB
+    tmp_23 = 1 / 14 * f_EPS_h * i_XEPS
+    # S_ALK in anoxic_growth_on_S_S (derived)
+    S_ALK_in_anoxic_growth_on_S_S = minus_gamma_H_plus_1 / (40.0 * Y_H) + tmp_21 - tmp_22 - tmp_23 - 0.025
+    # S_ALK in anoxic_growth_on_S_BAP (derived)
+    S_ALK_in_anoxic_growth_on_S_BAP = (1 / 14 * i_XBAP + 0.025) * over_Y_SMP + tmp_21 - tmp_22 - tmp_23 - 0.025
+    # S_ALK in anoxic_growth_on_S_UAP (derived)
+    S_ALK_in_anoxic_growth_on_S_UAP = 0.025 * over_Y_SMP + tmp_21 - tmp_22 - tmp_23 - 0.025
     # S_ALK in growth_of_X_A (derived)
-    S_ALK_in_growth_of_X_A = 1 / 14 * (fixed_f_EPS_a_i_XB - i_XB - fixed_f_EPS_a_i_XEPS) - fixed_Y_A
-    fixed_X_S_in_decay_of_X_H_b_H_at_T = X_S_in_decay_of_X_H * b_H_at_T
-    fixed_f_EPS_dh_b_H_at_T = f_EPS_dh * b_H_at_T
-    fixed_f_BAP_b_H_at_T = f_BAP * b_H_at_T
-    fixed_f_P_b_H_at_T = f_P * b_H_at_T
-    fixed_X_ND_in_decay_of_X_H_b_H_at_T = X_ND_in_decay_of_X_H * b_H_at_T
-    fixed_f_S_k_h_EPS_at_T = f_S * k_h_EPS_at_T
-    fixed_S_BAP_in_hydrolysis_of_X_EPS_k_h_EPS_at = S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
-    fixed_S_ND_in_hydrolysis_of_X_EPS_k_h_EPS_at_T = S_ND_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
-    fixed_X_S_in_decay_of_X_A_b_A_at_T = X_S_in_decay_of_X_A * b_A_at_T
-    fixed_f_EPS_da_b_A_at_T = f_EPS_da * b_A_at_T
-    fixed_f_BAP_b_A_at_T = f_BAP * b_A_at_T
-    fixed_f_P_b_A_at_T = f_P * b_A_at_T
-    fixed_X_ND_in_decay_of_X_A_b_A_at_T = X_ND_in_decay_of_X_A * b_A_at_T
+    S_ALK_in_growth_of_X_A = 1 / 14 * (f_EPS_a_times_i_XB - i_XB - f_EPS_a_times_i_XEPS) - tmp_19
+    X_S_in_decay_of_X_H_times_b_H_at_T = X_S_in_decay_of_X_H * b_H_at_T
+    f_EPS_dh_times_b_H_at_T = f_EPS_dh * b_H_at_T
+    f_BAP_times_b_H_at_T = f_BAP * b_H_at_T
+    X_ND_in_decay_of_X_H_times_b_H_at_T = X_ND_in_decay_of_X_H * b_H_at_T
+    f_EPS_da_times_b_A_at_T = f_EPS_da * b_A_at_T
+    f_P_times_b_H_at_T = f_P * b_H_at_T
+    f_S_times_k_h_EPS_at_T = f_S * k_h_EPS_at_T
+    tmp_2 = S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_3 = S_ND_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    X_S_in_decay_of_X_A_times_b_A_at_T = X_S_in_decay_of_X_A * b_A_at_T
+    f_BAP_times_b_A_at_T = f_BAP * b_A_at_T
+    f_P_times_b_A_at_T = f_P * b_A_at_T
+    X_ND_in_decay_of_X_A_times_b_A_at_T = X_ND_in_decay_of_X_A * b_A_at_T
 
     p[0] = T
     p[1] = Y_H
@@ -304,30 +301,30 @@ def _terms(given, p):
     p[35] = K_OA
     p[36] = k_a
     p[37] = k_a_at_T
-    p[38] = mu_H_at_T
-    p[39] = K_S_above_0
+    p[38] = K_S_above_0
+    p[39] = mu_H_at_T
     p[40] = K_OH_above_0
-    p[41] = mu_BAP_at_T
-    p[42] = K_BAP_above_0
-    p[43] = K_ALKH_above_0
-    p[44] = mu_UAP_at_T
-    p[45] = K_UAP_above_0
+    p[41] = K_BAP_above_0
+    p[42] = K_ALKH_above_0
+    p[43] = mu_BAP_at_T
+    p[44] = K_UAP_above_0
+    p[45] = mu_UAP_at_T
     p[46] = K_NO_above_0
     p[47] = b_H_at_T
-    p[48] = k_h_at_T
-    p[49] = K_X_at_T_above_0
+    p[48] = K_X_at_T_above_0
+    p[49] = k_h_at_T
     p[50] = K_X_at_T
     p[51] = k_h_EPS_at_T
-    p[52] = mu_A_at_T
-    p[53] = K_NH_above_0
-    p[54] = K_OA_above_0
+    p[52] = K_NH_above_0
+    p[53] = K_OA_above_0
+    p[54] = mu_A_at_T
     p[55] = b_A_at_T
-    p[56] = minus_S_S_in_aerobic_growth_on_S_S
+    p[56] = over_Y_H
     p[57] = X_S_in_decay_of_X_H
     p[58] = X_S_in_decay_of_X_A
     p[59] = X_H_in_aerobic_growth_on_S_S
     p[60] = S_UAP_in_aerobic_growth_on_S_S
-    p[61] = minus_S_BAP_in_aerobic_growth_on_S_BAP
+    p[61] = over_Y_SMP
     p[62] = S_UAP_in_growth_of_X_A
     p[63] = S_BAP_in_hydrolysis_of_X_EPS
     p[64] = X_A_in_growth_of_X_A
@@ -336,7 +333,7 @@ def _terms(given, p):
     p[67] = S_O_in_growth_of_X_A
     p[68] = S_NO_in_anoxic_growth_on_S_S
     p[69] = S_NO_in_anoxic_growth_on_S_BAP
-    p[70] = S_NO_in_growth_of_X_A
+    p[70] = over_Y_A
     p[71] = S_N2_in_anoxic_growth_on_S_S
     p[72] = S_N2_in_anoxic_growth_on_S_BAP
     p[73] = S_NH_in_aerobic_growth_on_S_S
@@ -351,19 +348,19 @@ def _terms(given, p):
     p[82] = S_ALK_in_anoxic_growth_on_S_BAP
     p[83] = S_ALK_in_anoxic_growth_on_S_UAP
     p[84] = S_ALK_in_growth_of_X_A
-    p[85] = fixed_X_S_in_decay_of_X_H_b_H_at_T
-    p[86] = fixed_f_EPS_dh_b_H_at_T
-    p[87] = fixed_f_BAP_b_H_at_T
-    p[88] = fixed_f_P_b_H_at_T
-    p[89] = fixed_X_ND_in_decay_of_X_H_b_H_at_T
-    p[90] = fixed_f_S_k_h_EPS_at_T
-    p[91] = fixed_S_BAP_in_hydrolysis_of_X_EPS_k_h_EPS_at
-    p[92] = fixed_S_ND_in_hydrolysis_of_X_EPS_k_h_EPS_at_T
-    p[93] = fixed_X_S_in_decay_of_X_A_b_A_at_T
-    p[94] = fixed_f_EPS_da_b_A_at_T
-    p[95] = fixed_f_BAP_b_A_at_T
-    p[96] = fixed_f_P_b_A_at_T
-    p[97] = fixed_X_ND_in_decay_of_X_A_b_A_at_T
+    p[85] = X_S_in_decay_of_X_H_times_b_H_at_T
+    p[86] = f_EPS_dh_times_b_H_at_T
+    p[87] = f_BAP_times_b_H_at_T
+    p[88] = X_ND_in_decay_of_X_H_times_b_H_at_T
+    p[89] = f_EPS_da_times_b_A_at_T
+    p[90] = f_P_times_b_H_at_T
+    p[91] = f_S_times_k_h_EPS_at_T
+    p[92] = tmp_2
+    p[93] = tmp_3
+    p[94] = X_S_in_decay_of_X_A_times_b_A_at_T
+    p[95] = f_BAP_times_b_A_at_T
+    p[96] = f_P_times_b_A_at_T
+    p[97] = X_ND_in_decay_of_X_A_times_b_A_at_T
 
 
 def _rates(y, p, out):
@@ -384,86 +381,83 @@ def _rates(y, p, out):
     eta_g = p[30]
     eta_h = p[31]
     k_a_at_T = p[37]
-    mu_H_at_T = p[38]
-    K_S_above_0 = p[39]
+    K_S_above_0 = p[38]
+    mu_H_at_T = p[39]
     K_OH_above_0 = p[40]
-    mu_BAP_at_T = p[41]
-    K_BAP_above_0 = p[42]
-    K_ALKH_above_0 = p[43]
-    mu_UAP_at_T = p[44]
-    K_UAP_above_0 = p[45]
+    K_BAP_above_0 = p[41]
+    K_ALKH_above_0 = p[42]
+    mu_BAP_at_T = p[43]
+    K_UAP_above_0 = p[44]
+    mu_UAP_at_T = p[45]
     K_NO_above_0 = p[46]
     b_H_at_T = p[47]
-    k_h_at_T = p[48]
-    K_X_at_T_above_0 = p[49]
+    K_X_at_T_above_0 = p[48]
+    k_h_at_T = p[49]
     K_X_at_T = p[50]
     k_h_EPS_at_T = p[51]
-    mu_A_at_T = p[52]
-    K_NH_above_0 = p[53]
-    K_OA_above_0 = p[54]
+    K_NH_above_0 = p[52]
+    K_OA_above_0 = p[53]
+    mu_A_at_T = p[54]
     b_A_at_T = p[55]
 
     ammonification = k_a_at_T * S_ND * X_H  # p1: soluble organic nitrogen becomes ammonium
     out[0] = ammonification
     abs_S_S = abs(S_S)
-    over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_S_S
+    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
+    monod_S_S_K_S = S_S * over_K_S_plus_S_S
     abs_X_H = abs(X_H)
     growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
     abs_S_O = abs(S_O)
-    over_K_OH_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_S_O
+    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
+    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
     aerobic_growth_on_S_S = growth_on_S_S * monod_S_O_K_OH  # p2a: aerobic growth of heterotrophs on S_S
     out[1] = aerobic_growth_on_S_S
     abs_S_BAP = abs(S_BAP)
-    over_K_BAP_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_S_BAP
+    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
+    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     abs_S_ALK = abs(S_ALK)
-    over_K_ALKH_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_S_ALK
-    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * abs_X_H
+    over_K_ALKH_plus_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
+    monod_abs_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_plus_S_ALK
+    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_BAP = growth_on_S_BAP * monod_S_O_K_OH  # p2b: aerobic growth of heterotrophs on S_BAP
     out[2] = aerobic_growth_on_S_BAP
     abs_S_UAP = abs(S_UAP)
-    over_K_UAP_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_S_UAP
-    monod_S_ALK_K_ALKH_2 = S_ALK * over_K_ALKH_S_ALK
-    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * abs_X_H
+    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
+    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_plus_S_ALK
+    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_UAP = growth_on_S_UAP * monod_S_O_K_OH  # p2c: aerobic growth of heterotrophs on S_UAP
     out[3] = aerobic_growth_on_S_UAP
-    inhibit_S_O_K_OH = K_OH * over_K_OH_S_O
+    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
     abs_S_NO = abs(S_NO)
-    over_K_NO_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_S_NO
+    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
+    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_on_S_S = eta_g * growth_on_S_S * anoxic  # p3a: anoxic growth of heterotrophs on S_S
     out[4] = anoxic_growth_on_S_S
     anoxic_growth_on_S_BAP = eta_g * growth_on_S_BAP * anoxic  # p3b: anoxic growth of heterotrophs on S_BAP
     out[5] = anoxic_growth_on_S_BAP
-    growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
+    growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALKH * abs_X_H
     anoxic_growth_on_S_UAP = eta_g * growth_on_S_UAP_2 * anoxic  # p3c: anoxic growth of heterotrophs on S_UAP
     out[6] = anoxic_growth_on_S_UAP
     decay_of_X_H = b_H_at_T * X_H  # p4: decay of heterotrophs
     out[7] = decay_of_X_H
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
-    over_K_X_at_T_X_S_X_H = 1.0 / (K_X_at_T_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X_at_T = X_S * over_X_H * over_K_X_at_T_X_S_X_H
-    term_monod_S_O_K_OH_eta_h_anoxic = monod_S_O_K_OH + eta_h * anoxic
-    # p5: hydrolysis of entrapped organics
-    hydrolysis_of_X_S = k_h_at_T * monod_X_S_X_H_K_X_at_T * term_monod_S_O_K_OH_eta_h_anoxic * X_H
+    monod_X_S_over_X_H_K_X_at_T = X_S * over_X_H / (K_X_at_T_above_0 + abs_X_S * over_X_H)
+    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_X_S = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_1 * X_H  # p5: hydrolysis of entrapped organics
     out[8] = hydrolysis_of_X_S
-    over_K_X_at_T_X_H_X_S = 1.0 / (TINY + K_X_at_T * abs_X_H + abs_X_S)
     # p6: hydrolysis of entrapped organic nitrogen, at the rate of p5 times X_ND/X_S
-    hydrolysis_of_X_ND = k_h_at_T * X_ND * term_monod_S_O_K_OH_eta_h_anoxic * X_H * over_K_X_at_T_X_H_X_S
+    hydrolysis_of_X_ND = k_h_at_T * X_ND * tmp_1 * X_H / (TINY + K_X_at_T * abs_X_H + abs_X_S)
     out[9] = hydrolysis_of_X_ND
     hydrolysis_of_X_EPS = k_h_EPS_at_T * X_EPS  # p7: hydrolysis of extracellular polymers
     out[10] = hydrolysis_of_X_EPS
     abs_S_NH = abs(S_NH)
-    over_K_NH_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
-    over_K_OA_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_S_O
+    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
+    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
+    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
+    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
     abs_X_A = abs(X_A)
     growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A  # p8: aerobic growth of autotrophs
     out[11] = growth_of_X_A
@@ -496,30 +490,30 @@ def _rhs(y, p, out):
     eta_g = p[30]
     eta_h = p[31]
     k_a_at_T = p[37]
-    mu_H_at_T = p[38]
-    K_S_above_0 = p[39]
+    K_S_above_0 = p[38]
+    mu_H_at_T = p[39]
     K_OH_above_0 = p[40]
-    mu_BAP_at_T = p[41]
-    K_BAP_above_0 = p[42]
-    K_ALKH_above_0 = p[43]
-    mu_UAP_at_T = p[44]
-    K_UAP_above_0 = p[45]
+    K_BAP_above_0 = p[41]
+    K_ALKH_above_0 = p[42]
+    mu_BAP_at_T = p[43]
+    K_UAP_above_0 = p[44]
+    mu_UAP_at_T = p[45]
     K_NO_above_0 = p[46]
     b_H_at_T = p[47]
-    k_h_at_T = p[48]
-    K_X_at_T_above_0 = p[49]
+    K_X_at_T_above_0 = p[48]
+    k_h_at_T = p[49]
     K_X_at_T = p[50]
     k_h_EPS_at_T = p[51]
-    mu_A_at_T = p[52]
-    K_NH_above_0 = p[53]
-    K_OA_above_0 = p[54]
+    K_NH_above_0 = p[52]
+    K_OA_above_0 = p[53]
+    mu_A_at_T = p[54]
     b_A_at_T = p[55]
-    minus_S_S_in_aerobic_growth_on_S_S = p[56]
+    over_Y_H = p[56]
     X_S_in_decay_of_X_H = p[57]
     X_S_in_decay_of_X_A = p[58]
     X_H_in_aerobic_growth_on_S_S = p[59]
     S_UAP_in_aerobic_growth_on_S_S = p[60]
-    minus_S_BAP_in_aerobic_growth_on_S_BAP = p[61]
+    over_Y_SMP = p[61]
     S_UAP_in_growth_of_X_A = p[62]
     S_BAP_in_hydrolysis_of_X_EPS = p[63]
     X_A_in_growth_of_X_A = p[64]
@@ -528,7 +522,7 @@ def _rhs(y, p, out):
     S_O_in_growth_of_X_A = p[67]
     S_NO_in_anoxic_growth_on_S_S = p[68]
     S_NO_in_anoxic_growth_on_S_BAP = p[69]
-    S_NO_in_growth_of_X_A = p[70]
+    over_Y_A = p[70]
     S_N2_in_anoxic_growth_on_S_S = p[71]
     S_N2_in_anoxic_growth_on_S_BAP = p[72]
     S_NH_in_aerobic_growth_on_S_S = p[73]
@@ -546,52 +540,50 @@ def _rhs(y, p, out):
 
     out[0] = 0.0  # S_I
     abs_S_S = abs(S_S)
-    over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_S_S
+    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
+    monod_S_S_K_S = S_S * over_K_S_plus_S_S
     abs_X_H = abs(X_H)
     growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
     abs_S_O = abs(S_O)
-    over_K_OH_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_S_O
+    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
+    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
     aerobic_growth_on_S_S = growth_on_S_S * monod_S_O_K_OH  # p2a: aerobic growth of heterotrophs on S_S
-    inhibit_S_O_K_OH = K_OH * over_K_OH_S_O
+    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
     abs_S_NO = abs(S_NO)
-    over_K_NO_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_S_NO
+    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
+    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_on_S_S = eta_g * growth_on_S_S * anoxic  # p3a: anoxic growth of heterotrophs on S_S
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
-    over_K_X_at_T_X_S_X_H = 1.0 / (K_X_at_T_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X_at_T = X_S * over_X_H * over_K_X_at_T_X_S_X_H
-    term_monod_S_O_K_OH_eta_h_anoxic = monod_S_O_K_OH + eta_h * anoxic
-    # p5: hydrolysis of entrapped organics
-    hydrolysis_of_X_S = k_h_at_T * monod_X_S_X_H_K_X_at_T * term_monod_S_O_K_OH_eta_h_anoxic * X_H
+    monod_X_S_over_X_H_K_X_at_T = X_S * over_X_H / (K_X_at_T_above_0 + abs_X_S * over_X_H)
+    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_X_S = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_1 * X_H  # p5: hydrolysis of entrapped organics
     hydrolysis_of_X_EPS = k_h_EPS_at_T * X_EPS  # p7: hydrolysis of extracellular polymers
     out[1] = (  # S_S
-        -minus_S_S_in_aerobic_growth_on_S_S * aerobic_growth_on_S_S
-        - minus_S_S_in_aerobic_growth_on_S_S * anoxic_growth_on_S_S + hydrolysis_of_X_S + f_S * hydrolysis_of_X_EPS
+        -over_Y_H * aerobic_growth_on_S_S - over_Y_H * anoxic_growth_on_S_S + hydrolysis_of_X_S
+        + f_S * hydrolysis_of_X_EPS
     )
     out[2] = 0.0  # X_I
     decay_of_X_H = b_H_at_T * X_H  # p4: decay of heterotrophs
     decay_of_X_A = b_A_at_T * X_A  # p9: decay of autotrophs
     out[3] = X_S_in_decay_of_X_H * decay_of_X_H - hydrolysis_of_X_S + X_S_in_decay_of_X_A * decay_of_X_A  # X_S
     abs_S_BAP = abs(S_BAP)
-    over_K_BAP_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_S_BAP
+    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
+    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     abs_S_ALK = abs(S_ALK)
-    over_K_ALKH_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_S_ALK
-    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * abs_X_H
+    over_K_ALKH_plus_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
+    monod_abs_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_plus_S_ALK
+    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_BAP = growth_on_S_BAP * monod_S_O_K_OH  # p2b: aerobic growth of heterotrophs on S_BAP
     abs_S_UAP = abs(S_UAP)
-    over_K_UAP_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_S_UAP
-    monod_S_ALK_K_ALKH_2 = S_ALK * over_K_ALKH_S_ALK
-    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * abs_X_H
+    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
+    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_plus_S_ALK
+    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_UAP = growth_on_S_UAP * monod_S_O_K_OH  # p2c: aerobic growth of heterotrophs on S_UAP
     anoxic_growth_on_S_BAP = eta_g * growth_on_S_BAP * anoxic  # p3b: anoxic growth of heterotrophs on S_BAP
-    growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
+    growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALKH * abs_X_H
     anoxic_growth_on_S_UAP = eta_g * growth_on_S_UAP_2 * anoxic  # p3c: anoxic growth of heterotrophs on S_UAP
     out[4] = (  # X_H
         X_H_in_aerobic_growth_on_S_S * aerobic_growth_on_S_S + X_H_in_aerobic_growth_on_S_S * aerobic_growth_on_S_BAP
@@ -600,10 +592,10 @@ def _rhs(y, p, out):
         - decay_of_X_H
     )
     abs_S_NH = abs(S_NH)
-    over_K_NH_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
-    over_K_OA_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_S_O
+    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
+    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
+    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
+    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
     abs_X_A = abs(X_A)
     growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A  # p8: aerobic growth of autotrophs
     out[5] = (  # X_EPS
@@ -612,14 +604,12 @@ def _rhs(y, p, out):
         + f_EPS_dh * decay_of_X_H - hydrolysis_of_X_EPS + f_EPS_a * growth_of_X_A + f_EPS_da * decay_of_X_A
     )
     out[6] = (  # S_UAP
-        S_UAP_in_aerobic_growth_on_S_S * aerobic_growth_on_S_S
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * aerobic_growth_on_S_UAP
-        + S_UAP_in_aerobic_growth_on_S_S * anoxic_growth_on_S_S
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * anoxic_growth_on_S_UAP + S_UAP_in_growth_of_X_A * growth_of_X_A
+        S_UAP_in_aerobic_growth_on_S_S * aerobic_growth_on_S_S - over_Y_SMP * aerobic_growth_on_S_UAP
+        + S_UAP_in_aerobic_growth_on_S_S * anoxic_growth_on_S_S - over_Y_SMP * anoxic_growth_on_S_UAP
+        + S_UAP_in_growth_of_X_A * growth_of_X_A
     )
     out[7] = (  # S_BAP
-        -minus_S_BAP_in_aerobic_growth_on_S_BAP * aerobic_growth_on_S_BAP
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * anoxic_growth_on_S_BAP + f_BAP * decay_of_X_H
+        -over_Y_SMP * aerobic_growth_on_S_BAP - over_Y_SMP * anoxic_growth_on_S_BAP + f_BAP * decay_of_X_H
         + S_BAP_in_hydrolysis_of_X_EPS * hydrolysis_of_X_EPS + f_BAP * decay_of_X_A
     )
     out[8] = X_A_in_growth_of_X_A * growth_of_X_A - decay_of_X_A  # X_A
@@ -630,7 +620,7 @@ def _rhs(y, p, out):
     )
     out[11] = (  # S_NO
         S_NO_in_anoxic_growth_on_S_S * anoxic_growth_on_S_S + S_NO_in_anoxic_growth_on_S_BAP * anoxic_growth_on_S_BAP
-        + S_NO_in_anoxic_growth_on_S_BAP * anoxic_growth_on_S_UAP + S_NO_in_growth_of_X_A * growth_of_X_A
+        + S_NO_in_anoxic_growth_on_S_BAP * anoxic_growth_on_S_UAP + over_Y_A * growth_of_X_A
     )
     out[12] = (  # S_N2
         S_N2_in_anoxic_growth_on_S_S * anoxic_growth_on_S_S + S_N2_in_anoxic_growth_on_S_BAP * anoxic_growth_on_S_BAP
@@ -644,9 +634,8 @@ def _rhs(y, p, out):
         + S_NH_in_aerobic_growth_on_S_BAP * anoxic_growth_on_S_BAP
         + S_NH_in_aerobic_growth_on_S_S * anoxic_growth_on_S_UAP + S_NH_in_growth_of_X_A * growth_of_X_A
     )
-    over_K_X_at_T_X_H_X_S = 1.0 / (TINY + K_X_at_T * abs_X_H + abs_X_S)
     # p6: hydrolysis of entrapped organic nitrogen, at the rate of p5 times X_ND/X_S
-    hydrolysis_of_X_ND = k_h_at_T * X_ND * term_monod_S_O_K_OH_eta_h_anoxic * X_H * over_K_X_at_T_X_H_X_S
+    hydrolysis_of_X_ND = k_h_at_T * X_ND * tmp_1 * X_H / (TINY + K_X_at_T * abs_X_H + abs_X_S)
     out[14] = -ammonification + hydrolysis_of_X_ND + S_ND_in_hydrolysis_of_X_EPS * hydrolysis_of_X_EPS  # S_ND
     out[15] = X_ND_in_decay_of_X_H * decay_of_X_H - hydrolysis_of_X_ND + X_ND_in_decay_of_X_A * decay_of_X_A  # X_ND
     out[16] = (  # S_ALK
@@ -685,28 +674,28 @@ def _jacobian(y, p, out):
     K_NH = p[34]
     K_OA = p[35]
     k_a_at_T = p[37]
-    mu_H_at_T = p[38]
-    K_S_above_0 = p[39]
+    K_S_above_0 = p[38]
+    mu_H_at_T = p[39]
     K_OH_above_0 = p[40]
-    mu_BAP_at_T = p[41]
-    K_BAP_above_0 = p[42]
-    K_ALKH_above_0 = p[43]
-    mu_UAP_at_T = p[44]
-    K_UAP_above_0 = p[45]
+    K_BAP_above_0 = p[41]
+    K_ALKH_above_0 = p[42]
+    mu_BAP_at_T = p[43]
+    K_UAP_above_0 = p[44]
+    mu_UAP_at_T = p[45]
     K_NO_above_0 = p[46]
     b_H_at_T = p[47]
-    k_h_at_T = p[48]
-    K_X_at_T_above_0 = p[49]
+    K_X_at_T_above_0 = p[48]
+    k_h_at_T = p[49]
     K_X_at_T = p[50]
     k_h_EPS_at_T = p[51]
-    mu_A_at_T = p[52]
-    K_NH_above_0 = p[53]
-    K_OA_above_0 = p[54]
+    K_NH_above_0 = p[52]
+    K_OA_above_0 = p[53]
+    mu_A_at_T = p[54]
     b_A_at_T = p[55]
-    minus_S_S_in_aerobic_growth_on_S_S = p[56]
+    over_Y_H = p[56]
     X_H_in_aerobic_growth_on_S_S = p[59]
     S_UAP_in_aerobic_growth_on_S_S = p[60]
-    minus_S_BAP_in_aerobic_growth_on_S_BAP = p[61]
+    over_Y_SMP = p[61]
     S_UAP_in_growth_of_X_A = p[62]
     X_A_in_growth_of_X_A = p[64]
     S_O_in_aerobic_growth_on_S_S = p[65]
@@ -714,7 +703,7 @@ def _jacobian(y, p, out):
     S_O_in_growth_of_X_A = p[67]
     S_NO_in_anoxic_growth_on_S_S = p[68]
     S_NO_in_anoxic_growth_on_S_BAP = p[69]
-    S_NO_in_growth_of_X_A = p[70]
+    over_Y_A = p[70]
     S_N2_in_anoxic_growth_on_S_S = p[71]
     S_N2_in_anoxic_growth_on_S_BAP = p[72]
     S_NH_in_aerobic_growth_on_S_S = p[73]
@@ -726,39 +715,36 @@ def _jacobian(y, p, out):
     S_ALK_in_anoxic_growth_on_S_BAP = p[82]
     S_ALK_in_anoxic_growth_on_S_UAP = p[83]
     S_ALK_in_growth_of_X_A = p[84]
-    fixed_X_S_in_decay_of_X_H_b_H_at_T = p[85]
-    fixed_f_EPS_dh_b_H_at_T = p[86]
-    fixed_f_BAP_b_H_at_T = p[87]
-    fixed_f_P_b_H_at_T = p[88]
-    fixed_X_ND_in_decay_of_X_H_b_H_at_T = p[89]
-    fixed_f_S_k_h_EPS_at_T = p[90]
-    fixed_S_BAP_in_hydrolysis_of_X_EPS_k_h_EPS_at = p[91]
-    fixed_S_ND_in_hydrolysis_of_X_EPS_k_h_EPS_at_T = p[92]
-    fixed_X_S_in_decay_of_X_A_b_A_at_T = p[93]
-    fixed_f_EPS_da_b_A_at_T = p[94]
-    fixed_f_BAP_b_A_at_T = p[95]
-    fixed_f_P_b_A_at_T = p[96]
-    fixed_X_ND_in_decay_of_X_A_b_A_at_T = p[97]
+    X_S_in_decay_of_X_H_times_b_H_at_T = p[85]
+    f_EPS_dh_times_b_H_at_T = p[86]
+    f_BAP_times_b_H_at_T = p[87]
+    X_ND_in_decay_of_X_H_times_b_H_at_T = p[88]
+    f_EPS_da_times_b_A_at_T = p[89]
+    f_P_times_b_H_at_T = p[90]
+    f_S_times_k_h_EPS_at_T = p[91]
+    tmp_2 = p[92]  # S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_3 = p[93]  # S_ND_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    X_S_in_decay_of_X_A_times_b_A_at_T = p[94]
+    f_BAP_times_b_A_at_T = p[95]
+    f_P_times_b_A_at_T = p[96]
+    X_ND_in_decay_of_X_A_times_b_A_at_T = p[97]
 
     abs_S_S = abs(S_S)
-    over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    d_monod_S_S_K_S = K_S * over_K_S_S_S * over_K_S_S_S
+    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
+    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
     abs_X_H = abs(X_H)
-    term_mu_H_at_T_d_monod_S_S_K_S_X_H = mu_H_at_T * d_monod_S_S_K_S * abs_X_H
+    tmp_4 = mu_H_at_T * d_monod_S_S_K_S * abs_X_H
     abs_S_O = abs(S_O)
-    over_K_OH_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_S_O
-    d_aerobic_growth_on_S_S_d_S_S = term_mu_H_at_T_d_monod_S_S_K_S_X_H * monod_S_O_K_OH
-    inhibit_S_O_K_OH = K_OH * over_K_OH_S_O
+    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
+    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    d_aerobic_growth_on_S_S_d_S_S = tmp_4 * monod_S_O_K_OH
+    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
     abs_S_NO = abs(S_NO)
-    over_K_NO_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_S_NO
+    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
+    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
-    d_anoxic_growth_on_S_S_d_S_S = eta_g * term_mu_H_at_T_d_monod_S_S_K_S_X_H * anoxic
-    out[0] = (  # d S_S / d S_S
-        -minus_S_S_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_S
-        - minus_S_S_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_S
-    )
+    d_anoxic_growth_on_S_S_d_S_S = eta_g * tmp_4 * anoxic
+    out[0] = -over_Y_H * d_aerobic_growth_on_S_S_d_S_S - over_Y_H * d_anoxic_growth_on_S_S_d_S_S  # d S_S / d S_S
     out[1] = (  # d X_H / d S_S
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_S
         + X_H_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_S
@@ -781,55 +767,51 @@ def _jacobian(y, p, out):
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
-    over_K_X_at_T_X_S_X_H = 1.0 / (K_X_at_T_above_0 + abs_X_S * over_X_H)
-    term_X_S_X_H = X_S * over_X_H
+    tmp_5 = 1.0 / (K_X_at_T_above_0 + abs_X_S * over_X_H)
+    X_S_over_X_H = X_S * over_X_H
     sign_X_S = sign(X_S)
-    term_monod_S_O_K_OH_eta_h_anoxic = monod_S_O_K_OH + eta_h * anoxic
+    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
     d_hydrolysis_of_X_S_d_X_S = (
-        k_h_at_T * (over_X_H * over_K_X_at_T_X_S_X_H - term_X_S_X_H * (sign_X_S * over_X_H * over_K_X_at_T_X_S_X_H
-        * over_K_X_at_T_X_S_X_H)) * term_monod_S_O_K_OH_eta_h_anoxic * X_H
+        k_h_at_T * (over_X_H * tmp_5 - X_S_over_X_H * (sign_X_S * over_X_H * tmp_5 * tmp_5)) * tmp_1 * X_H
     )
     out[9] = d_hydrolysis_of_X_S_d_X_S  # d S_S / d X_S
     out[10] = -d_hydrolysis_of_X_S_d_X_S  # d X_S / d X_S
-    over_K_X_at_T_X_H_X_S = 1.0 / (TINY + K_X_at_T * abs_X_H + abs_X_S)
-    minus_d_hydrolysis_of_X_ND_d_X_S = (
-        k_h_at_T * X_ND * term_monod_S_O_K_OH_eta_h_anoxic * X_H * (sign_X_S * over_K_X_at_T_X_H_X_S
-        * over_K_X_at_T_X_H_X_S)
-    )
+    tmp_6 = 1.0 / (TINY + K_X_at_T * abs_X_H + abs_X_S)
+    minus_d_hydrolysis_of_X_ND_d_X_S = k_h_at_T * X_ND * tmp_1 * X_H * (sign_X_S * tmp_6 * tmp_6)
     out[11] = -minus_d_hydrolysis_of_X_ND_d_X_S  # d S_ND / d X_S
     out[12] = minus_d_hydrolysis_of_X_ND_d_X_S  # d X_ND / d X_S
-    monod_S_S_K_S = S_S * over_K_S_S_S
+    monod_S_S_K_S = S_S * over_K_S_plus_S_S
     sign_X_H = sign(X_H)
-    term_mu_H_at_T_monod_S_S_K_S_sign_X_H = mu_H_at_T * monod_S_S_K_S * sign_X_H
-    d_aerobic_growth_on_S_S_d_X_H = term_mu_H_at_T_monod_S_S_K_S_sign_X_H * monod_S_O_K_OH
-    d_anoxic_growth_on_S_S_d_X_H = eta_g * term_mu_H_at_T_monod_S_S_K_S_sign_X_H * anoxic
-    term_sign_X_H_X_H_X_H = sign_X_H * over_X_H * over_X_H
-    monod_X_S_X_H_K_X_at_T = term_X_S_X_H * over_K_X_at_T_X_S_X_H
+    tmp_7 = mu_H_at_T * monod_S_S_K_S * sign_X_H
+    d_aerobic_growth_on_S_S_d_X_H = tmp_7 * monod_S_O_K_OH
+    d_anoxic_growth_on_S_S_d_X_H = eta_g * tmp_7 * anoxic
+    tmp_8 = sign_X_H * over_X_H * over_X_H
+    monod_X_S_over_X_H_K_X_at_T = X_S_over_X_H * tmp_5
     d_hydrolysis_of_X_S_d_X_H = (
-        k_h_at_T * (-X_S * term_sign_X_H_X_H_X_H * over_K_X_at_T_X_S_X_H + term_X_S_X_H * (abs_X_S
-        * term_sign_X_H_X_H_X_H * over_K_X_at_T_X_S_X_H * over_K_X_at_T_X_S_X_H)) * term_monod_S_O_K_OH_eta_h_anoxic
-        * X_H + k_h_at_T * monod_X_S_X_H_K_X_at_T * term_monod_S_O_K_OH_eta_h_anoxic
+        k_h_at_T * (-X_S * tmp_8 * tmp_5 + X_S_over_X_H * (abs_X_S * tmp_8 * tmp_5 * tmp_5)) * tmp_1 * X_H
+        + k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_1
     )
     out[13] = (  # d S_S / d X_H
-        -minus_S_S_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_X_H
-        - minus_S_S_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_X_H + d_hydrolysis_of_X_S_d_X_H
+        -over_Y_H * d_aerobic_growth_on_S_S_d_X_H - over_Y_H * d_anoxic_growth_on_S_S_d_X_H + d_hydrolysis_of_X_S_d_X_H
     )
-    out[14] = fixed_X_S_in_decay_of_X_H_b_H_at_T - d_hydrolysis_of_X_S_d_X_H  # d X_S / d X_H
+    out[14] = X_S_in_decay_of_X_H_times_b_H_at_T - d_hydrolysis_of_X_S_d_X_H  # d X_S / d X_H
     abs_S_BAP = abs(S_BAP)
-    over_K_BAP_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_S_BAP
+    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
+    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     abs_S_ALK = abs(S_ALK)
-    over_K_ALKH_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_S_ALK
-    term_mu_BAP_at_T_monod_S_BAP_K_BAP_monod_S_AL = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * sign_X_H
-    d_aerobic_growth_on_S_BAP_d_X_H = term_mu_BAP_at_T_monod_S_BAP_K_BAP_monod_S_AL * monod_S_O_K_OH
+    over_K_ALKH_plus_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
+    monod_abs_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_plus_S_ALK
+    tmp_9 = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * sign_X_H
+    d_aerobic_growth_on_S_BAP_d_X_H = tmp_9 * monod_S_O_K_OH
     abs_S_UAP = abs(S_UAP)
-    over_K_UAP_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_S_UAP
-    monod_S_ALK_K_ALKH_2 = S_ALK * over_K_ALKH_S_ALK
-    d_aerobic_growth_on_S_UAP_d_X_H = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * sign_X_H * monod_S_O_K_OH
-    d_anoxic_growth_on_S_BAP_d_X_H = eta_g * term_mu_BAP_at_T_monod_S_BAP_K_BAP_monod_S_AL * anoxic
-    d_anoxic_growth_on_S_UAP_d_X_H = eta_g * (mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * sign_X_H) * anoxic
+    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
+    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_plus_S_ALK
+    d_aerobic_growth_on_S_UAP_d_X_H = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * sign_X_H * monod_S_O_K_OH
+    d_anoxic_growth_on_S_BAP_d_X_H = eta_g * tmp_9 * anoxic
+    d_anoxic_growth_on_S_UAP_d_X_H = (
+        eta_g * (mu_UAP_at_T * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALKH * sign_X_H) * anoxic
+    )
     out[15] = (  # d X_H / d X_H
         -b_H_at_T + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_X_H
         + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_X_H
@@ -839,21 +821,19 @@ def _jacobian(y, p, out):
         + X_H_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_UAP_d_X_H
     )
     out[16] = (  # d X_EPS / d X_H
-        fixed_f_EPS_dh_b_H_at_T + f_EPS_h * d_aerobic_growth_on_S_S_d_X_H + f_EPS_h * d_aerobic_growth_on_S_BAP_d_X_H
+        f_EPS_dh_times_b_H_at_T + f_EPS_h * d_aerobic_growth_on_S_S_d_X_H + f_EPS_h * d_aerobic_growth_on_S_BAP_d_X_H
         + f_EPS_h * d_aerobic_growth_on_S_UAP_d_X_H + f_EPS_h * d_anoxic_growth_on_S_S_d_X_H
         + f_EPS_h * d_anoxic_growth_on_S_BAP_d_X_H + f_EPS_h * d_anoxic_growth_on_S_UAP_d_X_H
     )
     out[17] = (  # d S_UAP / d X_H
-        S_UAP_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_X_H
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_UAP_d_X_H
-        + S_UAP_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_X_H
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_UAP_d_X_H
+        S_UAP_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_X_H - over_Y_SMP * d_aerobic_growth_on_S_UAP_d_X_H
+        + S_UAP_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_X_H - over_Y_SMP * d_anoxic_growth_on_S_UAP_d_X_H
     )
     out[18] = (  # d S_BAP / d X_H
-        fixed_f_BAP_b_H_at_T - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_BAP_d_X_H
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_X_H
+        f_BAP_times_b_H_at_T - over_Y_SMP * d_aerobic_growth_on_S_BAP_d_X_H
+        - over_Y_SMP * d_anoxic_growth_on_S_BAP_d_X_H
     )
-    out[19] = fixed_f_P_b_H_at_T  # d X_P / d X_H
+    out[19] = f_P_times_b_H_at_T  # d X_P / d X_H
     out[20] = (  # d S_O / d X_H
         S_O_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_X_H
         + S_O_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_BAP_d_X_H
@@ -879,11 +859,10 @@ def _jacobian(y, p, out):
         + S_NH_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_UAP_d_X_H
     )
     d_hydrolysis_of_X_ND_d_X_H = (
-        k_h_at_T * X_ND * term_monod_S_O_K_OH_eta_h_anoxic * over_K_X_at_T_X_H_X_S - k_h_at_T * X_ND
-        * term_monod_S_O_K_OH_eta_h_anoxic * X_H * (K_X_at_T * sign_X_H * over_K_X_at_T_X_H_X_S * over_K_X_at_T_X_H_X_S)
+        k_h_at_T * X_ND * tmp_1 * tmp_6 - k_h_at_T * X_ND * tmp_1 * X_H * (K_X_at_T * sign_X_H * tmp_6 * tmp_6)
     )
     out[24] = -d_ammonification_d_X_H + d_hydrolysis_of_X_ND_d_X_H  # d S_ND / d X_H
-    out[25] = fixed_X_ND_in_decay_of_X_H_b_H_at_T - d_hydrolysis_of_X_ND_d_X_H  # d X_ND / d X_H
+    out[25] = X_ND_in_decay_of_X_H_times_b_H_at_T - d_hydrolysis_of_X_ND_d_X_H  # d X_ND / d X_H
     out[26] = (  # d S_ALK / d X_H
         1 / 14 * d_ammonification_d_X_H + S_ALK_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_X_H
         + S_ALK_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_BAP_d_X_H
@@ -892,16 +871,16 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_X_H
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_X_H
     )
-    out[27] = fixed_f_S_k_h_EPS_at_T  # d S_S / d X_EPS
+    out[27] = f_S_times_k_h_EPS_at_T  # d S_S / d X_EPS
     out[28] = -k_h_EPS_at_T  # d X_EPS / d X_EPS
-    out[29] = fixed_S_BAP_in_hydrolysis_of_X_EPS_k_h_EPS_at  # d S_BAP / d X_EPS
-    out[30] = fixed_S_ND_in_hydrolysis_of_X_EPS_k_h_EPS_at_T  # d S_ND / d X_EPS
-    d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_S_UAP * over_K_UAP_S_UAP
+    out[29] = tmp_2  # d S_BAP / d X_EPS
+    out[30] = tmp_3  # d S_ND / d X_EPS
+    d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_plus_S_UAP * over_K_UAP_plus_S_UAP
     d_aerobic_growth_on_S_UAP_d_S_UAP = (
-        mu_UAP_at_T * d_monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * abs_X_H * monod_S_O_K_OH
+        mu_UAP_at_T * d_monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H * monod_S_O_K_OH
     )
     d_anoxic_growth_on_S_UAP_d_S_UAP = (
-        eta_g * (mu_UAP_at_T * d_monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H) * anoxic
+        eta_g * (mu_UAP_at_T * d_monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALKH * abs_X_H) * anoxic
     )
     out[31] = (  # d X_H / d S_UAP
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_UAP_d_S_UAP
@@ -909,10 +888,8 @@ def _jacobian(y, p, out):
     )
     # d X_EPS / d S_UAP
     out[32] = f_EPS_h * d_aerobic_growth_on_S_UAP_d_S_UAP + f_EPS_h * d_anoxic_growth_on_S_UAP_d_S_UAP
-    out[33] = (  # d S_UAP / d S_UAP
-        -minus_S_BAP_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_UAP_d_S_UAP
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_UAP_d_S_UAP
-    )
+    # d S_UAP / d S_UAP
+    out[33] = -over_Y_SMP * d_aerobic_growth_on_S_UAP_d_S_UAP - over_Y_SMP * d_anoxic_growth_on_S_UAP_d_S_UAP
     out[34] = S_O_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_UAP_d_S_UAP  # d S_O / d S_UAP
     out[35] = S_NO_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_UAP_d_S_UAP  # d S_NO / d S_UAP
     out[36] = S_N2_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_UAP_d_S_UAP  # d S_N2 / d S_UAP
@@ -924,20 +901,18 @@ def _jacobian(y, p, out):
         S_ALK_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_UAP_d_S_UAP
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
     )
-    d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_S_BAP * over_K_BAP_S_BAP
-    term_mu_BAP_at_T_d_monod_S_BAP_K_BAP_monod_S = mu_BAP_at_T * d_monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * abs_X_H
-    d_aerobic_growth_on_S_BAP_d_S_BAP = term_mu_BAP_at_T_d_monod_S_BAP_K_BAP_monod_S * monod_S_O_K_OH
-    d_anoxic_growth_on_S_BAP_d_S_BAP = eta_g * term_mu_BAP_at_T_d_monod_S_BAP_K_BAP_monod_S * anoxic
+    d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_plus_S_BAP * over_K_BAP_plus_S_BAP
+    tmp_10 = mu_BAP_at_T * d_monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
+    d_aerobic_growth_on_S_BAP_d_S_BAP = tmp_10 * monod_S_O_K_OH
+    d_anoxic_growth_on_S_BAP_d_S_BAP = eta_g * tmp_10 * anoxic
     out[39] = (  # d X_H / d S_BAP
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_S_BAP
         + X_H_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_BAP_d_S_BAP
     )
     # d X_EPS / d S_BAP
     out[40] = f_EPS_h * d_aerobic_growth_on_S_BAP_d_S_BAP + f_EPS_h * d_anoxic_growth_on_S_BAP_d_S_BAP
-    out[41] = (  # d S_BAP / d S_BAP
-        -minus_S_BAP_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_BAP_d_S_BAP
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_BAP
-    )
+    # d S_BAP / d S_BAP
+    out[41] = -over_Y_SMP * d_aerobic_growth_on_S_BAP_d_S_BAP - over_Y_SMP * d_anoxic_growth_on_S_BAP_d_S_BAP
     out[42] = S_O_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_BAP_d_S_BAP  # d S_O / d S_BAP
     out[43] = S_NO_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_BAP  # d S_NO / d S_BAP
     out[44] = S_N2_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_BAP  # d S_N2 / d S_BAP
@@ -949,44 +924,42 @@ def _jacobian(y, p, out):
         S_ALK_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_BAP_d_S_BAP
         + S_ALK_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_BAP
     )
-    out[47] = fixed_X_S_in_decay_of_X_A_b_A_at_T  # d X_S / d X_A
+    out[47] = X_S_in_decay_of_X_A_times_b_A_at_T  # d X_S / d X_A
     abs_S_NH = abs(S_NH)
-    over_K_NH_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
-    over_K_OA_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_S_O
-    sign_X_A = sign(X_A)
-    d_growth_of_X_A_d_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * sign_X_A
-    out[48] = fixed_f_EPS_da_b_A_at_T + f_EPS_a * d_growth_of_X_A_d_X_A  # d X_EPS / d X_A
+    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
+    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
+    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
+    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    d_growth_of_X_A_d_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * sign(X_A)
+    out[48] = f_EPS_da_times_b_A_at_T + f_EPS_a * d_growth_of_X_A_d_X_A  # d X_EPS / d X_A
     out[49] = S_UAP_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_UAP / d X_A
-    out[50] = fixed_f_BAP_b_A_at_T  # d S_BAP / d X_A
+    out[50] = f_BAP_times_b_A_at_T  # d S_BAP / d X_A
     out[51] = -b_A_at_T + X_A_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d X_A / d X_A
-    out[52] = fixed_f_P_b_A_at_T  # d X_P / d X_A
+    out[52] = f_P_times_b_A_at_T  # d X_P / d X_A
     out[53] = S_O_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_O / d X_A
-    out[54] = S_NO_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_NO / d X_A
+    out[54] = over_Y_A * d_growth_of_X_A_d_X_A  # d S_NO / d X_A
     out[55] = S_NH_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_NH / d X_A
-    out[56] = fixed_X_ND_in_decay_of_X_A_b_A_at_T  # d X_ND / d X_A
+    out[56] = X_ND_in_decay_of_X_A_times_b_A_at_T  # d X_ND / d X_A
     out[57] = S_ALK_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_ALK / d X_A
     growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
-    d_monod_S_O_K_OH = K_OH * over_K_OH_S_O * over_K_OH_S_O
+    d_monod_S_O_K_OH = K_OH * over_K_OH_plus_S_O * over_K_OH_plus_S_O
     d_aerobic_growth_on_S_S_d_S_O = growth_on_S_S * d_monod_S_O_K_OH
-    sign_S_O = sign(S_O)
-    term_K_OH_sign_S_O_K_OH_S_O = K_OH * (sign_S_O * over_K_OH_S_O * over_K_OH_S_O) * monod_S_NO_K_NO
-    minus_d_anoxic_growth_on_S_S_d_S_O = eta_g * growth_on_S_S * term_K_OH_sign_S_O_K_OH_S_O
-    term_d_monod_S_O_K_OH_eta_h_K_OH = d_monod_S_O_K_OH - eta_h * term_K_OH_sign_S_O_K_OH_S_O
-    d_hydrolysis_of_X_S_d_S_O = k_h_at_T * monod_X_S_X_H_K_X_at_T * term_d_monod_S_O_K_OH_eta_h_K_OH * X_H
+    tmp_11 = K_OH * (sign(S_O) * over_K_OH_plus_S_O * over_K_OH_plus_S_O) * monod_S_NO_K_NO
+    minus_d_anoxic_growth_on_S_S_d_S_O = eta_g * growth_on_S_S * tmp_11
+    tmp_12 = d_monod_S_O_K_OH - eta_h * tmp_11
+    d_hydrolysis_of_X_S_d_S_O = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_12 * X_H
     out[58] = (  # d S_S / d S_O
-        -minus_S_S_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_O
-        + minus_S_S_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_S_d_S_O + d_hydrolysis_of_X_S_d_S_O
+        -over_Y_H * d_aerobic_growth_on_S_S_d_S_O + over_Y_H * minus_d_anoxic_growth_on_S_S_d_S_O
+        + d_hydrolysis_of_X_S_d_S_O
     )
     out[59] = -d_hydrolysis_of_X_S_d_S_O  # d X_S / d S_O
-    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_S_ALK_K_ALKH * abs_X_H
+    growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
     d_aerobic_growth_on_S_BAP_d_S_O = growth_on_S_BAP * d_monod_S_O_K_OH
-    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH_2 * abs_X_H
+    growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
     d_aerobic_growth_on_S_UAP_d_S_O = growth_on_S_UAP * d_monod_S_O_K_OH
-    minus_d_anoxic_growth_on_S_BAP_d_S_O = eta_g * growth_on_S_BAP * term_K_OH_sign_S_O_K_OH_S_O
-    growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
-    minus_d_anoxic_growth_on_S_UAP_d_S_O = eta_g * growth_on_S_UAP_2 * term_K_OH_sign_S_O_K_OH_S_O
+    minus_d_anoxic_growth_on_S_BAP_d_S_O = eta_g * growth_on_S_BAP * tmp_11
+    growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALKH * abs_X_H
+    minus_d_anoxic_growth_on_S_UAP_d_S_O = eta_g * growth_on_S_UAP_2 * tmp_11
     out[60] = (  # d X_H / d S_O
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_O
         + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_S_O
@@ -995,7 +968,7 @@ def _jacobian(y, p, out):
         - X_H_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_BAP_d_S_O
         - X_H_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_UAP_d_S_O
     )
-    d_monod_S_O_K_OA = K_OA * over_K_OA_S_O * over_K_OA_S_O
+    d_monod_S_O_K_OA = K_OA * over_K_OA_plus_S_O * over_K_OA_plus_S_O
     abs_X_A = abs(X_A)
     d_growth_of_X_A_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_A
     out[61] = (  # d X_EPS / d S_O
@@ -1005,16 +978,12 @@ def _jacobian(y, p, out):
         + f_EPS_a * d_growth_of_X_A_d_S_O
     )
     out[62] = (  # d S_UAP / d S_O
-        S_UAP_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_O
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_UAP_d_S_O
+        S_UAP_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_O - over_Y_SMP * d_aerobic_growth_on_S_UAP_d_S_O
         - S_UAP_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_S_d_S_O
-        + minus_S_BAP_in_aerobic_growth_on_S_BAP * minus_d_anoxic_growth_on_S_UAP_d_S_O
-        + S_UAP_in_growth_of_X_A * d_growth_of_X_A_d_S_O
+        + over_Y_SMP * minus_d_anoxic_growth_on_S_UAP_d_S_O + S_UAP_in_growth_of_X_A * d_growth_of_X_A_d_S_O
     )
-    out[63] = (  # d S_BAP / d S_O
-        -minus_S_BAP_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_BAP_d_S_O
-        + minus_S_BAP_in_aerobic_growth_on_S_BAP * minus_d_anoxic_growth_on_S_BAP_d_S_O
-    )
+    # d S_BAP / d S_O
+    out[63] = -over_Y_SMP * d_aerobic_growth_on_S_BAP_d_S_O + over_Y_SMP * minus_d_anoxic_growth_on_S_BAP_d_S_O
     out[64] = X_A_in_growth_of_X_A * d_growth_of_X_A_d_S_O  # d X_A / d S_O
     out[65] = (  # d S_O / d S_O
         S_O_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_O
@@ -1025,8 +994,7 @@ def _jacobian(y, p, out):
     out[66] = (  # d S_NO / d S_O
         -S_NO_in_anoxic_growth_on_S_S * minus_d_anoxic_growth_on_S_S_d_S_O
         - S_NO_in_anoxic_growth_on_S_BAP * minus_d_anoxic_growth_on_S_BAP_d_S_O
-        - S_NO_in_anoxic_growth_on_S_BAP * minus_d_anoxic_growth_on_S_UAP_d_S_O
-        + S_NO_in_growth_of_X_A * d_growth_of_X_A_d_S_O
+        - S_NO_in_anoxic_growth_on_S_BAP * minus_d_anoxic_growth_on_S_UAP_d_S_O + over_Y_A * d_growth_of_X_A_d_S_O
     )
     out[67] = (  # d S_N2 / d S_O
         -S_N2_in_anoxic_growth_on_S_S * minus_d_anoxic_growth_on_S_S_d_S_O
@@ -1042,7 +1010,7 @@ def _jacobian(y, p, out):
         - S_NH_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_UAP_d_S_O
         + S_NH_in_growth_of_X_A * d_growth_of_X_A_d_S_O
     )
-    d_hydrolysis_of_X_ND_d_S_O = k_h_at_T * X_ND * term_d_monod_S_O_K_OH_eta_h_K_OH * X_H * over_K_X_at_T_X_H_X_S
+    d_hydrolysis_of_X_ND_d_S_O = k_h_at_T * X_ND * tmp_12 * X_H * tmp_6
     out[69] = d_hydrolysis_of_X_ND_d_S_O  # d S_ND / d S_O
     out[70] = -d_hydrolysis_of_X_ND_d_S_O  # d X_ND / d S_O
     out[71] = (  # d S_ALK / d S_O
@@ -1054,16 +1022,15 @@ def _jacobian(y, p, out):
         - S_ALK_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_O
         + S_ALK_in_growth_of_X_A * d_growth_of_X_A_d_S_O
     )
-    d_monod_S_NO_K_NO = K_NO * over_K_NO_S_NO * over_K_NO_S_NO
-    term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO = inhibit_S_O_K_OH * d_monod_S_NO_K_NO
-    d_anoxic_growth_on_S_S_d_S_NO = eta_g * growth_on_S_S * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO
-    term_eta_h_inhibit_S_O_K_OH_d_monod_S_NO_K_NO = eta_h * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO
-    d_hydrolysis_of_X_S_d_S_NO = k_h_at_T * monod_X_S_X_H_K_X_at_T * term_eta_h_inhibit_S_O_K_OH_d_monod_S_NO_K_NO * X_H
-    # d S_S / d S_NO
-    out[72] = -minus_S_S_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_NO + d_hydrolysis_of_X_S_d_S_NO
+    d_monod_S_NO_K_NO = K_NO * over_K_NO_plus_S_NO * over_K_NO_plus_S_NO
+    inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO = inhibit_S_O_K_OH * d_monod_S_NO_K_NO
+    d_anoxic_growth_on_S_S_d_S_NO = eta_g * growth_on_S_S * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
+    tmp_13 = eta_h * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
+    d_hydrolysis_of_X_S_d_S_NO = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_13 * X_H
+    out[72] = -over_Y_H * d_anoxic_growth_on_S_S_d_S_NO + d_hydrolysis_of_X_S_d_S_NO  # d S_S / d S_NO
     out[73] = -d_hydrolysis_of_X_S_d_S_NO  # d X_S / d S_NO
-    d_anoxic_growth_on_S_BAP_d_S_NO = eta_g * growth_on_S_BAP * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO
-    d_anoxic_growth_on_S_UAP_d_S_NO = eta_g * growth_on_S_UAP_2 * term_inhibit_S_O_K_OH_d_monod_S_NO_K_NO
+    d_anoxic_growth_on_S_BAP_d_S_NO = eta_g * growth_on_S_BAP * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
+    d_anoxic_growth_on_S_UAP_d_S_NO = eta_g * growth_on_S_UAP_2 * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
     out[74] = (  # d X_H / d S_NO
         X_H_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_NO
         + X_H_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_BAP_d_S_NO
@@ -1074,10 +1041,9 @@ def _jacobian(y, p, out):
         + f_EPS_h * d_anoxic_growth_on_S_UAP_d_S_NO
     )
     out[76] = (  # d S_UAP / d S_NO
-        S_UAP_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_NO
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_UAP_d_S_NO
+        S_UAP_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_NO - over_Y_SMP * d_anoxic_growth_on_S_UAP_d_S_NO
     )
-    out[77] = -minus_S_BAP_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_NO  # d S_BAP / d S_NO
+    out[77] = -over_Y_SMP * d_anoxic_growth_on_S_BAP_d_S_NO  # d S_BAP / d S_NO
     out[78] = (  # d S_NO / d S_NO
         S_NO_in_anoxic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_NO
         + S_NO_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_NO
@@ -1093,9 +1059,7 @@ def _jacobian(y, p, out):
         + S_NH_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_NO
         + S_NH_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_UAP_d_S_NO
     )
-    d_hydrolysis_of_X_ND_d_S_NO = (
-        k_h_at_T * X_ND * term_eta_h_inhibit_S_O_K_OH_d_monod_S_NO_K_NO * X_H * over_K_X_at_T_X_H_X_S
-    )
+    d_hydrolysis_of_X_ND_d_S_NO = k_h_at_T * X_ND * tmp_13 * X_H * tmp_6
     out[81] = d_hydrolysis_of_X_ND_d_S_NO  # d S_ND / d S_NO
     out[82] = -d_hydrolysis_of_X_ND_d_S_NO  # d X_ND / d S_NO
     out[83] = (  # d S_ALK / d S_NO
@@ -1103,38 +1067,34 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_NO
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NO
     )
-    d_monod_S_NH_K_NH = K_NH * over_K_NH_S_NH * over_K_NH_S_NH
+    d_monod_S_NH_K_NH = K_NH * over_K_NH_plus_S_NH * over_K_NH_plus_S_NH
     d_growth_of_X_A_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A
     out[84] = f_EPS_a * d_growth_of_X_A_d_S_NH  # d X_EPS / d S_NH
     out[85] = S_UAP_in_growth_of_X_A * d_growth_of_X_A_d_S_NH  # d S_UAP / d S_NH
     out[86] = X_A_in_growth_of_X_A * d_growth_of_X_A_d_S_NH  # d X_A / d S_NH
     out[87] = S_O_in_growth_of_X_A * d_growth_of_X_A_d_S_NH  # d S_O / d S_NH
-    out[88] = S_NO_in_growth_of_X_A * d_growth_of_X_A_d_S_NH  # d S_NO / d S_NH
+    out[88] = over_Y_A * d_growth_of_X_A_d_S_NH  # d S_NO / d S_NH
     out[89] = S_NH_in_growth_of_X_A * d_growth_of_X_A_d_S_NH  # d S_NH / d S_NH
     out[90] = S_ALK_in_growth_of_X_A * d_growth_of_X_A_d_S_NH  # d S_ALK / d S_NH
     d_ammonification_d_S_ND = k_a_at_T * X_H
     out[91] = d_ammonification_d_S_ND  # d S_NH / d S_ND
     out[92] = -d_ammonification_d_S_ND  # d S_ND / d S_ND
     out[93] = 1 / 14 * d_ammonification_d_S_ND  # d S_ALK / d S_ND
-    d_hydrolysis_of_X_ND_d_X_ND = k_h_at_T * term_monod_S_O_K_OH_eta_h_anoxic * X_H * over_K_X_at_T_X_H_X_S
+    d_hydrolysis_of_X_ND_d_X_ND = k_h_at_T * tmp_1 * X_H * tmp_6
     out[94] = d_hydrolysis_of_X_ND_d_X_ND  # d S_ND / d X_ND
     out[95] = -d_hydrolysis_of_X_ND_d_X_ND  # d X_ND / d X_ND
     sign_S_ALK = sign(S_ALK)
-    term_sign_S_ALK_K_ALKH_S_ALK_S_ALK = (
-        sign_S_ALK * over_K_ALKH_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALKH_S_ALK * over_K_ALKH_S_ALK)
+    tmp_14 = (
+        sign_S_ALK * over_K_ALKH_plus_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALKH_plus_S_ALK * over_K_ALKH_plus_S_ALK)
     )
-    term_mu_BAP_at_T_monod_S_BAP_K_BAP_sign_S_ALK = (
-        mu_BAP_at_T * monod_S_BAP_K_BAP * term_sign_S_ALK_K_ALKH_S_ALK_S_ALK * abs_X_H
-    )
-    d_aerobic_growth_on_S_BAP_d_S_ALK = term_mu_BAP_at_T_monod_S_BAP_K_BAP_sign_S_ALK * monod_S_O_K_OH
-    d_monod_S_ALK_K_ALKH = K_ALKH * over_K_ALKH_S_ALK * over_K_ALKH_S_ALK
+    tmp_15 = mu_BAP_at_T * monod_S_BAP_K_BAP * tmp_14 * abs_X_H
+    d_aerobic_growth_on_S_BAP_d_S_ALK = tmp_15 * monod_S_O_K_OH
+    d_monod_S_ALK_K_ALKH = K_ALKH * over_K_ALKH_plus_S_ALK * over_K_ALKH_plus_S_ALK
     d_aerobic_growth_on_S_UAP_d_S_ALK = (
         mu_UAP_at_T * monod_S_UAP_K_UAP * d_monod_S_ALK_K_ALKH * abs_X_H * monod_S_O_K_OH
     )
-    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_g * term_mu_BAP_at_T_monod_S_BAP_K_BAP_sign_S_ALK * anoxic
-    d_anoxic_growth_on_S_UAP_d_S_ALK = (
-        eta_g * (mu_UAP_at_T * monod_S_UAP_K_UAP * term_sign_S_ALK_K_ALKH_S_ALK_S_ALK * abs_X_H) * anoxic
-    )
+    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_g * tmp_15 * anoxic
+    d_anoxic_growth_on_S_UAP_d_S_ALK = eta_g * (mu_UAP_at_T * monod_S_UAP_K_UAP * tmp_14 * abs_X_H) * anoxic
     out[96] = (  # d X_H / d S_ALK
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_S_ALK
         + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_UAP_d_S_ALK
@@ -1145,14 +1105,10 @@ def _jacobian(y, p, out):
         f_EPS_h * d_aerobic_growth_on_S_BAP_d_S_ALK + f_EPS_h * d_aerobic_growth_on_S_UAP_d_S_ALK
         + f_EPS_h * d_anoxic_growth_on_S_BAP_d_S_ALK + f_EPS_h * d_anoxic_growth_on_S_UAP_d_S_ALK
     )
-    out[98] = (  # d S_UAP / d S_ALK
-        -minus_S_BAP_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_UAP_d_S_ALK
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_UAP_d_S_ALK
-    )
-    out[99] = (  # d S_BAP / d S_ALK
-        -minus_S_BAP_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_BAP_d_S_ALK
-        - minus_S_BAP_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_ALK
-    )
+    # d S_UAP / d S_ALK
+    out[98] = -over_Y_SMP * d_aerobic_growth_on_S_UAP_d_S_ALK - over_Y_SMP * d_anoxic_growth_on_S_UAP_d_S_ALK
+    # d S_BAP / d S_ALK
+    out[99] = -over_Y_SMP * d_aerobic_growth_on_S_BAP_d_S_ALK - over_Y_SMP * d_anoxic_growth_on_S_BAP_d_S_ALK
     out[100] = (  # d S_O / d S_ALK
         S_O_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_BAP_d_S_ALK
         + S_O_in_aerobic_growth_on_S_BAP * d_aerobic_growth_on_S_UAP_d_S_ALK
@@ -1222,12 +1178,12 @@ def _stoichiometry(y, p, out):
     f_EPS_dh = p[10]
     f_EPS_da = p[11]
     f_S = p[12]
-    minus_S_S_in_aerobic_growth_on_S_S = p[56]
+    over_Y_H = p[56]
     X_S_in_decay_of_X_H = p[57]
     X_S_in_decay_of_X_A = p[58]
     X_H_in_aerobic_growth_on_S_S = p[59]
     S_UAP_in_aerobic_growth_on_S_S = p[60]
-    minus_S_BAP_in_aerobic_growth_on_S_BAP = p[61]
+    over_Y_SMP = p[61]
     S_UAP_in_growth_of_X_A = p[62]
     S_BAP_in_hydrolysis_of_X_EPS = p[63]
     X_A_in_growth_of_X_A = p[64]
@@ -1236,7 +1192,7 @@ def _stoichiometry(y, p, out):
     S_O_in_growth_of_X_A = p[67]
     S_NO_in_anoxic_growth_on_S_S = p[68]
     S_NO_in_anoxic_growth_on_S_BAP = p[69]
-    S_NO_in_growth_of_X_A = p[70]
+    over_Y_A = p[70]
     S_N2_in_anoxic_growth_on_S_S = p[71]
     S_N2_in_anoxic_growth_on_S_BAP = p[72]
     S_NH_in_aerobic_growth_on_S_S = p[73]
@@ -1255,7 +1211,7 @@ def _stoichiometry(y, p, out):
     out[0] = 1.0  # S_NH in ammonification
     out[1] = -1.0  # S_ND in ammonification
     out[2] = 1 / 14  # S_ALK in ammonification (derived)
-    out[3] = -minus_S_S_in_aerobic_growth_on_S_S  # S_S in aerobic_growth_on_S_S
+    out[3] = -over_Y_H  # S_S in aerobic_growth_on_S_S
     out[4] = X_H_in_aerobic_growth_on_S_S  # X_H in aerobic_growth_on_S_S
     out[5] = f_EPS_h  # X_EPS in aerobic_growth_on_S_S
     out[6] = S_UAP_in_aerobic_growth_on_S_S  # S_UAP in aerobic_growth_on_S_S
@@ -1264,17 +1220,17 @@ def _stoichiometry(y, p, out):
     out[9] = S_ALK_in_aerobic_growth_on_S_S  # S_ALK in aerobic_growth_on_S_S (derived)
     out[10] = X_H_in_aerobic_growth_on_S_S  # X_H in aerobic_growth_on_S_BAP
     out[11] = f_EPS_h  # X_EPS in aerobic_growth_on_S_BAP
-    out[12] = -minus_S_BAP_in_aerobic_growth_on_S_BAP  # S_BAP in aerobic_growth_on_S_BAP
+    out[12] = -over_Y_SMP  # S_BAP in aerobic_growth_on_S_BAP
     out[13] = S_O_in_aerobic_growth_on_S_BAP  # S_O in aerobic_growth_on_S_BAP (derived)
     out[14] = S_NH_in_aerobic_growth_on_S_BAP  # S_NH in aerobic_growth_on_S_BAP (derived)
     out[15] = S_ALK_in_aerobic_growth_on_S_BAP  # S_ALK in aerobic_growth_on_S_BAP (derived)
     out[16] = X_H_in_aerobic_growth_on_S_S  # X_H in aerobic_growth_on_S_UAP
     out[17] = f_EPS_h  # X_EPS in aerobic_growth_on_S_UAP
-    out[18] = -minus_S_BAP_in_aerobic_growth_on_S_BAP  # S_UAP in aerobic_growth_on_S_UAP
+    out[18] = -over_Y_SMP  # S_UAP in aerobic_growth_on_S_UAP
     out[19] = S_O_in_aerobic_growth_on_S_BAP  # S_O in aerobic_growth_on_S_UAP (derived)
     out[20] = S_NH_in_aerobic_growth_on_S_S  # S_NH in aerobic_growth_on_S_UAP (derived)
     out[21] = S_ALK_in_aerobic_growth_on_S_S  # S_ALK in aerobic_growth_on_S_UAP (derived)
-    out[22] = -minus_S_S_in_aerobic_growth_on_S_S  # S_S in anoxic_growth_on_S_S
+    out[22] = -over_Y_H  # S_S in anoxic_growth_on_S_S
     out[23] = X_H_in_aerobic_growth_on_S_S  # X_H in anoxic_growth_on_S_S
     out[24] = f_EPS_h  # X_EPS in anoxic_growth_on_S_S
     out[25] = S_UAP_in_aerobic_growth_on_S_S  # S_UAP in anoxic_growth_on_S_S
@@ -1284,14 +1240,14 @@ def _stoichiometry(y, p, out):
     out[29] = S_ALK_in_anoxic_growth_on_S_S  # S_ALK in anoxic_growth_on_S_S (derived)
     out[30] = X_H_in_aerobic_growth_on_S_S  # X_H in anoxic_growth_on_S_BAP
     out[31] = f_EPS_h  # X_EPS in anoxic_growth_on_S_BAP
-    out[32] = -minus_S_BAP_in_aerobic_growth_on_S_BAP  # S_BAP in anoxic_growth_on_S_BAP
+    out[32] = -over_Y_SMP  # S_BAP in anoxic_growth_on_S_BAP
     out[33] = S_NO_in_anoxic_growth_on_S_BAP  # S_NO in anoxic_growth_on_S_BAP (derived)
     out[34] = S_N2_in_anoxic_growth_on_S_BAP  # S_N2 in anoxic_growth_on_S_BAP (derived)
     out[35] = S_NH_in_aerobic_growth_on_S_BAP  # S_NH in anoxic_growth_on_S_BAP (derived)
     out[36] = S_ALK_in_anoxic_growth_on_S_BAP  # S_ALK in anoxic_growth_on_S_BAP (derived)
     out[37] = X_H_in_aerobic_growth_on_S_S  # X_H in anoxic_growth_on_S_UAP
     out[38] = f_EPS_h  # X_EPS in anoxic_growth_on_S_UAP
-    out[39] = -minus_S_BAP_in_aerobic_growth_on_S_BAP  # S_UAP in anoxic_growth_on_S_UAP
+    out[39] = -over_Y_SMP  # S_UAP in anoxic_growth_on_S_UAP
     out[40] = S_NO_in_anoxic_growth_on_S_BAP  # S_NO in anoxic_growth_on_S_UAP (derived)
     out[41] = S_N2_in_anoxic_growth_on_S_BAP  # S_N2 in anoxic_growth_on_S_UAP (derived)
     out[42] = S_NH_in_aerobic_growth_on_S_S  # S_NH in anoxic_growth_on_S_UAP (derived)
@@ -1314,7 +1270,7 @@ def _stoichiometry(y, p, out):
     out[59] = S_UAP_in_growth_of_X_A  # S_UAP in growth_of_X_A
     out[60] = X_A_in_growth_of_X_A  # X_A in growth_of_X_A
     out[61] = S_O_in_growth_of_X_A  # S_O in growth_of_X_A (derived)
-    out[62] = S_NO_in_growth_of_X_A  # S_NO in growth_of_X_A
+    out[62] = over_Y_A  # S_NO in growth_of_X_A
     out[63] = S_NH_in_growth_of_X_A  # S_NH in growth_of_X_A (derived)
     out[64] = S_ALK_in_growth_of_X_A  # S_ALK in growth_of_X_A (derived)
     out[65] = X_S_in_decay_of_X_A  # X_S in decay_of_X_A
@@ -1359,274 +1315,417 @@ def _composition(y, p, out):
     out[25] = -1.0  # charge in S_ALK
 
 
-_EQUATIONS = {"rates": _rates, "rhs": _rhs, "jacobian": _jacobian, "outputs": _outputs}
 _JACOBIAN_PARTS = (_jacobian, )
+_EQUATIONS = {
+    "terms": (_terms,),
+    "rates": (_rates,),
+    "rhs": (_rhs,),
+    "jacobian": _JACOBIAN_PARTS,
+    "outputs": (_outputs,),
+    "composition": (_composition,),
+}
+# What a solver needs beside the constants.
+INTERFACE = {
+    "version": 1,
+    "equations": _EQUATIONS,
+    "jacobian_pattern": _JACOBIAN,
+    "composition_pattern": _COMPOSITION,
+    "following": _DEPENDENT,
+    "tied": _TIED,
+}
 
-# ---- Guards that keep the equations finite ----------------------------------------------------------------------
+# ---- Operations -------------------------------------------------------------------------------------------------
+
+Value: TypeAlias = Any  # a number, an array, or anything Traced
 
 TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
 HUGE = 1e100
 
 
-def sign(x: Any) -> Any:
-    return np.where(x < 0.0, -1.0, 1.0)
+class Traced(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for a number in plain numpy code, and is told of each operation on it."""
+
+    def apply(self, name: str, *operands: Value) -> Self:
+        raise NotImplementedError
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Value, **options: object) -> Self:
+        return self.apply(function.__name__, *operands)
+
+    def __array_function__(self, function: np.ufunc, types: object, operands: Sequence[Value], options: object) -> Self:
+        return self.apply(function.__name__, *operands)
 
 
-def bounded_exp(x: Any) -> Any:
-    return np.exp(np.minimum(x, 230.0))
+class Operation(NamedTuple):
+    name: str
+    arity: int
+    value: Callable[..., Value]  # in numpy
+    # From the result and the operands: for each operand, the factors of the derivative by it.
+    slopes: Callable[..., Sequence[Sequence[Value]]] | None = None
+    # From the operands of an operation that chooses: (condition, then, otherwise). Its derivative is the branch's.
+    branches: Callable[..., tuple[Value, Value, Value]] | None = None
+    llvm: str = ""  # an instruction, a comparison or a function; with none, it is built from `branches` or `value`
+    mathml: str = ""  # with none, likewise
+    written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
+    sympy: str = ""
+
+    def __call__(self, *operands: Value) -> Value:
+        for operand in operands:
+            if hasattr(operand, "apply"):  # not isinstance: each generated module has a Traced of its own
+                return operand.apply(self.name, *operands)
+        return self.value(*operands)
+
+    def expanded(self, *operands: Value) -> Value:
+        """The same in simpler operations."""
+        return np.where(*self.branches(*operands)) if self.branches else self.value(*operands)
 
 
-def bounded_power(base: Any, exponent: Any) -> Any:
+OPERATIONS: dict[str, Operation] = {}
+
+
+def _declare(operation: Operation) -> Operation:
+    OPERATIONS[operation.name] = operation
+    return operation
+
+
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+    """A function of one number that matrices, C and sympy all know by its numpy name."""
+    name = value.__name__
+    llvm = name if value is np.tanh else f"llvm.{name}"
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+
+
+def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
+    _declare(Operation(value.__name__, 2, value, llvm=written, mathml=mathml, written=written))
+
+
+def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
+    return [factors[:k] + factors[k + 1 :] for k in range(len(factors))]
+
+
+def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+
+
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+
+_function(np.exp, lambda r, x: (r,))
+_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,))
+_function(np.sin, lambda r, x: (np.cos(x),))
+_function(np.cos, lambda r, x: (-np.sin(x),))
+
+_comparison(np.less, "<", "lt")
+_comparison(np.less_equal, "<=", "leq")
+_comparison(np.greater, ">", "gt")
+_comparison(np.greater_equal, ">=", "geq")
+_declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
+
+_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
+_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+# In these two, a NaN on the left comes through.
+_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
+_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+
+
+def _bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
     return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
 
 
-def unless_given(given: Any, default: Any) -> Any:
-    return np.where(np.isnan(given), default, given)
+def _unless_given(given: Value, default: Value) -> tuple[Value, Value, Value]:
+    return np.isnan(given), default, given
+
+
+# Guards, which keep the equations finite.
+sign: Operation = _declare(Operation("sign", 1, lambda x: np.where(x < 0.0, -1.0, 1.0), lambda r, x: [(0.0,)]))
+bounded_exp = _declare(Operation("bounded_exp", 1, lambda x: np.exp(np.minimum(x, 230.0)), lambda r, x: [(r,)]))
+bounded_power = _declare(Operation("bounded_power", 2, _bounded_power, _power_slopes))
+unless_given = _declare(Operation("unless_given", 2, lambda a, b: np.where(*_unless_given(a, b)), None, _unless_given))
+
+
+def operation_named(name: str) -> Operation:
+    if name not in OPERATIONS:
+        raise NotImplementedError(f"unknown operation {name}")
+    return OPERATIONS[name]
+
+
+# ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------
+
+
+class Dual(Traced):
+    def __init__(self, value: Value, slope: Value = 0.0) -> None:
+        self.value, self.slope = value, slope
+
+    def apply(self, name: str, *operands: Value) -> Value:
+        operation = operation_named(name)
+        duals = [operand if isinstance(operand, Dual) else Dual(np.float64(operand)) for operand in operands]
+        values = [dual.value for dual in duals]
+        if operation.slopes:
+            result = operation.value(*values)
+            outer = map(math.prod, operation.slopes(result, *values))
+            return Dual(
+                result, sum(np.where(d.slope == 0, 0.0, a * d.slope) for a, d in zip(outer, duals, strict=True))
+            )
+        if operation.branches:
+            condition, then, otherwise = operation.branches(*duals)
+            return then if getattr(condition, "value", condition) else otherwise
+        return operation.value(*values)
 
 
 # ---- From the equations to machine code -------------------------------------------------------------------------
-# numba runs each function above once on _Traced values, and every operation on them appends an LLVM instruction.
+# An equation's function runs once on Emitted values, and every operation on them appends an LLVM instruction.
 # So one text serves one state and a vector of states, and JIT time grows only with its length.
 
-_LANES = 8
-_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
-_BUILT_IN = {"absolute": "fabs", "exp": "exp", "log": "log", "power": "pow", "sin": "sin", "sqrt": "sqrt"}
+
+class Emitted(Traced):
+    """`read` gives the LLVM value, at each use."""
+
+    def __init__(self, emitter: Emitter, read: Callable[[], ir.Value]) -> None:
+        self.emitter, self.read = emitter, read
+
+    def apply(self, name: str, *operands: Value) -> Emitted:
+        emitter = self.emitter
+        return emitter.wrap(emitter.instruction(name, *map(emitter.unwrap, operands)))
 
 
-class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
-    def __init__(self, emitter: Any, value: Any) -> None:
-        self.emitter, self.value = emitter, value
+class Emitter:
+    """Appends the instructions for operations on `lanes` numbers at once."""
 
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-    def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-
-class _Emitter:
-    """Appends the instructions for numpy operations on `lanes` numbers at once."""
-
-    def __init__(self, builder: Any, lanes: int) -> None:
+    def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
         self.builder, self.lanes = builder, lanes
         self.type = ir.DoubleType() if lanes == 1 else ir.VectorType(ir.DoubleType(), lanes)
 
-    def apply(self, name: str, operands: Any) -> _Traced:
-        return _Traced(self, self.instruction(name, *map(self.unwrap, operands)))
+    def wrap(self, value: ir.Value) -> Emitted:
+        return Emitted(self, lambda: value)
 
-    def unwrap(self, operand: Any) -> Any:
-        if isinstance(operand, _Traced):
-            return operand.value
-        return self.constant(ir.DoubleType()(float(operand)))
+    def unwrap(self, operand: Value) -> ir.Value:
+        return operand.read() if isinstance(operand, Emitted) else self.constant(ir.DoubleType()(float(operand)))
 
-    def constant(self, number: Any) -> Any:
+    def constant(self, number: ir.Value) -> ir.Value:
         return self.broadcast(number)
 
-    def broadcast(self, number: Any) -> Any:
+    def broadcast(self, number: ir.Value) -> ir.Value:
         if self.lanes == 1:
             return number
         first = self.builder.insert_element(self.type(ir.Undefined), number, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
 
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder = self.builder
-        if name in _ARITHMETIC:
-            return getattr(builder, _ARITHMETIC[name])(*values, flags=("contract", "nsz"))
-        if name in _COMPARISONS:
-            return builder.fcmp_ordered(_COMPARISONS[name], *values)
-        if name in ("minimum", "maximum"):  # a NaN on the left comes through
-            replace = builder.fcmp_ordered(">" if name == "minimum" else "<", *values)
-            return builder.select(replace, values[1], values[0])
-        if name == "where":
-            return builder.select(*values)
-        if name == "isnan":
-            return builder.fcmp_unordered("uno", values[0], values[0])
-        if name == "negative":
-            return builder.fneg(values[0])
-        if name == "tanh":
-            return self.each_lane("tanh", values[0])
-        symbol = f"llvm.{_BUILT_IN[name]}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}"
-        return self.call(symbol, self.type, values)
+    def instruction(self, name: str, *values: ir.Value) -> ir.Value:
+        builder, operation = self.builder, operation_named(name)
+        match operation.llvm:
+            case "":
+                return self.unwrap(operation.expanded(*map(self.wrap, values)))
+            case "fadd" | "fsub" | "fmul" | "fdiv":
+                return getattr(builder, operation.llvm)(*values, flags=("contract", "nsz"))
+            case "fneg" | "select":
+                return getattr(builder, operation.llvm)(*values)
+            case "<" | "<=" | ">" | ">=":
+                return builder.fcmp_ordered(operation.llvm, *values)
+            case "isnan":
+                return builder.fcmp_unordered("uno", values[0], values[0])
+            case symbol if symbol.startswith("llvm."):
+                return self._call(f"{symbol}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}", self.type, values)
+        return self._each_lane(operation.llvm, *values)
 
-    def call(self, symbol: str, result: Any, values: Any) -> Any:
+    def _call(self, symbol: str, result: ir.Type, values: Sequence[ir.Value]) -> ir.Value:
         module = self.builder.module
         function = module.globals.get(symbol)
         function = function or ir.Function(module, ir.FunctionType(result, [v.type for v in values]), symbol)
         return self.builder.call(function, values)
 
-    def each_lane(self, symbol: str, value: Any) -> Any:
+    def _each_lane(self, symbol: str, value: ir.Value) -> ir.Value:
         if self.lanes == 1:
-            return self.call(symbol, self.type, [value])
+            return self._call(symbol, self.type, [value])
         for lane in map(ir.IntType(32), range(self.lanes)):
-            result = self.call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
+            result = self._call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
             value = self.builder.insert_element(value, result, lane)
         return value
 
-    def load(self, address: Any, shared: bool = False) -> _Traced:
-        """The lanes at `address`, or with `shared` the one number there in every lane."""
-        builder = self.builder
-        kind = ir.DoubleType() if shared else self.type
-        value = builder.load(builder.bitcast(address, kind.as_pointer()), align=8)
-        return _Traced(self, self.constant(value) if shared else value)
 
-    def store(self, address: Any, value: Any) -> None:
-        self.builder.store(self.unwrap(value), self.builder.bitcast(address, self.type.as_pointer()), align=8)
+class Memory:
+    """Stands for y, p or out. `address` turns an index into a pointer.
 
+    If `shared`, one number serves every lane. If `deferred`, each use reads anew: holding all the parameters from the
+    top would spill the registers.
+    """
 
-class _DualEmitter(_Emitter):
-    """Lane 0 is a value, and the other lanes are its derivatives."""
-
-    def constant(self, number: Any) -> Any:
-        return self.builder.insert_element(self.type(None), number, ir.IntType(32)(0))
-
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder, first = self.builder, ir.IntType(32)(0)
-        if name in ("add", "subtract", "negative", "where"):
-            return super().instruction(name, *values)
-        scalar, plain = _Emitter(builder, 1), _Emitter(builder, self.lanes)
-        a, b = (_Traced(scalar, builder.extract_element(values[k], first)) for k in (0, -1))
-        if name in ("minimum", "maximum"):
-            return builder.select((a > b if name == "minimum" else a < b).value, values[1], values[0])
-        result = scalar.apply(name, (a, b)[: len(values)])
-        if name in _COMPARISONS or name == "isnan":
-            return result.value
-        slopes = [_Traced(plain, plain.broadcast(scalar.unwrap(slope))) for slope in _slopes(name, a, b, result)]
-        parts = [slope * _Traced(plain, value) for slope, value in zip(slopes, values, strict=True)]
-        return builder.insert_element(sum(parts[1:], parts[0]).value, result.value, first)
-
-
-def _slopes(name: str, a: Any, b: Any, result: Any) -> Any:
-    """The derivatives of `result`, the numpy function `name` of a and perhaps b."""
-    rules: dict[str, Callable[[], Any]] = {
-        "multiply": lambda: (b, a),
-        "divide": lambda: (1.0 / b, -result * (1.0 / b)),
-        "power": lambda: (b * bounded_power(a, b - 1.0), bounded_power(a, b) * np.log(abs(a) + TINY)),
-        "absolute": lambda: (sign(a),),
-        "exp": lambda: (result,),
-        "log": lambda: (1.0 / a,),
-        "sqrt": lambda: (0.5 / (result + TINY),),
-        "tanh": lambda: (1.0 - result * result,),
-        "sin": lambda: (np.sin(a + np.pi / 2),),
-    }
-    return rules[name]()
-
-
-class _Dual(_Traced):
-    """A number and its derivatives in plain numpy, so that nothing is compiled for them."""
-
-    def __init__(self, value: Any, slope: Any) -> None:
-        self.emitter, self.value, self.slope = self, value, slope
-
-    def apply(self, name: str, operands: Any) -> Any:
-        values = [operand.value if isinstance(operand, _Dual) else np.float64(operand) for operand in operands]
-        inner = [getattr(operand, "slope", 0.0) for operand in operands]
-        result = getattr(np, name)(*values)
-        if name in _COMPARISONS or name == "isnan":
-            return result
-        if name in ("where", "minimum", "maximum"):
-            first = values[0] if name == "where" else result == values[0]
-            return _Dual(np.float64(result), inner[-2] if first else inner[-1])
-        linear = {"add": (1, 1), "subtract": (1, -1), "negative": (-1,)}
-        outer = linear.get(name) or _slopes(name, values[0], values[-1], result)
-        return _Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
-
-
-class _Deferred(_Traced):
-    """A parameter, read anew at each use: holding them all from the top would spill the registers."""
-
-    def __init__(self, emitter: Any, read: Callable[[], _Traced]) -> None:
-        self.emitter, self.read = emitter, read
-
-    value = property(lambda self: self.read().value)
-
-
-class _Memory:
-    """Stands for y, p or out. `address` turns an index into a pointer."""
-
-    def __init__(self, emitter: Any, address: Callable[[int], Any], shared: bool = False, deferred: bool = False):
+    def __init__(
+        self, emitter: Emitter, address: Callable[[int], ir.Value], shared: bool = False, deferred: bool = False
+    ) -> None:
         self.emitter, self.address, self.shared, self.deferred = emitter, address, shared, deferred
 
-    def __getitem__(self, index: int) -> Any:
-        def read() -> Any:
-            return self.emitter.load(self.address(index), self.shared)
+    def __getitem__(self, index: int) -> Emitted:
+        emitter, builder = self.emitter, self.emitter.builder
 
-        return _Deferred(self.emitter, read) if self.deferred else read()
+        def read() -> ir.Value:
+            kind = ir.DoubleType() if self.shared else emitter.type
+            value = builder.load(builder.bitcast(self.address(index), kind.as_pointer()), align=8)
+            return emitter.constant(value) if self.shared else value
 
-    def __setitem__(self, index: int, value: Any) -> None:
-        self.emitter.store(self.address(index), value)
+        return Emitted(emitter, read) if self.deferred else emitter.wrap(read())
+
+    def __setitem__(self, index: int, value: Value) -> None:
+        emitter, builder = self.emitter, self.emitter.builder
+        builder.store(emitter.unwrap(value), builder.bitcast(self.address(index), emitter.type.as_pointer()), align=8)
 
 
-def _emit(builder: Any, name: str, values: Any, emit: Callable[[Any, Any, Any], None]) -> None:
-    """`emit(builder, values, equations)` in line; or for a large model in functions of their own, because the time
-    that LLVM takes grows with the square of a function's length."""
-    parts = _JACOBIAN_PARTS if name == "jacobian" else (_EQUATIONS[name],)
-    if len(parts) == 1 and len(COMPONENTS) <= 64:
-        return emit(builder, values, parts[0])
+def emit_parts(
+    builder: ir.IRBuilder,
+    parts: Sequence[Callable[..., None]],
+    components: int,
+    values: Sequence[ir.Value],
+    memories: Callable[[ir.IRBuilder, Sequence[ir.Value]], Sequence[Memory]],
+) -> None:
+    """Run each of `parts` on `memories(builder, values)`: in line, or for a large model in functions of their own,
+    because the time that LLVM takes grows with the square of a function's length."""
+    if len(parts) == 1 and components <= 64:
+        return parts[0](*memories(builder, values))
     for part in parts:
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
+        function = ir.Function(builder.module, kind, builder.module.get_unique_name(part.__name__))
         function.linkage = "internal"
         function.attributes.add("noinline")
         inner = ir.IRBuilder(function.append_basic_block())
-        emit(inner, function.args, part)
+        part(*memories(inner, function.args))
         inner.ret_void()
         builder.call(function, values)
 
 
-@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
-def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, column: Any) -> Any:
-    """Inline the equations `name`, on `lanes` neighbouring columns if y is a batch."""
+# ---- Running the equations: compiled by numba, or else in plain numpy ---------------------------------------------
+
+_LANES = 8
+_PLAIN_FORMS: dict[str, Callable[..., None]] = {}
+
+
+class _ShapeError(ValueError):
+    pass
+
+
+def _evaluate_plainly(name: str, lanes: int, y: Floats, p: Floats, out: Floats, column: int) -> None:
+    """The equations `name`, on `lanes` neighbouring columns if y is a batch."""
+    dense = out.ndim > y.ndim
+    if y.ndim == 2:
+        y, out = y[:, column : column + lanes], out[:, column : column + lanes]
+    entries = np.empty(len(JACOBIAN_ROWS)) if dense else out
+    with np.errstate(all="ignore"):
+        for part in _EQUATIONS[name]:
+            part(y.copy(), p, entries)
+    if dense:
+        out[JACOBIAN_ROWS, JACOBIAN_COLUMNS] = entries
+
+
+def _evaluate_inline(
+    typing: object,
+    name: numba.types.StringLiteral,
+    lanes: numba.types.IntegerLiteral,
+    y: numba.types.Array,
+    p: numba.types.Array,
+    out: numba.types.Array,
+    column: numba.types.Integer,
+) -> tuple[object, Callable[..., ir.Value]]:
+    """The same as an intrinsic, which puts the instructions into its caller."""
     arrays = (y, p, out)
     if not all(getattr(array, "dtype", None) == numba.float64 for array in arrays) or not out.mutable:
         raise numba.TypingError("y, p and out must be float64 arrays, and out writable")
 
-    def emit(context: Any, builder: Any, values: Any, equations: Any) -> None:
-        emitter = _Emitter(builder, lanes.literal_value)
+    def generate(context: numba.core.base.BaseContext, builder: ir.IRBuilder, _: object, arguments: ir.Value) -> object:
+        def memories(builder: ir.IRBuilder, values: Sequence[ir.Value]) -> list[Memory]:
+            emitter, found = Emitter(builder, lanes.literal_value), []
+            for which, kind in enumerate(arrays):
+                array = context.make_array(kind)(context, builder, values[which])
+                address = _addresses(builder, kind, array, values[3], dense=kind.ndim > y.ndim)
+                found.append(Memory(emitter, address, shared=which == 1, deferred=which == 1))
+            return found
 
-        def addresses(which: int) -> Callable[[int], Any]:
-            kind = arrays[which]
-            array = context.make_array(kind)(context, builder, values[which])
-            data, column = builder.bitcast(array.data, ir.IntType(8).as_pointer()), values[3]
-            strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
-            if kind.layout == "C":
-                strides[-1] = column.type(8)
-
-            def address(index: int) -> Any:
-                place = [column.type(index), column]
-                if kind.ndim > y.ndim:  # the dense Jacobian
-                    place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
-                pointer = data
-                for position, stride in zip(place, strides, strict=False):
-                    pointer = builder.gep(pointer, [builder.mul(position, stride)])
-                return pointer
-
-            return address
-
-        equations(
-            _Memory(emitter, addresses(0)),
-            _Memory(emitter, addresses(1), shared=True, deferred=True),
-            _Memory(emitter, addresses(2)),
-        )
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _emit(builder, name.literal_value, arguments[2:], lambda *rest: emit(context, *rest))
+        emit_parts(builder, _EQUATIONS[name.literal_value], len(COMPONENTS), arguments[2:], memories)
         return context.get_dummy_value()
 
     return numba.void(name, lanes, y, p, out, numba.intp), generate
 
 
-def _compiled(function: Any) -> Any:
+def _addresses(
+    builder: ir.IRBuilder, kind: numba.types.Array, array: ir.Value, column: ir.Value, dense: bool
+) -> Callable[[int], ir.Value]:
+    data = builder.bitcast(array.data, ir.IntType(8).as_pointer())
+    strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
+    if kind.layout == "C":
+        strides[-1] = column.type(8)
+
+    def address(index: int) -> ir.Value:
+        place = [column.type(index), column]
+        if dense:
+            place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
+        pointer = data
+        for position, stride in zip(place, strides, strict=False):
+            pointer = builder.gep(pointer, [builder.mul(position, stride)])
+        return pointer
+
+    return address
+
+
+def _choose_evaluation() -> Callable[..., None]:
+    """A few trial instructions show at once whether llvmlite still fits."""
+    if _missing:
+        raise _missing
+    if numba.config.DISABLE_JIT:
+        return _evaluate_plainly
+    trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()]), "trial")
+    memory = Memory(Emitter(ir.IRBuilder(trial.append_basic_block()), _LANES), lambda index: trial.args[0])
+    memory[0] = np.exp(np.minimum(memory[0], 1.0) * 2.0)
+    inline: Callable[..., None] = intrinsic(prefer_literal=True)(_evaluate_inline)
+    return inline
+
+
+def _fall_back(cause: Exception) -> None:
+    global _evaluate
+    _evaluate = _evaluate_plainly
+    globals().update(_PLAIN_FORMS)
+    reason = f"{type(cause).__name__}: {str(cause).strip()[:200]}"
+    warnings.warn(f"{NAME} runs in plain numpy, slowly, because numba cannot compile it ({reason})", stacklevel=3)
+
+
+try:
+    _evaluate = _choose_evaluation()
+except Exception as error:
+    _fall_back(error)
+
+
+def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
+    _PLAIN_FORMS[function.__name__] = function
+    if _evaluate is _evaluate_plainly:
+        return function
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy"}
     options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**options)(function)
+        try:
+            function = numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # no folder can be written
+            function = numba.njit(**options)(function)
+    except Exception as error:
+        _fall_back(error)
+    return function
+
+
+def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floats:
+    """Some misfits show only when numba compiles."""
+    try:
+        kernel(y, p, out)
+    except Exception as error:
+        if _evaluate is _evaluate_plainly or isinstance(error, _ShapeError):
+            raise
+        _fall_back(error)
+        _PLAIN_FORMS[kernel.__name__](y, p, out)
+    return out
 
 
 # ---- Kernels that write in place, allocate nothing, and can be called from @njit code ---------------------------
@@ -1635,33 +1734,33 @@ def _compiled(function: Any) -> Any:
 @_compiled
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 17:
-        raise ValueError("y must have shape (17,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (17,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 98:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 13:
-        raise ValueError("out must have shape (13,)")
+        raise _ShapeError("out must have shape (13,)")
     _evaluate("rates", 1, y, p, out, 0)
 
 
 @_compiled
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 17:
-        raise ValueError("y must have shape (17,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (17,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 98:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 17:
-        raise ValueError("out must have shape (17,)")
+        raise _ShapeError("out must have shape (17,)")
     _evaluate("rhs", 1, y, p, out, 0)
 
 
 @_compiled
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 17:
-        raise ValueError("y must have shape (17,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (17,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 98:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 7:
-        raise ValueError("out must have shape (7,)")
+        raise _ShapeError("out must have shape (7,)")
     _evaluate("outputs", 1, y, p, out, 0)
 
 
@@ -1669,25 +1768,25 @@ def outputs_into(y, p, out):
 def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 17:
-        raise ValueError("y must have shape (17,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (17,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 98:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 17:
         out[:] = 0.0
     elif out.ndim != 1 or out.size != 105:
-        raise ValueError("out must have shape (17, 17) or (105,)")
+        raise _ShapeError("out must have shape (17, 17) or (105,)")
     _evaluate("jacobian", 1, y, p, out, 0)
 
 
 @_compiled
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 17:
-        raise ValueError("Y must have shape (17, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (17, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 98:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 13 or out.shape[-1] != n:
-        raise ValueError("out must have shape (13, n), where Y has n columns")
+        raise _ShapeError("out must have shape (13, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -1700,12 +1799,12 @@ def rates_batch_into(Y, p, out):
 @_compiled
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 17:
-        raise ValueError("Y must have shape (17, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (17, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 98:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 17 or out.shape[-1] != n:
-        raise ValueError("out must have shape (17, n), where Y has n columns")
+        raise _ShapeError("out must have shape (17, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -1718,12 +1817,12 @@ def rhs_batch_into(Y, p, out):
 @_compiled
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 17:
-        raise ValueError("Y must have shape (17, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (17, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 98:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 105 or out.shape[-1] != n:
-        raise ValueError("out must have shape (105, n), where Y has n columns")
+        raise _ShapeError("out must have shape (105, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -1736,12 +1835,12 @@ def jacobian_batch_into(Y, p, out):
 @_compiled
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 17:
-        raise ValueError("Y must have shape (17, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (17, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 98:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 7 or out.shape[-1] != n:
-        raise ValueError("out must have shape (7, n), where Y has n columns")
+        raise _ShapeError("out must have shape (7, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -1798,9 +1897,7 @@ def _array(values, dimensions):
 
 def rates(y, p):
     """The rate of each of PROCESSES."""
-    out = np.empty(13)
-    rates_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rates_into, _array(y, 1), _array(p, 1), np.empty(13))
 
 
 def rates_batch(Y, p, out=None):
@@ -1810,9 +1907,7 @@ def rates_batch(Y, p, out=None):
 
 def rhs(t, y, p):
     """dy/dt, as solve_ivp(rhs, ..., args=(p,)) calls it."""
-    out = np.empty(17)
-    rhs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rhs_into, _array(y, 1), _array(p, 1), np.empty(17))
 
 
 def rhs_batch(Y, p, out=None):
@@ -1822,9 +1917,7 @@ def rhs_batch(Y, p, out=None):
 
 def jacobian(t, y, p):
     """The derivative of rhs by y, as a square matrix."""
-    out = np.empty((17, 17))
-    jacobian_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(jacobian_into, _array(y, 1), _array(p, 1), np.empty((17, 17)))
 
 
 def jacobian_batch(Y, p, out=None):
@@ -1834,9 +1927,7 @@ def jacobian_batch(Y, p, out=None):
 
 def outputs(y, p):
     """The value of each of OUTPUTS."""
-    out = np.empty(7)
-    outputs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(outputs_into, _array(y, 1), _array(p, 1), np.empty(7))
 
 
 def outputs_batch(Y, p, out=None):
@@ -1861,8 +1952,7 @@ def _batch(kernel, rows, Y, p, out):
         out = np.empty((rows, Y.shape[1]))
     elif not (isinstance(out, np.ndarray) and out.dtype == np.float64 and out.ndim == 2 and out.flags.writeable):
         raise ValueError(f"out must be a writable float64 array of shape {(rows, Y.shape[1])}")
-    kernel(Y, p, out)
-    return out
+    return _run(kernel, Y, p, out)
 
 
 def _table(equations, pattern, rows, y, p):
@@ -1891,7 +1981,7 @@ def parameter_jacobian(y, p):
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([_Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 

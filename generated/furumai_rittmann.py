@@ -8,19 +8,27 @@ from __future__ import annotations
 
 import difflib
 import html
+import math
 import numbers
 import unicodedata
+import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple, Self, TypeAlias
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-FINGERPRINT = "7d04a0ebf54ebebe"
+try:
+    import numba
+    from llvmlite import ir
+    from numba.extending import intrinsic
+
+    _missing = None
+except Exception as error:  # the equations then run in plain numpy
+    _missing = error
+
+FINGERPRINT = "a177a2ea1ceceeb8"
 NAME = 'furumai_rittmann'
 TITLE = "Furumai-Rittmann: nitrifiers' SMP feeds heterotrophs"
 SOURCE = 'Furumai and Rittmann (1992)'
@@ -120,14 +128,14 @@ def _terms(given, p):
     S_BAP_in_decay_of_X_A = k2_A / b_A  # S_BAP in decay_of_X_A
     X_I_in_decay = -f_d + 1.0  # X_I in decay
     S_O_in_growth = k1 + Y * COD_X - 1.0  # S_O in growth (derived)
-    fixed_f_d_COD_X = f_d * COD_X
-    S_O_in_decay = S_BAP_in_decay - fixed_f_d_COD_X  # S_O in decay (derived)
+    f_d_times_COD_X = f_d * COD_X
+    S_O_in_decay = S_BAP_in_decay - f_d_times_COD_X  # S_O in decay (derived)
     S_O_in_use_of_S_UAP = Y_P * COD_X - 1.0  # S_O in use_of_S_UAP (derived)
     S_O_in_nitrification = 1 / 7 * (7.0 * k1_A + 7.0 * Y_A * COD_X - 32.0)  # S_O in nitrification (derived)
-    S_O_in_decay_of_X_A = S_BAP_in_decay_of_X_A - fixed_f_d_COD_X  # S_O in decay_of_X_A (derived)
-    minus_S_NH_in_growth = Y * i_N  # S_NH in growth (derived)
+    S_O_in_decay_of_X_A = S_BAP_in_decay_of_X_A - f_d_times_COD_X  # S_O in decay_of_X_A (derived)
+    S_NH_used_by_growth = Y * i_N  # S_NH in growth (derived)
     S_NH_in_decay = f_d * i_N  # S_NH in decay (derived)
-    minus_S_NH_in_use_of_S_UAP = Y_P * i_N  # S_NH in use_of_S_UAP (derived)
+    S_NH_used_by_use_of_S_UAP = Y_P * i_N  # S_NH in use_of_S_UAP (derived)
     S_NH_in_nitrification = -Y_A * i_N - 1.0  # S_NH in nitrification (derived)
 
     p[0] = k1
@@ -166,9 +174,9 @@ def _terms(given, p):
     p[33] = S_O_in_use_of_S_UAP
     p[34] = S_O_in_nitrification
     p[35] = S_O_in_decay_of_X_A
-    p[36] = minus_S_NH_in_growth
+    p[36] = S_NH_used_by_growth
     p[37] = S_NH_in_decay
-    p[38] = minus_S_NH_in_use_of_S_UAP
+    p[38] = S_NH_used_by_use_of_S_UAP
     p[39] = S_NH_in_nitrification
 
 
@@ -194,14 +202,14 @@ def _rates(y, p, out):
     K_NH_above_0 = p[27]
 
     abs_S_S = abs(S_S)
-    over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_S_S
+    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
+    monod_S_S_K_S = S_S * over_K_S_plus_S_S
     abs_S_O = abs(S_O)
-    over_K_O_S_O = 1.0 / (K_O_above_0 + abs_S_O)
-    monod_S_O_K_O = S_O * over_K_O_S_O
+    over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
+    monod_S_O_K_O = S_O * over_K_O_plus_S_O
     abs_S_NH = abs(S_NH)
-    over_K_N_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
-    monod_S_NH_K_N = S_NH * over_K_N_S_NH
+    over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
+    monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
     abs_X_H = abs(X_H)
     nourished = monod_S_O_K_O * monod_S_NH_K_N * abs_X_H
     growth = q * monod_S_S_K_S * nourished
@@ -209,17 +217,17 @@ def _rates(y, p, out):
     decay = b * monod_S_O_K_O * X_H
     out[1] = decay
     abs_S_UAP = abs(S_UAP)
-    over_K_UAP_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_S_UAP
+    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
+    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
     use_of_S_UAP = q_UAP * monod_S_UAP_K_UAP * nourished
     out[2] = use_of_S_UAP
     abs_S_BAP = abs(S_BAP)
-    over_K_BAP_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_S_BAP
+    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
+    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     use_of_S_BAP = q_BAP * monod_S_BAP_K_BAP * nourished
     out[3] = use_of_S_BAP
-    over_K_NH_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
+    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
+    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     abs_X_A = abs(X_A)
     nitrification = q_A * monod_S_NH_K_NH * monod_S_O_K_O * abs_X_A
     out[4] = nitrification
@@ -260,37 +268,37 @@ def _rhs(y, p, out):
     S_O_in_use_of_S_UAP = p[33]
     S_O_in_nitrification = p[34]
     S_O_in_decay_of_X_A = p[35]
-    minus_S_NH_in_growth = p[36]
+    S_NH_used_by_growth = p[36]
     S_NH_in_decay = p[37]
-    minus_S_NH_in_use_of_S_UAP = p[38]
+    S_NH_used_by_use_of_S_UAP = p[38]
     S_NH_in_nitrification = p[39]
 
     abs_S_S = abs(S_S)
-    over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_S_S
+    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
+    monod_S_S_K_S = S_S * over_K_S_plus_S_S
     abs_S_O = abs(S_O)
-    over_K_O_S_O = 1.0 / (K_O_above_0 + abs_S_O)
-    monod_S_O_K_O = S_O * over_K_O_S_O
+    over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
+    monod_S_O_K_O = S_O * over_K_O_plus_S_O
     abs_S_NH = abs(S_NH)
-    over_K_N_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
-    monod_S_NH_K_N = S_NH * over_K_N_S_NH
+    over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
+    monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
     abs_X_H = abs(X_H)
     nourished = monod_S_O_K_O * monod_S_NH_K_N * abs_X_H
     growth = q * monod_S_S_K_S * nourished
     out[0] = -growth  # S_S
     abs_S_UAP = abs(S_UAP)
-    over_K_UAP_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_S_UAP
+    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
+    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
     use_of_S_UAP = q_UAP * monod_S_UAP_K_UAP * nourished
-    over_K_NH_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
+    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
+    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     abs_X_A = abs(X_A)
     nitrification = q_A * monod_S_NH_K_NH * monod_S_O_K_O * abs_X_A
     out[1] = k1 * growth - use_of_S_UAP + k1_A * nitrification  # S_UAP
     decay = b * monod_S_O_K_O * X_H
     abs_S_BAP = abs(S_BAP)
-    over_K_BAP_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_S_BAP
+    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
+    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     use_of_S_BAP = q_BAP * monod_S_BAP_K_BAP * nourished
     decay_of_X_A = b_A * monod_S_O_K_O * X_A
     out[2] = S_BAP_in_decay * decay - use_of_S_BAP + S_BAP_in_decay_of_X_A * decay_of_X_A  # S_BAP
@@ -302,8 +310,8 @@ def _rhs(y, p, out):
     )
     out[6] = Y_A * nitrification - decay_of_X_A  # X_A
     out[7] = (  # S_NH
-        -minus_S_NH_in_growth * growth + S_NH_in_decay * decay - minus_S_NH_in_use_of_S_UAP * use_of_S_UAP
-        - minus_S_NH_in_use_of_S_UAP * use_of_S_BAP + S_NH_in_nitrification * nitrification
+        -S_NH_used_by_growth * growth + S_NH_in_decay * decay - S_NH_used_by_use_of_S_UAP * use_of_S_UAP
+        - S_NH_used_by_use_of_S_UAP * use_of_S_BAP + S_NH_in_nitrification * nitrification
         + S_NH_in_decay * decay_of_X_A
     )
     out[8] = nitrification  # S_NO
@@ -348,20 +356,20 @@ def _jacobian(y, p, out):
     S_O_in_use_of_S_UAP = p[33]
     S_O_in_nitrification = p[34]
     S_O_in_decay_of_X_A = p[35]
-    minus_S_NH_in_growth = p[36]
+    S_NH_used_by_growth = p[36]
     S_NH_in_decay = p[37]
-    minus_S_NH_in_use_of_S_UAP = p[38]
+    S_NH_used_by_use_of_S_UAP = p[38]
     S_NH_in_nitrification = p[39]
 
     abs_S_S = abs(S_S)
-    over_K_S_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    d_monod_S_S_K_S = K_S * over_K_S_S_S * over_K_S_S_S
+    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
+    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
     abs_S_O = abs(S_O)
-    over_K_O_S_O = 1.0 / (K_O_above_0 + abs_S_O)
-    monod_S_O_K_O = S_O * over_K_O_S_O
+    over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
+    monod_S_O_K_O = S_O * over_K_O_plus_S_O
     abs_S_NH = abs(S_NH)
-    over_K_N_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
-    monod_S_NH_K_N = S_NH * over_K_N_S_NH
+    over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
+    monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
     abs_X_H = abs(X_H)
     nourished = monod_S_O_K_O * monod_S_NH_K_N * abs_X_H
     d_growth_d_S_S = q * d_monod_S_S_K_S * nourished
@@ -369,34 +377,33 @@ def _jacobian(y, p, out):
     out[1] = k1 * d_growth_d_S_S  # d S_UAP / d S_S
     out[2] = Y * d_growth_d_S_S  # d X_H / d S_S
     out[3] = S_O_in_growth * d_growth_d_S_S  # d S_O / d S_S
-    out[4] = -minus_S_NH_in_growth * d_growth_d_S_S  # d S_NH / d S_S
+    out[4] = -S_NH_used_by_growth * d_growth_d_S_S  # d S_NH / d S_S
     abs_S_UAP = abs(S_UAP)
-    over_K_UAP_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_S_UAP * over_K_UAP_S_UAP
+    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
+    d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_plus_S_UAP * over_K_UAP_plus_S_UAP
     d_use_of_S_UAP_d_S_UAP = q_UAP * d_monod_S_UAP_K_UAP * nourished
     out[5] = -d_use_of_S_UAP_d_S_UAP  # d S_UAP / d S_UAP
     out[6] = Y_P * d_use_of_S_UAP_d_S_UAP  # d X_H / d S_UAP
     out[7] = S_O_in_use_of_S_UAP * d_use_of_S_UAP_d_S_UAP  # d S_O / d S_UAP
-    out[8] = -minus_S_NH_in_use_of_S_UAP * d_use_of_S_UAP_d_S_UAP  # d S_NH / d S_UAP
+    out[8] = -S_NH_used_by_use_of_S_UAP * d_use_of_S_UAP_d_S_UAP  # d S_NH / d S_UAP
     abs_S_BAP = abs(S_BAP)
-    over_K_BAP_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_S_BAP * over_K_BAP_S_BAP
+    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
+    d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_plus_S_BAP * over_K_BAP_plus_S_BAP
     d_use_of_S_BAP_d_S_BAP = q_BAP * d_monod_S_BAP_K_BAP * nourished
     out[9] = -d_use_of_S_BAP_d_S_BAP  # d S_BAP / d S_BAP
     out[10] = Y_P * d_use_of_S_BAP_d_S_BAP  # d X_H / d S_BAP
     out[11] = S_O_in_use_of_S_UAP * d_use_of_S_BAP_d_S_BAP  # d S_O / d S_BAP
-    out[12] = -minus_S_NH_in_use_of_S_UAP * d_use_of_S_BAP_d_S_BAP  # d S_NH / d S_BAP
-    monod_S_S_K_S = S_S * over_K_S_S_S
-    sign_X_H = sign(X_H)
-    term_monod_S_O_K_O_monod_S_NH_K_N_sign_X_H = monod_S_O_K_O * monod_S_NH_K_N * sign_X_H
-    d_growth_d_X_H = q * monod_S_S_K_S * term_monod_S_O_K_O_monod_S_NH_K_N_sign_X_H
+    out[12] = -S_NH_used_by_use_of_S_UAP * d_use_of_S_BAP_d_S_BAP  # d S_NH / d S_BAP
+    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    tmp_1 = monod_S_O_K_O * monod_S_NH_K_N * sign(X_H)
+    d_growth_d_X_H = q * monod_S_S_K_S * tmp_1
     out[13] = -d_growth_d_X_H  # d S_S / d X_H
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_S_UAP
-    d_use_of_S_UAP_d_X_H = q_UAP * monod_S_UAP_K_UAP * term_monod_S_O_K_O_monod_S_NH_K_N_sign_X_H
+    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    d_use_of_S_UAP_d_X_H = q_UAP * monod_S_UAP_K_UAP * tmp_1
     out[14] = k1 * d_growth_d_X_H - d_use_of_S_UAP_d_X_H  # d S_UAP / d X_H
     d_decay_d_X_H = b * monod_S_O_K_O
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_S_BAP
-    d_use_of_S_BAP_d_X_H = q_BAP * monod_S_BAP_K_BAP * term_monod_S_O_K_O_monod_S_NH_K_N_sign_X_H
+    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    d_use_of_S_BAP_d_X_H = q_BAP * monod_S_BAP_K_BAP * tmp_1
     out[15] = S_BAP_in_decay * d_decay_d_X_H - d_use_of_S_BAP_d_X_H  # d S_BAP / d X_H
     # d X_H / d X_H
     out[16] = Y * d_growth_d_X_H - d_decay_d_X_H + Y_P * d_use_of_S_UAP_d_X_H + Y_P * d_use_of_S_BAP_d_X_H
@@ -406,21 +413,21 @@ def _jacobian(y, p, out):
         + S_O_in_use_of_S_UAP * d_use_of_S_BAP_d_X_H
     )
     out[19] = (  # d S_NH / d X_H
-        -minus_S_NH_in_growth * d_growth_d_X_H + S_NH_in_decay * d_decay_d_X_H
-        - minus_S_NH_in_use_of_S_UAP * d_use_of_S_UAP_d_X_H - minus_S_NH_in_use_of_S_UAP * d_use_of_S_BAP_d_X_H
+        -S_NH_used_by_growth * d_growth_d_X_H + S_NH_in_decay * d_decay_d_X_H
+        - S_NH_used_by_use_of_S_UAP * d_use_of_S_UAP_d_X_H - S_NH_used_by_use_of_S_UAP * d_use_of_S_BAP_d_X_H
     )
-    d_monod_S_O_K_O = K_O * over_K_O_S_O * over_K_O_S_O
-    term_d_monod_S_O_K_O_monod_S_NH_K_N_X_H = d_monod_S_O_K_O * monod_S_NH_K_N * abs_X_H
-    d_growth_d_S_O = q * monod_S_S_K_S * term_d_monod_S_O_K_O_monod_S_NH_K_N_X_H
+    d_monod_S_O_K_O = K_O * over_K_O_plus_S_O * over_K_O_plus_S_O
+    tmp_2 = d_monod_S_O_K_O * monod_S_NH_K_N * abs_X_H
+    d_growth_d_S_O = q * monod_S_S_K_S * tmp_2
     out[20] = -d_growth_d_S_O  # d S_S / d S_O
-    d_use_of_S_UAP_d_S_O = q_UAP * monod_S_UAP_K_UAP * term_d_monod_S_O_K_O_monod_S_NH_K_N_X_H
-    over_K_NH_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_S_NH
+    d_use_of_S_UAP_d_S_O = q_UAP * monod_S_UAP_K_UAP * tmp_2
+    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
+    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     abs_X_A = abs(X_A)
     d_nitrification_d_S_O = q_A * monod_S_NH_K_NH * d_monod_S_O_K_O * abs_X_A
     out[21] = k1 * d_growth_d_S_O - d_use_of_S_UAP_d_S_O + k1_A * d_nitrification_d_S_O  # d S_UAP / d S_O
     d_decay_d_S_O = b * d_monod_S_O_K_O * X_H
-    d_use_of_S_BAP_d_S_O = q_BAP * monod_S_BAP_K_BAP * term_d_monod_S_O_K_O_monod_S_NH_K_N_X_H
+    d_use_of_S_BAP_d_S_O = q_BAP * monod_S_BAP_K_BAP * tmp_2
     d_decay_of_X_A_d_S_O = b_A * d_monod_S_O_K_O * X_A
     # d S_BAP / d S_O
     out[22] = S_BAP_in_decay * d_decay_d_S_O - d_use_of_S_BAP_d_S_O + S_BAP_in_decay_of_X_A * d_decay_of_X_A_d_S_O
@@ -434,13 +441,12 @@ def _jacobian(y, p, out):
     )
     out[26] = Y_A * d_nitrification_d_S_O - d_decay_of_X_A_d_S_O  # d X_A / d S_O
     out[27] = (  # d S_NH / d S_O
-        -minus_S_NH_in_growth * d_growth_d_S_O + S_NH_in_decay * d_decay_d_S_O
-        - minus_S_NH_in_use_of_S_UAP * d_use_of_S_UAP_d_S_O - minus_S_NH_in_use_of_S_UAP * d_use_of_S_BAP_d_S_O
+        -S_NH_used_by_growth * d_growth_d_S_O + S_NH_in_decay * d_decay_d_S_O
+        - S_NH_used_by_use_of_S_UAP * d_use_of_S_UAP_d_S_O - S_NH_used_by_use_of_S_UAP * d_use_of_S_BAP_d_S_O
         + S_NH_in_nitrification * d_nitrification_d_S_O + S_NH_in_decay * d_decay_of_X_A_d_S_O
     )
     out[28] = d_nitrification_d_S_O  # d S_NO / d S_O
-    sign_X_A = sign(X_A)
-    d_nitrification_d_X_A = q_A * monod_S_NH_K_NH * monod_S_O_K_O * sign_X_A
+    d_nitrification_d_X_A = q_A * monod_S_NH_K_NH * monod_S_O_K_O * sign(X_A)
     out[29] = k1_A * d_nitrification_d_X_A  # d S_UAP / d X_A
     d_decay_of_X_A_d_X_A = b_A * monod_S_O_K_O
     out[30] = S_BAP_in_decay_of_X_A * d_decay_of_X_A_d_X_A  # d S_BAP / d X_A
@@ -449,15 +455,15 @@ def _jacobian(y, p, out):
     out[33] = Y_A * d_nitrification_d_X_A - d_decay_of_X_A_d_X_A  # d X_A / d X_A
     out[34] = S_NH_in_nitrification * d_nitrification_d_X_A + S_NH_in_decay * d_decay_of_X_A_d_X_A  # d S_NH / d X_A
     out[35] = d_nitrification_d_X_A  # d S_NO / d X_A
-    d_monod_S_NH_K_N = K_N * over_K_N_S_NH * over_K_N_S_NH
-    term_monod_S_O_K_O_d_monod_S_NH_K_N_X_H = monod_S_O_K_O * d_monod_S_NH_K_N * abs_X_H
-    d_growth_d_S_NH = q * monod_S_S_K_S * term_monod_S_O_K_O_d_monod_S_NH_K_N_X_H
+    d_monod_S_NH_K_N = K_N * over_K_N_plus_S_NH * over_K_N_plus_S_NH
+    tmp_3 = monod_S_O_K_O * d_monod_S_NH_K_N * abs_X_H
+    d_growth_d_S_NH = q * monod_S_S_K_S * tmp_3
     out[36] = -d_growth_d_S_NH  # d S_S / d S_NH
-    d_use_of_S_UAP_d_S_NH = q_UAP * monod_S_UAP_K_UAP * term_monod_S_O_K_O_d_monod_S_NH_K_N_X_H
-    d_monod_S_NH_K_NH = K_NH * over_K_NH_S_NH * over_K_NH_S_NH
+    d_use_of_S_UAP_d_S_NH = q_UAP * monod_S_UAP_K_UAP * tmp_3
+    d_monod_S_NH_K_NH = K_NH * over_K_NH_plus_S_NH * over_K_NH_plus_S_NH
     d_nitrification_d_S_NH = q_A * d_monod_S_NH_K_NH * monod_S_O_K_O * abs_X_A
     out[37] = k1 * d_growth_d_S_NH - d_use_of_S_UAP_d_S_NH + k1_A * d_nitrification_d_S_NH  # d S_UAP / d S_NH
-    d_use_of_S_BAP_d_S_NH = q_BAP * monod_S_BAP_K_BAP * term_monod_S_O_K_O_d_monod_S_NH_K_N_X_H
+    d_use_of_S_BAP_d_S_NH = q_BAP * monod_S_BAP_K_BAP * tmp_3
     out[38] = -d_use_of_S_BAP_d_S_NH  # d S_BAP / d S_NH
     out[39] = Y * d_growth_d_S_NH + Y_P * d_use_of_S_UAP_d_S_NH + Y_P * d_use_of_S_BAP_d_S_NH  # d X_H / d S_NH
     out[40] = (  # d S_O / d S_NH
@@ -466,8 +472,8 @@ def _jacobian(y, p, out):
     )
     out[41] = Y_A * d_nitrification_d_S_NH  # d X_A / d S_NH
     out[42] = (  # d S_NH / d S_NH
-        -minus_S_NH_in_growth * d_growth_d_S_NH - minus_S_NH_in_use_of_S_UAP * d_use_of_S_UAP_d_S_NH
-        - minus_S_NH_in_use_of_S_UAP * d_use_of_S_BAP_d_S_NH + S_NH_in_nitrification * d_nitrification_d_S_NH
+        -S_NH_used_by_growth * d_growth_d_S_NH - S_NH_used_by_use_of_S_UAP * d_use_of_S_UAP_d_S_NH
+        - S_NH_used_by_use_of_S_UAP * d_use_of_S_BAP_d_S_NH + S_NH_in_nitrification * d_nitrification_d_S_NH
     )
     out[43] = d_nitrification_d_S_NH  # d S_NO / d S_NH
 
@@ -503,16 +509,16 @@ def _stoichiometry(y, p, out):
     S_O_in_use_of_S_UAP = p[33]
     S_O_in_nitrification = p[34]
     S_O_in_decay_of_X_A = p[35]
-    minus_S_NH_in_growth = p[36]
+    S_NH_used_by_growth = p[36]
     S_NH_in_decay = p[37]
-    minus_S_NH_in_use_of_S_UAP = p[38]
+    S_NH_used_by_use_of_S_UAP = p[38]
     S_NH_in_nitrification = p[39]
 
     out[0] = -1.0  # S_S in growth
     out[1] = k1  # S_UAP in growth
     out[2] = Y  # X_H in growth
     out[3] = S_O_in_growth  # S_O in growth (derived)
-    out[4] = -minus_S_NH_in_growth  # S_NH in growth (derived)
+    out[4] = -S_NH_used_by_growth  # S_NH in growth (derived)
     out[5] = S_BAP_in_decay  # S_BAP in decay
     out[6] = -1.0  # X_H in decay
     out[7] = X_I_in_decay  # X_I in decay
@@ -521,11 +527,11 @@ def _stoichiometry(y, p, out):
     out[10] = -1.0  # S_UAP in use_of_S_UAP
     out[11] = Y_P  # X_H in use_of_S_UAP
     out[12] = S_O_in_use_of_S_UAP  # S_O in use_of_S_UAP (derived)
-    out[13] = -minus_S_NH_in_use_of_S_UAP  # S_NH in use_of_S_UAP (derived)
+    out[13] = -S_NH_used_by_use_of_S_UAP  # S_NH in use_of_S_UAP (derived)
     out[14] = -1.0  # S_BAP in use_of_S_BAP
     out[15] = Y_P  # X_H in use_of_S_BAP
     out[16] = S_O_in_use_of_S_UAP  # S_O in use_of_S_BAP (derived)
-    out[17] = -minus_S_NH_in_use_of_S_UAP  # S_NH in use_of_S_BAP (derived)
+    out[17] = -S_NH_used_by_use_of_S_UAP  # S_NH in use_of_S_BAP (derived)
     out[18] = k1_A  # S_UAP in nitrification
     out[19] = S_O_in_nitrification  # S_O in nitrification (derived)
     out[20] = Y_A  # X_A in nitrification
@@ -557,274 +563,417 @@ def _composition(y, p, out):
     out[12] = 1.0  # N in S_NO
 
 
-_EQUATIONS = {"rates": _rates, "rhs": _rhs, "jacobian": _jacobian, "outputs": _outputs}
 _JACOBIAN_PARTS = (_jacobian, )
+_EQUATIONS = {
+    "terms": (_terms,),
+    "rates": (_rates,),
+    "rhs": (_rhs,),
+    "jacobian": _JACOBIAN_PARTS,
+    "outputs": (_outputs,),
+    "composition": (_composition,),
+}
+# What a solver needs beside the constants.
+INTERFACE = {
+    "version": 1,
+    "equations": _EQUATIONS,
+    "jacobian_pattern": _JACOBIAN,
+    "composition_pattern": _COMPOSITION,
+    "following": _DEPENDENT,
+    "tied": _TIED,
+}
 
-# ---- Guards that keep the equations finite ----------------------------------------------------------------------
+# ---- Operations -------------------------------------------------------------------------------------------------
+
+Value: TypeAlias = Any  # a number, an array, or anything Traced
 
 TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
 HUGE = 1e100
 
 
-def sign(x: Any) -> Any:
-    return np.where(x < 0.0, -1.0, 1.0)
+class Traced(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for a number in plain numpy code, and is told of each operation on it."""
+
+    def apply(self, name: str, *operands: Value) -> Self:
+        raise NotImplementedError
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Value, **options: object) -> Self:
+        return self.apply(function.__name__, *operands)
+
+    def __array_function__(self, function: np.ufunc, types: object, operands: Sequence[Value], options: object) -> Self:
+        return self.apply(function.__name__, *operands)
 
 
-def bounded_exp(x: Any) -> Any:
-    return np.exp(np.minimum(x, 230.0))
+class Operation(NamedTuple):
+    name: str
+    arity: int
+    value: Callable[..., Value]  # in numpy
+    # From the result and the operands: for each operand, the factors of the derivative by it.
+    slopes: Callable[..., Sequence[Sequence[Value]]] | None = None
+    # From the operands of an operation that chooses: (condition, then, otherwise). Its derivative is the branch's.
+    branches: Callable[..., tuple[Value, Value, Value]] | None = None
+    llvm: str = ""  # an instruction, a comparison or a function; with none, it is built from `branches` or `value`
+    mathml: str = ""  # with none, likewise
+    written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
+    sympy: str = ""
+
+    def __call__(self, *operands: Value) -> Value:
+        for operand in operands:
+            if hasattr(operand, "apply"):  # not isinstance: each generated module has a Traced of its own
+                return operand.apply(self.name, *operands)
+        return self.value(*operands)
+
+    def expanded(self, *operands: Value) -> Value:
+        """The same in simpler operations."""
+        return np.where(*self.branches(*operands)) if self.branches else self.value(*operands)
 
 
-def bounded_power(base: Any, exponent: Any) -> Any:
+OPERATIONS: dict[str, Operation] = {}
+
+
+def _declare(operation: Operation) -> Operation:
+    OPERATIONS[operation.name] = operation
+    return operation
+
+
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+    """A function of one number that matrices, C and sympy all know by its numpy name."""
+    name = value.__name__
+    llvm = name if value is np.tanh else f"llvm.{name}"
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+
+
+def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
+    _declare(Operation(value.__name__, 2, value, llvm=written, mathml=mathml, written=written))
+
+
+def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
+    return [factors[:k] + factors[k + 1 :] for k in range(len(factors))]
+
+
+def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+
+
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+
+_function(np.exp, lambda r, x: (r,))
+_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,))
+_function(np.sin, lambda r, x: (np.cos(x),))
+_function(np.cos, lambda r, x: (-np.sin(x),))
+
+_comparison(np.less, "<", "lt")
+_comparison(np.less_equal, "<=", "leq")
+_comparison(np.greater, ">", "gt")
+_comparison(np.greater_equal, ">=", "geq")
+_declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
+
+_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
+_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+# In these two, a NaN on the left comes through.
+_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
+_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+
+
+def _bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
     return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
 
 
-def unless_given(given: Any, default: Any) -> Any:
-    return np.where(np.isnan(given), default, given)
+def _unless_given(given: Value, default: Value) -> tuple[Value, Value, Value]:
+    return np.isnan(given), default, given
+
+
+# Guards, which keep the equations finite.
+sign: Operation = _declare(Operation("sign", 1, lambda x: np.where(x < 0.0, -1.0, 1.0), lambda r, x: [(0.0,)]))
+bounded_exp = _declare(Operation("bounded_exp", 1, lambda x: np.exp(np.minimum(x, 230.0)), lambda r, x: [(r,)]))
+bounded_power = _declare(Operation("bounded_power", 2, _bounded_power, _power_slopes))
+unless_given = _declare(Operation("unless_given", 2, lambda a, b: np.where(*_unless_given(a, b)), None, _unless_given))
+
+
+def operation_named(name: str) -> Operation:
+    if name not in OPERATIONS:
+        raise NotImplementedError(f"unknown operation {name}")
+    return OPERATIONS[name]
+
+
+# ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------
+
+
+class Dual(Traced):
+    def __init__(self, value: Value, slope: Value = 0.0) -> None:
+        self.value, self.slope = value, slope
+
+    def apply(self, name: str, *operands: Value) -> Value:
+        operation = operation_named(name)
+        duals = [operand if isinstance(operand, Dual) else Dual(np.float64(operand)) for operand in operands]
+        values = [dual.value for dual in duals]
+        if operation.slopes:
+            result = operation.value(*values)
+            outer = map(math.prod, operation.slopes(result, *values))
+            return Dual(
+                result, sum(np.where(d.slope == 0, 0.0, a * d.slope) for a, d in zip(outer, duals, strict=True))
+            )
+        if operation.branches:
+            condition, then, otherwise = operation.branches(*duals)
+            return then if getattr(condition, "value", condition) else otherwise
+        return operation.value(*values)
 
 
 # ---- From the equations to machine code -------------------------------------------------------------------------
-# numba runs each function above once on _Traced values, and every operation on them appends an LLVM instruction.
+# An equation's function runs once on Emitted values, and every operation on them appends an LLVM instruction.
 # So one text serves one state and a vector of states, and JIT time grows only with its length.
 
-_LANES = 8
-_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
-_BUILT_IN = {"absolute": "fabs", "exp": "exp", "log": "log", "power": "pow", "sin": "sin", "sqrt": "sqrt"}
+
+class Emitted(Traced):
+    """`read` gives the LLVM value, at each use."""
+
+    def __init__(self, emitter: Emitter, read: Callable[[], ir.Value]) -> None:
+        self.emitter, self.read = emitter, read
+
+    def apply(self, name: str, *operands: Value) -> Emitted:
+        emitter = self.emitter
+        return emitter.wrap(emitter.instruction(name, *map(emitter.unwrap, operands)))
 
 
-class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
-    def __init__(self, emitter: Any, value: Any) -> None:
-        self.emitter, self.value = emitter, value
+class Emitter:
+    """Appends the instructions for operations on `lanes` numbers at once."""
 
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-    def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-
-class _Emitter:
-    """Appends the instructions for numpy operations on `lanes` numbers at once."""
-
-    def __init__(self, builder: Any, lanes: int) -> None:
+    def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
         self.builder, self.lanes = builder, lanes
         self.type = ir.DoubleType() if lanes == 1 else ir.VectorType(ir.DoubleType(), lanes)
 
-    def apply(self, name: str, operands: Any) -> _Traced:
-        return _Traced(self, self.instruction(name, *map(self.unwrap, operands)))
+    def wrap(self, value: ir.Value) -> Emitted:
+        return Emitted(self, lambda: value)
 
-    def unwrap(self, operand: Any) -> Any:
-        if isinstance(operand, _Traced):
-            return operand.value
-        return self.constant(ir.DoubleType()(float(operand)))
+    def unwrap(self, operand: Value) -> ir.Value:
+        return operand.read() if isinstance(operand, Emitted) else self.constant(ir.DoubleType()(float(operand)))
 
-    def constant(self, number: Any) -> Any:
+    def constant(self, number: ir.Value) -> ir.Value:
         return self.broadcast(number)
 
-    def broadcast(self, number: Any) -> Any:
+    def broadcast(self, number: ir.Value) -> ir.Value:
         if self.lanes == 1:
             return number
         first = self.builder.insert_element(self.type(ir.Undefined), number, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
 
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder = self.builder
-        if name in _ARITHMETIC:
-            return getattr(builder, _ARITHMETIC[name])(*values, flags=("contract", "nsz"))
-        if name in _COMPARISONS:
-            return builder.fcmp_ordered(_COMPARISONS[name], *values)
-        if name in ("minimum", "maximum"):  # a NaN on the left comes through
-            replace = builder.fcmp_ordered(">" if name == "minimum" else "<", *values)
-            return builder.select(replace, values[1], values[0])
-        if name == "where":
-            return builder.select(*values)
-        if name == "isnan":
-            return builder.fcmp_unordered("uno", values[0], values[0])
-        if name == "negative":
-            return builder.fneg(values[0])
-        if name == "tanh":
-            return self.each_lane("tanh", values[0])
-        symbol = f"llvm.{_BUILT_IN[name]}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}"
-        return self.call(symbol, self.type, values)
+    def instruction(self, name: str, *values: ir.Value) -> ir.Value:
+        builder, operation = self.builder, operation_named(name)
+        match operation.llvm:
+            case "":
+                return self.unwrap(operation.expanded(*map(self.wrap, values)))
+            case "fadd" | "fsub" | "fmul" | "fdiv":
+                return getattr(builder, operation.llvm)(*values, flags=("contract", "nsz"))
+            case "fneg" | "select":
+                return getattr(builder, operation.llvm)(*values)
+            case "<" | "<=" | ">" | ">=":
+                return builder.fcmp_ordered(operation.llvm, *values)
+            case "isnan":
+                return builder.fcmp_unordered("uno", values[0], values[0])
+            case symbol if symbol.startswith("llvm."):
+                return self._call(f"{symbol}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}", self.type, values)
+        return self._each_lane(operation.llvm, *values)
 
-    def call(self, symbol: str, result: Any, values: Any) -> Any:
+    def _call(self, symbol: str, result: ir.Type, values: Sequence[ir.Value]) -> ir.Value:
         module = self.builder.module
         function = module.globals.get(symbol)
         function = function or ir.Function(module, ir.FunctionType(result, [v.type for v in values]), symbol)
         return self.builder.call(function, values)
 
-    def each_lane(self, symbol: str, value: Any) -> Any:
+    def _each_lane(self, symbol: str, value: ir.Value) -> ir.Value:
         if self.lanes == 1:
-            return self.call(symbol, self.type, [value])
+            return self._call(symbol, self.type, [value])
         for lane in map(ir.IntType(32), range(self.lanes)):
-            result = self.call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
+            result = self._call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
             value = self.builder.insert_element(value, result, lane)
         return value
 
-    def load(self, address: Any, shared: bool = False) -> _Traced:
-        """The lanes at `address`, or with `shared` the one number there in every lane."""
-        builder = self.builder
-        kind = ir.DoubleType() if shared else self.type
-        value = builder.load(builder.bitcast(address, kind.as_pointer()), align=8)
-        return _Traced(self, self.constant(value) if shared else value)
 
-    def store(self, address: Any, value: Any) -> None:
-        self.builder.store(self.unwrap(value), self.builder.bitcast(address, self.type.as_pointer()), align=8)
+class Memory:
+    """Stands for y, p or out. `address` turns an index into a pointer.
 
+    If `shared`, one number serves every lane. If `deferred`, each use reads anew: holding all the parameters from the
+    top would spill the registers.
+    """
 
-class _DualEmitter(_Emitter):
-    """Lane 0 is a value, and the other lanes are its derivatives."""
-
-    def constant(self, number: Any) -> Any:
-        return self.builder.insert_element(self.type(None), number, ir.IntType(32)(0))
-
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder, first = self.builder, ir.IntType(32)(0)
-        if name in ("add", "subtract", "negative", "where"):
-            return super().instruction(name, *values)
-        scalar, plain = _Emitter(builder, 1), _Emitter(builder, self.lanes)
-        a, b = (_Traced(scalar, builder.extract_element(values[k], first)) for k in (0, -1))
-        if name in ("minimum", "maximum"):
-            return builder.select((a > b if name == "minimum" else a < b).value, values[1], values[0])
-        result = scalar.apply(name, (a, b)[: len(values)])
-        if name in _COMPARISONS or name == "isnan":
-            return result.value
-        slopes = [_Traced(plain, plain.broadcast(scalar.unwrap(slope))) for slope in _slopes(name, a, b, result)]
-        parts = [slope * _Traced(plain, value) for slope, value in zip(slopes, values, strict=True)]
-        return builder.insert_element(sum(parts[1:], parts[0]).value, result.value, first)
-
-
-def _slopes(name: str, a: Any, b: Any, result: Any) -> Any:
-    """The derivatives of `result`, the numpy function `name` of a and perhaps b."""
-    rules: dict[str, Callable[[], Any]] = {
-        "multiply": lambda: (b, a),
-        "divide": lambda: (1.0 / b, -result * (1.0 / b)),
-        "power": lambda: (b * bounded_power(a, b - 1.0), bounded_power(a, b) * np.log(abs(a) + TINY)),
-        "absolute": lambda: (sign(a),),
-        "exp": lambda: (result,),
-        "log": lambda: (1.0 / a,),
-        "sqrt": lambda: (0.5 / (result + TINY),),
-        "tanh": lambda: (1.0 - result * result,),
-        "sin": lambda: (np.sin(a + np.pi / 2),),
-    }
-    return rules[name]()
-
-
-class _Dual(_Traced):
-    """A number and its derivatives in plain numpy, so that nothing is compiled for them."""
-
-    def __init__(self, value: Any, slope: Any) -> None:
-        self.emitter, self.value, self.slope = self, value, slope
-
-    def apply(self, name: str, operands: Any) -> Any:
-        values = [operand.value if isinstance(operand, _Dual) else np.float64(operand) for operand in operands]
-        inner = [getattr(operand, "slope", 0.0) for operand in operands]
-        result = getattr(np, name)(*values)
-        if name in _COMPARISONS or name == "isnan":
-            return result
-        if name in ("where", "minimum", "maximum"):
-            first = values[0] if name == "where" else result == values[0]
-            return _Dual(np.float64(result), inner[-2] if first else inner[-1])
-        linear = {"add": (1, 1), "subtract": (1, -1), "negative": (-1,)}
-        outer = linear.get(name) or _slopes(name, values[0], values[-1], result)
-        return _Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
-
-
-class _Deferred(_Traced):
-    """A parameter, read anew at each use: holding them all from the top would spill the registers."""
-
-    def __init__(self, emitter: Any, read: Callable[[], _Traced]) -> None:
-        self.emitter, self.read = emitter, read
-
-    value = property(lambda self: self.read().value)
-
-
-class _Memory:
-    """Stands for y, p or out. `address` turns an index into a pointer."""
-
-    def __init__(self, emitter: Any, address: Callable[[int], Any], shared: bool = False, deferred: bool = False):
+    def __init__(
+        self, emitter: Emitter, address: Callable[[int], ir.Value], shared: bool = False, deferred: bool = False
+    ) -> None:
         self.emitter, self.address, self.shared, self.deferred = emitter, address, shared, deferred
 
-    def __getitem__(self, index: int) -> Any:
-        def read() -> Any:
-            return self.emitter.load(self.address(index), self.shared)
+    def __getitem__(self, index: int) -> Emitted:
+        emitter, builder = self.emitter, self.emitter.builder
 
-        return _Deferred(self.emitter, read) if self.deferred else read()
+        def read() -> ir.Value:
+            kind = ir.DoubleType() if self.shared else emitter.type
+            value = builder.load(builder.bitcast(self.address(index), kind.as_pointer()), align=8)
+            return emitter.constant(value) if self.shared else value
 
-    def __setitem__(self, index: int, value: Any) -> None:
-        self.emitter.store(self.address(index), value)
+        return Emitted(emitter, read) if self.deferred else emitter.wrap(read())
+
+    def __setitem__(self, index: int, value: Value) -> None:
+        emitter, builder = self.emitter, self.emitter.builder
+        builder.store(emitter.unwrap(value), builder.bitcast(self.address(index), emitter.type.as_pointer()), align=8)
 
 
-def _emit(builder: Any, name: str, values: Any, emit: Callable[[Any, Any, Any], None]) -> None:
-    """`emit(builder, values, equations)` in line; or for a large model in functions of their own, because the time
-    that LLVM takes grows with the square of a function's length."""
-    parts = _JACOBIAN_PARTS if name == "jacobian" else (_EQUATIONS[name],)
-    if len(parts) == 1 and len(COMPONENTS) <= 64:
-        return emit(builder, values, parts[0])
+def emit_parts(
+    builder: ir.IRBuilder,
+    parts: Sequence[Callable[..., None]],
+    components: int,
+    values: Sequence[ir.Value],
+    memories: Callable[[ir.IRBuilder, Sequence[ir.Value]], Sequence[Memory]],
+) -> None:
+    """Run each of `parts` on `memories(builder, values)`: in line, or for a large model in functions of their own,
+    because the time that LLVM takes grows with the square of a function's length."""
+    if len(parts) == 1 and components <= 64:
+        return parts[0](*memories(builder, values))
     for part in parts:
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
+        function = ir.Function(builder.module, kind, builder.module.get_unique_name(part.__name__))
         function.linkage = "internal"
         function.attributes.add("noinline")
         inner = ir.IRBuilder(function.append_basic_block())
-        emit(inner, function.args, part)
+        part(*memories(inner, function.args))
         inner.ret_void()
         builder.call(function, values)
 
 
-@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
-def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, column: Any) -> Any:
-    """Inline the equations `name`, on `lanes` neighbouring columns if y is a batch."""
+# ---- Running the equations: compiled by numba, or else in plain numpy ---------------------------------------------
+
+_LANES = 8
+_PLAIN_FORMS: dict[str, Callable[..., None]] = {}
+
+
+class _ShapeError(ValueError):
+    pass
+
+
+def _evaluate_plainly(name: str, lanes: int, y: Floats, p: Floats, out: Floats, column: int) -> None:
+    """The equations `name`, on `lanes` neighbouring columns if y is a batch."""
+    dense = out.ndim > y.ndim
+    if y.ndim == 2:
+        y, out = y[:, column : column + lanes], out[:, column : column + lanes]
+    entries = np.empty(len(JACOBIAN_ROWS)) if dense else out
+    with np.errstate(all="ignore"):
+        for part in _EQUATIONS[name]:
+            part(y.copy(), p, entries)
+    if dense:
+        out[JACOBIAN_ROWS, JACOBIAN_COLUMNS] = entries
+
+
+def _evaluate_inline(
+    typing: object,
+    name: numba.types.StringLiteral,
+    lanes: numba.types.IntegerLiteral,
+    y: numba.types.Array,
+    p: numba.types.Array,
+    out: numba.types.Array,
+    column: numba.types.Integer,
+) -> tuple[object, Callable[..., ir.Value]]:
+    """The same as an intrinsic, which puts the instructions into its caller."""
     arrays = (y, p, out)
     if not all(getattr(array, "dtype", None) == numba.float64 for array in arrays) or not out.mutable:
         raise numba.TypingError("y, p and out must be float64 arrays, and out writable")
 
-    def emit(context: Any, builder: Any, values: Any, equations: Any) -> None:
-        emitter = _Emitter(builder, lanes.literal_value)
+    def generate(context: numba.core.base.BaseContext, builder: ir.IRBuilder, _: object, arguments: ir.Value) -> object:
+        def memories(builder: ir.IRBuilder, values: Sequence[ir.Value]) -> list[Memory]:
+            emitter, found = Emitter(builder, lanes.literal_value), []
+            for which, kind in enumerate(arrays):
+                array = context.make_array(kind)(context, builder, values[which])
+                address = _addresses(builder, kind, array, values[3], dense=kind.ndim > y.ndim)
+                found.append(Memory(emitter, address, shared=which == 1, deferred=which == 1))
+            return found
 
-        def addresses(which: int) -> Callable[[int], Any]:
-            kind = arrays[which]
-            array = context.make_array(kind)(context, builder, values[which])
-            data, column = builder.bitcast(array.data, ir.IntType(8).as_pointer()), values[3]
-            strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
-            if kind.layout == "C":
-                strides[-1] = column.type(8)
-
-            def address(index: int) -> Any:
-                place = [column.type(index), column]
-                if kind.ndim > y.ndim:  # the dense Jacobian
-                    place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
-                pointer = data
-                for position, stride in zip(place, strides, strict=False):
-                    pointer = builder.gep(pointer, [builder.mul(position, stride)])
-                return pointer
-
-            return address
-
-        equations(
-            _Memory(emitter, addresses(0)),
-            _Memory(emitter, addresses(1), shared=True, deferred=True),
-            _Memory(emitter, addresses(2)),
-        )
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _emit(builder, name.literal_value, arguments[2:], lambda *rest: emit(context, *rest))
+        emit_parts(builder, _EQUATIONS[name.literal_value], len(COMPONENTS), arguments[2:], memories)
         return context.get_dummy_value()
 
     return numba.void(name, lanes, y, p, out, numba.intp), generate
 
 
-def _compiled(function: Any) -> Any:
+def _addresses(
+    builder: ir.IRBuilder, kind: numba.types.Array, array: ir.Value, column: ir.Value, dense: bool
+) -> Callable[[int], ir.Value]:
+    data = builder.bitcast(array.data, ir.IntType(8).as_pointer())
+    strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
+    if kind.layout == "C":
+        strides[-1] = column.type(8)
+
+    def address(index: int) -> ir.Value:
+        place = [column.type(index), column]
+        if dense:
+            place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
+        pointer = data
+        for position, stride in zip(place, strides, strict=False):
+            pointer = builder.gep(pointer, [builder.mul(position, stride)])
+        return pointer
+
+    return address
+
+
+def _choose_evaluation() -> Callable[..., None]:
+    """A few trial instructions show at once whether llvmlite still fits."""
+    if _missing:
+        raise _missing
+    if numba.config.DISABLE_JIT:
+        return _evaluate_plainly
+    trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()]), "trial")
+    memory = Memory(Emitter(ir.IRBuilder(trial.append_basic_block()), _LANES), lambda index: trial.args[0])
+    memory[0] = np.exp(np.minimum(memory[0], 1.0) * 2.0)
+    inline: Callable[..., None] = intrinsic(prefer_literal=True)(_evaluate_inline)
+    return inline
+
+
+def _fall_back(cause: Exception) -> None:
+    global _evaluate
+    _evaluate = _evaluate_plainly
+    globals().update(_PLAIN_FORMS)
+    reason = f"{type(cause).__name__}: {str(cause).strip()[:200]}"
+    warnings.warn(f"{NAME} runs in plain numpy, slowly, because numba cannot compile it ({reason})", stacklevel=3)
+
+
+try:
+    _evaluate = _choose_evaluation()
+except Exception as error:
+    _fall_back(error)
+
+
+def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
+    _PLAIN_FORMS[function.__name__] = function
+    if _evaluate is _evaluate_plainly:
+        return function
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy"}
     options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**options)(function)
+        try:
+            function = numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # no folder can be written
+            function = numba.njit(**options)(function)
+    except Exception as error:
+        _fall_back(error)
+    return function
+
+
+def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floats:
+    """Some misfits show only when numba compiles."""
+    try:
+        kernel(y, p, out)
+    except Exception as error:
+        if _evaluate is _evaluate_plainly or isinstance(error, _ShapeError):
+            raise
+        _fall_back(error)
+        _PLAIN_FORMS[kernel.__name__](y, p, out)
+    return out
 
 
 # ---- Kernels that write in place, allocate nothing, and can be called from @njit code ---------------------------
@@ -833,33 +982,33 @@ def _compiled(function: Any) -> Any:
 @_compiled
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 9:
-        raise ValueError("y must have shape (9,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (9,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 40:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 6:
-        raise ValueError("out must have shape (6,)")
+        raise _ShapeError("out must have shape (6,)")
     _evaluate("rates", 1, y, p, out, 0)
 
 
 @_compiled
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 9:
-        raise ValueError("y must have shape (9,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (9,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 40:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 9:
-        raise ValueError("out must have shape (9,)")
+        raise _ShapeError("out must have shape (9,)")
     _evaluate("rhs", 1, y, p, out, 0)
 
 
 @_compiled
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 9:
-        raise ValueError("y must have shape (9,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (9,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 40:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 3:
-        raise ValueError("out must have shape (3,)")
+        raise _ShapeError("out must have shape (3,)")
     _evaluate("outputs", 1, y, p, out, 0)
 
 
@@ -867,25 +1016,25 @@ def outputs_into(y, p, out):
 def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 9:
-        raise ValueError("y must have shape (9,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (9,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 40:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 9:
         out[:] = 0.0
     elif out.ndim != 1 or out.size != 44:
-        raise ValueError("out must have shape (9, 9) or (44,)")
+        raise _ShapeError("out must have shape (9, 9) or (44,)")
     _evaluate("jacobian", 1, y, p, out, 0)
 
 
 @_compiled
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 9:
-        raise ValueError("Y must have shape (9, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (9, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 40:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 6 or out.shape[-1] != n:
-        raise ValueError("out must have shape (6, n), where Y has n columns")
+        raise _ShapeError("out must have shape (6, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -898,12 +1047,12 @@ def rates_batch_into(Y, p, out):
 @_compiled
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 9:
-        raise ValueError("Y must have shape (9, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (9, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 40:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 9 or out.shape[-1] != n:
-        raise ValueError("out must have shape (9, n), where Y has n columns")
+        raise _ShapeError("out must have shape (9, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -916,12 +1065,12 @@ def rhs_batch_into(Y, p, out):
 @_compiled
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 9:
-        raise ValueError("Y must have shape (9, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (9, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 40:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 44 or out.shape[-1] != n:
-        raise ValueError("out must have shape (44, n), where Y has n columns")
+        raise _ShapeError("out must have shape (44, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -934,12 +1083,12 @@ def jacobian_batch_into(Y, p, out):
 @_compiled
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 9:
-        raise ValueError("Y must have shape (9, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (9, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 40:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 3 or out.shape[-1] != n:
-        raise ValueError("out must have shape (3, n), where Y has n columns")
+        raise _ShapeError("out must have shape (3, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -996,9 +1145,7 @@ def _array(values, dimensions):
 
 def rates(y, p):
     """The rate of each of PROCESSES."""
-    out = np.empty(6)
-    rates_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rates_into, _array(y, 1), _array(p, 1), np.empty(6))
 
 
 def rates_batch(Y, p, out=None):
@@ -1008,9 +1155,7 @@ def rates_batch(Y, p, out=None):
 
 def rhs(t, y, p):
     """dy/dt, as solve_ivp(rhs, ..., args=(p,)) calls it."""
-    out = np.empty(9)
-    rhs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rhs_into, _array(y, 1), _array(p, 1), np.empty(9))
 
 
 def rhs_batch(Y, p, out=None):
@@ -1020,9 +1165,7 @@ def rhs_batch(Y, p, out=None):
 
 def jacobian(t, y, p):
     """The derivative of rhs by y, as a square matrix."""
-    out = np.empty((9, 9))
-    jacobian_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(jacobian_into, _array(y, 1), _array(p, 1), np.empty((9, 9)))
 
 
 def jacobian_batch(Y, p, out=None):
@@ -1032,9 +1175,7 @@ def jacobian_batch(Y, p, out=None):
 
 def outputs(y, p):
     """The value of each of OUTPUTS."""
-    out = np.empty(3)
-    outputs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(outputs_into, _array(y, 1), _array(p, 1), np.empty(3))
 
 
 def outputs_batch(Y, p, out=None):
@@ -1059,8 +1200,7 @@ def _batch(kernel, rows, Y, p, out):
         out = np.empty((rows, Y.shape[1]))
     elif not (isinstance(out, np.ndarray) and out.dtype == np.float64 and out.ndim == 2 and out.flags.writeable):
         raise ValueError(f"out must be a writable float64 array of shape {(rows, Y.shape[1])}")
-    kernel(Y, p, out)
-    return out
+    return _run(kernel, Y, p, out)
 
 
 def _table(equations, pattern, rows, y, p):
@@ -1089,7 +1229,7 @@ def parameter_jacobian(y, p):
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([_Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 

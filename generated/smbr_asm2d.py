@@ -8,19 +8,27 @@ from __future__ import annotations
 
 import difflib
 import html
+import math
 import numbers
 import unicodedata
+import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple, Self, TypeAlias
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-FINGERPRINT = "5aaeb0777cd7210e"
+try:
+    import numba
+    from llvmlite import ir
+    from numba.extending import intrinsic
+
+    _missing = None
+except Exception as error:  # the equations then run in plain numpy
+    _missing = error
+
+FINGERPRINT = "2e15ede356b62d9a"
 NAME = 'smbr_asm2d'
 TITLE = 'SMBR-ASM2d: ASM2dSMP calibrated on a submerged membrane bioreactor'
 SOURCE = 'Gholikandi and Khosravi (2012)'
@@ -99,12 +107,12 @@ _TERMS = (
     'K_ALK_H', 'q_PHA', 'q_PP', 'mu_PAO', 'eta_NO3_PAO', 'b_PAO', 'b_PP', 'b_PHA', 'K_O2_PAO', 'K_NO3_PAO', 'K_A_PAO',
     'K_NH4_PAO', 'K_PS', 'K_P_PAO', 'K_ALK_PAO', 'K_PP', 'K_MAX', 'K_IPP', 'K_PHA', 'mu_AUT', 'b_AUT', 'K_O2_AUT',
     'K_NH4_AUT', 'K_ALK_AUT', 'K_P_AUT', 'k_PRE', 'k_RED', 'K_ALK_PRE', 'i_PMeP', 'f_BAP', 'k_h_BAP', 'f_UAP',
-    'k_h_UAP', 'i_NSMP', 'i_PSMP', 'K_h_at_T', 'K_X_above_0', 'K_O2_above_0', 'K_NO3_above_0', 'mu_H_at_T',
-    'K_F_above_0', 'K_NH4_H_above_0', 'K_P_H_above_0', 'K_ALK_H_above_0', 'K_O2_H_above_0', 'K_A_H_above_0',
-    'K_NO3_H_above_0', 'q_fe_at_T', 'K_fe_above_0', 'b_H_at_T', 'q_PHA_at_T', 'K_A_PAO_above_0', 'K_ALK_PAO_above_0',
-    'K_PP_above_0', 'q_PP_at_T', 'K_PS_above_0', 'K_PHA_above_0', 'K_O2_PAO_above_0', 'K_NO3_PAO_above_0',
-    'mu_PAO_at_T', 'K_NH4_PAO_above_0', 'K_P_PAO_above_0', 'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T', 'mu_AUT_at_T',
-    'K_O2_AUT_above_0', 'K_NH4_AUT_above_0', 'K_P_AUT_above_0', 'K_ALK_AUT_above_0', 'b_AUT_at_T', 'K_ALK_PRE_above_0',
+    'k_h_UAP', 'i_NSMP', 'i_PSMP', 'K_X_above_0', 'K_h_at_T', 'K_O2_above_0', 'K_NO3_above_0', 'K_F_above_0',
+    'K_NH4_H_above_0', 'K_P_H_above_0', 'K_ALK_H_above_0', 'mu_H_at_T', 'K_O2_H_above_0', 'K_A_H_above_0',
+    'K_NO3_H_above_0', 'K_fe_above_0', 'q_fe_at_T', 'b_H_at_T', 'K_A_PAO_above_0', 'K_ALK_PAO_above_0', 'K_PP_above_0',
+    'q_PHA_at_T', 'K_PS_above_0', 'K_PHA_above_0', 'q_PP_at_T', 'K_O2_PAO_above_0', 'K_NO3_PAO_above_0',
+    'K_NH4_PAO_above_0', 'K_P_PAO_above_0', 'mu_PAO_at_T', 'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T', 'K_O2_AUT_above_0',
+    'K_NH4_AUT_above_0', 'K_P_AUT_above_0', 'K_ALK_AUT_above_0', 'mu_AUT_at_T', 'b_AUT_at_T', 'K_ALK_PRE_above_0',
     'S_O2 in aerobic_growth_on_S_F (derived)', 'S_O2 in aerobic_growth_of_X_PAO (derived)',
     'S_O2 in growth_of_X_AUT (derived)', 'S_F in aerobic_hydrolysis', 'S_F in aerobic_growth_on_S_F',
     'S_NH4 in aerobic_hydrolysis (derived)', 'S_NH4 in aerobic_growth_on_S_F (derived)',
@@ -127,11 +135,11 @@ _TERMS = (
     'X_TSS in aerobic_storage_of_X_PP (derived)', 'X_TSS in aerobic_growth_of_X_PAO (derived)',
     'X_TSS in precipitation (derived)', 'X_TSS in redissolution (derived)', 'X_MeP in precipitation (derived)',
     'S_UAP in aerobic_growth_on_S_F', 'S_UAP in aerobic_growth_of_X_PAO', 'S_UAP in growth_of_X_AUT',
-    'fixed_S_NH4_in_lysis_of_X_H_b_H_at_T', 'fixed_S_PO4_in_lysis_of_X_H_b_H_at_T',
-    'fixed_S_ALK_in_lysis_of_X_H_b_H_at_T', 'fixed_f_XI_b_H_at_T', 'fixed_X_S_in_lysis_of_X_H_b_H_at_T',
-    'fixed_X_TSS_in_lysis_of_X_H_b_H_at_T', 'fixed_f_BAP_b_H_at_T', 'fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T',
-    'fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T', 'fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T', 'fixed_f_XI_b_AUT_at_T',
-    'fixed_X_S_in_lysis_of_X_H_b_AUT_at_T', 'fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T', 'fixed_f_BAP_b_AUT_at_T',
+    'S_NH4_in_lysis_of_X_H * b_H_at_T', 'S_PO4_in_lysis_of_X_H * b_H_at_T', 'S_ALK_in_lysis_of_X_H * b_H_at_T',
+    'X_S_in_lysis_of_X_H * b_H_at_T', 'X_TSS_in_lysis_of_X_H * b_H_at_T', 'f_BAP * b_H_at_T',
+    'S_NH4_in_lysis_of_X_H * b_AUT_at_T', 'S_PO4_in_lysis_of_X_H * b_AUT_at_T', 'S_ALK_in_lysis_of_X_H * b_AUT_at_T',
+    'X_TSS_in_lysis_of_X_H * b_AUT_at_T', 'f_XI * b_H_at_T', 'f_XI * b_AUT_at_T', 'X_S_in_lysis_of_X_H * b_AUT_at_T',
+    'f_BAP * b_AUT_at_T',
 )
 _STOICHIOMETRY_VARIES = False
 _STOICHIOMETRY = (
@@ -258,181 +266,158 @@ def _terms(given, p):
     i_NSMP = given[71]
     i_PSMP = given[72]
 
-    fixed_T = T - 20.0
-    fixed_T_2 = np.power(np.power(1.5, 0.1), fixed_T)
-    K_h_at_T = K_h * fixed_T_2
     K_X_above_0 = K_X + TINY
+    T_minus_20 = T - 20.0
+    tmp_59 = np.power(np.power(1.5, 0.1), T_minus_20)
+    K_h_at_T = K_h * tmp_59
     K_O2_above_0 = K_O2 + TINY
     K_NO3_above_0 = K_NO3 + TINY
-    fixed_T_3 = np.power(np.power(2.0, 0.1), fixed_T)
-    mu_H_at_T = mu_H * fixed_T_3
     K_F_above_0 = K_F + TINY
     K_NH4_H_above_0 = K_NH4_H + TINY
     K_P_H_above_0 = K_P_H + TINY
     K_ALK_H_above_0 = K_ALK_H + TINY
+    tmp_60 = np.power(np.power(2.0, 0.1), T_minus_20)
+    mu_H_at_T = mu_H * tmp_60
     K_O2_H_above_0 = K_O2_H + TINY
     K_A_H_above_0 = K_A_H + TINY
     K_NO3_H_above_0 = K_NO3_H + TINY
-    q_fe_at_T = q_fe * fixed_T_3
     K_fe_above_0 = K_fe + TINY
-    b_H_at_T = b_H * fixed_T_3
-    q_PHA_at_T = q_PHA * fixed_T_2
+    q_fe_at_T = q_fe * tmp_60
+    b_H_at_T = b_H * tmp_60
     K_A_PAO_above_0 = K_A_PAO + TINY
     K_ALK_PAO_above_0 = K_ALK_PAO + TINY
     K_PP_above_0 = K_PP + TINY
-    q_PP_at_T = q_PP * fixed_T_2
+    q_PHA_at_T = q_PHA * tmp_59
     K_PS_above_0 = K_PS + TINY
     K_PHA_above_0 = K_PHA + TINY
+    q_PP_at_T = q_PP * tmp_59
     K_O2_PAO_above_0 = K_O2_PAO + TINY
     K_NO3_PAO_above_0 = K_NO3_PAO + TINY
-    mu_PAO_at_T = mu_PAO * np.power(np.power(100 / 67, 0.1), fixed_T)
     K_NH4_PAO_above_0 = K_NH4_PAO + TINY
     K_P_PAO_above_0 = K_P_PAO + TINY
-    b_PAO_at_T = b_PAO * fixed_T_3
-    b_PP_at_T = b_PP * fixed_T_3
-    b_PHA_at_T = b_PHA * fixed_T_3
-    mu_AUT_at_T = mu_AUT * np.power(np.power(20 / 7, 0.1), fixed_T)
+    mu_PAO_at_T = mu_PAO * np.power(np.power(100 / 67, 0.1), T_minus_20)
+    b_PAO_at_T = b_PAO * tmp_60
+    b_PP_at_T = b_PP * tmp_60
+    b_PHA_at_T = b_PHA * tmp_60
     K_O2_AUT_above_0 = K_O2_AUT + TINY
     K_NH4_AUT_above_0 = K_NH4_AUT + TINY
     K_P_AUT_above_0 = K_P_AUT + TINY
     K_ALK_AUT_above_0 = K_ALK_AUT + TINY
-    b_AUT_at_T = b_AUT * np.power(np.power(3.0, 0.1), fixed_T)
+    mu_AUT_at_T = mu_AUT * np.power(np.power(20 / 7, 0.1), T_minus_20)
+    b_AUT_at_T = b_AUT * np.power(np.power(3.0, 0.1), T_minus_20)
     K_ALK_PRE_above_0 = K_ALK_PRE + TINY
-    fixed_f_UAP = f_UAP - 1.0
-    minus_S_F_in_aerobic_growth_on_S_F = 1.0 / Y_H  # S_F in aerobic_growth_on_S_F
-    # S_O2 in aerobic_growth_on_S_F (derived)
-    S_O2_in_aerobic_growth_on_S_F = fixed_f_UAP * minus_S_F_in_aerobic_growth_on_S_F + 1.0
-    minus_X_PHA_in_aerobic_growth_of_X_PAO = 1.0 / Y_PAO  # X_PHA in aerobic_growth_of_X_PAO
-    # S_O2 in aerobic_growth_of_X_PAO (derived)
-    S_O2_in_aerobic_growth_of_X_PAO = fixed_f_UAP * minus_X_PHA_in_aerobic_growth_of_X_PAO + 1.0
+    f_UAP_minus_1 = f_UAP - 1.0
+    over_Y_H = 1.0 / Y_H  # S_F in aerobic_growth_on_S_F
+    S_O2_in_aerobic_growth_on_S_F = f_UAP_minus_1 * over_Y_H + 1.0  # S_O2 in aerobic_growth_on_S_F (derived)
+    over_Y_PAO = 1.0 / Y_PAO  # X_PHA in aerobic_growth_of_X_PAO
+    S_O2_in_aerobic_growth_of_X_PAO = f_UAP_minus_1 * over_Y_PAO + 1.0  # S_O2 in aerobic_growth_of_X_PAO (derived)
     S_O2_in_growth_of_X_AUT = (7.0 * f_UAP - 32.0) / (7.0 * Y_A) + 1.0  # S_O2 in growth_of_X_AUT (derived)
     S_F_in_aerobic_hydrolysis = -f_SI + 1.0  # S_F in aerobic_hydrolysis
-    fixed_f_SI_i_NSF = f_SI * i_NSF
-    fixed_f_SI_i_NSI = f_SI * i_NSI
+    f_SI_times_i_NSF = f_SI * i_NSF
+    f_SI_times_i_NSI = f_SI * i_NSI
     # S_NH4 in aerobic_hydrolysis (derived)
-    S_NH4_in_aerobic_hydrolysis = i_NXS + fixed_f_SI_i_NSF - i_NSF - fixed_f_SI_i_NSI
-    fixed_f_UAP_i_NSMP = f_UAP * i_NSMP
+    S_NH4_in_aerobic_hydrolysis = i_NXS + f_SI_times_i_NSF - i_NSF - f_SI_times_i_NSI
+    f_UAP_times_i_NSMP = f_UAP * i_NSMP
     # S_NH4 in aerobic_growth_on_S_F (derived)
-    S_NH4_in_aerobic_growth_on_S_F = (i_NSF - fixed_f_UAP_i_NSMP) * minus_S_F_in_aerobic_growth_on_S_F - i_NBM
-    # S_NH4 in aerobic_growth_on_S_A (derived)
-    S_NH4_in_aerobic_growth_on_S_A = -i_NBM - f_UAP * i_NSMP * minus_S_F_in_aerobic_growth_on_S_F
+    S_NH4_in_aerobic_growth_on_S_F = (i_NSF - f_UAP_times_i_NSMP) * over_Y_H - i_NBM
+    S_NH4_in_aerobic_growth_on_S_A = -i_NBM - f_UAP * i_NSMP * over_Y_H  # S_NH4 in aerobic_growth_on_S_A (derived)
     # S_NH4 in lysis_of_X_H (derived)
     S_NH4_in_lysis_of_X_H = i_NBM + f_XI * i_NXS + f_BAP * i_NXS - i_NXS - f_XI * i_NXI - f_BAP * i_NSMP
     # S_NH4 in aerobic_growth_of_X_PAO (derived)
-    S_NH4_in_aerobic_growth_of_X_PAO = -i_NBM - f_UAP * i_NSMP * minus_X_PHA_in_aerobic_growth_of_X_PAO
-    S_NO3_in_growth_of_X_AUT = 1.0 / Y_A  # S_NO3 in growth_of_X_AUT
-    # S_NH4 in growth_of_X_AUT (derived)
-    S_NH4_in_growth_of_X_AUT = -(fixed_f_UAP_i_NSMP + 1.0) * S_NO3_in_growth_of_X_AUT - i_NBM
+    S_NH4_in_aerobic_growth_of_X_PAO = -i_NBM - f_UAP * i_NSMP * over_Y_PAO
+    over_Y_A = 1.0 / Y_A  # S_NO3 in growth_of_X_AUT
+    S_NH4_in_growth_of_X_AUT = -(f_UAP_times_i_NSMP + 1.0) * over_Y_A - i_NBM  # S_NH4 in growth_of_X_AUT (derived)
     # S_NH4 in aerobic_hydrolysis_of_S_BAP (derived)
-    S_NH4_in_aerobic_hydrolysis_of_S_BAP = i_NSMP + fixed_f_SI_i_NSF - i_NSF - fixed_f_SI_i_NSI
-    # S_NO3 in anoxic_growth_on_S_F (derived)
-    S_NO3_in_anoxic_growth_on_S_F = 0.35 * fixed_f_UAP * minus_S_F_in_aerobic_growth_on_S_F + 0.35
-    minus_S_NO3_in_anoxic_storage_of_X_PP = 0.35 * Y_PHA  # S_NO3 in anoxic_storage_of_X_PP (derived)
+    S_NH4_in_aerobic_hydrolysis_of_S_BAP = i_NSMP + f_SI_times_i_NSF - i_NSF - f_SI_times_i_NSI
+    S_NO3_in_anoxic_growth_on_S_F = 0.35 * f_UAP_minus_1 * over_Y_H + 0.35  # S_NO3 in anoxic_growth_on_S_F (derived)
+    S_NO3_used_by_anoxic_storage_of_X_PP = 0.35 * Y_PHA  # S_NO3 in anoxic_storage_of_X_PP (derived)
     # S_NO3 in anoxic_growth_of_X_PAO (derived)
-    S_NO3_in_anoxic_growth_of_X_PAO = 0.35 * fixed_f_UAP * minus_X_PHA_in_aerobic_growth_of_X_PAO + 0.35
-    fixed_f_SI_i_PSF = f_SI * i_PSF
-    fixed_f_SI_i_PSI = f_SI * i_PSI
+    S_NO3_in_anoxic_growth_of_X_PAO = 0.35 * f_UAP_minus_1 * over_Y_PAO + 0.35
+    f_SI_times_i_PSF = f_SI * i_PSF
+    f_SI_times_i_PSI = f_SI * i_PSI
     # S_PO4 in aerobic_hydrolysis (derived)
-    S_PO4_in_aerobic_hydrolysis = i_PXS + fixed_f_SI_i_PSF - i_PSF - fixed_f_SI_i_PSI
+    S_PO4_in_aerobic_hydrolysis = i_PXS + f_SI_times_i_PSF - i_PSF - f_SI_times_i_PSI
     # S_PO4 in aerobic_growth_on_S_F (derived)
-    S_PO4_in_aerobic_growth_on_S_F = (i_PSF - f_UAP * i_PSMP) * minus_S_F_in_aerobic_growth_on_S_F - i_PBM
-    # S_PO4 in aerobic_growth_on_S_A (derived)
-    S_PO4_in_aerobic_growth_on_S_A = -i_PBM - f_UAP * i_PSMP * minus_S_F_in_aerobic_growth_on_S_F
+    S_PO4_in_aerobic_growth_on_S_F = (i_PSF - f_UAP * i_PSMP) * over_Y_H - i_PBM
+    S_PO4_in_aerobic_growth_on_S_A = -i_PBM - f_UAP * i_PSMP * over_Y_H  # S_PO4 in aerobic_growth_on_S_A (derived)
     # S_PO4 in lysis_of_X_H (derived)
     S_PO4_in_lysis_of_X_H = i_PBM + f_XI * i_PXS + f_BAP * i_PXS - i_PXS - f_XI * i_PXI - f_BAP * i_PSMP
     # S_PO4 in aerobic_growth_of_X_PAO (derived)
-    S_PO4_in_aerobic_growth_of_X_PAO = -i_PBM - f_UAP * i_PSMP * minus_X_PHA_in_aerobic_growth_of_X_PAO
-    S_PO4_in_growth_of_X_AUT = -i_PBM - f_UAP * i_PSMP * S_NO3_in_growth_of_X_AUT  # S_PO4 in growth_of_X_AUT (derived)
+    S_PO4_in_aerobic_growth_of_X_PAO = -i_PBM - f_UAP * i_PSMP * over_Y_PAO
+    S_PO4_in_growth_of_X_AUT = -i_PBM - f_UAP * i_PSMP * over_Y_A  # S_PO4 in growth_of_X_AUT (derived)
     # S_PO4 in aerobic_hydrolysis_of_S_BAP (derived)
-    S_PO4_in_aerobic_hydrolysis_of_S_BAP = i_PSMP + fixed_f_SI_i_PSF - i_PSF - fixed_f_SI_i_PSI
-    fixed_i_NXS = 1 / 14 * i_NXS
-    fixed_i_PSF = 3 / 62 * i_PSF
-    fixed_f_SI_i_NSF_2 = 1 / 14 * f_SI * i_NSF
-    fixed_f_SI_i_PSI_2 = 3 / 62 * f_SI * i_PSI
-    fixed_i_NSF = 1 / 14 * i_NSF
-    fixed_i_PXS = 3 / 62 * i_PXS
-    fixed_f_SI_i_NSI_2 = 1 / 14 * f_SI * i_NSI
-    fixed_f_SI_i_PSF_2 = 3 / 62 * f_SI * i_PSF
-    S_ALK_in_aerobic_hydrolysis = (  # S_ALK in aerobic_hydrolysis (derived)
-        fixed_i_NXS + fixed_i_PSF + fixed_f_SI_i_NSF_2 + fixed_f_SI_i_PSI_2 - fixed_i_NSF - fixed_i_PXS
-        - fixed_f_SI_i_NSI_2 - fixed_f_SI_i_PSF_2
-    )
-    fixed_f_UAP_i_PSMP = 3 / 62 * f_UAP * i_PSMP
-    fixed_f_UAP_i_NSMP_2 = 1 / 14 * f_UAP * i_NSMP
-    fixed_i_PBM = 3 / 62 * i_PBM
-    fixed_i_NBM = 1 / 14 * i_NBM
-    S_ALK_in_aerobic_growth_on_S_F = (  # S_ALK in aerobic_growth_on_S_F (derived)
-        (fixed_i_NSF + fixed_f_UAP_i_PSMP - fixed_i_PSF - fixed_f_UAP_i_NSMP_2) * minus_S_F_in_aerobic_growth_on_S_F
-        + fixed_i_PBM - fixed_i_NBM
-    )
-    S_ALK_in_aerobic_growth_on_S_A = (  # S_ALK in aerobic_growth_on_S_A (derived)
-        (fixed_f_UAP_i_PSMP - fixed_f_UAP_i_NSMP_2 + 0.015625) * minus_S_F_in_aerobic_growth_on_S_F + fixed_i_PBM
-        - fixed_i_NBM
-    )
-    fixed_f_UAP_2 = 0.025 * f_UAP
+    S_PO4_in_aerobic_hydrolysis_of_S_BAP = i_PSMP + f_SI_times_i_PSF - i_PSF - f_SI_times_i_PSI
+    tmp_61 = 1 / 14 * i_NXS
+    tmp_62 = 3 / 62 * i_PSF
+    tmp_63 = 1 / 14 * f_SI * i_NSF
+    tmp_64 = 3 / 62 * f_SI * i_PSI
+    tmp_65 = 1 / 14 * i_NSF
+    tmp_66 = 3 / 62 * i_PXS
+    tmp_67 = 1 / 14 * f_SI * i_NSI
+    tmp_68 = 3 / 62 * f_SI * i_PSF
+    # S_ALK in aerobic_hydrolysis (derived)
+    S_ALK_in_aerobic_hydrolysis = tmp_61 + tmp_62 + tmp_63 + tmp_64 - tmp_65 - tmp_66 - tmp_67 - tmp_68
+    tmp_69 = 3 / 62 * f_UAP * i_PSMP
+    tmp_70 = 1 / 14 * f_UAP * i_NSMP
+    tmp_71 = 3 / 62 * i_PBM
+    tmp_72 = 1 / 14 * i_NBM
+    # S_ALK in aerobic_growth_on_S_F (derived)
+    S_ALK_in_aerobic_growth_on_S_F = (tmp_65 + tmp_69 - tmp_62 - tmp_70) * over_Y_H + tmp_71 - tmp_72
+    # S_ALK in aerobic_growth_on_S_A (derived)
+    S_ALK_in_aerobic_growth_on_S_A = (tmp_69 - tmp_70 + 0.015625) * over_Y_H + tmp_71 - tmp_72
+    tmp_73 = 0.025 * f_UAP
     S_ALK_in_anoxic_growth_on_S_F = (  # S_ALK in anoxic_growth_on_S_F (derived)
-        (fixed_i_NSF + fixed_f_UAP_i_PSMP - fixed_f_UAP_2 - fixed_i_PSF - fixed_f_UAP_i_NSMP_2
-        + 0.025) * minus_S_F_in_aerobic_growth_on_S_F + fixed_i_PBM - fixed_i_NBM - 0.025
+        (tmp_65 + tmp_69 - tmp_73 - tmp_62 - tmp_70 + 0.025) * over_Y_H + tmp_71 - tmp_72 - 0.025
     )
-    S_ALK_in_anoxic_growth_on_S_A = (  # S_ALK in anoxic_growth_on_S_A (derived)
-        (fixed_f_UAP_i_PSMP - fixed_f_UAP_2 - fixed_f_UAP_i_NSMP_2 + 0.040625) * minus_S_F_in_aerobic_growth_on_S_F
-        + fixed_i_PBM - fixed_i_NBM - 0.025
-    )
-    S_ALK_in_fermentation = fixed_i_NSF - fixed_i_PSF - 0.015625  # S_ALK in fermentation (derived)
+    # S_ALK in anoxic_growth_on_S_A (derived)
+    S_ALK_in_anoxic_growth_on_S_A = (tmp_69 - tmp_73 - tmp_70 + 0.040625) * over_Y_H + tmp_71 - tmp_72 - 0.025
+    S_ALK_in_fermentation = tmp_65 - tmp_62 - 0.015625  # S_ALK in fermentation (derived)
     S_ALK_in_lysis_of_X_H = (  # S_ALK in lysis_of_X_H (derived)
-        fixed_i_NBM + fixed_i_PXS + 1 / 14 * f_XI * i_NXS + 1 / 14 * f_BAP * i_NXS + 3 / 62 * f_XI * i_PXI
-        + 3 / 62 * f_BAP * i_PSMP - fixed_i_NXS - fixed_i_PBM - 1 / 14 * f_XI * i_NXI - 1 / 14 * f_BAP * i_NSMP
+        tmp_72 + tmp_66 + 1 / 14 * f_XI * i_NXS + 1 / 14 * f_BAP * i_NXS + 3 / 62 * f_XI * i_PXI
+        + 3 / 62 * f_BAP * i_PSMP - tmp_61 - tmp_71 - 1 / 14 * f_XI * i_NXI - 1 / 14 * f_BAP * i_NSMP
         - 3 / 62 * f_XI * i_PXS - 3 / 62 * f_BAP * i_PXS
     )
     S_ALK_in_storage_of_X_PHA = -1 / 62 * Y_PO4 + 0.015625  # S_ALK in storage_of_X_PHA (derived)
     S_ALK_in_anoxic_storage_of_X_PP = 0.025 * Y_PHA + 1 / 62  # S_ALK in anoxic_storage_of_X_PP (derived)
-    S_ALK_in_aerobic_growth_of_X_PAO = (  # S_ALK in aerobic_growth_of_X_PAO (derived)
-        fixed_i_PBM + (fixed_f_UAP_i_PSMP - fixed_f_UAP_i_NSMP_2) * minus_X_PHA_in_aerobic_growth_of_X_PAO - fixed_i_NBM
-    )
-    S_ALK_in_anoxic_growth_of_X_PAO = (  # S_ALK in anoxic_growth_of_X_PAO (derived)
-        (fixed_f_UAP_i_PSMP - fixed_f_UAP_2 - fixed_f_UAP_i_NSMP_2 + 0.025) * minus_X_PHA_in_aerobic_growth_of_X_PAO
-        + fixed_i_PBM - fixed_i_NBM - 0.025
-    )
-    S_ALK_in_growth_of_X_AUT = (  # S_ALK in growth_of_X_AUT (derived)
-        (fixed_f_UAP_i_PSMP - fixed_f_UAP_i_NSMP_2 - 1 / 7) * S_NO3_in_growth_of_X_AUT + fixed_i_PBM - fixed_i_NBM
-    )
+    # S_ALK in aerobic_growth_of_X_PAO (derived)
+    S_ALK_in_aerobic_growth_of_X_PAO = tmp_71 + (tmp_69 - tmp_70) * over_Y_PAO - tmp_72
+    # S_ALK in anoxic_growth_of_X_PAO (derived)
+    S_ALK_in_anoxic_growth_of_X_PAO = (tmp_69 - tmp_73 - tmp_70 + 0.025) * over_Y_PAO + tmp_71 - tmp_72 - 0.025
+    # S_ALK in growth_of_X_AUT (derived)
+    S_ALK_in_growth_of_X_AUT = (tmp_69 - tmp_70 - 1 / 7) * over_Y_A + tmp_71 - tmp_72
     S_ALK_in_aerobic_hydrolysis_of_S_BAP = (  # S_ALK in aerobic_hydrolysis_of_S_BAP (derived)
-        1 / 14 * i_NSMP + fixed_i_PSF + fixed_f_SI_i_NSF_2 + fixed_f_SI_i_PSI_2 - fixed_i_NSF - 3 / 62 * i_PSMP
-        - fixed_f_SI_i_NSI_2 - fixed_f_SI_i_PSF_2
+        1 / 14 * i_NSMP + tmp_62 + tmp_63 + tmp_64 - tmp_65 - 3 / 62 * i_PSMP - tmp_67 - tmp_68
     )
-    fixed_f_UAP_3 = -f_UAP + 1.0
-    # S_N2 in anoxic_growth_on_S_F (derived)
-    S_N2_in_anoxic_growth_on_S_F = 0.35 * fixed_f_UAP_3 * minus_S_F_in_aerobic_growth_on_S_F - 0.35
+    minus_f_UAP_plus_1 = -f_UAP + 1.0
+    S_N2_in_anoxic_growth_on_S_F = 0.35 * minus_f_UAP_plus_1 * over_Y_H - 0.35  # S_N2 in anoxic_growth_on_S_F (derived)
     # S_N2 in anoxic_growth_of_X_PAO (derived)
-    S_N2_in_anoxic_growth_of_X_PAO = 0.35 * fixed_f_UAP_3 * minus_X_PHA_in_aerobic_growth_of_X_PAO - 0.35
+    S_N2_in_anoxic_growth_of_X_PAO = 0.35 * minus_f_UAP_plus_1 * over_Y_PAO - 0.35
     X_S_in_lysis_of_X_H = -f_XI - f_BAP + 1.0  # X_S in lysis_of_X_H
     # X_TSS in lysis_of_X_H (derived)
     X_TSS_in_lysis_of_X_H = i_TSSXS + f_XI * i_TSSXI - i_TSSBM - f_XI * i_TSSXS - f_BAP * i_TSSXS
     X_TSS_in_storage_of_X_PHA = 0.01 * (-323.0 * Y_PO4 + 60.0)  # X_TSS in storage_of_X_PHA (derived)
     X_TSS_in_aerobic_storage_of_X_PP = 0.01 * (-60.0 * Y_PHA + 323.0)  # X_TSS in aerobic_storage_of_X_PP (derived)
-    # X_TSS in aerobic_growth_of_X_PAO (derived)
-    X_TSS_in_aerobic_growth_of_X_PAO = i_TSSBM - 0.6 * minus_X_PHA_in_aerobic_growth_of_X_PAO
-    X_MeP_in_precipitation = 1.0 / i_PMeP  # X_MeP in precipitation (derived)
-    X_TSS_in_precipitation = X_MeP_in_precipitation - 3.45  # X_TSS in precipitation (derived)
-    X_TSS_in_redissolution = -X_MeP_in_precipitation + 3.45  # X_TSS in redissolution (derived)
-    S_UAP_in_aerobic_growth_on_S_F = f_UAP * minus_S_F_in_aerobic_growth_on_S_F  # S_UAP in aerobic_growth_on_S_F
-    # S_UAP in aerobic_growth_of_X_PAO
-    S_UAP_in_aerobic_growth_of_X_PAO = f_UAP * minus_X_PHA_in_aerobic_growth_of_X_PAO
-    S_UAP_in_growth_of_X_AUT = f_UAP * S_NO3_in_growth_of_X_AUT  # S_UAP in growth_of_X_AUT
-    fixed_S_NH4_in_lysis_of_X_H_b_H_at_T = S_NH4_in_lysis_of_X_H * b_H_at_T
-    fixed_S_PO4_in_lysis_of_X_H_b_H_at_T = S_PO4_in_lysis_of_X_H * b_H_at_T
-    fixed_S_ALK_in_lysis_of_X_H_b_H_at_T = S_ALK_in_lysis_of_X_H * b_H_at_T
-    fixed_f_XI_b_H_at_T = f_XI * b_H_at_T
-    fixed_X_S_in_lysis_of_X_H_b_H_at_T = X_S_in_lysis_of_X_H * b_H_at_T
-    fixed_X_TSS_in_lysis_of_X_H_b_H_at_T = X_TSS_in_lysis_of_X_H * b_H_at_T
-    fixed_f_BAP_b_H_at_T = f_BAP * b_H_at_T
-    fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T = S_NH4_in_lysis_of_X_H * b_AUT_at_T
-    fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T = S_PO4_in_lysis_of_X_H * b_AUT_at_T
-    fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T = S_ALK_in_lysis_of_X_H * b_AUT_at_T
-    fixed_f_XI_b_AUT_at_T = f_XI * b_AUT_at_T
-    fixed_X_S_in_lysis_of_X_H_b_AUT_at_T = X_S_in_lysis_of_X_H * b_AUT_at_T
-    fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T = X_TSS_in_lysis_of_X_H * b_AUT_at_T
-    fixed_f_BAP_b_AUT_at_T = f_BAP * b_AUT_at_T
+    X_TSS_in_aerobic_growth_of_X_PAO = i_TSSBM - 0.6 * over_Y_PAO  # X_TSS in aerobic_growth_of_X_PAO (derived)
+    over_i_PMeP = 1.0 / i_PMeP  # X_MeP in precipitation (derived)
+    X_TSS_in_precipitation = over_i_PMeP - 3.45  # X_TSS in precipitation (derived)
+    X_TSS_in_redissolution = -over_i_PMeP + 3.45  # X_TSS in redissolution (derived)
+    S_UAP_in_aerobic_growth_on_S_F = f_UAP * over_Y_H  # S_UAP in aerobic_growth_on_S_F
+    S_UAP_in_aerobic_growth_of_X_PAO = f_UAP * over_Y_PAO  # S_UAP in aerobic_growth_of_X_PAO
+    S_UAP_in_growth_of_X_AUT = f_UAP * over_Y_A  # S_UAP in growth_of_X_AUT
+    S_NH4_in_lysis_of_X_H_times_b_H_at_T = S_NH4_in_lysis_of_X_H * b_H_at_T
+    S_PO4_in_lysis_of_X_H_times_b_H_at_T = S_PO4_in_lysis_of_X_H * b_H_at_T
+    S_ALK_in_lysis_of_X_H_times_b_H_at_T = S_ALK_in_lysis_of_X_H * b_H_at_T
+    X_S_in_lysis_of_X_H_times_b_H_at_T = X_S_in_lysis_of_X_H * b_H_at_T
+    X_TSS_in_lysis_of_X_H_times_b_H_at_T = X_TSS_in_lysis_of_X_H * b_H_at_T
+    f_BAP_times_b_H_at_T = f_BAP * b_H_at_T
+    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = S_NH4_in_lysis_of_X_H * b_AUT_at_T
+    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = S_PO4_in_lysis_of_X_H * b_AUT_at_T
+    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = S_ALK_in_lysis_of_X_H * b_AUT_at_T
+    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = X_TSS_in_lysis_of_X_H * b_AUT_at_T
+    f_XI_times_b_H_at_T = f_XI * b_H_at_T
+    f_XI_times_b_AUT_at_T = f_XI * b_AUT_at_T
+    X_S_in_lysis_of_X_H_times_b_AUT_at_T = X_S_in_lysis_of_X_H * b_AUT_at_T
+    f_BAP_times_b_AUT_at_T = f_BAP * b_AUT_at_T
 
     p[0] = T
     p[1] = i_NSI
@@ -507,48 +492,48 @@ def _terms(given, p):
     p[70] = k_h_UAP
     p[71] = i_NSMP
     p[72] = i_PSMP
-    p[73] = K_h_at_T
-    p[74] = K_X_above_0
+    p[73] = K_X_above_0
+    p[74] = K_h_at_T
     p[75] = K_O2_above_0
     p[76] = K_NO3_above_0
-    p[77] = mu_H_at_T
-    p[78] = K_F_above_0
-    p[79] = K_NH4_H_above_0
-    p[80] = K_P_H_above_0
-    p[81] = K_ALK_H_above_0
+    p[77] = K_F_above_0
+    p[78] = K_NH4_H_above_0
+    p[79] = K_P_H_above_0
+    p[80] = K_ALK_H_above_0
+    p[81] = mu_H_at_T
     p[82] = K_O2_H_above_0
     p[83] = K_A_H_above_0
     p[84] = K_NO3_H_above_0
-    p[85] = q_fe_at_T
-    p[86] = K_fe_above_0
+    p[85] = K_fe_above_0
+    p[86] = q_fe_at_T
     p[87] = b_H_at_T
-    p[88] = q_PHA_at_T
-    p[89] = K_A_PAO_above_0
-    p[90] = K_ALK_PAO_above_0
-    p[91] = K_PP_above_0
-    p[92] = q_PP_at_T
-    p[93] = K_PS_above_0
-    p[94] = K_PHA_above_0
+    p[88] = K_A_PAO_above_0
+    p[89] = K_ALK_PAO_above_0
+    p[90] = K_PP_above_0
+    p[91] = q_PHA_at_T
+    p[92] = K_PS_above_0
+    p[93] = K_PHA_above_0
+    p[94] = q_PP_at_T
     p[95] = K_O2_PAO_above_0
     p[96] = K_NO3_PAO_above_0
-    p[97] = mu_PAO_at_T
-    p[98] = K_NH4_PAO_above_0
-    p[99] = K_P_PAO_above_0
+    p[97] = K_NH4_PAO_above_0
+    p[98] = K_P_PAO_above_0
+    p[99] = mu_PAO_at_T
     p[100] = b_PAO_at_T
     p[101] = b_PP_at_T
     p[102] = b_PHA_at_T
-    p[103] = mu_AUT_at_T
-    p[104] = K_O2_AUT_above_0
-    p[105] = K_NH4_AUT_above_0
-    p[106] = K_P_AUT_above_0
-    p[107] = K_ALK_AUT_above_0
+    p[103] = K_O2_AUT_above_0
+    p[104] = K_NH4_AUT_above_0
+    p[105] = K_P_AUT_above_0
+    p[106] = K_ALK_AUT_above_0
+    p[107] = mu_AUT_at_T
     p[108] = b_AUT_at_T
     p[109] = K_ALK_PRE_above_0
     p[110] = S_O2_in_aerobic_growth_on_S_F
     p[111] = S_O2_in_aerobic_growth_of_X_PAO
     p[112] = S_O2_in_growth_of_X_AUT
     p[113] = S_F_in_aerobic_hydrolysis
-    p[114] = minus_S_F_in_aerobic_growth_on_S_F
+    p[114] = over_Y_H
     p[115] = S_NH4_in_aerobic_hydrolysis
     p[116] = S_NH4_in_aerobic_growth_on_S_F
     p[117] = S_NH4_in_aerobic_growth_on_S_A
@@ -557,9 +542,9 @@ def _terms(given, p):
     p[120] = S_NH4_in_growth_of_X_AUT
     p[121] = S_NH4_in_aerobic_hydrolysis_of_S_BAP
     p[122] = S_NO3_in_anoxic_growth_on_S_F
-    p[123] = minus_S_NO3_in_anoxic_storage_of_X_PP
+    p[123] = S_NO3_used_by_anoxic_storage_of_X_PP
     p[124] = S_NO3_in_anoxic_growth_of_X_PAO
-    p[125] = S_NO3_in_growth_of_X_AUT
+    p[125] = over_Y_A
     p[126] = S_PO4_in_aerobic_hydrolysis
     p[127] = S_PO4_in_aerobic_growth_on_S_F
     p[128] = S_PO4_in_aerobic_growth_on_S_A
@@ -583,31 +568,31 @@ def _terms(given, p):
     p[146] = S_N2_in_anoxic_growth_on_S_F
     p[147] = S_N2_in_anoxic_growth_of_X_PAO
     p[148] = X_S_in_lysis_of_X_H
-    p[149] = minus_X_PHA_in_aerobic_growth_of_X_PAO
+    p[149] = over_Y_PAO
     p[150] = X_TSS_in_lysis_of_X_H
     p[151] = X_TSS_in_storage_of_X_PHA
     p[152] = X_TSS_in_aerobic_storage_of_X_PP
     p[153] = X_TSS_in_aerobic_growth_of_X_PAO
     p[154] = X_TSS_in_precipitation
     p[155] = X_TSS_in_redissolution
-    p[156] = X_MeP_in_precipitation
+    p[156] = over_i_PMeP
     p[157] = S_UAP_in_aerobic_growth_on_S_F
     p[158] = S_UAP_in_aerobic_growth_of_X_PAO
     p[159] = S_UAP_in_growth_of_X_AUT
-    p[160] = fixed_S_NH4_in_lysis_of_X_H_b_H_at_T
-    p[161] = fixed_S_PO4_in_lysis_of_X_H_b_H_at_T
-    p[162] = fixed_S_ALK_in_lysis_of_X_H_b_H_at_T
-    p[163] = fixed_f_XI_b_H_at_T
-    p[164] = fixed_X_S_in_lysis_of_X_H_b_H_at_T
-    p[165] = fixed_X_TSS_in_lysis_of_X_H_b_H_at_T
-    p[166] = fixed_f_BAP_b_H_at_T
-    p[167] = fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T
-    p[168] = fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T
-    p[169] = fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T
-    p[170] = fixed_f_XI_b_AUT_at_T
-    p[171] = fixed_X_S_in_lysis_of_X_H_b_AUT_at_T
-    p[172] = fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T
-    p[173] = fixed_f_BAP_b_AUT_at_T
+    p[160] = S_NH4_in_lysis_of_X_H_times_b_H_at_T
+    p[161] = S_PO4_in_lysis_of_X_H_times_b_H_at_T
+    p[162] = S_ALK_in_lysis_of_X_H_times_b_H_at_T
+    p[163] = X_S_in_lysis_of_X_H_times_b_H_at_T
+    p[164] = X_TSS_in_lysis_of_X_H_times_b_H_at_T
+    p[165] = f_BAP_times_b_H_at_T
+    p[166] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[167] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[168] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T
+    p[169] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T
+    p[170] = f_XI_times_b_H_at_T
+    p[171] = f_XI_times_b_AUT_at_T
+    p[172] = X_S_in_lysis_of_X_H_times_b_AUT_at_T
+    p[173] = f_BAP_times_b_AUT_at_T
 
 
 def _rates(y, p, out):
@@ -643,170 +628,165 @@ def _rates(y, p, out):
     k_RED = p[64]
     k_h_BAP = p[68]
     k_h_UAP = p[70]
-    K_h_at_T = p[73]
-    K_X_above_0 = p[74]
+    K_X_above_0 = p[73]
+    K_h_at_T = p[74]
     K_O2_above_0 = p[75]
     K_NO3_above_0 = p[76]
-    mu_H_at_T = p[77]
-    K_F_above_0 = p[78]
-    K_NH4_H_above_0 = p[79]
-    K_P_H_above_0 = p[80]
-    K_ALK_H_above_0 = p[81]
+    K_F_above_0 = p[77]
+    K_NH4_H_above_0 = p[78]
+    K_P_H_above_0 = p[79]
+    K_ALK_H_above_0 = p[80]
+    mu_H_at_T = p[81]
     K_O2_H_above_0 = p[82]
     K_A_H_above_0 = p[83]
     K_NO3_H_above_0 = p[84]
-    q_fe_at_T = p[85]
-    K_fe_above_0 = p[86]
+    K_fe_above_0 = p[85]
+    q_fe_at_T = p[86]
     b_H_at_T = p[87]
-    q_PHA_at_T = p[88]
-    K_A_PAO_above_0 = p[89]
-    K_ALK_PAO_above_0 = p[90]
-    K_PP_above_0 = p[91]
-    q_PP_at_T = p[92]
-    K_PS_above_0 = p[93]
-    K_PHA_above_0 = p[94]
+    K_A_PAO_above_0 = p[88]
+    K_ALK_PAO_above_0 = p[89]
+    K_PP_above_0 = p[90]
+    q_PHA_at_T = p[91]
+    K_PS_above_0 = p[92]
+    K_PHA_above_0 = p[93]
+    q_PP_at_T = p[94]
     K_O2_PAO_above_0 = p[95]
     K_NO3_PAO_above_0 = p[96]
-    mu_PAO_at_T = p[97]
-    K_NH4_PAO_above_0 = p[98]
-    K_P_PAO_above_0 = p[99]
+    K_NH4_PAO_above_0 = p[97]
+    K_P_PAO_above_0 = p[98]
+    mu_PAO_at_T = p[99]
     b_PAO_at_T = p[100]
     b_PP_at_T = p[101]
     b_PHA_at_T = p[102]
-    mu_AUT_at_T = p[103]
-    K_O2_AUT_above_0 = p[104]
-    K_NH4_AUT_above_0 = p[105]
-    K_P_AUT_above_0 = p[106]
-    K_ALK_AUT_above_0 = p[107]
+    K_O2_AUT_above_0 = p[103]
+    K_NH4_AUT_above_0 = p[104]
+    K_P_AUT_above_0 = p[105]
+    K_ALK_AUT_above_0 = p[106]
+    mu_AUT_at_T = p[107]
     b_AUT_at_T = p[108]
     K_ALK_PRE_above_0 = p[109]
 
     abs_X_H = abs(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
-    over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X = X_S * over_X_H * over_K_X_X_S_X_H
-    hydrolysis = K_h_at_T * monod_X_S_X_H_K_X * X_H
+    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
+    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
     abs_S_O2 = abs(S_O2)
-    over_K_O2_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
+    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     out[0] = aerobic_hydrolysis
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_S_O2
+    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     abs_S_NO3 = abs(S_NO3)
-    over_K_NO3_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_S_NO3
+    over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
+    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
     out[1] = anoxic_hydrolysis
-    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_S_NO3
+    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
     out[2] = anaerobic_hydrolysis
     abs_S_F = abs(S_F)
-    over_K_F_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_S_F
+    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
+    monod_S_F_K_F = S_F * over_K_F_plus_S_F
     abs_S_NH4 = abs(S_NH4)
-    over_K_NH4_H_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_S_NH4
+    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
     abs_S_PO4 = abs(S_PO4)
-    over_K_P_H_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_S_PO4
+    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
     abs_S_ALK = abs(S_ALK)
-    over_K_ALK_H_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_S_ALK
+    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_S_A = abs(S_A)
-    over_S_F_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
-    over_K_O2_H_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_S_O2
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
     out[3] = aerobic_growth_on_S_F
-    over_K_A_H_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_S_A
-    monod_S_ALK_K_ALK_H_2 = abs_S_ALK * over_K_ALK_H_S_ALK
-    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
+    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
+    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
+    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     out[4] = aerobic_growth_on_S_A
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2
-    over_K_NO3_H_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_S_NO3
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
+    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
+    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_plus_S_NO3
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
     anoxic_growth_on_S_F = growth_on_S_F_2 * anoxic_H
     out[5] = anoxic_growth_on_S_F
     anoxic_growth_on_S_A = growth_on_S_A * anoxic_H
     out[6] = anoxic_growth_on_S_A
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3
-    over_K_fe_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_S_F
+    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
+    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
+    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     out[7] = fermentation
     lysis_of_X_H = b_H_at_T * X_H
     out[8] = lysis_of_X_H
-    over_K_A_PAO_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_S_A
-    over_K_ALK_PAO_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_S_ALK
+    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
+    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
+    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
+    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
     abs_X_PAO = abs(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    term_X_PP_X_PAO = X_PP * over_X_PAO
+    X_PP_over_X_PAO = X_PP * over_X_PAO
     abs_X_PP = abs(X_PP)
-    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    monod_X_PP_X_PAO_K_PP = term_X_PP_X_PAO * over_K_PP_X_PP_X_PAO
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
+    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
+    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
     out[9] = storage_of_X_PHA
-    over_K_PS_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_S_PO4
-    term_K_MAX_X_PP_X_PAO = np.maximum(K_MAX - term_X_PP_X_PAO, 0.0)
-    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + term_K_MAX_X_PP_X_PAO))
-    monod_K_MAX_X_PP_X_PAO_K_IPP = term_K_MAX_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP
+    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
+    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
+    tmp_1 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
     abs_X_PHA = abs(X_PHA)
-    over_K_PHA_X_PHA_X_PAO = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    monod_X_PHA_X_PAO_K_PHA = X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO
-    fed_PAO = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
-    over_K_O2_PAO_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_S_O2
+    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
+    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_1 / (TINY + (K_IPP + tmp_1))) * fed_PAO
+    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
     aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
     out[10] = aerobic_storage_of_X_PP
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2
-    over_K_NO3_PAO_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_S_NO3
+    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
+    over_K_NO3_PAO_plus_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
+    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_plus_S_NO3
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
     anoxic_storage_of_X_PP = storage_of_X_PP * anoxic_PAO
     out[11] = anoxic_storage_of_X_PP
-    over_K_NH4_PAO_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_S_NH4
-    over_K_P_PAO_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_S_PO4
-    monod_S_ALK_K_ALK_PAO_2 = S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO_2 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO
+    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
+    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
+    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
     out[12] = aerobic_growth_of_X_PAO
-    fed_PAO_3 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
     anoxic_growth_of_X_PAO = growth_of_X_PAO_2 * anoxic_PAO
     out[13] = anoxic_growth_of_X_PAO
-    lysis_of_X_PAO = b_PAO_at_T * monod_S_ALK_K_ALK_PAO * X_PAO
+    lysis_of_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO * X_PAO
     out[14] = lysis_of_X_PAO
-    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PP
+    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO * X_PP
     out[15] = lysis_of_X_PP
-    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PHA
+    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     out[16] = lysis_of_X_PHA
-    over_K_O2_AUT_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_S_O2
-    over_K_NH4_AUT_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_S_NH4
-    over_K_P_AUT_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_S_PO4
-    over_K_ALK_AUT_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_S_ALK
+    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
+    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
+    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
+    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
     abs_X_AUT = abs(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -817,8 +797,8 @@ def _rates(y, p, out):
     out[18] = lysis_of_X_AUT
     precipitation = k_PRE * S_PO4 * X_MeOH
     out[19] = precipitation
-    over_K_ALK_PRE_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_S_ALK
+    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
     out[20] = redissolution
     aerobic_hydrolysis_of_S_BAP = k_h_BAP * monod_S_O2_K_O2 * S_BAP * X_H
@@ -877,48 +857,48 @@ def _rhs(y, p, out):
     f_BAP = p[67]
     k_h_BAP = p[68]
     k_h_UAP = p[70]
-    K_h_at_T = p[73]
-    K_X_above_0 = p[74]
+    K_X_above_0 = p[73]
+    K_h_at_T = p[74]
     K_O2_above_0 = p[75]
     K_NO3_above_0 = p[76]
-    mu_H_at_T = p[77]
-    K_F_above_0 = p[78]
-    K_NH4_H_above_0 = p[79]
-    K_P_H_above_0 = p[80]
-    K_ALK_H_above_0 = p[81]
+    K_F_above_0 = p[77]
+    K_NH4_H_above_0 = p[78]
+    K_P_H_above_0 = p[79]
+    K_ALK_H_above_0 = p[80]
+    mu_H_at_T = p[81]
     K_O2_H_above_0 = p[82]
     K_A_H_above_0 = p[83]
     K_NO3_H_above_0 = p[84]
-    q_fe_at_T = p[85]
-    K_fe_above_0 = p[86]
+    K_fe_above_0 = p[85]
+    q_fe_at_T = p[86]
     b_H_at_T = p[87]
-    q_PHA_at_T = p[88]
-    K_A_PAO_above_0 = p[89]
-    K_ALK_PAO_above_0 = p[90]
-    K_PP_above_0 = p[91]
-    q_PP_at_T = p[92]
-    K_PS_above_0 = p[93]
-    K_PHA_above_0 = p[94]
+    K_A_PAO_above_0 = p[88]
+    K_ALK_PAO_above_0 = p[89]
+    K_PP_above_0 = p[90]
+    q_PHA_at_T = p[91]
+    K_PS_above_0 = p[92]
+    K_PHA_above_0 = p[93]
+    q_PP_at_T = p[94]
     K_O2_PAO_above_0 = p[95]
     K_NO3_PAO_above_0 = p[96]
-    mu_PAO_at_T = p[97]
-    K_NH4_PAO_above_0 = p[98]
-    K_P_PAO_above_0 = p[99]
+    K_NH4_PAO_above_0 = p[97]
+    K_P_PAO_above_0 = p[98]
+    mu_PAO_at_T = p[99]
     b_PAO_at_T = p[100]
     b_PP_at_T = p[101]
     b_PHA_at_T = p[102]
-    mu_AUT_at_T = p[103]
-    K_O2_AUT_above_0 = p[104]
-    K_NH4_AUT_above_0 = p[105]
-    K_P_AUT_above_0 = p[106]
-    K_ALK_AUT_above_0 = p[107]
+    K_O2_AUT_above_0 = p[103]
+    K_NH4_AUT_above_0 = p[104]
+    K_P_AUT_above_0 = p[105]
+    K_ALK_AUT_above_0 = p[106]
+    mu_AUT_at_T = p[107]
     b_AUT_at_T = p[108]
     K_ALK_PRE_above_0 = p[109]
     S_O2_in_aerobic_growth_on_S_F = p[110]
     S_O2_in_aerobic_growth_of_X_PAO = p[111]
     S_O2_in_growth_of_X_AUT = p[112]
     S_F_in_aerobic_hydrolysis = p[113]
-    minus_S_F_in_aerobic_growth_on_S_F = p[114]
+    over_Y_H = p[114]
     S_NH4_in_aerobic_hydrolysis = p[115]
     S_NH4_in_aerobic_growth_on_S_F = p[116]
     S_NH4_in_aerobic_growth_on_S_A = p[117]
@@ -927,9 +907,9 @@ def _rhs(y, p, out):
     S_NH4_in_growth_of_X_AUT = p[120]
     S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[121]
     S_NO3_in_anoxic_growth_on_S_F = p[122]
-    minus_S_NO3_in_anoxic_storage_of_X_PP = p[123]
+    S_NO3_used_by_anoxic_storage_of_X_PP = p[123]
     S_NO3_in_anoxic_growth_of_X_PAO = p[124]
-    S_NO3_in_growth_of_X_AUT = p[125]
+    over_Y_A = p[125]
     S_PO4_in_aerobic_hydrolysis = p[126]
     S_PO4_in_aerobic_growth_on_S_F = p[127]
     S_PO4_in_aerobic_growth_on_S_A = p[128]
@@ -953,82 +933,79 @@ def _rhs(y, p, out):
     S_N2_in_anoxic_growth_on_S_F = p[146]
     S_N2_in_anoxic_growth_of_X_PAO = p[147]
     X_S_in_lysis_of_X_H = p[148]
-    minus_X_PHA_in_aerobic_growth_of_X_PAO = p[149]
+    over_Y_PAO = p[149]
     X_TSS_in_lysis_of_X_H = p[150]
     X_TSS_in_storage_of_X_PHA = p[151]
     X_TSS_in_aerobic_storage_of_X_PP = p[152]
     X_TSS_in_aerobic_growth_of_X_PAO = p[153]
     X_TSS_in_precipitation = p[154]
     X_TSS_in_redissolution = p[155]
-    X_MeP_in_precipitation = p[156]
+    over_i_PMeP = p[156]
     S_UAP_in_aerobic_growth_on_S_F = p[157]
     S_UAP_in_aerobic_growth_of_X_PAO = p[158]
     S_UAP_in_growth_of_X_AUT = p[159]
 
     abs_S_F = abs(S_F)
-    over_K_F_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_S_F
+    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
+    monod_S_F_K_F = S_F * over_K_F_plus_S_F
     abs_S_NH4 = abs(S_NH4)
-    over_K_NH4_H_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_S_NH4
+    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
     abs_S_PO4 = abs(S_PO4)
-    over_K_P_H_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_S_PO4
+    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
     abs_S_ALK = abs(S_ALK)
-    over_K_ALK_H_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_S_ALK
+    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = abs(X_H)
     abs_S_A = abs(S_A)
-    over_S_F_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
     abs_S_O2 = abs(S_O2)
-    over_K_O2_H_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_S_O2
+    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
-    over_K_A_H_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_S_A
-    monod_S_ALK_K_ALK_H_2 = abs_S_ALK * over_K_ALK_H_S_ALK
-    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
+    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
+    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
+    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
-    over_K_PS_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_S_PO4
+    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
+    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
     abs_X_PAO = abs(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    term_X_PP_X_PAO = X_PP * over_X_PAO
-    term_K_MAX_X_PP_X_PAO = np.maximum(K_MAX - term_X_PP_X_PAO, 0.0)
-    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + term_K_MAX_X_PP_X_PAO))
-    monod_K_MAX_X_PP_X_PAO_K_IPP = term_K_MAX_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP
+    X_PP_over_X_PAO = X_PP * over_X_PAO
+    tmp_1 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
     abs_X_PHA = abs(X_PHA)
-    over_K_PHA_X_PHA_X_PAO = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    monod_X_PHA_X_PAO_K_PHA = X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO
-    over_K_ALK_PAO_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
-    over_K_O2_PAO_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_S_O2
+    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
+    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
+    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_1 / (TINY + (K_IPP + tmp_1))) * fed_PAO
+    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
     aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
-    term_Y_PHA_aerobic_storage_of_X_PP = Y_PHA * aerobic_storage_of_X_PP
-    over_K_NH4_PAO_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_S_NH4
-    over_K_P_PAO_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_S_PO4
-    monod_S_ALK_K_ALK_PAO_2 = S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO_2 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO
+    Y_PHA_times_aerobic_storage_of_X_PP = Y_PHA * aerobic_storage_of_X_PP
+    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
+    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
+    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_S_O2
-    over_K_NH4_AUT_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_S_NH4
-    over_K_P_AUT_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_S_PO4
-    over_K_ALK_AUT_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_S_ALK
+    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
+    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
+    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
+    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
+    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
     abs_X_AUT = abs(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -1036,35 +1013,34 @@ def _rhs(y, p, out):
     )
     out[0] = (  # S_O2
         S_O2_in_aerobic_growth_on_S_F * aerobic_growth_on_S_F + S_O2_in_aerobic_growth_on_S_F * aerobic_growth_on_S_A
-        - term_Y_PHA_aerobic_storage_of_X_PP + S_O2_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
+        - Y_PHA_times_aerobic_storage_of_X_PP + S_O2_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
         + S_O2_in_growth_of_X_AUT * growth_of_X_AUT
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = abs(X_S)
-    over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X = X_S * over_X_H * over_K_X_X_S_X_H
-    hydrolysis = K_h_at_T * monod_X_S_X_H_K_X * X_H
-    over_K_O2_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_S_O2
+    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
+    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
+    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
+    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_S_O2
+    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     abs_S_NO3 = abs(S_NO3)
-    over_K_NO3_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_S_NO3
+    over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
+    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
-    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_S_NO3
+    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2
-    over_K_NO3_H_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_S_NO3
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
+    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
+    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_plus_S_NO3
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
     anoxic_growth_on_S_F = growth_on_S_F_2 * anoxic_H
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3
-    over_K_fe_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_S_F
+    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
+    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
+    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     aerobic_hydrolysis_of_S_BAP = k_h_BAP * monod_S_O2_K_O2 * S_BAP * X_H
     anoxic_hydrolysis_of_S_BAP = k_h_BAP * anoxic * S_BAP * X_H
@@ -1074,9 +1050,8 @@ def _rhs(y, p, out):
     anaerobic_hydrolysis_of_S_UAP = k_h_UAP * anaerobic * S_UAP * X_H
     out[1] = (  # S_F
         S_F_in_aerobic_hydrolysis * aerobic_hydrolysis + S_F_in_aerobic_hydrolysis * anoxic_hydrolysis
-        + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis - minus_S_F_in_aerobic_growth_on_S_F * aerobic_growth_on_S_F
-        - minus_S_F_in_aerobic_growth_on_S_F * anoxic_growth_on_S_F - fermentation
-        + S_F_in_aerobic_hydrolysis * aerobic_hydrolysis_of_S_BAP
+        + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis - over_Y_H * aerobic_growth_on_S_F
+        - over_Y_H * anoxic_growth_on_S_F - fermentation + S_F_in_aerobic_hydrolysis * aerobic_hydrolysis_of_S_BAP
         + S_F_in_aerobic_hydrolysis * anoxic_hydrolysis_of_S_BAP
         + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis_of_S_BAP
         + S_F_in_aerobic_hydrolysis * aerobic_hydrolysis_of_S_UAP
@@ -1084,26 +1059,25 @@ def _rhs(y, p, out):
         + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis_of_S_UAP
     )
     anoxic_growth_on_S_A = growth_on_S_A * anoxic_H
-    over_K_A_PAO_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_S_A
+    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
+    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
     abs_X_PP = abs(X_PP)
-    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    monod_X_PP_X_PAO_K_PP = term_X_PP_X_PAO * over_K_PP_X_PP_X_PAO
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
-    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PHA
+    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
+    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     out[2] = (  # S_A
-        -minus_S_F_in_aerobic_growth_on_S_F * aerobic_growth_on_S_A
-        - minus_S_F_in_aerobic_growth_on_S_F * anoxic_growth_on_S_A + fermentation - storage_of_X_PHA + lysis_of_X_PHA
+        -over_Y_H * aerobic_growth_on_S_A - over_Y_H * anoxic_growth_on_S_A + fermentation - storage_of_X_PHA
+        + lysis_of_X_PHA
     )
     lysis_of_X_H = b_H_at_T * X_H
-    fed_PAO_3 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2
-    over_K_NO3_PAO_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_S_NO3
+    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
+    over_K_NO3_PAO_plus_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
+    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_plus_S_NO3
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
     anoxic_growth_of_X_PAO = growth_of_X_PAO_2 * anoxic_PAO
-    lysis_of_X_PAO = b_PAO_at_T * monod_S_ALK_K_ALK_PAO * X_PAO
+    lysis_of_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO * X_PAO
     lysis_of_X_AUT = b_AUT_at_T * X_AUT
     out[3] = (  # S_NH4
         S_NH4_in_aerobic_hydrolysis * aerobic_hydrolysis + S_NH4_in_aerobic_hydrolysis * anoxic_hydrolysis
@@ -1121,24 +1095,23 @@ def _rhs(y, p, out):
         + S_NH4_in_aerobic_hydrolysis_of_S_BAP * anaerobic_hydrolysis_of_S_UAP
     )
     anoxic_storage_of_X_PP = storage_of_X_PP * anoxic_PAO
-    term_minus_S_NO3_in_anoxic_storage_of_X_PP_an = minus_S_NO3_in_anoxic_storage_of_X_PP * anoxic_storage_of_X_PP
+    tmp_2 = S_NO3_used_by_anoxic_storage_of_X_PP * anoxic_storage_of_X_PP
     out[4] = (  # S_NO3
         S_NO3_in_anoxic_growth_on_S_F * anoxic_growth_on_S_F + S_NO3_in_anoxic_growth_on_S_F * anoxic_growth_on_S_A
-        - term_minus_S_NO3_in_anoxic_storage_of_X_PP_an + S_NO3_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO
-        + S_NO3_in_growth_of_X_AUT * growth_of_X_AUT
+        - tmp_2 + S_NO3_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO + over_Y_A * growth_of_X_AUT
     )
-    term_Y_PO4_storage_of_X_PHA = Y_PO4 * storage_of_X_PHA
-    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO_2 * X_PP
+    Y_PO4_times_storage_of_X_PHA = Y_PO4 * storage_of_X_PHA
+    lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO * X_PP
     precipitation = k_PRE * S_PO4 * X_MeOH
-    over_K_ALK_PRE_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_S_ALK
+    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
     out[5] = (  # S_PO4
         S_PO4_in_aerobic_hydrolysis * aerobic_hydrolysis + S_PO4_in_aerobic_hydrolysis * anoxic_hydrolysis
         + S_PO4_in_aerobic_hydrolysis * anaerobic_hydrolysis + S_PO4_in_aerobic_growth_on_S_F * aerobic_growth_on_S_F
         + S_PO4_in_aerobic_growth_on_S_A * aerobic_growth_on_S_A + S_PO4_in_aerobic_growth_on_S_F * anoxic_growth_on_S_F
         + S_PO4_in_aerobic_growth_on_S_A * anoxic_growth_on_S_A + i_PSF * fermentation
-        + S_PO4_in_lysis_of_X_H * lysis_of_X_H + term_Y_PO4_storage_of_X_PHA - aerobic_storage_of_X_PP
+        + S_PO4_in_lysis_of_X_H * lysis_of_X_H + Y_PO4_times_storage_of_X_PHA - aerobic_storage_of_X_PP
         - anoxic_storage_of_X_PP + S_PO4_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
         + S_PO4_in_aerobic_growth_of_X_PAO * anoxic_growth_of_X_PAO + S_PO4_in_lysis_of_X_H * lysis_of_X_PAO
         + lysis_of_X_PP + S_PO4_in_growth_of_X_AUT * growth_of_X_AUT + S_PO4_in_lysis_of_X_H * lysis_of_X_AUT
@@ -1174,7 +1147,7 @@ def _rhs(y, p, out):
     )
     out[8] = (  # S_N2
         S_N2_in_anoxic_growth_on_S_F * anoxic_growth_on_S_F + S_N2_in_anoxic_growth_on_S_F * anoxic_growth_on_S_A
-        + term_minus_S_NO3_in_anoxic_storage_of_X_PP_an + S_N2_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO
+        + tmp_2 + S_N2_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO
     )
     out[9] = f_XI * lysis_of_X_H + f_XI * lysis_of_X_PAO + f_XI * lysis_of_X_AUT  # X_I
     out[10] = (  # X_S
@@ -1184,11 +1157,10 @@ def _rhs(y, p, out):
     # X_H
     out[11] = aerobic_growth_on_S_F + aerobic_growth_on_S_A + anoxic_growth_on_S_F + anoxic_growth_on_S_A - lysis_of_X_H
     out[12] = aerobic_growth_of_X_PAO + anoxic_growth_of_X_PAO - lysis_of_X_PAO  # X_PAO
-    out[13] = -term_Y_PO4_storage_of_X_PHA + aerobic_storage_of_X_PP + anoxic_storage_of_X_PP - lysis_of_X_PP  # X_PP
+    out[13] = -Y_PO4_times_storage_of_X_PHA + aerobic_storage_of_X_PP + anoxic_storage_of_X_PP - lysis_of_X_PP  # X_PP
     out[14] = (  # X_PHA
-        storage_of_X_PHA - term_Y_PHA_aerobic_storage_of_X_PP - Y_PHA * anoxic_storage_of_X_PP
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * anoxic_growth_of_X_PAO - lysis_of_X_PHA
+        storage_of_X_PHA - Y_PHA_times_aerobic_storage_of_X_PP - Y_PHA * anoxic_storage_of_X_PP
+        - over_Y_PAO * aerobic_growth_of_X_PAO - over_Y_PAO * anoxic_growth_of_X_PAO - lysis_of_X_PHA
     )
     out[15] = growth_of_X_AUT - lysis_of_X_AUT  # X_AUT
     out[16] = (  # X_TSS
@@ -1204,7 +1176,7 @@ def _rhs(y, p, out):
         + X_TSS_in_redissolution * redissolution
     )
     out[17] = -3.45 * precipitation + 3.45 * redissolution  # X_MeOH
-    out[18] = X_MeP_in_precipitation * precipitation - X_MeP_in_precipitation * redissolution  # X_MeP
+    out[18] = over_i_PMeP * precipitation - over_i_PMeP * redissolution  # X_MeP
     out[19] = (  # S_BAP
         f_BAP * lysis_of_X_H + f_BAP * lysis_of_X_PAO + f_BAP * lysis_of_X_AUT - aerobic_hydrolysis_of_S_BAP
         - anoxic_hydrolysis_of_S_BAP - anaerobic_hydrolysis_of_S_BAP
@@ -1277,48 +1249,48 @@ def _jacobian(y, p, out):
     f_BAP = p[67]
     k_h_BAP = p[68]
     k_h_UAP = p[70]
-    K_h_at_T = p[73]
-    K_X_above_0 = p[74]
+    K_X_above_0 = p[73]
+    K_h_at_T = p[74]
     K_O2_above_0 = p[75]
     K_NO3_above_0 = p[76]
-    mu_H_at_T = p[77]
-    K_F_above_0 = p[78]
-    K_NH4_H_above_0 = p[79]
-    K_P_H_above_0 = p[80]
-    K_ALK_H_above_0 = p[81]
+    K_F_above_0 = p[77]
+    K_NH4_H_above_0 = p[78]
+    K_P_H_above_0 = p[79]
+    K_ALK_H_above_0 = p[80]
+    mu_H_at_T = p[81]
     K_O2_H_above_0 = p[82]
     K_A_H_above_0 = p[83]
     K_NO3_H_above_0 = p[84]
-    q_fe_at_T = p[85]
-    K_fe_above_0 = p[86]
+    K_fe_above_0 = p[85]
+    q_fe_at_T = p[86]
     b_H_at_T = p[87]
-    q_PHA_at_T = p[88]
-    K_A_PAO_above_0 = p[89]
-    K_ALK_PAO_above_0 = p[90]
-    K_PP_above_0 = p[91]
-    q_PP_at_T = p[92]
-    K_PS_above_0 = p[93]
-    K_PHA_above_0 = p[94]
+    K_A_PAO_above_0 = p[88]
+    K_ALK_PAO_above_0 = p[89]
+    K_PP_above_0 = p[90]
+    q_PHA_at_T = p[91]
+    K_PS_above_0 = p[92]
+    K_PHA_above_0 = p[93]
+    q_PP_at_T = p[94]
     K_O2_PAO_above_0 = p[95]
     K_NO3_PAO_above_0 = p[96]
-    mu_PAO_at_T = p[97]
-    K_NH4_PAO_above_0 = p[98]
-    K_P_PAO_above_0 = p[99]
+    K_NH4_PAO_above_0 = p[97]
+    K_P_PAO_above_0 = p[98]
+    mu_PAO_at_T = p[99]
     b_PAO_at_T = p[100]
     b_PP_at_T = p[101]
     b_PHA_at_T = p[102]
-    mu_AUT_at_T = p[103]
-    K_O2_AUT_above_0 = p[104]
-    K_NH4_AUT_above_0 = p[105]
-    K_P_AUT_above_0 = p[106]
-    K_ALK_AUT_above_0 = p[107]
+    K_O2_AUT_above_0 = p[103]
+    K_NH4_AUT_above_0 = p[104]
+    K_P_AUT_above_0 = p[105]
+    K_ALK_AUT_above_0 = p[106]
+    mu_AUT_at_T = p[107]
     b_AUT_at_T = p[108]
     K_ALK_PRE_above_0 = p[109]
     S_O2_in_aerobic_growth_on_S_F = p[110]
     S_O2_in_aerobic_growth_of_X_PAO = p[111]
     S_O2_in_growth_of_X_AUT = p[112]
     S_F_in_aerobic_hydrolysis = p[113]
-    minus_S_F_in_aerobic_growth_on_S_F = p[114]
+    over_Y_H = p[114]
     S_NH4_in_aerobic_hydrolysis = p[115]
     S_NH4_in_aerobic_growth_on_S_F = p[116]
     S_NH4_in_aerobic_growth_on_S_A = p[117]
@@ -1327,9 +1299,9 @@ def _jacobian(y, p, out):
     S_NH4_in_growth_of_X_AUT = p[120]
     S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[121]
     S_NO3_in_anoxic_growth_on_S_F = p[122]
-    minus_S_NO3_in_anoxic_storage_of_X_PP = p[123]
+    S_NO3_used_by_anoxic_storage_of_X_PP = p[123]
     S_NO3_in_anoxic_growth_of_X_PAO = p[124]
-    S_NO3_in_growth_of_X_AUT = p[125]
+    over_Y_A = p[125]
     S_PO4_in_aerobic_hydrolysis = p[126]
     S_PO4_in_aerobic_growth_on_S_F = p[127]
     S_PO4_in_aerobic_growth_on_S_A = p[128]
@@ -1353,98 +1325,98 @@ def _jacobian(y, p, out):
     S_N2_in_anoxic_growth_on_S_F = p[146]
     S_N2_in_anoxic_growth_of_X_PAO = p[147]
     X_S_in_lysis_of_X_H = p[148]
-    minus_X_PHA_in_aerobic_growth_of_X_PAO = p[149]
+    over_Y_PAO = p[149]
     X_TSS_in_lysis_of_X_H = p[150]
     X_TSS_in_storage_of_X_PHA = p[151]
     X_TSS_in_aerobic_storage_of_X_PP = p[152]
     X_TSS_in_aerobic_growth_of_X_PAO = p[153]
     X_TSS_in_precipitation = p[154]
     X_TSS_in_redissolution = p[155]
-    X_MeP_in_precipitation = p[156]
+    over_i_PMeP = p[156]
     S_UAP_in_aerobic_growth_on_S_F = p[157]
     S_UAP_in_aerobic_growth_of_X_PAO = p[158]
     S_UAP_in_growth_of_X_AUT = p[159]
-    fixed_S_NH4_in_lysis_of_X_H_b_H_at_T = p[160]
-    fixed_S_PO4_in_lysis_of_X_H_b_H_at_T = p[161]
-    fixed_S_ALK_in_lysis_of_X_H_b_H_at_T = p[162]
-    fixed_f_XI_b_H_at_T = p[163]
-    fixed_X_S_in_lysis_of_X_H_b_H_at_T = p[164]
-    fixed_X_TSS_in_lysis_of_X_H_b_H_at_T = p[165]
-    fixed_f_BAP_b_H_at_T = p[166]
-    fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T = p[167]
-    fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T = p[168]
-    fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T = p[169]
-    fixed_f_XI_b_AUT_at_T = p[170]
-    fixed_X_S_in_lysis_of_X_H_b_AUT_at_T = p[171]
-    fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T = p[172]
-    fixed_f_BAP_b_AUT_at_T = p[173]
+    S_NH4_in_lysis_of_X_H_times_b_H_at_T = p[160]
+    S_PO4_in_lysis_of_X_H_times_b_H_at_T = p[161]
+    S_ALK_in_lysis_of_X_H_times_b_H_at_T = p[162]
+    X_S_in_lysis_of_X_H_times_b_H_at_T = p[163]
+    X_TSS_in_lysis_of_X_H_times_b_H_at_T = p[164]
+    f_BAP_times_b_H_at_T = p[165]
+    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = p[166]
+    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = p[167]
+    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = p[168]
+    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = p[169]
+    f_XI_times_b_H_at_T = p[170]
+    f_XI_times_b_AUT_at_T = p[171]
+    X_S_in_lysis_of_X_H_times_b_AUT_at_T = p[172]
+    f_BAP_times_b_AUT_at_T = p[173]
 
     abs_S_F = abs(S_F)
-    over_K_F_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_S_F
+    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
+    monod_S_F_K_F = S_F * over_K_F_plus_S_F
     abs_S_NH4 = abs(S_NH4)
-    over_K_NH4_H_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_S_NH4
+    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
     abs_S_PO4 = abs(S_PO4)
-    over_K_P_H_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_S_PO4
+    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
     abs_S_ALK = abs(S_ALK)
-    over_K_ALK_H_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_S_ALK
+    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = abs(X_H)
     abs_S_A = abs(S_A)
-    over_S_F_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
     abs_S_O2 = abs(S_O2)
-    over_K_O2_H_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2 * over_K_O2_H_S_O2
+    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2
     d_aerobic_growth_on_S_F_d_S_O2 = growth_on_S_F * d_monod_S_O2_K_O2_H
-    over_K_A_H_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_S_A
-    monod_S_ALK_K_ALK_H_2 = abs_S_ALK * over_K_ALK_H_S_ALK
-    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
+    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
+    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
+    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
     d_aerobic_growth_on_S_A_d_S_O2 = growth_on_S_A * d_monod_S_O2_K_O2_H
-    over_K_PS_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_S_PO4
+    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
+    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
     abs_X_PAO = abs(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    term_X_PP_X_PAO = X_PP * over_X_PAO
-    term_K_MAX_X_PP_X_PAO_2 = K_MAX - term_X_PP_X_PAO
-    term_K_MAX_X_PP_X_PAO = np.maximum(term_K_MAX_X_PP_X_PAO_2, 0.0)
-    over_K_IPP_K_MAX_X_PP = 1.0 / (TINY + (K_IPP + term_K_MAX_X_PP_X_PAO))
-    monod_K_MAX_X_PP_X_PAO_K_IPP = term_K_MAX_X_PP_X_PAO * over_K_IPP_K_MAX_X_PP
-    term_X_PHA_X_PAO = X_PHA * over_X_PAO
+    X_PP_over_X_PAO = X_PP * over_X_PAO
+    tmp_3 = K_MAX - X_PP_over_X_PAO
+    tmp_1 = np.maximum(tmp_3, 0.0)
+    tmp_4 = 1.0 / (TINY + (K_IPP + tmp_1))
+    tmp_5 = tmp_1 * tmp_4
+    X_PHA_over_X_PAO = X_PHA * over_X_PAO
     abs_X_PHA = abs(X_PHA)
-    over_K_PHA_X_PHA_X_PAO = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    monod_X_PHA_X_PAO_K_PHA = term_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO
-    over_K_ALK_PAO_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
-    over_K_O2_PAO_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2 * over_K_O2_PAO_S_O2
+    tmp_6 = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
+    monod_X_PHA_over_X_PAO_K_PHA = X_PHA_over_X_PAO * tmp_6
+    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
+    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * fed_PAO
+    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2
     d_aerobic_storage_of_X_PP_d_S_O2 = storage_of_X_PP * d_monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_O2 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
-    over_K_NH4_PAO_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_S_NH4
-    over_K_P_PAO_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_S_PO4
-    monod_S_ALK_K_ALK_PAO_2 = S_ALK * over_K_ALK_PAO_S_ALK
-    fed_PAO_2 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO
+    tmp_7 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
+    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
+    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
+    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
+    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     d_aerobic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO * d_monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_AUT = K_O2_AUT * over_K_O2_AUT_S_O2 * over_K_O2_AUT_S_O2
-    over_K_NH4_AUT_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_S_NH4
-    over_K_P_AUT_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_S_PO4
-    over_K_ALK_AUT_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_S_ALK
+    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2_AUT = K_O2_AUT * over_K_O2_AUT_plus_S_O2 * over_K_O2_AUT_plus_S_O2
+    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
+    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
+    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
+    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
+    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
+    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
     abs_X_AUT = abs(X_AUT)
     d_growth_of_X_AUT_d_S_O2 = (
         mu_AUT_at_T * d_monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -1452,54 +1424,52 @@ def _jacobian(y, p, out):
     )
     out[0] = (  # d S_O2 / d S_O2
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_O2
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_O2
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - tmp_7
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
-    term_X_S_X_H = X_S * over_X_H
+    X_S_over_X_H = X_S * over_X_H
     abs_X_S = abs(X_S)
-    over_K_X_X_S_X_H = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_X_H_K_X = term_X_S_X_H * over_K_X_X_S_X_H
-    hydrolysis = K_h_at_T * monod_X_S_X_H_K_X * X_H
-    over_K_O2_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_S_O2 * over_K_O2_S_O2
+    tmp_8 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
+    monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_8
+    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
+    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
+    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
     d_aerobic_hydrolysis_d_S_O2 = hydrolysis * d_monod_S_O2_K_O2
     sign_S_O2 = sign(S_O2)
-    term_K_O2_sign_S_O2_K_O2_S_O2 = K_O2 * (sign_S_O2 * over_K_O2_S_O2 * over_K_O2_S_O2)
+    tmp_9 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2)
     abs_S_NO3 = abs(S_NO3)
-    over_K_NO3_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_S_NO3
-    term_eta_NO3_K_O2_sign_S_O2 = eta_NO3 * term_K_O2_sign_S_O2_K_O2_S_O2 * monod_S_NO3_K_NO3
-    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * term_eta_NO3_K_O2_sign_S_O2
-    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_S_NO3
-    term_eta_fe_K_O2_sign_S_O2 = eta_fe * term_K_O2_sign_S_O2_K_O2_S_O2 * inhibit_S_NO3_K_NO3
-    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * term_eta_fe_K_O2_sign_S_O2
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F
-    term_K_O2_H_sign_S_O2_K_O2_H_S_O2 = K_O2_H * (sign_S_O2 * over_K_O2_H_S_O2 * over_K_O2_H_S_O2)
-    over_K_NO3_H_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_S_NO3
-    term_eta_NO3_H_K_O2_H_sign_S_O2 = eta_NO3_H * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * monod_S_NO3_K_NO3_H
-    minus_d_anoxic_growth_on_S_F_d_S_O2 = growth_on_S_F_2 * term_eta_NO3_H_K_O2_H_sign_S_O2
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3
-    over_K_fe_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_S_F
+    over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
+    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
+    tmp_10 = eta_NO3 * tmp_9 * monod_S_NO3_K_NO3
+    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * tmp_10
+    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3
+    tmp_11 = eta_fe * tmp_9 * inhibit_S_NO3_K_NO3
+    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * tmp_11
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    tmp_12 = K_O2_H * (sign_S_O2 * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2)
+    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
+    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_plus_S_NO3
+    tmp_13 = eta_NO3_H * tmp_12 * monod_S_NO3_K_NO3_H
+    minus_d_anoxic_growth_on_S_F_d_S_O2 = growth_on_S_F_2 * tmp_13
+    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
+    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
+    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
     minus_d_fermentation_d_S_O2 = (
-        q_fe_at_T * term_K_O2_H_sign_S_O2_K_O2_H_S_O2 * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H
-        * X_H
+        q_fe_at_T * tmp_12 * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
     d_aerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * d_monod_S_O2_K_O2 * S_BAP * X_H
-    minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * term_eta_NO3_K_O2_sign_S_O2 * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * term_eta_fe_K_O2_sign_S_O2 * S_BAP * X_H
+    minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_10 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_11 * S_BAP * X_H
     d_aerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * d_monod_S_O2_K_O2 * S_UAP * X_H
-    minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * term_eta_NO3_K_O2_sign_S_O2 * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * term_eta_fe_K_O2_sign_S_O2 * S_UAP * X_H
+    minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_10 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_11 * S_UAP * X_H
     out[1] = (  # d S_F / d S_O2
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
-        - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_O2
-        - minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_O2 + minus_d_fermentation_d_S_O2
+        - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_O2 - over_Y_H * d_aerobic_growth_on_S_F_d_S_O2
+        + over_Y_H * minus_d_anoxic_growth_on_S_F_d_S_O2 + minus_d_fermentation_d_S_O2
         + S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_of_S_BAP_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2
@@ -1507,19 +1477,20 @@ def _jacobian(y, p, out):
         - S_F_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2
     )
-    minus_d_anoxic_growth_on_S_A_d_S_O2 = growth_on_S_A * term_eta_NO3_H_K_O2_H_sign_S_O2
+    minus_d_anoxic_growth_on_S_A_d_S_O2 = growth_on_S_A * tmp_13
     out[2] = (  # d S_A / d S_O2
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 - minus_d_fermentation_d_S_O2
+        -over_Y_H * d_aerobic_growth_on_S_A_d_S_O2 + over_Y_H * minus_d_anoxic_growth_on_S_A_d_S_O2
+        - minus_d_fermentation_d_S_O2
     )
-    fed_PAO_3 = monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
-    over_K_NO3_PAO_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_S_NO3
-    term_eta_NO3_PAO_K_O2_PAO_sign_S_O2 = (
-        eta_NO3_PAO * (K_O2_PAO * (sign_S_O2 * over_K_O2_PAO_S_O2 * over_K_O2_PAO_S_O2)) * monod_S_NO3_K_NO3_PAO
+    over_K_NO3_PAO_plus_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
+    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_plus_S_NO3
+    tmp_14 = (
+        eta_NO3_PAO * (K_O2_PAO * (sign_S_O2 * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2))
+        * monod_S_NO3_K_NO3_PAO
     )
-    minus_d_anoxic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO_2 * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2
+    minus_d_anoxic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO_2 * tmp_14
     out[3] = (  # d S_NH4 / d S_O2
         S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_NH4_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -1538,16 +1509,12 @@ def _jacobian(y, p, out):
         - S_NH4_in_aerobic_hydrolysis_of_S_BAP * minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2
         - S_NH4_in_aerobic_hydrolysis_of_S_BAP * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2
     )
-    minus_d_anoxic_storage_of_X_PP_d_S_O2 = storage_of_X_PP * term_eta_NO3_PAO_K_O2_PAO_sign_S_O2
-    term_minus_S_NO3_in_anoxic_storage_of_X_PP_mi = (
-        minus_S_NO3_in_anoxic_storage_of_X_PP * minus_d_anoxic_storage_of_X_PP_d_S_O2
-    )
+    minus_d_anoxic_storage_of_X_PP_d_S_O2 = storage_of_X_PP * tmp_14
+    tmp_15 = S_NO3_used_by_anoxic_storage_of_X_PP * minus_d_anoxic_storage_of_X_PP_d_S_O2
     out[4] = (  # d S_NO3 / d S_O2
         -S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_O2
-        - S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2
-        + term_minus_S_NO3_in_anoxic_storage_of_X_PP_mi
-        - S_NO3_in_anoxic_growth_of_X_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2
-        + S_NO3_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2
+        - S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 + tmp_15
+        - S_NO3_in_anoxic_growth_of_X_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2 + over_Y_A * d_growth_of_X_AUT_d_S_O2
     )
     out[5] = (  # d S_PO4 / d S_O2
         S_PO4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
@@ -1597,8 +1564,7 @@ def _jacobian(y, p, out):
     )
     out[8] = (  # d S_N2 / d S_O2
         -S_N2_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_O2
-        - S_N2_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2
-        - term_minus_S_NO3_in_anoxic_storage_of_X_PP_mi
+        - S_N2_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 - tmp_15
         - S_N2_in_anoxic_growth_of_X_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2
     )
     # d X_S / d S_O2
@@ -1610,9 +1576,8 @@ def _jacobian(y, p, out):
     out[11] = d_aerobic_growth_of_X_PAO_d_S_O2 - minus_d_anoxic_growth_of_X_PAO_d_S_O2  # d X_PAO / d S_O2
     out[12] = d_aerobic_storage_of_X_PP_d_S_O2 - minus_d_anoxic_storage_of_X_PP_d_S_O2  # d X_PP / d S_O2
     out[13] = (  # d X_PHA / d S_O2
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_O2 + Y_PHA * minus_d_anoxic_storage_of_X_PP_d_S_O2
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
-        + minus_X_PHA_in_aerobic_growth_of_X_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2
+        -tmp_7 + Y_PHA * minus_d_anoxic_storage_of_X_PP_d_S_O2 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
+        + over_Y_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2
     )
     out[14] = d_growth_of_X_AUT_d_S_O2  # d X_AUT / d S_O2
     out[15] = (  # d X_TSS / d S_O2
@@ -1639,41 +1604,37 @@ def _jacobian(y, p, out):
         + S_UAP_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2 - d_aerobic_hydrolysis_of_S_UAP_d_S_O2
         + minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 + minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2
     )
-    d_monod_S_F_K_F = K_F * over_K_F_S_F * over_K_F_S_F
-    term_sign_S_F_S_F_S_A_S_F_S_A = sign_S_F * over_S_F_S_A * over_S_F_S_A
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_S_O2
+    d_monod_S_F_K_F = K_F * over_K_F_plus_S_F * over_K_F_plus_S_F
+    tmp_16 = sign_S_F * over_S_F_plus_S_A * over_S_F_plus_S_A
+    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
     d_aerobic_growth_on_S_F_d_S_F = (
-        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F + mu_H_at_T * monod_S_F_K_F
-        * nutrients_H * abs_X_H * over_S_F_S_A * sign_S_F - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H
-        * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_F) * monod_S_O2_K_O2_H
+        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+        + mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_16 * sign_S_F) * monod_S_O2_K_O2_H
     )
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_A
-    )
-    minus_d_aerobic_growth_on_S_A_d_S_F = term_mu_H_at_T_monod_S_A_K_A_H_S_A * monod_S_O2_K_O2_H
+    tmp_17 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_16 * sign_S_A
+    minus_d_aerobic_growth_on_S_A_d_S_F = tmp_17 * monod_S_O2_K_O2_H
     out[18] = (  # d S_O2 / d S_F
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_F
         - S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_A_d_S_F
     )
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_S_O2
+    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
     d_anoxic_growth_on_S_F_d_S_F = (
-        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F + mu_H_at_T
-        * monod_S_F_K_F * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_F - mu_H_at_T * monod_S_F_K_F * S_F
-        * nutrients_H_2 * abs_X_H * term_sign_S_F_S_F_S_A_S_F_S_A * sign_S_F) * anoxic_H
+        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+        + mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
+        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * tmp_16 * sign_S_F) * anoxic_H
     )
-    d_monod_S_F_K_fe = K_fe * over_K_fe_S_F * over_K_fe_S_F
+    d_monod_S_F_K_fe = K_fe * over_K_fe_plus_S_F * over_K_fe_plus_S_F
     d_fermentation_d_S_F = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * d_monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
-    out[19] = (  # d S_F / d S_F
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_F
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_F - d_fermentation_d_S_F
-    )
-    minus_d_anoxic_growth_on_S_A_d_S_F = term_mu_H_at_T_monod_S_A_K_A_H_S_A * anoxic_H
+    # d S_F / d S_F
+    out[19] = -over_Y_H * d_aerobic_growth_on_S_F_d_S_F - over_Y_H * d_anoxic_growth_on_S_F_d_S_F - d_fermentation_d_S_F
+    minus_d_anoxic_growth_on_S_A_d_S_F = tmp_17 * anoxic_H
     out[20] = (  # d S_A / d S_F
-        minus_S_F_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_A_d_S_F
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_F + d_fermentation_d_S_F
+        over_Y_H * minus_d_aerobic_growth_on_S_A_d_S_F + over_Y_H * minus_d_anoxic_growth_on_S_A_d_S_F
+        + d_fermentation_d_S_F
     )
     out[21] = (  # d S_NH4 / d S_F
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_F
@@ -1716,39 +1677,37 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_F
         - S_UAP_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_F
     )
-    term_sign_S_A_S_F_S_A_S_F_S_A = sign_S_A * over_S_F_S_A * over_S_F_S_A
+    tmp_18 = sign_S_A * over_S_F_plus_S_A * over_S_F_plus_S_A
     minus_d_aerobic_growth_on_S_F_d_S_A = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_F
-        * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_18 * sign_S_F * monod_S_O2_K_O2_H
     )
-    d_monod_S_A_K_A_H = K_A_H * over_K_A_H_S_A * over_K_A_H_S_A
-    term_mu_H_at_T_d_monod_S_A_K_A_H_S_A = (
-        mu_H_at_T * d_monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
-        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * over_S_F_S_A * sign_S_A
-        - mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_A
+    d_monod_S_A_K_A_H = K_A_H * over_K_A_H_plus_S_A * over_K_A_H_plus_S_A
+    tmp_19 = (
+        mu_H_at_T * d_monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+        - mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_18 * sign_S_A
     )
-    d_aerobic_growth_on_S_A_d_S_A = term_mu_H_at_T_d_monod_S_A_K_A_H_S_A * monod_S_O2_K_O2_H
+    d_aerobic_growth_on_S_A_d_S_A = tmp_19 * monod_S_O2_K_O2_H
     out[29] = (  # d S_O2 / d S_A
         -S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_A
     )
     minus_d_anoxic_growth_on_S_F_d_S_A = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * term_sign_S_A_S_F_S_A_S_F_S_A * sign_S_F * anoxic_H
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * tmp_18 * sign_S_F * anoxic_H
     )
-    out[30] = (  # d S_F / d S_A
-        minus_S_F_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
-        + minus_S_F_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_A
-    )
-    d_anoxic_growth_on_S_A_d_S_A = term_mu_H_at_T_d_monod_S_A_K_A_H_S_A * anoxic_H
-    over_K_A_PAO_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_S_A * over_K_A_PAO_S_A
+    # d S_F / d S_A
+    out[30] = over_Y_H * minus_d_aerobic_growth_on_S_F_d_S_A + over_Y_H * minus_d_anoxic_growth_on_S_F_d_S_A
+    d_anoxic_growth_on_S_A_d_S_A = tmp_19 * anoxic_H
+    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
+    d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_plus_S_A * over_K_A_PAO_plus_S_A
     abs_X_PP = abs(X_PP)
-    over_K_PP_X_PP_X_PAO = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    monod_X_PP_X_PAO_K_PP = term_X_PP_X_PAO * over_K_PP_X_PP_X_PAO
-    d_storage_of_X_PHA_d_S_A = q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP * X_PAO
+    tmp_20 = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
+    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO * tmp_20
+    d_storage_of_X_PHA_d_S_A = (
+        q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    )
     out[31] = (  # d S_A / d S_A
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_A
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_A - d_storage_of_X_PHA_d_S_A
+        -over_Y_H * d_aerobic_growth_on_S_A_d_S_A - over_Y_H * d_anoxic_growth_on_S_A_d_S_A - d_storage_of_X_PHA_d_S_A
     )
     out[32] = (  # d S_NH4 / d S_A
         -S_NH4_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
@@ -1760,12 +1719,12 @@ def _jacobian(y, p, out):
         -S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_A
         + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_A
     )
-    term_Y_PO4_d_storage_of_X_PHA_d_S_A = Y_PO4 * d_storage_of_X_PHA_d_S_A
+    Y_PO4_times_d_storage_of_X_PHA_d_S_A = Y_PO4 * d_storage_of_X_PHA_d_S_A
     out[34] = (  # d S_PO4 / d S_A
         -S_PO4_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
         + S_PO4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_A
         - S_PO4_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_A
-        + S_PO4_in_aerobic_growth_on_S_A * d_anoxic_growth_on_S_A_d_S_A + term_Y_PO4_d_storage_of_X_PHA_d_S_A
+        + S_PO4_in_aerobic_growth_on_S_A * d_anoxic_growth_on_S_A_d_S_A + Y_PO4_times_d_storage_of_X_PHA_d_S_A
     )
     out[35] = (  # d S_ALK / d S_A
         -S_ALK_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
@@ -1782,7 +1741,7 @@ def _jacobian(y, p, out):
         -minus_d_aerobic_growth_on_S_F_d_S_A + d_aerobic_growth_on_S_A_d_S_A - minus_d_anoxic_growth_on_S_F_d_S_A
         + d_anoxic_growth_on_S_A_d_S_A
     )
-    out[38] = -term_Y_PO4_d_storage_of_X_PHA_d_S_A  # d X_PP / d S_A
+    out[38] = -Y_PO4_times_d_storage_of_X_PHA_d_S_A  # d X_PP / d S_A
     out[39] = d_storage_of_X_PHA_d_S_A  # d X_PHA / d S_A
     out[40] = (  # d X_TSS / d S_A
         -i_TSSBM * minus_d_aerobic_growth_on_S_F_d_S_A + i_TSSBM * d_aerobic_growth_on_S_A_d_S_A
@@ -1795,24 +1754,21 @@ def _jacobian(y, p, out):
         - S_UAP_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_A
         + S_UAP_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_A
     )
-    d_monod_S_NH4_K_NH4_H = K_NH4_H * over_K_NH4_H_S_NH4 * over_K_NH4_H_S_NH4
+    d_monod_S_NH4_K_NH4_H = K_NH4_H * over_K_NH4_H_plus_S_NH4 * over_K_NH4_H_plus_S_NH4
     d_aerobic_growth_on_S_F_d_S_NH4 = (
         mu_H_at_T * monod_S_F_K_F * S_F * (d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H
-        * over_S_F_S_A * sign_S_F * monod_S_O2_K_O2_H
+        * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
     )
-    term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
-        * sign_S_A
-    )
-    d_aerobic_growth_on_S_A_d_S_NH4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 * monod_S_O2_K_O2_H
-    d_monod_S_NH4_K_NH4_PAO = K_NH4_PAO * over_K_NH4_PAO_S_NH4 * over_K_NH4_PAO_S_NH4
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_S_O2
+    tmp_21 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_22 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_21 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_NH4 = tmp_22 * monod_S_O2_K_O2_H
+    d_monod_S_NH4_K_NH4_PAO = K_NH4_PAO * over_K_NH4_PAO_plus_S_NH4 * over_K_NH4_PAO_plus_S_NH4
+    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
     d_aerobic_growth_of_X_PAO_d_S_NH4 = (
         mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2 * monod_S_O2_K_O2_PAO
     )
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_S_O2
-    d_monod_S_NH4_K_NH4_AUT = K_NH4_AUT * over_K_NH4_AUT_S_NH4 * over_K_NH4_AUT_S_NH4
+    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
+    d_monod_S_NH4_K_NH4_AUT = K_NH4_AUT * over_K_NH4_AUT_plus_S_NH4 * over_K_NH4_AUT_plus_S_NH4
     d_growth_of_X_AUT_d_S_NH4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * d_monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
@@ -1824,19 +1780,12 @@ def _jacobian(y, p, out):
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4
     )
     d_anoxic_growth_on_S_F_d_S_NH4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_d_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
-        * sign_S_F * anoxic_H
+        mu_H_at_T * monod_S_F_K_F * S_F * tmp_21 * abs_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
     )
-    out[43] = (  # d S_F / d S_NH4
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NH4
-    )
-    d_anoxic_growth_on_S_A_d_S_NH4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_2 * anoxic_H
-    out[44] = (  # d S_A / d S_NH4
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_NH4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NH4
-    )
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_S_O2
+    out[43] = -over_Y_H * d_aerobic_growth_on_S_F_d_S_NH4 - over_Y_H * d_anoxic_growth_on_S_F_d_S_NH4  # d S_F / d S_NH4
+    d_anoxic_growth_on_S_A_d_S_NH4 = tmp_22 * anoxic_H
+    out[44] = -over_Y_H * d_aerobic_growth_on_S_A_d_S_NH4 - over_Y_H * d_anoxic_growth_on_S_A_d_S_NH4  # d S_A / d S_NH4
+    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
     d_anoxic_growth_of_X_PAO_d_S_NH4 = (
         mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO
@@ -1853,8 +1802,7 @@ def _jacobian(y, p, out):
     out[46] = (  # d S_NO3 / d S_NH4
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NH4
         + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NH4
-        + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NH4
-        + S_NO3_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4
+        + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NH4 + over_Y_A * d_growth_of_X_AUT_d_S_NH4
     )
     out[47] = (  # d S_PO4 / d S_NH4
         S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4
@@ -1884,10 +1832,8 @@ def _jacobian(y, p, out):
         + d_anoxic_growth_on_S_A_d_S_NH4
     )
     out[51] = d_aerobic_growth_of_X_PAO_d_S_NH4 + d_anoxic_growth_of_X_PAO_d_S_NH4  # d X_PAO / d S_NH4
-    out[52] = (  # d X_PHA / d S_NH4
-        -minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NH4
-    )
+    # d X_PHA / d S_NH4
+    out[52] = -over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4 - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_S_NH4
     out[53] = d_growth_of_X_AUT_d_S_NH4  # d X_AUT / d S_NH4
     out[54] = (  # d X_TSS / d S_NH4
         i_TSSBM * d_aerobic_growth_on_S_F_d_S_NH4 + i_TSSBM * d_aerobic_growth_on_S_A_d_S_NH4
@@ -1904,41 +1850,37 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NH4
         + S_UAP_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4
     )
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_S_O2
-    d_monod_S_NO3_K_NO3 = K_NO3 * over_K_NO3_S_NO3 * over_K_NO3_S_NO3
-    term_eta_NO3_inhibit_S_O2_K_O2_d_monod_S_NO3 = eta_NO3 * inhibit_S_O2_K_O2 * d_monod_S_NO3_K_NO3
-    d_anoxic_hydrolysis_d_S_NO3 = hydrolysis * term_eta_NO3_inhibit_S_O2_K_O2_d_monod_S_NO3
+    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    d_monod_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3 * over_K_NO3_plus_S_NO3
+    tmp_23 = eta_NO3 * inhibit_S_O2_K_O2 * d_monod_S_NO3_K_NO3
+    d_anoxic_hydrolysis_d_S_NO3 = hydrolysis * tmp_23
     sign_S_NO3 = sign(S_NO3)
-    term_eta_fe_inhibit_S_O2_K_O2_K_NO3 = (
-        eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * (sign_S_NO3 * over_K_NO3_S_NO3 * over_K_NO3_S_NO3))
-    )
-    minus_d_anaerobic_hydrolysis_d_S_NO3 = hydrolysis * term_eta_fe_inhibit_S_O2_K_O2_K_NO3
-    d_monod_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_S_NO3 * over_K_NO3_H_S_NO3
-    term_eta_NO3_H_inhibit_S_O2_K_O2_H_d_monod_S = eta_NO3_H * inhibit_S_O2_K_O2_H * d_monod_S_NO3_K_NO3_H
-    d_anoxic_growth_on_S_F_d_S_NO3 = growth_on_S_F_2 * term_eta_NO3_H_inhibit_S_O2_K_O2_H_d_monod_S
+    tmp_24 = eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * (sign_S_NO3 * over_K_NO3_plus_S_NO3 * over_K_NO3_plus_S_NO3))
+    minus_d_anaerobic_hydrolysis_d_S_NO3 = hydrolysis * tmp_24
+    d_monod_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3 * over_K_NO3_H_plus_S_NO3
+    tmp_25 = eta_NO3_H * inhibit_S_O2_K_O2_H * d_monod_S_NO3_K_NO3_H
+    d_anoxic_growth_on_S_F_d_S_NO3 = growth_on_S_F_2 * tmp_25
     minus_d_fermentation_d_S_NO3 = (
-        q_fe_at_T * inhibit_S_O2_K_O2_H * (K_NO3_H * (sign_S_NO3 * over_K_NO3_H_S_NO3 * over_K_NO3_H_S_NO3))
+        q_fe_at_T * inhibit_S_O2_K_O2_H * (K_NO3_H * (sign_S_NO3 * over_K_NO3_H_plus_S_NO3 * over_K_NO3_H_plus_S_NO3))
         * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
-    d_anoxic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * term_eta_NO3_inhibit_S_O2_K_O2_d_monod_S_NO3 * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * term_eta_fe_inhibit_S_O2_K_O2_K_NO3 * S_BAP * X_H
-    d_anoxic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * term_eta_NO3_inhibit_S_O2_K_O2_d_monod_S_NO3 * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * term_eta_fe_inhibit_S_O2_K_O2_K_NO3 * S_UAP * X_H
+    d_anoxic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_23 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_24 * S_BAP * X_H
+    d_anoxic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_23 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_24 * S_UAP * X_H
     out[56] = (  # d S_F / d S_NO3
         S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO3
-        - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NO3 + minus_d_fermentation_d_S_NO3
-        + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_BAP_d_S_NO3
+        - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3 - over_Y_H * d_anoxic_growth_on_S_F_d_S_NO3
+        + minus_d_fermentation_d_S_NO3 + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_BAP_d_S_NO3
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3
         + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_UAP_d_S_NO3
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3
     )
-    d_anoxic_growth_on_S_A_d_S_NO3 = growth_on_S_A * term_eta_NO3_H_inhibit_S_O2_K_O2_H_d_monod_S
-    # d S_A / d S_NO3
-    out[57] = -minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 - minus_d_fermentation_d_S_NO3
-    d_monod_S_NO3_K_NO3_PAO = K_NO3_PAO * over_K_NO3_PAO_S_NO3 * over_K_NO3_PAO_S_NO3
-    term_eta_NO3_PAO_inhibit_S_O2_K_O2_PAO_d_mono = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * d_monod_S_NO3_K_NO3_PAO
-    d_anoxic_growth_of_X_PAO_d_S_NO3 = growth_of_X_PAO_2 * term_eta_NO3_PAO_inhibit_S_O2_K_O2_PAO_d_mono
+    d_anoxic_growth_on_S_A_d_S_NO3 = growth_on_S_A * tmp_25
+    out[57] = -over_Y_H * d_anoxic_growth_on_S_A_d_S_NO3 - minus_d_fermentation_d_S_NO3  # d S_A / d S_NO3
+    d_monod_S_NO3_K_NO3_PAO = K_NO3_PAO * over_K_NO3_PAO_plus_S_NO3 * over_K_NO3_PAO_plus_S_NO3
+    tmp_26 = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * d_monod_S_NO3_K_NO3_PAO
+    d_anoxic_growth_of_X_PAO_d_S_NO3 = growth_of_X_PAO_2 * tmp_26
     out[58] = (  # d S_NH4 / d S_NO3
         S_NH4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO3
         - S_NH4_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3
@@ -1950,13 +1892,11 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_hydrolysis_of_S_BAP * d_anoxic_hydrolysis_of_S_UAP_d_S_NO3
         - S_NH4_in_aerobic_hydrolysis_of_S_BAP * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3
     )
-    d_anoxic_storage_of_X_PP_d_S_NO3 = storage_of_X_PP * term_eta_NO3_PAO_inhibit_S_O2_K_O2_PAO_d_mono
-    term_minus_S_NO3_in_anoxic_storage_of_X_PP_d = (
-        minus_S_NO3_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_NO3
-    )
+    d_anoxic_storage_of_X_PP_d_S_NO3 = storage_of_X_PP * tmp_26
+    tmp_27 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_NO3
     out[59] = (  # d S_NO3 / d S_NO3
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NO3
-        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 - term_minus_S_NO3_in_anoxic_storage_of_X_PP_d
+        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 - tmp_27
         + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
     )
     out[60] = (  # d S_PO4 / d S_NO3
@@ -1990,17 +1930,15 @@ def _jacobian(y, p, out):
     )
     out[63] = (  # d S_N2 / d S_NO3
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NO3
-        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 + term_minus_S_NO3_in_anoxic_storage_of_X_PP_d
+        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 + tmp_27
         + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
     )
     out[64] = -d_anoxic_hydrolysis_d_S_NO3 + minus_d_anaerobic_hydrolysis_d_S_NO3  # d X_S / d S_NO3
     out[65] = d_anoxic_growth_on_S_F_d_S_NO3 + d_anoxic_growth_on_S_A_d_S_NO3  # d X_H / d S_NO3
     out[66] = d_anoxic_growth_of_X_PAO_d_S_NO3  # d X_PAO / d S_NO3
     out[67] = d_anoxic_storage_of_X_PP_d_S_NO3  # d X_PP / d S_NO3
-    out[68] = (  # d X_PHA / d S_NO3
-        -Y_PHA * d_anoxic_storage_of_X_PP_d_S_NO3
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
-    )
+    # d X_PHA / d S_NO3
+    out[68] = -Y_PHA * d_anoxic_storage_of_X_PP_d_S_NO3 - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
     out[69] = (  # d X_TSS / d S_NO3
         -i_TSSXS * d_anoxic_hydrolysis_d_S_NO3 + i_TSSXS * minus_d_anaerobic_hydrolysis_d_S_NO3
         + i_TSSBM * d_anoxic_growth_on_S_F_d_S_NO3 + i_TSSBM * d_anoxic_growth_on_S_A_d_S_NO3
@@ -2014,51 +1952,39 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3 - d_anoxic_hydrolysis_of_S_UAP_d_S_NO3
         + minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3
     )
-    d_monod_S_PO4_K_P_H = K_P_H * over_K_P_H_S_PO4 * over_K_P_H_S_PO4
+    d_monod_S_PO4_K_P_H = K_P_H * over_K_P_H_plus_S_PO4 * over_K_P_H_plus_S_PO4
     d_aerobic_growth_on_S_F_d_S_PO4 = (
         mu_H_at_T * monod_S_F_K_F * S_F * (monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H
-        * over_S_F_S_A * sign_S_F * monod_S_O2_K_O2_H
+        * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
     )
-    term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H_2
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
-        * sign_S_A
-    )
-    d_aerobic_growth_on_S_A_d_S_PO4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 * monod_S_O2_K_O2_H
-    d_monod_S_PO4_K_PS = K_PS * over_K_PS_S_PO4 * over_K_PS_S_PO4
-    term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX = (
-        q_PP_at_T * d_monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * fed_PAO
-    )
-    d_aerobic_storage_of_X_PP_d_S_PO4 = term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_PO4 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
-    d_monod_S_PO4_K_P_PAO = K_P_PAO * over_K_P_PAO_S_PO4 * over_K_P_PAO_S_PO4
+    tmp_28 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_29 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_28 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_PO4 = tmp_29 * monod_S_O2_K_O2_H
+    d_monod_S_PO4_K_PS = K_PS * over_K_PS_plus_S_PO4 * over_K_PS_plus_S_PO4
+    tmp_30 = q_PP_at_T * d_monod_S_PO4_K_PS * tmp_5 * fed_PAO
+    d_aerobic_storage_of_X_PP_d_S_PO4 = tmp_30 * monod_S_O2_K_O2_PAO
+    tmp_31 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
+    d_monod_S_PO4_K_P_PAO = K_P_PAO * over_K_P_PAO_plus_S_PO4 * over_K_P_PAO_plus_S_PO4
     d_aerobic_growth_of_X_PAO_d_S_PO4 = (
         mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_2 * monod_S_O2_K_O2_PAO
     )
-    d_monod_S_PO4_K_P_AUT = K_P_AUT * over_K_P_AUT_S_PO4 * over_K_P_AUT_S_PO4
+    d_monod_S_PO4_K_P_AUT = K_P_AUT * over_K_P_AUT_plus_S_PO4 * over_K_P_AUT_plus_S_PO4
     d_growth_of_X_AUT_d_S_PO4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * d_monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
     out[72] = (  # d S_O2 / d S_PO4
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_PO4
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - tmp_31
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
     )
     d_anoxic_growth_on_S_F_d_S_PO4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_d_monod_S_PO4_K_P_H * abs_X_H * over_S_F_S_A
-        * sign_S_F * anoxic_H
+        mu_H_at_T * monod_S_F_K_F * S_F * tmp_28 * abs_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
     )
-    out[73] = (  # d S_F / d S_PO4
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_PO4
-    )
-    d_anoxic_growth_on_S_A_d_S_PO4 = term_mu_H_at_T_monod_S_A_K_A_H_S_A_3 * anoxic_H
-    out[74] = (  # d S_A / d S_PO4
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4
-    )
+    out[73] = -over_Y_H * d_aerobic_growth_on_S_F_d_S_PO4 - over_Y_H * d_anoxic_growth_on_S_F_d_S_PO4  # d S_F / d S_PO4
+    d_anoxic_growth_on_S_A_d_S_PO4 = tmp_29 * anoxic_H
+    out[74] = -over_Y_H * d_aerobic_growth_on_S_A_d_S_PO4 - over_Y_H * d_anoxic_growth_on_S_A_d_S_PO4  # d S_A / d S_PO4
     d_anoxic_growth_of_X_PAO_d_S_PO4 = (
         mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO
     )
@@ -2071,16 +1997,12 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
         + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
     )
-    d_anoxic_storage_of_X_PP_d_S_PO4 = term_q_PP_at_T_d_monod_S_PO4_K_PS_monod_K_MAX * anoxic_PAO
-    term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_2 = (
-        minus_S_NO3_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_PO4
-    )
+    d_anoxic_storage_of_X_PP_d_S_PO4 = tmp_30 * anoxic_PAO
+    tmp_32 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_PO4
     out[76] = (  # d S_NO3 / d S_PO4
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_PO4
-        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4
-        - term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_2
-        + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
-        + S_NO3_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
+        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 - tmp_32
+        + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4 + over_Y_A * d_growth_of_X_AUT_d_S_PO4
     )
     d_precipitation_d_S_PO4 = k_PRE * X_MeOH
     out[77] = (  # d S_PO4 / d S_PO4
@@ -2104,7 +2026,7 @@ def _jacobian(y, p, out):
     )
     out[79] = (  # d S_N2 / d S_PO4
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_PO4
-        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 + term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_2
+        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 + tmp_32
         + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
     )
     out[80] = (  # d X_H / d S_PO4
@@ -2114,9 +2036,8 @@ def _jacobian(y, p, out):
     out[81] = d_aerobic_growth_of_X_PAO_d_S_PO4 + d_anoxic_growth_of_X_PAO_d_S_PO4  # d X_PAO / d S_PO4
     out[82] = d_aerobic_storage_of_X_PP_d_S_PO4 + d_anoxic_storage_of_X_PP_d_S_PO4  # d X_PP / d S_PO4
     out[83] = (  # d X_PHA / d S_PO4
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_PO4 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_PO4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
+        -tmp_31 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_PO4 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
+        - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
     )
     out[84] = d_growth_of_X_AUT_d_S_PO4  # d X_AUT / d S_PO4
     out[85] = (  # d X_TSS / d S_PO4
@@ -2129,7 +2050,7 @@ def _jacobian(y, p, out):
         + X_TSS_in_precipitation * d_precipitation_d_S_PO4
     )
     out[86] = -3.45 * d_precipitation_d_S_PO4  # d X_MeOH / d S_PO4
-    out[87] = X_MeP_in_precipitation * d_precipitation_d_S_PO4  # d X_MeP / d S_PO4
+    out[87] = over_i_PMeP * d_precipitation_d_S_PO4  # d X_MeP / d S_PO4
     out[88] = (  # d S_UAP / d S_PO4
         S_UAP_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
         + S_UAP_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4
@@ -2139,73 +2060,63 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
         + S_UAP_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
     )
-    d_monod_S_ALK_K_ALK_H = K_ALK_H * over_K_ALK_H_S_ALK * over_K_ALK_H_S_ALK
+    d_monod_S_ALK_K_ALK_H = K_ALK_H * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK
     d_aerobic_growth_on_S_F_d_S_ALK = (
         mu_H_at_T * monod_S_F_K_F * S_F * (monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H) * abs_X_H
-        * over_S_F_S_A * sign_S_F * monod_S_O2_K_O2_H
+        * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
     )
     sign_S_ALK = sign(S_ALK)
-    term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_si = (
-        monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * (sign_S_ALK * over_K_ALK_H_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_H_S_ALK * over_K_ALK_H_S_ALK))
+    tmp_33 = (
+        monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * (sign_S_ALK * over_K_ALK_H_plus_S_ALK
+        - abs_S_ALK * (sign_S_ALK * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK))
     )
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_si * abs_X_H * over_S_F_S_A
-        * sign_S_A
+    tmp_34 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_33 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_ALK = tmp_34 * monod_S_O2_K_O2_H
+    tmp_35 = (
+        sign_S_ALK * over_K_ALK_PAO_plus_S_ALK
+        - abs_S_ALK * (sign_S_ALK * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK)
     )
-    d_aerobic_growth_on_S_A_d_S_ALK = term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 * monod_S_O2_K_O2_H
-    term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK = (
-        sign_S_ALK * over_K_ALK_PAO_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALK_PAO_S_ALK * over_K_ALK_PAO_S_ALK)
-    )
-    term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X = (
-        q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * (monod_X_PHA_X_PAO_K_PHA
-        * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * X_PAO)
-    )
-    d_aerobic_storage_of_X_PP_d_S_ALK = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_ALK = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
-    d_monod_S_ALK_K_ALK_PAO = K_ALK_PAO * over_K_ALK_PAO_S_ALK * over_K_ALK_PAO_S_ALK
+    tmp_36 = q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * (monod_X_PHA_over_X_PAO_K_PHA * tmp_35 * X_PAO)
+    d_aerobic_storage_of_X_PP_d_S_ALK = tmp_36 * monod_S_O2_K_O2_PAO
+    tmp_37 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
+    d_monod_S_ALK_K_ALK_PAO = K_ALK_PAO * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK
     d_aerobic_growth_of_X_PAO_d_S_ALK = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_X_PAO_K_PHA * d_monod_S_ALK_K_ALK_PAO
-        * abs_X_PAO) * monod_S_O2_K_O2_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA
+        * d_monod_S_ALK_K_ALK_PAO * abs_X_PAO) * monod_S_O2_K_O2_PAO
     )
-    d_monod_S_ALK_K_ALK_AUT = K_ALK_AUT * over_K_ALK_AUT_S_ALK * over_K_ALK_AUT_S_ALK
+    d_monod_S_ALK_K_ALK_AUT = K_ALK_AUT * over_K_ALK_AUT_plus_S_ALK * over_K_ALK_AUT_plus_S_ALK
     d_growth_of_X_AUT_d_S_ALK = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * d_monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
     out[89] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_ALK
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - tmp_37
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
     )
     d_anoxic_growth_on_S_F_d_S_ALK = (
-        mu_H_at_T * monod_S_F_K_F * S_F * term_monod_S_NH4_K_NH4_H_monod_S_PO4_K_P_H_si * abs_X_H * over_S_F_S_A
-        * sign_S_F * anoxic_H
+        mu_H_at_T * monod_S_F_K_F * S_F * tmp_33 * abs_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
     )
     d_fermentation_d_S_ALK = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * d_monod_S_ALK_K_ALK_H * X_H
     )
     out[90] = (  # d S_F / d S_ALK
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK - d_fermentation_d_S_ALK
+        -over_Y_H * d_aerobic_growth_on_S_F_d_S_ALK - over_Y_H * d_anoxic_growth_on_S_F_d_S_ALK - d_fermentation_d_S_ALK
     )
-    d_anoxic_growth_on_S_A_d_S_ALK = term_mu_H_at_T_monod_S_A_K_A_H_S_A_4 * anoxic_H
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_S_A
-    d_storage_of_X_PHA_d_S_ALK = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * monod_X_PP_X_PAO_K_PP * X_PAO
-    )
+    d_anoxic_growth_on_S_A_d_S_ALK = tmp_34 * anoxic_H
+    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
+    d_storage_of_X_PHA_d_S_ALK = q_PHA_at_T * monod_S_A_K_A_PAO * tmp_35 * monod_X_PP_over_X_PAO_K_PP * X_PAO
     d_lysis_of_X_PHA_d_S_ALK = b_PHA_at_T * d_monod_S_ALK_K_ALK_PAO * X_PHA
     out[91] = (  # d S_A / d S_ALK
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK + d_fermentation_d_S_ALK
+        -over_Y_H * d_aerobic_growth_on_S_A_d_S_ALK - over_Y_H * d_anoxic_growth_on_S_A_d_S_ALK + d_fermentation_d_S_ALK
         - d_storage_of_X_PHA_d_S_ALK + d_lysis_of_X_PHA_d_S_ALK
     )
     d_anoxic_growth_of_X_PAO_d_S_ALK = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_X_PAO_K_PHA
-        * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * abs_X_PAO) * anoxic_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA * tmp_35 * abs_X_PAO)
+        * anoxic_PAO
     )
-    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * term_sign_S_ALK_K_ALK_PAO_S_ALK_S_ALK * X_PAO
+    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * tmp_35 * X_PAO
     out[92] = (  # d S_NH4 / d S_ALK
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
         + S_NH4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_ALK
@@ -2215,28 +2126,24 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
         + S_NH4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_S_ALK + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
     )
-    d_anoxic_storage_of_X_PP_d_S_ALK = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X * anoxic_PAO
-    term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_3 = (
-        minus_S_NO3_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_ALK
-    )
+    d_anoxic_storage_of_X_PP_d_S_ALK = tmp_36 * anoxic_PAO
+    tmp_38 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_ALK
     out[93] = (  # d S_NO3 / d S_ALK
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK
-        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK
-        - term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_3
-        + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
-        + S_NO3_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
+        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK - tmp_38
+        + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK + over_Y_A * d_growth_of_X_AUT_d_S_ALK
     )
-    term_Y_PO4_d_storage_of_X_PHA_d_S_ALK = Y_PO4 * d_storage_of_X_PHA_d_S_ALK
+    Y_PO4_times_d_storage_of_X_PHA_d_S_ALK = Y_PO4 * d_storage_of_X_PHA_d_S_ALK
     d_lysis_of_X_PP_d_S_ALK = b_PP_at_T * d_monod_S_ALK_K_ALK_PAO * X_PP
-    over_K_ALK_PRE_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    d_monod_S_ALK_K_ALK_PRE = K_ALK_PRE * over_K_ALK_PRE_S_ALK * over_K_ALK_PRE_S_ALK
+    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
+    d_monod_S_ALK_K_ALK_PRE = K_ALK_PRE * over_K_ALK_PRE_plus_S_ALK * over_K_ALK_PRE_plus_S_ALK
     d_redissolution_d_S_ALK = k_RED * d_monod_S_ALK_K_ALK_PRE * X_MeP
     out[94] = (  # d S_PO4 / d S_ALK
         S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
         + S_PO4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_ALK
         + S_PO4_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK
         + S_PO4_in_aerobic_growth_on_S_A * d_anoxic_growth_on_S_A_d_S_ALK + i_PSF * d_fermentation_d_S_ALK
-        + term_Y_PO4_d_storage_of_X_PHA_d_S_ALK - d_aerobic_storage_of_X_PP_d_S_ALK - d_anoxic_storage_of_X_PP_d_S_ALK
+        + Y_PO4_times_d_storage_of_X_PHA_d_S_ALK - d_aerobic_storage_of_X_PP_d_S_ALK - d_anoxic_storage_of_X_PP_d_S_ALK
         + S_PO4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK
         + S_PO4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
         + S_PO4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_S_ALK + d_lysis_of_X_PP_d_S_ALK
@@ -2258,7 +2165,7 @@ def _jacobian(y, p, out):
     )
     out[96] = (  # d S_N2 / d S_ALK
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK
-        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK + term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_3
+        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK + tmp_38
         + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
     )
     out[97] = f_XI * d_lysis_of_X_PAO_d_S_ALK  # d X_I / d S_ALK
@@ -2270,14 +2177,13 @@ def _jacobian(y, p, out):
     # d X_PAO / d S_ALK
     out[100] = d_aerobic_growth_of_X_PAO_d_S_ALK + d_anoxic_growth_of_X_PAO_d_S_ALK - d_lysis_of_X_PAO_d_S_ALK
     out[101] = (  # d X_PP / d S_ALK
-        -term_Y_PO4_d_storage_of_X_PHA_d_S_ALK + d_aerobic_storage_of_X_PP_d_S_ALK + d_anoxic_storage_of_X_PP_d_S_ALK
+        -Y_PO4_times_d_storage_of_X_PHA_d_S_ALK + d_aerobic_storage_of_X_PP_d_S_ALK + d_anoxic_storage_of_X_PP_d_S_ALK
         - d_lysis_of_X_PP_d_S_ALK
     )
     out[102] = (  # d X_PHA / d S_ALK
-        d_storage_of_X_PHA_d_S_ALK - term_Y_PHA_d_aerobic_storage_of_X_PP_d_S_ALK
-        - Y_PHA * d_anoxic_storage_of_X_PP_d_S_ALK
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK - d_lysis_of_X_PHA_d_S_ALK
+        d_storage_of_X_PHA_d_S_ALK - tmp_37 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_ALK
+        - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
+        - d_lysis_of_X_PHA_d_S_ALK
     )
     out[103] = d_growth_of_X_AUT_d_S_ALK  # d X_AUT / d S_ALK
     out[104] = (  # d X_TSS / d S_ALK
@@ -2293,7 +2199,7 @@ def _jacobian(y, p, out):
         + X_TSS_in_redissolution * d_redissolution_d_S_ALK
     )
     out[105] = 3.45 * d_redissolution_d_S_ALK  # d X_MeOH / d S_ALK
-    out[106] = -X_MeP_in_precipitation * d_redissolution_d_S_ALK  # d X_MeP / d S_ALK
+    out[106] = -over_i_PMeP * d_redissolution_d_S_ALK  # d X_MeP / d S_ALK
     out[107] = f_BAP * d_lysis_of_X_PAO_d_S_ALK  # d S_BAP / d S_ALK
     out[108] = (  # d S_UAP / d S_ALK
         S_UAP_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
@@ -2304,17 +2210,13 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
         + S_UAP_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
     )
-    sign_X_S = sign(X_S)
-    term_K_h_at_T_X_H_K_X_X_S_X_H = (
-        K_h_at_T * (over_X_H * over_K_X_X_S_X_H
-        - term_X_S_X_H * (sign_X_S * over_X_H * over_K_X_X_S_X_H * over_K_X_X_S_X_H)) * X_H
-    )
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_S_O2
-    d_aerobic_hydrolysis_d_X_S = term_K_h_at_T_X_H_K_X_X_S_X_H * monod_S_O2_K_O2
+    tmp_39 = K_h_at_T * (over_X_H * tmp_8 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_8 * tmp_8)) * X_H
+    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    d_aerobic_hydrolysis_d_X_S = tmp_39 * monod_S_O2_K_O2
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
-    d_anoxic_hydrolysis_d_X_S = term_K_h_at_T_X_H_K_X_X_S_X_H * anoxic
+    d_anoxic_hydrolysis_d_X_S = tmp_39 * anoxic
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
-    d_anaerobic_hydrolysis_d_X_S = term_K_h_at_T_X_H_K_X_X_S_X_H * anaerobic
+    d_anaerobic_hydrolysis_d_X_S = tmp_39 * anaerobic
     out[109] = (  # d S_F / d X_S
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_S + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_S
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_S
@@ -2344,27 +2246,24 @@ def _jacobian(y, p, out):
     )
     sign_X_H = sign(X_H)
     d_aerobic_growth_on_S_F_d_X_H = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * sign_X_H * over_S_F_S_A * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * sign_X_H * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
     )
-    term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 = (
-        mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * sign_X_H * over_S_F_S_A * sign_S_A
-    )
-    d_aerobic_growth_on_S_A_d_X_H = term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 * monod_S_O2_K_O2_H
+    tmp_40 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_A
+    d_aerobic_growth_on_S_A_d_X_H = tmp_40 * monod_S_O2_K_O2_H
     out[116] = (  # d S_O2 / d X_H
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_X_H
     )
-    term_sign_X_H_X_H_X_H = sign_X_H * over_X_H * over_X_H
-    term_K_h_at_T_X_S_sign_X_H = (
-        K_h_at_T * (-X_S * term_sign_X_H_X_H_X_H * over_K_X_X_S_X_H
-        + term_X_S_X_H * (abs_X_S * term_sign_X_H_X_H_X_H * over_K_X_X_S_X_H * over_K_X_X_S_X_H)) * X_H
-        + K_h_at_T * monod_X_S_X_H_K_X
+    tmp_41 = sign_X_H * over_X_H * over_X_H
+    tmp_42 = (
+        K_h_at_T * (-X_S * tmp_41 * tmp_8 + X_S_over_X_H * (abs_X_S * tmp_41 * tmp_8 * tmp_8)) * X_H
+        + K_h_at_T * monod_X_S_over_X_H_K_X
     )
-    d_aerobic_hydrolysis_d_X_H = term_K_h_at_T_X_S_sign_X_H * monod_S_O2_K_O2
-    d_anoxic_hydrolysis_d_X_H = term_K_h_at_T_X_S_sign_X_H * anoxic
-    d_anaerobic_hydrolysis_d_X_H = term_K_h_at_T_X_S_sign_X_H * anaerobic
+    d_aerobic_hydrolysis_d_X_H = tmp_42 * monod_S_O2_K_O2
+    d_anoxic_hydrolysis_d_X_H = tmp_42 * anoxic
+    d_anaerobic_hydrolysis_d_X_H = tmp_42 * anaerobic
     d_anoxic_growth_on_S_F_d_X_H = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * sign_X_H * over_S_F_S_A * sign_S_F * anoxic_H
+        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
     )
     d_fermentation_d_X_H = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H
@@ -2377,9 +2276,8 @@ def _jacobian(y, p, out):
     d_anaerobic_hydrolysis_of_S_UAP_d_X_H = k_h_UAP * anaerobic * S_UAP
     out[117] = (  # d S_F / d X_H
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_H
-        + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_X_H - d_fermentation_d_X_H
+        + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H - over_Y_H * d_aerobic_growth_on_S_F_d_X_H
+        - over_Y_H * d_anoxic_growth_on_S_F_d_X_H - d_fermentation_d_X_H
         + S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_of_S_BAP_d_X_H
         + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_BAP_d_X_H
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_of_S_BAP_d_X_H
@@ -2387,13 +2285,12 @@ def _jacobian(y, p, out):
         + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_UAP_d_X_H
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_of_S_UAP_d_X_H
     )
-    d_anoxic_growth_on_S_A_d_X_H = term_mu_H_at_T_monod_S_A_K_A_H_S_A_5 * anoxic_H
+    d_anoxic_growth_on_S_A_d_X_H = tmp_40 * anoxic_H
     out[118] = (  # d S_A / d X_H
-        -minus_S_F_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_X_H
-        - minus_S_F_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_X_H + d_fermentation_d_X_H
+        -over_Y_H * d_aerobic_growth_on_S_A_d_X_H - over_Y_H * d_anoxic_growth_on_S_A_d_X_H + d_fermentation_d_X_H
     )
     out[119] = (  # d S_NH4 / d X_H
-        fixed_S_NH4_in_lysis_of_X_H_b_H_at_T + S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
+        S_NH4_in_lysis_of_X_H_times_b_H_at_T + S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
         + S_NH4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_H
         + S_NH4_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H
         + S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
@@ -2412,7 +2309,7 @@ def _jacobian(y, p, out):
         + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_X_H
     )
     out[121] = (  # d S_PO4 / d X_H
-        fixed_S_PO4_in_lysis_of_X_H_b_H_at_T + S_PO4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
+        S_PO4_in_lysis_of_X_H_times_b_H_at_T + S_PO4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
         + S_PO4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_H
         + S_PO4_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H
         + S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
@@ -2433,7 +2330,7 @@ def _jacobian(y, p, out):
         + f_SI * d_anoxic_hydrolysis_of_S_UAP_d_X_H + f_SI * d_anaerobic_hydrolysis_of_S_UAP_d_X_H
     )
     out[123] = (  # d S_ALK / d X_H
-        fixed_S_ALK_in_lysis_of_X_H_b_H_at_T + S_ALK_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
+        S_ALK_in_lysis_of_X_H_times_b_H_at_T + S_ALK_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H
         + S_ALK_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_H
         + S_ALK_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H
         + S_ALK_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
@@ -2451,9 +2348,9 @@ def _jacobian(y, p, out):
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_X_H
         + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_X_H
     )
-    out[125] = fixed_f_XI_b_H_at_T  # d X_I / d X_H
+    out[125] = f_XI_times_b_H_at_T  # d X_I / d X_H
     out[126] = (  # d X_S / d X_H
-        fixed_X_S_in_lysis_of_X_H_b_H_at_T - d_aerobic_hydrolysis_d_X_H - d_anoxic_hydrolysis_d_X_H
+        X_S_in_lysis_of_X_H_times_b_H_at_T - d_aerobic_hydrolysis_d_X_H - d_anoxic_hydrolysis_d_X_H
         - d_anaerobic_hydrolysis_d_X_H
     )
     out[127] = (  # d X_H / d X_H
@@ -2461,13 +2358,13 @@ def _jacobian(y, p, out):
         + d_anoxic_growth_on_S_A_d_X_H
     )
     out[128] = (  # d X_TSS / d X_H
-        fixed_X_TSS_in_lysis_of_X_H_b_H_at_T - i_TSSXS * d_aerobic_hydrolysis_d_X_H
+        X_TSS_in_lysis_of_X_H_times_b_H_at_T - i_TSSXS * d_aerobic_hydrolysis_d_X_H
         - i_TSSXS * d_anoxic_hydrolysis_d_X_H - i_TSSXS * d_anaerobic_hydrolysis_d_X_H
         + i_TSSBM * d_aerobic_growth_on_S_F_d_X_H + i_TSSBM * d_aerobic_growth_on_S_A_d_X_H
         + i_TSSBM * d_anoxic_growth_on_S_F_d_X_H + i_TSSBM * d_anoxic_growth_on_S_A_d_X_H
     )
     out[129] = (  # d S_BAP / d X_H
-        fixed_f_BAP_b_H_at_T - d_aerobic_hydrolysis_of_S_BAP_d_X_H - d_anoxic_hydrolysis_of_S_BAP_d_X_H
+        f_BAP_times_b_H_at_T - d_aerobic_hydrolysis_of_S_BAP_d_X_H - d_anoxic_hydrolysis_of_S_BAP_d_X_H
         - d_anaerobic_hydrolysis_of_S_BAP_d_X_H
     )
     out[130] = (  # d S_UAP / d X_H
@@ -2477,59 +2374,46 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_X_H - d_aerobic_hydrolysis_of_S_UAP_d_X_H
         - d_anoxic_hydrolysis_of_S_UAP_d_X_H - d_anaerobic_hydrolysis_of_S_UAP_d_X_H
     )
-    term_K_MAX_X_PP_X_PAO_3 = term_K_MAX_X_PP_X_PAO_2 >= 0.0
+    tmp_43 = tmp_3 < 0.0
     sign_X_PAO = sign(X_PAO)
-    term_sign_X_PAO_X_PAO_X_PAO = sign_X_PAO * over_X_PAO * over_X_PAO
-    term_X_PP_sign_X_PAO_X_PAO = X_PP * term_sign_X_PAO_X_PAO_X_PAO
-    term_K_MAX_X_PP_X_PAO_4 = np.where(term_K_MAX_X_PP_X_PAO_3, term_X_PP_sign_X_PAO_X_PAO, 0.0)
-    term_X_PHA_sign_X_PAO_X_PAO = (
-        -X_PHA * term_sign_X_PAO_X_PAO_X_PAO * over_K_PHA_X_PHA_X_PAO
-        + term_X_PHA_X_PAO * (abs_X_PHA * term_sign_X_PAO_X_PAO_X_PAO * over_K_PHA_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO)
+    tmp_44 = sign_X_PAO * over_X_PAO * over_X_PAO
+    tmp_45 = X_PP * tmp_44
+    tmp_46 = np.where(tmp_43, 0.0, tmp_45)
+    tmp_47 = -X_PHA * tmp_44 * tmp_6 + X_PHA_over_X_PAO * (abs_X_PHA * tmp_44 * tmp_6 * tmp_6)
+    tmp_48 = (
+        q_PP_at_T * monod_S_PO4_K_PS * (tmp_46 * tmp_4 - tmp_1 * (tmp_46 * tmp_4 * tmp_4)) * fed_PAO
+        + q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * (tmp_47 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO)
     )
-    term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX = (
-        q_PP_at_T * monod_S_PO4_K_PS * (term_K_MAX_X_PP_X_PAO_4 * over_K_IPP_K_MAX_X_PP - term_K_MAX_X_PP_X_PAO
-        * (term_K_MAX_X_PP_X_PAO_4 * over_K_IPP_K_MAX_X_PP * over_K_IPP_K_MAX_X_PP)) * fed_PAO + q_PP_at_T
-        * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * (term_X_PHA_sign_X_PAO_X_PAO * monod_S_ALK_K_ALK_PAO * X_PAO
-        + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO)
-    )
-    d_aerobic_storage_of_X_PP_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PAO = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
+    d_aerobic_storage_of_X_PP_d_X_PAO = tmp_48 * monod_S_O2_K_O2_PAO
+    tmp_49 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
     d_aerobic_growth_of_X_PAO_d_X_PAO = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PHA_sign_X_PAO_X_PAO
-        * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO_2 * sign_X_PAO)
-        * monod_S_O2_K_O2_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_47 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+        + monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * sign_X_PAO) * monod_S_O2_K_O2_PAO
     )
-    out[131] = (  # d S_O2 / d X_PAO
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PAO
-        + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
-    )
+    out[131] = -tmp_49 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO  # d S_O2 / d X_PAO
     d_storage_of_X_PHA_d_X_PAO = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * (-term_X_PP_sign_X_PAO_X_PAO * over_K_PP_X_PP_X_PAO
-        + term_X_PP_X_PAO * (abs_X_PP * term_sign_X_PAO_X_PAO_X_PAO * over_K_PP_X_PP_X_PAO * over_K_PP_X_PP_X_PAO))
-        * X_PAO + q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * monod_X_PP_X_PAO_K_PP
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (-tmp_45 * tmp_20
+        + X_PP_over_X_PAO * (abs_X_PP * tmp_44 * tmp_20 * tmp_20)) * X_PAO
+        + q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP
     )
     out[132] = -d_storage_of_X_PHA_d_X_PAO  # d S_A / d X_PAO
     d_anoxic_growth_of_X_PAO_d_X_PAO = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PHA_sign_X_PAO_X_PAO * monod_S_ALK_K_ALK_PAO
-        * abs_X_PAO + monod_X_PHA_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_47 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO
     )
-    d_lysis_of_X_PAO_d_X_PAO = b_PAO_at_T * monod_S_ALK_K_ALK_PAO
+    d_lysis_of_X_PAO_d_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO
     out[133] = (  # d S_NH4 / d X_PAO
         S_NH4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
         + S_NH4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
         + S_NH4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
     )
-    d_anoxic_storage_of_X_PP_d_X_PAO = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX * anoxic_PAO
-    term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_4 = (
-        minus_S_NO3_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PAO
-    )
-    out[134] = (  # d S_NO3 / d X_PAO
-        -term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_4
-        + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
-    )
-    term_Y_PO4_d_storage_of_X_PHA_d_X_PAO = Y_PO4 * d_storage_of_X_PHA_d_X_PAO
+    d_anoxic_storage_of_X_PP_d_X_PAO = tmp_48 * anoxic_PAO
+    tmp_50 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PAO
+    out[134] = -tmp_50 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_NO3 / d X_PAO
+    Y_PO4_times_d_storage_of_X_PHA_d_X_PAO = Y_PO4 * d_storage_of_X_PHA_d_X_PAO
     out[135] = (  # d S_PO4 / d X_PAO
-        term_Y_PO4_d_storage_of_X_PHA_d_X_PAO - d_aerobic_storage_of_X_PP_d_X_PAO - d_anoxic_storage_of_X_PP_d_X_PAO
+        Y_PO4_times_d_storage_of_X_PHA_d_X_PAO - d_aerobic_storage_of_X_PP_d_X_PAO - d_anoxic_storage_of_X_PP_d_X_PAO
         + S_PO4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
         + S_PO4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
         + S_PO4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
@@ -2541,22 +2425,17 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
         + S_ALK_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
     )
-    out[137] = (  # d S_N2 / d X_PAO
-        term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_4
-        + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
-    )
+    out[137] = tmp_50 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_N2 / d X_PAO
     out[138] = f_XI * d_lysis_of_X_PAO_d_X_PAO  # d X_I / d X_PAO
     out[139] = X_S_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO  # d X_S / d X_PAO
     # d X_PAO / d X_PAO
     out[140] = d_aerobic_growth_of_X_PAO_d_X_PAO + d_anoxic_growth_of_X_PAO_d_X_PAO - d_lysis_of_X_PAO_d_X_PAO
     out[141] = (  # d X_PP / d X_PAO
-        -term_Y_PO4_d_storage_of_X_PHA_d_X_PAO + d_aerobic_storage_of_X_PP_d_X_PAO + d_anoxic_storage_of_X_PP_d_X_PAO
+        -Y_PO4_times_d_storage_of_X_PHA_d_X_PAO + d_aerobic_storage_of_X_PP_d_X_PAO + d_anoxic_storage_of_X_PP_d_X_PAO
     )
     out[142] = (  # d X_PHA / d X_PAO
-        d_storage_of_X_PHA_d_X_PAO - term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PAO
-        - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PAO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
+        d_storage_of_X_PHA_d_X_PAO - tmp_49 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PAO
+        - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
     )
     out[143] = (  # d X_TSS / d X_PAO
         X_TSS_in_storage_of_X_PHA * d_storage_of_X_PHA_d_X_PAO
@@ -2571,86 +2450,62 @@ def _jacobian(y, p, out):
         S_UAP_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
     )
-    term_K_MAX_X_PP_X_PAO_5 = np.where(term_K_MAX_X_PP_X_PAO_3, -over_X_PAO, 0.0)
-    term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 = (
-        q_PP_at_T * monod_S_PO4_K_PS * (term_K_MAX_X_PP_X_PAO_5 * over_K_IPP_K_MAX_X_PP
-        - term_K_MAX_X_PP_X_PAO * (term_K_MAX_X_PP_X_PAO_5 * over_K_IPP_K_MAX_X_PP * over_K_IPP_K_MAX_X_PP)) * fed_PAO
-    )
-    d_aerobic_storage_of_X_PP_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PP = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
-    out[146] = -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PP  # d S_O2 / d X_PP
-    sign_X_PP = sign(X_PP)
+    tmp_51 = np.where(tmp_43, 0.0, -over_X_PAO)
+    tmp_52 = q_PP_at_T * monod_S_PO4_K_PS * (tmp_51 * tmp_4 - tmp_1 * (tmp_51 * tmp_4 * tmp_4)) * fed_PAO
+    d_aerobic_storage_of_X_PP_d_X_PP = tmp_52 * monod_S_O2_K_O2_PAO
+    tmp_53 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
+    out[146] = -tmp_53  # d S_O2 / d X_PP
     d_storage_of_X_PHA_d_X_PP = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_S_ALK_K_ALK_PAO * (over_X_PAO * over_K_PP_X_PP_X_PAO
-        - term_X_PP_X_PAO * (sign_X_PP * over_X_PAO * over_K_PP_X_PP_X_PAO * over_K_PP_X_PP_X_PAO)) * X_PAO
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (over_X_PAO * tmp_20
+        - X_PP_over_X_PAO * (sign(X_PP) * over_X_PAO * tmp_20 * tmp_20)) * X_PAO
     )
     out[147] = -d_storage_of_X_PHA_d_X_PP  # d S_A / d X_PP
-    d_anoxic_storage_of_X_PP_d_X_PP = term_q_PP_at_T_monod_S_PO4_K_PS_K_MAX_2 * anoxic_PAO
-    term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_5 = (
-        minus_S_NO3_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP
-    )
-    out[148] = -term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_5  # d S_NO3 / d X_PP
-    term_Y_PO4_d_storage_of_X_PHA_d_X_PP = Y_PO4 * d_storage_of_X_PHA_d_X_PP
-    d_lysis_of_X_PP_d_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO_2
+    d_anoxic_storage_of_X_PP_d_X_PP = tmp_52 * anoxic_PAO
+    tmp_54 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP
+    out[148] = -tmp_54  # d S_NO3 / d X_PP
+    Y_PO4_times_d_storage_of_X_PHA_d_X_PP = Y_PO4 * d_storage_of_X_PHA_d_X_PP
+    d_lysis_of_X_PP_d_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO
     out[149] = (  # d S_PO4 / d X_PP
-        term_Y_PO4_d_storage_of_X_PHA_d_X_PP - d_aerobic_storage_of_X_PP_d_X_PP - d_anoxic_storage_of_X_PP_d_X_PP
+        Y_PO4_times_d_storage_of_X_PHA_d_X_PP - d_aerobic_storage_of_X_PP_d_X_PP - d_anoxic_storage_of_X_PP_d_X_PP
         + d_lysis_of_X_PP_d_X_PP
     )
     out[150] = (  # d S_ALK / d X_PP
         S_ALK_in_storage_of_X_PHA * d_storage_of_X_PHA_d_X_PP + 1 / 62 * d_aerobic_storage_of_X_PP_d_X_PP
         + S_ALK_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP - 1 / 62 * d_lysis_of_X_PP_d_X_PP
     )
-    out[151] = term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_5  # d S_N2 / d X_PP
+    out[151] = tmp_54  # d S_N2 / d X_PP
     out[152] = (  # d X_PP / d X_PP
-        -term_Y_PO4_d_storage_of_X_PHA_d_X_PP + d_aerobic_storage_of_X_PP_d_X_PP + d_anoxic_storage_of_X_PP_d_X_PP
+        -Y_PO4_times_d_storage_of_X_PHA_d_X_PP + d_aerobic_storage_of_X_PP_d_X_PP + d_anoxic_storage_of_X_PP_d_X_PP
         - d_lysis_of_X_PP_d_X_PP
     )
-    out[153] = (  # d X_PHA / d X_PP
-        d_storage_of_X_PHA_d_X_PP - term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PP
-        - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PP
-    )
+    out[153] = d_storage_of_X_PHA_d_X_PP - tmp_53 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PP  # d X_PHA / d X_PP
     out[154] = (  # d X_TSS / d X_PP
         X_TSS_in_storage_of_X_PHA * d_storage_of_X_PHA_d_X_PP
         + X_TSS_in_aerobic_storage_of_X_PP * d_aerobic_storage_of_X_PP_d_X_PP
         + X_TSS_in_aerobic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP - 3.23 * d_lysis_of_X_PP_d_X_PP
     )
-    sign_X_PHA = sign(X_PHA)
-    term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA = (
-        over_X_PAO * over_K_PHA_X_PHA_X_PAO
-        - term_X_PHA_X_PAO * (sign_X_PHA * over_X_PAO * over_K_PHA_X_PHA_X_PAO * over_K_PHA_X_PHA_X_PAO)
-    )
-    term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 = (
-        q_PP_at_T * monod_S_PO4_K_PS * monod_K_MAX_X_PP_X_PAO_K_IPP * (term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
-        * monod_S_ALK_K_ALK_PAO * X_PAO)
-    )
-    d_aerobic_storage_of_X_PP_d_X_PHA = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 * monod_S_O2_K_O2_PAO
-    term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PHA = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
+    tmp_55 = over_X_PAO * tmp_6 - X_PHA_over_X_PAO * (sign(X_PHA) * over_X_PAO * tmp_6 * tmp_6)
+    tmp_56 = q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * (tmp_55 * monod_abs_S_ALK_K_ALK_PAO * X_PAO)
+    d_aerobic_storage_of_X_PP_d_X_PHA = tmp_56 * monod_S_O2_K_O2_PAO
+    tmp_57 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
     d_aerobic_growth_of_X_PAO_d_X_PHA = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
-        * monod_S_ALK_K_ALK_PAO_2 * abs_X_PAO) * monod_S_O2_K_O2_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_55 * monod_S_ALK_K_ALK_PAO * abs_X_PAO)
+        * monod_S_O2_K_O2_PAO
     )
-    out[155] = (  # d S_O2 / d X_PHA
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PHA
-        + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
-    )
-    d_lysis_of_X_PHA_d_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO_2
+    out[155] = -tmp_57 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA  # d S_O2 / d X_PHA
+    d_lysis_of_X_PHA_d_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO
     out[156] = d_lysis_of_X_PHA_d_X_PHA  # d S_A / d X_PHA
     d_anoxic_growth_of_X_PAO_d_X_PHA = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (term_X_PAO_K_PHA_X_PHA_X_PAO_X_PHA
-        * monod_S_ALK_K_ALK_PAO * abs_X_PAO) * anoxic_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_55 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
+        * anoxic_PAO
     )
     out[157] = (  # d S_NH4 / d X_PHA
         S_NH4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         + S_NH4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA
     )
-    d_anoxic_storage_of_X_PP_d_X_PHA = term_q_PP_at_T_monod_S_PO4_K_PS_monod_K_MAX_X_2 * anoxic_PAO
-    term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_6 = (
-        minus_S_NO3_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PHA
-    )
-    out[158] = (  # d S_NO3 / d X_PHA
-        -term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_6
-        + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA
-    )
+    d_anoxic_storage_of_X_PP_d_X_PHA = tmp_56 * anoxic_PAO
+    tmp_58 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PHA
+    out[158] = -tmp_58 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_NO3 / d X_PHA
     out[159] = (  # d S_PO4 / d X_PHA
         -d_aerobic_storage_of_X_PP_d_X_PHA - d_anoxic_storage_of_X_PP_d_X_PHA
         + S_PO4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
@@ -2661,16 +2516,12 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         + S_ALK_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA - 0.015625 * d_lysis_of_X_PHA_d_X_PHA
     )
-    out[161] = (  # d S_N2 / d X_PHA
-        term_minus_S_NO3_in_anoxic_storage_of_X_PP_d_6
-        + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA
-    )
+    out[161] = tmp_58 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_N2 / d X_PHA
     out[162] = d_aerobic_growth_of_X_PAO_d_X_PHA + d_anoxic_growth_of_X_PAO_d_X_PHA  # d X_PAO / d X_PHA
     out[163] = d_aerobic_storage_of_X_PP_d_X_PHA + d_anoxic_storage_of_X_PP_d_X_PHA  # d X_PP / d X_PHA
     out[164] = (  # d X_PHA / d X_PHA
-        -term_Y_PHA_d_aerobic_storage_of_X_PP_d_X_PHA - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PHA
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
-        - minus_X_PHA_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA - d_lysis_of_X_PHA_d_X_PHA
+        -tmp_57 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PHA - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
+        - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA - d_lysis_of_X_PHA_d_X_PHA
     )
     out[165] = (  # d X_TSS / d X_PHA
         X_TSS_in_aerobic_storage_of_X_PP * d_aerobic_storage_of_X_PP_d_X_PHA
@@ -2682,38 +2533,37 @@ def _jacobian(y, p, out):
         S_UAP_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA
     )
-    sign_X_AUT = sign(X_AUT)
     d_growth_of_X_AUT_d_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
-        * sign_X_AUT
+        * sign(X_AUT)
     )
     out[167] = S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT  # d S_O2 / d X_AUT
     # d S_NH4 / d X_AUT
-    out[168] = fixed_S_NH4_in_lysis_of_X_H_b_AUT_at_T + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
-    out[169] = S_NO3_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT  # d S_NO3 / d X_AUT
+    out[168] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
+    out[169] = over_Y_A * d_growth_of_X_AUT_d_X_AUT  # d S_NO3 / d X_AUT
     # d S_PO4 / d X_AUT
-    out[170] = fixed_S_PO4_in_lysis_of_X_H_b_AUT_at_T + S_PO4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
+    out[170] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T + S_PO4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
     # d S_ALK / d X_AUT
-    out[171] = fixed_S_ALK_in_lysis_of_X_H_b_AUT_at_T + S_ALK_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
-    out[172] = fixed_f_XI_b_AUT_at_T  # d X_I / d X_AUT
-    out[173] = fixed_X_S_in_lysis_of_X_H_b_AUT_at_T  # d X_S / d X_AUT
+    out[171] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T + S_ALK_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT
+    out[172] = f_XI_times_b_AUT_at_T  # d X_I / d X_AUT
+    out[173] = X_S_in_lysis_of_X_H_times_b_AUT_at_T  # d X_S / d X_AUT
     out[174] = -b_AUT_at_T + d_growth_of_X_AUT_d_X_AUT  # d X_AUT / d X_AUT
-    out[175] = fixed_X_TSS_in_lysis_of_X_H_b_AUT_at_T + i_TSSBM * d_growth_of_X_AUT_d_X_AUT  # d X_TSS / d X_AUT
-    out[176] = fixed_f_BAP_b_AUT_at_T  # d S_BAP / d X_AUT
+    out[175] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T + i_TSSBM * d_growth_of_X_AUT_d_X_AUT  # d X_TSS / d X_AUT
+    out[176] = f_BAP_times_b_AUT_at_T  # d S_BAP / d X_AUT
     out[177] = S_UAP_in_growth_of_X_AUT * d_growth_of_X_AUT_d_X_AUT  # d S_UAP / d X_AUT
     d_precipitation_d_X_MeOH = k_PRE * S_PO4
     out[178] = -d_precipitation_d_X_MeOH  # d S_PO4 / d X_MeOH
     out[179] = 3 / 62 * d_precipitation_d_X_MeOH  # d S_ALK / d X_MeOH
     out[180] = X_TSS_in_precipitation * d_precipitation_d_X_MeOH  # d X_TSS / d X_MeOH
     out[181] = -3.45 * d_precipitation_d_X_MeOH  # d X_MeOH / d X_MeOH
-    out[182] = X_MeP_in_precipitation * d_precipitation_d_X_MeOH  # d X_MeP / d X_MeOH
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_S_ALK
+    out[182] = over_i_PMeP * d_precipitation_d_X_MeOH  # d X_MeP / d X_MeOH
+    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
     d_redissolution_d_X_MeP = k_RED * monod_S_ALK_K_ALK_PRE
     out[183] = d_redissolution_d_X_MeP  # d S_PO4 / d X_MeP
     out[184] = -3 / 62 * d_redissolution_d_X_MeP  # d S_ALK / d X_MeP
     out[185] = X_TSS_in_redissolution * d_redissolution_d_X_MeP  # d X_TSS / d X_MeP
     out[186] = 3.45 * d_redissolution_d_X_MeP  # d X_MeOH / d X_MeP
-    out[187] = -X_MeP_in_precipitation * d_redissolution_d_X_MeP  # d X_MeP / d X_MeP
+    out[187] = -over_i_PMeP * d_redissolution_d_X_MeP  # d X_MeP / d X_MeP
     d_aerobic_hydrolysis_of_S_BAP_d_S_BAP = k_h_BAP * monod_S_O2_K_O2 * X_H
     d_anoxic_hydrolysis_of_S_BAP_d_S_BAP = k_h_BAP * anoxic * X_H
     d_anaerobic_hydrolysis_of_S_BAP_d_S_BAP = k_h_BAP * anaerobic * X_H
@@ -2818,17 +2668,21 @@ def _outputs(y, p, out):
     COD = soluble_COD + X_I + X_S + X_H + X_PAO + X_PHA + X_AUT
     out[0] = COD  # COD
     out[1] = soluble_COD  # soluble_COD
-    term_X_H_X_PAO_X_AUT = X_H + X_PAO + X_AUT
-    TKN = S_NH4 + i_NSF * S_F + i_NSI * S_I + i_NXI * X_I + i_NXS * X_S + i_NBM * term_X_H_X_PAO_X_AUT + i_NSMP * SMP
+    X_H_plus_X_PAO_plus_X_AUT = X_H + X_PAO + X_AUT
+    TKN = (
+        S_NH4 + i_NSF * S_F + i_NSI * S_I + i_NXI * X_I + i_NXS * X_S + i_NBM * X_H_plus_X_PAO_plus_X_AUT + i_NSMP * SMP
+    )
     out[2] = TKN  # TKN
     TN = TKN + S_NO3
     out[3] = TN  # TN
     TP = (
-        S_PO4 + X_PP + i_PSF * S_F + i_PSI * S_I + i_PXI * X_I + i_PXS * X_S + i_PBM * term_X_H_X_PAO_X_AUT
+        S_PO4 + X_PP + i_PSF * S_F + i_PSI * S_I + i_PXI * X_I + i_PXS * X_S + i_PBM * X_H_plus_X_PAO_plus_X_AUT
         + i_PMeP * X_MeP + i_PSMP * SMP
     )
     out[4] = TP  # TP
-    TSS = i_TSSXI * X_I + i_TSSXS * X_S + i_TSSBM * term_X_H_X_PAO_X_AUT + 3.23 * X_PP + 0.6 * X_PHA + X_MeOH + X_MeP
+    TSS = (
+        i_TSSXI * X_I + i_TSSXS * X_S + i_TSSBM * X_H_plus_X_PAO_plus_X_AUT + 3.23 * X_PP + 0.6 * X_PHA + X_MeOH + X_MeP
+    )
     out[5] = TSS  # TSS
     out[6] = SMP  # SMP
 
@@ -2847,7 +2701,7 @@ def _stoichiometry(y, p, out):
     S_O2_in_aerobic_growth_of_X_PAO = p[111]
     S_O2_in_growth_of_X_AUT = p[112]
     S_F_in_aerobic_hydrolysis = p[113]
-    minus_S_F_in_aerobic_growth_on_S_F = p[114]
+    over_Y_H = p[114]
     S_NH4_in_aerobic_hydrolysis = p[115]
     S_NH4_in_aerobic_growth_on_S_F = p[116]
     S_NH4_in_aerobic_growth_on_S_A = p[117]
@@ -2856,9 +2710,9 @@ def _stoichiometry(y, p, out):
     S_NH4_in_growth_of_X_AUT = p[120]
     S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[121]
     S_NO3_in_anoxic_growth_on_S_F = p[122]
-    minus_S_NO3_in_anoxic_storage_of_X_PP = p[123]
+    S_NO3_used_by_anoxic_storage_of_X_PP = p[123]
     S_NO3_in_anoxic_growth_of_X_PAO = p[124]
-    S_NO3_in_growth_of_X_AUT = p[125]
+    over_Y_A = p[125]
     S_PO4_in_aerobic_hydrolysis = p[126]
     S_PO4_in_aerobic_growth_on_S_F = p[127]
     S_PO4_in_aerobic_growth_on_S_A = p[128]
@@ -2882,14 +2736,14 @@ def _stoichiometry(y, p, out):
     S_N2_in_anoxic_growth_on_S_F = p[146]
     S_N2_in_anoxic_growth_of_X_PAO = p[147]
     X_S_in_lysis_of_X_H = p[148]
-    minus_X_PHA_in_aerobic_growth_of_X_PAO = p[149]
+    over_Y_PAO = p[149]
     X_TSS_in_lysis_of_X_H = p[150]
     X_TSS_in_storage_of_X_PHA = p[151]
     X_TSS_in_aerobic_storage_of_X_PP = p[152]
     X_TSS_in_aerobic_growth_of_X_PAO = p[153]
     X_TSS_in_precipitation = p[154]
     X_TSS_in_redissolution = p[155]
-    X_MeP_in_precipitation = p[156]
+    over_i_PMeP = p[156]
     S_UAP_in_aerobic_growth_on_S_F = p[157]
     S_UAP_in_aerobic_growth_of_X_PAO = p[158]
     S_UAP_in_growth_of_X_AUT = p[159]
@@ -2916,7 +2770,7 @@ def _stoichiometry(y, p, out):
     out[19] = -1.0  # X_S in anaerobic_hydrolysis
     out[20] = -i_TSSXS  # X_TSS in anaerobic_hydrolysis (derived)
     out[21] = S_O2_in_aerobic_growth_on_S_F  # S_O2 in aerobic_growth_on_S_F (derived)
-    out[22] = -minus_S_F_in_aerobic_growth_on_S_F  # S_F in aerobic_growth_on_S_F
+    out[22] = -over_Y_H  # S_F in aerobic_growth_on_S_F
     out[23] = S_NH4_in_aerobic_growth_on_S_F  # S_NH4 in aerobic_growth_on_S_F (derived)
     out[24] = S_PO4_in_aerobic_growth_on_S_F  # S_PO4 in aerobic_growth_on_S_F (derived)
     out[25] = S_ALK_in_aerobic_growth_on_S_F  # S_ALK in aerobic_growth_on_S_F (derived)
@@ -2924,14 +2778,14 @@ def _stoichiometry(y, p, out):
     out[27] = i_TSSBM  # X_TSS in aerobic_growth_on_S_F (derived)
     out[28] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in aerobic_growth_on_S_F
     out[29] = S_O2_in_aerobic_growth_on_S_F  # S_O2 in aerobic_growth_on_S_A (derived)
-    out[30] = -minus_S_F_in_aerobic_growth_on_S_F  # S_A in aerobic_growth_on_S_A
+    out[30] = -over_Y_H  # S_A in aerobic_growth_on_S_A
     out[31] = S_NH4_in_aerobic_growth_on_S_A  # S_NH4 in aerobic_growth_on_S_A (derived)
     out[32] = S_PO4_in_aerobic_growth_on_S_A  # S_PO4 in aerobic_growth_on_S_A (derived)
     out[33] = S_ALK_in_aerobic_growth_on_S_A  # S_ALK in aerobic_growth_on_S_A (derived)
     out[34] = 1.0  # X_H in aerobic_growth_on_S_A
     out[35] = i_TSSBM  # X_TSS in aerobic_growth_on_S_A (derived)
     out[36] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in aerobic_growth_on_S_A
-    out[37] = -minus_S_F_in_aerobic_growth_on_S_F  # S_F in anoxic_growth_on_S_F
+    out[37] = -over_Y_H  # S_F in anoxic_growth_on_S_F
     out[38] = S_NH4_in_aerobic_growth_on_S_F  # S_NH4 in anoxic_growth_on_S_F (derived)
     out[39] = S_NO3_in_anoxic_growth_on_S_F  # S_NO3 in anoxic_growth_on_S_F (derived)
     out[40] = S_PO4_in_aerobic_growth_on_S_F  # S_PO4 in anoxic_growth_on_S_F (derived)
@@ -2940,7 +2794,7 @@ def _stoichiometry(y, p, out):
     out[43] = 1.0  # X_H in anoxic_growth_on_S_F
     out[44] = i_TSSBM  # X_TSS in anoxic_growth_on_S_F (derived)
     out[45] = S_UAP_in_aerobic_growth_on_S_F  # S_UAP in anoxic_growth_on_S_F
-    out[46] = -minus_S_F_in_aerobic_growth_on_S_F  # S_A in anoxic_growth_on_S_A
+    out[46] = -over_Y_H  # S_A in anoxic_growth_on_S_A
     out[47] = S_NH4_in_aerobic_growth_on_S_A  # S_NH4 in anoxic_growth_on_S_A (derived)
     out[48] = S_NO3_in_anoxic_growth_on_S_F  # S_NO3 in anoxic_growth_on_S_A (derived)
     out[49] = S_PO4_in_aerobic_growth_on_S_A  # S_PO4 in anoxic_growth_on_S_A (derived)
@@ -2974,10 +2828,10 @@ def _stoichiometry(y, p, out):
     out[77] = 1.0  # X_PP in aerobic_storage_of_X_PP
     out[78] = -Y_PHA  # X_PHA in aerobic_storage_of_X_PP
     out[79] = X_TSS_in_aerobic_storage_of_X_PP  # X_TSS in aerobic_storage_of_X_PP (derived)
-    out[80] = -minus_S_NO3_in_anoxic_storage_of_X_PP  # S_NO3 in anoxic_storage_of_X_PP (derived)
+    out[80] = -S_NO3_used_by_anoxic_storage_of_X_PP  # S_NO3 in anoxic_storage_of_X_PP (derived)
     out[81] = -1.0  # S_PO4 in anoxic_storage_of_X_PP (derived)
     out[82] = S_ALK_in_anoxic_storage_of_X_PP  # S_ALK in anoxic_storage_of_X_PP (derived)
-    out[83] = minus_S_NO3_in_anoxic_storage_of_X_PP  # S_N2 in anoxic_storage_of_X_PP (derived)
+    out[83] = S_NO3_used_by_anoxic_storage_of_X_PP  # S_N2 in anoxic_storage_of_X_PP (derived)
     out[84] = 1.0  # X_PP in anoxic_storage_of_X_PP
     out[85] = -Y_PHA  # X_PHA in anoxic_storage_of_X_PP
     out[86] = X_TSS_in_aerobic_storage_of_X_PP  # X_TSS in anoxic_storage_of_X_PP (derived)
@@ -2986,7 +2840,7 @@ def _stoichiometry(y, p, out):
     out[89] = S_PO4_in_aerobic_growth_of_X_PAO  # S_PO4 in aerobic_growth_of_X_PAO (derived)
     out[90] = S_ALK_in_aerobic_growth_of_X_PAO  # S_ALK in aerobic_growth_of_X_PAO (derived)
     out[91] = 1.0  # X_PAO in aerobic_growth_of_X_PAO
-    out[92] = -minus_X_PHA_in_aerobic_growth_of_X_PAO  # X_PHA in aerobic_growth_of_X_PAO
+    out[92] = -over_Y_PAO  # X_PHA in aerobic_growth_of_X_PAO
     out[93] = X_TSS_in_aerobic_growth_of_X_PAO  # X_TSS in aerobic_growth_of_X_PAO (derived)
     out[94] = S_UAP_in_aerobic_growth_of_X_PAO  # S_UAP in aerobic_growth_of_X_PAO
     out[95] = S_NH4_in_aerobic_growth_of_X_PAO  # S_NH4 in anoxic_growth_of_X_PAO (derived)
@@ -2995,7 +2849,7 @@ def _stoichiometry(y, p, out):
     out[98] = S_ALK_in_anoxic_growth_of_X_PAO  # S_ALK in anoxic_growth_of_X_PAO (derived)
     out[99] = S_N2_in_anoxic_growth_of_X_PAO  # S_N2 in anoxic_growth_of_X_PAO (derived)
     out[100] = 1.0  # X_PAO in anoxic_growth_of_X_PAO
-    out[101] = -minus_X_PHA_in_aerobic_growth_of_X_PAO  # X_PHA in anoxic_growth_of_X_PAO
+    out[101] = -over_Y_PAO  # X_PHA in anoxic_growth_of_X_PAO
     out[102] = X_TSS_in_aerobic_growth_of_X_PAO  # X_TSS in anoxic_growth_of_X_PAO (derived)
     out[103] = S_UAP_in_aerobic_growth_of_X_PAO  # S_UAP in anoxic_growth_of_X_PAO
     out[104] = S_NH4_in_lysis_of_X_H  # S_NH4 in lysis_of_X_PAO (derived)
@@ -3016,7 +2870,7 @@ def _stoichiometry(y, p, out):
     out[119] = -0.6  # X_TSS in lysis_of_X_PHA (derived)
     out[120] = S_O2_in_growth_of_X_AUT  # S_O2 in growth_of_X_AUT (derived)
     out[121] = S_NH4_in_growth_of_X_AUT  # S_NH4 in growth_of_X_AUT (derived)
-    out[122] = S_NO3_in_growth_of_X_AUT  # S_NO3 in growth_of_X_AUT
+    out[122] = over_Y_A  # S_NO3 in growth_of_X_AUT
     out[123] = S_PO4_in_growth_of_X_AUT  # S_PO4 in growth_of_X_AUT (derived)
     out[124] = S_ALK_in_growth_of_X_AUT  # S_ALK in growth_of_X_AUT (derived)
     out[125] = 1.0  # X_AUT in growth_of_X_AUT
@@ -3034,12 +2888,12 @@ def _stoichiometry(y, p, out):
     out[137] = 3 / 62  # S_ALK in precipitation (derived)
     out[138] = X_TSS_in_precipitation  # X_TSS in precipitation (derived)
     out[139] = -3.45  # X_MeOH in precipitation
-    out[140] = X_MeP_in_precipitation  # X_MeP in precipitation (derived)
+    out[140] = over_i_PMeP  # X_MeP in precipitation (derived)
     out[141] = 1.0  # S_PO4 in redissolution
     out[142] = -3 / 62  # S_ALK in redissolution (derived)
     out[143] = X_TSS_in_redissolution  # X_TSS in redissolution (derived)
     out[144] = 3.45  # X_MeOH in redissolution
-    out[145] = -X_MeP_in_precipitation  # X_MeP in redissolution (derived)
+    out[145] = -over_i_PMeP  # X_MeP in redissolution (derived)
     out[146] = S_F_in_aerobic_hydrolysis  # S_F in aerobic_hydrolysis_of_S_BAP
     out[147] = S_NH4_in_aerobic_hydrolysis_of_S_BAP  # S_NH4 in aerobic_hydrolysis_of_S_BAP (derived)
     out[148] = S_PO4_in_aerobic_hydrolysis_of_S_BAP  # S_PO4 in aerobic_hydrolysis_of_S_BAP (derived)
@@ -3152,274 +3006,417 @@ def _composition(y, p, out):
     out[53] = 1.0  # TSS in X_MeP
 
 
-_EQUATIONS = {"rates": _rates, "rhs": _rhs, "jacobian": _jacobian, "outputs": _outputs}
 _JACOBIAN_PARTS = (_jacobian, )
+_EQUATIONS = {
+    "terms": (_terms,),
+    "rates": (_rates,),
+    "rhs": (_rhs,),
+    "jacobian": _JACOBIAN_PARTS,
+    "outputs": (_outputs,),
+    "composition": (_composition,),
+}
+# What a solver needs beside the constants.
+INTERFACE = {
+    "version": 1,
+    "equations": _EQUATIONS,
+    "jacobian_pattern": _JACOBIAN,
+    "composition_pattern": _COMPOSITION,
+    "following": _DEPENDENT,
+    "tied": _TIED,
+}
 
-# ---- Guards that keep the equations finite ----------------------------------------------------------------------
+# ---- Operations -------------------------------------------------------------------------------------------------
+
+Value: TypeAlias = Any  # a number, an array, or anything Traced
 
 TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
 HUGE = 1e100
 
 
-def sign(x: Any) -> Any:
-    return np.where(x < 0.0, -1.0, 1.0)
+class Traced(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for a number in plain numpy code, and is told of each operation on it."""
+
+    def apply(self, name: str, *operands: Value) -> Self:
+        raise NotImplementedError
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Value, **options: object) -> Self:
+        return self.apply(function.__name__, *operands)
+
+    def __array_function__(self, function: np.ufunc, types: object, operands: Sequence[Value], options: object) -> Self:
+        return self.apply(function.__name__, *operands)
 
 
-def bounded_exp(x: Any) -> Any:
-    return np.exp(np.minimum(x, 230.0))
+class Operation(NamedTuple):
+    name: str
+    arity: int
+    value: Callable[..., Value]  # in numpy
+    # From the result and the operands: for each operand, the factors of the derivative by it.
+    slopes: Callable[..., Sequence[Sequence[Value]]] | None = None
+    # From the operands of an operation that chooses: (condition, then, otherwise). Its derivative is the branch's.
+    branches: Callable[..., tuple[Value, Value, Value]] | None = None
+    llvm: str = ""  # an instruction, a comparison or a function; with none, it is built from `branches` or `value`
+    mathml: str = ""  # with none, likewise
+    written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
+    sympy: str = ""
+
+    def __call__(self, *operands: Value) -> Value:
+        for operand in operands:
+            if hasattr(operand, "apply"):  # not isinstance: each generated module has a Traced of its own
+                return operand.apply(self.name, *operands)
+        return self.value(*operands)
+
+    def expanded(self, *operands: Value) -> Value:
+        """The same in simpler operations."""
+        return np.where(*self.branches(*operands)) if self.branches else self.value(*operands)
 
 
-def bounded_power(base: Any, exponent: Any) -> Any:
+OPERATIONS: dict[str, Operation] = {}
+
+
+def _declare(operation: Operation) -> Operation:
+    OPERATIONS[operation.name] = operation
+    return operation
+
+
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+    """A function of one number that matrices, C and sympy all know by its numpy name."""
+    name = value.__name__
+    llvm = name if value is np.tanh else f"llvm.{name}"
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+
+
+def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
+    _declare(Operation(value.__name__, 2, value, llvm=written, mathml=mathml, written=written))
+
+
+def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
+    return [factors[:k] + factors[k + 1 :] for k in range(len(factors))]
+
+
+def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+
+
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+
+_function(np.exp, lambda r, x: (r,))
+_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,))
+_function(np.sin, lambda r, x: (np.cos(x),))
+_function(np.cos, lambda r, x: (-np.sin(x),))
+
+_comparison(np.less, "<", "lt")
+_comparison(np.less_equal, "<=", "leq")
+_comparison(np.greater, ">", "gt")
+_comparison(np.greater_equal, ">=", "geq")
+_declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
+
+_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
+_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+# In these two, a NaN on the left comes through.
+_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
+_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+
+
+def _bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
     return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
 
 
-def unless_given(given: Any, default: Any) -> Any:
-    return np.where(np.isnan(given), default, given)
+def _unless_given(given: Value, default: Value) -> tuple[Value, Value, Value]:
+    return np.isnan(given), default, given
+
+
+# Guards, which keep the equations finite.
+sign: Operation = _declare(Operation("sign", 1, lambda x: np.where(x < 0.0, -1.0, 1.0), lambda r, x: [(0.0,)]))
+bounded_exp = _declare(Operation("bounded_exp", 1, lambda x: np.exp(np.minimum(x, 230.0)), lambda r, x: [(r,)]))
+bounded_power = _declare(Operation("bounded_power", 2, _bounded_power, _power_slopes))
+unless_given = _declare(Operation("unless_given", 2, lambda a, b: np.where(*_unless_given(a, b)), None, _unless_given))
+
+
+def operation_named(name: str) -> Operation:
+    if name not in OPERATIONS:
+        raise NotImplementedError(f"unknown operation {name}")
+    return OPERATIONS[name]
+
+
+# ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------
+
+
+class Dual(Traced):
+    def __init__(self, value: Value, slope: Value = 0.0) -> None:
+        self.value, self.slope = value, slope
+
+    def apply(self, name: str, *operands: Value) -> Value:
+        operation = operation_named(name)
+        duals = [operand if isinstance(operand, Dual) else Dual(np.float64(operand)) for operand in operands]
+        values = [dual.value for dual in duals]
+        if operation.slopes:
+            result = operation.value(*values)
+            outer = map(math.prod, operation.slopes(result, *values))
+            return Dual(
+                result, sum(np.where(d.slope == 0, 0.0, a * d.slope) for a, d in zip(outer, duals, strict=True))
+            )
+        if operation.branches:
+            condition, then, otherwise = operation.branches(*duals)
+            return then if getattr(condition, "value", condition) else otherwise
+        return operation.value(*values)
 
 
 # ---- From the equations to machine code -------------------------------------------------------------------------
-# numba runs each function above once on _Traced values, and every operation on them appends an LLVM instruction.
+# An equation's function runs once on Emitted values, and every operation on them appends an LLVM instruction.
 # So one text serves one state and a vector of states, and JIT time grows only with its length.
 
-_LANES = 8
-_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
-_BUILT_IN = {"absolute": "fabs", "exp": "exp", "log": "log", "power": "pow", "sin": "sin", "sqrt": "sqrt"}
+
+class Emitted(Traced):
+    """`read` gives the LLVM value, at each use."""
+
+    def __init__(self, emitter: Emitter, read: Callable[[], ir.Value]) -> None:
+        self.emitter, self.read = emitter, read
+
+    def apply(self, name: str, *operands: Value) -> Emitted:
+        emitter = self.emitter
+        return emitter.wrap(emitter.instruction(name, *map(emitter.unwrap, operands)))
 
 
-class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
-    def __init__(self, emitter: Any, value: Any) -> None:
-        self.emitter, self.value = emitter, value
+class Emitter:
+    """Appends the instructions for operations on `lanes` numbers at once."""
 
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-    def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> Any:
-        return self.emitter.apply(function.__name__, operands)
-
-
-class _Emitter:
-    """Appends the instructions for numpy operations on `lanes` numbers at once."""
-
-    def __init__(self, builder: Any, lanes: int) -> None:
+    def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
         self.builder, self.lanes = builder, lanes
         self.type = ir.DoubleType() if lanes == 1 else ir.VectorType(ir.DoubleType(), lanes)
 
-    def apply(self, name: str, operands: Any) -> _Traced:
-        return _Traced(self, self.instruction(name, *map(self.unwrap, operands)))
+    def wrap(self, value: ir.Value) -> Emitted:
+        return Emitted(self, lambda: value)
 
-    def unwrap(self, operand: Any) -> Any:
-        if isinstance(operand, _Traced):
-            return operand.value
-        return self.constant(ir.DoubleType()(float(operand)))
+    def unwrap(self, operand: Value) -> ir.Value:
+        return operand.read() if isinstance(operand, Emitted) else self.constant(ir.DoubleType()(float(operand)))
 
-    def constant(self, number: Any) -> Any:
+    def constant(self, number: ir.Value) -> ir.Value:
         return self.broadcast(number)
 
-    def broadcast(self, number: Any) -> Any:
+    def broadcast(self, number: ir.Value) -> ir.Value:
         if self.lanes == 1:
             return number
         first = self.builder.insert_element(self.type(ir.Undefined), number, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
 
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder = self.builder
-        if name in _ARITHMETIC:
-            return getattr(builder, _ARITHMETIC[name])(*values, flags=("contract", "nsz"))
-        if name in _COMPARISONS:
-            return builder.fcmp_ordered(_COMPARISONS[name], *values)
-        if name in ("minimum", "maximum"):  # a NaN on the left comes through
-            replace = builder.fcmp_ordered(">" if name == "minimum" else "<", *values)
-            return builder.select(replace, values[1], values[0])
-        if name == "where":
-            return builder.select(*values)
-        if name == "isnan":
-            return builder.fcmp_unordered("uno", values[0], values[0])
-        if name == "negative":
-            return builder.fneg(values[0])
-        if name == "tanh":
-            return self.each_lane("tanh", values[0])
-        symbol = f"llvm.{_BUILT_IN[name]}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}"
-        return self.call(symbol, self.type, values)
+    def instruction(self, name: str, *values: ir.Value) -> ir.Value:
+        builder, operation = self.builder, operation_named(name)
+        match operation.llvm:
+            case "":
+                return self.unwrap(operation.expanded(*map(self.wrap, values)))
+            case "fadd" | "fsub" | "fmul" | "fdiv":
+                return getattr(builder, operation.llvm)(*values, flags=("contract", "nsz"))
+            case "fneg" | "select":
+                return getattr(builder, operation.llvm)(*values)
+            case "<" | "<=" | ">" | ">=":
+                return builder.fcmp_ordered(operation.llvm, *values)
+            case "isnan":
+                return builder.fcmp_unordered("uno", values[0], values[0])
+            case symbol if symbol.startswith("llvm."):
+                return self._call(f"{symbol}.{'f64' if self.lanes == 1 else f'v{self.lanes}f64'}", self.type, values)
+        return self._each_lane(operation.llvm, *values)
 
-    def call(self, symbol: str, result: Any, values: Any) -> Any:
+    def _call(self, symbol: str, result: ir.Type, values: Sequence[ir.Value]) -> ir.Value:
         module = self.builder.module
         function = module.globals.get(symbol)
         function = function or ir.Function(module, ir.FunctionType(result, [v.type for v in values]), symbol)
         return self.builder.call(function, values)
 
-    def each_lane(self, symbol: str, value: Any) -> Any:
+    def _each_lane(self, symbol: str, value: ir.Value) -> ir.Value:
         if self.lanes == 1:
-            return self.call(symbol, self.type, [value])
+            return self._call(symbol, self.type, [value])
         for lane in map(ir.IntType(32), range(self.lanes)):
-            result = self.call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
+            result = self._call(symbol, ir.DoubleType(), [self.builder.extract_element(value, lane)])
             value = self.builder.insert_element(value, result, lane)
         return value
 
-    def load(self, address: Any, shared: bool = False) -> _Traced:
-        """The lanes at `address`, or with `shared` the one number there in every lane."""
-        builder = self.builder
-        kind = ir.DoubleType() if shared else self.type
-        value = builder.load(builder.bitcast(address, kind.as_pointer()), align=8)
-        return _Traced(self, self.constant(value) if shared else value)
 
-    def store(self, address: Any, value: Any) -> None:
-        self.builder.store(self.unwrap(value), self.builder.bitcast(address, self.type.as_pointer()), align=8)
+class Memory:
+    """Stands for y, p or out. `address` turns an index into a pointer.
 
+    If `shared`, one number serves every lane. If `deferred`, each use reads anew: holding all the parameters from the
+    top would spill the registers.
+    """
 
-class _DualEmitter(_Emitter):
-    """Lane 0 is a value, and the other lanes are its derivatives."""
-
-    def constant(self, number: Any) -> Any:
-        return self.builder.insert_element(self.type(None), number, ir.IntType(32)(0))
-
-    def instruction(self, name: str, *values: Any) -> Any:
-        builder, first = self.builder, ir.IntType(32)(0)
-        if name in ("add", "subtract", "negative", "where"):
-            return super().instruction(name, *values)
-        scalar, plain = _Emitter(builder, 1), _Emitter(builder, self.lanes)
-        a, b = (_Traced(scalar, builder.extract_element(values[k], first)) for k in (0, -1))
-        if name in ("minimum", "maximum"):
-            return builder.select((a > b if name == "minimum" else a < b).value, values[1], values[0])
-        result = scalar.apply(name, (a, b)[: len(values)])
-        if name in _COMPARISONS or name == "isnan":
-            return result.value
-        slopes = [_Traced(plain, plain.broadcast(scalar.unwrap(slope))) for slope in _slopes(name, a, b, result)]
-        parts = [slope * _Traced(plain, value) for slope, value in zip(slopes, values, strict=True)]
-        return builder.insert_element(sum(parts[1:], parts[0]).value, result.value, first)
-
-
-def _slopes(name: str, a: Any, b: Any, result: Any) -> Any:
-    """The derivatives of `result`, the numpy function `name` of a and perhaps b."""
-    rules: dict[str, Callable[[], Any]] = {
-        "multiply": lambda: (b, a),
-        "divide": lambda: (1.0 / b, -result * (1.0 / b)),
-        "power": lambda: (b * bounded_power(a, b - 1.0), bounded_power(a, b) * np.log(abs(a) + TINY)),
-        "absolute": lambda: (sign(a),),
-        "exp": lambda: (result,),
-        "log": lambda: (1.0 / a,),
-        "sqrt": lambda: (0.5 / (result + TINY),),
-        "tanh": lambda: (1.0 - result * result,),
-        "sin": lambda: (np.sin(a + np.pi / 2),),
-    }
-    return rules[name]()
-
-
-class _Dual(_Traced):
-    """A number and its derivatives in plain numpy, so that nothing is compiled for them."""
-
-    def __init__(self, value: Any, slope: Any) -> None:
-        self.emitter, self.value, self.slope = self, value, slope
-
-    def apply(self, name: str, operands: Any) -> Any:
-        values = [operand.value if isinstance(operand, _Dual) else np.float64(operand) for operand in operands]
-        inner = [getattr(operand, "slope", 0.0) for operand in operands]
-        result = getattr(np, name)(*values)
-        if name in _COMPARISONS or name == "isnan":
-            return result
-        if name in ("where", "minimum", "maximum"):
-            first = values[0] if name == "where" else result == values[0]
-            return _Dual(np.float64(result), inner[-2] if first else inner[-1])
-        linear = {"add": (1, 1), "subtract": (1, -1), "negative": (-1,)}
-        outer = linear.get(name) or _slopes(name, values[0], values[-1], result)
-        return _Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
-
-
-class _Deferred(_Traced):
-    """A parameter, read anew at each use: holding them all from the top would spill the registers."""
-
-    def __init__(self, emitter: Any, read: Callable[[], _Traced]) -> None:
-        self.emitter, self.read = emitter, read
-
-    value = property(lambda self: self.read().value)
-
-
-class _Memory:
-    """Stands for y, p or out. `address` turns an index into a pointer."""
-
-    def __init__(self, emitter: Any, address: Callable[[int], Any], shared: bool = False, deferred: bool = False):
+    def __init__(
+        self, emitter: Emitter, address: Callable[[int], ir.Value], shared: bool = False, deferred: bool = False
+    ) -> None:
         self.emitter, self.address, self.shared, self.deferred = emitter, address, shared, deferred
 
-    def __getitem__(self, index: int) -> Any:
-        def read() -> Any:
-            return self.emitter.load(self.address(index), self.shared)
+    def __getitem__(self, index: int) -> Emitted:
+        emitter, builder = self.emitter, self.emitter.builder
 
-        return _Deferred(self.emitter, read) if self.deferred else read()
+        def read() -> ir.Value:
+            kind = ir.DoubleType() if self.shared else emitter.type
+            value = builder.load(builder.bitcast(self.address(index), kind.as_pointer()), align=8)
+            return emitter.constant(value) if self.shared else value
 
-    def __setitem__(self, index: int, value: Any) -> None:
-        self.emitter.store(self.address(index), value)
+        return Emitted(emitter, read) if self.deferred else emitter.wrap(read())
+
+    def __setitem__(self, index: int, value: Value) -> None:
+        emitter, builder = self.emitter, self.emitter.builder
+        builder.store(emitter.unwrap(value), builder.bitcast(self.address(index), emitter.type.as_pointer()), align=8)
 
 
-def _emit(builder: Any, name: str, values: Any, emit: Callable[[Any, Any, Any], None]) -> None:
-    """`emit(builder, values, equations)` in line; or for a large model in functions of their own, because the time
-    that LLVM takes grows with the square of a function's length."""
-    parts = _JACOBIAN_PARTS if name == "jacobian" else (_EQUATIONS[name],)
-    if len(parts) == 1 and len(COMPONENTS) <= 64:
-        return emit(builder, values, parts[0])
+def emit_parts(
+    builder: ir.IRBuilder,
+    parts: Sequence[Callable[..., None]],
+    components: int,
+    values: Sequence[ir.Value],
+    memories: Callable[[ir.IRBuilder, Sequence[ir.Value]], Sequence[Memory]],
+) -> None:
+    """Run each of `parts` on `memories(builder, values)`: in line, or for a large model in functions of their own,
+    because the time that LLVM takes grows with the square of a function's length."""
+    if len(parts) == 1 and components <= 64:
+        return parts[0](*memories(builder, values))
     for part in parts:
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
+        function = ir.Function(builder.module, kind, builder.module.get_unique_name(part.__name__))
         function.linkage = "internal"
         function.attributes.add("noinline")
         inner = ir.IRBuilder(function.append_basic_block())
-        emit(inner, function.args, part)
+        part(*memories(inner, function.args))
         inner.ret_void()
         builder.call(function, values)
 
 
-@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
-def _evaluate(typing: Any, name: Any, lanes: Any, y: Any, p: Any, out: Any, column: Any) -> Any:
-    """Inline the equations `name`, on `lanes` neighbouring columns if y is a batch."""
+# ---- Running the equations: compiled by numba, or else in plain numpy ---------------------------------------------
+
+_LANES = 8
+_PLAIN_FORMS: dict[str, Callable[..., None]] = {}
+
+
+class _ShapeError(ValueError):
+    pass
+
+
+def _evaluate_plainly(name: str, lanes: int, y: Floats, p: Floats, out: Floats, column: int) -> None:
+    """The equations `name`, on `lanes` neighbouring columns if y is a batch."""
+    dense = out.ndim > y.ndim
+    if y.ndim == 2:
+        y, out = y[:, column : column + lanes], out[:, column : column + lanes]
+    entries = np.empty(len(JACOBIAN_ROWS)) if dense else out
+    with np.errstate(all="ignore"):
+        for part in _EQUATIONS[name]:
+            part(y.copy(), p, entries)
+    if dense:
+        out[JACOBIAN_ROWS, JACOBIAN_COLUMNS] = entries
+
+
+def _evaluate_inline(
+    typing: object,
+    name: numba.types.StringLiteral,
+    lanes: numba.types.IntegerLiteral,
+    y: numba.types.Array,
+    p: numba.types.Array,
+    out: numba.types.Array,
+    column: numba.types.Integer,
+) -> tuple[object, Callable[..., ir.Value]]:
+    """The same as an intrinsic, which puts the instructions into its caller."""
     arrays = (y, p, out)
     if not all(getattr(array, "dtype", None) == numba.float64 for array in arrays) or not out.mutable:
         raise numba.TypingError("y, p and out must be float64 arrays, and out writable")
 
-    def emit(context: Any, builder: Any, values: Any, equations: Any) -> None:
-        emitter = _Emitter(builder, lanes.literal_value)
+    def generate(context: numba.core.base.BaseContext, builder: ir.IRBuilder, _: object, arguments: ir.Value) -> object:
+        def memories(builder: ir.IRBuilder, values: Sequence[ir.Value]) -> list[Memory]:
+            emitter, found = Emitter(builder, lanes.literal_value), []
+            for which, kind in enumerate(arrays):
+                array = context.make_array(kind)(context, builder, values[which])
+                address = _addresses(builder, kind, array, values[3], dense=kind.ndim > y.ndim)
+                found.append(Memory(emitter, address, shared=which == 1, deferred=which == 1))
+            return found
 
-        def addresses(which: int) -> Callable[[int], Any]:
-            kind = arrays[which]
-            array = context.make_array(kind)(context, builder, values[which])
-            data, column = builder.bitcast(array.data, ir.IntType(8).as_pointer()), values[3]
-            strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
-            if kind.layout == "C":
-                strides[-1] = column.type(8)
-
-            def address(index: int) -> Any:
-                place = [column.type(index), column]
-                if kind.ndim > y.ndim:  # the dense Jacobian
-                    place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
-                pointer = data
-                for position, stride in zip(place, strides, strict=False):
-                    pointer = builder.gep(pointer, [builder.mul(position, stride)])
-                return pointer
-
-            return address
-
-        equations(
-            _Memory(emitter, addresses(0)),
-            _Memory(emitter, addresses(1), shared=True, deferred=True),
-            _Memory(emitter, addresses(2)),
-        )
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _emit(builder, name.literal_value, arguments[2:], lambda *rest: emit(context, *rest))
+        emit_parts(builder, _EQUATIONS[name.literal_value], len(COMPONENTS), arguments[2:], memories)
         return context.get_dummy_value()
 
     return numba.void(name, lanes, y, p, out, numba.intp), generate
 
 
-def _compiled(function: Any) -> Any:
+def _addresses(
+    builder: ir.IRBuilder, kind: numba.types.Array, array: ir.Value, column: ir.Value, dense: bool
+) -> Callable[[int], ir.Value]:
+    data = builder.bitcast(array.data, ir.IntType(8).as_pointer())
+    strides = [builder.extract_value(array.strides, axis) for axis in range(kind.ndim)]
+    if kind.layout == "C":
+        strides[-1] = column.type(8)
+
+    def address(index: int) -> ir.Value:
+        place = [column.type(index), column]
+        if dense:
+            place = [column.type(int(axis[index])) for axis in (JACOBIAN_ROWS, JACOBIAN_COLUMNS)]
+        pointer = data
+        for position, stride in zip(place, strides, strict=False):
+            pointer = builder.gep(pointer, [builder.mul(position, stride)])
+        return pointer
+
+    return address
+
+
+def _choose_evaluation() -> Callable[..., None]:
+    """A few trial instructions show at once whether llvmlite still fits."""
+    if _missing:
+        raise _missing
+    if numba.config.DISABLE_JIT:
+        return _evaluate_plainly
+    trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()]), "trial")
+    memory = Memory(Emitter(ir.IRBuilder(trial.append_basic_block()), _LANES), lambda index: trial.args[0])
+    memory[0] = np.exp(np.minimum(memory[0], 1.0) * 2.0)
+    inline: Callable[..., None] = intrinsic(prefer_literal=True)(_evaluate_inline)
+    return inline
+
+
+def _fall_back(cause: Exception) -> None:
+    global _evaluate
+    _evaluate = _evaluate_plainly
+    globals().update(_PLAIN_FORMS)
+    reason = f"{type(cause).__name__}: {str(cause).strip()[:200]}"
+    warnings.warn(f"{NAME} runs in plain numpy, slowly, because numba cannot compile it ({reason})", stacklevel=3)
+
+
+try:
+    _evaluate = _choose_evaluation()
+except Exception as error:
+    _fall_back(error)
+
+
+def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
+    _PLAIN_FORMS[function.__name__] = function
+    if _evaluate is _evaluate_plainly:
+        return function
     function.__qualname__ += f".{FINGERPRINT[:8]}.{zlib.crc32(__name__.encode()):x}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy"}
     options["forceinline"] = "batch" not in function.__name__  # passing three arrays costs a tenth of a small kernel
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**options)(function)
+        try:
+            function = numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # no folder can be written
+            function = numba.njit(**options)(function)
+    except Exception as error:
+        _fall_back(error)
+    return function
+
+
+def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floats:
+    """Some misfits show only when numba compiles."""
+    try:
+        kernel(y, p, out)
+    except Exception as error:
+        if _evaluate is _evaluate_plainly or isinstance(error, _ShapeError):
+            raise
+        _fall_back(error)
+        _PLAIN_FORMS[kernel.__name__](y, p, out)
+    return out
 
 
 # ---- Kernels that write in place, allocate nothing, and can be called from @njit code ---------------------------
@@ -3428,33 +3425,33 @@ def _compiled(function: Any) -> Any:
 @_compiled
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 21:
-        raise ValueError("y must have shape (21,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (21,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 174:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 27:
-        raise ValueError("out must have shape (27,)")
+        raise _ShapeError("out must have shape (27,)")
     _evaluate("rates", 1, y, p, out, 0)
 
 
 @_compiled
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 21:
-        raise ValueError("y must have shape (21,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (21,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 174:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 21:
-        raise ValueError("out must have shape (21,)")
+        raise _ShapeError("out must have shape (21,)")
     _evaluate("rhs", 1, y, p, out, 0)
 
 
 @_compiled
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 21:
-        raise ValueError("y must have shape (21,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (21,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 174:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 7:
-        raise ValueError("out must have shape (7,)")
+        raise _ShapeError("out must have shape (7,)")
     _evaluate("outputs", 1, y, p, out, 0)
 
 
@@ -3462,25 +3459,25 @@ def outputs_into(y, p, out):
 def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 21:
-        raise ValueError("y must have shape (21,), in the order of COMPONENTS")
+        raise _ShapeError("y must have shape (21,), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 174:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 21:
         out[:] = 0.0
     elif out.ndim != 1 or out.size != 200:
-        raise ValueError("out must have shape (21, 21) or (200,)")
+        raise _ShapeError("out must have shape (21, 21) or (200,)")
     _evaluate("jacobian", 1, y, p, out, 0)
 
 
 @_compiled
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 21:
-        raise ValueError("Y must have shape (21, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (21, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 174:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 27 or out.shape[-1] != n:
-        raise ValueError("out must have shape (27, n), where Y has n columns")
+        raise _ShapeError("out must have shape (27, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -3493,12 +3490,12 @@ def rates_batch_into(Y, p, out):
 @_compiled
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 21:
-        raise ValueError("Y must have shape (21, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (21, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 174:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 21 or out.shape[-1] != n:
-        raise ValueError("out must have shape (21, n), where Y has n columns")
+        raise _ShapeError("out must have shape (21, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -3511,12 +3508,12 @@ def rhs_batch_into(Y, p, out):
 @_compiled
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 21:
-        raise ValueError("Y must have shape (21, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (21, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 174:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 200 or out.shape[-1] != n:
-        raise ValueError("out must have shape (200, n), where Y has n columns")
+        raise _ShapeError("out must have shape (200, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -3529,12 +3526,12 @@ def jacobian_batch_into(Y, p, out):
 @_compiled
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 21:
-        raise ValueError("Y must have shape (21, n), in the order of COMPONENTS")
+        raise _ShapeError("Y must have shape (21, n), in the order of COMPONENTS")
     if p.ndim != 1 or p.size != 174:
-        raise ValueError("p must be the vector that this module's parameters() returns")
+        raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 7 or out.shape[-1] != n:
-        raise ValueError("out must have shape (7, n), where Y has n columns")
+        raise _ShapeError("out must have shape (7, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -3591,9 +3588,7 @@ def _array(values, dimensions):
 
 def rates(y, p):
     """The rate of each of PROCESSES."""
-    out = np.empty(27)
-    rates_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rates_into, _array(y, 1), _array(p, 1), np.empty(27))
 
 
 def rates_batch(Y, p, out=None):
@@ -3603,9 +3598,7 @@ def rates_batch(Y, p, out=None):
 
 def rhs(t, y, p):
     """dy/dt, as solve_ivp(rhs, ..., args=(p,)) calls it."""
-    out = np.empty(21)
-    rhs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(rhs_into, _array(y, 1), _array(p, 1), np.empty(21))
 
 
 def rhs_batch(Y, p, out=None):
@@ -3615,9 +3608,7 @@ def rhs_batch(Y, p, out=None):
 
 def jacobian(t, y, p):
     """The derivative of rhs by y, as a square matrix."""
-    out = np.empty((21, 21))
-    jacobian_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(jacobian_into, _array(y, 1), _array(p, 1), np.empty((21, 21)))
 
 
 def jacobian_batch(Y, p, out=None):
@@ -3627,9 +3618,7 @@ def jacobian_batch(Y, p, out=None):
 
 def outputs(y, p):
     """The value of each of OUTPUTS."""
-    out = np.empty(7)
-    outputs_into(_array(y, 1), _array(p, 1), out)
-    return out
+    return _run(outputs_into, _array(y, 1), _array(p, 1), np.empty(7))
 
 
 def outputs_batch(Y, p, out=None):
@@ -3654,8 +3643,7 @@ def _batch(kernel, rows, Y, p, out):
         out = np.empty((rows, Y.shape[1]))
     elif not (isinstance(out, np.ndarray) and out.dtype == np.float64 and out.ndim == 2 and out.flags.writeable):
         raise ValueError(f"out must be a writable float64 array of shape {(rows, Y.shape[1])}")
-    kernel(Y, p, out)
-    return out
+    return _run(kernel, Y, p, out)
 
 
 def _table(equations, pattern, rows, y, p):
@@ -3684,7 +3672,7 @@ def parameter_jacobian(y, p):
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([_Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 

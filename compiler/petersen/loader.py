@@ -25,7 +25,7 @@ def load(name: str | os.PathLike[str]) -> ModuleType:
     """The compiled module of a library model or a matrix file. It is compiled again only when a source changes."""
     path = find_matrix(name).resolve()
     folder = cache_folder() / "models"
-    compiler = source_digest("language", "analysis", "codegen")
+    compiler = source_digest("graph", "language", "analysis", "codegen")
     record = folder / f"{_digest([os.fsencode(path), compiler.encode()])}.json"
     try:
         entry = json.loads(record.read_bytes())

@@ -4,23 +4,24 @@ from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import reduce
 from operator import add, mul, truediv
-from typing import Any
 
 import sympy
 from sympy.polys.rings import PolyRing
 
 from petersen.analysis.algebra import Ratio, to_expression
+from petersen.language.functions import WRITTEN
 from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where, children
 
 _MOST_SIMPLIFIED = 60  # operations; sympy.simplify has no bound on its time
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "tanh")},
-    **{"abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max, "log10": lambda x: sympy.log(x) / sympy.log(10)},
-    **{"monod": lambda s, k: s / (k + s), "inhibit": lambda s, k: k / (k + s)},
+_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
+    **{name: getattr(sympy, operation.sympy) for name, operation in WRITTEN.items() if operation.sympy},
+    "log10": lambda x: sympy.log(x) / sympy.log(10),
+    "monod": lambda s, k: s / (k + s),
+    "inhibit": lambda s, k: k / (k + s),
 }
 
 
-def to_sympy(node: Expression, meanings: Mapping[str, Expression]) -> Any:
+def to_sympy(node: Expression, meanings: Mapping[str, Expression]) -> sympy.Expr:
     """`meanings` are written out; other names become real symbols."""
     parts = [to_sympy(child, meanings) for child in children(node)]
     match node:
@@ -58,7 +59,7 @@ class Algebra:
     ) -> None:
         self._meanings, self._keep = meanings, keep
         self._atom_of: dict[Expression, int] = {}
-        self._positions: dict[Any, int] = {}
+        self._positions: dict[Expression | sympy.Expr, int] = {}
         self._written_out: set[str] = set()
         self.atoms: list[Expression] = []
         for expression in expressions:
@@ -78,7 +79,8 @@ class Algebra:
         elif node not in self._atom_of:
             key = node if isinstance(node, Name) or self._keep(node) else to_sympy(node, self._meanings)
             self._atom_of[node] = self._positions.setdefault(key, len(self.atoms))
-            self.atoms += [node] * (len(self._positions) - len(self.atoms))
+            if len(self._positions) > len(self.atoms):
+                self.atoms.append(node)
 
     def position(self, name: str) -> int | None:
         return self._atom_of.get(Name(name))
@@ -102,7 +104,7 @@ class Algebra:
             case Power():
                 return parts[0] ** int(parts[1].numerator.LC)
             case Call(function):
-                return parts[function == "inhibit"] / (parts[0] + parts[1])
+                return (parts[0] if function == "monod" else parts[1]) / (parts[0] + parts[1])
         return -parts[0]
 
     def expression(self, ratio: Ratio) -> Expression:

@@ -40,7 +40,8 @@ class UnitChecker:
                 self.known |= {name: _Measure(parse_unit(text))} if text else {}
             except InputError as error:
                 unreadable[name] = error.diagnostics[0].message
-        for name in list(unreadable)[:1]:
+        if unreadable:
+            name = next(iter(unreadable))
             place = entries[name].location if name in entries else self.definitions[name].formula.location
             message = f"units are not checked for {listing(unreadable)}"
             self.doubts.append(
@@ -88,7 +89,7 @@ class UnitChecker:
                 return _Measure(Unit())
             case Sum() | Call("min" | "max"):
                 return self._agree(node, operands, parts, owner, place)
-            case Call("exp" | "log" | "log10" | "tanh"):
+            case Call(function) if function not in ("sqrt", "abs"):
                 return _Measure(Unit())
         if len(known) < len(parts):
             return None

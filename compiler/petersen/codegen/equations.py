@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from petersen.analysis.model import Model
-from petersen.codegen.graph import Node, named, reachable
+from petersen.codegen.guards import with_inputs
 from petersen.codegen.lowering import Lowering
+from petersen.codegen.names import describe
 from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.graph.graph import Node, named, reachable
 from petersen.language import syntax
 
 
@@ -38,7 +40,7 @@ def build_equations(model: Model) -> Equations:
 
     def lower(expression: syntax.Expression, what: str, location: Location, produced: Iterable[str] = ()) -> Node:
         node = lowering.lower_rate(expression, produced)
-        if any(_is_undefined(part, lowering.conditional) for part in reachable([node], through_fixed=False)):
+        if any(_is_undefined(part, lowering.conditional) for part in with_inputs([node])):
             note = "look for a division by zero, or a logarithm or root of a negative number"
             problems.append(Diagnostic(f"{what} is not a finite number at the default parameters", location, (note,)))
         return node
@@ -55,7 +57,11 @@ def build_equations(model: Model) -> Equations:
             node = lower(coefficient.expression, what, process.cells[name].location)
             comment = f"{what} (derived)" if coefficient.derived else what
             if node is not graph.zero:
-                cells[number, columns[name]] = Result(named(node, f"{name}_in_{process.name}", comment), comment)
+                size = graph.split_sign(node)[1]
+                if size.operation == "reciprocal":  # 1/Y serves many cells, so none lends it a name
+                    named(size, describe(size), comment)
+                named(node, f"{name}_in_{process.name}", comment, opposite=f"{name}_used_by_{process.name}")
+                cells[number, columns[name]] = Result(node, comment)
 
     outputs = [
         Result(lower(syntax.Name(name), name, output.formula.location), name) for name, output in matrix.outputs.items()
@@ -83,7 +89,7 @@ def build_equations(model: Model) -> Equations:
         conditional=frozenset(lowering.conditional),
         kernels={
             "rates": tuple(Result(rate.node, "" if rate.node.operands else rate.comment) for rate in rates),
-            "rhs": tuple(Result(graph.sum(changes[column]), name) for name, column in columns.items()),
+            "rhs": tuple(Result(graph.total(changes[column]), name) for name, column in columns.items()),
             "jacobian": tuple(jacobian.values()),
             "outputs": tuple(outputs),
             "stoichiometry": tuple(cells.values()),
@@ -114,7 +120,7 @@ def _jacobian(
         for state, slope in gradient(cell.node).items():
             terms[row, columns[state]].append(graph.product([slope, rates[number].node]))
     by_column = sorted(terms, key=lambda entry: entry[::-1])  # a column needs few slopes, and they stay in registers
-    return {(i, j): Result(graph.sum(terms[i, j]), f"d {names[i]} / d {names[j]}") for i, j in by_column}
+    return {(i, j): Result(graph.total(terms[i, j]), f"d {names[i]} / d {names[j]}") for i, j in by_column}
 
 
 def may_be_infinite(term: Node, conditional: frozenset[Node] | set[Node]) -> bool:

@@ -4,19 +4,24 @@ On non-negative states each equals its formula. The state itself is never change
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from petersen.codegen.graph import Graph, Node, named, reachable
+from petersen.codegen.names import describe
+from petersen.graph.graph import Graph, Node, named, reachable
+from petersen.graph.operations import TINY
 
-_TINY = Fraction(1, 10**50)
 _LARGEST_UNROLLED_POWER = 16
+_NEVER_SUBTRACT = {
+    *("state", "add", "multiply", "reciprocal", "absolute", "sign", "sqrt", "bounded_exp", "bounded_power"),
+    *("minimum", "maximum", "where", "less", "less_equal", "greater", "greater_equal"),
+}
 
 
 class Guards:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        self.tiny = graph.constant(_TINY)
+        self.tiny = graph.node(TINY)
         self.tiny.label = "TINY"
         self._magnitudes: dict[Node, Node] = {}
         self._odd: dict[Node, tuple[Node, ...]] = {}
@@ -30,10 +35,9 @@ class Guards:
                 result = named(graph.call("absolute", node), f"abs_{node.label}")
             elif node.operation == "sign":
                 result = graph.one
-            elif node.varies and node.operation in ("sum", "product", "negative"):
+            elif node.varies and node.operation in ("add", "multiply", "negative"):
                 parts = [self.magnitude(operand) for operand in node.operands]
-                sign = [graph.minus_one] * (node.operation == "negative")
-                result = graph.sum(parts) if node.operation == "sum" else graph.product([*sign, *parts])
+                result = graph.apply(node.operation, *parts)
             self._magnitudes[node] = result
         return self._magnitudes[node]
 
@@ -42,16 +46,16 @@ class Guards:
             return self.graph.reciprocal(node)
         size = self.magnitude(node)
         # Without a subtraction, TINY can join the parameter-only term and cost nothing.
-        foldable = size.operation == "sum" and not any(map(_may_subtract, reachable([size], through_fixed=False)))
+        foldable = size.operation == "add" and not any(map(_may_subtract, with_inputs([size])))
         terms = size.operands if foldable else (size,)
-        if not (foldable and terms[0].operation == "constant"):
+        if not (foldable and terms[0].operation == "number"):
             terms = (*terms, self.tiny)
-        total = self.graph.sum(terms)
+        total = self.graph.total(terms)
         if foldable and not terms[0].varies:
-            named(total.operands[0], f"{describe(terms[0])}_above_0")
+            named(total.operands[0], describe(terms[0], "{}_above_0"))
         result = self.graph.reciprocal(total)
         self._dividing.add(result)
-        return named(result, f"over_{describe(node)}")
+        return named(result, describe(node, "over_{}"))
 
     def quotient(self, factors: Sequence[Node], divisors: Sequence[Node] = ()) -> Node:
         """A product that reverses when a component in it turns negative, which drives that component back.
@@ -75,13 +79,13 @@ class Guards:
         return result
 
     def power(self, base: Node, exponent: Node) -> Node:
-        graph, order = self.graph, exponent.datum
-        if isinstance(order, Fraction) and order.denominator == 1 and abs(order) <= _LARGEST_UNROLLED_POWER:
+        graph, order = self.graph, exponent.number
+        if order is not None and order.denominator == 1 and abs(order) <= _LARGEST_UNROLLED_POWER:
             copies = [base] * abs(int(order))
             return self.quotient(copies) if order >= 0 else self.quotient([], copies)
         if not base.varies and not exponent.varies:
             return graph.call("power", base, exponent)
-        if exponent is graph.constant(Fraction(1, 2)):
+        if exponent is graph.node(Fraction(1, 2)):
             size = graph.call("sqrt", self.at_least_zero(self.magnitude(base)))
         else:
             size = graph.call("bounded_power", self.magnitude(base), exponent)
@@ -92,14 +96,14 @@ class Guards:
 
     def log(self, node: Node) -> Node:
         if node.varies:
-            node = self.graph.sum([self.at_least_zero(self.magnitude(node)), self.tiny])
+            node = self.graph.total([self.at_least_zero(self.magnitude(node)), self.tiny])
         return self.graph.call("log", node)
 
     def exp(self, node: Node) -> Node:
         return self.graph.call("bounded_exp" if node.varies else "exp", node)
 
     def sign(self, node: Node) -> Node:
-        return named(self.graph.call("sign", node), f"sign_{describe(node)}")
+        return named(self.graph.call("sign", node), describe(node, "sign_{}"))
 
     def at_least_zero(self, node: Node) -> Node:
         return node if node.operation == "absolute" else self.graph.call("maximum", node, self.graph.zero)
@@ -109,17 +113,17 @@ class Guards:
 
 
 def _may_subtract(node: Node) -> bool:
+    if node.varies:
+        return node.operation not in _NEVER_SUBTRACT
     return node.operation in ("negative", "log", "tanh") or node.default < 0
 
 
-def describe(node: Node) -> str:
-    """The first few names in `node`, to name its variable after."""
-    labels: list[str] = []
-    pending = [node]
-    while pending and len(labels) < 3:
-        part = pending.pop()
-        if part.label:
-            labels.append(part.label.removeprefix("over_").removeprefix("abs_"))
-        else:
-            pending += reversed(part.operands)
-    return "_".join(labels)[:40]
+def with_inputs(roots: Iterable[Node]) -> list[Node]:
+    """What a kernel works out under `roots`, and the parameter-only nodes that it reads. Signs stay in the kernel."""
+    roots = list(roots)
+    inside = list(reachable(roots, lambda node: not node.varies and node.operation != "negative"))
+    return list(dict.fromkeys(node for user in (*inside, *roots) for node in _itself_and_read(user)))
+
+
+def _itself_and_read(node: Node) -> tuple[Node, ...]:
+    return (*node.operands, node) if node.varies or node.operation == "negative" else (node,)

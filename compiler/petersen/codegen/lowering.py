@@ -1,17 +1,18 @@
 """From a model's expression trees to graph nodes."""
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import reduce
 
 from petersen.analysis.model import Model
-from petersen.codegen.derivatives import Differentiator
-from petersen.codegen.graph import Graph, Node, named, reachable
-from petersen.codegen.guards import Guards, describe
+from petersen.codegen.guards import Guards
+from petersen.codegen.names import describe
+from petersen.graph.derivatives import Differentiator
+from petersen.graph.graph import Graph, Node, Stage, named, reachable
 from petersen.language import syntax
+from petersen.language.functions import WRITTEN
 from petersen.language.matrix import TEMPERATURE
-
-COMPARISONS = {"<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
 
 
 class Lowering:
@@ -19,11 +20,11 @@ class Lowering:
         self.matrix = matrix = model.matrix
         self.graph = graph = Graph()
         self.guards = Guards(graph)
-        self.differentiator = Differentiator(self.guards)
-        self.states = {name: graph.state(index, name) for index, name in enumerate(matrix.components)}
-        self.parameters = {
-            name: graph.parameter(index, name, model.defaults[name]) for index, name in enumerate(matrix.parameters)
-        }
+        self.differentiator = Differentiator(graph)
+        self.states = {name: graph.state(index) for index, name in enumerate(matrix.components)}
+        self.parameters = {name: graph.setting(index) for index, name in enumerate(matrix.parameters)}
+        for name, node in (self.states | self.parameters).items():
+            node.label, node.default = name, model.defaults.get(name, math.nan)
         self.conditional: set[Node] = set()  # under a `where`, so allowed to be infinite when not chosen
         self._names = dict(self.states)
         self._scopes: dict[tuple[str, ...], dict[str, Node]] = {}
@@ -34,13 +35,13 @@ class Lowering:
         parts = [self.lower(child, in_parameters) for child in syntax.children(expression)]
         match expression:
             case syntax.Number(value):
-                return graph.constant(value)
+                return graph.node(value)
             case syntax.Name(name):
                 return self.parameters[name] if in_parameters else self._resolve(name)
             case syntax.Negative():
                 return guards.quotient([graph.minus_one, *parts])
             case syntax.Sum():
-                return graph.sum(parts)
+                return graph.total(parts)
             case syntax.Product(factors):
                 return guards.quotient(parts[: len(factors)], parts[len(factors) :])
             case syntax.Power():
@@ -50,10 +51,10 @@ class Lowering:
                 self.conditional.update(
                     node for node in reachable([then, otherwise]) if node.operation in ("reciprocal", "log", "power")
                 )
-                condition = graph.call(COMPARISONS[comparison], left, right)
+                condition = graph.call(WRITTEN[comparison].name, left, right)
                 if not condition.varies and (then.varies or otherwise.varies):
                     # Only numbers can be stored in p, so the kernel repeats the comparison.
-                    condition = graph.repeated(condition)
+                    condition = graph.intern(condition.operation, condition.operands, Stage.STATE)
                 return graph.where(condition, then, otherwise)
             case syntax.Call(function):
                 return self._call(function, parts)
@@ -76,21 +77,23 @@ class Lowering:
             case "monod" | "inhibit":
                 return self._switch(function, *parts)
             case "min" | "max":
-                return reduce(lambda a, b: graph.call(f"{function}imum", a, b), parts)
+                return reduce(lambda a, b: graph.call(WRITTEN[function].name, a, b), parts)
             case "sqrt":
-                return guards.power(parts[0], graph.constant(Fraction(1, 2)))
+                return guards.power(parts[0], graph.node(Fraction(1, 2)))
             case "exp":
                 return guards.exp(*parts)
             case "log":
                 return guards.log(*parts)
             case "log10":
-                return graph.product([guards.log(*parts), graph.reciprocal(guards.log(graph.constant(10)))])
-        return graph.call({"abs": "absolute", "tanh": "tanh"}[function], *parts)
+                return graph.product([guards.log(*parts), graph.reciprocal(guards.log(graph.node(10)))])
+        return graph.call(WRITTEN[function].name, *parts)
 
     def _switch(self, function: str, substrate: Node, constant: Node) -> Node:
         graph, guards = self.graph, self.guards
-        total = graph.sum([constant, substrate])
-        label = f"{function}_{describe(substrate)}_{describe(constant)}".strip("_")
+        total = graph.total([constant, substrate])
+        label = (
+            f"{function}_{describe(substrate)}_{describe(constant)}".removesuffix("_") if describe(substrate) else ""
+        )
         result = named(guards.quotient([substrate if function == "monod" else constant], [total]), label)
         if function == "monod" and substrate.operation == "state" and not constant.varies:
             over = guards.reciprocal(total)
@@ -103,9 +106,7 @@ class Lowering:
             if name in matrix.parameters:
                 node, parameter = self.parameters[name], matrix.parameters[name]
                 if parameter.theta:
-                    warming = graph.sum(
-                        [self.parameters[TEMPERATURE], graph.constant(-parameter.reference_temperature)]
-                    )
+                    warming = graph.total([self.parameters[TEMPERATURE], graph.node(-parameter.reference_temperature)])
                     factor = graph.call("power", self.lower(parameter.theta.expression, in_parameters=True), warming)
                     node = named(graph.product([node, factor]), f"{name}_at_T")
             else:

@@ -10,9 +10,11 @@ from petersen import __version__
 from petersen.analysis.model import Model
 from petersen.codegen.equations import Equations, may_be_infinite
 from petersen.codegen.statements import Writer, plain_text
+from petersen.compiled import INTERFACE_VERSION
 from petersen.language.printer import format_expression
 
 _FOLDER = Path(__file__).parent
+_CARRIED = ("graph/operations.py", "graph/duals.py", "graph/llvm.py", "codegen/runtime.py")
 _PLACEHOLDER = "\0"
 _LONGEST_JACOBIAN, _PART = 400, 100  # entries in one function, and in each of its parts beyond that
 
@@ -25,7 +27,6 @@ def render_module(model: Model, equations: Equations) -> str:
             for first in range(0, len(results), _PART):
                 jacobian_parts.append(f"jacobian_from_{first}")
                 kernels[jacobian_parts[-1]] = writer.kernel(results[first : first + _PART], first)
-            kernels[name] = [f"_{part}(y, p, out)" for part in jacobian_parts]
         else:
             kernels[name] = writer.kernel(results)
     terms = writer.terms()
@@ -57,15 +58,13 @@ def render_module(model: Model, equations: Equations) -> str:
         "_DEPENDENT": tuple(name for name in matrix.parameters if name in dependent),
         "_TIED": model.tied_parameters,
         "_TERMS": tuple(
-            "" if may_be_infinite(node, equations.conditional) else node.comment or writer.variable(node)
-            for node in writer.slots
+            "" if may_be_infinite(node, equations.conditional) else writer.meaning(node) for node in writer.slots
         ),
         "_STOICHIOMETRY_VARIES": equations.stoichiometry_varies,
         "_STOICHIOMETRY": equations.stoichiometry_pattern,
         "_COMPOSITION": equations.composition_pattern,
         "_JACOBIAN": equations.jacobian_pattern,
     }
-    runtime = (_FOLDER / "runtime.py").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_FOLDER / "templates"),
         undefined=jinja2.StrictUndefined,
@@ -83,12 +82,19 @@ def render_module(model: Model, equations: Equations) -> str:
         kernels={name: _indent(lines) for name, lines in kernels.items()},
         jacobian_parts=jacobian_parts or ["jacobian"],
         display=f"_VERDICT = {verdict(model)!r}\n_CELLS = {_literal(_cells(model))}",
-        runtime=runtime[runtime.index("# ----") :].rstrip(),
+        runtime="\n\n\n".join(map(_carried_text, _CARRIED)),
+        interface_version=INTERFACE_VERSION,
         components=len(matrix.components),
         slots=len(writer.slots),
         sizes={name: len(results) for name, results in equations.kernels.items()},
     )
     return text.replace(_PLACEHOLDER, hashlib.sha256(text.encode()).hexdigest()[:16])
+
+
+def _carried_text(file: str) -> str:
+    """A module stands alone, so it carries the package's own source from the first rule down."""
+    text = (_FOLDER.parent / file).read_text(encoding="utf-8")
+    return text[text.index("# ----") :].rstrip()
 
 
 def verdict(model: Model) -> str:

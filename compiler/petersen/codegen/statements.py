@@ -10,15 +10,15 @@ from fractions import Fraction
 from graphlib import TopologicalSorter
 
 from petersen.codegen.equations import Equations, Result
-from petersen.codegen.graph import Node, reachable
-from petersen.codegen.guards import describe
-from petersen.codegen.lowering import COMPARISONS
+from petersen.codegen.guards import with_inputs
+from petersen.codegen.names import describe
 from petersen.diagnostics import printable
+from petersen.graph import operations
+from petersen.graph.graph import Node, reachable
 
 _WIDTH = 116
-_HELPERS = ("sign", "bounded_exp", "bounded_power")
-_RESERVED = {*keyword.kwlist, *_HELPERS, *["__debug__", "abs", "given", "np", "out", "p", "TINY", "unless_given", "y"]}
-_SYMBOLS = {operation: symbol for symbol, operation in COMPARISONS.items()}
+_GUARDS = [name for name in operations.OPERATIONS if hasattr(operations, name)]  # numpy has the others
+_RESERVED = {*keyword.kwlist, *_GUARDS, "__debug__", "abs", "given", "np", "out", "p", "TINY", "y"}
 _COMPARISON, _SUM, _PRODUCT, _ATOM = range(4)
 
 
@@ -37,15 +37,17 @@ class Writer:
             self.variable(node)  # the modeller's own names get first choice
 
     def kernel(self, results: Sequence[Result], first: int = 0) -> list[str]:
-        nodes = list(reachable((result.node for result in results), through_fixed=False))
-        states = sorted((node for node in nodes if node.operation == "state"), key=lambda node: node.datum or 0)
-        fixed = [node for node in nodes if not node.varies and node.operation not in ("constant", "negative")]
+        nodes = with_inputs(result.node for result in results)
+        states = sorted((node for node in nodes if node.operation == "state"), key=lambda node: node.index)
+        fixed = [node for node in nodes if not node.varies and node.operation not in ("number", "negative")]
         for node in fixed:
             self.slots.setdefault(node, len(self.slots))
         fixed.sort(key=self.slots.__getitem__)
         self._assigned = {*states, *fixed}
-        unpacked = [f"{self.variable(node)} = y[{node.datum}]" for node in states]
-        unpacked += [f"{self.variable(node)} = p[{self.slots[node]}]" for node in fixed]
+        unpacked = [f"{self.variable(node)} = y[{node.index}]" for node in states]
+        for node in fixed:
+            remark = "" if node.label or describe(node) else self._formula(node)
+            unpacked += _assignment(self.variable(node), f"p[{self.slots[node]}]", remark)
         shared = _shared([node for node in nodes if node.varies], [result.node for result in results])
         lines = []
         for index, result in enumerate(results, first):  # storing each result at once frees its registers
@@ -58,23 +60,37 @@ class Writer:
         dependent = self.equations.dependent
         given = [node for node in self.equations.parameters if node not in dependent]
         self._assigned = set(given)
-        lines = [f"{self.variable(node)} = given[{node.datum}]" for node in given]
+        lines = [f"{self.variable(node)} = given[{node.index}]" for node in given]
         shared = _shared(list(reachable([*dependent.values(), *self.slots])), []) | set(self.slots)
         for node in _in_dependency_order(dependent):
             lines += self._steps([dependent[node]], shared)
             default = self._text(dependent[node])[0]
-            lines += _assignment(self.variable(node), f"unless_given(given[{node.datum}], {default})")
+            lines += _assignment(self.variable(node), f"unless_given(given[{node.index}], {default})")
             self._assigned.add(node)
         steps = self._steps(self.slots, shared)
         return _paragraphs(lines, steps, [f"p[{index}] = {self.variable(node)}" for node, index in self.slots.items()])
 
+    def meaning(self, node: Node) -> str:
+        """What to call an entry of p in a message."""
+        return node.comment or node.label or self._formula(node)
+
+    def _formula(self, node: Node) -> str:
+        """`node` written out as far as the next names."""
+        assigned = self._assigned
+        self._assigned = {part for part in reachable(node.operands) if part.label and part.number is None}
+        text, self._assigned = self._text(node)[0], assigned
+        return textwrap.shorten(text, 70, placeholder=" ...")
+
     def variable(self, node: Node) -> str:
+        """The modeller's own name, or the node in words, or a plainly temporary name."""
         if node not in self._variables:
-            label = node.label or f"{'term' if node.varies else 'fixed'}_{describe(node)}".rstrip("_")
-            name = stem = _identifier(label)
-            while name in self._taken:
+            label = node.label or describe(node)
+            name = stem = _identifier(label or "tmp")
+            if name in _RESERVED:
+                name += "_"
+            while name in self._taken or (name == stem and not label):
                 self._repeats[stem] += 1
-                name = f"{stem}_{self._repeats[stem] + 1}" if stem not in _RESERVED or name != stem else f"{stem}_"
+                name = f"{stem}_{self._repeats[stem] + (1 if label else 0)}"
             self._taken.add(name)
             self._variables[node] = name
         return self._variables[node]
@@ -82,7 +98,7 @@ class Writer:
     def _steps(self, roots: Iterable[Node], shared: set[Node]) -> list[str]:
         """Assign whatever under `roots` has a name or is shared."""
         lines = []
-        for node in reachable(roots, known=self._assigned):
+        for node in reachable(roots, self._assigned.__contains__):
             if node.operands and node.operation != "negative" and (node.label or node in shared):
                 lines += _assignment(self.variable(node), self._text(node)[0], node.comment)
                 self._assigned.add(node)
@@ -93,27 +109,28 @@ class Writer:
         operands = node.operands
         if node in self._assigned:
             return self.variable(node), _ATOM
-        if isinstance(node.datum, Fraction):
-            return (node.label, _ATOM) if node.label else _number(node.datum)
+        if node.number is not None:
+            return (node.label, _ATOM) if node.label else _number(node.number)
         match node.operation:
-            case "sum":
+            case "add":
                 first, *rest = (self._bound(operand, _PRODUCT) for operand in operands)
                 return first + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in rest), _SUM
             case "negative":
                 return f"-{self._bound(operands[0], _PRODUCT)}", _PRODUCT
-            case "product":
+            case "multiply":
                 text = self._bound(operands[0], _PRODUCT)
                 for operand in operands[1:]:
                     divides = operand.operation == "reciprocal" and operand not in self._assigned
                     text += f" / {self._bound(operand.operands[0])}" if divides else f" * {self._bound(operand)}"
                 return text, _PRODUCT
-            case "reciprocal" if operands[0].operation != "constant":
+            case "reciprocal" if operands[0].number is None:
                 return f"1.0 / {self._bound(operands[0])}", _PRODUCT
-            case operation if operation in _SYMBOLS:
-                left, right = (self._bound(operand, _SUM) for operand in operands)
-                return f"{left} {_SYMBOLS[operation]} {right}", _COMPARISON
+        written = operations.operation_named(node.operation).written
+        if written and not written.isidentifier():
+            left, right = (self._bound(operand, _SUM) for operand in operands)
+            return f"{left} {written} {right}", _COMPARISON
         function = "abs" if node.operation == "absolute" else node.operation
-        prefix = "" if function in ("abs", *_HELPERS) else "np."
+        prefix = "" if function in ("abs", *_GUARDS) else "np."
         return f"{prefix}{function}({', '.join(self._text(operand)[0] for operand in operands)})", _ATOM
 
     def _bound(self, node: Node, needed: int = _ATOM) -> str:

@@ -6,23 +6,20 @@ from collections.abc import Mapping
 
 from petersen.analysis.model import Model
 from petersen.codegen.render import verdict
-from petersen.codegen.runtime import TINY
 from petersen.diagnostics import Diagnostic, InputError, Location
 from petersen.exchange.sbml_document import TIME, Document, Math
+from petersen.graph.graph import Node, Stage, reachable
+from petersen.graph.operations import TINY, operation_named
 from petersen.language import syntax
+from petersen.language.functions import WRITTEN
 from petersen.language.matrix import TEMPERATURE
 from petersen.library import find_matrix
 from petersen.pipeline import compile_matrix
 from petersen.plant.description import KINK_WIDTH, WAVES, ZERO, Column, Setting, Tank
 from petersen.plant.plant import Plant
 from petersen.plant.structure import Structure
-from petersen.solvers.tape import Stage, Table, Term, ordered
+from petersen.solvers.tape import Table, table_of
 
-_OPERATORS = {
-    **{"add": "plus", "subtract": "minus", "multiply": "times", "absolute": "abs", "log": "ln", "log10": "log"},
-    **{"sqrt": "root", "minimum": "min", "maximum": "max", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"},
-    **{"less": "lt", "less_equal": "leq", "greater": "gt", "greater_equal": "geq"},
-}
 _SETTLER_ROUNDING = 1e-4  # other simulators stall on the bare kink too
 
 
@@ -134,11 +131,11 @@ class _Biology:
                     result = ("divide", result, ("plus", part, TINY) if self._varies(divisor) else part)
                 return result
             case syntax.Where(_, comparison):
-                return ("where", (_OPERATORS[comparison], *parts[:2]), *parts[2:])
+                return ("where", (WRITTEN[comparison].mathml, *parts[:2]), *parts[2:])
             case syntax.Call("monod" | "inhibit" as switch):
-                return ("divide", parts[switch == "inhibit"], ("plus", *parts))
+                return ("divide", parts[0] if switch == "monod" else parts[1], ("plus", *parts))
             case syntax.Call(function):
-                return (_OPERATORS.get(function, function), *parts)
+                return ("log" if function == "log10" else WRITTEN[function].mathml, *parts)
 
 
 class _PlantWriter:
@@ -149,7 +146,7 @@ class _PlantWriter:
         self._refuse_what_sbml_lacks(structure)
         model = compile_matrix(find_matrix(description.data["model"], description.path.parent)).model
         self.document = document = Document(description.path.stem, _notes(model))
-        self.known: dict[Term, Math] = {}
+        self.known: dict[Node, Math] = {}
         self.schedules: dict[Table, str] = {}
         self.states = {name: document.identifier(name) for name in structure.states}
         self.settings: dict[int, Math] = {WAVES: 1.0, KINK_WIDTH: _SETTLER_ROUNDING, ZERO: 0.0}
@@ -160,7 +157,7 @@ class _PlantWriter:
         }
         roots = [*self.linker.derivatives.values(), *results.values()]
         self.uses = Counter(
-            operand for term in ordered(roots, lambda t: t.operation == "result") for operand in term.operands
+            operand for term in reachable(roots, lambda t: t.operation == "result") for operand in term.operands
         )
 
         biology = _Biology(document, model, {name: document.identifier(name) for name in description.parameters})
@@ -218,7 +215,7 @@ class _PlantWriter:
                 flux: Math = ("times", compartment, self.math(transport))
                 document.reaction(f"{tank.name}.{component} transport", flux, {species[component]: 1.0}, in_tanks)
 
-    def math(self, term: Term) -> Math:
+    def math(self, term: Node) -> Math:
         if term not in self.known:
             value = self._translate(term)
             shared = (
@@ -230,25 +227,30 @@ class _PlantWriter:
             self.known[term] = value
         return self.known[term]
 
-    def _translate(self, term: Term) -> Math:
+    def _translate(self, term: Node) -> Math:
         match term.operation:
             case "number":
-                return float(term.datum)
+                return term.default
             case "time":
                 return TIME
             case "setting":
-                if term.datum not in self.settings:
-                    path = self.paths[term.datum]
+                if term.index not in self.settings:
+                    path = self.paths[term.index]
                     identifier = self.document.identifier(path)
-                    self.settings[term.datum] = self.document.parameter(
-                        identifier, path, float(self.values[term.datum])
+                    self.settings[term.index] = self.document.parameter(
+                        identifier, path, float(self.values[term.index])
                     )
-                return self.settings[term.datum]
+                return self.settings[term.index]
             case "column":
-                return ("where", ("eq", self._schedule(term.datum[0]), float(term.datum[1])), 1.0, 0.0)
-            case "where" if term.operands[0].operation == "isnan":  # SBML fills in a dependent parameter itself
-                return self.math(term.operands[2])
-        return (_OPERATORS.get(term.operation, term.operation), *map(self.math, term.operands))
+                return ("where", ("eq", self._schedule(table_of(term)), float(term.index)), 1.0, 0.0)
+            case "unless_given":  # SBML fills in a dependent parameter itself
+                return self.math(term.operands[0])
+            case "reciprocal":
+                return ("divide", 1.0, self.math(term.operands[0]))
+        operation = operation_named(term.operation)
+        if not operation.mathml:
+            return self.math(operation.expanded(*term.operands))
+        return (operation.mathml, *map(self.math, term.operands))
 
     def _schedule(self, table: Table) -> str:
         """The identifier of the schedule's present step, which events move on."""

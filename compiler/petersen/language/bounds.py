@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from petersen.language.entries import Problems
+from petersen.language.functions import SMOOTH
 from petersen.language.matrix import TEMPERATURE, Formula, Matrix
 from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where, children
 
@@ -25,7 +26,7 @@ Value: TypeAlias = Fraction | float  # exact while it can be; NaN where it is un
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _FUNCTIONS: dict[str, Callable[..., Value]] = {
-    **{name: getattr(math, name) for name in ("exp", "log", "log10", "sqrt", "tanh")},
+    **{name: getattr(math, name) for name in (*SMOOTH, "log10")},
     "abs": operator.abs,
     "min": min,
     "max": max,

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
+from petersen.language.functions import SMOOTH
 from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where
 
 LONGEST_EXPRESSION = 50_000
@@ -14,7 +15,7 @@ MOST_NESTING = 40
 MOST_DIGITS = 100
 LARGEST_DECADE = 300
 
-_ARGUMENTS = dict.fromkeys(("exp", "log", "log10", "sqrt", "abs", "tanh"), 1) | {"monod": 2, "inhibit": 2}
+_ARGUMENTS = dict.fromkeys((*SMOOTH, "log10", "abs"), 1) | {"monod": 2, "inhibit": 2}
 FUNCTIONS = (*_ARGUMENTS, "min", "max", "where")
 _OTHER_SPELLINGS = {"ln": "log", "if": "where", "ifelse": "where", "pow": "a^b", "power": "a^b"}
 

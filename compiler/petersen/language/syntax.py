@@ -43,7 +43,7 @@ class Power:
 
 @dataclass(frozen=True)
 class Call:
-    function: str  # exp log log10 sqrt abs tanh (one argument), monod inhibit (two), min max (two or more)
+    function: str  # monod and inhibit have two arguments, min and max two or more, and the others one
     arguments: tuple[Expression, ...]
 
 

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 
+from petersen.compiled import compiled_model
+from petersen.graph.graph import Node
 from petersen.plant.description import Setting, Settler, Tank
 from petersen.plant.linker import Linker
-from petersen.solvers.tape import Term, traced
 
 
 @dataclass(frozen=True)
 class Quantity:
-    term: Term
+    term: Node
     unit: str
-    weight: Term | None = None  # the flow that its average is weighted by
+    weight: Node | None = None  # the flow that its average is weighted by
     listed: bool = True  # in tables of all results
 
 
@@ -23,9 +24,9 @@ def name_quantities(linker: Linker) -> dict[str, Quantity]:
     for place in linker.places:
         unit, content = plant.units.get(place), linker.content(place)
         weight = None if isinstance(unit, Tank) else linker.flow(place)
-        outputs = traced(module, "outputs", content, linker.parameters())
+        outputs = compiled_model(module).trace(linker.tape, "outputs", content, linker.parameters())
         for name, term in zip((*module.COMPONENTS, *module.OUTPUTS), (*content, *outputs), strict=True):
-            found[f"{place}.{name}"] = Quantity(tape.number(term), units.get(name, ""), weight)
+            found[f"{place}.{name}"] = Quantity(tape.node(term), units.get(name, ""), weight)
         more = {"flow": Quantity(linker.flow(place), flow_unit)}
         for target, pump in unit.pumps.items() if unit else ():
             more[f"flow_to_{target}"] = Quantity(linker.value(pump), flow_unit)
@@ -36,8 +37,12 @@ def name_quantities(linker: Linker) -> dict[str, Quantity]:
                 more["oxygen_transfer"] = Quantity(
                     linker.transfers[place], f"{oxygen_unit}/{time}" if oxygen_unit else ""
                 )
-            for name, rate in zip(module.PROCESSES, traced(module, "rates", content, linker.parameters()), strict=True):
-                more.setdefault(name, Quantity(tape.number(rate), "", listed=False))
+            for name, rate in zip(
+                module.PROCESSES,
+                compiled_model(module).trace(linker.tape, "rates", content, linker.parameters()),
+                strict=True,
+            ):
+                more.setdefault(name, Quantity(tape.node(rate), "", listed=False))
         for name, quantity in more.items():
             found.setdefault(f"{place}.{name}", quantity)
     found |= {name: Quantity(*result) for name, result in linker.membrane_results.items()}

@@ -9,7 +9,8 @@ from types import ModuleType
 from typing import Any, TypeAlias
 
 from petersen.diagnostics import Location
-from petersen.solvers.tape import Table, Term
+from petersen.graph.graph import Node
+from petersen.solvers.tape import Table
 
 # The first settings belong to the solver.
 WAVES = 0  # 1, or 0 to hold waves at their means
@@ -140,12 +141,12 @@ class Settler(Unit):
 class Watch:
     """When `term` falls below 0 a run stops; or if there is a `reset`, it cleans the membrane of `tank` and goes on."""
 
-    term: Term
+    term: Node
     message: str
     location: Location
     advice: str = ""
     tank: str = ""
-    reset: Mapping[str, Term] | None = None  # new values of states
+    reset: Mapping[str, Node] | None = None  # new values of states
 
 
 @dataclass(frozen=True)

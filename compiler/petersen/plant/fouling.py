@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from petersen import units
+from petersen.compiled import compiled_model
 from petersen.plant.description import Fouling, Membrane, Setting, Tank, Watch
 from petersen.plant.membrane_reader import FLUX_UNIT
-from petersen.solvers.tape import traced
 
 if TYPE_CHECKING:
     from petersen.plant.linker import Linker
@@ -43,13 +43,19 @@ def _link_fouling(linker: Linker, tank: str, fouling: Fouling, flux: Any) -> Non
     given = {name: linker.value(signal) for name, signal in fouling.parameters.items()}
     given |= {name: offered[source] * scale for name, (source, scale) in fouling.inputs.items()}
     given |= {"flux": flux * fouling.flux_scale} | ({"dP": tape.zero} if "dP" in given else {})
-    p = traced(module, "terms", list(given.values()))
+    p = compiled_model(module).trace(linker.tape, "terms", list(given.values()))
     names = [f"{tank}.{name}" for name in module.COMPONENTS]
     y = [linker.add_state(name, initial) for name, initial in zip(names, fouling.initial.values(), strict=True)]
-    for name, change in zip(names, traced(module, "rhs", y, p), strict=True):
-        linker.derivatives[name] = tape.number(change * fouling.time_scale)
-    results = dict(zip((*module.COMPONENTS, *module.OUTPUTS), (*y, *traced(module, "outputs", y, p)), strict=True))
-    linker.membrane_results |= {f"{tank}.{n}": (tape.number(t), module.UNITS.get(n, "")) for n, t in results.items()}
+    for name, change in zip(names, compiled_model(module).trace(linker.tape, "rhs", y, p), strict=True):
+        linker.derivatives[name] = tape.node(change * fouling.time_scale)
+    results = dict(
+        zip(
+            (*module.COMPONENTS, *module.OUTPUTS),
+            (*y, *compiled_model(module).trace(linker.tape, "outputs", y, p)),
+            strict=True,
+        )
+    )
+    linker.membrane_results |= {f"{tank}.{n}": (tape.node(t), module.UNITS.get(n, "")) for n, t in results.items()}
     if cleaning := fouling.cleaning:
         time = linker.module.TIME_UNIT
         since, count, _ = counters = [linker.add_state(f"{tank}.{name}", None) for name in COUNTERS]

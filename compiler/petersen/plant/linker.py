@@ -7,8 +7,10 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from petersen.codegen.runtime import TINY
+from petersen.compiled import compiled_model
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
+from petersen.graph.graph import Node, Stage
+from petersen.graph.operations import TINY
 from petersen.plant import fouling, settler
 from petersen.plant.description import (
     KINK_WIDTH,
@@ -28,7 +30,7 @@ from petersen.plant.description import (
     Watch,
     Wave,
 )
-from petersen.solvers.tape import Stage, Table, Tape, Term, traced
+from petersen.solvers.tape import Table, Tape
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 _ROUNDING = 1e-9  # of a unit's inflow
@@ -59,15 +61,15 @@ class Linker:
         self.plant, self.module, self.tape = plant, plant.module, Tape()
         self.known: dict[Hashable, Any] = {}
         self.open: list[tuple[Hashable, ...]] = []
-        self.states: dict[str, Term] = {}
+        self.states: dict[str, Node] = {}
         self.initial: list[int] = []  # the setting that each state starts from
-        self.derivatives: dict[str, Term] = {}
+        self.derivatives: dict[str, Node] = {}
         self.signed: set[str] = set()  # states that may be negative
         self.watches: list[Watch] = []
-        self.transfers: dict[str, Term] = {}  # oxygen, by tank, per volume and time
-        self.transports: dict[str, Term] = {}  # by state of a tank: its derivative without the reactions
-        self.reactions: dict[str, list[Term]] = {}
-        self.membrane_results: dict[str, tuple[Term, str]] = {}  # with their units
+        self.transfers: dict[str, Node] = {}  # oxygen, by tank, per volume and time
+        self.transports: dict[str, Node] = {}  # by state of a tank: its derivative without the reactions
+        self.reactions: dict[str, list[Node]] = {}
+        self.membrane_results: dict[str, tuple[Node, str]] = {}  # with their units
         self.controllers = {signal.name: signal for signal in plant.signals if isinstance(signal, Controller)}
         self.sources: dict[str, list[tuple[str, bool]]] = {name: [] for name in (*plant.units, *plant.outlets)}
         senders: list[Influent | Unit] = [*plant.influents.values(), *plant.units.values()]
@@ -95,7 +97,7 @@ class Linker:
 
     # ---- States and signals
 
-    def add_state(self, name: str, initial: Setting | None) -> Term:
+    def add_state(self, name: str, initial: Setting | None) -> Node:
         self.states[name] = self.tape.state(len(self.states))
         self.initial.append(initial.index if initial else ZERO)
         return self.states[name]
@@ -115,7 +117,7 @@ class Linker:
     def solubles(self) -> list[str]:
         return [name for name in self.module.COMPONENTS if name not in self.module.PARTICULATES]
 
-    def layers(self, unit: Settler, name: str) -> list[Term]:
+    def layers(self, unit: Settler, name: str) -> list[Node]:
         return [self.states[f"{unit.name}.layer_{layer + 1}.{name}"] for layer in range(unit.layers)]
 
     def value(self, signal: Signal) -> Any:
@@ -170,12 +172,14 @@ class Linker:
         return limited
 
     @_once
-    def parameters(self, controlled: bool = True) -> list[Term]:
+    def parameters(self, controlled: bool = True) -> list[Node]:
         """The model's p. Without `controlled`, a controller stands at its bias, so that it can measure an output."""
         signals = [
             s.bias if isinstance(s, Controller) and not controlled else s for s in self.plant.parameters.values()
         ]
-        return list(map(self.tape.number, traced(self.module, "terms", list(map(self.value, signals)))))
+        return list(
+            map(self.tape.node, compiled_model(self.module).trace(self.tape, "terms", list(map(self.value, signals))))
+        )
 
     # ---- Flows and what they carry
 
@@ -186,10 +190,10 @@ class Linker:
         return [*plant.units, *underflows, *plant.outlets, *plant.influents]
 
     @_once
-    def flow(self, place: str) -> Term:
+    def flow(self, place: str) -> Node:
         """All that passes through a place."""
         if place in self.plant.influents:
-            return cast(Term, self.value(self.plant.influents[place].flow))
+            return cast(Node, self.value(self.plant.influents[place].flow))
         if place.endswith(".underflow"):
             pumps = self.plant.units[place.removesuffix(".underflow")].pumps
             return self.tape.total(map(self.value, pumps.values()))
@@ -200,7 +204,7 @@ class Linker:
             return self.value(self.plant.units[source].pumps[target])
         return self.flow(source) - (self.flow(f"{source}.underflow") if source in self.plant.units else 0.0)
 
-    def stream(self, source: str, pumped: bool) -> list[tuple[Any, Term]]:
+    def stream(self, source: str, pumped: bool) -> list[tuple[Any, Node]]:
         """Each component of a stream, as a share of a concentration."""
         unit, content = self.plant.units.get(source), self.content
         if isinstance(unit, Tank) and unit.membrane and not pumped:
@@ -212,7 +216,7 @@ class Linker:
         return [(1.0, c) for c in content(f"{source}.underflow" if pumped and not isinstance(unit, Tank) else source)]
 
     @_once
-    def feed(self, place: str) -> list[Term]:
+    def feed(self, place: str) -> list[Node]:
         """The mixture of all that enters a place."""
         streams = [(self.stream_flow(*source, place), self.stream(*source)) for source in self.sources[place]]
         shares = [1.0] if len(streams) == 1 else [flow / (self.flow(place) + TINY) for flow, _ in streams]
@@ -224,7 +228,7 @@ class Linker:
         ]
 
     @_once
-    def content(self, place: str) -> list[Term]:
+    def content(self, place: str) -> list[Node]:
         """The concentrations in a place; for a clarifier or settler, in its overflow."""
         components, name = self.module.COMPONENTS, place.removesuffix(".underflow")
         if place in self.plant.influents:
@@ -250,13 +254,15 @@ class Linker:
         held = tank.setpoint if component == self.module.OXYGEN else None
         return self.value(held) if held else self.states[f"{tank.name}.{component}"]
 
-    def measures(self, content: list[Term]) -> Mapping[str, Term]:
+    def measures(self, content: list[Node]) -> Mapping[str, Node]:
         """Components and outputs, by name."""
-        outputs = map(self.tape.number, traced(self.module, "outputs", content, self.parameters(False)))
+        outputs = map(
+            self.tape.node, compiled_model(self.module).trace(self.tape, "outputs", content, self.parameters(False))
+        )
         return dict(zip((*self.module.COMPONENTS, *self.module.OUTPUTS), (*content, *outputs), strict=True))
 
     @_once
-    def feed_solids(self, name: str) -> Term:
+    def feed_solids(self, name: str) -> Node:
         return self.measures(self.feed(name))[cast(Settler, self.plant.units[name]).solids]
 
     def quantity(self, place: str, name: str) -> Any:
@@ -283,9 +289,9 @@ class Linker:
         tape, module, name = self.tape, self.module, tank.name
         y, p, volume = self.content(name), self.parameters(), self.value(tank.volume)
         if any(term.stage >= Stage.STATE for term in p):  # the kernel's Jacobian would miss the controller
-            reactions = list(map(tape.number, traced(module, "rhs", y, p)))
+            reactions = list(map(tape.node, compiled_model(module).trace(self.tape, "rhs", y, p)))
         else:
-            reactions = tape.kernel(module, y, p)
+            reactions = tape.kernel(compiled_model(module), y, p)
         self.reactions[name] = reactions
         inflows = [(self.stream_flow(*source, name) / volume, self.stream(*source)) for source in self.sources[name]]
         pumped, rest = self.flow(f"{name}.underflow") / volume, self.stream_flow(name, False) / volume

@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from petersen.codegen.runtime import TINY
+from petersen.compiled import compiled_model
+from petersen.graph.graph import Node
+from petersen.graph.operations import TINY
 from petersen.plant.description import Settler, Tank
 from petersen.plant.linker import Linker
 from petersen.plant.structure import Structure
-from petersen.solvers.tape import Term, traced
 
-Evaluate = Callable[[Sequence[Term]], Any]
+Evaluate = Callable[[Sequence[Node]], Any]
 
 
 @dataclass(frozen=True)
@@ -91,12 +92,12 @@ def make_report(structure: Structure, mean: Evaluate, rise: Evaluate) -> Report:
     )
 
 
-def _ledger(linker: Linker) -> tuple[dict[tuple[str, str], Term], dict[tuple[str, str], Term]]:
+def _ledger(linker: Linker) -> tuple[dict[tuple[str, str], Node], dict[tuple[str, str], Node]]:
     """Terms to average, and amounts held."""
     plant, module, total = linker.plant, linker.module, linker.tape.total
     volumes = {name: linker.value(unit.volume) for name, unit in plant.units.items() if isinstance(unit, Tank)}
 
-    def solids(place: str) -> Term:
+    def solids(place: str) -> Node:
         measures = linker.measures(linker.content(place))
         return measures["TSS"] if "TSS" in measures else total(measures[name] for name in module.PARTICULATES)
 
@@ -109,14 +110,20 @@ def _ledger(linker: Linker) -> tuple[dict[tuple[str, str], Term], dict[tuple[str
     rates |= {("oxygen", name): volumes[name] * transfer for name, transfer in linker.transfers.items()}
     stores = [(volume, linker.content(name)) for name, volume in volumes.items()]
     stores += [_settler_store(linker, unit) for unit in plant.units.values() if isinstance(unit, Settler)]
-    entries = list(zip(module._COMPOSITION, traced(module, "composition", (), linker.parameters()), strict=True))
+    entries = list(
+        zip(
+            module._COMPOSITION,
+            compiled_model(module).trace(linker.tape, "composition", (), linker.parameters()),
+            strict=True,
+        )
+    )
     oxygen = module.COMPONENTS.index(module.OXYGEN) if module.OXYGEN else -1
     set_points = [name for name in volumes if getattr(plant.units[name], "setpoint", None)]
     holdups = {}
     for number, name in enumerate(module.CONSERVED):
         contents = {column: content for (row, column), content in entries if row == number}
 
-        def amount(parts: Any, contents: Mapping[int, Any] = contents) -> Term:
+        def amount(parts: Any, contents: Mapping[int, Any] = contents) -> Node:
             return total(size * total(c * vector[k] for k, c in contents.items()) for size, vector in parts)
 
         in_oxygen = contents.get(oxygen, 0.0)
@@ -131,7 +138,7 @@ def _ledger(linker: Linker) -> tuple[dict[tuple[str, str], Term], dict[tuple[str
     return rates, holdups
 
 
-def _settler_store(linker: Linker, unit: Settler) -> tuple[Term, list[Term]]:
+def _settler_store(linker: Linker, unit: Settler) -> tuple[Node, list[Node]]:
     """A layer's volume, and the concentrations summed over the layers."""
     total = linker.tape.total
     thickening = total(linker.layers(unit, unit.solids)) / (linker.feed_solids(unit.name) + TINY)

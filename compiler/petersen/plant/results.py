@@ -17,11 +17,11 @@ import numpy as np
 from petersen.diagnostics import Diagnostic, InputError, Location
 from petersen.extras import require
 from petersen.files import read_text, write_atomically
+from petersen.graph.graph import Node
 from petersen.plant.fields import quantity
 from petersen.plant.report import Report, averages, make_report
 from petersen.plant.simulation import Course, integrate
 from petersen.plant.structure import Structure
-from petersen.solvers.tape import Term
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ class _Result(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self.columns)
 
-    def _terms(self, names: Sequence[str]) -> list[Term]:
+    def _terms(self, names: Sequence[str]) -> list[Node]:
         return [self._structure.quantity(name).term for name in names]
 
 
@@ -103,7 +103,7 @@ class Run(_Result):
     def report(self, start: Any = 0.0, end: Any = None) -> Report:
         window = self._window(start, end)
 
-        def rise(terms: Sequence[Term]) -> Any:
+        def rise(terms: Sequence[Node]) -> Any:
             amounts = self._structure.observe(terms, self._values, False, window, self._again(window).states)
             return (amounts[1] - amounts[0]) / (window[1] - window[0])
 
@@ -134,14 +134,14 @@ class Run(_Result):
             raise InputError(f"cannot average from {window[0]:g} to {window[1]:g}: the run covers 0 to {last:g} {unit}")
         return window
 
-    def _again(self, window: Any, integrands: Sequence[Term] = ()) -> Course:
+    def _again(self, window: Any, integrands: Sequence[Node] = ()) -> Course:
         """Integrals cost a second run, so that a run that needs none pays nothing."""
         course = integrate(self._structure, self._values, self._start, window, *self._tolerances, integrands=integrands)
         if course.problem:
             raise InputError(course.problem)
         return course
 
-    def _mean(self, terms: Sequence[Term], window: Any) -> Any:
+    def _mean(self, terms: Sequence[Node], window: Any) -> Any:
         integrals = self._again(window, terms).integrals
         return (integrals[1] - integrals[0]) / (window[1] - window[0])
 
@@ -209,7 +209,7 @@ class State(_Result):
             else [self[name] for name in names]
         )
 
-    def _now(self, terms: Sequence[Term]) -> Any:
+    def _now(self, terms: Sequence[Node]) -> Any:
         return self._structure.observe(terms, self._values, self._time is None, [self._time or 0.0], self._y[None])[0]
 
     def _by_name(self) -> dict[str, float]:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from petersen.codegen.runtime import TINY, bounded_exp
-from petersen.solvers.tape import Term
+from petersen.graph.graph import Node
+from petersen.graph.operations import TINY, bounded_exp
 
 
-def carried(layers: Sequence[Term], feed: Term, feed_layer: int, rising: Term, sinking: Term) -> list[Term]:
+def carried(layers: Sequence[Node], feed: Node, feed_layer: int, rising: Node, sinking: Node) -> list[Node]:
     """What the water carries into and out of each layer. `rising` and `sinking` are flows over a layer's volume."""
     changes = []
     for index, layer in enumerate(layers):
@@ -23,7 +23,7 @@ def carried(layers: Sequence[Term], feed: Term, feed_layer: int, rising: Term, s
 
 
 def settling_fluxes(
-    solids: Sequence[Term], feed: Term, feed_layer: int, constants: Mapping[str, Any], width: Term
+    solids: Sequence[Node], feed: Node, feed_layer: int, constants: Mapping[str, Any], width: Node
 ) -> list[Any]:
     """The flux into the top layer (none), between each two layers, and out of the bottom (none)."""
     free = []
@@ -44,6 +44,6 @@ def settling_fluxes(
     return [*fluxes, 0.0]
 
 
-def _ramp(value: Term, width: Term) -> Any:
+def _ramp(value: Node, width: Node) -> Any:
     """0 up to 0, and 1 from `width` on."""
     return np.where(value > 0.0, np.minimum(value / (width + TINY), 1.0), 0.0)

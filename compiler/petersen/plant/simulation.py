@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.graph.graph import Node
 from petersen.plant.description import Watch
 from petersen.plant.fields import quantity
 from petersen.plant.structure import Structure
 from petersen.solvers.integrate import FINISHED, PAUSED, WATCH
 from petersen.solvers.solver import Solver
-from petersen.solvers.tape import Term
 
 Progress = Callable[[float], None]
 DEFAULT_OUTPUTS = 1001
@@ -80,7 +80,7 @@ def integrate(
     *,
     kind: str = "scalar",
     averaged: bool = False,
-    integrands: Sequence[Term] = (),
+    integrands: Sequence[Node] = (),
     progress: Progress | None = None,
     enough: Callable[[Sequence[tuple[str, float]]], bool] = lambda cleanings: False,
     most_steps: float = math.inf,

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
+from petersen.graph.graph import Node, Stage, constant_values
 from petersen.plant.columns import Quantity, name_quantities
 from petersen.plant.description import KINK_WIDTH, WAVES, Column, Description, Schedule, Setting, Settler, Wave
 from petersen.plant.fields import Keys
@@ -18,7 +19,6 @@ from petersen.solvers.machine import new_machine
 from petersen.solvers.program import Program, assemble
 from petersen.solvers.solver import Solver, results
 from petersen.solvers.system import prepare
-from petersen.solvers.tape import Stage, Term, constant_values
 
 _STEPS_IN_A_WAVE = 4  # at least, or a run from a steady state could step over whole periods
 
@@ -47,7 +47,7 @@ class Structure:
         self.files = {s.table: s.file for s in description.signals if isinstance(s, Column) and not s.table.period}
         self.lock = threading.RLock()  # for the tape
         self._solvers, self._machines = threading.local(), threading.local()
-        self._programs: dict[tuple[Term, ...], Program] = {}
+        self._programs: dict[tuple[Node, ...], Program] = {}
 
     def check(self, values: Any) -> None:
         """Refuse numbers with which no run can start."""
@@ -137,7 +137,7 @@ class Structure:
             raise UnknownColumn(Diagnostic(f"the plant has no result called {name}", notes=notes))
         return self.quantities[name]
 
-    def program(self, terms: Sequence[Term]) -> Program:
+    def program(self, terms: Sequence[Node]) -> Program:
         key = tuple(terms)
         with self.lock:
             if key not in self._programs:
@@ -145,11 +145,11 @@ class Structure:
             return self._programs[key]
 
     def observe(
-        self, terms: Sequence[Term], values: Any, averaged: bool, times: Any, states: Any, kind: str = "scalar"
+        self, terms: Sequence[Node], values: Any, averaged: bool, times: Any, states: Any, kind: str = "scalar"
     ) -> Any:
         """(times, terms), with a last axis if `kind` has lanes."""
         if all(term.operation == "state" for term in terms):
-            return states[:, [term.datum for term in terms]]
+            return states[:, [term.index for term in terms]]
         settings = self.settings(values, averaged, 0.0, kind)
         machines, key = vars(self._machines).setdefault("all", {}), (self.program(terms), kind)
         if key not in machines:

@@ -1,13 +1,13 @@
 """Steady states by pseudo-transient continuation that ends as Newton's method."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from petersen.arrays import Booleans, Floats
 from petersen.solvers.lanes import apply, compiled, constant, least, packed, packs, primal, view
 from petersen.solvers.machine import copy, set_time
-from petersen.solvers.records import Elements, Floats, Record, zeros
+from petersen.solvers.records import Elements, Numbers, Record, zeros
 from petersen.solvers.sparse import factorise, solve
 from petersen.solvers.system import (
     System,
@@ -32,10 +32,10 @@ class Continuation(Record):
     y: Elements
     slope: Elements
     update: Elements
-    floors: Floats  # 0 for amounts, -inf for states that may be negative
+    floors: Numbers  # 0 for amounts, -inf for states that may be negative
 
 
-def new_continuation(system: System, signed: Any, kind: str) -> Continuation:
+def new_continuation(system: System, signed: Booleans, kind: str) -> Continuation:
     return Continuation(
         system=system,
         floors=np.where(signed, -np.inf, 0.0),
@@ -44,7 +44,7 @@ def new_continuation(system: System, signed: Any, kind: str) -> Continuation:
 
 
 @compiled
-def settle(work: Continuation, settings: Any, rtol: float, atol: float, y: Any, h: float) -> bool:
+def settle(work: Continuation, settings: Floats, rtol: float, atol: float, y: Floats, h: float) -> bool:
     """From `y`, with signals at their means and a first step `h`. True if it leaves a steady state in `y`."""
     system = work.system
     configure(system, settings, True, _PATH_TOLERANCE, _PATH_FLOOR * atol)

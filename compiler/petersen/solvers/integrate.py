@@ -1,8 +1,8 @@
 """Whole runs: steps from corner to corner, with outputs, watches and integrals."""
 
 import math
-from typing import Any
 
+from petersen.arrays import Floats
 from petersen.solvers.lanes import compiled, view
 from petersen.solvers.machine import STATE, TIME, copy, load_settings, run, seek, set_time
 from petersen.solvers.stepper import Stepper, interpolate, restart, step
@@ -16,14 +16,14 @@ _GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 @compiled
 def advance(
     stepper: Stepper,
-    settings: Any,
+    settings: Floats,
     averaged: bool,
     rtol: float,
     atol: float,
-    y: Any,
-    times: Any,
-    states: Any,
-    integrals: Any,
+    y: Floats,
+    times: Floats,
+    states: Floats,
+    integrals: Floats,
     fresh: bool,
     budget: int,
 ) -> int:
@@ -92,7 +92,7 @@ def _first_trip(stepper: Stepper, start: float) -> float:
 
 
 @compiled
-def _record(stepper: Stepper, start: float, end: float, times: Any, states: Any, integrals: Any) -> None:
+def _record(stepper: Stepper, start: float, end: float, times: Floats, states: Floats, integrals: Floats) -> None:
     like, count = stepper.differences, stepper.observer.results
     while stepper.outputs_done < len(times) and times[stepper.outputs_done] <= end:
         index = stepper.outputs_done

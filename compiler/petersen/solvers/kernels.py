@@ -1,60 +1,56 @@
 """A generated module's equations as C functions, so that the solver is compiled once for all models."""
 
 import functools
-import types as python_types
-from types import ModuleType
-from typing import Any
+from types import FunctionType
 
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.ccallback import CFunc
 
-from petersen.codegen.runtime import _Memory
-from petersen.library import source_digest
-from petersen.solvers.lanes import ELEMENTS, emitter_for, primitive
+from petersen.compiled import CompiledModel
+from petersen.graph.llvm import Memory, emit_parts
+from petersen.solvers.caching import cache_name, compile_cached
+from petersen.solvers.lanes import ELEMENTS, Arguments, Typed, Values, emitter_for, primitive
 
-_MODULES: dict[str, ModuleType] = {}
+_MODELS: dict[str, CompiledModel] = {}
 _DOUBLES = types.CPointer(types.float64)
 
 
 @primitive
-def _trace(typing: Any, key: Any, y: Any, p: Any, out: Any) -> Any:
+def _trace(typing: object, key: types.Type, y: types.CPointer, p: types.CPointer, out: types.CPointer) -> Typed:
     if not isinstance(key, types.StringLiteral):
         return None
     name, kind, fingerprint = key.literal_value.split("_")
+    model = _MODELS[fingerprint]
 
-    def emit(builder: Any, pointers: Any, equations: Any) -> None:
+    def memories(builder: ir.IRBuilder, pointers: Arguments) -> list[Memory]:
         emitter = emitter_for(builder, ELEMENTS[kind])
 
-        def memory(pointer: Any, deferred: bool = False) -> _Memory:
-            def address(index: int) -> Any:
-                return builder.gep(pointer, [ir.IntType(64)(index * emitter.lanes)])
+        def address(pointer: ir.Value, index: int) -> ir.Value:
+            return builder.gep(pointer, [ir.IntType(64)(index * emitter.lanes)])
 
-            return _Memory(emitter, address, deferred=deferred)
+        return [Memory(emitter, functools.partial(address, pointers[k]), deferred=k == 1) for k in range(3)]
 
-        equations(memory(pointers[0]), memory(pointers[1], True), memory(pointers[2]))
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _MODULES[fingerprint]._emit(builder, name, arguments[1:], emit)
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: object, arguments: Arguments) -> ir.Value:
+        emit_parts(builder, model.equations[name], len(model.components), arguments[1:], memories)
         return context.get_dummy_value()
 
     return types.none(key, y, p, out), generate
 
 
 @functools.cache
-def compiled_kernel(module: ModuleType, name: str, kind: str) -> Any:
+def compiled_kernel(model: CompiledModel, name: str, kind: str) -> CFunc:
     """`void kernel(y, p, out)` on elements of `kind`; see its `address`. It is cached beside the module."""
-    _MODULES[module.FINGERPRINT] = module
-    key = f"{name}_{kind}_{module.FINGERPRINT}"
+    _MODELS[model.fingerprint] = model
+    key = f"{name}_{kind}_{model.fingerprint}"
 
-    def kernel(y: Any, p: Any, out: Any) -> None:
+    def kernel(y: Values, p: Values, out: Values) -> None:
         _trace(key, y, p, out)
 
-    code = kernel.__code__.replace(co_filename=str(module.__file__))
-    function = python_types.FunctionType(code, globals(), closure=kernel.__closure__)
-    function.__qualname__ = f"{name}_{kind}_{source_digest('solvers', 'codegen')}"
+    code = kernel.__code__.replace(co_filename=str(model.module.__file__))
+    function = FunctionType(code, globals(), closure=kernel.__closure__)
+    function.__qualname__ = cache_name(name, kind)
     signature = types.void(_DOUBLES, _DOUBLES, _DOUBLES)
-    try:
-        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
-    except RuntimeError:  # no folder can be written
-        return numba.cfunc(signature, error_model="numpy")(function)
+    return compile_cached(lambda cache: numba.cfunc(signature, cache=cache, error_model="numpy")(function))

@@ -1,30 +1,49 @@
 """numba types that let one solver text run on one number, on a vector of members, or on a number and its derivatives.
 
-The solver works on bare pointers: they need no reference counts, and compile several times faster than arrays.
+How to read the solver's compiled functions:
+
+- An *element* is one entry of a vector such as the state. For the kind "scalar" it is a float. For "lanes" it is WIDTH
+  floats, one for each member of a sweep. For "dual" it is a value and then WIDTH - 1 derivatives.
+- Vectors are pointers: `y[i]` is an element, and `y + n` is the rest of y from element n on.
+- `+ - * / abs` act lane by lane. That is right for duals as long as the result is linear in them. For anything else,
+  `apply("maximum", (a, b))` runs an Operation by the chain rule.
+- A *pack* is what one vector instruction handles: PACK neighbouring floats of a scalar problem, or else one element.
+  `for i in range(packs(y, n)): packed(y)[i] ...` is therefore the fast loop for every kind.
+- An argument called `like` lends only its type.
+- All lanes take the same steps, so decisions use one float from `least`, `worst_sum` or `any_above`.
 """
 
-import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from petersen.codegen.runtime import _DualEmitter, _Emitter, _Traced
+from petersen.graph.llvm import Emitter
+from petersen.graph.operations import OPERATIONS
+from petersen.solvers import pointers
+from petersen.solvers.emitters import DualEmitter, quick_sine
+from petersen.solvers.pointers import Pointer
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Value: TypeAlias = Any  # a float, or Lanes
+Function = TypeVar("Function", bound=Callable[..., object])
+# numba gives these their types, anew for each kind.
+Value: TypeAlias = Any  # an element or a pack
 Values: TypeAlias = Any  # a Pointer
+Arguments: TypeAlias = Sequence[ir.Value]
+Lowering: TypeAlias = Callable[[BaseContext, ir.IRBuilder, Signature, Arguments], ir.Value]
+Typed: TypeAlias = tuple[Signature, Lowering] | None
 
-WIDTH = 8  # members side by side; or one value and seven derivatives
-PACK = 4  # neighbouring numbers of a scalar problem that go through a vector loop at once
-_ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number
+WIDTH = 8
+PACK = 4
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+OPCODES = {name: code for code, name in enumerate(("multiply_add", "call", *OPERATIONS))}
 
 
 class Lanes(types.Type):  # type: ignore[misc]
@@ -35,25 +54,13 @@ class Lanes(types.Type):  # type: ignore[misc]
         super().__init__(f"{'Dual' if dual else 'Lanes'}{width}")
 
 
-class Pointer(types.Type):  # type: ignore[misc]
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"Pointer[{element}]")
-
-
 ELEMENTS = {"scalar": types.float64, "lanes": Lanes(WIDTH), "dual": Lanes(WIDTH, dual=True)}
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Lanes) -> None:
+    def __init__(self, manager: DataModelManager, kind: Lanes) -> None:
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
-
-
-@register_model(Pointer)
-class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Pointer) -> None:
-        super().__init__(manager, kind, manager.lookup(kind.element).get_value_type().as_pointer())
 
 
 def compiled(function: Function) -> Function:
@@ -61,28 +68,34 @@ def compiled(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
 
 
-def primitive(function: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Callable[..., Any], intrinsic(prefer_literal=True)(function))
+def primitive(function: Callable[..., Typed]) -> Callable[..., Value]:
+    """A function of compiled code that is written in LLVM. `function` gets the types of its arguments."""
+    return cast(Callable[..., Value], intrinsic(prefer_literal=True)(function))
 
 
-def emitter_for(builder: Any, element: Any) -> _Emitter:
+def emitter_for(builder: ir.IRBuilder, element: types.Type) -> Emitter:
     if not isinstance(element, Lanes):
-        return _Emitter(builder, 1)
-    return (_DualEmitter if element.dual else _Emitter)(builder, element.width)
+        return Emitter(builder, 1)
+    return (DualEmitter if element.dual else Emitter)(builder, element.width)
 
 
-def primal_type(element: Any) -> Any:
-    return types.float64 if getattr(element, "dual", False) else element
+def primal_type(element: types.Type) -> types.Type:
+    return types.float64 if element == ELEMENTS["dual"] else element
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+# ---- Operators
+
+
+def _widen(context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type, lanes: Lanes) -> ir.Value:
     if isinstance(kind, Lanes):
         return value
-    return _Emitter(builder, lanes.width).broadcast(context.cast(builder, value, kind, types.float64))
+    return Emitter(builder, lanes.width).broadcast(context.cast(builder, value, kind, types.float64))
 
 
-def _define(operation: Any, result: Callable[..., Any], patterns: list[tuple[Any, ...]], lower: Any) -> None:
-    def generic(self: Any, arguments: Any, keywords: Any) -> Any:
+def _define(
+    operation: object, result: Callable[..., types.Type], patterns: Sequence[tuple[type, ...]], lower: Lowering
+) -> None:
+    def generic(self: AbstractTemplate, arguments: Sequence[types.Type], keywords: object) -> Signature | None:
         arguments = [types.unliteral(argument) for argument in arguments]
         matches = any(len(p) == len(arguments) and all(map(isinstance, arguments, p)) for p in patterns)
         return result(*arguments)(*arguments) if matches else None
@@ -92,30 +105,34 @@ def _define(operation: Any, result: Callable[..., Any], patterns: list[tuple[Any
         lower_builtin(operation, *pattern)(lower)
 
 
-def _define_arithmetic(name: str, *operations: Any) -> None:
-    """Operators act lane by lane, on duals too: the solver itself only forms linear combinations."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _define_arithmetic(name: str, *operations: object) -> None:
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Arguments) -> ir.Value:
         lanes = signature.return_type
         values = [_widen(context, builder, *pair, lanes) for pair in zip(arguments, signature.args, strict=True)]
-        return _Emitter(builder, lanes.width).instruction(name, *values)
+        return Emitter(builder, lanes.width).instruction(name, *values)
 
     patterns = [(Lanes,)] if name == "absolute" else [(Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)]
     for operation in operations:
         _define(operation, lambda *kinds: next(k for k in kinds if isinstance(k, Lanes)), patterns, lower)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.gep(arguments[0], [context.cast(builder, arguments[1], signature.args[1], types.intp)])
+def _offset(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Arguments) -> ir.Value:
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return pointers.moved(builder, arguments[0], builder.gep(pointers.bare(builder, arguments[0]), [index]))
 
 
-def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Arguments) -> ir.Value:
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return pointers.element(context, builder, arguments[0], index)
+
+
+def _load(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Arguments) -> ir.Value:
     element = signature.args[0].element
     value = builder.load(_address(context, builder, signature, arguments), align=4 if element == types.uint32 else 8)
     return context.cast(builder, value, element, signature.return_type)
 
 
-def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _store(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Arguments) -> ir.Value:
     element, kind = signature.args[0].element, signature.args[2]
     if isinstance(element, Lanes):
         value = _widen(context, builder, arguments[2], kind, element)
@@ -130,7 +147,7 @@ _define_arithmetic("subtract", operator.sub, operator.isub)
 _define_arithmetic("multiply", operator.mul, operator.imul)
 _define_arithmetic("divide", operator.truediv)
 _define_arithmetic("absolute", abs)
-_define(operator.add, lambda pointer, _: pointer, [(Pointer, types.Integer)], _address)
+_define(operator.add, lambda pointer, _: pointer, [(Pointer, types.Integer)], _offset)
 _define(
     operator.getitem,
     lambda pointer, _: types.intp if pointer.element == types.uint32 else pointer.element,
@@ -140,25 +157,29 @@ _define(
 _define(operator.setitem, lambda *_: types.none, [(Pointer, types.Integer, types.Type)], _store)
 
 
-def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+# ---- The same memory, seen otherwise
+
+
+def _reinterpret(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Arguments) -> ir.Value:
+    kind = context.get_value_type(signature.return_type.element).as_pointer()
+    return pointers.moved(builder, arguments[0], builder.bitcast(pointers.bare(builder, arguments[0]), kind))
 
 
 @primitive
-def packed(typing: Any, values: Any) -> Any:
-    """The same memory as plain vectors. Its length is `packs(values, count)`."""
+def packed(typing: object, values: Pointer) -> Typed:
+    """As packs. There are `packs(values, count)` of them."""
     return Pointer(Lanes(getattr(values.element, "width", PACK)))(values), _reinterpret
 
 
 @primitive
-def as_floats(typing: Any, values: Any) -> Any:
-    """The same memory as numbers, so that code for scalar problems compiles for every kind."""
+def as_floats(typing: object, values: Pointer) -> Typed:
+    """As numbers, so that code for scalar problems compiles for every kind."""
     return Pointer(types.float64)(values), _reinterpret
 
 
 @primitive
-def packs(typing: Any, values: Any, count: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def packs(typing: object, values: Pointer, count: types.Integer) -> Typed:
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
         count = arguments[1]
         return count if isinstance(values.element, Lanes) else builder.udiv(count, count.type(PACK))
 
@@ -166,57 +187,58 @@ def packs(typing: Any, values: Any, count: Any) -> Any:
 
 
 @primitive
-def view(typing: Any, array: Any, like: Any) -> Any:
-    """A contiguous array's memory, with the elements of the pointer `like`."""
+def view(typing: object, array: types.Array, like: Pointer) -> Typed:
+    """A contiguous array of floats, as elements."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _reinterpret(
-            context, builder, signature, [context.make_array(array)(context, builder, arguments[0]).data]
-        )
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Arguments) -> ir.Value:
+        given = context.make_array(array)(context, builder, arguments[0])
+        whole = pointers.to_array(builder, given.data, builder.mul(given.nitems, given.itemsize))
+        return _reinterpret(context, builder, signature, [whole])
 
     return like(array, like), generate
 
 
-@primitive
-def constant(typing: Any, number: Any, like: Any) -> Any:
-    """`number` as an element of the pointer `like`: in every lane, or with derivatives of 0."""
+# ---- Between elements and floats
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+
+@primitive
+def constant(typing: object, number: types.Number, like: Pointer) -> Typed:
+    """`number` as an element: in every lane, or with derivatives of 0."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
         return emitter_for(builder, like.element).constant(arguments[0])
 
     return like.element(types.float64, like), generate
 
 
 @primitive
-def primal(typing: Any, value: Any) -> Any:
+def primal(typing: object, value: types.Type) -> Typed:
     """A dual without its derivatives; anything else as it is."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        dual = signature.return_type != value
-        return builder.extract_element(arguments[0], ir.IntType(32)(0)) if dual else arguments[0]
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
+        return builder.extract_element(arguments[0], ir.IntType(32)(0)) if value == ELEMENTS["dual"] else arguments[0]
 
     return primal_type(value)(value), generate
 
 
 @primitive
-def size(typing: Any, pack: Any, like: Any) -> Any:
-    """The magnitudes that tolerances refer to, for a pack of `like`. Derivatives take their value's."""
+def size(typing: object, pack: Lanes, like: Pointer) -> Typed:
+    """The magnitudes that tolerances refer to. Derivatives take their value's."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        emitter = _Emitter(builder, pack.width)
-        value = arguments[0]
-        if getattr(like.element, "dual", False):
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
+        emitter, value = Emitter(builder, pack.width), arguments[0]
+        if like.element == ELEMENTS["dual"]:
             value = emitter.broadcast(builder.extract_element(value, ir.IntType(32)(0)))
         return emitter.instruction("absolute", value)
 
     return pack(pack, like), generate
 
 
-def _reduce(builder: Any, value: Any, operation: str) -> Any:
+def _reduce(builder: ir.IRBuilder, value: ir.Value, operation: str) -> ir.Value:
     """Combine the lanes pairwise. A NaN in any lane comes through."""
     if not isinstance(value.type, ir.VectorType):
         return value
-    scalar = _Emitter(builder, 1)
+    scalar = Emitter(builder, 1)
     parts = [builder.extract_element(value, ir.IntType(32)(lane)) for lane in range(value.type.count)]
     while len(parts) > 1:
         pairs = list(zip(parts[: len(parts) // 2], parts[len(parts) // 2 :], strict=True))
@@ -229,69 +251,83 @@ def _reduce(builder: Any, value: Any, operation: str) -> Any:
 
 
 @primitive
-def worst_sum(typing: Any, pack: Any, like: Any) -> Any:
-    """Finish a sum over the packs of `like`: the total of a scalar problem, or the largest member's."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _reduce(builder, arguments[0], "maximum" if isinstance(like.element, Lanes) else "add")
-
-    return types.float64(pack, like), generate
+def worst_sum(typing: object, pack: Lanes, like: Pointer) -> Typed:
+    """Finish a sum over packs: the total of a scalar problem, or the largest member's."""
+    operation = "maximum" if isinstance(like.element, Lanes) else "add"
+    return types.float64(pack, like), lambda context, builder, _, arguments: _reduce(builder, arguments[0], operation)
 
 
 @primitive
-def least(typing: Any, value: Any) -> Any:
+def least(typing: object, value: types.Type) -> Typed:
     return types.float64(value), lambda context, builder, _, arguments: _reduce(builder, arguments[0], "minimum")
 
 
 @primitive
-def any_above(typing: Any, value: Any, limit: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def any_above(typing: object, value: types.Type, limit: types.Type) -> Typed:
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
         bits = ir.IntType(getattr(value, "width", 1))
         return builder.icmp_unsigned("!=", builder.bitcast(builder.fcmp_ordered(">", *arguments), bits), bits(0))
 
     return types.boolean(value, limit), generate
 
 
-def _sine(angle: Any) -> Any:
-    """Inline and on all lanes at once, to about 1e-16 of the angle. The C library's costs as much as a whole kernel."""
-    turns = angle * (0.5 / math.pi)
-    turns = turns - ((turns + _ROUNDER) - _ROUNDER)
-    x = 2 * math.pi * np.maximum(np.minimum(turns, 0.5 - turns), -0.5 - turns)  # within a quarter turn of 0
-    terms, power = [(-1) ** k / math.factorial(2 * k + 1) for k in range(10)], x * x
-    while len(terms) > 1:  # Estrin's scheme: short chains
-        terms = [terms[k] + terms[k + 1] * power if k + 1 < len(terms) else terms[k] for k in range(0, len(terms), 2)]
-        power = power * power
-    return x * terms[0]
+# ---- Operations
+
+
+def _emit(emitter: Emitter, name: str, values: Arguments) -> ir.Value:
+    """An operation on elements, in which true is 1 and false is 0."""
+    operands = [emitter.wrap(value) for value in values]
+    if name == "multiply_add":
+        return (operands[0] * operands[1] + operands[2]).read()
+    if name == "sin" and not isinstance(emitter, DualEmitter):
+        return quick_sine(operands[0])
+    if name == "where":
+        operands[0] = operands[0] > 0.0
+    result = OPERATIONS[name](*operands[: OPERATIONS[name].arity])
+    return emitter.unwrap(result if result.read().type == emitter.type else np.where(result, 1.0, 0.0))
 
 
 @primitive
-def apply(typing: Any, name: Any, operands: Any) -> Any:
-    """The numpy function `name` on a tuple of values, by the chain rule for duals."""
-    element = operands[0]
+def apply(typing: object, name: types.StringLiteral, operands: types.UniTuple) -> Typed:
+    """The operation `name` on a tuple of elements."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        emitter = emitter_for(builder, element)
-        values = [_Traced(emitter, builder.extract_value(arguments[1], k)) for k in range(len(operands))]
-        if name.literal_value == "multiply_add":
-            return (values[0] * values[1] + values[2]).value
-        if name.literal_value == "sin" and not getattr(element, "dual", False):
-            return _sine(values[0]).value
-        if name.literal_value == "if_positive":
-            return emitter.apply("where", [values[0] > 0.0, *values[1:]]).value
-        if name.literal_value == "if_nan":
-            return emitter.apply("where", [emitter.apply("isnan", values[:1]), *values[1:]]).value
-        return emitter.apply(name.literal_value, values).value
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
+        values = [builder.extract_value(arguments[1], k) for k in range(len(operands))]
+        return _emit(emitter_for(builder, operands[0]), name.literal_value, values)
 
-    return element(name, operands), generate
+    return operands[0](name, operands), generate
 
 
 @primitive
-def call_kernel(typing: Any, address: Any, y: Any, p: Any, out: Any) -> Any:
+def perform(typing: object, opcode: types.Integer, a: types.Type, b: types.Type, c: types.Type) -> Typed:
+    """The operation with this opcode, on as many of a, b and c as it takes."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
+        unknown, done = builder.append_basic_block(), builder.append_basic_block()
+        choice = builder.switch(arguments[0], unknown)
+        with builder.goto_block(unknown):
+            context.call_conv.return_user_exc(builder, NotImplementedError, ("unknown opcode",))
+        with builder.goto_block(done):
+            result = builder.phi(arguments[1].type)
+        for name in OPERATIONS:
+            builder.position_at_end(builder.append_basic_block(name))
+            choice.add_case(OPCODES[name], builder.block)
+            result.add_incoming(_emit(emitter_for(builder, a), name, arguments[1:]), builder.block)
+            builder.branch(done)
+        builder.position_at_end(done)
+        return result
+
+    return a(types.intp, a, b, c), generate
+
+
+@primitive
+def call_kernel(typing: object, address: types.Integer, y: Pointer, p: Pointer, out: Pointer) -> Typed:
     """Call the C function `void kernel(y, p, out)`."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments[1:]])
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
+        vectors = [pointers.bare(builder, argument) for argument in arguments[1:]]
+        kind = ir.FunctionType(ir.VoidType(), [vector.type for vector in vectors])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), vectors)
         return context.get_dummy_value()
 
     return types.none(types.int64, y, p, out), generate

@@ -1,19 +1,18 @@
 """Executes a Program's index tables."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from petersen.arrays import Floats
+from petersen.graph.graph import Stage
 from petersen.solvers.kernels import compiled_kernel
-from petersen.solvers.lanes import Values, apply, call_kernel, compiled, constant, view
-from petersen.solvers.program import OPERATIONS, Program
-from petersen.solvers.records import Elements, Floats, Indices, Integers, Record, zeros
+from petersen.solvers.lanes import OPCODES, Values, apply, call_kernel, compiled, constant, perform, view
+from petersen.solvers.program import Program
+from petersen.solvers.records import Elements, Indices, Longs, Numbers, Record, zeros
 
-CONSTANT, TIME, STATE, JACOBIAN = range(4)
-MULTIPLY_ADD, CALL, DIVIDE, IF_POSITIVE, IF_NAN, MINIMUM, MAXIMUM, ABSOLUTE, EXP, LOG, POWER, SQRT, TANH, SIN = range(
-    len(OPERATIONS)
-)
+CONSTANT, TIME, STATE, JACOBIAN = map(int, Stage)
+MULTIPLY_ADD, CALL, SIN = OPCODES["multiply_add"], OPCODES["call"], OPCODES["sin"]
 # A table's header. Its rows are a time and then the columns; one more row holds the means.
 OFFSET, ROWS, COLUMNS, REGISTER, HELD, ROW, HEADER = range(7)
 PERIOD, START, SPEED, CLOCK = range(4)
@@ -24,16 +23,16 @@ class Machine(Record):
     code: Indices
     runs: Indices
     stages: Indices
-    kernels: Integers
+    kernels: Longs
     states: int
     results: int
     result_base: int
     setting_base: int
     settings: int
     tables: int
-    headers: Integers
-    clocks: Floats
-    rows: Floats
+    headers: Longs
+    clocks: Numbers
+    rows: Numbers
     averaged: int  # tables stand at their means
 
 
@@ -51,8 +50,8 @@ def new_machine(program: Program, kind: str) -> Machine:
         registers=registers,
         # The Jacobian of a dual problem comes from a scalar machine.
         kernels=[
-            0 if (name, kind) == ("jacobian", "dual") else compiled_kernel(module, name, kind).address
-            for module, name in program.kernels
+            0 if (name, kind) == ("jacobian", "dual") else compiled_kernel(model, name, kind).address
+            for model, name in program.kernels
         ],
         tables=len(headers),
         headers=headers,
@@ -81,36 +80,11 @@ def run(machine: Machine, stage: int) -> None:
                 call_kernel(machine.kernels[at[3]], r + at[1], r + at[2], r + at[0])
         elif operation == SIN:
             for k in range(first, end):
-                r[code[4 * k]] = apply("sin", (r[code[4 * k + 1]],))
+                r[code[4 * k]] = apply("sin", (r[code[4 * k + 1]],))  # in a loop of its own, waves overlap
         else:
             for k in range(first, end):
                 at = code + 4 * k
-                r[at[0]] = _function(operation, r[at[1]], r[at[2]], r[at[3]])
-
-
-@compiled
-def _function(operation: int, a: Any, b: Any, c: Any) -> Any:
-    if operation == IF_POSITIVE:
-        return apply("if_positive", (a, b, c))
-    if operation == DIVIDE:
-        return apply("divide", (a, b))
-    if operation == MINIMUM:
-        return apply("minimum", (a, b))
-    if operation == MAXIMUM:
-        return apply("maximum", (a, b))
-    if operation == EXP:
-        return apply("exp", (a,))
-    if operation == ABSOLUTE:
-        return apply("absolute", (a,))
-    if operation == IF_NAN:
-        return apply("if_nan", (a, b, c))
-    if operation == LOG:
-        return apply("log", (a,))
-    if operation == POWER:
-        return apply("power", (a, b))
-    if operation == SQRT:
-        return apply("sqrt", (a,))
-    return apply("tanh", (a,))
+                r[at[0]] = perform(operation, r[at[1]], r[at[2]], r[at[3]])
 
 
 @compiled
@@ -171,7 +145,7 @@ def load_settings(machine: Machine, settings: Values, averaged: bool) -> None:
 
 
 @compiled
-def observe(machine: Machine, settings: Any, averaged: bool, times: Any, states: Any, out: Any) -> None:
+def observe(machine: Machine, settings: Floats, averaged: bool, times: Floats, states: Floats, out: Floats) -> None:
     """The program's results at each of `times`, from the state there."""
     r = machine.registers
     load_settings(machine, view(settings, r), averaged)

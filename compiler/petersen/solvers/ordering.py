@@ -3,21 +3,21 @@
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 @dataclass(frozen=True, eq=False)
 class Ordering:
     """Rows in pivot order. A row's entries are those outside its block, then L, the pivot, and U."""
 
-    pivots: Any
-    bounds: Any  # (rows, 4): first entry, first of L, the pivot's, end
-    columns: Any
-    sources: Any  # for each entry, its place in the given pattern, or -1 for fill
-    slots: Any  # for each entry, its step of the solve
-    steps: Any  # (steps, 2): x[i] -= value * x[j]
+    pivots: NDArray[np.uint32]
+    bounds: NDArray[np.uint32]  # (rows, 4): first entry, first of L, the pivot's, end
+    columns: NDArray[np.uint32]
+    sources: NDArray[np.int64]  # for each entry, its place in the given pattern, or -1 for fill
+    slots: NDArray[np.uint32]  # for each entry, its step of the solve
+    steps: NDArray[np.uint32]  # (steps, 2): x[i] -= value * x[j]
 
 
 def order(size: int, pattern: Sequence[tuple[int, int]]) -> Ordering:

@@ -1,21 +1,28 @@
-"""From terms to index tables: instructions sorted into long runs of one operation, which tight loops execute."""
+"""From nodes to index tables: instructions sorted into long runs of one operation, which tight loops execute."""
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from types import ModuleType
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from petersen.solvers.lanes import PACK
-from petersen.solvers.tape import Stage, Table, Tape, Term, ordered
+from petersen.graph.graph import Node, Stage, reachable
+from petersen.graph.operations import operation_named
+from petersen.solvers.lanes import OPCODES, PACK
+from petersen.solvers.tape import Kernel, Table, Tape, kernel_of, table_of
 
-OPERATIONS = (
-    *("multiply_add", "call", "divide", "if_positive", "if_nan", "minimum", "maximum"),
-    *("absolute", "exp", "log", "power", "sqrt", "tanh", "sin"),
-)
 _LEAVES = ("number", "setting", "state", "time", "column", "result")
+_URGENCY = sorted(OPCODES, key=lambda name: name != "call")
+
+
+class _Instruction(NamedTuple):
+    stage: Stage
+    operation: str
+    code: list[int]
+    writes: range
+    reads: Sequence[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +36,12 @@ class Program:
     settings: int
     registers: int
     numbers: dict[int, float]
-    code: Any  # (instructions, 4): the register written, then three read
-    runs: Any  # (runs, 3): operation, first instruction, end
-    stages: Any  # where each stage's runs begin
-    kernels: tuple[tuple[ModuleType, str], ...]
+    code: NDArray[np.uint32]  # (instructions, 4): the register written, then three read
+    runs: NDArray[np.uint32]  # (runs, 3): operation, first instruction, end
+    stages: NDArray[np.uint32]  # where each stage's runs begin
+    kernels: tuple[Kernel, ...]
     tables: tuple[tuple[Table, int], ...]  # each with its first register
-    extras: Any  # the register of each extra term
+    extras: NDArray[np.uint32]  # the register of each extra term
     zero: int
 
 
@@ -46,9 +53,9 @@ def assemble(
     tape: Tape,
     states: int,
     settings: int,
-    results: Sequence[Term],
-    extras: Sequence[Term] = (),
-    late: Sequence[Term] = (),
+    results: Sequence[Node],
+    extras: Sequence[Node] = (),
+    late: Sequence[Node] = (),
 ) -> Program:
     """`results` land side by side; `extras` and `late` anywhere. What only `late` needs runs in the last stage."""
     return _Assembler(tape, states, settings, results, extras, late).program
@@ -60,9 +67,9 @@ class _Assembler:
         tape: Tape,
         states: int,
         settings: int,
-        results: Sequence[Term],
-        extras: Sequence[Term],
-        late: Sequence[Term],
+        results: Sequence[Node],
+        extras: Sequence[Node],
+        late: Sequence[Node],
     ) -> None:
         self.tape = tape
         result_base = padded(states)
@@ -71,22 +78,23 @@ class _Assembler:
         self.place = {tape.time: self.free - 1}
         self.numbers: dict[int, float] = {}
         self.tables: dict[Table, int] = {}
-        self.kernels: dict[tuple[ModuleType, str], int] = {}
-        self.blocks: dict[tuple[Term, ...], int] = {}
-        self.instructions: list[tuple[int, str, list[int], range, list[int]]] = []  # stage, name, code, writes, reads
+        self.kernels: dict[Kernel, int] = {}
+        self.blocks: dict[tuple[Node, ...], int] = {}
+        self.instructions: list[_Instruction] = []
+        self.negatives: dict[tuple[Node, Stage], int] = {}
 
         roots = [*results, *extras, *late]
-        terms, early = ordered(roots), set(ordered([*results, *extras]))
+        terms, early = list(reachable(roots)), set(reachable([*results, *extras]))
         self.stage = {t: Stage.JACOBIAN if t.stage == Stage.STATE and t not in early else t.stage for t in terms}
         self.uses = Counter([*roots, *(operand for term in terms for operand in term.operands)])
         for index, term in enumerate(results):
             if term.operation not in _LEAVES:
                 self.place.setdefault(term, result_base + index)
-        fused = {product for term in terms if (product := self._fusable(term))}
+        self.fused = {operand for term in terms for operand in term.operands if self._fuses(operand, term)}
         for term in terms:
             if term.operation in ("state", "setting"):
-                self.place[term] = term.datum + (setting_base if term.operation == "setting" else 0)
-            elif term not in fused:
+                self.place[term] = term.index + (setting_base if term.operation == "setting" else 0)
+            elif term not in self.fused:
                 self._translate(term)
         for index, term in enumerate(results):
             if self.place[term] != result_base + index:
@@ -95,7 +103,13 @@ class _Assembler:
         zero = self._register(0.0)
         code, runs, stages = self._schedule()
         self.program = Program(
-            *(states, len(results), result_base, setting_base, settings, self.free, self.numbers),
+            states,
+            len(results),
+            result_base,
+            setting_base,
+            settings,
+            self.free,
+            self.numbers,
             np.array(code, np.uint32),
             np.array(runs, np.uint32),
             np.array(stages, np.uint32),
@@ -109,78 +123,92 @@ class _Assembler:
         self.free += count
         return self.free - count
 
-    def _register(self, value: Term | float) -> int:
-        term = self.tape.number(value)
+    def _register(self, value: Node | float) -> int:
+        term = self.tape.node(value)
         if term not in self.place:
             self.place[term] = self._allocate()
             if term.operation == "number":
-                self.numbers[self.place[term]] = term.datum
+                self.numbers[self.place[term]] = term.default
         return self.place[term]
 
-    def _fusable(self, term: Term) -> Term | None:
-        """The product that this sum can take in as one multiply-add."""
-        for operand in reversed(term.operands) if term.operation == "add" else ():
-            if operand.operation == "multiply" and self.uses[operand] == 1 and self.stage[operand] == self.stage[term]:
-                return operand
-        return None
+    def _fuses(self, operand: Node, user: Node) -> bool:
+        """A sum takes in its signs and products, as multiply-adds."""
+        takes = user.operation in ("add", "negative") and operand.operation in ("negative", "multiply")
+        return takes and self.uses[operand] == 1 and self.stage[operand] == self.stage[user]
 
-    def _translate(self, term: Term) -> None:
-        operands: Sequence[Term | float] = term.operands
-        operation = term.operation
-        match operation:
+    def _translate(self, term: Node) -> None:
+        match term.operation:
             case "number" | "time":
                 self._register(term)
-            case "isnan":
-                pass  # its `where` reads the operand itself
             case "column":
-                table, index = term.datum
+                table = table_of(term)
                 if table not in self.tables:
                     self.tables[table] = self._allocate(table.values.shape[1])
-                self.place[term] = self.tables[table] + index
+                self.place[term] = self.tables[table] + term.index
             case "result":
-                self.place[term] = self.place[term.operands[0]] + term.datum
+                self.place[term] = self.place[term.operands[0]] + term.index
             case "call":
                 self._call(term)
-            case _:
-                operation, operands = self._instruction(term)
-                self._emit(self.stage[term], operation, self._register(term), operands)
+            case "add" | "multiply" | "negative":
+                self._sum_of_products(term)
+            case name:
+                reads = [self.place[operand] for operand in term.operands]
+                self._emit(self.stage[term], operation_named(name).name, reads, self._register(term))
 
-    def _instruction(self, term: Term) -> tuple[str, Sequence[Term | float]]:
-        """Sums, products and comparisons all become multiply-adds. A comparison leaves a difference."""
-        a, b = term.operands[0], term.operands[-1]
-        match term.operation:
-            case "add":
-                product = self._fusable(term)
-                return "multiply_add", (*product.operands, a if product is b else b) if product else (a, 1.0, b)
-            case "multiply":
-                return "multiply_add", (a, b, 0.0)
-            case "subtract" | "greater" | "less_equal":
-                return "multiply_add", (b, -1.0, a)
-            case "less" | "greater_equal":
-                return "multiply_add", (a, -1.0, b)
-            case "where" if a.operation == "isnan":
-                return "if_nan", (*a.operands, *term.operands[1:])
-            case "where":
-                return "if_positive", (a, b, term.operands[1]) if a.operation.endswith("equal") else term.operands
-        return term.operation, term.operands
+    def _sum_of_products(self, term: Node) -> None:
+        stage, zero = self.stage[term], self._register(0.0)
+        addends = list(term.operands) if term.operation == "add" else [term]
+        plain = next((addend for addend in addends if addend is not term and addend not in self.fused), None)
+        total = zero
+        if plain:
+            addends.remove(plain)
+            total = self.place[plain]
+        for number, addend in enumerate(addends, 1):
+            product, *middle, last = self._factors(addend, term)
+            for factor in middle:
+                product = self._emit(stage, "multiply_add", [product, factor, zero])
+            target = self._register(term) if number == len(addends) else None
+            total = self._emit(stage, "multiply_add", [product, last, total], target)
 
-    def _emit(self, stage: int, operation: str, target: int, operands: Sequence[Term | float]) -> None:
-        reads = [self._register(operand) for operand in operands]
-        self.instructions.append((stage, operation, [target, *reads, 0, 0][:4], range(target, target + 1), reads))
+    def _factors(self, addend: Node, owner: Node) -> list[int]:
+        """Two or more registers whose product is `addend`. A minus sign goes to the factor that changes least."""
+        negative = addend.operation == "negative" and (addend is owner or addend in self.fused)
+        if negative:
+            addend = addend.operands[0]
+        if addend.operation != "multiply" or not (addend is owner or addend in self.fused):
+            return [self.place[addend], self._register(-1.0 if negative else 1.0)]
+        first, *others = addend.operands
+        lead = self._negative(first, self.stage[owner]) if negative else self.place[first]
+        return [lead, *(self.place[factor] for factor in others)]
 
-    def _copy(self, term: Term, target: int) -> None:
-        self._emit(self.stage[term], "multiply_add", target, (term, 1.0, 0.0))
+    def _negative(self, term: Node, needed: Stage) -> int:
+        key = term, term.stage if term.stage < Stage.STATE else needed
+        if key not in self.negatives:
+            reads = [self.place[term], self._register(-1.0), self._register(0.0)]
+            self.negatives[key] = self._emit(key[1], "multiply_add", reads)
+        return self.negatives[key]
 
-    def _call(self, term: Term) -> None:
-        module, name = term.datum
-        size = len(module.COMPONENTS)
+    def _emit(self, stage: Stage, operation: str, reads: Sequence[int], target: int | None = None) -> int:
+        target = self._allocate() if target is None else target
+        code = [target, *reads, 0, 0][:4]
+        self.instructions.append(_Instruction(stage, operation, code, range(target, target + 1), reads))
+        return target
+
+    def _copy(self, term: Node, target: int) -> None:
+        self._emit(self.stage[term], "multiply_add", [self._register(part) for part in (term, 1.0, 0.0)], target)
+
+    def _call(self, term: Node) -> None:
+        model, name = kernel = kernel_of(term)
+        size = len(model.components)
         y, p = self._block(term.operands[:size]), self._block(term.operands[size:])
-        count = size if name == "rhs" else len(module.JACOBIAN_ROWS)
+        count = size if name == "rhs" else len(model.jacobian_pattern)
         out = self.place[term] = self._allocate(count)
-        code = [out, y, p, self.kernels.setdefault(term.datum, len(self.kernels))]
-        self.instructions.append((self.stage[term], "call", code, range(out, out + count), list(range(y, y + size))))
+        code = [out, y, p, self.kernels.setdefault(kernel, len(self.kernels))]
+        self.instructions.append(
+            _Instruction(self.stage[term], "call", code, range(out, out + count), range(y, y + size))
+        )
 
-    def _block(self, terms: tuple[Term, ...]) -> int:
+    def _block(self, terms: tuple[Node, ...]) -> int:
         """The first of neighbouring registers that hold `terms`."""
         if terms not in self.blocks:
             first = self.place[terms[0]] if terms else 0
@@ -197,10 +225,10 @@ class _Assembler:
         runs: list[list[int]] = []
         stages = [0]
         for stage in Stage:
-            todo = [instruction for instruction in self.instructions if instruction[0] == stage]
-            writer = {register: k for k, instruction in enumerate(todo) for register in instruction[3]}
+            todo = [instruction for instruction in self.instructions if instruction.stage == stage]
+            writer = {register: k for k, instruction in enumerate(todo) for register in instruction.writes}
             waiting, readers = [], defaultdict(list)
-            ready: dict[str, deque[int]] = {operation: deque() for operation in OPERATIONS}
+            ready: dict[str, deque[int]] = {operation: deque() for operation in OPCODES}
             for k, (_, operation, _, _, reads) in enumerate(todo):
                 needs = {writer[register] for register in reads if register in writer}
                 waiting.append(len(needs))
@@ -208,15 +236,15 @@ class _Assembler:
                     readers[need].append(k)
                 if not needs:
                     ready[operation].append(k)
-            while operation := next((name for name in ("call", *OPERATIONS) if ready[name]), ""):
+            while operation := next((name for name in _URGENCY if ready[name]), ""):
                 first = len(code)
                 while ready[operation]:
                     k = ready[operation].popleft()
-                    code.append(todo[k][2])
+                    code.append(todo[k].code)
                     for reader in readers[k]:
                         waiting[reader] -= 1
                         if not waiting[reader]:
-                            ready[todo[reader][1]].append(reader)
-                runs.append([OPERATIONS.index(operation), first, len(code)])
+                            ready[todo[reader].operation].append(reader)
+                runs.append([OPCODES[operation], first, len(code)])
             stages.append(len(runs))
         return code, runs, stages

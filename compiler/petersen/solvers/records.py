@@ -1,4 +1,13 @@
-"""Plain C structs that Python fills and compiled code reads, and the cached entry points that take them."""
+"""Plain C structs that Python fills and compiled code reads, and the cached entry points that take them.
+
+How to read a Record:
+
+- It declares its fields as a dataclass does: int, float, another Record, or one of the four kinds of vector below.
+- In Python a vector field holds its numpy array, which keeps the memory alive. In compiled code it is a pointer.
+- Both sides read and write the same number fields, so `stepper.t` in Python is where the compiled run has got to.
+- Compiled code may change what a vector holds, but never which vector or Record a field is.
+- `entry_point(function, SomeRecord, kind)` compiles a function for one kind of element (see lanes.py).
+"""
 
 import functools
 import inspect
@@ -9,27 +18,29 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing.templates import AttributeTemplate, Signature, infer_getattr
 from numba.extending import lower_getattr_generic, lower_setattr_generic, models, register_model
 
-from petersen.library import source_digest
-from petersen.solvers.lanes import ELEMENTS, OPTIONS, WIDTH, Pointer, primal_type, primitive
+from petersen.arrays import Floats
+from petersen.solvers.caching import cache_name, compile_cached
+from petersen.solvers.lanes import ELEMENTS, OPTIONS, WIDTH, Arguments, Typed, Values, primal_type, primitive
+from petersen.solvers.pointers import CHECKED, Pointer, to_array
 
-# Field annotations. In Python these fields hold arrays; in compiled code, pointers.
-Elements: TypeAlias = Annotated[Any, "elements"]  # numbers, lanes or duals, as the entry point says
-Floats: TypeAlias = Annotated[Any, types.float64]
-Indices: TypeAlias = Annotated[Any, types.uint32]
-Integers: TypeAlias = Annotated[Any, types.int64]
+Elements: TypeAlias = Annotated[Values, "elements"]  # numbers, lanes or duals, as the entry point says
+Numbers: TypeAlias = Annotated[Values, types.float64]
+Indices: TypeAlias = Annotated[Values, types.uint32]
+Longs: TypeAlias = Annotated[Values, types.int64]
 PRIMAL = "primal"  # Annotated[SomeRecord, PRIMAL] carries no derivatives
 
 _CLASSES: dict[str, type["Record"]] = {}
 
 
 class Record:
-    """Subclasses annotate their fields: int, float, the aliases above, or another Record."""
+    """`memory` has a word for each field, and then each vector's size in bytes."""
 
-    fields: ClassVar[dict[str, Any]]
-    memory: Any
+    fields: ClassVar[dict[str, object]]
 
     def __init_subclass__(cls) -> None:
         cls.fields = inspect.get_annotations(cls)
@@ -38,8 +49,8 @@ class Record:
             if annotation in (int, float):
                 setattr(cls, name, _number_property(index, "memory" if annotation is int else "_floats"))
 
-    def __init__(self, **values: Any) -> None:
-        self.memory = np.zeros(len(self.fields), np.int64)
+    def __init__(self, **values: Values) -> None:
+        self.memory = np.zeros(2 * len(self.fields), np.int64)
         self._floats = self.memory.view(np.float64)
         for index, (name, annotation) in enumerate(self.fields.items()):
             if name not in values:
@@ -49,7 +60,8 @@ class Record:
                 element = get_args(annotation)[-1] if get_args(annotation) else None
                 if isinstance(element, types.Type):
                     value = np.ascontiguousarray(value, element.name)
-                self.memory[index] = (value.memory if isinstance(value, Record) else value).ctypes.data
+                array = value.memory if isinstance(value, Record) else value
+                self.memory[index], self.memory[len(self.fields) + index] = array.ctypes.data, array.nbytes
             setattr(self, name, value)
 
 
@@ -59,7 +71,7 @@ def _number_property(index: int, view: str) -> property:
     )
 
 
-def zeros(count: int, kind: str) -> Any:
+def zeros(count: int, kind: str) -> Floats:
     """Room for `count` elements, on a cache line."""
     width = 1 if kind == "scalar" else WIDTH
     raw = np.zeros(count * width + 8)
@@ -68,26 +80,30 @@ def zeros(count: int, kind: str) -> Any:
 
 
 class _RecordType(types.Type):  # type: ignore[misc]
-    def __init__(self, record: str, element: Any) -> None:
+    def __init__(self, record: str, element: types.Type) -> None:
         self.record, self.element = record, element
         super().__init__(f"{record}[{element}]")
 
-    def field(self, name: str) -> Any:
+    def field(self, name: str) -> types.Type:
         annotation = _CLASSES[self.record].fields[name]
         if annotation in (int, float):
             return types.int64 if annotation is int else types.float64
-        base, mark = get_args(annotation) or (annotation, "elements")
-        element = self.element if mark == "elements" else primal_type(self.element) if mark == PRIMAL else mark
+        base, element = get_args(annotation) or (annotation, "elements")
+        if element == "elements":
+            element = self.element
+        elif element == PRIMAL:
+            element = primal_type(self.element)
         return Pointer(element) if base is Any else _RecordType(base.__name__, element)
 
-    def address(self, context: Any, builder: Any, record: Any, name: str) -> Any:
-        slot = builder.gep(record, [ir.IntType(64)(list(_CLASSES[self.record].fields).index(name))])
-        return builder.bitcast(slot, context.get_value_type(self.field(name)).as_pointer())
+    def word(self, builder: ir.IRBuilder, record: ir.Value, name: str, size: bool = False) -> ir.Value:
+        """The address of a field, or of its size."""
+        names = list(_CLASSES[self.record].fields)
+        return builder.gep(record, [ir.IntType(64)(names.index(name) + (len(names) if size else 0))])
 
 
 @register_model(_RecordType)
 class _RecordModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _RecordType) -> None:
+    def __init__(self, manager: DataModelManager, kind: _RecordType) -> None:
         super().__init__(manager, kind, ir.IntType(64).as_pointer())
 
 
@@ -95,21 +111,26 @@ class _RecordModel(models.PrimitiveModel):  # type: ignore[misc]
 class _Fields(AttributeTemplate):  # type: ignore[misc]
     key = _RecordType
 
-    def generic_resolve(self, record: _RecordType, name: str) -> Any:
+    def generic_resolve(self, record: _RecordType, name: str) -> types.Type:
         return record.field(name)
 
 
-def _read(context: Any, builder: Any, kind: _RecordType, record: Any, name: str) -> Any:
-    value = builder.load(kind.address(context, builder, record, name))
-    if isinstance(value.type, ir.PointerType):  # compiled code never changes these
+def _read(context: BaseContext, builder: ir.IRBuilder, kind: _RecordType, record: ir.Value, name: str) -> ir.Value:
+    field = kind.field(name)
+    is_vector = isinstance(field, Pointer)
+    stored = context.get_value_type(field.element).as_pointer() if is_vector else context.get_value_type(field)
+    value = builder.load(builder.bitcast(kind.word(builder, record, name), stored.as_pointer()))
+    if isinstance(stored, ir.PointerType):
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if is_vector and CHECKED:
+        return to_array(builder, value, builder.load(kind.word(builder, record, name, size=True)))
     return value
 
 
-def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+def _write(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Arguments, name: str) -> None:
     kind, given = signature.args
     value = context.cast(builder, arguments[1], given, kind.field(name))
-    builder.store(value, kind.address(context, builder, arguments[0], name))
+    builder.store(value, builder.bitcast(kind.word(builder, arguments[0], name), value.type.as_pointer()))
 
 
 lower_getattr_generic(_RecordType)(_read)
@@ -117,26 +138,26 @@ lower_setattr_generic(_RecordType)(_write)
 
 
 @primitive
-def _open(typing: Any, memory: Any, record: Any, kind: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _open(typing: object, memory: types.Array, record: types.StringLiteral, kind: types.StringLiteral) -> Typed:
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
         return context.make_array(memory)(context, builder, arguments[0]).data
 
     return _RecordType(record.literal_value, ELEMENTS[kind.literal_value])(memory, record, kind), generate
 
 
 @functools.cache
-def entry_point(function: Callable[..., Any], record: type[Record], kind: str) -> Callable[..., Any]:
+def entry_point(function: Callable[..., object], record: type[Record], kind: str) -> Callable[..., int]:
     """`function(record, *arguments)` for Python to call as `(record.memory, *arguments)`, cached on disk.
 
-    Call it with one signature only. numba's cache sees neither edits to other files nor what a dispatcher in a
-    closure is, so the function goes in as a global and the cache's name carries a digest of the sources.
+    Call it with one signature only. numba's cache cannot tell what a dispatcher in a closure is, so the function goes
+    in as a global.
     """
     names = ", ".join(list(inspect.signature(function).parameters)[1:])
-    name = f"{function.__name__}_{kind}_{source_digest('solvers', 'codegen')}"
+    name = cache_name(function.__name__, kind)
     text = f"def {name}(memory, {names}): return function(_open(memory, {record.__name__!r}, {kind!r}), {names})"
-    scope: dict[str, Any] = {"__name__": __name__, "function": function, "_open": _open}
+    scope = {"__name__": __name__, "function": function, "_open": _open}
     exec(compile(text, __file__, "exec"), scope)
-    try:
-        return numba.njit(cache=True, nogil=True, **OPTIONS)(scope[name])  # type: ignore[no-any-return]
-    except RuntimeError:  # no folder can be written
-        return numba.njit(nogil=True, **OPTIONS)(scope[name])  # type: ignore[no-any-return]
+    entry: Callable[..., int] = compile_cached(
+        lambda cache: numba.njit(cache=cache, nogil=True, **OPTIONS)(scope[name])
+    )
+    return entry

@@ -5,10 +5,10 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from petersen.arrays import Booleans, Floats
 from petersen.solvers.continuation import Continuation, new_continuation, settle
 from petersen.solvers.integrate import PAUSED, advance
 from petersen.solvers.machine import Machine, new_machine, observe
@@ -24,7 +24,7 @@ _WORK_BETWEEN_PAUSES = 10_000_000  # steps times matrix entries: some tens of mi
 class Solver:
     """Working memory for one system. Not for two threads at once."""
 
-    def __init__(self, equations: Equations, signed: Any, kind: str, integrands: Program | None = None) -> None:
+    def __init__(self, equations: Equations, signed: Booleans, kind: str, integrands: Program | None = None) -> None:
         self.equations, self.signed, self.kind = equations, signed, kind
         self.system = new_system(equations, kind)
         self.stepper = new_stepper(self.system, kind, new_machine(integrands, kind) if integrands else None)
@@ -38,14 +38,14 @@ class Solver:
 
     def advance(
         self,
-        settings: Any,
+        settings: Floats,
         averaged: bool,
         rtol: float,
         atol: float,
-        y: Any,
-        times: Any,
-        states: Any,
-        integrals: Any,
+        y: Floats,
+        times: Floats,
+        states: Floats,
+        integrals: Floats,
     ) -> Iterator[int]:
         """Run from `y`, yielding a status now and then, so that Python sees Ctrl-C. The last is not PAUSED."""
         fresh, status = True, PAUSED
@@ -60,7 +60,7 @@ class Solver:
     def _continuation(self) -> Continuation:
         return new_continuation(self.system, self.signed, self.kind)
 
-    def settle(self, settings: Any, rtol: float, atol: float, y: Any, first_step: float) -> bool:
+    def settle(self, settings: Floats, rtol: float, atol: float, y: Floats, first_step: float) -> bool:
         """True if `y` has become a steady state."""
         call = entry_point(settle, Continuation, self.kind)
         return bool(call(self._continuation.memory, settings, rtol, atol, y, first_step))
@@ -73,12 +73,12 @@ class Solver:
         """After `settle`. False does not prove the opposite."""
         return bool(entry_point(all_stable, Proof, "lanes")(self._proof.memory))
 
-    def slope(self, settings: Any, averaged: bool, t: float, y: Any, with_jacobian: bool = False) -> Any:
+    def slope(self, settings: Floats, averaged: bool, t: float, y: Floats, with_jacobian: bool = False) -> Floats:
         entry_point(sample, System, self.kind)(self.system.memory, settings, averaged, t, y, with_jacobian)
         first = self.equations.program.result_base
-        return self.system.machine.registers[first : first + self.system.size].copy()
+        return np.array(self.system.machine.registers[first : first + self.system.size])
 
-    def jacobian(self, settings: Any, averaged: bool, t: float, y: Any) -> Any:
+    def jacobian(self, settings: Floats, averaged: bool, t: float, y: Floats) -> Floats:
         self.slope(settings, averaged, t, y, with_jacobian=True)
         equations, matrix = self.equations, np.zeros((len(y), len(y)))
         rows, columns = np.array(equations.pattern, np.int64).reshape(-1, 2).T
@@ -93,7 +93,7 @@ class Solver:
         return int(np.argmax(scaled))  # a NaN counts as largest
 
 
-def results(machine: Machine, kind: str, settings: Any, averaged: bool, times: Any, states: Any) -> Any:
+def results(machine: Machine, kind: str, settings: Floats, averaged: bool, times: Floats, states: Floats) -> Floats:
     """What `machine` computes at each time and state."""
     out = np.empty((len(times), machine.results, *states.shape[2:]))
     entry_point(observe, Machine, kind)(machine.memory, settings, averaged, times, states, out)

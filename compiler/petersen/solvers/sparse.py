@@ -5,7 +5,7 @@ import numpy as np
 from petersen.solvers.lanes import PACK, Value, Values, any_above, as_floats, compiled, least, packed, primal
 from petersen.solvers.ordering import Ordering
 from petersen.solvers.program import padded
-from petersen.solvers.records import Elements, Floats, Indices, Record, zeros
+from petersen.solvers.records import Elements, Indices, Numbers, Record, zeros
 
 LARGEST_INVERTED = 32  # unknowns
 SMALLEST_PIVOT = 1e-13  # relative to the diagonal entry before elimination
@@ -32,7 +32,7 @@ class Factors(Record):
     kept_steps: Indices  # the steps that a solve takes; their values are at the front of step_values
     kept: int
     cancellation: float  # the smallest pivot, relative to its diagonal entry
-    inverse: Floats  # by rows, then by columns, then room for a product
+    inverse: Numbers  # by rows, then by columns, then room for a product
     stride: int  # of the inverse; 0 if it is never formed
 
 

@@ -8,7 +8,7 @@ sum of WIDTH solves, and those run side by side in vector lanes.
 import numpy as np
 
 from petersen.solvers.lanes import WIDTH, compiled, worst_sum
-from petersen.solvers.records import Elements, Floats, Record, zeros
+from petersen.solvers.records import Elements, Numbers, Record, zeros
 from petersen.solvers.sparse import Factors, factorise, new_factors, solve
 from petersen.solvers.system import Equations, System
 
@@ -24,10 +24,10 @@ class Proof(Record):
 
     factors: Factors
     members: int  # of the system
-    registers: Floats  # the system's, with its Jacobian
-    weights: Floats
-    probe: Floats
-    disturbance: Floats
+    registers: Numbers  # the system's, with its Jacobian
+    weights: Numbers
+    probe: Numbers
+    disturbance: Numbers
     solved: Elements
     lengths: Elements
     shares: Elements

@@ -9,7 +9,7 @@ import numpy as np
 
 from petersen.solvers.lanes import Values, as_floats, compiled, packed, packs, size, worst_sum
 from petersen.solvers.machine import Machine, copy, set_time
-from petersen.solvers.records import Elements, Floats, Record, zeros
+from petersen.solvers.records import Elements, Numbers, Record, zeros
 from petersen.solvers.sparse import factorise, invert, multiply_by_inverse, solve, thin
 from petersen.solvers.system import System, evaluate, linearise, norm, set_weights
 
@@ -35,7 +35,7 @@ class Stepper(Record):
     history: Elements  # the known part of the implicit formula
     correction: Elements  # from the predicted state
     update: Elements
-    scratch: Floats
+    scratch: Numbers
     t: float
     h: float
     order: int

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
+from petersen.arrays import Floats
+from petersen.graph.derivatives import Differentiator
+from petersen.graph.graph import Node, Stage
 from petersen.solvers.lanes import Values, compiled, least, packed, packs, primal, size, view, worst_sum
 from petersen.solvers.machine import (
     CONSTANT,
@@ -21,7 +24,7 @@ from petersen.solvers.ordering import Ordering, order
 from petersen.solvers.program import Program, assemble, padded
 from petersen.solvers.records import PRIMAL, Elements, Indices, Record, zeros
 from petersen.solvers.sparse import Factors, new_factors
-from petersen.solvers.tape import Stage, Tape, Term
+from petersen.solvers.tape import Tape
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +36,10 @@ class Equations:
     watch_stage: int  # how often the liveliest of them changes
 
 
-def prepare(tape: Tape, settings: int, derivatives: Sequence[Term], watches: Sequence[Term] = ()) -> Equations:
-    jacobian = {(i, j): term for i, row in enumerate(derivatives) for j, term in sorted(tape.gradient(row).items())}
+def prepare(tape: Tape, settings: int, derivatives: Sequence[Node], watches: Sequence[Node] = ()) -> Equations:
+    gradient = Differentiator(tape).gradient
+    entries = {(i, state.index): slope for i, row in enumerate(derivatives) for state, slope in gradient(row).items()}
+    jacobian = {place: entries[place] for place in sorted(entries)}
     program = assemble(tape, len(derivatives), settings, derivatives, watches, list(jacobian.values()))
     stage = max((term.stage for term in watches), default=Stage.CONSTANT)
     return Equations(program, tuple(jacobian), order(len(derivatives), list(jacobian)), len(watches), stage)
@@ -75,7 +80,7 @@ def new_system(equations: Equations, kind: str) -> System:
 
 
 @compiled
-def configure(system: System, settings: Any, averaged: bool, rtol: float, atol: float) -> None:
+def configure(system: System, settings: Floats, averaged: bool, rtol: float, atol: float) -> None:
     values, linear = view(settings, system.weights), system.linear
     load_settings(system.machine, values, averaged)
     if system.dual:
@@ -141,7 +146,7 @@ def tripped_watch(system: System) -> int:
 
 
 @compiled
-def sample(system: System, settings: Any, averaged: bool, t: float, y: Any, with_jacobian: bool) -> None:
+def sample(system: System, settings: Floats, averaged: bool, t: float, y: Floats, with_jacobian: bool) -> None:
     """Leave dy/dt, the watches and perhaps the Jacobian in the registers."""
     configure(system, settings, averaged, 1.0, 1.0)
     enter_segment(system, t)

@@ -2,22 +2,14 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
-from openpyxl.formula.tokenizer import Tokenizer, TokenizerError
+from openpyxl.formula.tokenizer import Token, Tokenizer, TokenizerError
 
+from petersen.language.functions import SMOOTH
 from petersen.language.parser import parse_expression
 from petersen.language.syntax import Call, Expression, Negative, Number, Power, Product, Sum, Where
 
-_ONE_ARGUMENT = {
-    "EXP": "exp",
-    "LN": "log",
-    "LOG": "log10",
-    "LOG10": "log10",
-    "SQRT": "sqrt",
-    "ABS": "abs",
-    "TANH": "tanh",
-}
+_ONE_ARGUMENT = {name.upper(): name for name in (*SMOOTH, "log10", "abs")} | {"LN": "log", "LOG": "log10"}
 
 
 class FormulaError(Exception):
@@ -37,7 +29,7 @@ def read_formula(text: str, resolve: Callable[[str], list[Expression]]) -> Expre
 
 
 class _Parser:
-    def __init__(self, tokens: list[Any], resolve: Callable[[str], list[Expression]]) -> None:
+    def __init__(self, tokens: list[Token], resolve: Callable[[str], list[Expression]]) -> None:
         self.tokens, self.resolve = tokens[::-1], resolve
 
     def take(self, *signs: str) -> str:

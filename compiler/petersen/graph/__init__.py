@@ -1,0 +1,1 @@
+"""One expression graph for matrices and plants: its operations, its nodes and their derivatives."""

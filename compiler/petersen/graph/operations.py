@@ -1,0 +1,130 @@
+"""Every operation, declared once with all that any back end needs. Generated modules carry it from the first rule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+# ---- Operations -------------------------------------------------------------------------------------------------
+
+Value: TypeAlias = Any  # a number, an array, or anything Traced
+
+TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100
+
+
+class Traced(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for a number in plain numpy code, and is told of each operation on it."""
+
+    def apply(self, name: str, *operands: Value) -> Self:
+        raise NotImplementedError
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Value, **options: object) -> Self:
+        return self.apply(function.__name__, *operands)
+
+    def __array_function__(self, function: np.ufunc, types: object, operands: Sequence[Value], options: object) -> Self:
+        return self.apply(function.__name__, *operands)
+
+
+class Operation(NamedTuple):
+    name: str
+    arity: int
+    value: Callable[..., Value]  # in numpy
+    # From the result and the operands: for each operand, the factors of the derivative by it.
+    slopes: Callable[..., Sequence[Sequence[Value]]] | None = None
+    # From the operands of an operation that chooses: (condition, then, otherwise). Its derivative is the branch's.
+    branches: Callable[..., tuple[Value, Value, Value]] | None = None
+    llvm: str = ""  # an instruction, a comparison or a function; with none, it is built from `branches` or `value`
+    mathml: str = ""  # with none, likewise
+    written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
+    sympy: str = ""
+
+    def __call__(self, *operands: Value) -> Value:
+        for operand in operands:
+            if hasattr(operand, "apply"):  # not isinstance: each generated module has a Traced of its own
+                return operand.apply(self.name, *operands)
+        return self.value(*operands)
+
+    def expanded(self, *operands: Value) -> Value:
+        """The same in simpler operations."""
+        return np.where(*self.branches(*operands)) if self.branches else self.value(*operands)
+
+
+OPERATIONS: dict[str, Operation] = {}
+
+
+def _declare(operation: Operation) -> Operation:
+    OPERATIONS[operation.name] = operation
+    return operation
+
+
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+    """A function of one number that matrices, C and sympy all know by its numpy name."""
+    name = value.__name__
+    llvm = name if value is np.tanh else f"llvm.{name}"
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+
+
+def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
+    _declare(Operation(value.__name__, 2, value, llvm=written, mathml=mathml, written=written))
+
+
+def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
+    return [factors[:k] + factors[k + 1 :] for k in range(len(factors))]
+
+
+def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+
+
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+
+_function(np.exp, lambda r, x: (r,))
+_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,))
+_function(np.sin, lambda r, x: (np.cos(x),))
+_function(np.cos, lambda r, x: (-np.sin(x),))
+
+_comparison(np.less, "<", "lt")
+_comparison(np.less_equal, "<=", "leq")
+_comparison(np.greater, ">", "gt")
+_comparison(np.greater_equal, ">=", "geq")
+_declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
+
+_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
+_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+# In these two, a NaN on the left comes through.
+_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
+_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+
+
+def _bounded_power(base: Value, exponent: Value) -> Value:
+    """At most HUGE in size, and 0 where a negative base has no real power."""
+    result = np.power(base, exponent)
+    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+
+
+def _unless_given(given: Value, default: Value) -> tuple[Value, Value, Value]:
+    return np.isnan(given), default, given
+
+
+# Guards, which keep the equations finite.
+sign: Operation = _declare(Operation("sign", 1, lambda x: np.where(x < 0.0, -1.0, 1.0), lambda r, x: [(0.0,)]))
+bounded_exp = _declare(Operation("bounded_exp", 1, lambda x: np.exp(np.minimum(x, 230.0)), lambda r, x: [(r,)]))
+bounded_power = _declare(Operation("bounded_power", 2, _bounded_power, _power_slopes))
+unless_given = _declare(Operation("unless_given", 2, lambda a, b: np.where(*_unless_given(a, b)), None, _unless_given))
+
+
+def operation_named(name: str) -> Operation:
+    if name not in OPERATIONS:
+        raise NotImplementedError(f"unknown operation {name}")
+    return OPERATIONS[name]
