@@ -3,12 +3,11 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
-from typing import Any
 
 from dateutil import parser
 
 from petersen.diagnostics import Diagnostic, InputError
-from petersen.tables.sheet import Sheet
+from petersen.tables.sheet import Cell, Sheet
 
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(\D|$)|\d{1,2}[- ][A-Za-z]{3,9}[- ,]+\d{2}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
@@ -17,17 +16,19 @@ _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2\d{2}")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([AaPp][Mm])?")
 
 
-def is_date(cell: Any) -> bool:
+def is_date(cell: Cell) -> bool:
     return isinstance(cell, dt.date) or (isinstance(cell, str) and bool(_DATE.match(cell)))
 
 
-def clock_days(cell: Any) -> float | None:
+def clock_days(cell: Cell) -> float | None:
     """h:mm or h:mm:ss as days; None for anything else."""
     if isinstance(cell, dt.timedelta):
         return cell / dt.timedelta(days=1)
     if not isinstance(cell, str | dt.time) or not (match := _CLOCK.fullmatch(str(cell))):
         return None
-    hours = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
+    hours = int(match[1])
+    if match[4]:
+        hours = hours % 12 + (12 if match[4].lower() == "pm" else 0)
     return (hours + int(match[2]) / 60 + float((match[3] or "0").replace(",", ".")) / 3600) / 24
 
 
@@ -48,7 +49,7 @@ def elapsed_days(sheet: Sheet, rows: Sequence[int], column: int, day_first: bool
     return [(moment - moments[0]) / dt.timedelta(days=1) for moment in moments]
 
 
-def _moment(cell: Any, day_first: bool) -> dt.datetime:
+def _moment(cell: Cell, day_first: bool) -> dt.datetime:
     if not is_date(cell):
         raise ValueError(cell)
     text = str(cell)
@@ -62,7 +63,7 @@ def _moment(cell: Any, day_first: bool) -> dt.datetime:
         return parser.parse(text)
 
 
-def _is_day_first(sheet: Sheet, rows: Sequence[int], cells: list[Any]) -> bool:
+def _is_day_first(sheet: Sheet, rows: Sequence[int], cells: list[Cell]) -> bool:
     matches = [(row, m) for row, cell in zip(rows, cells, strict=True) if (m := _DAY_AND_MONTH.match(str(cell)))]
     for _, match in matches:
         if match[2] == "." or int(match[1]) > 12 or int(match[3]) > 12:

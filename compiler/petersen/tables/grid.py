@@ -4,11 +4,10 @@ import csv
 import io
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
 from petersen.files import read_text
-from petersen.tables.sheet import MOST_BYTES, MOST_CELLS, Sheet, rectangular, tidy
+from petersen.tables.sheet import MOST_BYTES, MOST_CELLS, Cell, Sheet, rectangular, tidy
 
 _SNIFFED_LINES = 200
 
@@ -66,9 +65,9 @@ def _read_delimited(path: Path) -> Sheet:
     return Sheet(str(path), "", rectangular(rows), delimiter)
 
 
-def _split(text: str, delimiter: str) -> list[list[Any]]:
+def _split(text: str, delimiter: str) -> list[list[Cell]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows: list[list[Any]] = []
+    rows: list[list[Cell]] = []
     for row in reader:
         rows.append([] if row and row[0].startswith(("# ", "##")) else [tidy(cell) for cell in row])
         rows += [[] for _ in range(reader.line_num - len(rows))]  # a quoted line break keeps the line numbers
@@ -85,9 +84,10 @@ def _delimiter(lines: list[str]) -> str:
         except csv.Error:
             continue
         agreement[delimiter] = sum(count for width, count in widths.items() if width > 1) / max(1, widths.total())
-    return next(
-        (d for d, share in agreement.items() if share > 0.6), max(agreement, key=agreement.__getitem__, default=",")
-    )
+    for delimiter, share in agreement.items():
+        if share > 0.6:
+            return delimiter
+    return max(agreement, key=agreement.__getitem__, default=",")
 
 
 def _read_workbook(path: Path, with_formulas: bool) -> list[Sheet]:

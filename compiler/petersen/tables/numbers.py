@@ -3,10 +3,9 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
 
 from petersen.diagnostics import Diagnostic, InputError
-from petersen.tables.sheet import Sheet
+from petersen.tables.sheet import Cell, Sheet
 
 MISSING = {"", "-", "–", "—", "--", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "'": " ", "’": " "})
@@ -17,7 +16,7 @@ _NUMBER = {
 }
 
 
-def read_number(cell: Any, decimal: str) -> float | None:
+def read_number(cell: Cell, decimal: str) -> float | None:
     """NaN for a missing value, None for anything else that is not a number."""
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else None
@@ -28,8 +27,9 @@ def read_number(cell: Any, decimal: str) -> float | None:
     return math.nan if cell.lower() in MISSING else None
 
 
-def is_number(cell: Any) -> bool:
-    return any((value := read_number(cell, sign)) is not None and not math.isnan(value) for sign in ".,")
+def is_number(cell: Cell) -> bool:
+    values = (read_number(cell, sign) for sign in ".,")
+    return any(value is not None and not math.isnan(value) for value in values)
 
 
 def decimal_sign(sheet: Sheet, rows: Iterable[int]) -> str:

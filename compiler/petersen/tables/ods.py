@@ -5,10 +5,10 @@ import itertools
 import re
 from collections.abc import Mapping
 from typing import Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, fromstring
 
 from petersen.diagnostics import Diagnostic, InputError, Location
-from petersen.tables.sheet import MOST_CELLS, Place, Sheet, rectangular, tidy, with_script
+from petersen.tables.sheet import MOST_CELLS, Cell, Place, Sheet, rectangular, tidy, with_script
 
 _TABLE, _OFFICE, _TEXT, _STYLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}" for space in ("table", "office", "text", "style")
@@ -19,7 +19,7 @@ _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
 def read_ods(file: str, content: bytes) -> list[Sheet]:
     if b"<!DOCTYPE" in content[:4096]:
         raise ValueError("it declares a document type")
-    root, scripts, hidden = ElementTree.fromstring(content), {}, set()
+    root, scripts, hidden = fromstring(content), {}, set()
     for style in root.iter(f"{_STYLE}style"):
         for properties in style:
             position = (properties.get(f"{_STYLE}text-position") or "0").split()[0]
@@ -39,13 +39,15 @@ def read_ods(file: str, content: bytes) -> list[Sheet]:
     ]
 
 
-def _sheet(file: str, table: Any, scripts: Mapping[Any, str], names: Mapping[str, str], hidden: bool) -> Sheet:
-    rows: list[list[Any]] = []
+def _sheet(
+    file: str, table: Element, scripts: Mapping[str | None, str], names: Mapping[str, str], hidden: bool
+) -> Sheet:
+    rows: list[list[Cell]] = []
     formulas: dict[Place, str] = {}
     merged: dict[Place, Place] = {}
     top = widest = 0
     for row in table.iter(f"{_TABLE}table-row"):
-        cells, left, copies = list[Any](), 0, int(row.get(f"{_TABLE}number-rows-repeated", 1))
+        cells, left, copies = list[Cell](), 0, int(row.get(f"{_TABLE}number-rows-repeated", 1))
         for cell in row:
             value, count = _value(cell, scripts), int(cell.get(f"{_TABLE}number-columns-repeated", 1))
             formula = cell.get(f"{_TABLE}formula")
@@ -54,8 +56,9 @@ def _sheet(file: str, table: Any, scripts: Mapping[Any, str], names: Mapping[str
                 if (top + copies) * widest > MOST_CELLS:
                     raise InputError(Diagnostic(f"a sheet has over {MOST_CELLS:,} cells", Location(file)))
                 cells += [""] * (left - len(cells)) + [value] * count
-                covered = itertools.product(range(top, top + copies), range(left, left + count))
-                formulas |= dict.fromkeys(covered, _formula(formula)) if formula else {}
+                if formula:
+                    covered = itertools.product(range(top, top + copies), range(left, left + count))
+                    formulas |= dict.fromkeys(covered, _formula(formula))
                 down, across = (min(100, int(cell.get(f"{_TABLE}number-{k}-spanned", 1))) for k in ("rows", "columns"))
                 spanned = list(itertools.product(range(top, top + down), range(left, left + across)))
                 merged |= dict.fromkeys(spanned[1:], (top, left))
@@ -66,13 +69,14 @@ def _sheet(file: str, table: Any, scripts: Mapping[Any, str], names: Mapping[str
     return Sheet(file, table.get(f"{_TABLE}name", ""), rectangular(rows), "", formulas, merged, names, hidden)
 
 
-def _value(cell: Any, scripts: Mapping[Any, str]) -> Any:
+def _value(cell: Any, scripts: Mapping[str | None, str]) -> Cell:
+    """`cell` is an Element. If it lacks its value, the error reports the file as damaged."""
     kind = cell.get(f"{_OFFICE}value-type")
     if kind in ("float", "percentage", "currency"):
         number = float(cell.get(f"{_OFFICE}value"))
         return int(number) if number.is_integer() and abs(number) < 1e15 else number
     if kind == "boolean":
-        return cell.get(f"{_OFFICE}boolean-value") == "true"
+        return bool(cell.get(f"{_OFFICE}boolean-value") == "true")
     if kind == "date":
         return dt.datetime.fromisoformat(cell.get(f"{_OFFICE}date-value"))
     if kind == "time" and (parts := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value"))):
@@ -80,12 +84,12 @@ def _value(cell: Any, scripts: Mapping[Any, str]) -> Any:
     return tidy("\n".join(_text(paragraph, scripts) for paragraph in cell.findall(f"{_TEXT}p")))
 
 
-def _text(element: Any, scripts: Mapping[Any, str]) -> str:
+def _text(element: Element, scripts: Mapping[str | None, str]) -> str:
     text = element.text or ""
     for child in element:
         inner = " " if child.tag in (f"{_TEXT}s", f"{_TEXT}tab", f"{_TEXT}line-break") else _text(child, scripts)
         text += with_script(inner, scripts.get(child.get(f"{_TEXT}style-name")), text) + (child.tail or "")
-    return str(text)
+    return text
 
 
 def _reference(address: str) -> str:

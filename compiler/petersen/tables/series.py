@@ -6,16 +6,16 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from petersen import units
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
 from petersen.tables.dates import clock_days, elapsed_days, is_date
 from petersen.tables.grid import read_sheet
 from petersen.tables.numbers import MISSING, decimal_sign, is_number, read_number
-from petersen.tables.sheet import Sheet
+from petersen.tables.sheet import Cell, Sheet
 
 _TIME_NAMES = ("time", "date", "datetime", "date time", "date/time", "timestamp", "elapsed", "elapsed time", "t")
 _TIME_UNITS = {"day": "d", "days": "d", "hour": "h", "hours": "h", "minutes": "min", "seconds": "s"}
@@ -56,16 +56,16 @@ class DataTable:
             raise InputError(Diagnostic(f"there is no column {' or '.join(choices)}", self.location, notes))
         return column
 
-    def numbers(self, column: int, unit: str = "") -> Any:
+    def numbers(self, column: int, unit: str = "") -> Floats:
         """NaN where a value is missing. Converted if both `unit` and the header name one."""
         values = np.empty(len(self.rows))
         for index, row in enumerate(self.rows):
             cell = self.sheet.rows[row][column]
             value = read_number(cell, self.decimal)
             if value is None:
-                notes = (f'other numbers in the file use "{self.decimal}" as the decimal sign',) * is_number(cell)
+                note = f'other numbers in the file use "{self.decimal}" as the decimal sign'
                 message = f"{str(cell)!r} in column {self.names[column]} is not a number"
-                raise InputError(Diagnostic(message, self.sheet.locate(row), notes))
+                raise InputError(Diagnostic(message, self.sheet.locate(row), (note,) if is_number(cell) else ()))
             values[index] = value
         return self._converted(values, self.units[column], unit, self.names[column])
 
@@ -107,7 +107,7 @@ class DataTable:
         file_unit: str = "",
         day_first: bool | None = None,
         repeats: bool = False,
-    ) -> Any:
+    ) -> Floats:
         """Increasing times in `unit`. Dates and clock times count from the first row."""
         column, *clock = self.time_columns(name)
         first = self.sheet.rows[self.rows[0]][column]
@@ -123,16 +123,19 @@ class DataTable:
             times = self._converted(self.numbers(column) - self.numbers(column)[0], "d", unit, "time")
         else:
             times = self._converted(self.numbers(column), file_unit or self.time_unit(column), unit, "time")
-        for index in np.flatnonzero(np.isnan(times))[:1]:
-            raise InputError(Diagnostic("this row has no time", self.sheet.locate(self.rows[index])))
+        missing = np.flatnonzero(np.isnan(times))
+        if missing.size:
+            raise InputError(Diagnostic("this row has no time", self.sheet.locate(self.rows[missing[0]])))
         steps = np.diff(times)
-        for index in np.flatnonzero(steps < 0 if repeats else steps <= 0)[:1]:
+        unsorted = np.flatnonzero(steps < 0 if repeats else steps <= 0)
+        if unsorted.size:
+            index = unsorted[0]
             verb = "repeats" if steps[index] == 0 else "is earlier than"
             message = f"the times are not sorted: this one {verb} that on line {self.rows[index] + 1}"
             raise InputError(Diagnostic(message, self.sheet.locate(self.rows[index + 1])))
         return times
 
-    def _converted(self, values: Any, unit: str, to: str, name: str) -> Any:
+    def _converted(self, values: Floats, unit: str, to: str, name: str) -> Floats:
         if not unit or not to or unit == to:
             return values
         try:
@@ -164,8 +167,10 @@ def read_table(
     if above:
         for column, cell in enumerate(grid.rows[above[-1]]):
             match = _NAME_AND_UNIT.fullmatch(str(cell))
-            labels[column] = normal_name(match[1] if match and match[1] else str(cell))
-            stated[column] = (match[2] or match[3] or "") if match and match[1] else stated[column]
+            if match and match[1]:
+                labels[column], stated[column] = normal_name(match[1]), match[2] or match[3] or ""
+            else:
+                labels[column] = normal_name(str(cell))
     if names:
         labels = [*map(normal_name, names), *[""] * width][:width]
     elif above:
@@ -191,16 +196,16 @@ def _refuse_shifted_rows(grid: Sheet, rows: list[int], last_named: int) -> None:
             )
 
 
-def _count(cells: list[Any]) -> int:
+def _count(cells: list[Cell]) -> int:
     return sum(cell != "" for cell in cells)
 
 
-def _is_data(cells: list[Any]) -> bool:
+def _is_data(cells: list[Cell]) -> bool:
     present = [cell for cell in cells if str(cell).lower() not in MISSING]
     return 2 * sum(is_number(c) or is_date(c) or clock_days(c) is not None for c in present) >= max(1, len(present))
 
 
-def _is_units(cells: list[Any]) -> bool:
+def _is_units(cells: list[Cell]) -> bool:
     texts = [str(cell) for cell in cells if cell != ""]
     plain = {"d", "h", "s", "min", "-", "%", "°C", "degC", "Pa", "kPa", "bar", "L", "mL", "g", "kg", "m3", *_TIME_UNITS}
     return "-" in texts or 2 * sum(text[0] in "[(" or "/" in text or text in plain for text in texts) > len(texts)

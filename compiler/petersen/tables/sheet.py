@@ -1,14 +1,16 @@
 """A sheet of cells, whatever file it came from."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from petersen.diagnostics import Location
 
 MOST_BYTES = 200_000_000  # also for a spreadsheet once unpacked
 MOST_CELLS = 20_000_000
 
+Cell: TypeAlias = str | float | dt.date | dt.time | dt.timedelta
 Place: TypeAlias = tuple[int, int]  # row and column, from 0
 
 
@@ -18,7 +20,7 @@ class Sheet:
 
     file: str
     name: str
-    rows: list[list[Any]]
+    rows: list[list[Cell]]
     delimiter: str = ""
     formulas: Mapping[Place, str] = field(default_factory=dict)  # as Excel spells them
     merged: Mapping[Place, Place] = field(default_factory=dict)  # the cell that each covered one shows
@@ -34,13 +36,15 @@ class Sheet:
         return Location(self.title, row + 1, excerpt=(self.delimiter or " | ").join(cells).rstrip(" |"))
 
 
-def rectangular(rows: list[list[Any]]) -> list[list[Any]]:
+def rectangular(rows: list[list[Cell]]) -> list[list[Cell]]:
     width = max(map(len, rows), default=0)
     return [row + [""] * (width - len(row)) for row in rows]
 
 
-def tidy(cell: Any) -> Any:
-    return "" if cell is None else cell.strip().strip("\ufeff\u200b") if isinstance(cell, str) else cell
+def tidy(cell: Cell | None) -> Cell:
+    if isinstance(cell, str):
+        return cell.strip().strip("\ufeff\u200b")
+    return "" if cell is None else cell
 
 
 def with_script(text: str, script: str | None, before: str) -> str:

@@ -3,7 +3,6 @@
 import itertools
 import warnings
 from pathlib import Path
-from typing import Any
 
 import openpyxl
 from openpyxl.cell.rich_text import CellRichText
@@ -35,7 +34,7 @@ def read_xlsx(path: Path, with_formulas: bool) -> list[Sheet]:
         return [_as_written(sheet, book) for sheet in sheets]
 
 
-def _as_written(sheet: Sheet, book: Any) -> Sheet:
+def _as_written(sheet: Sheet, book: openpyxl.Workbook) -> Sheet:
     source, rows = book[sheet.name], sheet.rows
     formulas: dict[Place, str] = {}
     for (row, column), cell in source._cells.items():  # the public iterators also visit every empty cell
