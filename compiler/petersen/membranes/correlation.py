@@ -5,11 +5,11 @@ import os
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.tables.series import DataTable, read_table
 
@@ -17,8 +17,8 @@ from petersen.tables.series import DataTable, read_table
 @dataclass(frozen=True, eq=False)
 class Correlations:
     names: tuple[str, ...]
-    r: Any  # NaN for a constant column, or fewer than three pairs
-    p: Any  # two-sided
+    r: Floats  # NaN for a constant column, or fewer than three pairs
+    p: Floats  # two-sided
     rows: int
 
 
@@ -33,7 +33,8 @@ def correlate(
     groups: dict[str, list[int]] = {}
     label = ""
     for row in table.rows:  # an empty label repeats the one above
-        label = (str(table.sheet.rows[row][table.require(by)]) or label) if by else ""
+        if by:
+            label = str(table.sheet.rows[row][table.require(by)]) or label
         groups.setdefault(label, []).append(row)
     return {label: _pairs(replace(table, rows=tuple(rows)), names) for label, rows in groups.items()}
 

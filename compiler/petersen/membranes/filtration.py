@@ -6,13 +6,14 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, PetersenError, headline
-from petersen.membranes.formulas import LMH, density, read_temperature, viscosity
-from petersen.membranes.logs import Log
+from petersen.membranes.formulas import LMH, Amount, density, read_temperature, viscosity
+from petersen.membranes.logs import Log, Reading
 from petersen.plant.fields import quantity
 from petersen.plant.membrane_reader import FLUX_UNIT
 from petersen.plant.plant import plant_from_data
@@ -27,13 +28,13 @@ EXPONENTS = {CAKE: 0.0, "intermediate blocking": 1.0, "standard blocking": 1.5, 
 
 @dataclass(frozen=True)
 class Test:
-    times: Any  # s
+    times: Floats  # s
     result: str  # V in m3/m2, J in L/(m2 h) or TMP in kPa
-    values: Any
-    volumes: Any  # m3/m2 at `times`
+    values: Floats
+    volumes: Floats  # m3/m2 at `times`
     conditions: Mapping[str, float]  # dP, flux and T
 
-    def slopes(self) -> tuple[Any, Any]:
+    def slopes(self) -> tuple[Floats, Floats]:
         """V, and there dt/dV; at constant flux, the TMP in Pa over the flux, which follows the same laws."""
         if self.result == "J":
             return self.volumes, 1 / (self.values * LMH)
@@ -86,13 +87,13 @@ class Filtration:
 def analyse_filtration(
     path: str | os.PathLike[str],
     *,
-    area: Any = None,
-    pressure: Any = None,
-    flux: Any = None,
-    solids: Any = None,
-    temperature: Any = 20,
-    membrane_resistance: Any = None,
-    **reading: Any,
+    area: Amount | None = None,
+    pressure: Amount | None = None,
+    flux: Amount | None = None,
+    solids: Amount | None = None,
+    temperature: Amount = 20,
+    membrane_resistance: Amount | None = None,
+    **reading: Unpack[Reading],
 ) -> Filtration:
     """Numbers are in m2, kPa, L/(m2 h), kg/m3, degC and 1/m. `reading` takes units, columns, sheet and decimal."""
     test = _read_test(Log(path, **reading), area, pressure, flux, read_temperature(temperature))
@@ -111,7 +112,7 @@ def analyse_filtration(
     def attempt(model: str, fixed: Mapping[str, float], guesses: dict[str, float]) -> Fit:
         data = {"model": model, "parameters": {**test.conditions, **known, **fixed}, "tanks": {"cell": {"volume": 1}}}
         guesses = ({} if known else {"R_m": first}) | guesses
-        limits: dict[str, Any] = {n: (v / 1e4, v * 1e4) if n != "n" else (-2, 3) for n, v in guesses.items()}
+        limits = {n: (v / 1e4, v * 1e4) if n != "n" else (-2, 3) for n, v in guesses.items()}
         measured = {"time": test.times, f"cell.{test.result}": test.values}
         plant = plant_from_data(os.fspath(path), data, {}, {})
         return fit(plant, measured, guesses, bounds=limits, log=set(guesses) - {"n"}, atol=1e-10)
@@ -121,12 +122,13 @@ def analyse_filtration(
 
     weight = concentration or 1.0
     fits, notes = {CAKE: attempt("cake_filtration", {"C_B": weight}, {"alpha": first * first_k(0) / weight})}, []
-    for name, n in [*list(EXPONENTS.items())[1:], (FREE, None)]:
-        start = EXPONENTS[min(fits, key=lambda law: fits[law].aic)] if n is None else n
+    for name in [*(law for law in EXPONENTS if law != CAKE), FREE]:
         try:
-            fits[name] = attempt(
-                "hermia", {} if n is None else {"n": n}, {"k": first_k(start)} | ({"n": start} if n is None else {})
-            )
+            if name == FREE:
+                n = EXPONENTS[min(fits, key=lambda law: fits[law].aic)]
+                fits[name] = attempt("hermia", {}, {"k": first_k(n), "n": n})
+            else:
+                fits[name] = attempt("hermia", {"n": EXPONENTS[name]}, {"k": first_k(EXPONENTS[name])})
         except PetersenError as error:
             notes.append(f"{name} could not be fitted: {headline(error)}")
     free, ranked = fits.pop(FREE, None), dict(sorted(fits.items(), key=lambda item: item[1].aic))
@@ -135,25 +137,26 @@ def analyse_filtration(
     return Filtration(ranked, free, concentration, (*notes, *ranked[CAKE].notes), test)
 
 
-def _read_test(log: Log, area: Any, pressure: Any, flux: Any, celsius: float) -> Test:
+def _read_test(log: Log, area: Amount | None, pressure: Amount | None, flux: Amount | None, celsius: float) -> Test:
     if pressure is not None and flux is not None:
         raise InputError("a test runs at constant pressure or at constant flux; give one of them")
     times, kind = log.seconds(), next((kind for kind in ("volume", "mass", "flux") if kind in log.places), "TMP")
-    kind = "TMP" if flux is not None else kind
     if pressure is None and flux is None:
         pressure = _if_constant(log, "TMP", "kPa")
         flux = _if_constant(log, "flux", FLUX_UNIT) if pressure is None else None
-        kind = "TMP" if flux is not None else kind
-    if flux is None if kind == "TMP" else pressure is None:
+    if flux is not None:
+        kind = "TMP"
+    constant = flux if kind == "TMP" else pressure
+    if constant is None:
         needed = "the constant flux, --flux" if kind == "TMP" else "the constant pressure, --pressure"
-        log.values(kind, "")
+        log.values(kind, "")  # a fault of the column itself is reported first
         raise InputError(Diagnostic(f"a log of {kind} needs {needed}", log.table.location))
     values = log.values(kind, {"volume": "m3", "mass": "kg", "flux": FLUX_UNIT, "TMP": "kPa"}[kind])
     times, values = times[~np.isnan(values)], values[~np.isnan(values)]
     if kind == "TMP":
-        speed = quantity(flux, FLUX_UNIT, "the flux", "positive") * LMH
+        speed = quantity(constant, FLUX_UNIT, "the flux", "positive") * LMH
         return Test(times, "TMP", values, speed * times, {"dP": 0.0, "flux": speed, "T": celsius})
-    conditions = {"dP": 1000 * quantity(pressure, "kPa", "the pressure", "positive"), "T": celsius}
+    conditions = {"dP": 1000 * quantity(constant, "kPa", "the pressure", "positive"), "T": celsius}
     if kind == "flux":
         depths = np.diff(times, prepend=0.0) * (values + np.r_[values[0], values[:-1]]) / 2 * LMH
         return Test(times, "J", values, np.cumsum(depths), conditions)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
+from petersen.arrays import Floats
 from petersen.diagnostics import InputError
-from petersen.membranes.logs import Log
+from petersen.membranes.formulas import Amount
+from petersen.membranes.logs import Log, Reading
 from petersen.plant.fields import quantity
 from petersen.plant.membrane_reader import FLUX_UNIT
 
@@ -46,12 +48,12 @@ class FluxSteps:
 
 
 def critical_flux(
-    path: str | os.PathLike[str], threshold: Any = THRESHOLD, tolerance: float = 0.03, **reading: Any
+    path: str | os.PathLike[str], threshold: Amount = THRESHOLD, tolerance: float = 0.03, **reading: Unpack[Reading]
 ) -> FluxSteps:
     """A step lasts while the flux stays within `tolerance` of its mean. Pauses and single rows are passed over."""
     log, limit = Log(path, **reading), quantity(threshold, "kPa/min", "the threshold", "positive")
     rows = np.column_stack([log.seconds() / 60, log.values("flux", FLUX_UNIT), log.values("TMP", "kPa")])
-    groups: list[list[Any]] = []
+    groups: list[list[Floats]] = []
     level = np.inf
     for row in rows[~np.isnan(rows).any(axis=1)]:
         if not groups or abs(row[1] - level) > tolerance * abs(level):
@@ -61,7 +63,8 @@ def critical_flux(
         level += (row[1] - level) / len(groups[-1])
     steps = []
     for group in groups:
-        minutes, fluxes, pressures = np.transpose(group[len(group) > 3 :])  # the first may lie in the jump
+        settled = group[1:] if len(group) > 3 else group  # the first may lie in the jump
+        minutes, fluxes, pressures = np.transpose(settled)
         if len(minutes) > 1 and fluxes.mean() > 0:
             steps.append(
                 Step(float(fluxes.mean()), float(pressures.mean()), float(np.polyfit(minutes, pressures, 1)[0]))

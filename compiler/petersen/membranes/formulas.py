@@ -1,12 +1,14 @@
 """The short formulas of a membrane laboratory. A number has the unit named; text such as "0.8 bar" is converted."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
+from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.loader import load
 from petersen.plant.fields import quantity
 from petersen.plant.membrane_reader import FLUX_UNIT
 
+Amount: TypeAlias = float | str
 LMH = 1 / 3.6e6  # in m/s
 
 
@@ -18,14 +20,14 @@ class Resistances(NamedTuple):
     R_f: float
 
 
-def read_temperature(temperature: Any) -> float:
+def read_temperature(temperature: Amount) -> float:
     celsius = quantity(temperature, "degC", "the temperature")
     if not 0 <= celsius <= 100:
         raise InputError(f"the temperature must be between 0 and 100 degC, not {celsius:g}")
     return celsius
 
 
-def viscosity(temperature: Any) -> float:
+def viscosity(temperature: Amount) -> float:
     """Of water in Pa s, by the library's own law."""
     model = load("cake_filtration")
     return float(model.parameters(T=read_temperature(temperature))[model.PARAMETERS.index("mu")])
@@ -36,7 +38,9 @@ def density(celsius: float) -> float:
     return 999.97495 * (1 - (celsius - 3.983035) ** 2 * (celsius + 301.797) / (522528.9 * (celsius + 69.34881)))
 
 
-def split_resistances(pressure: Any, clean: Any, fouled: Any, rinsed: Any, temperature: Any = 20) -> Resistances:
+def split_resistances(
+    pressure: Amount, clean: Amount, fouled: Amount, rinsed: Amount, temperature: Amount = 20
+) -> Resistances:
     """From three fluxes in L/(m2 h) at one pressure in kPa: water when new, sludge, and water after rinsing."""
     drive = 1000 * quantity(pressure, "kPa", "the pressure", "positive") / viscosity(temperature)
     new, total, blocked = (
@@ -48,11 +52,11 @@ def split_resistances(pressure: Any, clean: Any, fouled: Any, rinsed: Any, tempe
     return Resistances(new, total - blocked, blocked - new)
 
 
-def uap_as_cod(protein: Any, polysaccharide: Any, recovery: float = 0.64) -> Any:
+def uap_as_cod(protein: float | Floats, polysaccharide: float | Floats, recovery: float = 0.64) -> float | Floats:
     """Equation 1 of Jiang et al. (2008). `recovery` is the share that the colour tests find."""
     return (1.5 * protein + 1.07 * polysaccharide) / recovery
 
 
-def uap_index(uap: Any, bap: Any) -> Any:
+def uap_index(uap: float | Floats, bap: float | Floats) -> float | Floats:
     """Z = UAP/SMP of Gholikandi and Khosravi (2012)."""
     return uap / (uap + bap)

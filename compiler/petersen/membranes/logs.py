@@ -5,10 +5,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError
 from petersen.tables.dates import clock_days, is_date
 from petersen.tables.series import read_table
@@ -22,9 +23,16 @@ _NAMES = {
 _EXAMPLES = {"time": "min", "volume": "mL", "mass": "g", "flux": "L/(m2 h)", "TMP": "kPa"}
 
 
-class Log:
-    """`units` and `columns` are by kind: time, volume, mass, flux or TMP."""
+class Reading(TypedDict, total=False):
+    """How to read a log. `units` and `columns` are by kind: time, volume, mass, flux or TMP."""
 
+    units: Mapping[str, str] | None
+    columns: Mapping[str, str] | None
+    sheet: str | None
+    decimal: str | None
+
+
+class Log:
     def __init__(
         self,
         path: str | os.PathLike[str],
@@ -34,8 +42,8 @@ class Log:
         decimal: str | None = None,
     ) -> None:
         table, units, columns = read_table(Path(path), sheet, decimal), units or {}, columns or {}
-        for kind in {*units, *columns} - set(_EXAMPLES):
-            raise InputError(f"{kind} is not a kind of column; they are {', '.join(_EXAMPLES)}")
+        if unknown := {*units, *columns} - set(_EXAMPLES):
+            raise InputError(f"{unknown.pop()} is not a kind of column; they are {', '.join(_EXAMPLES)}")
         self._time_name = columns.get("time")
         self.places = {"time": table.time_columns(self._time_name)[0]}
         for kind, pattern in _NAMES.items():
@@ -44,18 +52,19 @@ class Log:
             if len(found) > 1:
                 message = f"{table.names[found[0]]} and {table.names[found[1]]} could both be the {kind}"
                 raise InputError(Diagnostic(message, table.location, (f"choose with --column {kind}=NAME",)))
-            self.places |= {kind: found[0]} if found else {}
+            if found:
+                self.places[kind] = found[0]
         stated = {self.places[kind]: unit for kind, unit in units.items() if kind in self.places}
         self.table = replace(table, units=tuple(stated.get(k, unit) for k, unit in enumerate(table.units)))
 
-    def seconds(self) -> Any:
+    def seconds(self) -> Floats:
         table, column = self.table, self.places["time"]
         first = table.sheet.rows[table.rows[0]][column]
         if not is_date(first) and clock_days(first) is None and not table.time_unit(column):
             raise self._no_unit("time")
         return table.times("s", self._time_name)
 
-    def values(self, kind: str, unit: str) -> Any:
+    def values(self, kind: str, unit: str) -> Floats:
         if kind not in self.places:
             note = f"the columns are {', '.join(filter(None, self.table.names))}; choose with --column {kind}=NAME"
             raise InputError(Diagnostic(f"there is no column of {kind}", self.table.location, (note,)))

@@ -5,10 +5,12 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError
 from petersen.extras import require
 from petersen.tables.series import read_table
@@ -16,15 +18,19 @@ from petersen.tables.series import read_table
 FOLDS = 5
 
 
+class _Estimator(Protocol):
+    def predict(self, cases: Floats, /) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     inputs: tuple[str, ...]
     rows: int
     errors: Mapping[str, float]  # cross-validated root mean squares: of the network, a linear model and the mean
-    _estimator: Any
+    _estimator: _Estimator
     _units: tuple[str, ...]
 
-    def predict(self, cases: Mapping[str, Any] | str | os.PathLike[str]) -> Any:
+    def predict(self, cases: Mapping[str, ArrayLike] | str | os.PathLike[str]) -> Floats:
         """From columns by name, or from a table's path."""
         if isinstance(cases, str | os.PathLike):
             table = read_table(Path(cases))
@@ -64,7 +70,6 @@ def train_network(
     folds, x, y, errors = model_selection.KFold(FOLDS, shuffle=True, random_state=seed), data[:, :-1], data[:, -1], {}
     with warnings.catch_warnings(action="ignore"):  # the cross-validated error tells how well it converged
         for name, estimator in (("network", network), ("linear", linear), ("mean", dummy.DummyRegressor())):
-            errors[name] = float(
-                np.sqrt(np.mean((model_selection.cross_val_predict(estimator, x, y, cv=folds) - y) ** 2))
-            )
+            predicted = model_selection.cross_val_predict(estimator, x, y, cv=folds)
+            errors[name] = float(np.sqrt(np.mean((predicted - y) ** 2)))
         return Network(names, len(y), errors, network.fit(x, y), tuple(table.units[table.require(n)] for n in names))
