@@ -30,7 +30,7 @@ def underdetermined(balancer: Balancer, process: Process, solution: Solution) ->
     if len(free) > len(blind) + 1:
         notes.append('cells that move together can share an unknown: unknowns = ["x"], then "x" and "-x"')
     place = process.cells[free[0]].location if free[0] in process.cells else process.location
-    message = f"{process.name} is under-determined: {listing(free)} {'are' if free[1:] else 'is'} free"
+    message = f"{process.name} is under-determined: {listing(free)} {'are' if len(free) > 1 else 'is'} free"
     return Diagnostic(message, place, tuple(notes), code="under-determined")
 
 
@@ -39,7 +39,9 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
     notes = []
     for quantity, residual in solution.residuals.items():
         value, used = Point(matrix).value(residual), reached([residual], balancer.meanings)
-        where = "the default parameters" + " and a sample state" * any(name in matrix.components for name in used)
+        where = "the default parameters"
+        if any(name in matrix.components for name in used):
+            where += " and a sample state"
         if not used:
             notes.append(f"{quantity} is off by {value:.3g}")
         elif abs(value) < 1e-13:
@@ -50,7 +52,7 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
         if others := solution.conflicts[quantity]:
             notes.append(f"the balances of {listing([*others, quantity])} conflict: no value of the unknowns meets all")
     if kept := [quantity for quantity in process.conserve if quantity not in failed]:
-        notes.append(f"{listing(kept)} {'are' if kept[1:] else 'is'} conserved")
+        notes.append(f"{listing(kept)} {'are' if len(kept) > 1 else 'is'} conserved")
     if exact := _rounded_constants(balancer, process):
         notes.append(f"the cause is only rounding: write {listing(f'{new} for {old}' for old, new in exact.items())}")
         notes.append("or accept it with tolerance = 0.01; the model is then not called proved")
@@ -61,7 +63,9 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
     if not closing:
         for quantity in failed:
             single = _closing_cells(balancer, replace(process, conserve=(*kept, quantity)), [quantity])
-            notes += [f'{name} = "{_text(value)}" would close {quantity}' for name, value in list(single.items())[:1]]
+            if single:
+                name = next(iter(single))
+                notes.append(f'{name} = "{_text(single[name])}" would close {quantity}')
         notes.append("if the process exchanges matter with the outside, give it a shorter `conserve` list of its own")
     first = next(iter(closing), "")
     place = process.cells[first].location if first in process.cells else process.location
@@ -109,14 +113,17 @@ def _rounded_constants(balancer: Balancer, process: Process) -> dict[str, str]:
         if 0 < len(exact) <= _MOST_TRIALS and _closes_with(balancer, process, exact):
             for text in list(exact):
                 fewer = {other: fraction for other, fraction in exact.items() if other != text}
-                exact = fewer if _closes_with(balancer, process, fewer) else exact
+                if _closes_with(balancer, process, fewer):
+                    exact = fewer
             return exact
     return {}
 
 
 def _unrounded(number: Number, divisors: Iterable[int]) -> str:
     places = len(number.text.partition(".")[2]) if "e" not in number.text.lower() else 0
-    for divisor in divisors if places >= 2 else ():
+    if places < 2:
+        return ""
+    for divisor in divisors:
         numerator = round(number.value * divisor)
         if 0 < abs(Fraction(numerator, divisor) - number.value) < min(Fraction(1, 10**places), number.value / 100):
             return f"{numerator}/{divisor}"

@@ -11,9 +11,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from math import gcd, lcm
-from typing import Any
+from typing import TYPE_CHECKING
 
 from petersen.language.syntax import Expression, Negative, Number, Power, Product, Sum
+
+if TYPE_CHECKING:
+    from sympy.polys.rings import PolyElement
 
 MOST_PRODUCTS = 50_000  # of terms, in one multiplication
 
@@ -24,8 +27,8 @@ class TooLargeError(Exception):
 
 @dataclass(frozen=True)
 class Ratio:
-    numerator: Any  # a sympy PolyElement
-    denominator: Counter[Any] = field(default_factory=Counter)  # monic factors and their powers
+    numerator: PolyElement
+    denominator: Counter[PolyElement] = field(default_factory=Counter)  # monic factors and their powers
 
     def __bool__(self) -> bool:
         return bool(self.numerator)
@@ -51,7 +54,8 @@ class Ratio:
         shared = tuple(map(min, zip(*other.numerator, strict=True)))
         rest = other.numerator.quo_term((shared, other.numerator.LC))
         factors = Counter({ring.gens[index]: power for index, power in enumerate(shared) if power})
-        factors.update([rest] * (not rest.is_ground))
+        if not rest.is_ground:
+            factors[rest] += 1
         numerator = _times(self.numerator.quo_ground(other.numerator.LC), other.denominator)
         return Ratio(numerator, self.denominator + factors)
 
@@ -62,26 +66,32 @@ class Ratio:
         return result
 
     def cancelled(self) -> Ratio:
-        numerator, left = self.numerator, Counter[Any]()
+        numerator, left = self.numerator, self.denominator.copy()
         for factor in self.denominator.elements():
-            if len(factor) == 1:
-                divides = all(numerator.ring.monomial_div(monomial, factor.LM) for monomial in numerator)
-                quotient = numerator.quo_term(factor.LT) if divides else None
-            else:
-                quotient, remainder = numerator.div(factor) if len(numerator) < 500 else (None, True)
-                divides = not remainder
-            numerator = quotient if divides else numerator
-            left[factor] += not divides
-        return Ratio(numerator, +left)
+            if (quotient := _exact_quotient(numerator, factor)) is not None:
+                numerator = quotient
+                left[factor] -= 1
+        return Ratio(numerator, +left)  # + drops the powers of 0
 
 
-def _multiply(first: Any, second: Any) -> Any:
+def _exact_quotient(polynomial: PolyElement, factor: PolyElement) -> PolyElement | None:
+    """None if something remains, or if the division would take too long."""
+    if len(factor) == 1:
+        divides = all(polynomial.ring.monomial_div(monomial, factor.LM) for monomial in polynomial)
+        return polynomial.quo_term(factor.LT) if divides else None
+    if len(polynomial) >= 500:
+        return None
+    quotient, remainder = polynomial.div(factor)
+    return None if remainder else quotient
+
+
+def _multiply(first: PolyElement, second: PolyElement) -> PolyElement:
     if len(first) * len(second) > MOST_PRODUCTS:
         raise TooLargeError
     return first * second
 
 
-def _times(polynomial: Any, factors: Counter[Any]) -> Any:
+def _times(polynomial: PolyElement, factors: Counter[PolyElement]) -> PolyElement:
     for factor in factors.elements():
         polynomial = _multiply(polynomial, factor)
     return polynomial
@@ -115,7 +125,8 @@ def _group(terms: list[tuple[Fraction, list[Expression]]], divisors: list[Expres
         scale = Fraction(1)
     if len(terms) == 1 or (scale == 1 and not divisors):
         return [_term(coefficient, factors, divisors) for coefficient, factors in terms]
-    scale *= -1 if all(coefficient < 0 for coefficient, _ in terms) else 1
+    if all(coefficient < 0 for coefficient, _ in terms):
+        scale = -scale
     return [_term(scale, [_sum([_term(c / scale, factors, []) for c, factors in terms])], divisors)]
 
 
@@ -130,8 +141,9 @@ def _term(coefficient: Fraction, factors: list[Expression], divisors: list[Expre
 
 
 def _sum(terms: list[Expression]) -> Expression:
-    terms = sorted(terms, key=lambda term: isinstance(term, Negative))
-    return Sum(tuple(terms)) if len(terms) > 1 else terms[0] if terms else Number(Fraction(0))
+    if len(terms) > 1:
+        return Sum(tuple(sorted(terms, key=lambda term: isinstance(term, Negative))))
+    return terms[0] if terms else Number(Fraction(0))
 
 
 def _raised(base: Expression, power: int) -> Expression:

@@ -65,7 +65,8 @@ class Balancer:
             return solution
         for name in list(tied):
             fewer = [other for other in tied if other != name]
-            tied = tied if self._with_ties(process, fewer).residuals else fewer
+            if not self._with_ties(process, fewer).residuals:
+                tied = fewer
         return self._with_ties(process, tied)
 
     def _with_ties(self, process: Process, tied: list[str]) -> Solution:
