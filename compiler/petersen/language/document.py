@@ -97,10 +97,10 @@ class Document:
         if parts[2]:
             start = _line_starts(scan.strict_text.split("\n"))[int(parts[2]) - 1]
             offset = scan.original_offset(start + int(parts[3]) - 1)
-        elif opening := re.search(
-            "\"\"\"|'''", self._text[max((p.value[1] for p in scan.places.values()), default=0) :]
-        ):
-            offset = len(self._text) - len(opening.string) + opening.start()
+        else:
+            scanned = max((place.value[1] for place in scan.places.values()), default=0)
+            if opening := re.search("\"\"\"|'''", self._text[scanned:]):
+                offset = scanned + opening.start()
         place = self._location((offset, offset + 1))
         if known := toml_errors.explain(reason, place.excerpt, place.column - 1):
             return Diagnostic(known[0], place, known[1:]), True

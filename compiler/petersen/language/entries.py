@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
 from petersen.language.document import Document, WrittenFloat
@@ -35,7 +34,7 @@ class Problems:
 
 @dataclass(frozen=True)
 class Entry:
-    value: Any
+    value: object
     keys: Keys
     document: Document
     problems: Problems
@@ -79,6 +78,7 @@ class Entry:
         return entries
 
     def items(self) -> list["Entry"]:
+        assert isinstance(self.value, list)
         return [Entry(item, (*self.keys, i), self.document, self.problems) for i, item in enumerate(self.value)]
 
     def names(self) -> dict[str, "Entry"]:
@@ -88,8 +88,8 @@ class Entry:
             return {}
         entries: dict[str, Entry] = {}
         for item in self.items():
-            if entries.setdefault(normal_name(item.value), item) is not item:
-                item.refuse(f"{shown(item.value)} is listed twice in {self.key}")
+            if entries.setdefault(normal_name(item.text()), item) is not item:
+                item.refuse(f"{shown(item.text())} is listed twice in {self.key}")
         return entries
 
     def text(self) -> str:
@@ -131,7 +131,7 @@ class Entry:
 
 def shown(name: str) -> str:
     """A name fit for a message, whatever it holds."""
-    return name[:80] if name.isprintable() and name.strip() == name != "" else repr(name[:80])
+    return name[:80] if name and name.isprintable() and name == name.strip() else repr(name[:80])
 
 
 def check_keys(entries: Mapping[str, Entry], allowed: Collection[str], owner: str) -> None:

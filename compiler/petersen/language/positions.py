@@ -99,9 +99,9 @@ class Scan:
 
     def _key(self, keys: Keys) -> tuple[Keys, Span]:
         while True:
-            span = (self._skip(_SPACE), 0)
+            start = self._skip(_SPACE)
             keys = (*keys, self._key_part())
-            span = (span[0], self._at)
+            span = (start, self._at)
             self._check_depth(keys)
             self._skip(_SPACE)
             if not self._take("."):
@@ -178,7 +178,8 @@ class Scan:
 
     def _take(self, symbol: str) -> bool:
         found = self._text.startswith(symbol, self._at)
-        self._at += len(symbol) * found
+        if found:
+            self._at += len(symbol)
         return found
 
     def _expect(self, symbol: str) -> None:
@@ -195,12 +196,15 @@ def _check_path(string: re.Match[str]) -> None:
 
 def offset_in_string(written: str, index: int) -> int:
     """Where a string's character number `index` stands in its TOML spelling, quotes and escapes included."""
-    quotes = 3 if written[:3] in ('"""', "'''") else 1
-    start = quotes + (quotes == 3 and written[3] == "\n")
+    start = 1
+    if written.startswith(('"""', "'''")):
+        start = 4 if written[3] == "\n" else 3
     offset = start + index
     if written[0] == '"':
         for escape in _ESCAPE.finditer(written, start):
-            joins_lines = "\n" in escape[0]
-            if escape.start() < offset + joins_lines:
-                offset += len(escape[0]) - (not joins_lines)
+            if "\n" in escape[0]:  # it joins two lines, and stands for no character
+                if escape.start() <= offset:
+                    offset += len(escape[0])
+            elif escape.start() < offset:
+                offset += len(escape[0]) - 1
     return offset

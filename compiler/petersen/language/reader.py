@@ -219,7 +219,7 @@ class _Reader:
         used = {name for cell in cells.values() if cell.expression for name in names(cell.expression)}
         for name, item in unknowns.items():
             overridden = item.document is not record.entry.document  # a child may have replaced the cells that used it
-            if not is_name(item.value):
+            if not is_name(item.text()):
                 item.refuse(f"{shown(name)} cannot be the name of an unknown", NAME_RULE)
             elif clash := self.scope.clash(name, "an unknown"):
                 item.refuse(*clash)
@@ -260,7 +260,10 @@ def _range(entry: Entry) -> tuple[float, float] | None:
     if not isinstance(entry.value, list) or len(entry.value) != 2:
         entry.expected("two numbers", "write range = [0.5, 1.5], with decimal points")
         return None
-    low, high = (item.value if item.value in (math.inf, -math.inf) else item.number() for item in entry.items())
+    low, high = (
+        item.value if isinstance(item.value, float) and math.isinf(item.value) else item.number()
+        for item in entry.items()
+    )
     if low is None or high is None:
         return None
     if low > high:

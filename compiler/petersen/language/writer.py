@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Mapping
-from typing import Any
 
 import tomlkit
 
@@ -15,7 +14,7 @@ def key_text(*keys: str) -> str:
     return ".".join(tomlkit.key(key).as_string() for key in keys)
 
 
-def value_text(value: Any) -> str:
+def value_text(value: object) -> str:
     if isinstance(value, Mapping):
         entries = ", ".join(f"{key_text(key)} = {value_text(item)}" for key, item in value.items())
         return f"{{ {entries} }}" if entries else "{}"
@@ -31,14 +30,16 @@ def comment(text: str) -> str:
     return "# " + printable(text).strip()
 
 
-def document_text(data: Mapping[str, Any], headed: tuple[str, ...] = (), keys: tuple[str, ...] = ()) -> str:
+def document_text(data: Mapping[str, object], headed: tuple[str, ...] = (), keys: tuple[str, ...] = ()) -> str:
     """Top-level tables get headings; so do long ones, and those inside the `headed` ones."""
-
-    def has_heading(value: Any) -> bool:
-        too_long = len(value_text(value)) > _WIDTH and keys[:1] not in (("components",), ("parameters",), ("outputs",))
-        return isinstance(value, Mapping) and (not keys or (len(keys) == 1 and keys[0] in headed) or too_long)
-
-    lines = [f"{key_text(key)} = {value_text(value)}\n" for key, value in data.items() if not has_heading(value)]
+    lines, tables = [], []
+    always_headed = not keys or (len(keys) == 1 and keys[0] in headed)
+    may_be_long = bool(keys) and keys[0] in ("components", "parameters", "outputs")
+    for key, value in data.items():
+        text = value_text(value)
+        if isinstance(value, Mapping) and (always_headed or (len(text) > _WIDTH and not may_be_long)):
+            tables.append(document_text(value, headed, (*keys, key)))
+        else:
+            lines.append(f"{key_text(key)} = {text}\n")
     heading = f"\n[{key_text(*keys)}]\n" if keys and (lines or not data) else ""
-    tables = [document_text(value, headed, (*keys, key)) for key, value in data.items() if has_heading(value)]
     return "".join([heading, *lines, *tables])
