@@ -1,7 +1,7 @@
 """Optional packages."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from petersen.diagnostics import PetersenError
 
@@ -10,7 +10,7 @@ class MissingExtra(PetersenError, ImportError):
     pass
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:

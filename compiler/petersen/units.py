@@ -67,7 +67,9 @@ class Unit:
     def __str__(self) -> str:
         symbols = {"[mass]": "g", "[substance]": "mol", "[length]": "m", "[time]": "d", "[temperature]": "K"}
         parts = [f"{s}{'' if p == 1 else f'{p:g}'}" for k, s in symbols.items() if (p := self.powers.get(k))]
-        return " ".join([f"{float(self.scale):.6g}"] * (not math.isclose(self.scale, 1) or not parts) + parts)
+        if not parts or not math.isclose(self.scale, 1):
+            parts.insert(0, f"{float(self.scale):.6g}")
+        return " ".join(parts)
 
 
 def _added(first: Mapping[str, float], second: Mapping[str, float]) -> dict[str, float]:
@@ -76,7 +78,7 @@ def _added(first: Mapping[str, float], second: Mapping[str, float]) -> dict[str,
 
 
 @functools.cache
-def _registry() -> Any:
+def _registry() -> Any:  # Pint's own hints allow complex sizes and powers
     import pint
 
     registry: Any = pint.UnitRegistry(None, non_int_type=Fraction)
@@ -88,8 +90,8 @@ def _registry() -> Any:
 def _word(word: str) -> Unit:
     registry = _registry()
     name = "percent" if word == "%" else word
-    if not registry.parse_unit_name(name):
-        name = name.lower() if len(name) > 2 or name in ("G", "KG", "H", "S", "D") else name
+    if not registry.parse_unit_name(name) and (len(name) > 2 or name in ("G", "KG", "H", "S", "D")):
+        name = name.lower()
     try:
         scale, root = registry.get_root_units(registry.get_name(name))
     except (AttributeError, TypeError):  # Pint's errors for an unknown word and for a prefixed temperature
@@ -101,8 +103,7 @@ def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).strip()
     for odd, plain in _SPELLINGS.items():
         text = text.replace(odd, plain)
-    text = re.sub(r"^(\w+)(/.*?) as (\w+)$", r"\1 \3\2", text)  # mg/L as N
-    return text
+    return re.sub(r"^(\w+)(/.*?) as (\w+)$", r"\1 \3\2", text)  # mg/L as N
 
 
 @functools.cache
