@@ -1,14 +1,12 @@
 """`--like`: filling a draft's gaps from another model. Nothing that the table gives is changed."""
 
-from typing import Any
-
 from petersen.diagnostics import listing
 from petersen.exchange.importer.collector import used_by
-from petersen.exchange.importer.draft import Draft
+from petersen.exchange.importer.draft import Draft, Entry, Value
 from petersen.exchange.importer.symbols import loose
 from petersen.language.matrix import TEMPERATURE, Formula, Matrix
 from petersen.language.printer import format_expression
-from petersen.language.syntax import Name, Negative, Number, names, rewritten
+from petersen.language.syntax import Expression, Name, Negative, Number, names, rewritten
 
 
 class Borrower:
@@ -39,10 +37,10 @@ class Borrower:
         if draft.settings.get("conserve") and (unknown := [n for n in self.components if n not in self.theirs]):
             draft.notes.append(f"{like.name} has no {listing(unknown)}: check what they contain")
 
-    def _fill(self, name: str, entry: dict[str, Any], **offered: Any) -> None:
+    def _fill(self, name: str, entry: Entry, **offered: Value | None) -> None:
         shown = name if self.theirs.get(name, name) == name else f"{name} (its {self.theirs[name]})"
         for key, value in offered.items():
-            if key not in entry and value not in ("", None):
+            if key not in entry and value is not None and value != "":
                 entry[key] = value
                 what = {"unit": "units", "value": "values", "theta": "temperature laws"}.get(key)
                 if what or key in self.like.conserve:
@@ -50,7 +48,7 @@ class Borrower:
 
     def _composition(self) -> None:
         """A quantity is left out if the table lacks the component that only keeps its books, such as X_TSS."""
-        conserved = self.draft.settings.setdefault("conserve", [])
+        conserved = self.draft.conserved()
         own = set(conserved)
         for quantity in self.like.conserve:
             contents = {
@@ -69,10 +67,10 @@ class Borrower:
                     self.ours[name], self.components[self.ours[name]], **{quantity: self._text(contents[name], True)}
                 )
 
-    def _text(self, formula: Formula, fixed_ratios: bool = False) -> Any:
+    def _text(self, formula: Formula, fixed_ratios: bool = False) -> str | float:
         """With `fixed_ratios`, a parameter that is only a fraction, such as -64/14, is written out."""
 
-        def renamed(node: Number | Name) -> Any:
+        def renamed(node: Number | Name) -> Expression:
             if not isinstance(node, Name):
                 return node
             value = self.like.parameters[node.name].value.expression

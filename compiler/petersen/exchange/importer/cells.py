@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from openpyxl.utils import get_column_letter, range_boundaries
 
 from petersen.diagnostics import InputError
-from petersen.tables.sheet import Sheet
+from petersen.tables.sheet import Cell, Sheet
 
 MOST_CELLS = 500_000  # of one sheet
 
@@ -21,7 +20,7 @@ class Spot:
     column: int
 
     @property
-    def value(self) -> Any:
+    def value(self) -> Cell:
         rows = self.sheet.rows
         return rows[self.row][self.column] if 0 <= self.row < len(rows) and 0 <= self.column < len(rows[0]) else ""
 
@@ -54,14 +53,14 @@ class Spot:
 
 
 def sheet_title(sheet: Sheet) -> str:
-    return Path(sheet.file).name + f" [{sheet.name}]" * bool(sheet.name)
+    return Path(sheet.file).name + (f" [{sheet.name}]" if sheet.name else "")
 
 
 def span(spots: Iterable[Spot]) -> str:
     """The range around cells of one sheet."""
     spots = list(spots)
     first, last = (Spot(spots[0].sheet, end(s.row for s in spots), end(s.column for s in spots)) for end in (min, max))
-    return str(first) + f":{last.address}" * (first != last)
+    return str(first) if first == last else f"{first}:{last.address}"
 
 
 def filled(sheet: Sheet) -> Iterator[Spot]:

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from petersen.diagnostics import InputError, listing
 from petersen.exchange.importer import words
 from petersen.exchange.importer.cells import Spot, filled, span
-from petersen.exchange.importer.draft import Draft
+from petersen.exchange.importer.draft import Draft, Entry, Value
 from petersen.exchange.importer.kinds import Row
 from petersen.exchange.importer.layout import Layout, heading_rows
 from petersen.exchange.importer.lists import Listing
@@ -30,28 +29,31 @@ class Collector:
         self.read = self.translator.read
         self.components, self.processes = self.draft.sections["components"], self.draft.sections["processes"]
         self._process_names: dict[str, str] = {}  # by spelling
-        self._later: list[tuple[dict[str, Any], str, Sequence[Spot]]] = []
+        self._later: list[tuple[Entry, str, Sequence[Spot]]] = []
         self._stated: dict[tuple[int, str], Spot] = {}
 
     def _took(self, what: str, spots: Iterable[Spot]) -> None:
         spots = list(spots)
         self.read.update(spots)
-        self.draft.taken += [f"{what} from {span(spots)}"] if spots else []
+        if spots:
+            self.draft.taken.append(f"{what} from {span(spots)}")
 
-    def _put_off(self, entry: dict[str, Any], key: str, *spots: Spot) -> None:
+    def _put_off(self, entry: Entry, key: str, *spots: Spot) -> None:
         blank = words.DASHES if key in self.components else words.NOTHING
         spots = tuple(spot for spot in spots if spot.text.lower() not in blank)
-        if spots and (first := self._stated.setdefault((id(entry), key), spots[0])) != spots[0]:
-            if (first.formula or first.text) != (spots[0].formula or spots[0].text):
-                self.draft.to_do.append(f"{first} and {spots[0]} give one thing two values; the first was taken")
-        elif spots:
+        if not spots:
+            return
+        first = self._stated.setdefault((id(entry), key), spots[0])
+        if first == spots[0]:
             self._later.append((entry, key, spots))
+        elif (first.formula or first.text) != (spots[0].formula or spots[0].text):
+            self.draft.to_do.append(f"{first} and {spots[0]} give one thing two values; the first was taken")
 
-    def _describe(self, entry: dict[str, Any], key: str, spot: Spot | None) -> None:
+    def _describe(self, entry: Entry, key: str, spot: Spot | None) -> None:
         if spot and (spot.text.lower() not in words.NOTHING or (key, spot.text) == ("unit", "-")):
             entry.setdefault(key, spot.text.removeprefix("[").removesuffix("]") if key == "unit" else spot.text)
 
-    def _process(self, label: str, again: bool = False) -> dict[str, Any]:
+    def _process(self, label: str, again: bool = False) -> Entry:
         if spelling(label) not in self._process_names or again:
             name = stem = plain_name(label)
             while name in self.processes:
@@ -69,15 +71,17 @@ class Collector:
         for k in layout.components:
             symbol, unit = split_unit(layout.header[k].text)
             columns[k] = self.symbols.name(symbol, again=True)
-            entry = self.components[columns[k]] = {"unit": unit} if unit else {}
+            entry: Entry = {"unit": unit} if unit else {}
+            self.components[columns[k]] = entry
             self._describe(entry, "unit", units[k] if units else None)
             self._describe(entry, "about", about[k] if about else None)
         body = [row[k] for row in layout.processes for k in columns]
-        shape = f"{len(columns)} components and {len(layout.processes)} processes" + ", transposed," * layout.transposed
+        shape = f"{len(columns)} components and {len(layout.processes)} processes"
+        if layout.transposed:
+            shape += ", transposed,"
         self._took(shape, [*body, *(layout.header[k] for k in columns)])
-        self._took(
-            "rates" + ", as products," * (len(layout.rates) > 1), [r[k] for r in layout.processes for k in layout.rates]
-        )
+        rates = [row[k] for row in layout.processes for k in layout.rates]
+        self._took("rates, as products," if len(layout.rates) > 1 else "rates", rates)
         own = [
             *layout.labels,
             *layout.extras.values(),
@@ -109,10 +113,10 @@ class Collector:
         self._took("composition", [row[k] for _, row in rows for k in columns])
 
     def _conserve(self, quantity: str) -> None:
-        conserved = self.draft.settings.setdefault("conserve", [])
-        conserved += [quantity] * (quantity not in conserved)
+        if quantity not in self.draft.conserved():
+            self.draft.conserved().append(quantity)
 
-    def _process_extras(self, entry: dict[str, Any], cells: dict[str, Spot]) -> None:
+    def _process_extras(self, entry: Entry, cells: dict[str, Spot]) -> None:
         self._describe(entry, "about", cells.get("about"))
         if spot := cells.get("conserve"):
             parts = [part.strip() for part in re.split("[,;]", spot.text) if part.strip().lower() not in words.NOTHING]
@@ -137,9 +141,8 @@ class Collector:
         for row in found.rows:
             if "subject" in row and "reason" in row:
                 check = row.get("name") or row.get("continuity")
-                self.draft.acknowledged.setdefault(check.text if check else "", {})[row["subject"].text] = row[
-                    "reason"
-                ].text
+                reasons = self.draft.acknowledged.setdefault(check.text if check else "", {})
+                reasons[row["subject"].text] = row["reason"].text
                 sections.add("acknowledgements")
             elif row[found.naming] and (section := self._add_row(found, row)):
                 sections.add(section)
@@ -148,14 +151,15 @@ class Collector:
             self.read.update(spot for key, spot in row.items() if key in found.header or words.quantity(key))
         if sections:
             self.read.update(found.header.values())
-            last = [row[key] for row in found.rows[-1:] for key in found.header]
+            last = [found.rows[-1][key] for key in found.header]
             self.draft.taken.append(f"{listing(sorted(sections))} from {span([*found.header.values(), *last])}")
 
     def _add_row(self, found: Listing, row: dict[str, Spot]) -> str:
         label, kind = row[found.naming].text, f"{row['type'].text.lower() if 'type' in row else ''} {found.naming}"
         value = row.get("value") or row.get("rate") or row.get("factor")
         if found.header[found.naming].text.lower() == "setting":
-            self.draft.settings |= {label: str(value.value)} if value and label in words.SETTINGS else {}
+            if value and label in words.SETTINGS:
+                self.draft.settings[label] = str(value.value)
             return "settings"
         is_process = spelling(label) in self._process_names and spelling(label) not in self.symbols.names
         if "rate" in row and (is_process or found.naming == "process" or re.search(r"\bpro[cs]", found.title)):
@@ -173,30 +177,33 @@ class Collector:
             for heading in filter(words.quantity, found.contents):
                 self._conserve(words.quantity(heading))
                 self._put_off(entry, words.quantity(heading), row[heading])
-            entry |= {"particulate": row["particulate"].text.lower() in _YES} if "particulate" in row else {}
+            if "particulate" in row:
+                entry["particulate"] = row["particulate"].text.lower() in _YES
         else:
-            hinted = (
-                s for s in ("definitions", "outputs") if s[:6] in found.title + found.header[found.naming].text.lower()
-            )
-            section = next(hinted, "parameters")
+            hint = found.title + found.header[found.naming].text.lower()
+            section = next((s for s in ("definitions", "outputs") if s[:6] in hint), "parameters")
             entry = self.draft.sections[section].setdefault(name, {})
-            self._put_off(entry, "value", *[value] if value else [])
+            if value:
+                self._put_off(entry, "value", value)
         if section == "parameters":
             self._parameter_extras(entry, found, row)
         self.translator.named |= {
             spot: name for spot in (row.get("value"), value, row.get("corrected")) if spot is not None
         }
         self._describe(entry, "unit", row.get("unit"))
-        self._describe(
-            entry, "about", row.get("about") or (row.get("parameter") or row.get("name") if "symbol" in row else None)
-        )
+        about = row.get("about")
+        if not about and "symbol" in row:
+            about = row.get("parameter") or row.get("name")
+        self._describe(entry, "about", about)
         return section
 
-    def _parameter_extras(self, entry: dict[str, Any], found: Listing, row: dict[str, Spot]) -> None:
+    def _parameter_extras(self, entry: Entry, found: Listing, row: dict[str, Spot]) -> None:
         self._describe(entry, "source", row.get("source"))
-        entry |= {"assumed": True} if "assumed" in row and row["assumed"].text.lower() in _YES else {}
+        if "assumed" in row and row["assumed"].text.lower() in _YES:
+            entry["assumed"] = True
         for role in ("theta", "reference_temperature", "low", "high"):
-            self._put_off(entry, role, *[row[role]] if role in row else [])
+            if role in row:
+                self._put_off(entry, role, row[role])
         if "theta" in row and "value" in found.header and (at := re.search(r"(\d+) ?°?C", found.header["value"].text)):
             entry["reference_temperature"] = int(at[1])
 
@@ -207,7 +214,7 @@ class Collector:
         self._translate_pending()
         pairs: dict[str, list[Spot]] = {}
         for spot in (spot for sheet in self.sheets for spot in filled(sheet) if spot not in self.read):
-            label, value = spot.text.rstrip("=: "), spot.beside(1 + (spot.beside(1).text == "="))
+            label, value = spot.text.rstrip("=: "), spot.beside(2 if spot.beside(1).text == "=" else 1)
             if is_symbol(label) and value not in self.read and (is_number(value.value) or value.formula):
                 pairs.setdefault(spelling(label), []).append(value)
         loose: list[Spot] = []
@@ -235,7 +242,7 @@ class Collector:
         for entry, key, spots in pending:
             self.read.update(spots)
             values = [
-                "?" if spot.text == "?" and key in self.components else self.translator.value(spot)
+                "?" if spot.text == "?" else self.translator.value(spot)
                 for spot in spots
                 if spot.text != "?" or key in self.components
             ]
@@ -253,7 +260,7 @@ def _needs_brackets(factor: str) -> bool:
         return True
 
 
-def used_by(value: Any) -> tuple[str, ...]:
+def used_by(value: Value | None) -> tuple[str, ...]:
     try:
         return names(parse_expression(value)) if isinstance(value, str) else ()
     except InputError:

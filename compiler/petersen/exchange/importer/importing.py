@@ -59,7 +59,7 @@ def import_table(
         collector.add_listing(found)
     collector.translate()
     draft = collector.draft
-    draft.settings = {"title": Path(paths[0]).stem} | draft.settings
+    draft.settings = {"title": Path(paths[0]).stem, **draft.settings}
     _tidy(draft)
     if model:
         used = names_in_use(draft)
@@ -90,7 +90,8 @@ def _choose(sheets: list[Sheet], area: str | None, transposed: bool | None, note
         turns = (False, True) if transposed is None else (transposed,)
         layouts = [layout for turn in turns for layout in find_layouts(grid_of(sheet, area, turn), turn)]
         layouts = [layout for layout in layouts if layout.has_signs or layout.rates or area]
-        best += [max(layouts, key=lambda layout: layout.score)] if layouts else []
+        if layouts:
+            best.append(max(layouts, key=lambda layout: layout.score))
     place = Location(sheets[0].file) if sheets else None
     if not best:
         advice = (
@@ -109,7 +110,8 @@ def _choose(sheets: list[Sheet], area: str | None, transposed: bool | None, note
         raise InputError(
             Diagnostic(f"{titles} each hold a table", place, ("choose with --sheet, or pass fewer files",))
         )
-    notes += [f"{titles} each hold a table; the largest was taken, and --sheet chooses another"] * bool(others)
+    if others:
+        notes.append(f"{titles} each hold a table; the largest was taken, and --sheet chooses another")
     return first
 
 
@@ -152,7 +154,7 @@ def _relevant(listings: list[Listing], collector: Collector) -> list[Listing]:
             and (
                 next(iter(found.header.values())).sheet in own
                 or re.search(r"\b(par|var|comp|pro|def|out|about|ackn)", found.title)
-                or any(set(re.findall(r"\w+", spelling(row[found.naming].text))[:1]) & mentioned for row in found.rows)
+                or any(_first_word(row[found.naming]) in mentioned for row in found.rows)
             )
         ]
         if not more:
@@ -161,6 +163,11 @@ def _relevant(listings: list[Listing], collector: Collector) -> list[Listing]:
         text += " ".join(
             f" {spot.formula or spot.text}" for found in more for row in found.rows for spot in row.values()
         )
+
+
+def _first_word(spot: Spot) -> str:
+    word = re.search(r"\w+", spelling(spot.text))
+    return word[0] if word else ""
 
 
 def _tidy(draft: Draft) -> None:
@@ -173,7 +180,8 @@ def _tidy(draft: Draft) -> None:
             entry.pop("reference_temperature", None)
         if "low" in entry or "high" in entry:
             entry["range"] = [entry.pop("low", -float("inf")), entry.pop("high", float("inf"))]
-    if (laws := [e for e in parameters.values() if "theta" in e]) and not draft.declares(TEMPERATURE):
+    laws = [entry for entry in parameters.values() if "theta" in entry]
+    if laws and not draft.declares(TEMPERATURE):
         parameters[TEMPERATURE] = {"value": laws[0].get("reference_temperature", 20), "unit": "degC"}
         draft.notes.append(f"added the temperature T = {parameters[TEMPERATURE]['value']}, for the values of theta")
     others = {name for section in ("components", "definitions", "outputs") for name in sections[section]}
@@ -186,9 +194,8 @@ def _tidy(draft: Draft) -> None:
     for name, entry in list(sections["processes"].items()):
         if not set(entry) & set(sections["components"]):
             del sections["processes"][name]
-            draft.notes.append(
-                f"left out {name}, which changes no component" + f": rate {entry.get('rate')}" * ("rate" in entry)
-            )
+            rate = f": rate {entry['rate']}" if "rate" in entry else ""
+            draft.notes.append(f"left out {name}, which changes no component{rate}")
 
 
 def _guess_from_names(draft: Draft) -> None:
@@ -216,10 +223,9 @@ def _list_gaps(draft: Draft, symbols: Symbols) -> None:
         draft.to_do.append(f"under [parameters], give values to {listing(missing)}")
     if without := [name for name, entry in processes.items() if "rate" not in entry]:
         draft.to_do.append(f"give a rate to {listing(without)}")
-    conserved = draft.settings.setdefault("conserve", [])
-    wanted = [
-        quantity for entry in processes.values() for quantity in entry.get("conserve", ()) if quantity not in conserved
-    ]
+    conserved = draft.conserved()
+    own_lists = [entry["conserve"] for entry in processes.values() if "conserve" in entry]
+    wanted = [str(q) for own in own_lists if isinstance(own, list) for q in own if q not in conserved]
     conserved += dict.fromkeys(wanted)
     advice = "under [components], as in { COD = 1, N = 0.07 }, or borrow it with --like"
     if wanted:
@@ -234,13 +240,15 @@ def _list_unread(collector: Collector) -> None:
     idle = []
     for sheet in collector.sheets:
         spots = list(filled(sheet))
-        unread, read = ([spot for spot in spots if (spot in collector.read) == was] for was in (False, True))
+        read = [spot for spot in spots if spot in collector.read]
+        unread = [spot for spot in spots if spot not in collector.read]
         if unread and not read:
             idle.append(sheet.name or sheet_title(sheet))
         elif unread:
             areas = [span(group).rpartition(" ")[2] for group in _blocks(unread, read)]
             collector.draft.notes.append(f"did not use, in {sheet_title(sheet)}: {', '.join(areas)}")
-    collector.draft.notes += [f"did not use {listing(idle)}"] * bool(idle)
+    if idle:
+        collector.draft.notes.append(f"did not use {listing(idle)}")
 
 
 def _blocks(spots: list[Spot], others: list[Spot]) -> list[list[Spot]]:
@@ -256,7 +264,8 @@ def _blocks(spots: list[Spot], others: list[Spot]) -> list[list[Spot]]:
     cuts = []
     for axis in (attrgetter("row"), attrgetter("column")):
         edges = [axis(spot) for spot in others]
-        for edge in (min(edges), max(edges) + 1, sorted(set(map(axis, spots)))[len(set(map(axis, spots))) // 2]):
+        lines = sorted(set(map(axis, spots)))
+        for edge in (min(edges), max(edges) + 1, lines[len(lines) // 2]):
             cuts.append([[s for s in spots if axis(s) < edge], [s for s in spots if axis(s) >= edge]])
     best = min(filter(all, cuts), key=lambda halves: sum(len(inside(half)) for half in halves))
     return [group for half in best for group in _blocks(half, others)]

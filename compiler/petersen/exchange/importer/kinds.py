@@ -37,14 +37,12 @@ def kind_of(spot: Spot) -> str:
         return "text"
     if spot.text == "?" or spot.text.startswith("=") or (spot.formula and not isinstance(value, str)):
         return "expression"
-    if not isinstance(value, str) or (found := names_in(spot.text)) == ():
+    found = names_in(spot.text) if isinstance(value, str) else ()
+    if found == ():
         return "number"
     if found is None:  # a mistyped formula is still meant as one
-        return (
-            "expression"
-            if re.search(r"[*^]|^[-−(]|_.*[/+(]", spot.text) and len(re.findall(r"[a-z] [a-z]", spot.text)) < 2
-            else "text"
-        )
+        wordy = len(re.findall(r"[a-z] [a-z]", spot.text)) >= 2
+        return "expression" if re.search(r"[*^]|^[-−(]|_.*[/+(]", spot.text) and not wordy else "text"
     return "name" if "" in found else "expression"
 
 

@@ -63,7 +63,8 @@ def sort_rows(layout: Layout, rows: list[list[Spot]], first: int) -> None:
         label = next(
             (spot.text for spot in reversed(row[: columns[0]]) if kind_of(spot) in ("name", "text", "expression")), ""
         )
-        label = next((row[k].shown.text for k in layout.labels[-1:] if row[k].shown), label)
+        if layout.labels:
+            label = row[layout.labels[-1]].shown.text or label
         cells, has_rate = [row[k] for k in columns if row[k]], any(row[k] for k in layout.rates)
         opening = next((spot.text for spot in row if spot), "")
         if index < first:
@@ -71,7 +72,7 @@ def sort_rows(layout: Layout, rows: list[list[Spot]], first: int) -> None:
                 layout.processes.append(layout.headings.pop())  # its cells are bare parameters
         elif cells and all(row[k].text in (head, "") for k, head in zip(columns, heads, strict=True)):
             layout.passed_over.append(row)
-        elif words.is_composition_title(opening) and not any(kind_of(cell) != "text" for cell in cells):
+        elif words.is_composition_title(opening) and all(kind_of(cell) == "text" for cell in cells):
             in_composition, gap = True, 0
             layout.passed_over.append(row)
         elif cells and label and not has_rate and (in_composition or words.quantity(label)):
@@ -80,14 +81,17 @@ def sort_rows(layout: Layout, rows: list[list[Spot]], first: int) -> None:
         elif (
             words.ends_table(opening) or words.ends_table(label) or words.role(opening) in ("name", "symbol") or gap > 2
         ):
-            layout.passed_over += [row] * bool(re.match("(?i)end|state|initial", label or opening))
             if not re.match("(?i)end|state|initial", label or opening):
                 break
+            layout.passed_over.append(row)
             gap = 3
         elif not cells and not has_rate:
-            gap += not any(row[: columns[-1]])
-            in_composition &= not layout.composition
-            layout.passed_over += [row] * (sum(map(bool, row)) == 1)
+            if not any(row[: columns[-1]]):
+                gap += 1
+            if layout.composition:
+                in_composition = False
+            if sum(map(bool, row)) == 1:
+                layout.passed_over.append(row)
         elif layout.composition or (gap and layout.rates and not has_rate) or not _fits(row, columns, gap):
             if layout.composition or gap:
                 break
@@ -115,5 +119,6 @@ def heading_rows(layout: Layout) -> tuple[Row | None, Row | None]:
             repeated = any(
                 row[k].text == layout.header[k].text or row[k].text.startswith("END") for k in layout.components
             )
-            about = about or (None if repeated else row)
+            if not about and not repeated:
+                about = row
     return units, about

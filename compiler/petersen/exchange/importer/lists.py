@@ -50,14 +50,9 @@ def _header(heads: list[Spot]) -> dict[str, Spot]:
     typed_row = (
         words.role(heads[0].text) in ("parameter", "component") and not words.role(heads[1].text) and len(heads) > 2
     )
-    return (
-        roles
-        if named
-        and described
-        and not numbers
-        and not (typed_row and not words.quantity(heads[1].text) and len(roles) < 3)
-        else {}
-    )
+    if typed_row and not words.quantity(heads[1].text) and len(roles) < 3:
+        return {}
+    return roles if named and described and not numbers else {}
 
 
 def _rows(
@@ -67,10 +62,11 @@ def _rows(
     gap = 0
     for row in grid:
         cells = [row[head.column] for head in heads]
-        if _header([cell for cell in cells if cell] or cells) if sum(map(bool, cells)) > 1 else False:
+        written = [cell for cell in cells if cell]
+        if len(written) > 1 and _header(written):
             return
-        gap = 0 if any(cells) else gap + 1
+        gap = 0 if written else gap + 1
         if gap > 1 or any(cell in taken for cell in cells):
             return
-        if sum(map(bool, cells)) > 1 or (any(cells) and not gap and " " not in next(c.text for c in cells if c)):
+        if len(written) > 1 or (written and " " not in written[0].text):
             yield {key: row[head.column] for key, head in columns.items()}

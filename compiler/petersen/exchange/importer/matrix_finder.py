@@ -45,7 +45,8 @@ def _layout(grid: list[list[Spot]], top: int, columns: list[int]) -> Layout | No
             return None
     sample = list(itertools.takewhile(lambda row: _has_coefficients(row, columns), grid[first : first + _SAMPLE]))
     closing = [any(words.quantity(s.text) or words.ends_table(s.text) for s in row[: columns[0] + 1]) for row in sample]
-    sample = sample[: closing.index(True, 1)] if any(closing[1:]) else sample
+    if any(closing[1:]):
+        sample = sample[: closing.index(True, 1)]
     if not sample:
         return None
     symbols = {plain_name(split_unit(header[k].text)[0]) for k in columns}
@@ -77,7 +78,8 @@ def _layout(grid: list[list[Spot]], top: int, columns: list[int]) -> Layout | No
     ]
     labels = [k for k in labels if is_label(k) and (k < columns[0] or roles[k])]
     extras = {role: k for k, role in reversed(roles.items()) if role in ("about", "conserve", "tolerance")}
-    labels = labels or [extras.pop("about")] if labels or "about" in extras else []
+    if not labels and "about" in extras:
+        labels = [extras.pop("about")]
     above = list(
         itertools.takewhile(lambda row: sum(bool(row[k]) for k in columns) > len(columns) / 2, grid[:top][::-1])
     )
@@ -85,7 +87,7 @@ def _layout(grid: list[list[Spot]], top: int, columns: list[int]) -> Layout | No
     sort_rows(layout, grid[top + 1 :], first - top - 1)
     used = {name for row in layout.processes for k in rates for name in mentions(row[k], header)}
     readable = sum(kind_of(row[rates[0]]) in ("name", "expression") for row in layout.processes) if rates else 0
-    layout.mentioned = len(used & symbols) * (readable > 0.6 * len(layout.processes))
+    layout.mentioned = len(used & symbols) if readable > 0.6 * len(layout.processes) else 0
     layout.rates = rates if layout.mentioned or any(roles.get(k) for k in rates) else []
     return layout if layout.processes and (len(columns) > 1 or layout.mentioned) else None
 
@@ -111,7 +113,8 @@ def _neighbours(header: Row, sample: Sequence[Row], columns: list[int]) -> list[
             gap = 0 if words.role(header[k].text) or any(row[k].shown for row in sample) else gap + 1
             if gap > 1 or (k > columns[-1] and words.role(header[k].text) in ("parameter", "symbol")):
                 break
-            found += [k] * (not gap and any(row[k].shown for row in (header, *sample)))
+            if not gap and any(row[k].shown for row in (header, *sample)):
+                found.append(k)
     return found
 
 
@@ -122,9 +125,8 @@ def _with_factors(header: Row, sample: Sequence[Row], whole: list[int]) -> list[
     for k in range(first + 1, len(header)):
         cells = [row[k] for row in sample if row[k]]
         plain = all(not c.formula and (kind_of(c) in ("name", "expression") or c.text == "1") for c in cells)
-        continues = header[k].shown == header[first] or (
-            header[k].text[-1:].isdigit() and header[k].text.rstrip("0123456789") == stem != ""
-        )
+        numbered = stem and header[k].text[-1:].isdigit() and header[k].text.rstrip("0123456789") == stem
+        continues = header[k].shown == header[first] or numbered
         if not cells or not (continues or (not header[k].shown and plain)):
             break
         columns.append(k)

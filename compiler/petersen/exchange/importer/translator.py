@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-from typing import Any
 
 from openpyxl.utils import range_boundaries
 
@@ -35,14 +34,14 @@ class Translator:
         self.read: set[Spot] = set()
         self._open: list[Spot] = []
         self._visits = 0
-        self._range_names = {
-            spots[0]: name
-            for sheet in sheets
-            for name, target in sheet.range_names.items()
-            if not name.startswith("_xl") and len(spots := self._spots(sheet, target)) == 1
-        }
+        self._range_names: dict[Spot, str] = {}
+        for sheet in sheets:
+            for name, target in sheet.range_names.items():
+                spots = [] if name.startswith("_xl") else self._spots(sheet, target)
+                if len(spots) == 1:
+                    self._range_names[spots[0]] = name
 
-    def value(self, spot: Spot) -> Any:
+    def value(self, spot: Spot) -> str | float:
         """A number or text for the file. What cannot be read goes in as it stands, where no check lets it pass."""
         self._visits = 0
         try:
