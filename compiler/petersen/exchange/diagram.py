@@ -1,5 +1,6 @@
 """What turns into what: the components on a circle, with an arrow for each main route of one conserved quantity."""
 
+import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass
@@ -14,13 +15,14 @@ _RADIUS = 165
 @dataclass(frozen=True)
 class Diagram:
     title: str
-    nodes: list[tuple[str, float, float, bool]]  # name, x, y, particulate
+    nodes: list[tuple[str, int, int, bool]]  # name, x, y, particulate
     arrows: list[tuple[str, float, str]]  # SVG path, width, description
 
 
 def diagrams(model: Model) -> list[Diagram]:
     quantities = [quantity for quantity in model.matrix.conserve if quantity not in ("charge", "TSS", "SS")]
-    return [diagram for quantity in quantities or [""] if (diagram := _diagram(model, quantity)).arrows]
+    drawn = [_diagram(model, quantity) for quantity in quantities or [""]]
+    return [diagram for diagram in drawn if diagram.arrows]
 
 
 def _diagram(model: Model, quantity: str) -> Diagram:
@@ -32,7 +34,8 @@ def _diagram(model: Model, quantity: str) -> Diagram:
             contents = {name: components[name].composition.get(quantity) for name in moved}
             moved = {name: moved[name] * point.value(c.expression) for name, c in contents.items() if c}
         lost, gained = (sum(sign * v for v in moved.values() if sign * v > 0) for sign in (-1, 1))
-        for source, target in ((s, t) for s in moved for t in moved if moved[s] < -1e-12 < 1e-12 < moved[t]):
+        sources, targets = [n for n in moved if moved[n] < -1e-12], [n for n in moved if moved[n] > 1e-12]
+        for source, target in itertools.product(sources, targets):
             if (share := -moved[source] / lost * moved[target] / gained) >= LEAST_SHARE:
                 routes[source, target][row.process.name] = share
     present = [name for name in components if any(name in route for route in routes)]
@@ -47,7 +50,7 @@ def _diagram(model: Model, quantity: str) -> Diagram:
         )
         arrows.append((path, round(0.7 + 2.3 * max(shares.values()), 1), f"{source} to {target}: {', '.join(shares)}"))
     nodes = [(name, round(x), round(y), components[name].particulate) for name, (x, y) in places.items()]
-    return Diagram(quantity or "All components", list(nodes), arrows)
+    return Diagram(quantity or "All components", nodes, arrows)
 
 
 def _towards(x: float, y: float, to_x: float, to_y: float) -> tuple[float, float]:

@@ -45,9 +45,10 @@ class _Comparison:
         yield from _presence("component", a.components, b.components)
         for name in (name for name in a.components if name in b.components):
             x, y = a.components[name], b.components[name]
-            yield from [Difference(f"unit of {name}", x.unit, y.unit)] * (not _same_unit(x.unit, y.unit))
-            phases = ["particulate" if each.particulate else "soluble" for each in (x, y)]
-            yield from [Difference(name, *phases)] * (x.particulate != y.particulate)
+            if not _same_unit(x.unit, y.unit):
+                yield Difference(f"unit of {name}", x.unit, y.unit)
+            if x.particulate != y.particulate:
+                yield Difference(name, *("particulate" if each.particulate else "soluble" for each in (x, y)))
             for quantity in (quantity for quantity in a.conserve if quantity in b.conserve):
                 contents = (c.composition[quantity].expression if quantity in c.composition else _ZERO for c in (x, y))
                 yield from self._formulas(f"{quantity} in {name}", *contents)
@@ -63,7 +64,8 @@ class _Comparison:
 
     def _parameter(self, x: Parameter, y: Parameter) -> Iterator[Difference]:
         yield from self._formulas(f"parameter {x.name}", x.value.expression, y.value.expression)
-        yield from [Difference(f"unit of {x.name}", x.unit, y.unit)] * (not _same_unit(x.unit, y.unit))
+        if not _same_unit(x.unit, y.unit):
+            yield Difference(f"unit of {x.name}", x.unit, y.unit)
         one, other = (p.theta.expression if p.theta else Number(Fraction(1)) for p in (x, y))
         yield from self._formulas(f"theta of {x.name}", one, other)
         if x.theta and y.theta and x.reference_temperature != y.reference_temperature:
@@ -93,10 +95,8 @@ class _Comparison:
 
     def _formulas(self, subject: str, one: Expression, other: Expression) -> Iterator[Difference]:
         if not self._equal(one, other):
-            texts = [
-                format_expression(each) for each in ((one, other) if one != other else self._written_out(one, other))
-            ]
-            yield Difference(subject, *texts)
+            shown = [one, other] if one != other else self._written_out(one, other)
+            yield Difference(subject, *map(format_expression, shown))
 
     def _written_out(self, one: Expression, other: Expression) -> list[Expression]:
         def expand(expression: Expression, known: Mapping[str, Expression]) -> Expression:
@@ -126,7 +126,7 @@ class _Comparison:
             spread = 0.3 if sample < 2 else 4 * chance.random()
             point = Point(self.a, given={name: 10 ** chance.uniform(-spread, spread) for name in used})
             x, y = map(point.value, pair)  # a point where either is undefined says nothing
-            if abs(x - y) > 1e-9 * max(abs(x), abs(y)) + 1e-13 * (sample < 2):
+            if abs(x - y) > 1e-9 * max(abs(x), abs(y)) + (1e-13 if sample < 2 else 0.0):
                 return False
         return True
 
@@ -137,17 +137,18 @@ def _cell(row: Row, component: str) -> Expression:
 
 def _presence(kind: str, first: Mapping[str, object], second: Mapping[str, object]) -> Iterator[Difference]:
     for name in {**first, **second}:
-        if (name in first) != (name in second):
-            yield Difference(f"{kind} {name}", *("present" if name in side else "absent" for side in (first, second)))
+        if name not in second:
+            yield Difference(f"{kind} {name}", "present", "absent")
+        elif name not in first:
+            yield Difference(f"{kind} {name}", "absent", "present")
 
 
 def _same_unit(one: str, other: str) -> bool:
     """A unit that only one side states is no difference."""
+    if not one or not other:
+        return True
     try:
-        return (
-            not one
-            or not other
-            or (parse_unit(one).same_size(parse_unit(other)) and parse_unit(one).same_substance(parse_unit(other)))
-        )
+        first, second = parse_unit(one), parse_unit(other)
     except InputError:
         return one == other
+    return first.same_size(second) and first.same_substance(second)

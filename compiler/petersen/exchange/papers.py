@@ -41,7 +41,7 @@ def _tables(model: Model, text: Callable[[str], str]) -> list[_Table]:
         cells = dict.fromkeys(matrix.components, "")
         for column, name in enumerate(matrix.components, 1):
             if cell := row.coefficients.get(name):
-                written, mark = _MATH.write(cell.expression), r"{}^{\dagger}" * cell.derived
+                written, mark = _MATH.write(cell.expression), r"{}^{\dagger}" if cell.derived else ""
                 if len(format_expression(cell.expression)) > LONGEST_CELL:
                     written = f"\\nu_{{{number},{column}}}"
                     long_cells.append([f"${written}$", math(cell.expression)])
@@ -92,7 +92,8 @@ def to_latex(model: Model) -> str:
     ]
     for table in _tables(model, latex_text):
         head, *rest = (" & ".join(row) + r" \\" for row in table.rows)
-        body = "\n".join([r"\toprule", head, r"\midrule" + r"\endhead" * bool(table.columns), *rest, r"\bottomrule"])
+        rule = r"\midrule\endhead" if table.columns else r"\midrule"
+        body = "\n".join([r"\toprule", head, rule, *rest, r"\bottomrule"])
         if table.columns:
             body = f"\\begin{{longtable}}[l]{{{table.columns}}}\n{body}\n\\end{{longtable}}"
         else:

@@ -43,11 +43,8 @@ class Typesetter(ABC):
             case Sum(terms):
                 parts = [self.write(terms[0])]
                 for term in terms[1:]:
-                    negative = isinstance(term, Negative)
-                    parts += [
-                        self.sign("−" if negative else "+"),
-                        self.write(term.operand if isinstance(term, Negative) else term, _PRODUCT),
-                    ]
+                    sign, operand = ("−", term.operand) if isinstance(term, Negative) else ("+", term)
+                    parts += [self.sign(sign), self.write(operand, _PRODUCT)]
                 return self.row(parts), _SUM
             case Product(factors, divisors):
                 product = self._times(factors)
@@ -66,7 +63,7 @@ class Typesetter(ABC):
                 return self._call("where", [test, self.write(then), self.write(otherwise)]), _ATOM
 
     def _times(self, factors: Sequence[Expression]) -> str:
-        parts = [self.write(factors[0], _PRODUCT if factors[1:] else _SUM)]
+        parts = [self.write(factors[0], _PRODUCT if len(factors) > 1 else _SUM)]
         for factor in factors[1:]:
             parts += [self.sign("·"), self.write(factor, _PRODUCT)]
         return self.row(parts)
@@ -112,11 +109,13 @@ class MathML(Typesetter):
 
 class LaTeX(Typesetter):
     def symbol(self, base: str, subscript: str) -> str:
+        def character(c: str) -> str:
+            if c in _NAMES:
+                return f"\\{_NAMES[c]} "
+            return c if c.isascii() and c != "_" else f"\\text{{{latex_text(c)}}}"
+
         def spelt(text: str) -> str:
-            return "".join(
-                f"\\{_NAMES[c]} " if c in _NAMES else c if c.isascii() and c != "_" else f"\\text{{{latex_text(c)}}}"
-                for c in text
-            )
+            return "".join(map(character, text))
 
         letter = spelt(base) if len(base) == 1 else f"\\mathrm{{{spelt(base)}}}"
         return f"{letter}_{{\\mathrm{{{spelt(subscript)}}}}}" if subscript else letter
@@ -125,9 +124,7 @@ class LaTeX(Typesetter):
         return text
 
     def sign(self, sign: str) -> str:
-        return {"−": "-", "·": r"\cdot", "(": r"\left(", ")": r"\right)", "≤": r"\le", "≥": r"\ge", "<": r"<"}.get(
-            sign, sign
-        )
+        return {"−": "-", "·": r"\cdot", "(": r"\left(", ")": r"\right)", "≤": r"\le", "≥": r"\ge"}.get(sign, sign)
 
     def row(self, parts: list[str]) -> str:
         return " ".join(parts)

@@ -5,10 +5,12 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
 import xlsxwriter
+from xlsxwriter.format import Format
 from xlsxwriter.utility import xl_rowcol_to_cell
+from xlsxwriter.worksheet import Worksheet
 
 from petersen.analysis.model import Model
 from petersen.analysis.values import Point
@@ -19,6 +21,7 @@ from petersen.language.matrix import TEMPERATURE
 from petersen.language.printer import format_expression
 from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where, children
 
+_Content: TypeAlias = str | float | Expression | tuple[str, float]  # a pair is an Excel formula and its value
 _LONGEST_FORMULA = 8192
 _PARAMETER_HEADS = (
     "parameter",
@@ -75,7 +78,7 @@ class _Workbook:
     def content(self) -> bytes:
         matrix = self.matrix
         self._matrix()
-        rows: list[Sequence[Any]] = [
+        rows: list[Sequence[_Content]] = [
             (n, 1, c.unit, c.about, "yes" if c.particulate else "no") for n, c in matrix.components.items()
         ]
         self._list("Components", ("component", "trial value", "unit", "description", "particulate"), rows)
@@ -119,7 +122,8 @@ class _Workbook:
                     number, count + 2 + offset, f"=SUMPRODUCT({','.join(ranges)})", self.residual, total
                 )
             own = "" if process.conserve == matrix.conserve else ", ".join(process.conserve) or "none"
-            for offset, value in enumerate((own, float(process.tolerance or 0) or "", process.about)):
+            last: list[_Content] = [own, float(process.tolerance or 0) or "", process.about]
+            for offset, value in enumerate(last):
                 self._put(sheet, number, count + 2 + len(balances) + offset, value)
         if matrix.conserve:
             sheet.write_string(first - 1, 0, "Composition", self.bold)
@@ -133,17 +137,18 @@ class _Workbook:
         sheet.freeze_panes(1, 1)
 
     def _parameters(self) -> None:
-        rows: list[Sequence[Any]] = []
+        rows: list[Sequence[_Content]] = []
         for row, (name, p) in enumerate(self.matrix.parameters.items(), 2):
-            ends = [end if math.isfinite(end) else "" for end in p.range or (math.inf, math.inf)]
-            law: tuple[Any, ...] = ()
+            ends: list[_Content] = [end if math.isfinite(end) else "" for end in p.range or (math.inf, math.inf)]
+            law: tuple[_Content, ...] = ()
             if p.theta:
                 formula = f"=B{row}*I{row}^({self.given[TEMPERATURE]}-J{row})"
                 law = (p.theta.expression, float(p.reference_temperature), (formula, self.point.value(Name(name))))
-            rows.append((name, p.value.expression, p.unit, p.about, p.source, "yes" * p.assumed, *ends, *law))
+            assumed = "yes" if p.assumed else ""
+            rows.append((name, p.value.expression, p.unit, p.about, p.source, assumed, *ends, *law))
         self._list("Parameters", _PARAMETER_HEADS, rows)
 
-    def _list(self, title: str, heads: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    def _list(self, title: str, heads: Sequence[str], rows: Sequence[Sequence[_Content]]) -> None:
         if rows:
             sheet = self.book.add_worksheet(title)
             for column, head in enumerate(heads):
@@ -154,19 +159,18 @@ class _Workbook:
                     self._put(sheet, number, column, value)
             sheet.freeze_panes(1, 1)
 
-    def _put(self, sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
+    def _put(self, sheet: Worksheet, row: int, column: int, value: _Content, style: Format | None = None) -> None:
         if isinstance(value, str):
-            sheet.write_string(row, column, value, style) if value else None
+            if value:
+                sheet.write_string(row, column, value, style)
         elif isinstance(value, int | float):
             sheet.write_number(row, column, value, style)
         elif isinstance(value, tuple):
             sheet.write_formula(row, column, value[0], style, value[1])
         else:
             in_parameters = sheet.name == "Parameters"
-            text, number = (
-                _formula(value, self.given if in_parameters else self.cells),
-                self.point.value(value, in_parameters),
-            )
+            text = _formula(value, self.given if in_parameters else self.cells)
+            number = self.point.value(value, in_parameters)
             if len(text) >= _LONGEST_FORMULA:
                 raise InputError(
                     f"{format_expression(value)[:60]}... is longer than Excel's {_LONGEST_FORMULA} characters"
