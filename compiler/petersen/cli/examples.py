@@ -1,5 +1,6 @@
 """Listing the examples, and copying them out of the package."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -25,15 +26,16 @@ def examples(
         print_table(["example", "about"], [(name, _about(path)) for name, path in found.items()])
         return
     chosen = list(found) if names == ["all"] else [Path(name).stem for name in names]
-    for name in (name for name in chosen if name not in found):
-        notes = did_you_mean(name, found) or ("`petersen examples` lists them",)
-        raise InputError(Diagnostic(f"there is no example {name}", notes=notes))
+    for name in chosen:
+        if name not in found:
+            notes = did_you_mean(name, found) or ("`petersen examples` lists them",)
+            raise InputError(Diagnostic(f"there is no example {name}", notes=notes))
     chosen += [_NEEDS[name] for name in chosen if name in _NEEDS]
     files = [file for name in dict.fromkeys(chosen) for file in _files(found[name])]
     copies = {output / file.relative_to(EXAMPLES): file.read_bytes() for file in files}
     outputs.claim(force, *copies)
     for target, content in copies.items():
-        outputs.write(target, lambda path, content=content: write_atomically(path, content))  # type: ignore[misc]
+        outputs.write(target, partial(write_atomically, data=content))
 
 
 def _files(path: Path) -> list[Path]:

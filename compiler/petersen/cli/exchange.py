@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +12,9 @@ from petersen.cli.terminal import print_json, print_problem, print_table, say
 from petersen.diagnostics import InputError
 from petersen.files import write_atomically
 from petersen.library import find_matrix
+
+if TYPE_CHECKING:
+    from petersen.analysis.model import Model
 
 
 def import_command(
@@ -60,7 +63,7 @@ def export(
     from petersen.language.document import read_document
     from petersen.pipeline import compile_matrix
 
-    writers: dict[str, Callable[[Any], str | bytes]] = {
+    writers: dict[str, Callable[[Model], str | bytes]] = {
         ".xlsx": to_workbook,
         ".tex": to_latex,
         ".md": to_markdown,

@@ -67,7 +67,7 @@ def list_command() -> None:
                 len(m.components),
                 len(m.processes),
                 m.title,
-                "RECONSTRUCTION, after " * bool(m.reconstruction) + m.source,
+                f"RECONSTRUCTION, after {m.source}" if m.reconstruction else m.source,
             )
             for m in matrices
         ],

@@ -1,12 +1,15 @@
 """The commands that analyse membrane measurements."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from petersen.cli import options, outputs
 from petersen.cli.terminal import print_json, print_problem, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from petersen.membranes.logs import Reading
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx or ODS table.")]
 Units = Annotated[
@@ -16,13 +19,13 @@ Columns = Annotated[list[str] | None, typer.Option("--column", metavar="KIND=NAM
 Temperature = Annotated[str, typer.Option(metavar="degC", help="Of the permeate, for its viscosity.")]
 
 
-def _amount(unit: str, about: str) -> Any:
+def _amount(unit: str, about: str) -> object:
     return typer.Option(metavar=unit, help=about)
 
 
-def _reading(units: list[str] | None, columns: list[str] | None, sheet: str | None, decimal: str | None) -> Any:
-    named = {"units": options.assignments(units, "--unit"), "columns": options.assignments(columns, "--column")}
-    return named | {"sheet": sheet, "decimal": decimal}
+def _reading(units: list[str] | None, columns: list[str] | None, sheet: str | None, decimal: str | None) -> "Reading":
+    stated, named = options.assignments(units, "--unit"), options.assignments(columns, "--column")
+    return {"units": stated, "columns": named, "sheet": sheet, "decimal": decimal}
 
 
 def filtration(
@@ -45,23 +48,22 @@ def filtration(
     from petersen.membranes import analyse_filtration
 
     outputs.claim(force, plot)
-    given = {"area": area, "pressure": pressure, "flux": flux, "solids": solids, "temperature": temperature}
     with progress_bar("fitting"):
         found = analyse_filtration(
-            file, membrane_resistance=membrane_resistance, **given, **_reading(units, columns, sheet, decimal)
+            file,
+            area=area,
+            pressure=pressure,
+            flux=flux,
+            solids=solids,
+            temperature=temperature,
+            membrane_resistance=membrane_resistance,
+            **_reading(units, columns, sheet, decimal),
         )
     if as_json:
         fits = {name: fit.to_dict() for name, fit in found.fits.items()}
         alpha = {"alpha" if found.solids else "alpha_times_solids": found.alpha}
-        print_json(
-            {
-                "best": found.best,
-                **alpha,
-                "fits": fits,
-                "free": found.free and found.free.to_dict(),
-                "notes": found.notes,
-            }
-        )
+        free = found.free.to_dict() if found.free else None
+        print_json({"best": found.best, **alpha, "fits": fits, "free": free, "notes": found.notes})
     else:
         least = found.fits[found.best].aic
         rows = [
@@ -69,11 +71,8 @@ def filtration(
         ]
         print_table(["law", "AIC above the best", "estimates, in SI units"], rows)
         if found.free:
-            say(
-                "Hermia's exponent: {:.3g} (95 %: {:.3g} to {:.3g})".format(
-                    found.free.values["n"], *found.free.intervals["n"]
-                )
-            )
+            low, high = found.free.intervals["n"]
+            say(f"Hermia's exponent: {found.free.values['n']:.3g} (95 %: {low:.3g} to {high:.3g})")
         what = "specific resistance, m/kg" if found.solids else "specific resistance times solids (see --solids), 1/m2"
         say("{}: {:.4g} (95 %: {:.4g} to {:.4g})".format(what, *found.alpha))
         for note in found.notes:
@@ -147,7 +146,7 @@ def correlate(
 
     for label, found in membranes.correlate(file, by, sheet, decimal).items():
         cells = [
-            [f"{r:6.3f}{'*' * (p < 0.05)}" for r, p in zip(*row, strict=True)]
+            [f"{r:6.3f}{'*' if p < 0.05 else ''}" for r, p in zip(*row, strict=True)]
             for row in zip(found.r.tolist(), found.p.tolist(), strict=True)
         ]
         rows = [[name, *row] for name, row in zip(found.names, cells, strict=True)]

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -66,8 +66,20 @@ def sweep(
     else:
         members = designs.sample(plant, _ranges(vary, "--vary"), samples, design, seed)
     with progress_bar("sweeping") as progress:
-        more: dict[str, Any] = {"every": every, "keep": options.listed(keep), "start": start, "client": scheduler}
-        runs = sweeps.sweep(plant, members, until, threads, rtol, atol, output=output, progress=progress, **more)
+        runs = sweeps.sweep(
+            plant,
+            members,
+            until,
+            threads,
+            rtol,
+            atol,
+            every=every,
+            keep=options.listed(keep),
+            start=start,
+            output=output,
+            client=scheduler,
+            progress=progress,
+        )
     outputs.write(output, lambda path: None)
     _print_sweep(runs)
     if len(runs.errors) == runs.members:
@@ -80,7 +92,7 @@ def _need_until(until: str | None, every: str | None) -> None:
         raise typer.BadParameter("it needs --until", param_hint="--every")
 
 
-def _axis(plant: "Plant", name: str, text: str) -> list[Any]:
+def _axis(plant: "Plant", name: str, text: str) -> list[object]:
     import numpy as np
 
     from petersen.plant.fields import quantity
@@ -96,12 +108,13 @@ def _axis(plant: "Plant", name: str, text: str) -> list[Any]:
     return [float(f"{value:.14g}") for value in np.linspace(first, last, int(count))]
 
 
-def _ranges(texts: list[str] | None, option: str) -> dict[str, Any]:
+def _ranges(texts: list[str] | None, option: str) -> dict[str, tuple[str | None, str | None] | None]:
     ranges = {}
     for name, _, ends in (text.partition("=") for text in options.listed(texts)):
         if ends and ends.count(":") != 1:
             raise typer.BadParameter(f"{ends!r} is not LOW:HIGH", param_hint=option)
-        ranges[name.strip()] = tuple(end.strip() or None for end in ends.split(":")) if ends else None
+        low, _, high = ends.partition(":")
+        ranges[name.strip()] = (low.strip() or None, high.strip() or None) if ends else None
     return ranges
 
 
@@ -150,16 +163,27 @@ def sensitivity(
     outputs.claim(force, output, plot)
     plant, ranges = options.open_plant(plant_file, changes), _ranges(vary, "--vary")
     with progress_bar("ranking") as progress:
-        more: dict[str, Any] = {"every": every, "start": start, "samples": samples, "seed": seed, "threads": threads}
         found = sensitivities.sensitivity(
-            plant, options.listed(keep), ranges, until, method=method, client=scheduler, progress=progress, **more
+            plant,
+            options.listed(keep),
+            ranges,
+            until,
+            method=method,
+            every=every,
+            start=start,
+            samples=samples,
+            seed=seed,
+            threads=threads,
+            client=scheduler,
+            progress=progress,
         )
     if as_json:
         print_json(found.indices)
-    for result, table in () if as_json else found.indices.items():
-        rows = [(name, *row.values()) for name, row in table.items()][:_MOST_ROWS]
-        title = result if len(rows) == len(table) else f"{result}: the first {len(rows)} of {len(table)}"
-        print_table(["parameter", *sensitivities.INDICES[method]], rows, title)  # type: ignore[arg-type]
+    else:
+        for result, table in found.indices.items():
+            rows: list[list[str | float]] = [[name, *row.values()] for name, row in table.items()]
+            title = result if len(rows) <= _MOST_ROWS else f"{result}: the first {_MOST_ROWS} of {len(rows)}"
+            print_table(["parameter", *sensitivities.INDICES[method]], rows[:_MOST_ROWS], title)
     outputs.write(output, found.to_csv, quiet=as_json)
     outputs.write(plot, found.plot, quiet=as_json)
 
@@ -212,7 +236,10 @@ def fit(
             seed=seed,
             progress=progress,
         )
-    print_json(result.to_dict()) if as_json else _print_fit(result)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print_fit(result)
     outputs.write(output, result.save, quiet=as_json)
     outputs.write(plot, result.plot, quiet=as_json)
 
