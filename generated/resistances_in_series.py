@@ -28,7 +28,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "5e2fc2fa0d955154"
+FINGERPRINT = "5b131fd54db865d8"
 NAME = 'resistances_in_series'
 TITLE = 'Resistances in series, driven by SMP, EPS and solids'
 SOURCE = 'Janus (2014)'
@@ -329,9 +329,8 @@ class Dual(Traced):
         if operation.slopes:
             result = operation.value(*values)
             outer = map(math.prod, operation.slopes(result, *values))
-            return Dual(
-                result, sum(np.where(d.slope == 0, 0.0, a * d.slope) for a, d in zip(outer, duals, strict=True))
-            )
+            inner = [dual.slope for dual in duals]
+            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -537,7 +536,7 @@ def _choose_evaluation() -> Callable[..., None]:
         return _evaluate_plainly
     trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()]), "trial")
     memory = Memory(Emitter(ir.IRBuilder(trial.append_basic_block()), _LANES), lambda index: trial.args[0])
-    memory[0] = np.exp(np.minimum(memory[0], 1.0) * 2.0)
+    memory[0] = bounded_exp(memory[0] * 2.0)
     inline: Callable[..., None] = intrinsic(prefer_literal=True)(_evaluate_inline)
     return inline
 

@@ -91,9 +91,8 @@ class Lowering:
     def _switch(self, function: str, substrate: Node, constant: Node) -> Node:
         graph, guards = self.graph, self.guards
         total = graph.total([constant, substrate])
-        label = (
-            f"{function}_{describe(substrate)}_{describe(constant)}".removesuffix("_") if describe(substrate) else ""
-        )
+        names = [name for name in (describe(substrate), describe(constant)) if name]
+        label = "_".join([function, *names]) if describe(substrate) else ""
         result = named(guards.quotient([substrate if function == "monod" else constant], [total]), label)
         if function == "monod" and substrate.operation == "state" and not constant.varies:
             over = guards.reciprocal(total)

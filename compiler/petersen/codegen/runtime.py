@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 
 from petersen.arrays import Floats
 from petersen.graph.llvm import Emitter, Memory, emit_parts
+from petersen.graph.operations import bounded_exp
 
 # Stand-ins for what the module defines.
 FINGERPRINT = NAME = ""
@@ -101,7 +102,7 @@ def _choose_evaluation() -> Callable[..., None]:
         return _evaluate_plainly
     trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()]), "trial")
     memory = Memory(Emitter(ir.IRBuilder(trial.append_basic_block()), _LANES), lambda index: trial.args[0])
-    memory[0] = np.exp(np.minimum(memory[0], 1.0) * 2.0)
+    memory[0] = bounded_exp(memory[0] * 2.0)
     inline: Callable[..., None] = intrinsic(prefer_literal=True)(_evaluate_inline)
     return inline
 

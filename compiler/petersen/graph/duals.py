@@ -22,9 +22,8 @@ class Dual(Traced):
         if operation.slopes:
             result = operation.value(*values)
             outer = map(math.prod, operation.slopes(result, *values))
-            return Dual(
-                result, sum(np.where(d.slope == 0, 0.0, a * d.slope) for a, d in zip(outer, duals, strict=True))
-            )
+            inner = [dual.slope for dual in duals]
+            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise

@@ -56,6 +56,12 @@ class Node(Traced):
     def apply(self, name: str, *operands: Operand) -> Node:
         return self.graph.apply(name, *operands)
 
+    def at_least(self, limit: Operand) -> Node:
+        return self.apply("maximum", self, limit)
+
+    def at_most(self, limit: Operand) -> Node:
+        return self.apply("minimum", self, limit)
+
     def __add__(self, other: Operand) -> Node:
         return self.graph.total([self, other])
 
@@ -147,7 +153,7 @@ class Graph:
         if scale == 0 or not others:
             return self.node(scale)
         if abs(scale) != 1:
-            others.insert(0, self.node(abs(scale)))
+            others.insert(0, self.node(max(scale, -scale)))
         size = self._grouped("multiply", others, self.one)
         return size if scale > 0 else self.intern("negative", (size,))
 

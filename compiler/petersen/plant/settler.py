@@ -46,4 +46,4 @@ def settling_fluxes(
 
 def _ramp(value: Node, width: Node) -> Any:
     """0 up to 0, and 1 from `width` on."""
-    return np.where(value > 0.0, np.minimum(value / (width + TINY), 1.0), 0.0)
+    return np.where(value > 0.0, (value / (width + TINY)).at_most(1.0), 0.0)
