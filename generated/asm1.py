@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import html
 import math
 import numbers
@@ -28,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "9041ccea2508bb86"
+FINGERPRINT = "496f6f8504f608b5"
 NAME = 'asm1'
 TITLE = 'ASM1: Activated Sludge Model No. 1'
 SOURCE = 'Henze et al. (1987)'
@@ -790,9 +791,8 @@ class Operation(NamedTuple):
 OPERATIONS: dict[str, Operation] = {}
 
 
-def _declare(operation: Operation) -> Operation:
+def _declare(operation: Operation) -> None:
     OPERATIONS[operation.name] = operation
-    return operation
 
 
 def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
@@ -842,21 +842,40 @@ _declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "
 _declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
 
 
-def _bounded_power(base: Value, exponent: Value) -> Value:
+def _guard(
+    slopes: Callable[..., Sequence[Sequence[Value]]] | None = None,
+    branches: Callable[..., tuple[Value, Value, Value]] | None = None,
+) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
+    """Declares a function that keeps the equations finite, and that they call by its own name."""
+
+    def declare(value: Callable[..., Value]) -> Callable[..., Value]:
+        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches)
+        _declare(operation)
+        return functools.wraps(value)(lambda *given, **named: value(*given, **named) if named else operation(*given))
+
+    return declare
+
+
+@_guard(lambda r, x: [(0.0,)])
+def sign(x: Value) -> Value:
+    return np.where(x < 0.0, -1.0, 1.0)
+
+
+@_guard(lambda r, x: [(r,)])
+def bounded_exp(x: Value) -> Value:
+    return np.exp(np.minimum(x, 230.0))
+
+
+@_guard(_power_slopes)
+def bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
     return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
 
 
-def _unless_given(given: Value, default: Value) -> tuple[Value, Value, Value]:
-    return np.isnan(given), default, given
-
-
-# Guards, which keep the equations finite.
-sign: Operation = _declare(Operation("sign", 1, lambda x: np.where(x < 0.0, -1.0, 1.0), lambda r, x: [(0.0,)]))
-bounded_exp = _declare(Operation("bounded_exp", 1, lambda x: np.exp(np.minimum(x, 230.0)), lambda r, x: [(r,)]))
-bounded_power = _declare(Operation("bounded_power", 2, _bounded_power, _power_slopes))
-unless_given = _declare(Operation("unless_given", 2, lambda a, b: np.where(*_unless_given(a, b)), None, _unless_given))
+@_guard(branches=lambda given, default: (np.isnan(given), default, given))
+def unless_given(given: Value, default: Value) -> Value:
+    return np.where(np.isnan(given), default, given)
 
 
 def operation_named(name: str) -> Operation:

@@ -42,5 +42,5 @@ def find_matrix(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
 def source_digest(*folders: str) -> str:
     """Changes whenever the code in these folders of the package does."""
     found = (path for folder in folders for path in (_PACKAGE / folder).rglob("*") if path.suffix in (".py", ".jinja"))
-    texts = (path.read_bytes() for path in [_PACKAGE / "__init__.py", *sorted(found)])
+    texts = (path.read_bytes() for path in [_PACKAGE / "version.py", *sorted(found)])
     return hashlib.sha256(b"".join(texts)).hexdigest()[:16]

@@ -40,6 +40,8 @@ _FACTOR = re.compile(
 _EXPONENT = re.compile(r"(?:\s*(?:\^|\*\*)\s*)?(?:(-?\d{1,2}(?:\.\d+)?)(?!\d)|(?<=[*^])\((-?\d{1,2}(?:\.\d+)?)\))")
 _SPELLINGS = {"−": "-", "–": "-", "·": " ", "⋅": " ", "×": " ", "°": "deg", "º": "deg", "deg ": "deg", " per ": "/"}
 
+FLUX_UNIT = "L/(m2 h)"
+
 
 @dataclass(frozen=True)
 class Unit:

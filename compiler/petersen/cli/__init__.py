@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from petersen import __version__
 from petersen.cli import examples, exchange, matrices, membranes, plants, studies
 from petersen.cli.terminal import print_problem, show_warning
 from petersen.diagnostics import PetersenError
+from petersen.version import __version__
 
 
 def _application() -> typer.Typer:

@@ -30,7 +30,8 @@ Changes = Annotated[
 Influent = Annotated[
     Path | None, typer.Option("--influent", metavar="FILE", help="Read the plant's one influent from this file.")
 ]
-Until = Annotated[str | None, typer.Option(metavar="TIME", help='The end of the run, such as 14 or "6 h".')]
+UNTIL = typer.Option(metavar="TIME", help='The end of the run, such as 14 or "6 h".')
+Until = Annotated[str | None, UNTIL]
 Every = Annotated[str | None, typer.Option(metavar="TIME", help='The interval between outputs, such as "15 min".')]
 Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the results as CSV.")]
 Picture = Annotated[
@@ -70,12 +71,14 @@ def toml_value(text: str) -> object:
 
 def open_plant(path: Path, changes: list[str] | None, influent: Path | None = None) -> "Plant":
     from petersen.plant.plant import load_plant
+    from petersen.plant.workbench import Workbench
 
     values = {name: toml_value(text) for name, text in assignments(changes, "--set").items()}
     plant = load_plant(path)
     if influent is not None:
-        influents = list(plant._structure.description.influents.values())
+        influents = Workbench(plant).influents
         if len(influents) != 1:
             raise InputError(f"--influent needs a plant with one influent, and {path} has {len(influents)}")
-        values = {f"influents.{influents[0].name}": {"to": influents[0].to, "file": str(influent.resolve())}} | values
+        [(name, to)] = influents.items()
+        values = {f"influents.{name}": {"to": to, "file": str(influent.resolve())}} | values
     return plant.set(values) if values else plant

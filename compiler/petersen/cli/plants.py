@@ -22,7 +22,7 @@ WithReport = Annotated[bool, typer.Option("--report", help="Add SRT, HRT, oxygen
 
 def simulate(
     plant_file: options.PlantFile,
-    until: options.Until,
+    until: Annotated[str, options.UNTIL],
     every: options.Every = None,
     output: options.Output = None,
     plot: options.Picture = None,
@@ -39,11 +39,12 @@ def simulate(
 ) -> None:
     """Run a plant through time."""
     from petersen.plant.plant import Interrupted
+    from petersen.plant.workbench import Workbench
 
     outputs.claim(force, output, plot, save_state)
     plant, columns = options.open_plant(plant_file, changes, influent), options.listed(keep)
     for name in columns:
-        plant._structure.quantity(name)
+        Workbench(plant).unit(name)
 
     def write(run: "Run") -> None:
         outputs.write(output, lambda path: run.to_csv(path, columns))
@@ -62,7 +63,8 @@ def simulate(
     )
     for tank, times in run.cleanings.items():
         say(f"the membrane of {tank} was cleaned at: {', '.join(f'{time:.4g}' for time in times) or 'no time'}")
-    _warn_of_negative_amounts(plant, run, max(1e-3, 1000 * atol))
+    if negative := Workbench(plant).negative_amount(run, max(1e-3, 1000 * atol)):
+        print_problem(f"warning: {negative}\n   = a process goes on consuming it when there is none")
     if report or report_from:
         _print_report(plant, run.report(report_from or 0.0), with_averages=True)
     write(run)
@@ -106,12 +108,14 @@ def steady(
 
 
 def _print_state(plant: "Plant", state: "State", title: str, columns: list[str]) -> None:
-    structure = plant._structure
+    from petersen.plant.workbench import Workbench
+
+    bench = Workbench(plant)
     if columns:
-        print_table(["", "value", "unit"], [(n, state[n], structure.quantity(n).unit) for n in columns], title)
+        print_table(["", "value", "unit"], [(n, state[n], bench.unit(n)) for n in columns], title)
         return
     values, units = state.to_dict(), state.units
-    places = [*structure.description.units, *structure.description.outlets]
+    places = [*bench.units, *bench.outlets]
     names = dict.fromkeys(
         name
         for place, _, name in (column.rpartition(".") for column in values)
@@ -126,16 +130,6 @@ def _print_state(plant: "Plant", state: "State", title: str, columns: list[str])
         print_table(["", "unit", *shown], rows, title)
 
 
-def _warn_of_negative_amounts(plant: "Plant", run: "Run", beyond: float) -> None:
-    amounts = run._course.states * ~plant._structure.signed
-    if amounts.min() < -beyond:
-        moment, index = divmod(int(amounts.argmin()), amounts.shape[1])
-        print_problem(
-            f"warning: {plant.states[index]} falls to {amounts.min():.3g} at time {run.times[moment]:g}\n"
-            "   = a process goes on consuming it when there is none"
-        )
-
-
 def _print_report(plant: "Plant", report: "Report", with_averages: bool) -> None:
     time = plant.model.TIME_UNIT
     mass = plant.model.UNITS.get(plant.model.OXYGEN, "").removesuffix("/m3")
@@ -143,7 +137,7 @@ def _print_report(plant: "Plant", report: "Report", with_averages: bool) -> None
     rows += [(f"oxygen to {tank}", value, f"{mass}/{time}") for tank, value in report.oxygen.items()]
     print_table(["", "value", "unit"], rows, "Operation")
     if with_averages and report.averages:
-        outlets = plant._structure.description.outlets
+        outlets = list(dict.fromkeys(column.partition(".")[0] for column in report.averages))
         names = dict.fromkeys(column.partition(".")[2] for column in report.averages)
         table: list[list[str | float]] = [[n, *(report.averages[f"{o}.{n}"] for o in outlets)] for n in names]
         print_table(["", *outlets], table, "Flow-weighted averages")

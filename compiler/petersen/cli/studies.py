@@ -95,7 +95,7 @@ def _need_until(until: str | None, every: str | None) -> None:
 def _axis(plant: "Plant", name: str, text: str) -> list[object]:
     import numpy as np
 
-    from petersen.plant.fields import quantity
+    from petersen.plant.workbench import quantity
     from petersen.studies.designs import check_count, unit_of
 
     if ":" not in text:
@@ -213,7 +213,7 @@ def fit(
     force: options.Force = False,
 ) -> None:
     """Estimate a plant's numbers from measurements."""
-    from petersen.plant.fields import quantity
+    from petersen.plant.workbench import quantity
     from petersen.studies import fitting
     from petersen.studies.measurements import Experiment
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import jinja2
 
-from petersen import __version__
 from petersen.analysis.model import Model
 from petersen.codegen.equations import Equations, may_be_infinite
 from petersen.codegen.statements import Writer, plain_text
 from petersen.compiled import INTERFACE_VERSION
 from petersen.language.printer import format_expression
+from petersen.version import __version__
 
 _FOLDER = Path(__file__).parent
 _CARRIED = ("graph/operations.py", "graph/duals.py", "graph/llvm.py", "codegen/runtime.py")

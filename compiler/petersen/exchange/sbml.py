@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from petersen.analysis.model import Model
 from petersen.codegen.render import verdict
-from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.diagnostics import Diagnostic, InputError
 from petersen.exchange.sbml_document import TIME, Document, Math
 from petersen.graph.graph import Node, Stage, reachable
 from petersen.graph.operations import TINY, operation_named
@@ -15,9 +15,10 @@ from petersen.language.functions import WRITTEN
 from petersen.language.matrix import TEMPERATURE
 from petersen.library import find_matrix
 from petersen.pipeline import compile_matrix
-from petersen.plant.description import KINK_WIDTH, WAVES, ZERO, Column, Setting, Tank
 from petersen.plant.plant import Plant
-from petersen.plant.structure import Structure
+from petersen.plant.reading.signals import KINK_WIDTH, WAVES, ZERO, Column, Setting
+from petersen.plant.units.parts import Reactor
+from petersen.plant.workbench import Workbench
 from petersen.solvers.tape import Table, table_of
 
 _SETTLER_ROUNDING = 1e-4  # other simulators stall on the bare kink too
@@ -140,21 +141,19 @@ class _Biology:
 
 class _PlantWriter:
     def __init__(self, plant: Plant) -> None:
-        structure = plant._structure
-        self.description = description = structure.description
-        self.linker, self.values = structure.linker, plant._values
-        self._refuse_what_sbml_lacks(structure)
-        model = compile_matrix(find_matrix(description.data["model"], description.path.parent)).model
+        bench = Workbench(plant)
+        self.linker, self.values = bench.linker, bench.values
+        self.description = description = bench.linker.plant
+        self._refuse_what_sbml_lacks()
+        model = compile_matrix(find_matrix(str(description.data["model"]), description.path.parent)).model
         self.document = document = Document(description.path.stem, _notes(model))
         self.known: dict[Node, Math] = {}
         self.schedules: dict[Table, str] = {}
-        self.states = {name: document.identifier(name) for name in structure.states}
+        self.states = {name: document.identifier(name) for name in plant.states}
         self.settings: dict[int, Math] = {WAVES: 1.0, KINK_WIDTH: _SETTLER_ROUNDING, ZERO: 0.0}
         self.paths = {setting.index: path for path, setting in description.settings.items()}
         self.known |= {term: self.states[name] for name, term in self.linker.states.items()}
-        results = {
-            name: q.term for name, q in structure.quantities.items() if name.partition(".")[0] in description.outlets
-        }
+        results = {name: bench.term(name) for name in bench.results if name.partition(".")[0] in bench.outlets}
         roots = [*self.linker.derivatives.values(), *results.values()]
         self.uses = Counter(
             operand for term in reachable(roots, lambda t: t.operation == "result") for operand in term.operands
@@ -171,49 +170,44 @@ class _PlantWriter:
                 if name not in numbers
             },
         )
-        others = dict(zip(structure.states, plant.initial.tolist(), strict=True))
-        for unit in description.units.values():
-            if isinstance(unit, Tank):
-                self._tank(unit, biology, others)
+        others = dict(zip(plant.states, plant.initial.tolist(), strict=True))
+        for name, reactor in self.linker.reactors.items():
+            self._reactor(name, reactor, biology, others)
         for name, initial in others.items():
             document.parameter(self.states[name], name, initial, constant=False)
             document.rule("rateRule", self.states[name], self.math(self.linker.derivatives[name]))
         for name, term in results.items():
             document.parameter(document.identifier(name), name, self.math(term), follows=True)
 
-    def _refuse_what_sbml_lacks(self, structure: Structure) -> None:
-        place = Location(str(self.description.path))
+    def _refuse_what_sbml_lacks(self) -> None:
+        place = self.description.location
         files = dict.fromkeys(signal.file for signal in self.description.signals if isinstance(signal, Column))
         notes = ("replace it by a constant, a wave or a schedule",)
-        for tank in structure.fouling:
-            raise InputError(Diagnostic(f"the SBML export cannot carry the fouling model of {tank}", place))
+        for equations in self.linker.equations.values():
+            if equations.accessory:
+                raise InputError(Diagnostic(f"the SBML export cannot carry {equations.accessory.description}", place))
         if files:
             raise InputError(*(Diagnostic(f"SBML cannot carry the data file {file}", place, notes) for file in files))
 
-    def _tank(self, tank: Tank, biology: _Biology, initial: dict[str, float]) -> None:
-        """Takes the tank's states out of `initial`."""
+    def _reactor(self, place: str, reactor: Reactor, biology: _Biology, initial: dict[str, float]) -> None:
+        """Takes the reactor's states out of `initial`."""
         document, linker = self.document, self.linker
-        compartment = document.identifier(tank.name)
-        document.compartment(compartment, self.math(linker.value(tank.volume)))
+        compartment = document.identifier(place)
+        document.compartment(compartment, self.math(reactor.volume))
         species = {}
-        for component, term in zip(linker.module.COMPONENTS, linker.content(tank.name), strict=True):
-            name = f"{tank.name}.{component}"
+        for component, term in zip(linker.model.components, reactor.concentrations, strict=True):
+            name = f"{place}.{component}"
             species[component] = self.states.get(name) or document.identifier(name)
             if name in initial:
                 document.species(species[component], name, compartment, initial.pop(name))
             else:
                 document.species(species[component], name, compartment, self.math(term), held=True)
-        biology.add_reactions(f"{tank.name}.", compartment, species)
-        in_tanks = {
-            i
-            for name, i in self.states.items()
-            if isinstance(self.description.units.get(name.rpartition(".")[0]), Tank)
-        }
-        for component in species:
-            transport = linker.transports.get(f"{tank.name}.{component}", linker.tape.zero)
+        biology.add_reactions(f"{place}.", compartment, species)
+        reacting = {symbol for name, symbol in self.states.items() if name.rpartition(".")[0] in linker.reactors}
+        for component, transport in reactor.transports.items():
             if transport is not linker.tape.zero:
                 flux: Math = ("times", compartment, self.math(transport))
-                document.reaction(f"{tank.name}.{component} transport", flux, {species[component]: 1.0}, in_tanks)
+                document.reaction(f"{place}.{component} transport", flux, {species[component]: 1.0}, reacting)
 
     def math(self, term: Node) -> Math:
         if term not in self.known:

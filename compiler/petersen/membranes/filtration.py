@@ -14,10 +14,12 @@ from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, PetersenError, headline
 from petersen.membranes.formulas import LMH, Amount, density, read_temperature, viscosity
 from petersen.membranes.logs import Log, Reading
-from petersen.plant.fields import quantity
-from petersen.plant.membrane_reader import FLUX_UNIT
 from petersen.plant.plant import plant_from_data
+from petersen.plant.workbench import (
+    quantity,
+)
 from petersen.studies.fitting import Fit, fit
+from petersen.units import FLUX_UNIT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +67,7 @@ class Filtration:
         return (cake.values["alpha"], *cake.intervals["alpha"])
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        from petersen.plant.plots import panels, save
+        from petersen.plant.results.plots import panels, save
 
         test, (figure, (course, ruth)) = self._test, panels(2)
         course.plot(test.times / 60, test.values, "k.", markersize=4, label="measured")
@@ -110,7 +112,11 @@ def analyse_filtration(
     rise = max(last / first, 1.01)
 
     def attempt(model: str, fixed: Mapping[str, float], guesses: dict[str, float]) -> Fit:
-        data = {"model": model, "parameters": {**test.conditions, **known, **fixed}, "tanks": {"cell": {"volume": 1}}}
+        data: dict[str, object] = {
+            "model": model,
+            "parameters": {**test.conditions, **known, **fixed},
+            "tanks": {"cell": {"volume": 1}},
+        }
         guesses = ({} if known else {"R_m": first}) | guesses
         limits = {n: (v / 1e4, v * 1e4) if n != "n" else (-2, 3) for n, v in guesses.items()}
         measured = {"time": test.times, f"cell.{test.result}": test.values}

@@ -12,8 +12,10 @@ from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.membranes.formulas import Amount
 from petersen.membranes.logs import Log, Reading
-from petersen.plant.fields import quantity
-from petersen.plant.membrane_reader import FLUX_UNIT
+from petersen.plant.workbench import (
+    quantity,
+)
+from petersen.units import FLUX_UNIT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +37,7 @@ class FluxSteps:
     critical: float | None  # the first flux that reaches the threshold, if any does
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        from petersen.plant.plots import panels, save
+        from petersen.plant.results.plots import panels, save
 
         figure, (level, rise) = panels(2)
         fluxes, pressures, rises = zip(*self.steps, strict=True)

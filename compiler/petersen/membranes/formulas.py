@@ -5,8 +5,10 @@ from typing import NamedTuple, TypeAlias
 from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.loader import load
-from petersen.plant.fields import quantity
-from petersen.plant.membrane_reader import FLUX_UNIT
+from petersen.plant.workbench import (
+    quantity,
+)
+from petersen.units import FLUX_UNIT
 
 Amount: TypeAlias = float | str
 LMH = 1 / 3.6e6  # in m/s

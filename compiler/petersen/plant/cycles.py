@@ -2,16 +2,16 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from petersen.diagnostics import Diagnostic, InputError, Location, SimulationError
+from petersen.arrays import Floats
+from petersen.diagnostics import Diagnostic, InputError, SimulationError
 from petersen.plant.equilibrium import SEED, seeded, steady_state
-from petersen.plant.simulation import integrate
+from petersen.plant.simulation import Firings, Tolerances, integrate
 from petersen.plant.structure import Structure
+from petersen.plant.units.parts import Event
 from petersen.solvers.lanes import WIDTH
 
 RTOL, ATOL = 1e-9, 1e-10
@@ -19,9 +19,10 @@ HORIZON = 1000.0
 _MOST_PERIODS = 1000  # of the longest signal, in a common period
 
 
-def common_period(structure: Structure, values: Any) -> float:
-    place = Location(str(structure.description.path))
-    for file in structure.files.values():
+def common_period(structure: Structure, values: Floats) -> float:
+    place = structure.description.location
+    if structure.files:
+        file = next(iter(structure.files.values()))
         raise InputError(
             Diagnostic(f"{file} does not repeat, so the plant has no cycle", place, ("set repeat = true",))
         )
@@ -37,7 +38,7 @@ def common_period(structure: Structure, values: Any) -> float:
     return float(count * longest)
 
 
-def cycle_start(structure: Structure, values: Any, start: Any, period: float) -> Any:
+def cycle_start(structure: Structure, values: Floats, start: Floats, period: float) -> Floats:
     """The state that one period brings back to itself."""
     with contextlib.suppress(SimulationError):
         start = steady_state(structure, values, start)
@@ -66,29 +67,31 @@ def cycle_start(structure: Structure, values: Any, start: Any, period: float) ->
     name = structure.states[abs(update).argmax()]
     advice = "check that solids can leave the plant, and simulate it to see what it does"
     message = f"no stable repeating cycle was found: {name} keeps changing"
-    raise SimulationError(Diagnostic(message, Location(str(structure.description.path)), (advice,)))
+    raise SimulationError(Diagnostic(message, structure.description.location, (advice,)))
 
 
-def cleaning_interval(structure: Structure, values: Any, start: Any, tank: str) -> float:
-    """From the first cleaning of a new membrane to the second; infinite if there is none within HORIZON."""
+def event_interval(structure: Structure, values: Floats, start: Floats, event: Event) -> float:
+    """From an event's first firing to its second; infinite if there is none within HORIZON."""
 
-    def enough(cleanings: Sequence[tuple[str, float]]) -> bool:
-        return sum(cleaned == tank for cleaned, _ in cleanings) == 2
+    def enough(firings: Firings) -> bool:
+        return sum(name == event.name for name, _ in firings) == 2
 
-    course = integrate(structure, values, start, np.array([HORIZON]), 1e-6, 1e-8, enough=enough)
+    course = integrate(structure, values, start, np.array([HORIZON]), Tolerances(1e-6, 1e-8), enough=enough)
     if course.problem:
         raise SimulationError(course.problem)
-    return float(course.last[structure.index[f"{tank}.cleaning_interval"]]) or math.inf
+    return float(course.last[structure.index[event.interval]]) or math.inf
 
 
-def _after(structure: Structure, values: Any, y: Any, span: float, rtol: float = RTOL, kind: str = "scalar") -> Any:
-    course = integrate(structure, values, y, np.array([span]), rtol, rtol * ATOL / RTOL, kind=kind)
+def _after(
+    structure: Structure, values: Floats, y: Floats, span: float, rtol: float = RTOL, kind: str = "scalar"
+) -> Floats:
+    course = integrate(structure, values, y, np.array([span]), Tolerances(rtol, rtol * ATOL / RTOL), kind=kind)
     if course.problem:
         raise SimulationError(course.problem)
     return course.last
 
 
-def _monodromy(structure: Structure, values: Any, y: Any, scale: Any, period: float) -> Any:
+def _monodromy(structure: Structure, values: Floats, y: Floats, scale: Floats, period: float) -> Floats:
     """The derivative of the state after a period by the state before, in units of `scale`."""
     settings, columns = np.zeros((len(values), WIDTH)), []
     settings[:, 0] = values

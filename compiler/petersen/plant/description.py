@@ -1,164 +1,95 @@
 """A plant as its file states it. Every number is a Setting, so that changing one changes no structure."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
-from typing import Any, TypeAlias
 
-from petersen.diagnostics import Location
-from petersen.graph.graph import Node
-from petersen.solvers.tape import Table
+import numpy as np
 
-# The first settings belong to the solver.
-WAVES = 0  # 1, or 0 to hold waves at their means
-KINK_WIDTH = 1  # relative width over which a settler's switches are rounded
-ZERO = 2
+from petersen.arrays import Floats
+from petersen.compiled import CompiledModel
+from petersen.diagnostics import InputError, Location
+from petersen.plant.reading.fields import Fields, Keys
+from petersen.plant.reading.reader import Reader, Resources
+from petersen.plant.reading.signals import Setting, Signal
+from petersen.plant.units import KINDS
+from petersen.plant.units.boundaries import Influent, Outlet
+from petersen.plant.units.unit import Unit
 
-
-@dataclass(frozen=True)
-class Setting:
-    path: str
-    index: int
-    unit: str = ""
-    domain: str = "any"  # or "non-negative", "positive", "a share"
-
-
-@dataclass(frozen=True)
-class Wave:
-    mean: Setting
-    amplitude: Setting
-    period: Setting
-    delay: Setting
-    non_negative: bool
-    location: Location
-
-
-@dataclass(frozen=True)
-class Column:
-    table: Table
-    index: int
-    file: str
-    scale: Setting | None = None
-
-
-@dataclass(frozen=True)
-class Schedule:
-    values: tuple[Setting, ...]
-    durations: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Controller:
-    """u = bias + gain*e + integral, within its limits, where e = setpoint - measure."""
-
-    name: str
-    measure: str
-    setpoint: Signal
-    gain: Setting
-    integral_time: Setting
-    tracking_time: Setting
-    bias: Setting
-    low: Setting | None
-    high: Setting | None
-    location: Location
-
-
-Signal: TypeAlias = Setting | Wave | Column | Schedule | Controller
-
-
-@dataclass(frozen=True)
-class Influent:
-    name: str
-    location: Location
-    to: str
-    flow: Signal
-    concentrations: Mapping[str, Signal]
-
-
-@dataclass(frozen=True)
-class Unit:
-    name: str
-    location: Location
-    to: str | None  # takes what the pumps leave
-    pumps: Mapping[str, Signal]
-
-
-@dataclass(frozen=True)
-class Cleaning:
-    limit: Setting  # of the TMP
-    leaves: Mapping[str, Setting]  # the share of each fouling component
-    location: Location
-
-
-@dataclass(frozen=True)
-class Fouling:
-    module: ModuleType
-    parameters: Mapping[str, Signal]
-    inputs: Mapping[str, tuple[str, float]]  # by parameter: the tank's result that feeds it, and the units' ratio
-    initial: Mapping[str, Setting]
-    flux_scale: float  # from L/(m2 h) to the fouling model's unit
-    time_scale: float  # its units of time in one of the plant's
-    phases: Mapping[str, float]  # the lengths of filtration, relaxation and backwash, where there is a cycle
-    backwash: Setting | None
-    cleaning: Cleaning | None
-
-
-@dataclass(frozen=True)
-class Membrane:
-    passes: Mapping[str, Setting]
-    area: Setting | None
-    fouling: Fouling | None
-
-
-@dataclass(frozen=True)
-class Tank(Unit):
-    volume: Setting
-    initial: Mapping[str, Setting]
-    kla: Signal | None
-    saturation: Signal | None
-    setpoint: Signal | None
-    membrane: Membrane | None
-
-
-@dataclass(frozen=True)
-class Clarifier(Unit):
-    escapes: Setting  # the overflow's particulates, as a share of the feed's concentration
-
-
-@dataclass(frozen=True)
-class Settler(Unit):
-    layers: int
-    feed_layer: int  # from 1 at the top
-    solids: str  # the output or component that settles
-    constants: Mapping[str, Setting]
-    initial: Mapping[str, Setting]
-
-
-@dataclass(frozen=True)
-class Watch:
-    """When `term` falls below 0 a run stops; or if there is a `reset`, it cleans the membrane of `tank` and goes on."""
-
-    term: Node
-    message: str
-    location: Location
-    advice: str = ""
-    tank: str = ""
-    reset: Mapping[str, Node] | None = None  # new values of states
+FORMAT = 1
+MOST_STATES = 20_000
 
 
 @dataclass(frozen=True)
 class Description:
     path: Path
-    data: Mapping[str, Any]  # the file's content, to read again after a change of structure
-    module: ModuleType
-    outlets: tuple[str, ...]
-    parameters: Mapping[str, Signal]  # all of the model's; NaN follows the matrix's expression
-    influents: Mapping[str, Influent]
+    data: Mapping[str, object]  # the file's content, to read again after a change of structure
+    locate: Callable[[Keys], Location]
+    resources: Resources
+    model: CompiledModel
+    parameters: Mapping[str, Signal]
+    influents: Mapping[str, Unit]
     units: Mapping[str, Unit]
+    outlets: Mapping[str, Unit]
     settings: Mapping[str, Setting]  # by path
     numbers: Mapping[str, tuple[float, str]]  # with their units, by path; also those that shape the structure
-    values: Any  # by index
+    values: Floats  # by index
     signals: tuple[Signal, ...]  # all that are not plain numbers
+
+    @property
+    def location(self) -> Location:
+        return Location(str(self.path))
+
+
+def read_plant(
+    path: Path, data: Mapping[str, object], locate: Callable[[Keys], Location], resources: Resources
+) -> Description:
+    """Every problem is reported at once."""
+    fields = Fields(data, locate)
+    if "components" in data and "model" not in data:
+        raise InputError(f'{path} is a matrix, not a plant; a plant file names it as model = "{path.name}"')
+    if fields.typed(("format",), int, FORMAT) != FORMAT:
+        fields.complain(("format",), f"this version of Petersen reads plant format {FORMAT} only")
+        fields.raise_problems()
+    fields.table((), ("format", "title", "model", "outlets", "parameters", "initial", "influents", *KINDS))
+    fields.typed(("title",), str, "")
+    reader = Reader(path, fields, resources, KINDS)
+    _check_names(reader)
+    parameters = reader.parameters(("parameters",), reader.model)
+    influents = {name: Influent.read(reader, ("influents", name)) for name in fields.table(("influents",))}
+    units = {
+        name: kind.read(reader, (section, name)) for section, kind in KINDS.items() for name in fields.table((section,))
+    }
+    if not fields.table(("tanks",)) and not any(unit.variables(reader.model) for unit in units.values()):
+        fields.complain(("tanks",), "a plant needs at least one tank", "add [tanks.NAME] with a volume")
+    fields.raise_problems()
+    return Description(
+        path=path,
+        data=data,
+        locate=locate,
+        resources=resources,
+        model=reader.model,
+        parameters=parameters,
+        influents=influents,
+        units=units,
+        outlets={name: Outlet(name, Location(str(path)), None, {}) for name in reader.outlets},
+        settings=fields.settings,
+        numbers=fields.numbers,
+        values=np.array(fields.values),
+        signals=tuple(reader.signals.signals),
+    )
+
+
+def _check_names(reader: Reader) -> None:
+    fields, seen = reader.fields, set()
+    named: list[tuple[Keys, str]] = [(("outlets", k), name) for k, name in enumerate(reader.outlets)]
+    named += [((section, name), name) for section in ("influents", *KINDS) for name in fields.table((section,))]
+    for keys, name in named:
+        if name in seen:
+            fields.complain(keys, f"two places are called {name}")
+        elif not name or "." in name or not name.isprintable() or name[0] in "=+-@":
+            fields.complain(keys, f"{name!r} cannot name a place", "use no dot, and start with a letter or digit")
+        seen.add(name)
+    if len(reader.destinations) * len(reader.model.components) > MOST_STATES:
+        fields.complain(("tanks",), f"the plant has more than {MOST_STATES:,} states")
+        fields.raise_problems()

@@ -1,11 +1,10 @@
 """The state that a plant settles to when its signals stand at their means."""
 
-from typing import Any
-
 import numpy as np
 
-from petersen.diagnostics import Diagnostic, Location, SimulationError
-from petersen.plant.simulation import integrate
+from petersen.arrays import Floats
+from petersen.diagnostics import Diagnostic, SimulationError
+from petersen.plant.simulation import Tolerances, integrate
 from petersen.plant.structure import Structure
 from petersen.solvers.continuation import LONGEST_STEP
 
@@ -17,20 +16,19 @@ _NEUTRAL = 1e-8  # modes slower than this, per unit of time, neither grow nor de
 _MOST_STEPS = 300_000
 
 
-def seeded(structure: Structure, y: Any) -> Any:
-    y = y.copy()
-    y.T[(y.T == 0) > structure.signed] = SEED
-    return y
+def seeded(structure: Structure, y: Floats) -> Floats:
+    signed = structure.signed if y.ndim == 1 else structure.signed[:, None]
+    return np.where((y == 0) & ~signed, SEED, y)
 
 
-def steady_state(structure: Structure, values: Any, start: Any) -> Any:
+def steady_state(structure: Structure, values: Floats, start: Floats) -> Floats:
     y = seeded(structure, start)
     if settle(structure, values, y, FIRST_STEP):
         return y
     return _wait(structure, values, start)
 
 
-def settle(structure: Structure, values: Any, y: Any, first_step: float, kind: str = "scalar") -> bool:
+def settle(structure: Structure, values: Floats, y: Floats, first_step: float, kind: str = "scalar") -> bool:
     """True if `y` has become a stable steady state."""
     settings = structure.settings(values, True, ROUNDED, kind)
     solver = structure.solver(kind)
@@ -44,7 +42,7 @@ def settle(structure: Structure, values: Any, y: Any, first_step: float, kind: s
     return solver.settle(exact, RTOL, ATOL, y, LONGEST_STEP)
 
 
-def _growth(structure: Structure, values: Any, y: Any) -> tuple[float, int]:
+def _growth(structure: Structure, values: Floats, y: Floats) -> tuple[float, int]:
     """The rate of the least stable mode, and the state that it moves most."""
     solver = structure.solver()
     jacobian = solver.jacobian(structure.settings(values, True, ROUNDED), True, 0.0, y)
@@ -53,12 +51,12 @@ def _growth(structure: Structure, values: Any, y: Any) -> tuple[float, int]:
     return rates[worst].real, int(np.argmax(abs(modes[:, worst]) / (abs(y) + SEED)))
 
 
-def _wait(structure: Structure, values: Any, y: Any) -> Any:
+def _wait(structure: Structure, values: Floats, y: Floats) -> Floats:
     """The sure way: follow the plant for ever longer times. A closed plant's end depends on the whole path."""
     span, steps, pushed_from = 1.0, 0, None
     while span < 1e13 and steps < _MOST_STEPS:
         course = integrate(
-            structure, values, y, np.array([span]), RTOL, 1e-3 * ATOL, averaged=True, most_steps=_MOST_STEPS
+            structure, values, y, np.array([span]), Tolerances(RTOL, 1e-3 * ATOL), averaged=True, most_steps=_MOST_STEPS
         )
         if course.problem:
             notes = ("this happened on the way to a steady state", *course.problem.notes)
@@ -77,7 +75,7 @@ def _wait(structure: Structure, values: Any, y: Any) -> Any:
                 return y
             if came_back:
                 break
-            # It rests on an unstable state, such as wash-out. Any real plant would be pushed off it.
+            # It rests on an unstable state, such as wash-out. Floats real plant would be pushed off it.
             span, pushed_from = 1.0, y
             y = y * np.random.default_rng(0).uniform(1 - 1e-7, 1 + 1e-7, len(y)) + 1e-7 * (abs(y) < ATOL)
         span *= 4
@@ -89,7 +87,7 @@ def _wait(structure: Structure, values: Any, y: Any) -> Any:
     raise _failure(structure, f"the plant has no stable steady state: {structure.states[index]} {cause}", advice)
 
 
-def _non_negative(structure: Structure, y: Any) -> Any:
+def _non_negative(structure: Structure, y: Floats) -> Floats:
     amounts = np.where(structure.signed, 0.0, y)
     if amounts.min() < -100 * ATOL:
         name = structure.states[amounts.argmin()]
@@ -99,4 +97,4 @@ def _non_negative(structure: Structure, y: Any) -> Any:
 
 
 def _failure(structure: Structure, message: str, advice: str) -> SimulationError:
-    return SimulationError(Diagnostic(message, Location(str(structure.description.path)), (advice,)))
+    return SimulationError(Diagnostic(message, structure.description.location, (advice,)))

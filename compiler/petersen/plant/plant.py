@@ -10,23 +10,27 @@ from dataclasses import replace
 from functools import cache, cached_property, partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location, SimulationError, did_you_mean
 from petersen.files import write_atomically
 from petersen.language.document import read_document
 from petersen.loader import load_source
-from petersen.plant.cycles import ATOL, RTOL, cleaning_interval, common_period, cycle_start
-from petersen.plant.editing import assign, plant_text
+from petersen.plant.cycles import ATOL, RTOL, common_period, cycle_start, event_interval
+from petersen.plant.description import read_plant
 from petersen.plant.equilibrium import steady_state
-from petersen.plant.fields import Keys, dotted, quantity
-from petersen.plant.membrane_reader import FOULING_KEYS
-from petersen.plant.reader import Resources, read_plant
-from petersen.plant.results import PathLike, Run, State, start_vector
-from petersen.plant.simulation import Progress, check_tolerances, integrate, output_times
+from petersen.plant.reading.editing import assign, plant_text
+from petersen.plant.reading.fields import Keys, dotted, quantity
+from petersen.plant.reading.reader import Resources
+from petersen.plant.results.files import PathLike
+from petersen.plant.results.runs import Run, State, start_vector
+from petersen.plant.simulation import Progress, Times, check_tolerances, integrate, output_times
 from petersen.plant.structure import Structure
+from petersen.plant.units import KINDS
+from petersen.tables.series import DataTable
 
 Start = Run | State | Mapping[str, float] | PathLike | None
 
@@ -41,7 +45,7 @@ class Interrupted(KeyboardInterrupt):
 def load_plant(path: str | os.PathLike[str]) -> Plant:
     document, resources = read_document(Path(path)), Resources(Path(path).absolute().parent)
     description = read_plant(Path(path), document.data, document.locate, resources)
-    return Plant(Structure(description, document.locate, resources), description.values, {})
+    return Plant(Structure(description), description.values, {})
 
 
 def setting_path(name: str) -> str:
@@ -52,7 +56,7 @@ def setting_path(name: str) -> str:
 class Plant:
     """A plant never changes: `set` returns a new one."""
 
-    def __init__(self, structure: Structure, values: Any, changes: Mapping[str, Any]) -> None:
+    def __init__(self, structure: Structure, values: Floats, changes: Mapping[str, object]) -> None:
         structure.check(values)
         self._structure, self._values, self._changes = structure, values, changes
 
@@ -61,7 +65,7 @@ class Plant:
 
     @property
     def model(self) -> ModuleType:
-        return self._structure.description.module
+        return self._structure.description.model.module
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -74,7 +78,7 @@ class Plant:
         return self._structure.states
 
     @property
-    def initial(self) -> Any:
+    def initial(self) -> Floats:
         return self._values[self._structure.initial]
 
     def get(self, name: str) -> float:
@@ -90,14 +94,14 @@ class Plant:
             return self._structure.parameter_value(path, self._values)
         return value
 
-    def set(self, changes: Mapping[str, Any]) -> Plant:
+    def set(self, changes: Mapping[str, object]) -> Plant:
         """Keys are dotted paths into the plant file. A value is what the file could hold there; None removes it."""
         structure, values = self._structure, self._values.copy()
         settings = structure.description.settings
         paths = {setting_path(name): value for name, value in changes.items()}
         if all(path in settings and not isinstance(value, Mapping | None) for path, value in paths.items()):
             for path, value in paths.items():
-                if path.removeprefix("parameters.") in self.model._TIED:
+                if path.removeprefix("parameters.") in structure.description.model.tied:
                     break
                 values[settings[path].index] = quantity(value, settings[path].unit, path, settings[path].domain)
             else:
@@ -105,31 +109,31 @@ class Plant:
 
         def locate(keys: Keys) -> Location:
             changed = any(f"{dotted(keys)}.".startswith(f"{path}.") for path in paths)
-            return Location(f"{structure.description.path} (as set)") if changed else structure.locate(keys)
+            return Location(f"{structure.description.path} (as set)") if changed else structure.description.locate(keys)
 
         data = self._data()
         for path, value in paths.items():
             assign(data, path, value)
-        description = read_plant(structure.description.path, data, locate, structure.resources)
-        return Plant(Structure(description, locate, structure.resources), description.values, {})
+        description = read_plant(structure.description.path, data, locate, structure.description.resources)
+        return Plant(Structure(description), description.values, {})
 
     def save(self, path: PathLike, remarks: Sequence[str] = ()) -> None:
         """Write a plant file for this plant, with `remarks` as comments at its top."""
-        folder = self._structure.resources.folder
-        write_atomically(path, plant_text(self._data(), folder, Path(path).parent, remarks))
+        folder = self._structure.description.resources.folder
+        write_atomically(path, plant_text(self._data(), folder, Path(path).parent, remarks, ("influents", *KINDS)))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        resources = self._structure.resources
+    def __reduce__(self) -> tuple[object, ...]:
+        resources = self._structure.description.resources
         sources = {name: Path(str(m.__file__)).read_bytes().decode() for name, m in resources.modules.items()}
         return plant_from_data, (str(self._structure.description.path), self._data(), sources, resources.tables)
 
     def simulate(
         self,
-        times: Any,
+        times: Times,
         rtol: float = 1e-6,
         atol: float = 1e-8,
         *,
-        every: Any = None,
+        every: float | str | None = None,
         start: Start = None,
         progress: Progress | None = None,
     ) -> Run:
@@ -141,7 +145,7 @@ class Plant:
         times = output_times(structure, times, every)
         structure.check_files_cover(times[-1])
         y = self._start(start)
-        course = integrate(structure, self._values, y, times, *tolerances, progress=progress, catch_interrupt=True)
+        course = integrate(structure, self._values, y, times, tolerances, progress=progress, catch_interrupt=True)
         run = Run(structure, self._values, y, course, tolerances)
         if course.interrupted:
             raise Interrupted(run)
@@ -151,8 +155,8 @@ class Plant:
 
     def steady(self, *, start: Start = None) -> State:
         """The stable state with signals held at their means. With a schedule: the averages of the repeating cycle."""
-        if self._structure.fouling:
-            return self._with_intervals(self._unfouled.steady(start=start))
+        if self._structure.accessories:
+            return self._with_intervals(self._bare.steady(start=start))
         if self._structure.has_schedule:
             return self.cycle(start=start)
         return State(self._structure, self._values, steady_state(self._structure, self._values, self._start(start)))
@@ -160,41 +164,39 @@ class Plant:
     def cycle(self, *, start: Start = None) -> State:
         """The averages of the cycle that repeating signals drive the plant into; its `cycle` is one period of it."""
         structure, values = self._structure, self._values
-        if structure.fouling:
-            return self._with_intervals(self._unfouled.cycle(start=start))
+        if structure.accessories:
+            return self._with_intervals(self._bare.cycle(start=start))
         period = common_period(structure, values)
         y = cycle_start(structure, values, self._start(start), period)
         run = self.simulate(period, RTOL, ATOL, start=State(structure, values, y, 0.0))
         return State(structure, values, y, 0.0, run)
 
-    def rhs(self, t: float, y: Any) -> Any:
+    def rhs(self, t: float, y: ArrayLike) -> Floats:
         """dy/dt, for scipy.integrate.solve_ivp(plant.rhs, span, plant.initial, jac=plant.jacobian)."""
         solver = self._structure.solver()
         return solver.slope(self._exact, False, float(t), self._vector(y))
 
-    def jacobian(self, t: float, y: Any) -> Any:
+    def jacobian(self, t: float, y: ArrayLike) -> Floats:
         solver = self._structure.solver()
         return solver.jacobian(self._exact, False, float(t), self._vector(y))
 
     @cached_property
-    def _unfouled(self) -> Plant:
-        """Fouling has no steady state, and the rest of the plant does not feel it."""
-        paths = [f"tanks.{tank}.membrane.{key}" for tank in self._structure.fouling for key in FOULING_KEYS]
-        return self.set(dict.fromkeys(paths))
+    def _bare(self) -> Plant:
+        """Without the accessories, which have no steady state."""
+        return self.set({path: None for accessory in self._structure.accessories for path in accessory.paths})
 
     def _with_intervals(self, state: State) -> State:
-        @cache
-        def interval(tank: str) -> float:
-            return cleaning_interval(self._structure, self._values, self._start(state), tank)
-
-        tanks = [watch.tank for watch in self._structure.watches if watch.reset]
-        return replace(state, _intervals={f"{tank}.cleaning_interval": partial(interval, tank) for tank in tanks})
+        structure, start = self._structure, self._start(state)
+        intervals = {
+            e.interval: cache(partial(event_interval, structure, self._values, start, e)) for e in structure.events
+        }
+        return replace(state, _intervals=intervals)
 
     @cached_property
-    def _exact(self) -> Any:
+    def _exact(self) -> Floats:
         return self._structure.settings(self._values, False, 0.0)
 
-    def _vector(self, y: Any) -> Any:
+    def _vector(self, y: ArrayLike) -> Floats:
         vector = np.array(y, np.float64)
         if vector.shape != (len(self.states),):
             raise InputError(
@@ -202,12 +204,12 @@ class Plant:
             )
         return vector
 
-    def _start(self, start: Start) -> Any:
+    def _start(self, start: Start) -> Floats:
         if start is None:
             return self.initial
         return start_vector(self._structure, self._values, self.steady() if start == "steady" else start)
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> dict[str, object]:
         """The content of a file for this plant."""
         data = copy.deepcopy(dict(self._structure.description.data))
         for path, value in self._changes.items():
@@ -215,7 +217,9 @@ class Plant:
         return data
 
 
-def plant_from_data(path: str, data: dict[str, Any], sources: Mapping[str, str], tables: Any) -> Plant:
+def plant_from_data(
+    path: str, data: dict[str, object], sources: Mapping[str, str], tables: dict[str, DataTable]
+) -> Plant:
     """As if `data` were the file `path`. With its modules' sources and its tables, it needs no file at all."""
 
     def locate(keys: Keys) -> Location:
@@ -224,4 +228,4 @@ def plant_from_data(path: str, data: dict[str, Any], sources: Mapping[str, str],
     resources = Resources(Path(path).parent, {name: load_source(source) for name, source in sources.items()}, tables)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was first read
         description = read_plant(Path(path), data, locate, resources)
-    return Plant(Structure(description, locate, resources), description.values, {})
+    return Plant(Structure(description), description.values, {})

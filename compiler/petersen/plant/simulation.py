@@ -2,39 +2,46 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.arrays import Floats
+from petersen.diagnostics import Diagnostic, InputError
 from petersen.graph.graph import Node
-from petersen.plant.description import Watch
-from petersen.plant.fields import quantity
+from petersen.plant.reading.fields import quantity
 from petersen.plant.structure import Structure
+from petersen.plant.units.parts import Event
 from petersen.solvers.integrate import FINISHED, PAUSED, WATCH
 from petersen.solvers.solver import Solver
 
+Times: TypeAlias = float | str | Sequence[float] | Floats  # an end time, or the output times
+Firings: TypeAlias = Sequence[tuple[str, float]]  # each event's name and time
 Progress = Callable[[float], None]
 DEFAULT_OUTPUTS = 1001
 MOST_OUTPUT_NUMBERS = 500_000_000
-_SHORTEST_INTERVAL = 0.02  # between cleanings; half an hour if time is in days
+
+
+class Tolerances(NamedTuple):
+    rtol: float
+    atol: float
 
 
 class Course(NamedTuple):
     """What one integration produced. If it stopped early, the arrays hold the outputs so far."""
 
-    times: Any
-    states: Any
-    integrals: Any
+    times: Floats
+    states: Floats
+    integrals: Floats
     end: float
-    last: Any  # the state at `end`
+    last: Floats  # the state at `end`
     steps: int
     problem: Diagnostic | None = None
     interrupted: bool = False
-    cleanings: Sequence[tuple[str, float]] = ()  # the tank and the time
+    firings: Firings = ()
 
 
-def output_times(structure: Structure, times: Any, every: Any = None) -> Any:
+def output_times(structure: Structure, times: Times, every: float | str | None = None) -> Floats:
     """From an end time, with a spacing or without, or from a list of times."""
     if isinstance(times, (str, int, float, np.number)):
         end = quantity(times, structure.time_unit, "the end time", "positive")
@@ -55,7 +62,7 @@ def output_times(structure: Structure, times: Any, every: Any = None) -> Any:
     return array
 
 
-def _increases(times: Any) -> bool:
+def _increases(times: Floats) -> bool:
     return 0 <= times.item(0) <= times.item(-1) < math.inf and (len(times) < 3 or bool((times[1:] >= times[:-1]).all()))
 
 
@@ -64,30 +71,29 @@ def _check_size(structure: Structure, count: float) -> None:
         raise InputError(f"{count:,.0f} output times are too many for this plant; space them further apart")
 
 
-def check_tolerances(rtol: float, atol: float) -> tuple[float, float]:
+def check_tolerances(rtol: float, atol: float) -> Tolerances:
     if not (1e-14 <= rtol <= 0.1 and 0 < atol < math.inf):
         raise InputError(f"rtol must be between 1e-14 and 0.1 and atol above 0, not {rtol} and {atol}")
-    return float(rtol), float(atol)
+    return Tolerances(float(rtol), float(atol))
 
 
 def integrate(
     structure: Structure,
-    values: Any,
-    start: Any,
-    times: Any,
-    rtol: float,
-    atol: float,
+    values: Floats,
+    start: Floats,
+    times: Floats,
+    tolerances: Tolerances,
     *,
     kind: str = "scalar",
     averaged: bool = False,
     integrands: Sequence[Node] = (),
     progress: Progress | None = None,
-    enough: Callable[[Sequence[tuple[str, float]]], bool] = lambda cleanings: False,
+    enough: Callable[[Firings], bool] = lambda firings: False,
     most_steps: float = math.inf,
     catch_interrupt: bool = False,
 ) -> Course:
-    """It ends early and without a problem after `enough` cleanings or `most_steps`."""
-    end = times.item(-1)
+    """It ends early and without a problem after `enough` firings or `most_steps`."""
+    end, (rtol, atol) = times.item(-1), tolerances
     settings, y = structure.settings(values, averaged, rtol, kind), start.copy()
     states = np.empty((len(times), *y.shape))
     integrals = np.empty((len(times), len(integrands), *y.shape[1:]))
@@ -96,9 +102,9 @@ def integrate(
     if integrands:
         solver = Solver(structure.equations, structure.signed, kind, structure.program(integrands))
     solver.begin(longest)
-    stepper, problem, interrupted, cleanings = solver.stepper, None, False, list[tuple[str, float]]()
+    stepper, problem, interrupted, firings = solver.stepper, None, False, list[tuple[str, float]]()
     try:
-        while not problem and not enough(cleanings):
+        while not problem and not enough(firings):
             for status in solver.advance(settings, averaged, rtol, atol, y, times, states, integrals):  # noqa: B007
                 if progress:
                     progress(stepper.t / (end or 1.0))
@@ -106,33 +112,35 @@ def integrate(
                     break
             if status in (FINISHED, PAUSED):
                 break
-            if status == WATCH and _cleaned(structure, structure.watches[stepper.watch], values, stepper.t, y):
-                cleanings.append((structure.watches[stepper.watch].tank, stepper.t))
+            event = (
+                structure.events[stepper.watch] if status == WATCH and stepper.watch < len(structure.events) else None
+            )
+            if event and _fire(structure, event, values, stepper.t, y):
+                firings.append((event.name, stepper.t))
             else:
                 problem = _explain(structure, solver, status, y, start)
     except KeyboardInterrupt:
         if not catch_interrupt:
             raise
         interrupted = True
-    if problem or interrupted or cleanings:
+    if problem or interrupted or firings:
         times, states, integrals = (array[: stepper.outputs_done] for array in (times, states, integrals))
-    return Course(times, states, integrals, stepper.t, y, stepper.steps, problem, interrupted, cleanings)
+    return Course(times, states, integrals, stepper.t, y, stepper.steps, problem, interrupted, firings)
 
 
-def _cleaned(structure: Structure, watch: Watch, values: Any, t: float, y: Any) -> bool:
-    """Reset `y`, unless the watch is no cleaning or the last one has only just been done."""
-    if not watch.reset or y[structure.index[f"{watch.tank}.since_cleaning"]] < _SHORTEST_INTERVAL:
-        return False
-    after = structure.observe(list(watch.reset.values()), values, False, [t], y[None])[0]
-    y[[structure.index[name] for name in watch.reset]] = after
-    return True
+def _fire(structure: Structure, event: Event, values: Floats, t: float, y: Floats) -> bool:
+    """Change `y`, if the event is ready."""
+    ready, *after = structure.observe([event.ready, *event.changes.values()], values, False, [t], y[None])[0]
+    if ready >= 0:
+        y[[structure.index[name] for name in event.changes]] = after
+    return bool(ready >= 0)
 
 
-def _explain(structure: Structure, solver: Solver, status: int, y: Any, start: Any) -> Diagnostic:
+def _explain(structure: Structure, solver: Solver, status: int, y: Floats, start: Floats) -> Diagnostic:
     when = f"at time {solver.stepper.t:.6g} {structure.time_unit}"
     if status == WATCH:
-        watch = structure.watches[solver.stepper.watch]
-        return Diagnostic(f"{watch.message}, {when}", watch.location, (watch.advice,) * bool(watch.advice))
+        limit = structure.limits[solver.stepper.watch]
+        return Diagnostic(f"{limit.message}, {when}", limit.location, limit.advice)
     if solver.kind != "scalar":
         return Diagnostic(f"the run cannot go on {when}")
     index = solver.most_troubled()
@@ -144,4 +152,4 @@ def _explain(structure: Structure, solver: Solver, status: int, y: Any, start: A
     else:
         advice = f"look for a pole or a jump in the rates that change {component}, or loosen rtol and atol"
     message = f"the run cannot go on {when}: {component} in {place} is {y[index]:.4g} and changes too fast"
-    return Diagnostic(message, Location(str(structure.description.path)), (advice,))
+    return Diagnostic(message, structure.description.location, (advice,))

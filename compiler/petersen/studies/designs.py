@@ -12,8 +12,11 @@ from typing import TypeAlias
 import numpy as np
 
 from petersen.diagnostics import Diagnostic, InputError
-from petersen.plant.fields import quantity
 from petersen.plant.plant import Plant, setting_path
+from petersen.plant.workbench import (
+    Workbench,
+    quantity,
+)
 from petersen.studies.arguments import Quantity, Values
 from petersen.tables.series import DataTable, folded, read_table
 
@@ -63,7 +66,7 @@ def read_cases(
     plant: Plant, path: str | os.PathLike[str], sheet: str | None = None, decimal: str | None = None
 ) -> dict[str, Values]:
     """One row a member, one column a name. Text, or a column called member, case or name, is a label."""
-    known = [path.removeprefix("parameters.") for path in plant._structure.description.numbers]
+    known = [path.removeprefix("parameters.") for path in Workbench(plant).numbers]
     table = respelt(read_table(Path(path), sheet, decimal), known)
     cases: dict[str, Values] = {}
     for name in table.names:
@@ -87,7 +90,7 @@ def respelt(table: DataTable, known: Iterable[str]) -> DataTable:
 
 
 def unit_of(plant: Plant, name: str) -> str:
-    setting = plant._structure.description.numbers.get(setting_path(name))
+    setting = Workbench(plant).numbers.get(setting_path(name))
     return setting[1] if setting else plant.model.UNITS.get(name.rpartition(".")[2], "")
 
 

@@ -13,8 +13,11 @@ from scipy import optimize
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, PetersenError, SimulationError, did_you_mean
 from petersen.plant.plant import Plant, Start
-from petersen.plant.results import PathLike
-from petersen.plant.simulation import Progress, check_tolerances
+from petersen.plant.workbench import (
+    PathLike,
+    Progress,
+    check_tolerances,
+)
 from petersen.studies.arguments import Limits
 from petersen.studies.measurements import Data, Experiment, read_series
 from petersen.studies.objective import Estimates, Objective, read_unknowns
@@ -53,7 +56,7 @@ class Fit:
         self.plant.save(path, [f"Fitted to {self.points} measurements:", *remarks, *self.notes])
 
     def plot(self, path: PathLike | None = None) -> Figure:
-        from petersen.plant.plots import save
+        from petersen.plant.results.plots import save
         from petersen.studies.plots import plot_fit
 
         return save(plot_fit(self._objective, self._x), path)
@@ -89,7 +92,7 @@ def fit(
     if not any(np.isfinite(each.values).any() for each in series):
         raise InputError("the data hold no measurement")
     unknowns = read_unknowns(series, estimate, bounds or {}, [log] if isinstance(log, str) else log)
-    objective = Objective(series, unknowns, *check_tolerances(rtol, atol))
+    objective = Objective(series, unknowns, check_tolerances(rtol, atol))
     objective.weights = objective.weights * _first_weights(objective, weights)
 
     found = []

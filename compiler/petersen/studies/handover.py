@@ -81,7 +81,9 @@ def _repeat(
 
 
 def _agree(old: Floats, new: Floats, job: Job) -> bool:
-    relative = min(_SLACK * job.rtol, _LOOSEST)
+    relative = min(_SLACK * job.question.tolerances.rtol, _LOOSEST)
     sizes = np.where(np.isfinite(new), abs(new), 0.0).max(axis=(0, 1))
-    absolute = np.minimum(_SLACK * job.atol, relative * sizes)  # or all of a small column would pass as 0
+    absolute = np.minimum(
+        _SLACK * job.question.tolerances.atol, relative * sizes
+    )  # or all of a small column would pass as 0
     return bool(np.isclose(old, new, relative, absolute, equal_nan=True).all())

@@ -16,7 +16,9 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.diagnostics import InputError
-from petersen.plant.results import csv_bytes
+from petersen.plant.workbench import (
+    csv_bytes,
+)
 from petersen.solvers.lanes import WIDTH
 from petersen.studies.arguments import Cases
 

@@ -11,6 +11,9 @@ import numpy as np
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
 from petersen.plant.plant import Plant, Start, setting_path
+from petersen.plant.workbench import (
+    Workbench,
+)
 from petersen.studies.arguments import Columns
 from petersen.studies.designs import respelt, unit_of
 from petersen.tables.numbers import is_number
@@ -54,7 +57,7 @@ def read_series(plant: Plant, experiment: Experiment, number: int) -> Iterator[S
     """Rows that share their `experiment` label and their columns of settings are one series."""
     plant = (experiment.plant or plant).set(experiment.changes)
     table, stem = _table(experiment, number)
-    table = respelt(table, plant._structure.quantities)
+    table = respelt(table, Workbench(plant).results)
     clock = table.time_columns() if table.has_times else ()
     columns, conditions = _sort_columns(plant, table, clock)
     label = table.find(_LABEL)
@@ -73,7 +76,7 @@ def read_series(plant: Plant, experiment: Experiment, number: int) -> Iterator[S
         times = part.times(plant.model.TIME_UNIT, day_first=experiment.day_first, repeats=True) if clock else None
         if times is not None and times[0] < 0:
             raise InputError(Diagnostic("a run starts at time 0, and this is earlier", table.sheet.locate(rows[0])))
-        units = [plant._structure.quantity(name).unit for name in columns]
+        units = [Workbench(plant).unit(name) for name in columns]
         measured = np.column_stack([part.numbers(part.require(n), u) for n, u in zip(columns, units, strict=True)])
         spreads = np.column_stack([_spreads(part, *each) for each in zip(columns, units, measured.T, strict=True)])
         name = own or ", ".join(f"{n} = {v:g}" for n, v in changes.items()) or experiment.name or stem
@@ -102,7 +105,7 @@ def _table(experiment: Experiment, number: int) -> tuple[DataTable, str]:
 
 
 def _sort_columns(plant: Plant, table: DataTable, clock: tuple[int, ...]) -> tuple[tuple[str, ...], list[str]]:
-    results, numbers = plant._structure.quantities, plant._structure.description.numbers
+    results, numbers = Workbench(plant).results, Workbench(plant).numbers
     columns, conditions = [], []
     for index, name in enumerate(table.names):
         is_spread = name.endswith(_SPREAD) and name.removesuffix(_SPREAD) in table.names
@@ -124,7 +127,7 @@ def _sort_columns(plant: Plant, table: DataTable, clock: tuple[int, ...]) -> tup
     if not columns:
         note = f"name the columns as place.name, such as {plant.columns[0]}"
         raise InputError(Diagnostic("no column is a result of the plant", table.location, (note,)))
-    if not clock and not plant._structure.description.influents:
+    if not clock and not Workbench(plant).influents:
         table.require("time")  # a batch reactor is not measured at its end alone
     return tuple(columns), conditions
 

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
-from petersen.plant.fields import quantity
-from petersen.plant.plant import setting_path
-from petersen.studies.arguments import Limits, Quantity, portable_start
-from petersen.studies.derivatives import Question
+from petersen.plant.workbench import (
+    Tolerances,
+    Workbench,
+    quantity,
+)
+from petersen.studies.arguments import Limits, Quantity
 from petersen.studies.designs import unit_of
 from petersen.studies.measurements import Series
 
@@ -69,8 +71,7 @@ def read_unknowns(
             raise InputError(Diagnostic(f"there is no experiment {owner}", notes=notes))
         unit = unit_of(plant, path)
         start = plant.get(path) if start is None else quantity(start, unit, name)
-        setting = plant.set({path: start})._structure.description.settings.get(setting_path(path))
-        domain = setting.domain if setting else "positive"
+        domain = Workbench(plant.set({path: start})).domain(path) or "positive"
         usual = (0.0 if domain != "any" or start > 0 else -math.inf, 1.0 if domain == "a share" else math.inf)
         ends = bounds.get(name, (None, None))
         low, high = (_bound(end, default, unit, name) for end, default in zip(ends, usual, strict=True))
@@ -89,14 +90,14 @@ def _bound(end: Quantity | None, default: float, unit: str, name: str) -> float:
 
 
 class Objective:
-    def __init__(self, series: Sequence[Series], unknowns: Sequence[Unknown], rtol: float, atol: float) -> None:
+    def __init__(self, series: Sequence[Series], unknowns: Sequence[Unknown], tolerances: Tolerances) -> None:
         self.series, self.unknowns = series, unknowns
         self.present = [~np.isnan(each.values) for each in series]
         self.measured = self._flat([each.values for each in series])
         self.spreads = self._flat([each.spreads for each in series])
         self.labels = self._flat([np.broadcast_to(np.array(each.columns), each.values.shape) for each in series])
         self.weights = 1 / self.spreads
-        self.questions = [Question(s.columns, s.times, portable_start(s.plant, s.start), rtol, atol) for s in series]
+        self.questions = [Workbench(s.plant).question(s.columns, s.times, s.start, tolerances) for s in series]
         self.evaluations, self.exact = 0, True
         self._last: tuple[bytes, Floats, Floats] = (b"", np.empty(0), np.empty(0))
 

@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from petersen.arrays import Floats, Integers
 from petersen.diagnostics import InputError
 from petersen.plant.plant import Plant
-from petersen.plant.plots import FAMILIAR, labelled, panels
+from petersen.plant.results.plots import FAMILIAR, labelled, panels
+from petersen.plant.workbench import (
+    Workbench,
+)
 from petersen.studies.arguments import Cases
 from petersen.studies.designs import unit_of
 from petersen.studies.objective import Objective
@@ -44,7 +47,7 @@ def headline_columns(runs: Runs) -> list[str]:
     """All of a few; else familiar quantities in the last tank."""
     if len(runs.columns) <= 9:
         return list(runs.columns)
-    tank = list(runs.plant._structure.description.data.get("tanks", [""]))[-1]
+    tank = ("", *Workbench(runs.plant).reactors)[-1]
     usual = [f"{tank}.{name}" for name in ("cleaning_interval", "TMP", *FAMILIAR)]
     return ([name for name in usual if name in runs.columns] or list(runs.columns))[:6]
 
@@ -60,7 +63,7 @@ def plot_sweep(runs: Runs, columns: Sequence[str] | None) -> Figure:
     failed = f", {len(runs.errors)} failed" if runs.errors else ""
     figure, axes = panels(len(columns), f"{runs.members:,} members{failed}")
     for panel, column in zip(axes, columns, strict=True):
-        label = labelled(column, plant._structure.quantity(column).unit)
+        label = labelled(column, Workbench(plant).unit(column))
         panel.set_ylabel(label)
         if runs.times is not None:
             panel.set_xlabel(labelled("time", plant.model.TIME_UNIT))
@@ -142,7 +145,7 @@ def plot_fit(objective: Objective, x: Floats) -> Figure:
             right.plot(across, measured - predicted[:, k], "o", color=colour, markersize=3.5)
             right.axhline(0, color="grey", linewidth=0.8)
             below = "model" if fine is None else labelled("time", plant.model.TIME_UNIT)
-            left.set(xlabel=below, ylabel=labelled(column, plant._structure.quantity(column).unit))
+            left.set(xlabel=below, ylabel=labelled(column, Workbench(plant).unit(column)))
             right.set(xlabel=below, ylabel="measured less model")
     if len(axes[0].get_legend_handles_labels()[0]) > 1:
         axes[0].legend(frameon=False)

@@ -12,12 +12,17 @@ import numpy as np
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, SimulationError
 from petersen.extras import require
-from petersen.plant.description import Setting
 from petersen.plant.plant import Plant, Start
-from petersen.plant.results import PathLike, write_csv
-from petersen.plant.simulation import Progress, check_tolerances, output_times
-from petersen.studies.arguments import Quantity, Times, portable_start, result_names
-from petersen.studies.derivatives import Question
+from petersen.plant.workbench import (
+    PathLike,
+    Progress,
+    Question,
+    Times,
+    Workbench,
+    check_tolerances,
+    write_csv,
+)
+from petersen.studies.arguments import Quantity
 from petersen.studies.designs import Ranges, check_count, resolve_ranges
 from petersen.studies.sweeps import sweep
 
@@ -49,7 +54,7 @@ class Sensitivity:
         write_csv(path, ["result", "parameter", *INDICES[self.method]], rows)
 
     def plot(self, path: PathLike | None = None) -> Figure:
-        from petersen.plant.plots import save
+        from petersen.plant.results.plots import save
         from petersen.studies.plots import plot_ranking
 
         return save(plot_ranking(self.indices, self.method), path)
@@ -77,15 +82,13 @@ def sensitivity(
         raise InputError(f"the method must be local, morris or sobol, not {method}")
     if not results:
         raise InputError(f"name at least one result, such as {plant.columns[0]}")
-    columns, module = result_names(plant, results, times), plant.model
-    stamps = None if times is None else output_times(plant._structure, times, every)
-    signals = plant._structure.description.parameters
-    free = {name: s.index for name, s in signals.items() if isinstance(s, Setting) and name not in module._TIED}
+    bench, usual = Workbench(plant), plant.model.RANGES
+    columns, free = bench.result_names(results, steady=times is None), bench.parameters()
+    stamps = None if times is None else bench.output_times(times, every)
     if method == "local":
-        question = Question(columns, stamps, portable_start(plant, start), *check_tolerances(rtol, atol))
-        given = [name for name, index in free.items() if np.isfinite(plant._values[index])]
-        return _local(plant, question, list(parameters or given))
-    ranges = resolve_ranges(plant, parameters or [n for n in free if np.isfinite(module.RANGES.get(n, np.inf)).all()])
+        question = bench.question(columns, stamps, start, check_tolerances(rtol, atol))
+        return _local(plant, question, list(parameters or (name for name, has_value in free.items() if has_value)))
+    ranges = resolve_ranges(plant, parameters or [name for name in free if np.isfinite(usual.get(name, np.inf)).all()])
     problem = {"num_vars": len(ranges), "names": list(ranges), "bounds": [list(ends) for ends in ranges.values()]}
     sampler, analyser = (require(f"SALib.{step}.{method}", "sensitivity") for step in ("sample", "analyze"))
     count = samples or (20 if method == "morris" else 512)

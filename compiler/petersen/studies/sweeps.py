@@ -16,14 +16,21 @@ from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.extras import require
 from petersen.library import source_digest
-from petersen.plant.fields import quantity
 from petersen.plant.plant import Plant, Start, setting_path
-from petersen.plant.results import PathLike, write_csv
-from petersen.plant.simulation import MOST_OUTPUT_NUMBERS, Progress, check_tolerances, output_times
-from petersen.plant.structure import UnknownColumn
+from petersen.plant.workbench import (
+    MOST_OUTPUT_NUMBERS,
+    PathLike,
+    Progress,
+    Times,
+    UnknownColumn,
+    Workbench,
+    check_tolerances,
+    quantity,
+    write_csv,
+)
 from petersen.solvers.lanes import WIDTH
 from petersen.studies import handover, journal, workers
-from petersen.studies.arguments import Cases, Columns, Quantity, Times, Values, portable_start, result_names
+from petersen.studies.arguments import Cases, Columns, Quantity, Values
 from petersen.studies.designs import check_count, read_cases, unit_of
 from petersen.studies.members import Job, Outcome, with_settings
 
@@ -86,7 +93,7 @@ class Sweep(Mapping[str, Floats]):
 
     def plot(self, path: PathLike | None = None, columns: Sequence[str] | None = None) -> Figure:
         """Lines for one name or a few runs, heat maps for a grid of two, bands for many runs, else scatter."""
-        from petersen.plant.plots import save
+        from petersen.plant.results.plots import save
         from petersen.studies.plots import plot_sweep
 
         return save(plot_sweep(self, columns), path)
@@ -114,17 +121,15 @@ def sweep(
     """
     members = _columns(plant, read_cases(plant, cases) if isinstance(cases, str | os.PathLike) else cases)
     count = len(next(iter(members.values())))
-    plant = with_settings(plant, members)  # type: ignore[arg-type]
-    stamps: Floats | None = None
-    if times is not None:
-        stamps = output_times(plant._structure, times, every)
-        plant._structure.check_files_cover(stamps[-1])
-    columns = result_names(plant, keep, stamps)
+    plant = with_settings(plant, members)
+    bench = Workbench(plant)
+    stamps = None if times is None else bench.output_times(times, every)
+    columns = bench.result_names(keep, steady=times is None)
     shape = (count, 1 if stamps is None else len(stamps), len(columns))
     if np.prod(shape, dtype=float) > MOST_OUTPUT_NUMBERS:
         message = "{:,} members x {:,} times x {:,} columns are too many numbers to hold".format(*shape)
         raise InputError(Diagnostic(message, notes=("keep fewer columns, or fewer times",)))
-    job = Job(plant, columns, stamps, portable_start(plant, start), *check_tolerances(rtol, atol))
+    job = Job(plant, bench.question(columns, stamps, start, check_tolerances(rtol, atol)))
 
     def run(firsts: Iterable[int], size: int) -> Generator[Outcome, None, None]:
         pieces = ({name: values[k : k + size] for name, values in members.items()} for k in firsts)
@@ -181,12 +186,19 @@ def _columns(plant: Plant, cases: Columns) -> Cases:
 
 def _fingerprint(job: Job, cases: Cases) -> journal.Fingerprint:
     """`inputs` must stay as it is, or later releases will not find this one's files."""
-    resources = job.plant._structure.resources
-    modules = resources.modules.values()
-    inputs = [job.plant._data(), job.columns, job.start, job.times, list(cases), *cases.values()]
+    bench, question = Workbench(job.plant), job.question
+    modules = bench.resources.modules.values()
+    inputs: list[object] = [
+        bench.data(),
+        question.columns,
+        question.start,
+        question.times,
+        list(cases),
+        *cases.values(),
+    ]
     inputs += [(module.COMPONENTS, module.PROCESSES, module.DEFAULTS) for module in modules]
-    inputs += [table.sheet.rows for table in resources.tables.values()]
-    compiled = [job.rtol, job.atol, *(module.FINGERPRINT for module in modules)]
+    inputs += [table.sheet.rows for table in bench.resources.tables.values()]
+    compiled = [*question.tolerances, *(module.FINGERPRINT for module in modules)]
     return journal.Fingerprint(_digest(inputs), source_digest(".")[:8], _digest(compiled))
 
 

@@ -29,10 +29,10 @@ def on_threads(job: Job, pieces: Iterable[Cases], threads: int | None) -> Genera
     if threads < 1:
         raise InputError(f"threads must be 1 or more, not {threads}")
     if threads == 1:
-        yield from map(job.run, pieces)  # type: ignore[arg-type]
+        yield from map(job.run, pieces)
         return
     with ThreadPoolExecutor(threads) as pool:
-        yield from _in_order(lambda piece: pool.submit(job.run, piece), pieces, 4 * threads)  # type: ignore[arg-type]
+        yield from _in_order(lambda piece: pool.submit(job.run, piece), pieces, 4 * threads)
 
 
 def on_dask(job: Job, pieces: Iterable[Cases], client: "Client | str") -> Generator[Outcome, None, None]:

@@ -5,14 +5,15 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.files import write_atomically
-from petersen.plant.description import Tank
 from petersen.plant.structure import Structure
 
 FORMATS = ("png", "svg", "pdf", "jpg")
@@ -20,7 +21,7 @@ _MOST_PANELS = 6
 FAMILIAR = ("S_NH", "S_NH4", "S_NO", "S_NO3", "S_NOX", "S_PO4", "SMP", "EPS", "TSS", "soluble_COD")
 
 
-def panels(count: int, title: str = "", columns: int = 0) -> tuple[Figure, list[Any]]:
+def panels(count: int, title: str = "", columns: int = 0) -> tuple[Figure, list[Axes]]:
     columns = columns or (1 if count == 1 else 2 if count <= 6 else 3)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(max(7, 5.2 * columns), 1.2 + 2.3 * rows if rows > 1 else 4.2), layout="constrained")
@@ -51,20 +52,20 @@ def save(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
     return figure
 
 
-def plot_run(run: Any, structure: Structure, columns: Sequence[str] | None) -> Figure:
+def plot_run(run: Mapping[str, Floats], times: Floats, structure: Structure, columns: Sequence[str] | None) -> Figure:
     """One panel a quantity, one colour a place."""
     groups: dict[str, list[str]] = {}
     for column in columns or _telling_columns(run, structure):
         groups.setdefault(column.rpartition(".")[2], []).append(column)
     plant = structure.description
-    figure, axes = panels(len(groups), plant.data.get("title") or plant.path.name)
-    lines: dict[str, Any] = {}
+    figure, axes = panels(len(groups), str(plant.data.get("title", "")) or plant.path.name)
+    lines: dict[str, Line2D] = {}
     for panel, (name, members) in zip(axes, groups.items(), strict=True):
         for column in members:
             place = column.rpartition(".")[0]
             colour = lines[place].get_color() if place in lines else f"C{len(lines)}"
             style = "--" if place in plant.outlets else "-"
-            (lines[place],) = panel.plot(run.times, run[column], style, color=colour, linewidth=1.2)
+            (lines[place],) = panel.plot(times, run[column], style, color=colour, linewidth=1.2)
         panel.set(
             ylabel=labelled(name, structure.quantity(members[0]).unit), xlabel=labelled("time", structure.time_unit)
         )
@@ -74,19 +75,20 @@ def plot_run(run: Any, structure: Structure, columns: Sequence[str] | None) -> F
     return figure
 
 
-def _telling_columns(run: Mapping[str, Any], structure: Structure) -> list[str]:
+def _telling_columns(run: Mapping[str, Floats], structure: Structure) -> list[str]:
     """Familiar quantities first, then whatever changes most."""
-    plant, module = structure.description, structure.description.module
-    tanks = [name for name, unit in plant.units.items() if isinstance(unit, Tank)] or list(plant.units)
+    plant, model = structure.description, structure.description.model
+    tanks = list(structure.linker.reactors or plant.units)
     tanks = tanks if len(tanks) <= 6 else [tanks[0], tanks[len(tanks) // 2], tanks[-1]]
-    names = (*module.COMPONENTS, *module.OUTPUTS)
+    names = (*model.components, *model.outputs)
 
     def change(name: str) -> float:
         values = run[f"{tanks[-1]}.{name}"]
         return float(np.ptp(values) / (abs(values).max() + 1e-30)) if len(values) else 0.0
 
-    usual = [name for name in (module.OXYGEN, *FAMILIAR) if name in names]
+    usual = [name for name in (model.oxygen, *FAMILIAR) if name in names]
     chosen = list(dict.fromkeys([*usual, *sorted(names, key=change, reverse=True)]))[:_MOST_PANELS]
-    fouling = [f"{tank}.{name}" for tank, f in structure.fouling.items() for name in ("flux", *f.module.OUTPUTS)]
-    chosen = [name for name in chosen if name in ("SMP", "EPS", "TSS")] if fouling else chosen
-    return fouling + [f"{place}.{name}" for name in chosen for place in (*tanks, *plant.outlets[:1])]
+    own = [name for accessory in structure.accessories for name in accessory.telling]
+    if own:
+        chosen = [name for name in chosen if name in ("SMP", "EPS", "TSS")]
+    return own + [f"{place}.{name}" for name in chosen for place in (*tanks, *list(plant.outlets)[:1])]

@@ -4,25 +4,30 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
+
+import numpy as np
 
 from petersen import units
+from petersen.arrays import Booleans, Floats
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
-from petersen.plant.description import Setting
+from petersen.plant.reading.signals import Setting
 
 Keys: TypeAlias = tuple[str | int, ...]
+Kind = TypeVar("Kind")
 
-DOMAINS: dict[str, Callable[[Any], Any]] = {  # each also takes an array
+DOMAINS: dict[str, Callable[[Floats], Booleans]] = {
     "any": lambda value: abs(value) < math.inf,
     "non-negative": lambda value: (value >= 0) & (value < math.inf),
     "positive": lambda value: (value > 0) & (value < math.inf),
     "a share": lambda value: (value >= 0) & (value <= 1),
 }
 _WORDING = {"any": "finite", "non-negative": "0 or more", "positive": "above 0", "a share": "between 0 and 1"}
+_KINDS: dict[type, str] = {str: "text in quotes", int: "a whole number", bool: "true or false", list: "a list"}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d.,])\s*(.*?)\s*", re.DOTALL)
 
 
-def quantity(value: Any, unit: str, name: str, domain: str = "any") -> float:
+def quantity(value: object, unit: str, name: str, domain: str = "any") -> float:
     """A number in `unit`, or text with a unit of its own such as "17 min"."""
     match = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
     if match and match[2]:
@@ -32,12 +37,17 @@ def quantity(value: Any, unit: str, name: str, domain: str = "any") -> float:
             number = float(match[1]) / 100 if match[2] == "%" else units.convert(float(match[1]), match[2], unit)
         except InputError as error:
             raise InputError(f"{name}: {error.diagnostics[0].message}") from None
-    elif match or (isinstance(value, numbers.Real) and not isinstance(value, bool)):
-        number = float(match[1] if match else value if abs(value) < 1e308 else math.inf)
+    elif match:
+        number = float(match[1])
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
     else:
         hint = "; write decimals with a point" if isinstance(value, str) and re.search(r"\d,\d", value) else ""
         raise InputError(f"{name} must be a number, or a number with a unit, not {value!r}{hint}")
-    if not DOMAINS[domain](number):
+    if not DOMAINS[domain](np.array(number)):
         raise InputError(f"{name} must be {_WORDING[domain]}, not {number:g}")
     return number
 
@@ -49,19 +59,22 @@ def dotted(keys: Keys) -> str:
 class Fields:
     """Collects the settings of one plant, and every problem with it."""
 
-    def __init__(self, data: Mapping[str, Any], locate: Callable[[Keys], Location]) -> None:
+    def __init__(self, data: Mapping[str, object], locate: Callable[[Keys], Location]) -> None:
         self.data, self.locate = data, locate
         self.problems: list[Diagnostic] = []
         self.settings: dict[str, Setting] = {}
         self.numbers: dict[str, tuple[float, str]] = {}
         self.values = [1.0, 0.0, 0.0]  # WAVES, KINK_WIDTH and ZERO
 
-    def get(self, keys: Keys, default: Any = None) -> Any:
-        value: Any = self.data
+    def get(self, keys: Keys, default: object = None) -> object:
+        value: object = self.data
         for key in keys:
-            if not (key in value if isinstance(value, Mapping) else isinstance(value, list) and isinstance(key, int)):
+            if isinstance(value, Mapping) and key in value:
+                value = value[key]
+            elif isinstance(value, list) and isinstance(key, int):
+                value = value[int(key)]
+            else:
                 return default
-            value = value[key]
         return value
 
     def complain(self, keys: Keys, message: str, *notes: str) -> None:
@@ -92,23 +105,28 @@ class Fields:
                 self.complain((*keys, key), f"unknown {what} {key} in {dotted(keys) or 'the plant file'}", *notes)
         return [key for key in value if key in known]
 
-    def typed(self, keys: Keys, kind: type, default: Any = None, required: bool = False) -> Any:
+    def typed(self, keys: Keys, kind: type[Kind], default: Kind, required: bool = False) -> Kind:
         value = self.get(keys)
         if value is None and required:
             self.complain(keys, f"{dotted(keys[:-1]) or 'the plant file'} needs `{keys[-1]}`")
         elif value is not None and (not isinstance(value, kind) or (kind is int and isinstance(value, bool))):
-            wanted = {str: "text in quotes", int: "a whole number", bool: "true or false", list: "a list"}[kind]
-            self.complain(keys, f"{dotted(keys)} must be {wanted}, not {value!r}")
+            self.complain(keys, f"{dotted(keys)} must be {_KINDS[kind]}, not {value!r}")
             return default
-        return default if value is None else value
+        return value if isinstance(value, kind) else default
 
-    def choice(self, keys: Keys, choices: Iterable[str], what: str, default: Any = None, required: bool = False) -> Any:
-        value, choices = self.typed(keys, str, None, required), list(choices)
-        if value is not None and value not in choices:
+    def optional(self, keys: Keys, kind: type[Kind]) -> Kind | None:
+        value = self.get(keys)
+        self.typed(keys, kind, kind())
+        return value if isinstance(value, kind) else None
+
+    def choice(self, keys: Keys, choices: Iterable[str], what: str, required: bool = False) -> str | None:
+        value, choices = self.typed(keys, str, "", required), list(choices)
+        if value in choices:
+            return value
+        if isinstance(self.get(keys), str):
             notes = did_you_mean(value, choices) or (f"choose from {', '.join(choices)}",)
             self.complain(keys, f"{value} is not {what}", *notes)
-            return default
-        return default if value is None else value
+        return None
 
     def number(self, keys: Keys, unit: str, domain: str = "any", default: float | None = None) -> float:
         value = self.get(keys)

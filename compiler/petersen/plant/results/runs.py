@@ -2,38 +2,35 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import json
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, Location
 from petersen.extras import require
-from petersen.files import read_text, write_atomically
 from petersen.graph.graph import Node
-from petersen.plant.fields import quantity
-from petersen.plant.report import Report, averages, make_report
-from petersen.plant.simulation import Course, integrate
+from petersen.plant.reading.fields import quantity
+from petersen.plant.results.files import PathLike, read_state, write_csv, write_state
+from petersen.plant.results.report import Report, averages, make_report
+from petersen.plant.simulation import Course, Tolerances, integrate
 from petersen.plant.structure import Structure
 
 if TYPE_CHECKING:
+    import pandas  # type: ignore[import-untyped]
     from matplotlib.figure import Figure
 
-STATE_FORMAT = 1
-PathLike = str | os.PathLike[str]
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Result(Mapping[str, Any]):
+class _Result(Mapping[str, Value]):
     _structure: Structure
-    _values: Any
+    _values: Floats
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -59,15 +56,15 @@ class _Result(Mapping[str, Any]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run(_Result):
+class Run(_Result[Floats]):
     """`run["place.name"]` is an array over `run.times`."""
 
-    _start: Any
+    _start: Floats
     _course: Course
-    _tolerances: tuple[float, float]
+    _tolerances: Tolerances
 
     @property
-    def times(self) -> Any:
+    def times(self) -> Floats:
         return self._course.times
 
     @property
@@ -77,39 +74,42 @@ class Run(_Result):
     @property
     def cleanings(self) -> dict[str, list[float]]:
         """When each membrane that has a limit was cleaned."""
-        tanks = [watch.tank for watch in self._structure.watches if watch.reset]
-        return {tank: [time for cleaned, time in self._course.cleanings if cleaned == tank] for tank in tanks}
+        names = [event.name for event in self._structure.events if event.name.endswith(".cleaning")]
+        firings = self._course.firings
+        return {name.removesuffix(".cleaning"): [t for fired, t in firings if fired == name] for name in names}
 
     @property
     def final(self) -> State:
         """Where the run ended, to save or to start another from."""
         return State(self._structure, self._values, self._course.last, self._course.end)
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Floats:
         index = self._structure.index.get(name)
         return self._table([name])[:, 0] if index is None else self._course.states[:, index].copy()
 
     def __repr__(self) -> str:
         return f"<Run of {self._structure.description.path.name} to {self._course.end:g} {self._structure.time_unit}>"
 
-    def average(self, name: str, start: Any = 0.0, end: Any = None) -> float:
+    def average(self, name: str, start: float | str = 0.0, end: float | str | None = None) -> float:
         """From the exact integral, not from the output times. Streams are weighted by their flow."""
         return self.averages([name], start, end)[name]
 
-    def averages(self, names: Sequence[str] | None = None, start: Any = 0.0, end: Any = None) -> dict[str, float]:
+    def averages(
+        self, names: Sequence[str] | None = None, start: float | str = 0.0, end: float | str | None = None
+    ) -> dict[str, float]:
         window = self._window(start, end)
         return averages(self._structure, names or self.columns, lambda terms: self._mean(terms, window))
 
-    def report(self, start: Any = 0.0, end: Any = None) -> Report:
+    def report(self, start: float | str = 0.0, end: float | str | None = None) -> Report:
         window = self._window(start, end)
 
-        def rise(terms: Sequence[Node]) -> Any:
+        def rise(terms: Sequence[Node]) -> Floats:
             amounts = self._structure.observe(terms, self._values, False, window, self._again(window).states)
-            return (amounts[1] - amounts[0]) / (window[1] - window[0])
+            return _rate(amounts, window)
 
         return make_report(self._structure, lambda terms: self._mean(terms, window), rise)
 
-    def to_pandas(self, columns: Sequence[str] | None = None) -> Any:
+    def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
         pandas, names = require("pandas", "pandas"), list(columns or self.columns)
         frame = pandas.DataFrame(self._table(names), pandas.Index(self.times, name="time"), names)
         frame.attrs["units"] = {name: self._structure.quantity(name).unit for name in names}
@@ -120,40 +120,39 @@ class Run(_Result):
         write_csv(path, ["time", *names], np.column_stack([self.times, self._table(names)]).tolist())
 
     def plot(self, path: PathLike | None = None, columns: Sequence[str] | None = None) -> Figure:
-        from petersen.plant.plots import plot_run, save
+        from petersen.plant.results.plots import plot_run, save
 
-        return save(plot_run(self, self._structure, columns), path)
+        return save(plot_run(self, self.times, self._structure, columns), path)
 
-    def _table(self, names: Sequence[str]) -> Any:
+    def _table(self, names: Sequence[str]) -> Floats:
         return self._structure.observe(self._terms(names), self._values, False, self.times, self._course.states)
 
-    def _window(self, start: Any, end: Any) -> Any:
+    def _window(self, start: float | str, end: float | str | None) -> Floats:
         unit, last = self._structure.time_unit, self._course.end
         window = np.array([quantity(start, unit, "start"), last if end is None else quantity(end, unit, "end")])
         if not 0 <= window[0] < window[1] <= last:
             raise InputError(f"cannot average from {window[0]:g} to {window[1]:g}: the run covers 0 to {last:g} {unit}")
         return window
 
-    def _again(self, window: Any, integrands: Sequence[Node] = ()) -> Course:
+    def _again(self, window: Floats, integrands: Sequence[Node] = ()) -> Course:
         """Integrals cost a second run, so that a run that needs none pays nothing."""
-        course = integrate(self._structure, self._values, self._start, window, *self._tolerances, integrands=integrands)
+        course = integrate(self._structure, self._values, self._start, window, self._tolerances, integrands=integrands)
         if course.problem:
             raise InputError(course.problem)
         return course
 
-    def _mean(self, terms: Sequence[Node], window: Any) -> Any:
-        integrals = self._again(window, terms).integrals
-        return (integrals[1] - integrals[0]) / (window[1] - window[0])
+    def _mean(self, terms: Sequence[Node], window: Floats) -> Floats:
+        return _rate(self._again(window, terms).integrals, window)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class State(_Result):
+class State(_Result[float]):
     """`state["place.name"]` is a number. For a plant with a schedule it is the average over `state.cycle`."""
 
-    _y: Any
+    _y: Floats
     _time: float | None = None  # None: signals stand at their means
     cycle: Run | None = None
-    _intervals: Mapping[str, Callable[[], float]] = field(default_factory=dict)  # between cleanings; each costs a run
+    _intervals: Mapping[str, Callable[[], float]] = field(default_factory=dict)  # between events; each costs a run
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -177,7 +176,7 @@ class State(_Result):
     def to_dict(self) -> dict[str, float]:
         return self._listed | {name: interval() for name, interval in self._intervals.items()}
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> pandas.Series:
         return require("pandas", "pandas").Series(self.to_dict())
 
     def to_csv(self, path: PathLike) -> None:
@@ -185,8 +184,7 @@ class State(_Result):
 
     def save(self, path: PathLike) -> None:
         """Write a file that `simulate(start=path)` reads."""
-        content = {"format": STATE_FORMAT, "state": self._by_name()}
-        write_atomically(Path(path), json.dumps(content, indent=1) + "\n")
+        write_state(path, self._by_name())
 
     def report(self) -> Report:
         if self.cycle is not None:
@@ -202,28 +200,33 @@ class State(_Result):
         names = self._structure.columns
         return dict(zip(names, self._now(self._terms(names)).tolist(), strict=True))
 
-    def _row(self, names: Sequence[str]) -> Any:
-        return (
-            self._now(self._terms(names))
-            if self.cycle is None and not self._intervals
-            else [self[name] for name in names]
-        )
+    def _row(self, names: Sequence[str]) -> Floats:
+        if self.cycle is None and not self._intervals:
+            return self._now(self._terms(names))
+        return np.array([self[name] for name in names])
 
-    def _now(self, terms: Sequence[Node]) -> Any:
-        return self._structure.observe(terms, self._values, self._time is None, [self._time or 0.0], self._y[None])[0]
+    def _now(self, terms: Sequence[Node]) -> Floats:
+        return self._structure.observe(
+            terms, self._values, self._time is None, [self._time or 0.0], self._y[None]
+        ).ravel()
 
     def _by_name(self) -> dict[str, float]:
         """Oxygen at a set point is no state here, but may be one in the plant that starts from this."""
         linker = self._structure.linker
-        held = [f"{tank}.{linker.module.OXYGEN}" for tank in linker.transfers]
+        held = [f"{name}.{linker.model.oxygen}" for name, reactor in linker.reactors.items() if reactor.oxygen]
         names = list(dict.fromkeys([*self._structure.states, *held]))
         return dict(zip(names, self._now(self._terms(names)).tolist(), strict=True))
 
 
-def start_vector(structure: Structure, values: Any, start: Run | State | Mapping[str, float] | PathLike) -> Any:
-    """States are matched by name. Only a dict may leave out more than controllers and fouling."""
+def _rate(amounts: Floats, window: Floats) -> Floats:
+    return np.diff(amounts, axis=0).ravel() / np.diff(window)
+
+
+def start_vector(structure: Structure, values: Floats, start: Run | State | Mapping[str, float] | PathLike) -> Floats:
+    """States are matched by name. Only a dict may leave out more than accessories."""
     y, place = values[structure.initial], None
-    state: Any = start.final if isinstance(start, Run) else start
+    state = start.final if isinstance(start, Run) else start
+    given: Mapping[str, object]
     if isinstance(state, State):
         if state._structure.states == structure.states:
             return state._y.copy()
@@ -233,42 +236,13 @@ def start_vector(structure: Structure, values: Any, start: Run | State | Mapping
             structure.quantity(name)
         given = dict(zip(structure.states, y.tolist(), strict=True)) | dict(state)
     else:
-        given, place = _read_state(Path(state)), Location(str(state))
+        given, place = read_state(Path(state)), Location(str(state))
     for index, name in enumerate(structure.states):
         if name in given:
             try:
                 y[index] = quantity(given[name], "", name)
             except InputError as error:
                 raise InputError(Diagnostic(error.diagnostics[0].message, place)) from None
-        elif not structure.signed[index] and name not in structure.linker.membrane_results:
+        elif not structure.linker.variables[name].accessory:
             raise InputError(Diagnostic(f"the starting state has no {name}; is it from another plant?", place))
     return y
-
-
-def _read_state(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(read_text(path))
-    except (json.JSONDecodeError, RecursionError) as error:
-        place = Location(str(path), getattr(error, "lineno", 0))
-        raise InputError(Diagnostic("this is not a saved state: it is not valid JSON", place)) from None
-    if (
-        not isinstance(content, dict)
-        or content.get("format") != STATE_FORMAT
-        or not isinstance(content.get("state"), dict)
-    ):
-        raise InputError(Diagnostic(f"this is not a saved state of format {STATE_FORMAT}", Location(str(path))))
-    return dict(content["state"])
-
-
-def write_csv(path: PathLike, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    write_atomically(Path(path), csv_bytes([header, *rows], first=True))
-
-
-def csv_bytes(rows: Iterable[Sequence[Any]], first: bool = False) -> bytes:
-    """For Excel: text that looks like a formula is marked as text, and a file that is not ASCII starts with a BOM."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [f"'{cell}" if isinstance(cell, str) and cell[1:] and cell[0] in "=+-@" else cell for cell in row]
-        for row in rows
-    )
-    return text.getvalue().encode("utf-8-sig" if first and not text.getvalue().isascii() else "utf-8")

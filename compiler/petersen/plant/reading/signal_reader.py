@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 
+from petersen.arrays import Floats
+from petersen.compiled import CompiledModel
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
-from petersen.plant.description import Column, Controller, Schedule, Signal, Wave
-from petersen.plant.fields import DOMAINS, Fields, Keys, dotted
+from petersen.plant.reading.fields import DOMAINS, Fields, Keys, dotted
+from petersen.plant.reading.signals import Column, Controller, Schedule, Signal, Wave
 from petersen.solvers.tape import Table
 from petersen.tables.series import DataTable, read_table
 
@@ -22,9 +22,9 @@ _GAP = 5  # times the usual spacing
 
 
 class SignalReader:
-    def __init__(self, fields: Fields, module: ModuleType, folder: Path, tables: dict[str, DataTable]) -> None:
-        self.fields, self.module, self.folder, self.tables = fields, module, folder, tables
-        self.time_unit = module.TIME_UNIT
+    def __init__(self, fields: Fields, model: CompiledModel, folder: Path, tables: dict[str, DataTable]) -> None:
+        self.fields, self.model, self.folder, self.tables = fields, model, folder, tables
+        self.time_unit = model.time_unit
         self.signals: list[Signal] = []
 
     def signal(self, keys: Keys, unit: str, domain: str = "non-negative", default: float | None = None) -> Signal:
@@ -89,7 +89,7 @@ class SignalReader:
         return Controller(
             name=f"{keys[1]}.{dotted(keys[2:]).removeprefix('aeration.').replace('.', '_')}".rstrip("."),
             measure=measure,
-            setpoint=self.signal((*keys, "setpoint"), self.module.UNITS.get(measure.rpartition(".")[2], ""), "any"),
+            setpoint=self.signal((*keys, "setpoint"), self.model.units.get(measure.rpartition(".")[2], ""), "any"),
             gain=fields.setting((*keys, "gain"), ""),
             integral_time=integral_time,
             tracking_time=fields.setting((*keys, tracking), self.time_unit, "positive"),
@@ -109,7 +109,7 @@ class SignalReader:
     def influent_columns(self, keys: Keys, flow_unit: str) -> dict[str, Column]:
         """The flow and the components that an influent's file has."""
         data, renamed = self._open(keys)
-        components = self.module.COMPONENTS
+        components = self.model.components
         found = {"flow": data.require(renamed["flow"]) if "flow" in renamed else data.find("flow", "Q", "flow rate")}
         for name in components:
             column = data.require(renamed[name]) if name in renamed else data.find(name)
@@ -118,10 +118,10 @@ class SignalReader:
         columns = {name: column for name, column in found.items() if column is not None}
         used = {*columns.values(), *data.time_columns(renamed.get("time"))}
         for column, name in enumerate(data.names):
-            if name and column not in used and name not in self.module.OUTPUTS:
+            if name and column not in used and name not in self.model.outputs:
                 notes = (*did_you_mean(name, ["flow", *components]), "rename it under `columns` to use it")
                 warn(f"column {name} is not used", data.location, *notes)
-        units = self.module.UNITS | {"flow": flow_unit}
+        units = {**self.model.units, "flow": flow_unit}
         wanted = [(column, units.get(name, ""), "non-negative") for name, column in columns.items()]
         if not wanted:
             raise InputError(Diagnostic("no column is the flow or a component", data.location))
@@ -132,18 +132,18 @@ class SignalReader:
 
     def _open(self, keys: Keys) -> tuple[DataTable, dict[str, str]]:
         fields = self.fields
-        file, sheet = fields.typed((*keys, "file"), str, ""), fields.typed((*keys, "sheet"), str)
-        decimal = fields.choice((*keys, "decimal"), ".,", "a decimal sign")
+        file, sheet = fields.typed((*keys, "file"), str, ""), fields.optional((*keys, "sheet"), str)
+        decimal = fields.choice((*keys, "decimal"), (".", ","), "a decimal sign")
         listed = fields.get((*keys, "columns"))
         names = list(map(str, listed)) if isinstance(listed, list) else []
-        known = [] if names else fields.table((*keys, "columns"), ("time", "flow", *self.module.COMPONENTS))
+        known = [] if names else fields.table((*keys, "columns"), ("time", "flow", *self.model.components))
         key = repr((file, sheet, decimal, names))
         if key not in self.tables:
             self.tables[key] = read_table(self.folder / file.replace("\\", "/"), sheet, decimal, names)
         data = self.tables[key]
         if not any(data.names):
             width = max(k + 1 for k, cell in enumerate(data.sheet.rows[data.rows[0]]) if cell != "")
-            if width not in _HEADERLESS or not set(_ASM1) <= set(self.module.COMPONENTS):
+            if width not in _HEADERLESS or not set(_ASM1) <= set(self.model.components):
                 note = 'name them in order: columns = ["time", "flow", ...]'
                 raise InputError(Diagnostic("the columns have no header", data.location, (note,)))
             data = replace(data, names=(*_HEADERLESS[width], *[""] * len(data.names))[: len(data.names)])
@@ -156,14 +156,15 @@ class SignalReader:
         fields = self.fields
         held = fields.choice((*keys, "interpolation"), ("linear", "hold"), "an interpolation") == "hold"
         bridge = fields.choice((*keys, "gaps"), ("refuse", "interpolate"), "a way to treat gaps") == "interpolate"
-        file_unit, day_first = fields.typed((*keys, "time_unit"), str, ""), fields.typed((*keys, "day_first"), bool)
+        file_unit, day_first = fields.typed((*keys, "time_unit"), str, ""), fields.optional((*keys, "day_first"), bool)
         times = data.times(self.time_unit, renamed.get("time"), file_unit, day_first)
         values = np.column_stack([_complete(data, times, *column, bridge) for column in wanted])
         if len(times) < 2:
             raise InputError(Diagnostic("a signal needs at least two rows", data.location))
         steps = np.diff(times)
         usual = float(np.median(steps))
-        for index in np.flatnonzero(steps > _GAP * usual)[: 0 if bridge else 1]:
+        if not bridge and steps.max() > _GAP * usual:
+            index = int(np.argmax(steps > _GAP * usual))
             message = f"a gap of {steps[index]:g} {self.time_unit} ends here; rows are usually {usual:g} apart"
             note = 'it is bridged; gaps = "interpolate" accepts that quietly'
             warn(message, data.sheet.locate(data.rows[index + 1]), note)
@@ -172,11 +173,10 @@ class SignalReader:
         if repeat is not False:
             span = times[-1] - times[0]
             closed = len(times) > 2 and not held and (values[0] == values[-1]).all()
-            period = (
-                span + (0 if closed else steps[-1])
-                if repeat is True
-                else fields.number((*keys, "repeat"), self.time_unit, "positive")
-            )
+            if repeat is True:
+                period = span if closed else span + steps[-1]
+            else:
+                period = fields.number((*keys, "repeat"), self.time_unit, "positive")
             period = float(f"{period:.6g}") if abs(float(f"{period:.3g}") / period - 1) < 1e-6 else period
             if span > period * (1 + 1e-6):
                 raise InputError(f"the file spans {span:g} {self.time_unit}, more than the {period:g} it repeats in")
@@ -189,14 +189,15 @@ class SignalReader:
         return Table(times, values, means, held, period)
 
 
-def _complete(data: DataTable, times: Any, column: int, unit: str, domain: str, bridge: bool) -> Any:
+def _complete(data: DataTable, times: Floats, column: int, unit: str, domain: str, bridge: bool) -> Floats:
     values, name = data.numbers(column, unit), data.names[column]
     missing = np.isnan(values)
     if missing.any() and (not bridge or missing.all()):
         notes = (f"{missing.sum()} of its values are missing", 'fill them in, or set gaps = "interpolate"')
         raise InputError(Diagnostic(f"{name} has a gap", data.sheet.locate(data.rows[missing.argmax()]), notes))
     values[missing] = np.interp(times[missing], times[~missing], values[~missing])
-    for index in np.flatnonzero(~DOMAINS[domain](values))[:1]:
+    if not (allowed := DOMAINS[domain](values)).all():
+        index = int(allowed.argmin())
         message = f"{name} is {values[index]:g} at time {times[index]:g}, and must be {domain}"
         raise InputError(Diagnostic(message, data.sheet.locate(data.rows[index])))
     return values

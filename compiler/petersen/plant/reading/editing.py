@@ -4,17 +4,16 @@ import copy
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.library import library_names
 
 
-def assign(data: dict[str, Any], path: str, value: Any) -> None:
+def assign(data: dict[str, object], path: str, value: object) -> None:
     *parents, last = keys = path.split(".")
-    table: Any = data
+    table: object = data
     for depth, key in enumerate(parents):
-        if depth == 1 and keys[0] not in ("parameters", "initial") and key not in table:
+        if depth == 1 and keys[0] not in ("parameters", "initial") and isinstance(table, dict) and key not in table:
             raise InputError(Diagnostic(f"cannot set {path}: there is no {key}", notes=did_you_mean(key, table)))
         table = table.setdefault(key, {}) if isinstance(table, dict) else None
     if isinstance(table, list) and last.isdecimal() and int(last) < len(table):
@@ -27,15 +26,17 @@ def assign(data: dict[str, Any], path: str, value: Any) -> None:
         table[last] = copy.deepcopy(value)
 
 
-def plant_text(data: dict[str, Any], old_folder: Path, new_folder: Path, remarks: Sequence[str]) -> str:
+def plant_text(
+    data: dict[str, object], old_folder: Path, new_folder: Path, remarks: Sequence[str], sections: Sequence[str]
+) -> str:
     from petersen.language.writer import comment, document_text
 
     _move_paths(data, old_folder, new_folder)
-    body = document_text({"format": 1} | data, headed=("influents", "tanks", "clarifiers", "settlers"))
+    body = document_text({"format": 1} | data, headed=tuple(sections))
     return "".join(f"{comment(remark)}\n" for remark in remarks) + body
 
 
-def _move_paths(table: dict[str, Any], old_folder: Path, new_folder: Path) -> None:
+def _move_paths(table: dict[str, object], old_folder: Path, new_folder: Path) -> None:
     for key, value in table.items():
         if isinstance(value, dict):
             _move_paths(value, old_folder, new_folder)

@@ -1,0 +1,5 @@
+"""Runs, states, reports and plots."""
+
+from petersen.plant.results.runs import Run, State
+
+__all__ = ["Run", "State"]

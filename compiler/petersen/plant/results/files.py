@@ -1,0 +1,47 @@
+"""Results on disk: saved states and CSV files."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.files import read_text, write_atomically
+
+STATE_FORMAT = 1
+PathLike = str | os.PathLike[str]
+
+
+def write_state(path: PathLike, state: Mapping[str, float]) -> None:
+    write_atomically(Path(path), json.dumps({"format": STATE_FORMAT, "state": state}, indent=1) + "\n")
+
+
+def read_state(path: Path) -> dict[str, object]:
+    try:
+        content = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        place = Location(str(path), getattr(error, "lineno", 0))
+        raise InputError(Diagnostic("this is not a saved state: it is not valid JSON", place)) from None
+    if (
+        not isinstance(content, dict)
+        or content.get("format") != STATE_FORMAT
+        or not isinstance(content.get("state"), dict)
+    ):
+        raise InputError(Diagnostic(f"this is not a saved state of format {STATE_FORMAT}", Location(str(path))))
+    return dict(content["state"])
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    write_atomically(Path(path), csv_bytes([header, *rows], first=True))
+
+
+def csv_bytes(rows: Iterable[Sequence[object]], first: bool = False) -> bytes:
+    """For Excel: text that looks like a formula is marked as text, and a file that is not ASCII starts with a BOM."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [f"'{cell}" if isinstance(cell, str) and cell[1:] and cell[0] in "=+-@" else cell for cell in row]
+        for row in rows
+    )
+    return text.getvalue().encode("utf-8-sig" if first and not text.getvalue().isascii() else "utf-8")

@@ -1,0 +1,127 @@
+"""Sludge age, retention time, oxygen use, averages and plant-wide balances."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from petersen.arrays import Floats
+from petersen.graph.graph import Node
+from petersen.plant.linker import Linker
+from petersen.plant.structure import Structure
+
+Evaluate = Callable[[Sequence[Node]], Floats]
+Ledger = dict[tuple[str, str], Node]
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Mean rates for one conserved quantity, in the model's mass per time."""
+
+    inflow: float
+    outflow: float
+    aeration: float
+    exchange: float  # by processes that do not conserve it
+    accumulation: float
+    turnover: float  # the outflow, with every content counted as positive
+
+    @property
+    def error(self) -> float:
+        """What is unaccounted for, as a share of the largest term or the turnover."""
+        terms = (self.inflow, -self.outflow, self.aeration, self.exchange, -self.accumulation)
+        return sum(terms) / (max(map(abs, (*terms, self.turnover))) or 1.0)
+
+
+@dataclass(frozen=True)
+class Report:
+    srt: float  # solids in the tanks over solids leaving
+    hrt: float
+    oxygen: Mapping[str, float]  # transferred, by tank, in mass per time
+    averages: Mapping[str, float]  # at the outlets, weighted by flow
+    balances: Mapping[str, Balance]
+    notes: tuple[str, ...]
+
+
+def averages(structure: Structure, names: Sequence[str], mean: Evaluate) -> dict[str, float]:
+    """Weighted by flow in streams, and by time in tanks."""
+    quantities = [structure.quantity(name) for name in names]
+    with structure.lock:
+        weights = [quantity.weight or structure.linker.tape.one for quantity in quantities]
+        terms = [quantity.term * weight for quantity, weight in zip(quantities, weights, strict=True)]
+    distinct = list(dict.fromkeys([*terms, *weights]))
+    means = dict(zip(distinct, map(float, mean(distinct)), strict=True))
+    return {
+        name: means[term] / means[weight] if means[weight] else math.nan
+        for name, term, weight in zip(names, terms, weights, strict=True)
+    }
+
+
+def make_report(structure: Structure, mean: Evaluate, rise: Evaluate) -> Report:
+    """`mean` averages terms over time, and `rise` gives their mean rate of change."""
+    plant, linker = structure.description, structure.linker
+    with structure.lock:
+        rates, holdups = _ledger(linker)
+    means = dict(zip(rates, map(float, mean(list(rates.values()))), strict=True))
+    rises = dict(zip(holdups, map(float, rise(list(holdups.values()))), strict=True))
+    balances = {
+        name: Balance(
+            means["in", name],
+            means["out", name],
+            means["air", name] + rises["held oxygen", name],
+            means["exchange", name],
+            rises["all", name],
+            means["turnover", name],
+        )
+        for name in plant.model.conserved
+    }
+    notes = [note for equations in linker.equations.values() for note in equations.notes]
+    outlets = [name for name in structure.columns if name.partition(".")[0] in plant.outlets]
+    return Report(
+        srt=means["solids", "held"] / means["solids", "out"] if means["solids", "out"] > 0 else math.inf,
+        hrt=means["water", "held"] / means["water", "in"] if means["water", "in"] > 0 else math.inf,
+        oxygen={name: means["oxygen", name] for name, reactor in linker.reactors.items() if reactor.oxygen},
+        averages=averages(structure, outlets, mean),
+        balances=balances,
+        notes=tuple(notes),
+    )
+
+
+def _ledger(linker: Linker) -> tuple[Ledger, Ledger]:
+    """Terms to average, and amounts held."""
+    plant, model, tape, reactors = linker.plant, linker.model, linker.tape, linker.reactors
+    entering, leaving = (
+        [(linker.places[name].flow, linker.places[name].concentrations) for name in names]
+        for names in (plant.influents, plant.outlets)
+    )
+    stores = [store for name, unit in plant.units.items() for store in unit.holdings(linker.sites[name])]
+
+    def solids(concentrations: Sequence[Node]) -> Node:
+        measures = linker.measures(concentrations)
+        return measures["TSS"] if "TSS" in measures else tape.total(measures[name] for name in model.particulates)
+
+    def amount(contents: Mapping[int, Node], parts: Iterable[tuple[Node, Sequence[Node]]]) -> Node:
+        return tape.total(size * tape.total(c * vector[k] for k, c in contents.items()) for size, vector in parts)
+
+    oxygen = {("oxygen", name): r.volume * r.oxygen for name, r in reactors.items() if r.oxygen}
+    rates = oxygen | {
+        ("water", "held"): tape.total(reactor.volume for reactor in reactors.values()),
+        ("water", "in"): tape.total(flow for flow, _ in entering),
+        ("solids", "held"): tape.total(r.volume * solids(r.concentrations) for r in reactors.values()),
+        ("solids", "out"): tape.total(flow * solids(concentrations) for flow, concentrations in leaving),
+    }
+    entries = dict(
+        zip(model.composition_pattern, model.trace(tape, "composition", (), linker.parameters()), strict=True)
+    )
+    column = model.components.index(model.oxygen) if model.oxygen else -1
+    at_set_points = [(r.volume, r.concentrations) for r in reactors.values() if model.oxygen not in r.transports]
+    holdups = {}
+    for number, name in enumerate(model.conserved):
+        contents = {k: content for (row, k), content in entries.items() if row == number}
+        in_oxygen = contents.get(column, tape.zero)
+        rates["in", name] = amount(contents, entering)
+        rates["out", name] = amount(contents, leaving)
+        rates["turnover", name] = amount({k: abs(content) for k, content in contents.items()}, leaving)
+        rates["air", name] = in_oxygen * tape.total(oxygen.values())
+        rates["exchange", name] = amount(contents, ((r.volume, r.reactions) for r in reactors.values()))
+        holdups["all", name] = amount(contents, ((store.volume, store.concentrations) for store in stores))
+        holdups["held oxygen", name] = amount({column: in_oxygen}, at_set_points)
+    return rates, holdups

@@ -1,0 +1,54 @@
+"""Where water enters and leaves a plant."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from petersen.diagnostics import InputError
+from petersen.graph.graph import Node
+from petersen.plant.reading.fields import Keys
+from petersen.plant.reading.reader import Reader
+from petersen.plant.reading.signal_reader import FILE_KEYS
+from petersen.plant.reading.signals import Signal
+from petersen.plant.units.parts import Equations, Site
+from petersen.plant.units.unit import Unit
+
+
+@dataclass(frozen=True)
+class Influent(Unit):
+    given_flow: Signal
+    concentrations: Mapping[str, Signal]
+
+    @classmethod
+    def read(cls, reader: Reader, keys: Keys) -> Self:
+        fields, model = reader.fields, reader.model
+        given = fields.table(keys, ("to", "flow", "concentrations", *FILE_KEYS))
+        signals: dict[str, Signal] = {}
+        if "file" in given:
+            try:
+                signals |= reader.signals.influent_columns(keys, reader.flow_unit)
+            except InputError as error:
+                fields.adopt((*keys, "file"), error)
+                signals["flow"] = fields.setting((*keys, "unreadable"), "", default=1.0)
+        else:
+            for key in given:
+                if key in FILE_KEYS:
+                    fields.complain((*keys, key), f"`{key}` needs `file`")
+        flow = signals.pop("flow", None)
+        if flow is None or "flow" in given:
+            flow = reader.signals.signal((*keys, "flow"), reader.flow_unit)
+        for name in fields.table((*keys, "concentrations"), model.components, "component"):
+            signals[name] = reader.signals.signal((*keys, "concentrations", name), model.units.get(name, ""))
+        return cls(str(keys[1]), fields.locate(keys), reader.destination(keys, required=True), {}, flow, signals)
+
+    def flow(self, site: Site) -> Node:
+        return site.value(self.given_flow)
+
+    def content(self, site: Site) -> Sequence[Node]:
+        given = self.concentrations
+        return [site.value(given[name]) if name in given else site.tape.zero for name in site.model.components]
+
+
+class Outlet(Unit):
+    def equations(self, site: Site) -> Equations:
+        return Equations()

@@ -1,0 +1,127 @@
+"""What a unit is given, and the records that it answers with."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from petersen.compiled import CompiledModel
+from petersen.diagnostics import Location
+from petersen.graph.graph import Node
+from petersen.plant.reading.signals import Setting, Signal
+from petersen.solvers.tape import Tape
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Each part is worked out when it is asked for, so a pump may follow a concentration that its own flow carries."""
+
+    model: CompiledModel
+    _flow: Callable[[], Node]
+    _concentrations: Callable[[], Sequence[Node]]
+
+    @property
+    def flow(self) -> Node:
+        return self._flow()
+
+    @property
+    def concentrations(self) -> Sequence[Node]:
+        """In the order of the model's components."""
+        return self._concentrations()
+
+
+class Site(Protocol):
+    """The plant as one unit sees it."""
+
+    model: CompiledModel
+    tape: Tape
+    inlets: Sequence[Stream]
+    inlet: Stream  # all of them, mixed
+    drawn: Stream  # all that the unit's draws take
+    rest: Stream  # what they leave for `to`
+
+    def state(self, name: str) -> Node: ...
+    def value(self, signal: Signal) -> Node: ...
+    def phases(self, durations: tuple[float, ...]) -> list[Node]: ...  # each is 1 during its phase of a cycle
+    def parameters(self) -> Sequence[Node]: ...  # the model's p
+    def measures(self, concentrations: Sequence[Node]) -> Mapping[str, Node]: ...  # components and outputs
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One of a unit's states."""
+
+    name: str  # without the unit's
+    initial: Setting | None = None  # else 0
+    unit: str = ""
+    listed: bool = False  # in tables of all results
+    signed: bool = False  # it may be negative
+    accessory: bool = False  # it comes last, and a starting state may lack it
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A result."""
+
+    term: Node
+    unit: str
+    weight: Node | None = None  # the flow that its average is weighted by
+    listed: bool = True
+    accessory: bool = False  # it is listed after all the places
+
+
+@dataclass(frozen=True)
+class Limit:
+    """When `margin` falls below 0, a run stops."""
+
+    margin: Node
+    message: str
+    location: Location
+    advice: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Event:
+    """When its limit is passed, some states change and the run goes on. It stops only if `ready` is below 0."""
+
+    name: str
+    limit: Limit
+    ready: Node
+    changes: Mapping[str, Node]  # new values, by the states' full names
+    interval: str  # the state that holds the time between its last two firings
+
+
+@dataclass(frozen=True)
+class Accessory:
+    """A part that the rest of the plant does not feel and that never rests, so that steady states leave it out."""
+
+    description: str
+    paths: tuple[str, ...]  # its entries in the plant file
+    telling: tuple[str, ...]  # the results that a plot should show
+
+
+@dataclass(frozen=True)
+class Reactor:
+    """A mixed volume in which the model reacts. Rates are per volume."""
+
+    volume: Node
+    concentrations: Sequence[Node]
+    reactions: Sequence[Node]
+    transports: Mapping[str, Node]  # each state's derivative without the reactions. The other components are held
+    oxygen: Node | None  # what aeration brings
+
+
+@dataclass(frozen=True)
+class Store:
+    volume: Node
+    concentrations: Sequence[Node]
+
+
+@dataclass
+class Equations:
+    derivatives: dict[str, Node] = field(default_factory=dict)  # by the names of the unit's variables
+    limits: list[Limit] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    reactor: Reactor | None = None
+    accessory: Accessory | None = None
+    rounded: bool = False  # it has kinks that are rounded over KINK_WIDTH
+    notes: tuple[str, ...] = ()  # for the report

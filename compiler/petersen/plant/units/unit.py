@@ -1,0 +1,66 @@
+"""What every kind of unit answers to. The defaults describe a junction that mixes its inlets and holds nothing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from petersen.compiled import CompiledModel
+from petersen.diagnostics import Location
+from petersen.graph.graph import Node
+from petersen.plant.reading.fields import Keys
+from petersen.plant.reading.reader import Reader
+from petersen.plant.reading.signals import Signal
+from petersen.plant.units.parts import Equations, Limit, Quantity, Site, Store, Variable
+
+ROUNDING = 1e-9  # of a unit's inflow
+
+
+@dataclass(frozen=True)
+class Unit:
+    DRAWN: ClassVar[str] = ""  # if its draws are a place of their own among the results, that place's name
+
+    name: str
+    location: Location
+    to: str | None  # takes what the draws leave
+    draws: Mapping[str, Signal]  # by destination
+
+    @classmethod
+    def read(cls, reader: Reader, keys: Keys) -> Self:
+        """From its table in the plant file."""
+        raise NotImplementedError
+
+    def variables(self, model: CompiledModel) -> Sequence[Variable]:
+        return ()
+
+    def flow(self, site: Site) -> Node:
+        """All that passes through."""
+        return site.inlet.flow
+
+    def draw(self, site: Site, destination: str) -> Node:
+        return site.value(self.draws[destination])
+
+    def content(self, site: Site) -> Sequence[Node]:
+        """The concentrations that its results show."""
+        return site.inlet.concentrations
+
+    def outlet(self, site: Site, drawn: bool) -> Sequence[Node]:
+        """The concentrations in its draws, or in the rest."""
+        return self.content(site)
+
+    def equations(self, site: Site) -> Equations:
+        inflow, rest, limits = self.flow(site), site.rest.flow, []
+        if self.draws:
+            message = f"the flow out of {self.name} turns negative: its pumps take more than flows in"
+            limits.append(Limit(rest + inflow * ROUNDING, message, self.location, ("lower its pumps",)))
+        if not self.to and inflow is not site.tape.zero:
+            message = f"flows cannot balance in {self.name}: more flows in than its pumps take"
+            limits.append(Limit(inflow * ROUNDING - rest, message, self.location, ("give it `to` for the rest",)))
+        return Equations(limits=limits)
+
+    def results(self, site: Site) -> dict[str, Quantity]:
+        """Beyond its content and its flows."""
+        return {}
+
+    def holdings(self, site: Site) -> Sequence[Store]:
+        """For the balances."""
+        return ()

@@ -1,0 +1,120 @@
+"""All that studies, exports and commands may know of a plant, beyond what its users see."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from petersen.arrays import Floats
+from petersen.graph.graph import Node
+from petersen.plant.linker import Linker
+from petersen.plant.plant import Plant, Start, setting_path
+from petersen.plant.questions import Question
+from petersen.plant.reading.fields import quantity
+from petersen.plant.reading.reader import Resources
+from petersen.plant.reading.signals import Setting
+from petersen.plant.results.files import PathLike, csv_bytes, write_csv
+from petersen.plant.results.runs import Run
+from petersen.plant.simulation import MOST_OUTPUT_NUMBERS, Progress, Times, Tolerances, check_tolerances, output_times
+from petersen.plant.structure import UnknownColumn
+
+__all__ = [
+    "MOST_OUTPUT_NUMBERS",
+    "PathLike",
+    "Progress",
+    "Question",
+    "Times",
+    "Tolerances",
+    "UnknownColumn",
+    "Workbench",
+    "check_tolerances",
+    "csv_bytes",
+    "quantity",
+    "write_csv",
+]
+
+
+class Workbench:
+    def __init__(self, plant: Plant) -> None:
+        self._plant, self._structure = plant, plant._structure
+        description = plant._structure.description
+        self.units, self.outlets = tuple(description.units), tuple(description.outlets)
+        self.reactors = tuple(self._structure.linker.reactors)
+        self.influents = {name: influent.to for name, influent in description.influents.items()}
+        self.numbers: Mapping[str, tuple[float, str]] = description.numbers  # with their units, by path
+        self.resources: Resources = description.resources
+        self.values: Floats = plant._values  # of the settings, by index
+
+    @property
+    def linker(self) -> Linker:
+        """The equations, as nodes."""
+        return self._structure.linker
+
+    def term(self, result: str) -> Node:
+        return self._structure.quantity(result).term
+
+    def data(self) -> dict[str, object]:
+        """The content of a file for this plant."""
+        return self._plant._data()
+
+    # ---- What can be changed
+
+    def domain(self, name: str) -> str | None:
+        """None if it is no number, or one that shapes the plant's structure."""
+        setting = self._structure.description.settings.get(setting_path(name))
+        return setting.domain if setting else None
+
+    def can_set(self, name: str) -> bool:
+        """True if the plant has this number already."""
+        path = setting_path(name)
+        return path in self.numbers and path.removeprefix("parameters.") not in self.linker.model.tied
+
+    def parameters(self) -> dict[str, bool]:
+        """The model's parameters that may be varied, and whether each has a value of its own."""
+        return {
+            name: bool(np.isfinite(self.values[signal.index]))
+            for name, signal in self._structure.description.parameters.items()
+            if isinstance(signal, Setting) and self.can_set(name)
+        }
+
+    # ---- What can be asked
+
+    @property
+    def results(self) -> Mapping[str, object]:
+        """By name; also those that are not listed."""
+        return self._structure.quantities
+
+    def unit(self, result: str) -> str:
+        """Refuses an unknown name."""
+        return self._structure.quantity(result).unit
+
+    def result_names(self, names: Sequence[str] | None, steady: bool) -> tuple[str, ...]:
+        """`names` after a check, or all that are listed. A steady state has the intervals of events for accessories."""
+        plant, intervals = self._plant, []
+        if steady and self._structure.accessories:
+            plant, intervals = plant._bare, [event.interval for event in self._structure.events]
+        chosen = tuple(dict.fromkeys([names] if isinstance(names, str) else names or (*plant.columns, *intervals)))
+        for name in chosen:
+            if name not in intervals:
+                plant._structure.quantity(name)
+        return chosen
+
+    def output_times(self, times: Times, every: float | str | None) -> Floats:
+        stamps = output_times(self._structure, times, every)
+        self._structure.check_files_cover(stamps[-1])
+        return stamps
+
+    def negative_amount(self, run: Run, beyond: float) -> str:
+        amounts = run._course.states * ~self._structure.signed
+        if not amounts.min() < -beyond:
+            return ""
+        moment, index = divmod(int(amounts.argmin()), amounts.shape[1])
+        return f"{self._plant.states[index]} falls to {amounts.min():.3g} at time {run.times[moment]:g}"
+
+    def question(self, columns: Sequence[str], times: Floats | None, start: Start, tolerances: Tolerances) -> Question:
+        """It can be put to changed plants too, and on other machines."""
+        if start is None or (isinstance(start, str) and start == "steady"):
+            return Question(columns, times, start, tolerances)
+        y = dict(zip(self._plant.states, self._plant._start(start).tolist(), strict=True))
+        if isinstance(start, dict):
+            y = {name: value for name, value in y.items() if name in start}
+        return Question(columns, times, y, tolerances)
