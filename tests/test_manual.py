@@ -1,6 +1,7 @@
 """Every code block of the README and the manual, run in order in an empty folder.
 
 A block with `file=` is saved, `sh` and `python` are run, and each line of `text` must be in the last command's output.
+`python source` must stand in the package as it is.
 """
 
 import contextlib
@@ -46,6 +47,8 @@ def test_code_blocks_run_and_links_lead_somewhere(page, command):
                 output = [run_line(line, command, background) for line in body.splitlines()][-1]
             elif kind == "python":
                 program += body
+            elif kind == "python source":
+                assert any(body in file.read_text(encoding="utf-8") for file in (ROOT / "compiler").rglob("*.py"))
             else:
                 assert kind == "text" and all(line in output for line in body.splitlines())
     if program:
