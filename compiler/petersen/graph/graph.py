@@ -98,7 +98,8 @@ class Graph:
             stage = max([stage, *(operand.stage for operand in operands)])
             node = self._nodes[key] = Node(self, operation, operands, stage, index, source)
             if operands and not node.varies:
-                node.default = float(evaluate(operation, [operand.default for operand in operands]))
+                with np.errstate(all="ignore"):
+                    node.default = float(_evaluate(operation, [operand.default for operand in operands]))
         return node
 
     def node(self, value: Operand) -> Node:
@@ -214,21 +215,21 @@ def reachable(roots: Iterable[Node], skip: Callable[[Node], bool] = lambda node:
             pending += [(operand, False) for operand in reversed(node.operands)]
 
 
-def evaluate(name: str, values: Sequence[float | Floats]) -> float | Floats:
+def _evaluate(name: str, values: Sequence[float | Floats]) -> float | Floats:
     value = operation_named(name).value
-    with np.errstate(all="ignore"):
-        result: float | Floats = reduce(value, values) if name in ("add", "multiply") else value(*values)
+    result: float | Floats = reduce(value, values) if name in ("add", "multiply") else value(*values)
     return result
 
 
 def constant_values(nodes: Sequence[Node], settings: Floats) -> list[float | Floats]:
     """Evaluate CONSTANT nodes with numpy. `settings` may have a last axis of members."""
     values: dict[Node, float | Floats] = {}
-    for node in reachable(nodes):
-        if node.operands:
-            values[node] = evaluate(node.operation, [values[operand] for operand in node.operands])
-        else:
-            values[node] = settings[node.index] if node.operation == "setting" else node.default
+    with np.errstate(all="ignore"):
+        for node in reachable(nodes):
+            if node.operands:
+                values[node] = _evaluate(node.operation, [values[operand] for operand in node.operands])
+            else:
+                values[node] = settings[node.index] if node.operation == "setting" else node.default
     return [values[node] for node in nodes]
 
 

@@ -86,11 +86,10 @@ class Structure:
 
     def valid(self, values: Floats) -> Booleans:
         """Which members, along the last axis, `check` would pass; or a few less."""
-        good = np.ones(values.shape[-1], bool)
-        for number in constant_values([term for term in self.linker.parameters() if not term.varies], values):
-            good &= np.isfinite(number)
-        for margin in constant_values([limit.margin for limit in self.fixed_limits], values):
-            good &= margin >= 0
+        fixed = [term for term in self.linker.parameters() if not term.varies]
+        terms, good = [*fixed, *(limit.margin for limit in self.fixed_limits)], np.ones(values.shape[-1], bool)
+        for index, number in enumerate(constant_values(terms, values)):
+            good &= np.isfinite(number) if index < len(fixed) else number >= 0
         return good
 
     def parameter_value(self, path: str, values: Floats) -> float:

@@ -14,6 +14,7 @@ from petersen.solvers.lanes import OPCODES, PACK
 from petersen.solvers.tape import Kernel, Table, Tape, kernel_of, table_of
 
 _LEAVES = ("number", "setting", "state", "time", "column", "result")
+_TAKEN_IN = {"add": ("add", "negative", "multiply"), "negative": ("multiply",)}
 _URGENCY = sorted(OPCODES, key=lambda name: name != "call")
 
 
@@ -132,8 +133,8 @@ class _Assembler:
         return self.place[term]
 
     def _fuses(self, operand: Node, user: Node) -> bool:
-        """A sum takes in its signs and products, as multiply-adds."""
-        takes = user.operation in ("add", "negative") and operand.operation in ("negative", "multiply")
+        """A sum takes in its sums, signs and products, as multiply-adds."""
+        takes = operand.operation in _TAKEN_IN.get(user.operation, ())
         return takes and self.uses[operand] == 1 and self.stage[operand] == self.stage[user]
 
     def _translate(self, term: Node) -> None:
@@ -157,7 +158,7 @@ class _Assembler:
 
     def _sum_of_products(self, term: Node) -> None:
         stage, zero = self.stage[term], self._register(0.0)
-        addends = list(term.operands) if term.operation == "add" else [term]
+        addends = self._addends(term) if term.operation == "add" else [term]
         plain = next((addend for addend in addends if addend is not term and addend not in self.fused), None)
         total = zero
         if plain:
@@ -169,6 +170,16 @@ class _Assembler:
                 product = self._emit(stage, "multiply_add", [product, factor, zero])
             target = self._register(term) if number == len(addends) else None
             total = self._emit(stage, "multiply_add", [product, last, total], target)
+
+    def _addends(self, total: Node) -> list[Node]:
+        found, pending = [], list(total.operands)
+        while pending:
+            addend = pending.pop()
+            if addend.operation == "add" and addend in self.fused:
+                pending += addend.operands
+            else:
+                found.append(addend)
+        return found[::-1]
 
     def _factors(self, addend: Node, owner: Node) -> list[int]:
         """Two or more registers whose product is `addend`. A minus sign goes to the factor that changes least."""
