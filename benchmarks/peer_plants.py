@@ -95,7 +95,7 @@ class RoadRunner:
         self.peer = roadrunner.RoadRunner((_reactions if form == "reactions" else _rate_rules)(plant, free))
         names = [name.replace(".", "_") for name in plant.states]
         self.peer.timeCourseSelections = [f"[{name}]" for name in names] if form == "reactions" else names
-        self.peer.integrator.maximum_num_steps = 10_000_000
+        self.peer.integrator.maximum_num_steps = 200_000  # a loose fit can wander to values at which it crawls
 
     def run(self, times, rtol, atol, **parameters):
         peer = self.peer
