@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "64d101ca4340728e"
+FINGERPRINT = "575318b88fe42f4b"
 NAME = 'aquino_stuckey'
 TITLE = 'Aquino-Stuckey: EPS apart from growth, BAP from decay and from EPS'
 SOURCE = 'Aquino and Stuckey (2008)'
@@ -159,21 +159,21 @@ def _rates(y, p, out):
     K_UAP_above_0 = p[18]
     K_BAP_above_0 = p[19]
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
     monod_S_O_K_O = S_O * over_K_O_plus_S_O
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     growth = q * monod_S_S_K_S * monod_S_O_K_O * abs_X_H
     out[0] = growth
-    abs_S_UAP = abs(S_UAP)
+    abs_S_UAP = magnitude(S_UAP)
     over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
     growth_on_S_UAP = q_UAP * monod_S_UAP_K_UAP * monod_S_O_K_O * abs_X_H
     out[1] = growth_on_S_UAP
-    abs_S_BAP = abs(S_BAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     growth_on_S_BAP = q_BAP * monod_S_BAP_K_BAP * monod_S_O_K_O * abs_X_H
@@ -215,21 +215,21 @@ def _rhs(y, p, out):
     S_O_in_growth = p[22]
     S_O_in_growth_on_S_UAP = p[23]
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
     monod_S_O_K_O = S_O * over_K_O_plus_S_O
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     growth = q * monod_S_S_K_S * monod_S_O_K_O * abs_X_H
     out[0] = -growth  # S_S
-    abs_S_UAP = abs(S_UAP)
+    abs_S_UAP = magnitude(S_UAP)
     over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
     growth_on_S_UAP = q_UAP * monod_S_UAP_K_UAP * monod_S_O_K_O * abs_X_H
     out[1] = k1 * growth - growth_on_S_UAP  # S_UAP
-    abs_S_BAP = abs(S_BAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     growth_on_S_BAP = q_BAP * monod_S_BAP_K_BAP * monod_S_O_K_O * abs_X_H
@@ -279,27 +279,27 @@ def _jacobian(y, p, out):
     S_O_in_growth_on_S_UAP = p[23]
     minus_k_form_minus_k_BAP = p[24]
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
     monod_S_O_K_O = S_O * over_K_O_plus_S_O
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     d_growth_d_S_S = q * d_monod_S_S_K_S * monod_S_O_K_O * abs_X_H
     out[0] = -d_growth_d_S_S  # d S_S / d S_S
     out[1] = k1 * d_growth_d_S_S  # d S_UAP / d S_S
     out[2] = X_H_in_growth * d_growth_d_S_S  # d X_H / d S_S
     out[3] = k_EPS * d_growth_d_S_S  # d X_EPS / d S_S
     out[4] = S_O_in_growth * d_growth_d_S_S  # d S_O / d S_S
-    abs_S_UAP = abs(S_UAP)
+    abs_S_UAP = magnitude(S_UAP)
     over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_plus_S_UAP * over_K_UAP_plus_S_UAP
     d_growth_on_S_UAP_d_S_UAP = q_UAP * d_monod_S_UAP_K_UAP * monod_S_O_K_O * abs_X_H
     out[5] = -d_growth_on_S_UAP_d_S_UAP  # d S_UAP / d S_UAP
     out[6] = Y_P * d_growth_on_S_UAP_d_S_UAP  # d X_H / d S_UAP
     out[7] = S_O_in_growth_on_S_UAP * d_growth_on_S_UAP_d_S_UAP  # d S_O / d S_UAP
-    abs_S_BAP = abs(S_BAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
     d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_plus_S_BAP * over_K_BAP_plus_S_BAP
     d_growth_on_S_BAP_d_S_BAP = q_BAP * d_monod_S_BAP_K_BAP * monod_S_O_K_O * abs_X_H
@@ -424,6 +424,8 @@ INTERFACE = {
     "composition_pattern": _COMPOSITION,
     "following": _DEPENDENT,
     "tied": _TIED,
+    "switches": False,
+    "balanced": (0,),
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------
@@ -459,6 +461,9 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    bounds: str = ""
+    switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
     def __call__(self, *operands: Value) -> Value:
         for operand in operands:
@@ -478,11 +483,11 @@ def _declare(operation: Operation) -> None:
     OPERATIONS[operation.name] = operation
 
 
-def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], bounds: str, mathml: str = "") -> None:
     """A function of one number that matrices, C and sympy all know by its numpy name."""
     name = value.__name__
     llvm = name if value is np.tanh else f"llvm.{name}"
-    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name, bounds))
 
 
 def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
@@ -494,23 +499,23 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
 
 
-_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
 _declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
-_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
-_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus", bounds="corners"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times", bounds="corners"))
 _declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
-_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
-_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)], bounds="pole"))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power", bounds="corners"))
 
-_function(np.exp, lambda r, x: (r,))
-_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
-_function(np.tanh, lambda r, x: (1.0 - r * r,))
-_function(np.sin, lambda r, x: (np.cos(x),))
-_function(np.cos, lambda r, x: (-np.sin(x),))
+_function(np.exp, lambda r, x: (r,), "rising")
+_function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
+_function(np.sin, lambda r, x: (np.cos(x),), "wave")
+_function(np.cos, lambda r, x: (-np.sin(x),), "wave")
 
 _comparison(np.less, "<", "lt")
 _comparison(np.less_equal, "<=", "leq")
@@ -518,38 +523,80 @@ _comparison(np.greater, ">", "gt")
 _comparison(np.greater_equal, ">=", "geq")
 _declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
 
-_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
-_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+_declare(Operation("where", 3, np.where, None, lambda test, a, b: (test, a, b), "select", "where", switch="jump"))
+_declare(
+    Operation(
+        "absolute",
+        1,
+        np.absolute,
+        lambda r, x: [(sign(x),)],
+        lambda x: (x < 0.0, -x, x),
+        llvm="llvm.fabs",
+        mathml="abs",
+        written="abs",
+        sympy="Abs",
+        bounds="even",
+        switch="kink",
+    )
+)
 # In these two, a NaN on the left comes through.
-_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
-_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+_declare(
+    Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min", "rising", "kink")
+)
+_declare(
+    Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max", "rising", "kink")
+)
+
+
+def _between(x: Value, low: Value, high: Value) -> Value:
+    return np.where(x > low, np.where(x > high, 0.0, 1.0), 0.0)
 
 
 def _guard(
     slopes: Callable[..., Sequence[Sequence[Value]]] | None = None,
     branches: Callable[..., tuple[Value, Value, Value]] | None = None,
+    bounds: str = "",
 ) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
     """Declares a function that keeps the equations finite, and that they call by its own name."""
 
     def declare(value: Callable[..., Value]) -> Callable[..., Value]:
-        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches)
+        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches, bounds=bounds)
         _declare(operation)
         return functools.wraps(value)(lambda *given, **named: value(*given, **named) if named else operation(*given))
 
     return declare
 
 
-@_guard(lambda r, x: [(0.0,)])
+@_guard(lambda r, x: [(0.0,)], bounds="rising")
 def sign(x: Value) -> Value:
     return np.where(x < 0.0, -1.0, 1.0)
 
 
-@_guard(lambda r, x: [(r,)])
+@_guard(lambda r, x: [(sign(x),)], bounds="even")
+def magnitude(x: Value) -> Value:
+    """abs, for an amount that is below 0 only by the solver's error. So it is no switch."""
+    return abs(x)
+
+
+@_guard(
+    lambda r, x, low, high: [
+        (_between(x, low, high),),
+        (np.where(x > low, 0.0, 1.0),),
+        (np.where(x > high, 1.0, 0.0),),
+    ],
+    bounds="rising",
+)
+def clipped(x: Value, low: Value, high: Value) -> Value:
+    """min and max, with kinks that the solver need not find."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+@_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
     return np.exp(np.minimum(x, 230.0))
 
 
-@_guard(_power_slopes)
+@_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "496f6f8504f608b5"
+FINGERPRINT = "35e6d4b0ceba165b"
 NAME = 'asm1'
 TITLE = 'ASM1: Activated Sludge Model No. 1'
 SOURCE = 'Henze et al. (1987)'
@@ -258,28 +258,28 @@ def _rates(y, p, out):
     K_X_above_0 = p[33]
     k_h_at_T = p[34]
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
-    abs_X_BH = abs(X_BH)
+    abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     out[0] = aerobic_growth_of_heterotrophs
     inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
     out[1] = anoxic_growth_of_heterotrophs
-    abs_S_NH = abs(S_NH)
+    abs_S_NH = magnitude(S_NH)
     over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
     monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
-    abs_X_BA = abs(X_BA)
+    abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[2] = aerobic_growth_of_autotrophs
     decay_of_heterotrophs = b_H_at_T * X_BH
@@ -289,7 +289,7 @@ def _rates(y, p, out):
     ammonification = k_a_at_T * S_ND * X_BH
     out[5] = ammonification
     over_X_BH = 1.0 / (TINY + abs_X_BH)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
     tmp_1 = monod_S_O_K_OH + eta_h * anoxic
     hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
@@ -340,22 +340,22 @@ def _rhs(y, p, out):
     S_N2_in_anoxic_growth_of_heterotrophs = p[46]
 
     out[0] = 0.0  # S_I
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
-    abs_X_BH = abs(X_BH)
+    abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
     over_X_BH = 1.0 / (TINY + abs_X_BH)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
     tmp_1 = monod_S_O_K_OH + eta_h * anoxic
     hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
@@ -370,12 +370,12 @@ def _rhs(y, p, out):
         - hydrolysis_of_organics
     )
     out[4] = aerobic_growth_of_heterotrophs + anoxic_growth_of_heterotrophs - decay_of_heterotrophs  # X_BH
-    abs_S_NH = abs(S_NH)
+    abs_S_NH = magnitude(S_NH)
     over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
     monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
-    abs_X_BA = abs(X_BA)
+    abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[5] = aerobic_growth_of_autotrophs - decay_of_autotrophs  # X_BA
     out[6] = f_P * decay_of_heterotrophs + f_P * decay_of_autotrophs  # X_P
@@ -453,16 +453,16 @@ def _jacobian(y, p, out):
     f_P_times_b_A_at_T = p[51]
     tmp_5 = p[52]  # X_ND_in_decay_of_heterotrophs * b_A_at_T
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
-    abs_X_BH = abs(X_BH)
+    abs_X_BH = magnitude(X_BH)
     d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
@@ -480,7 +480,7 @@ def _jacobian(y, p, out):
     )
     out[6] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S  # d S_N2 / d S_S
     over_X_BH = 1.0 / (TINY + abs_X_BH)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     tmp_6 = 1.0 / (K_X_above_0 + abs_X_S * over_X_BH)
     X_S_over_X_BH = X_S * over_X_BH
     sign_X_S = sign(X_S)
@@ -531,7 +531,7 @@ def _jacobian(y, p, out):
     )
     out[21] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_X_BH  # d S_N2 / d X_BH
     out[22] = tmp_4  # d X_S / d X_BA
-    abs_S_NH = abs(S_NH)
+    abs_S_NH = magnitude(S_NH)
     over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
     monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
@@ -557,7 +557,7 @@ def _jacobian(y, p, out):
     out[31] = -d_hydrolysis_of_organics_d_S_O  # d X_S / d S_O
     out[32] = d_aerobic_growth_of_heterotrophs_d_S_O - minus_d_anoxic_growth_of_heterotrophs_d_S_O  # d X_BH / d S_O
     d_monod_S_O_K_OA = K_OA * over_K_OA_plus_S_O * over_K_OA_plus_S_O
-    abs_X_BA = abs(X_BA)
+    abs_X_BA = magnitude(X_BA)
     d_aerobic_growth_of_autotrophs_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_BA
     out[33] = d_aerobic_growth_of_autotrophs_d_S_O  # d X_BA / d S_O
     out[34] = (  # d S_O / d S_O
@@ -741,6 +741,8 @@ INTERFACE = {
     "composition_pattern": _COMPOSITION,
     "following": _DEPENDENT,
     "tied": _TIED,
+    "switches": False,
+    "balanced": (0, 1, 2),
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------
@@ -776,6 +778,9 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    bounds: str = ""
+    switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
     def __call__(self, *operands: Value) -> Value:
         for operand in operands:
@@ -795,11 +800,11 @@ def _declare(operation: Operation) -> None:
     OPERATIONS[operation.name] = operation
 
 
-def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], bounds: str, mathml: str = "") -> None:
     """A function of one number that matrices, C and sympy all know by its numpy name."""
     name = value.__name__
     llvm = name if value is np.tanh else f"llvm.{name}"
-    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name, bounds))
 
 
 def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
@@ -811,23 +816,23 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
 
 
-_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
 _declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
-_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
-_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus", bounds="corners"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times", bounds="corners"))
 _declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
-_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
-_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)], bounds="pole"))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power", bounds="corners"))
 
-_function(np.exp, lambda r, x: (r,))
-_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
-_function(np.tanh, lambda r, x: (1.0 - r * r,))
-_function(np.sin, lambda r, x: (np.cos(x),))
-_function(np.cos, lambda r, x: (-np.sin(x),))
+_function(np.exp, lambda r, x: (r,), "rising")
+_function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
+_function(np.sin, lambda r, x: (np.cos(x),), "wave")
+_function(np.cos, lambda r, x: (-np.sin(x),), "wave")
 
 _comparison(np.less, "<", "lt")
 _comparison(np.less_equal, "<=", "leq")
@@ -835,38 +840,80 @@ _comparison(np.greater, ">", "gt")
 _comparison(np.greater_equal, ">=", "geq")
 _declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
 
-_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
-_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+_declare(Operation("where", 3, np.where, None, lambda test, a, b: (test, a, b), "select", "where", switch="jump"))
+_declare(
+    Operation(
+        "absolute",
+        1,
+        np.absolute,
+        lambda r, x: [(sign(x),)],
+        lambda x: (x < 0.0, -x, x),
+        llvm="llvm.fabs",
+        mathml="abs",
+        written="abs",
+        sympy="Abs",
+        bounds="even",
+        switch="kink",
+    )
+)
 # In these two, a NaN on the left comes through.
-_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
-_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+_declare(
+    Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min", "rising", "kink")
+)
+_declare(
+    Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max", "rising", "kink")
+)
+
+
+def _between(x: Value, low: Value, high: Value) -> Value:
+    return np.where(x > low, np.where(x > high, 0.0, 1.0), 0.0)
 
 
 def _guard(
     slopes: Callable[..., Sequence[Sequence[Value]]] | None = None,
     branches: Callable[..., tuple[Value, Value, Value]] | None = None,
+    bounds: str = "",
 ) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
     """Declares a function that keeps the equations finite, and that they call by its own name."""
 
     def declare(value: Callable[..., Value]) -> Callable[..., Value]:
-        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches)
+        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches, bounds=bounds)
         _declare(operation)
         return functools.wraps(value)(lambda *given, **named: value(*given, **named) if named else operation(*given))
 
     return declare
 
 
-@_guard(lambda r, x: [(0.0,)])
+@_guard(lambda r, x: [(0.0,)], bounds="rising")
 def sign(x: Value) -> Value:
     return np.where(x < 0.0, -1.0, 1.0)
 
 
-@_guard(lambda r, x: [(r,)])
+@_guard(lambda r, x: [(sign(x),)], bounds="even")
+def magnitude(x: Value) -> Value:
+    """abs, for an amount that is below 0 only by the solver's error. So it is no switch."""
+    return abs(x)
+
+
+@_guard(
+    lambda r, x, low, high: [
+        (_between(x, low, high),),
+        (np.where(x > low, 0.0, 1.0),),
+        (np.where(x > high, 1.0, 0.0),),
+    ],
+    bounds="rising",
+)
+def clipped(x: Value, low: Value, high: Value) -> Value:
+    """min and max, with kinks that the solver need not find."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+@_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
     return np.exp(np.minimum(x, 230.0))
 
 
-@_guard(_power_slopes)
+@_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "a902b78c495caf77"
+FINGERPRINT = "ffffba38d9d302c6"
 NAME = 'asm2d_smp_n2o'
 TITLE = 'ASM2dSMP with two-step nitrification and four-step denitrification'
 SOURCE = 'Mannina et al. (2018)'
@@ -812,19 +812,19 @@ def _rates(y, p, out):
     K_step_4_above_0 = p[132]
     K_I_4_above_0 = p[133]
 
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
     hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
-    abs_S_O2 = abs(S_O2)
+    abs_S_O2 = magnitude(S_O2)
     over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
     monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     out[0] = aerobic_hydrolysis
     inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
-    abs_S_NO3 = abs(S_NO3)
-    abs_S_NO2 = abs(S_NO2)
+    abs_S_NO3 = magnitude(S_NO3)
+    abs_S_NO2 = magnitude(S_NO2)
     tmp_1 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
     monod_S_NO3_plus_S_NO2_K_NO3 = (S_NO3 + S_NO2) * tmp_1
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
@@ -834,20 +834,20 @@ def _rates(y, p, out):
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
     out[2] = anaerobic_hydrolysis
-    abs_S_F = abs(S_F)
+    abs_S_F = magnitude(S_F)
     over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
     monod_S_F_K_F = S_F * over_K_F_plus_S_F
-    abs_S_NH4 = abs(S_NH4)
+    abs_S_NH4 = magnitude(S_NH4)
     over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
     monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
-    abs_S_PO4 = abs(S_PO4)
+    abs_S_PO4 = magnitude(S_PO4)
     over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
     monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    abs_S_A = abs(S_A)
+    abs_S_A = magnitude(S_A)
     over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
     growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
@@ -876,17 +876,17 @@ def _rates(y, p, out):
     monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
     over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
     monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
-    abs_X_PAO = abs(X_PAO)
+    abs_X_PAO = magnitude(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
     X_PP_over_X_PAO = X_PP * over_X_PAO
-    abs_X_PP = abs(X_PP)
+    abs_X_PP = magnitude(X_PP)
     monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
     storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
     out[7] = storage_of_X_PHA
     over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
     monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
     tmp_2 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
-    abs_X_PHA = abs(X_PHA)
+    abs_X_PHA = magnitude(X_PHA)
     monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
     fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
     storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_2 / (TINY + (K_IPP + tmp_2))) * fed_PAO
@@ -917,7 +917,7 @@ def _rates(y, p, out):
     monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
     over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
-    abs_X_AUT = abs(X_AUT)
+    abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
@@ -947,7 +947,7 @@ def _rates(y, p, out):
     monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_plus_S_O2
     over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
     monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
-    abs_X_NOB = abs(X_NOB)
+    abs_X_NOB = magnitude(X_NOB)
     growth_of_X_NOB = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[23] = growth_of_X_NOB
     lysis_of_X_NOB = b_NOB * X_NOB
@@ -960,7 +960,7 @@ def _rates(y, p, out):
     growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
     over_K_step_2_plus_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
     monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_plus_S_NO2
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_I_2_plus_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
     inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_plus_S_NO
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
@@ -969,7 +969,7 @@ def _rates(y, p, out):
     reducing_S_NO = eta_3 * S_NO / (K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO))
     growth_on_S_F_with_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO
     out[27] = growth_on_S_F_with_S_NO
-    abs_S_N2O = abs(S_N2O)
+    abs_S_N2O = magnitude(S_N2O)
     over_K_step_4_plus_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
     monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_plus_S_N2O
     over_K_I_4_plus_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
@@ -1166,25 +1166,25 @@ def _rhs(y, p, out):
     S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[191]
     S_NO2_in_growth_of_X_PAO_with_S_NO2 = p[192]
 
-    abs_S_F = abs(S_F)
+    abs_S_F = magnitude(S_F)
     over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
     monod_S_F_K_F = S_F * over_K_F_plus_S_F
-    abs_S_NH4 = abs(S_NH4)
+    abs_S_NH4 = magnitude(S_NH4)
     over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
     monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
-    abs_S_PO4 = abs(S_PO4)
+    abs_S_PO4 = magnitude(S_PO4)
     over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
     monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    abs_X_H = abs(X_H)
-    abs_S_A = abs(S_A)
+    abs_X_H = magnitude(X_H)
+    abs_S_A = magnitude(S_A)
     over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
     growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    abs_S_O2 = abs(S_O2)
+    abs_S_O2 = magnitude(S_O2)
     over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
     monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
@@ -1197,11 +1197,11 @@ def _rhs(y, p, out):
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
     monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
-    abs_X_PAO = abs(X_PAO)
+    abs_X_PAO = magnitude(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
     X_PP_over_X_PAO = X_PP * over_X_PAO
     tmp_2 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
-    abs_X_PHA = abs(X_PHA)
+    abs_X_PHA = magnitude(X_PHA)
     monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
     over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
     monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
@@ -1227,17 +1227,17 @@ def _rhs(y, p, out):
     monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
     over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
-    abs_X_AUT = abs(X_AUT)
+    abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
     over_K_O2_NOB_plus_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
     monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_plus_S_O2
-    abs_S_NO2 = abs(S_NO2)
+    abs_S_NO2 = magnitude(S_NO2)
     over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
     monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
-    abs_X_NOB = abs(X_NOB)
+    abs_X_NOB = magnitude(X_NOB)
     growth_of_X_NOB = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[0] = (  # S_O2
         S_O2_in_aerobic_growth_on_S_F * aerobic_growth_on_S_F + S_O2_in_aerobic_growth_on_S_F * aerobic_growth_on_S_A
@@ -1245,14 +1245,14 @@ def _rhs(y, p, out):
         + S_O2_in_growth_of_X_AUT * growth_of_X_AUT + S_O2_in_growth_of_X_NOB * growth_of_X_NOB
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
     hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
     over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
     monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
-    abs_S_NO3 = abs(S_NO3)
+    abs_S_NO3 = magnitude(S_NO3)
     tmp_1 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
     monod_S_NO3_plus_S_NO2_K_NO3 = (S_NO3 + S_NO2) * tmp_1
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
@@ -1279,14 +1279,14 @@ def _rhs(y, p, out):
     growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
     over_K_step_2_plus_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
     monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_plus_S_NO2
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_I_2_plus_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
     inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_plus_S_NO
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
     growth_on_S_F_with_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_NO2
     reducing_S_NO = eta_3 * S_NO / (K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO))
     growth_on_S_F_with_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO
-    abs_S_N2O = abs(S_N2O)
+    abs_S_N2O = magnitude(S_N2O)
     over_K_step_4_plus_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
     monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_plus_S_N2O
     over_K_I_4_plus_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
@@ -1306,7 +1306,7 @@ def _rhs(y, p, out):
     )
     over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
     monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
-    abs_X_PP = abs(X_PP)
+    abs_X_PP = magnitude(X_PP)
     monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
     storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
     lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
@@ -1743,25 +1743,25 @@ def _jacobian(y, p, out):
     X_S_in_lysis_of_X_H_times_b_NOB = p[212]
     f_BAP_times_b_NOB = p[213]
 
-    abs_S_F = abs(S_F)
+    abs_S_F = magnitude(S_F)
     over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
     monod_S_F_K_F = S_F * over_K_F_plus_S_F
-    abs_S_NH4 = abs(S_NH4)
+    abs_S_NH4 = magnitude(S_NH4)
     over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
     monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
-    abs_S_PO4 = abs(S_PO4)
+    abs_S_PO4 = magnitude(S_PO4)
     over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
     monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    abs_X_H = abs(X_H)
-    abs_S_A = abs(S_A)
+    abs_X_H = magnitude(X_H)
+    abs_S_A = magnitude(S_A)
     over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
     growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    abs_S_O2 = abs(S_O2)
+    abs_S_O2 = magnitude(S_O2)
     over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
     d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2
     d_aerobic_growth_on_S_F_d_S_O2 = growth_on_S_F * d_monod_S_O2_K_O2_H
@@ -1774,7 +1774,7 @@ def _jacobian(y, p, out):
     d_aerobic_growth_on_S_A_d_S_O2 = growth_on_S_A * d_monod_S_O2_K_O2_H
     over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
     monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
-    abs_X_PAO = abs(X_PAO)
+    abs_X_PAO = magnitude(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
     X_PP_over_X_PAO = X_PP * over_X_PAO
     tmp_7 = K_MAX - X_PP_over_X_PAO
@@ -1782,7 +1782,7 @@ def _jacobian(y, p, out):
     tmp_8 = 1.0 / (TINY + (K_IPP + tmp_2))
     tmp_9 = tmp_2 * tmp_8
     X_PHA_over_X_PAO = X_PHA * over_X_PAO
-    abs_X_PHA = abs(X_PHA)
+    abs_X_PHA = magnitude(X_PHA)
     tmp_10 = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
     monod_X_PHA_over_X_PAO_K_PHA = X_PHA_over_X_PAO * tmp_10
     over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
@@ -1809,17 +1809,17 @@ def _jacobian(y, p, out):
     monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
     over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
-    abs_X_AUT = abs(X_AUT)
+    abs_X_AUT = magnitude(X_AUT)
     d_growth_of_X_AUT_d_S_O2 = (
         mu_AUT_at_T * d_monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
     over_K_O2_NOB_plus_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
     d_monod_S_O2_K_O2_NOB = K_O2_NOB * over_K_O2_NOB_plus_S_O2 * over_K_O2_NOB_plus_S_O2
-    abs_S_NO2 = abs(S_NO2)
+    abs_S_NO2 = magnitude(S_NO2)
     over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
     monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
-    abs_X_NOB = abs(X_NOB)
+    abs_X_NOB = magnitude(X_NOB)
     d_growth_of_X_NOB_d_S_O2 = mu_NOB * d_monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[0] = (  # d S_O2 / d S_O2
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_O2
@@ -1829,7 +1829,7 @@ def _jacobian(y, p, out):
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
     X_S_over_X_H = X_S * over_X_H
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     tmp_12 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
     monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_12
     hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
@@ -1839,7 +1839,7 @@ def _jacobian(y, p, out):
     sign_S_O2 = sign(S_O2)
     tmp_13 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2)
     S_NO3_plus_S_NO2 = S_NO3 + S_NO2
-    abs_S_NO3 = abs(S_NO3)
+    abs_S_NO3 = magnitude(S_NO3)
     tmp_1 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
     monod_S_NO3_plus_S_NO2_K_NO3 = S_NO3_plus_S_NO2 * tmp_1
     tmp_14 = eta_NO3 * tmp_13 * monod_S_NO3_plus_S_NO2_K_NO3
@@ -1868,7 +1868,7 @@ def _jacobian(y, p, out):
     growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
     over_K_step_2_plus_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
     monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_plus_S_NO2
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_I_2_plus_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
     inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_plus_S_NO
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
@@ -1876,7 +1876,7 @@ def _jacobian(y, p, out):
     tmp_17 = 1.0 / (K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO))
     reducing_S_NO = eta_3 * S_NO * tmp_17
     minus_d_growth_on_S_F_with_S_NO_d_S_O2 = growth_on_S_F * tmp_16 * reducing_S_NO
-    abs_S_N2O = abs(S_N2O)
+    abs_S_N2O = magnitude(S_N2O)
     over_K_step_4_plus_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
     monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_plus_S_N2O
     over_K_I_4_plus_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
@@ -2280,7 +2280,7 @@ def _jacobian(y, p, out):
     )
     over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
     d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_plus_S_A * over_K_A_PAO_plus_S_A
-    abs_X_PP = abs(X_PP)
+    abs_X_PP = magnitude(X_PP)
     tmp_30 = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
     monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO * tmp_30
     d_storage_of_X_PHA_d_S_A = (
@@ -4584,6 +4584,8 @@ INTERFACE = {
     "composition_pattern": _COMPOSITION,
     "following": _DEPENDENT,
     "tied": _TIED,
+    "switches": True,
+    "balanced": (0, 1, 2, 3, 4),
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------
@@ -4619,6 +4621,9 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    bounds: str = ""
+    switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
     def __call__(self, *operands: Value) -> Value:
         for operand in operands:
@@ -4638,11 +4643,11 @@ def _declare(operation: Operation) -> None:
     OPERATIONS[operation.name] = operation
 
 
-def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], bounds: str, mathml: str = "") -> None:
     """A function of one number that matrices, C and sympy all know by its numpy name."""
     name = value.__name__
     llvm = name if value is np.tanh else f"llvm.{name}"
-    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name, bounds))
 
 
 def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
@@ -4654,23 +4659,23 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
 
 
-_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
 _declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
-_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
-_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus", bounds="corners"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times", bounds="corners"))
 _declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
-_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
-_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)], bounds="pole"))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power", bounds="corners"))
 
-_function(np.exp, lambda r, x: (r,))
-_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
-_function(np.tanh, lambda r, x: (1.0 - r * r,))
-_function(np.sin, lambda r, x: (np.cos(x),))
-_function(np.cos, lambda r, x: (-np.sin(x),))
+_function(np.exp, lambda r, x: (r,), "rising")
+_function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
+_function(np.sin, lambda r, x: (np.cos(x),), "wave")
+_function(np.cos, lambda r, x: (-np.sin(x),), "wave")
 
 _comparison(np.less, "<", "lt")
 _comparison(np.less_equal, "<=", "leq")
@@ -4678,38 +4683,80 @@ _comparison(np.greater, ">", "gt")
 _comparison(np.greater_equal, ">=", "geq")
 _declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
 
-_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
-_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+_declare(Operation("where", 3, np.where, None, lambda test, a, b: (test, a, b), "select", "where", switch="jump"))
+_declare(
+    Operation(
+        "absolute",
+        1,
+        np.absolute,
+        lambda r, x: [(sign(x),)],
+        lambda x: (x < 0.0, -x, x),
+        llvm="llvm.fabs",
+        mathml="abs",
+        written="abs",
+        sympy="Abs",
+        bounds="even",
+        switch="kink",
+    )
+)
 # In these two, a NaN on the left comes through.
-_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
-_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+_declare(
+    Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min", "rising", "kink")
+)
+_declare(
+    Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max", "rising", "kink")
+)
+
+
+def _between(x: Value, low: Value, high: Value) -> Value:
+    return np.where(x > low, np.where(x > high, 0.0, 1.0), 0.0)
 
 
 def _guard(
     slopes: Callable[..., Sequence[Sequence[Value]]] | None = None,
     branches: Callable[..., tuple[Value, Value, Value]] | None = None,
+    bounds: str = "",
 ) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
     """Declares a function that keeps the equations finite, and that they call by its own name."""
 
     def declare(value: Callable[..., Value]) -> Callable[..., Value]:
-        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches)
+        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches, bounds=bounds)
         _declare(operation)
         return functools.wraps(value)(lambda *given, **named: value(*given, **named) if named else operation(*given))
 
     return declare
 
 
-@_guard(lambda r, x: [(0.0,)])
+@_guard(lambda r, x: [(0.0,)], bounds="rising")
 def sign(x: Value) -> Value:
     return np.where(x < 0.0, -1.0, 1.0)
 
 
-@_guard(lambda r, x: [(r,)])
+@_guard(lambda r, x: [(sign(x),)], bounds="even")
+def magnitude(x: Value) -> Value:
+    """abs, for an amount that is below 0 only by the solver's error. So it is no switch."""
+    return abs(x)
+
+
+@_guard(
+    lambda r, x, low, high: [
+        (_between(x, low, high),),
+        (np.where(x > low, 0.0, 1.0),),
+        (np.where(x > high, 1.0, 0.0),),
+    ],
+    bounds="rising",
+)
+def clipped(x: Value, low: Value, high: Value) -> Value:
+    """min and max, with kinks that the solver need not find."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+@_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
     return np.exp(np.minimum(x, 230.0))
 
 
-@_guard(_power_slopes)
+@_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)

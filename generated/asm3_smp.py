@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "ae2864c2145c1826"
+FINGERPRINT = "d56824bed0af6dc1"
 NAME = 'asm3_smp'
 TITLE = 'ASM3-SMP: ASM3 with UAP and BAP that heterotrophs use directly'
 SOURCE = 'Lu et al. (2002)'
@@ -404,35 +404,35 @@ def _rates(y, p, out):
     b_A_NOX_at_T = p[62]
     K_SMP_above_0 = p[63]
 
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
     hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
     out[0] = hydrolysis
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
     storage = k_STO_at_T * monod_S_S_K_S * X_H
-    abs_S_O2 = abs(S_O2)
+    abs_S_O2 = magnitude(S_O2)
     over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
     monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_storage = storage * monod_S_O2_K_O2
     out[1] = aerobic_storage
     inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
-    abs_S_NOX = abs(S_NOX)
+    abs_S_NOX = magnitude(S_NOX)
     over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
     monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     out[2] = anoxic_storage
-    abs_S_NH4 = abs(S_NH4)
+    abs_S_NH4 = magnitude(S_NH4)
     over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
     monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
-    abs_X_STO = abs(X_STO)
+    abs_X_STO = magnitude(X_STO)
     monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
     growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
@@ -455,7 +455,7 @@ def _rates(y, p, out):
     monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
     over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
-    abs_X_A = abs(X_A)
+    abs_X_A = magnitude(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     out[9] = nitrification
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
@@ -463,8 +463,8 @@ def _rates(y, p, out):
     inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     out[11] = anoxic_endogenous_respiration_of_X_A
-    abs_S_UAP = abs(S_UAP)
-    abs_S_BAP = abs(S_BAP)
+    abs_S_UAP = magnitude(S_UAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
     use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
     aerobic_growth_on_S_UAP = use_of_SMP * S_UAP * monod_S_O2_K_O2
@@ -565,23 +565,23 @@ def _rhs(y, p, out):
     X_SS_in_aerobic_endogenous_respiration_of_X_H = p[99]
     X_SS_in_aerobic_growth_on_S_UAP = p[100]
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
     storage = k_STO_at_T * monod_S_S_K_S * X_H
-    abs_S_O2 = abs(S_O2)
+    abs_S_O2 = magnitude(S_O2)
     over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
     monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_storage = storage * monod_S_O2_K_O2
-    abs_S_NH4 = abs(S_NH4)
+    abs_S_NH4 = magnitude(S_NH4)
     over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
     monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
-    abs_X_STO = abs(X_STO)
+    abs_X_STO = magnitude(X_STO)
     monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
     growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
@@ -593,11 +593,11 @@ def _rhs(y, p, out):
     monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
     over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
-    abs_X_A = abs(X_A)
+    abs_X_A = magnitude(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
-    abs_S_UAP = abs(S_UAP)
-    abs_S_BAP = abs(S_BAP)
+    abs_S_UAP = magnitude(S_UAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
     use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
     aerobic_growth_on_S_UAP = use_of_SMP * S_UAP * monod_S_O2_K_O2
@@ -610,12 +610,12 @@ def _rhs(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * aerobic_growth_on_S_UAP
         + S_O2_in_aerobic_growth_on_S_UAP * aerobic_growth_on_S_BAP
     )
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
     hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
     out[1] = f_SI * hydrolysis  # S_I
     inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
-    abs_S_NOX = abs(S_NOX)
+    abs_S_NOX = magnitude(S_NOX)
     over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
     monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
@@ -806,24 +806,24 @@ def _jacobian(y, p, out):
     X_SS_in_aerobic_endogenous_respiration_of_X_H = p[99]
     X_SS_in_aerobic_growth_on_S_UAP = p[100]
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
     storage = k_STO_at_T * monod_S_S_K_S * X_H
-    abs_S_O2 = abs(S_O2)
+    abs_S_O2 = magnitude(S_O2)
     over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
     d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
     d_aerobic_storage_d_S_O2 = storage * d_monod_S_O2_K_O2
-    abs_S_NH4 = abs(S_NH4)
+    abs_S_NH4 = magnitude(S_NH4)
     over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
     monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
     X_STO_over_X_H = X_STO * over_X_H
-    abs_X_STO = abs(X_STO)
+    abs_X_STO = magnitude(X_STO)
     tmp_2 = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
     monod_X_STO_over_X_H_K_STO = X_STO_over_X_H * tmp_2
     growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
@@ -836,11 +836,11 @@ def _jacobian(y, p, out):
     monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
     over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
-    abs_X_A = abs(X_A)
+    abs_X_A = magnitude(X_A)
     d_nitrification_d_S_O2 = mu_A_at_T * d_monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     d_aerobic_endogenous_respiration_of_X_A_d_S_O2 = b_A_O2_at_T * d_monod_S_O2_K_A_O2 * X_A
-    abs_S_UAP = abs(S_UAP)
-    abs_S_BAP = abs(S_BAP)
+    abs_S_UAP = magnitude(S_UAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
     use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
     d_aerobic_growth_on_S_UAP_d_S_O2 = use_of_SMP * S_UAP * d_monod_S_O2_K_O2
@@ -855,7 +855,7 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O2
     )
     sign_S_O2 = sign(S_O2)
-    abs_S_NOX = abs(S_NOX)
+    abs_S_NOX = magnitude(S_NOX)
     over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
     monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
     tmp_3 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2) * monod_S_NOX_K_NOX
@@ -1195,7 +1195,7 @@ def _jacobian(y, p, out):
         + f_UAP * d_nitrification_d_S_ALK - d_aerobic_growth_on_S_UAP_d_S_ALK - d_anoxic_growth_on_S_UAP_d_S_ALK
     )
     out[54] = -d_aerobic_growth_on_S_BAP_d_S_ALK - d_anoxic_growth_on_S_BAP_d_S_ALK  # d S_BAP / d S_ALK
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     tmp_13 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
     X_S_over_X_H = X_S * over_X_H
     d_hydrolysis_d_X_S = k_H_at_T * (over_X_H * tmp_13 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_13 * tmp_13)) * X_H
@@ -1721,6 +1721,8 @@ INTERFACE = {
     "composition_pattern": _COMPOSITION,
     "following": _DEPENDENT,
     "tied": _TIED,
+    "switches": False,
+    "balanced": (0, 1, 2, 3),
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------
@@ -1756,6 +1758,9 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    bounds: str = ""
+    switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
     def __call__(self, *operands: Value) -> Value:
         for operand in operands:
@@ -1775,11 +1780,11 @@ def _declare(operation: Operation) -> None:
     OPERATIONS[operation.name] = operation
 
 
-def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], bounds: str, mathml: str = "") -> None:
     """A function of one number that matrices, C and sympy all know by its numpy name."""
     name = value.__name__
     llvm = name if value is np.tanh else f"llvm.{name}"
-    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name, bounds))
 
 
 def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
@@ -1791,23 +1796,23 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
 
 
-_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
 _declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
-_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
-_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus", bounds="corners"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times", bounds="corners"))
 _declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
-_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
-_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)], bounds="pole"))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power", bounds="corners"))
 
-_function(np.exp, lambda r, x: (r,))
-_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
-_function(np.tanh, lambda r, x: (1.0 - r * r,))
-_function(np.sin, lambda r, x: (np.cos(x),))
-_function(np.cos, lambda r, x: (-np.sin(x),))
+_function(np.exp, lambda r, x: (r,), "rising")
+_function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
+_function(np.sin, lambda r, x: (np.cos(x),), "wave")
+_function(np.cos, lambda r, x: (-np.sin(x),), "wave")
 
 _comparison(np.less, "<", "lt")
 _comparison(np.less_equal, "<=", "leq")
@@ -1815,38 +1820,80 @@ _comparison(np.greater, ">", "gt")
 _comparison(np.greater_equal, ">=", "geq")
 _declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
 
-_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
-_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+_declare(Operation("where", 3, np.where, None, lambda test, a, b: (test, a, b), "select", "where", switch="jump"))
+_declare(
+    Operation(
+        "absolute",
+        1,
+        np.absolute,
+        lambda r, x: [(sign(x),)],
+        lambda x: (x < 0.0, -x, x),
+        llvm="llvm.fabs",
+        mathml="abs",
+        written="abs",
+        sympy="Abs",
+        bounds="even",
+        switch="kink",
+    )
+)
 # In these two, a NaN on the left comes through.
-_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
-_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+_declare(
+    Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min", "rising", "kink")
+)
+_declare(
+    Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max", "rising", "kink")
+)
+
+
+def _between(x: Value, low: Value, high: Value) -> Value:
+    return np.where(x > low, np.where(x > high, 0.0, 1.0), 0.0)
 
 
 def _guard(
     slopes: Callable[..., Sequence[Sequence[Value]]] | None = None,
     branches: Callable[..., tuple[Value, Value, Value]] | None = None,
+    bounds: str = "",
 ) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
     """Declares a function that keeps the equations finite, and that they call by its own name."""
 
     def declare(value: Callable[..., Value]) -> Callable[..., Value]:
-        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches)
+        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches, bounds=bounds)
         _declare(operation)
         return functools.wraps(value)(lambda *given, **named: value(*given, **named) if named else operation(*given))
 
     return declare
 
 
-@_guard(lambda r, x: [(0.0,)])
+@_guard(lambda r, x: [(0.0,)], bounds="rising")
 def sign(x: Value) -> Value:
     return np.where(x < 0.0, -1.0, 1.0)
 
 
-@_guard(lambda r, x: [(r,)])
+@_guard(lambda r, x: [(sign(x),)], bounds="even")
+def magnitude(x: Value) -> Value:
+    """abs, for an amount that is below 0 only by the solver's error. So it is no switch."""
+    return abs(x)
+
+
+@_guard(
+    lambda r, x, low, high: [
+        (_between(x, low, high),),
+        (np.where(x > low, 0.0, 1.0),),
+        (np.where(x > high, 1.0, 0.0),),
+    ],
+    bounds="rising",
+)
+def clipped(x: Value, low: Value, high: Value) -> Value:
+    """min and max, with kinks that the solver need not find."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+@_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
     return np.exp(np.minimum(x, 230.0))
 
 
-@_guard(_power_slopes)
+@_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "ee37953523875925"
+FINGERPRINT = "d3f0378a5f83bec5"
 NAME = 'ces_asm1'
 TITLE = 'CES-ASM1: ASM1 with soluble microbial products and extracellular polymers'
 SOURCE = 'Janus and Ulanicki (2015)'
@@ -403,26 +403,26 @@ def _rates(y, p, out):
 
     ammonification = k_a_at_T * S_ND * X_H  # p1: soluble organic nitrogen becomes ammonium
     out[0] = ammonification
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
     aerobic_growth_on_S_S = growth_on_S_S * monod_S_O_K_OH  # p2a: aerobic growth of heterotrophs on S_S
     out[1] = aerobic_growth_on_S_S
-    abs_S_BAP = abs(S_BAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALKH_plus_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
     monod_abs_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_plus_S_ALK
     growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_BAP = growth_on_S_BAP * monod_S_O_K_OH  # p2b: aerobic growth of heterotrophs on S_BAP
     out[2] = aerobic_growth_on_S_BAP
-    abs_S_UAP = abs(S_UAP)
+    abs_S_UAP = magnitude(S_UAP)
     over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
     monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_plus_S_ALK
@@ -430,7 +430,7 @@ def _rates(y, p, out):
     aerobic_growth_on_S_UAP = growth_on_S_UAP * monod_S_O_K_OH  # p2c: aerobic growth of heterotrophs on S_UAP
     out[3] = aerobic_growth_on_S_UAP
     inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
@@ -444,7 +444,7 @@ def _rates(y, p, out):
     decay_of_X_H = b_H_at_T * X_H  # p4: decay of heterotrophs
     out[7] = decay_of_X_H
     over_X_H = 1.0 / (TINY + abs_X_H)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_H_K_X_at_T = X_S * over_X_H / (K_X_at_T_above_0 + abs_X_S * over_X_H)
     tmp_1 = monod_S_O_K_OH + eta_h * anoxic
     hydrolysis_of_X_S = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_1 * X_H  # p5: hydrolysis of entrapped organics
@@ -454,12 +454,12 @@ def _rates(y, p, out):
     out[9] = hydrolysis_of_X_ND
     hydrolysis_of_X_EPS = k_h_EPS_at_T * X_EPS  # p7: hydrolysis of extracellular polymers
     out[10] = hydrolysis_of_X_EPS
-    abs_S_NH = abs(S_NH)
+    abs_S_NH = magnitude(S_NH)
     over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
     monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
-    abs_X_A = abs(X_A)
+    abs_X_A = magnitude(X_A)
     growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A  # p8: aerobic growth of autotrophs
     out[11] = growth_of_X_A
     decay_of_X_A = b_A_at_T * X_A  # p9: decay of autotrophs
@@ -540,23 +540,23 @@ def _rhs(y, p, out):
     S_ALK_in_growth_of_X_A = p[84]
 
     out[0] = 0.0  # S_I
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
     aerobic_growth_on_S_S = growth_on_S_S * monod_S_O_K_OH  # p2a: aerobic growth of heterotrophs on S_S
     inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_on_S_S = eta_g * growth_on_S_S * anoxic  # p3a: anoxic growth of heterotrophs on S_S
     over_X_H = 1.0 / (TINY + abs_X_H)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_H_K_X_at_T = X_S * over_X_H / (K_X_at_T_above_0 + abs_X_S * over_X_H)
     tmp_1 = monod_S_O_K_OH + eta_h * anoxic
     hydrolysis_of_X_S = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_1 * X_H  # p5: hydrolysis of entrapped organics
@@ -569,15 +569,15 @@ def _rhs(y, p, out):
     decay_of_X_H = b_H_at_T * X_H  # p4: decay of heterotrophs
     decay_of_X_A = b_A_at_T * X_A  # p9: decay of autotrophs
     out[3] = X_S_in_decay_of_X_H * decay_of_X_H - hydrolysis_of_X_S + X_S_in_decay_of_X_A * decay_of_X_A  # X_S
-    abs_S_BAP = abs(S_BAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALKH_plus_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
     monod_abs_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_plus_S_ALK
     growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_BAP = growth_on_S_BAP * monod_S_O_K_OH  # p2b: aerobic growth of heterotrophs on S_BAP
-    abs_S_UAP = abs(S_UAP)
+    abs_S_UAP = magnitude(S_UAP)
     over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
     monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_plus_S_ALK
@@ -592,12 +592,12 @@ def _rhs(y, p, out):
         + X_H_in_aerobic_growth_on_S_S * anoxic_growth_on_S_BAP + X_H_in_aerobic_growth_on_S_S * anoxic_growth_on_S_UAP
         - decay_of_X_H
     )
-    abs_S_NH = abs(S_NH)
+    abs_S_NH = magnitude(S_NH)
     over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
     monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
-    abs_X_A = abs(X_A)
+    abs_X_A = magnitude(X_A)
     growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A  # p8: aerobic growth of autotrophs
     out[5] = (  # X_EPS
         f_EPS_h * aerobic_growth_on_S_S + f_EPS_h * aerobic_growth_on_S_BAP + f_EPS_h * aerobic_growth_on_S_UAP
@@ -730,17 +730,17 @@ def _jacobian(y, p, out):
     f_P_times_b_A_at_T = p[96]
     X_ND_in_decay_of_X_A_times_b_A_at_T = p[97]
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     tmp_4 = mu_H_at_T * d_monod_S_S_K_S * abs_X_H
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
     d_aerobic_growth_on_S_S_d_S_S = tmp_4 * monod_S_O_K_OH
     inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
@@ -767,7 +767,7 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_S
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     tmp_5 = 1.0 / (K_X_at_T_above_0 + abs_X_S * over_X_H)
     X_S_over_X_H = X_S * over_X_H
     sign_X_S = sign(X_S)
@@ -796,15 +796,15 @@ def _jacobian(y, p, out):
         -over_Y_H * d_aerobic_growth_on_S_S_d_X_H - over_Y_H * d_anoxic_growth_on_S_S_d_X_H + d_hydrolysis_of_X_S_d_X_H
     )
     out[14] = X_S_in_decay_of_X_H_times_b_H_at_T - d_hydrolysis_of_X_S_d_X_H  # d X_S / d X_H
-    abs_S_BAP = abs(S_BAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALKH_plus_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
     monod_abs_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_plus_S_ALK
     tmp_9 = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * sign_X_H
     d_aerobic_growth_on_S_BAP_d_X_H = tmp_9 * monod_S_O_K_OH
-    abs_S_UAP = abs(S_UAP)
+    abs_S_UAP = magnitude(S_UAP)
     over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
     monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_plus_S_ALK
@@ -926,7 +926,7 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_BAP
     )
     out[47] = X_S_in_decay_of_X_A_times_b_A_at_T  # d X_S / d X_A
-    abs_S_NH = abs(S_NH)
+    abs_S_NH = magnitude(S_NH)
     over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
     monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
@@ -970,7 +970,7 @@ def _jacobian(y, p, out):
         - X_H_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_UAP_d_S_O
     )
     d_monod_S_O_K_OA = K_OA * over_K_OA_plus_S_O * over_K_OA_plus_S_O
-    abs_X_A = abs(X_A)
+    abs_X_A = magnitude(X_A)
     d_growth_of_X_A_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_A
     out[61] = (  # d X_EPS / d S_O
         f_EPS_h * d_aerobic_growth_on_S_S_d_S_O + f_EPS_h * d_aerobic_growth_on_S_BAP_d_S_O
@@ -1333,6 +1333,8 @@ INTERFACE = {
     "composition_pattern": _COMPOSITION,
     "following": _DEPENDENT,
     "tied": _TIED,
+    "switches": False,
+    "balanced": (0, 1, 2),
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------
@@ -1368,6 +1370,9 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    bounds: str = ""
+    switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
     def __call__(self, *operands: Value) -> Value:
         for operand in operands:
@@ -1387,11 +1392,11 @@ def _declare(operation: Operation) -> None:
     OPERATIONS[operation.name] = operation
 
 
-def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], bounds: str, mathml: str = "") -> None:
     """A function of one number that matrices, C and sympy all know by its numpy name."""
     name = value.__name__
     llvm = name if value is np.tanh else f"llvm.{name}"
-    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name, bounds))
 
 
 def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
@@ -1403,23 +1408,23 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
 
 
-_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
 _declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
-_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
-_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus", bounds="corners"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times", bounds="corners"))
 _declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
-_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
-_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)], bounds="pole"))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power", bounds="corners"))
 
-_function(np.exp, lambda r, x: (r,))
-_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
-_function(np.tanh, lambda r, x: (1.0 - r * r,))
-_function(np.sin, lambda r, x: (np.cos(x),))
-_function(np.cos, lambda r, x: (-np.sin(x),))
+_function(np.exp, lambda r, x: (r,), "rising")
+_function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
+_function(np.sin, lambda r, x: (np.cos(x),), "wave")
+_function(np.cos, lambda r, x: (-np.sin(x),), "wave")
 
 _comparison(np.less, "<", "lt")
 _comparison(np.less_equal, "<=", "leq")
@@ -1427,38 +1432,80 @@ _comparison(np.greater, ">", "gt")
 _comparison(np.greater_equal, ">=", "geq")
 _declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
 
-_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
-_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+_declare(Operation("where", 3, np.where, None, lambda test, a, b: (test, a, b), "select", "where", switch="jump"))
+_declare(
+    Operation(
+        "absolute",
+        1,
+        np.absolute,
+        lambda r, x: [(sign(x),)],
+        lambda x: (x < 0.0, -x, x),
+        llvm="llvm.fabs",
+        mathml="abs",
+        written="abs",
+        sympy="Abs",
+        bounds="even",
+        switch="kink",
+    )
+)
 # In these two, a NaN on the left comes through.
-_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
-_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+_declare(
+    Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min", "rising", "kink")
+)
+_declare(
+    Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max", "rising", "kink")
+)
+
+
+def _between(x: Value, low: Value, high: Value) -> Value:
+    return np.where(x > low, np.where(x > high, 0.0, 1.0), 0.0)
 
 
 def _guard(
     slopes: Callable[..., Sequence[Sequence[Value]]] | None = None,
     branches: Callable[..., tuple[Value, Value, Value]] | None = None,
+    bounds: str = "",
 ) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
     """Declares a function that keeps the equations finite, and that they call by its own name."""
 
     def declare(value: Callable[..., Value]) -> Callable[..., Value]:
-        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches)
+        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches, bounds=bounds)
         _declare(operation)
         return functools.wraps(value)(lambda *given, **named: value(*given, **named) if named else operation(*given))
 
     return declare
 
 
-@_guard(lambda r, x: [(0.0,)])
+@_guard(lambda r, x: [(0.0,)], bounds="rising")
 def sign(x: Value) -> Value:
     return np.where(x < 0.0, -1.0, 1.0)
 
 
-@_guard(lambda r, x: [(r,)])
+@_guard(lambda r, x: [(sign(x),)], bounds="even")
+def magnitude(x: Value) -> Value:
+    """abs, for an amount that is below 0 only by the solver's error. So it is no switch."""
+    return abs(x)
+
+
+@_guard(
+    lambda r, x, low, high: [
+        (_between(x, low, high),),
+        (np.where(x > low, 0.0, 1.0),),
+        (np.where(x > high, 1.0, 0.0),),
+    ],
+    bounds="rising",
+)
+def clipped(x: Value, low: Value, high: Value) -> Value:
+    """min and max, with kinks that the solver need not find."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+@_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
     return np.exp(np.minimum(x, 230.0))
 
 
-@_guard(_power_slopes)
+@_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "a616e211a6795862"
+FINGERPRINT = "2a3071a43e528866"
 NAME = 'deammonification_smp'
 TITLE = 'Deammonification: AOB, NOB and anammox feed heterotrophs through SMP'
 SOURCE = 'Liu et al. (2016); Al-Hazmi et al. (2020)'
@@ -465,28 +465,28 @@ def _rates(y, p, out):
     K_BAP_above_0 = p[69]
     q_BAP_times_eta_g = p[70]
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
-    abs_X_BH = abs(X_BH)
+    abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     out[0] = aerobic_growth_of_heterotrophs
     inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
     out[1] = anoxic_growth_of_heterotrophs
-    abs_S_NH = abs(S_NH)
+    abs_S_NH = magnitude(S_NH)
     over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
     monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
-    abs_X_BA = abs(X_BA)
+    abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[2] = aerobic_growth_of_autotrophs
     decay_of_heterotrophs = b_H_at_T * X_BH
@@ -496,7 +496,7 @@ def _rates(y, p, out):
     ammonification = k_a_at_T * S_ND * X_BH
     out[5] = ammonification
     over_X_BH = 1.0 / (TINY + abs_X_BH)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
     tmp_1 = monod_S_O_K_OH + eta_h * anoxic
     hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
@@ -505,16 +505,16 @@ def _rates(y, p, out):
     out[7] = hydrolysis_of_organic_N
     over_K_O_NOB_plus_S_O = 1.0 / (K_O_NOB_above_0 + abs_S_O)
     monod_S_O_K_O_NOB = S_O * over_K_O_NOB_plus_S_O
-    abs_S_NO2 = abs(S_NO2)
+    abs_S_NO2 = magnitude(S_NO2)
     over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
     monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
     over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
     monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
     nutrients = monod_S_NH_K_N * monod_S_ALK_K_ALK
-    abs_X_NOB = abs(X_NOB)
+    abs_X_NOB = magnitude(X_NOB)
     growth_of_X_NOB = mu_NOB_at_T * monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * nutrients * abs_X_NOB
     out[8] = growth_of_X_NOB
     over_K_NH_AMX_plus_S_NH = 1.0 / (K_NH_AMX_above_0 + abs_S_NH)
@@ -523,7 +523,7 @@ def _rates(y, p, out):
     monod_S_NO2_K_NO2_AMX = S_NO2 * over_K_NO2_AMX_plus_S_NO2
     over_K_O_AMX_plus_S_O = 1.0 / (K_O_AMX_above_0 + abs_S_O)
     inhibit_S_O_K_O_AMX = K_O_AMX * over_K_O_AMX_plus_S_O
-    abs_X_AMX = abs(X_AMX)
+    abs_X_AMX = magnitude(X_AMX)
     growth_of_X_AMX = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK * abs_X_AMX
     )
@@ -532,7 +532,7 @@ def _rates(y, p, out):
     out[10] = decay_of_X_NOB
     decay_of_X_AMX = b_AMX_at_T * X_AMX
     out[11] = decay_of_X_AMX
-    abs_S_UAP = abs(S_UAP)
+    abs_S_UAP = magnitude(S_UAP)
     over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
     aerobic_growth_on_S_UAP = q_UAP * monod_S_UAP_K_UAP * nutrients * abs_X_BH * monod_S_O_K_OH
@@ -547,7 +547,7 @@ def _rates(y, p, out):
         q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     out[14] = growth_on_S_UAP_with_S_NO2
-    abs_S_BAP = abs(S_BAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     aerobic_growth_on_S_BAP = q_BAP * monod_S_BAP_K_BAP * nutrients * abs_X_BH * monod_S_O_K_OH
@@ -651,22 +651,22 @@ def _rhs(y, p, out):
     S_BAP_in_decay_of_heterotrophs = p[100]
 
     out[0] = 0.0  # S_I
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     monod_S_S_K_S = S_S * over_K_S_plus_S_S
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
-    abs_X_BH = abs(X_BH)
+    abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
     over_X_BH = 1.0 / (TINY + abs_X_BH)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
     tmp_1 = monod_S_O_K_OH + eta_h * anoxic
     hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
@@ -676,13 +676,13 @@ def _rhs(y, p, out):
     out[2] = 0.0  # X_I
     out[3] = -hydrolysis_of_organics  # X_S
     decay_of_heterotrophs = b_H_at_T * X_BH
-    abs_S_UAP = abs(S_UAP)
+    abs_S_UAP = magnitude(S_UAP)
     over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
-    abs_S_NH = abs(S_NH)
+    abs_S_NH = magnitude(S_NH)
     over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
     monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
     nutrients = monod_S_NH_K_N * monod_S_ALK_K_ALK
@@ -690,13 +690,13 @@ def _rhs(y, p, out):
     monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
     nutrients_2 = monod_S_NH_K_N * monod_abs_S_ALK_K_ALK
     anoxic_growth_on_S_UAP = q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * anoxic
-    abs_S_NO2 = abs(S_NO2)
+    abs_S_NO2 = magnitude(S_NO2)
     over_K_NO_plus_S_NO2 = 1.0 / (K_NO_above_0 + abs_S_NO2)
     monod_S_NO2_K_NO = S_NO2 * over_K_NO_plus_S_NO2
     growth_on_S_UAP_with_S_NO2 = (
         q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
-    abs_S_BAP = abs(S_BAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     aerobic_growth_on_S_BAP = q_BAP * monod_S_BAP_K_BAP * nutrients * abs_X_BH * monod_S_O_K_OH
@@ -713,7 +713,7 @@ def _rhs(y, p, out):
     monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
     over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
     monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
-    abs_X_BA = abs(X_BA)
+    abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     decay_of_autotrophs = b_A_at_T * X_BA
     out[5] = X_BA_in_aerobic_growth_of_autotrophs * aerobic_growth_of_autotrophs - decay_of_autotrophs  # X_BA
@@ -725,7 +725,7 @@ def _rhs(y, p, out):
     monod_S_O_K_O_NOB = S_O * over_K_O_NOB_plus_S_O
     over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
     monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
-    abs_X_NOB = abs(X_NOB)
+    abs_X_NOB = magnitude(X_NOB)
     growth_of_X_NOB = mu_NOB_at_T * monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * nutrients * abs_X_NOB
     out[7] = (  # S_O
         S_O_in_aerobic_growth_of_heterotrophs * aerobic_growth_of_heterotrophs
@@ -740,7 +740,7 @@ def _rhs(y, p, out):
     monod_S_NO2_K_NO2_AMX = S_NO2 * over_K_NO2_AMX_plus_S_NO2
     over_K_O_AMX_plus_S_O = 1.0 / (K_O_AMX_above_0 + abs_S_O)
     inhibit_S_O_K_O_AMX = K_O_AMX * over_K_O_AMX_plus_S_O
-    abs_X_AMX = abs(X_AMX)
+    abs_X_AMX = magnitude(X_AMX)
     growth_of_X_AMX = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK * abs_X_AMX
     )
@@ -917,16 +917,16 @@ def _jacobian(y, p, out):
     tmp_8 = p[111]  # S_ND_in_decay_of_heterotrophs * b_AMX_at_T
     tmp_9 = p[112]  # S_BAP_in_decay_of_heterotrophs * b_AMX_at_T
 
-    abs_S_S = abs(S_S)
+    abs_S_S = magnitude(S_S)
     over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
     d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
-    abs_S_O = abs(S_O)
+    abs_S_O = magnitude(S_O)
     over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
     monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
-    abs_X_BH = abs(X_BH)
+    abs_X_BH = magnitude(X_BH)
     d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
-    abs_S_NO = abs(S_NO)
+    abs_S_NO = magnitude(S_NO)
     over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
     monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
@@ -944,7 +944,7 @@ def _jacobian(y, p, out):
     )
     out[6] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S  # d S_N2 / d S_S
     over_X_BH = 1.0 / (TINY + abs_X_BH)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     tmp_10 = 1.0 / (K_X_above_0 + abs_X_S * over_X_BH)
     X_S_over_X_BH = X_S * over_X_BH
     sign_X_S = sign(X_S)
@@ -973,13 +973,13 @@ def _jacobian(y, p, out):
         + d_hydrolysis_of_organics_d_X_BH
     )
     out[12] = -d_hydrolysis_of_organics_d_X_BH  # d X_S / d X_BH
-    abs_S_UAP = abs(S_UAP)
+    abs_S_UAP = magnitude(S_UAP)
     over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
     monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
-    abs_S_NH = abs(S_NH)
+    abs_S_NH = magnitude(S_NH)
     over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
     monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
     nutrients = monod_S_NH_K_N * monod_S_ALK_K_ALK
@@ -987,13 +987,13 @@ def _jacobian(y, p, out):
     monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
     nutrients_2 = monod_S_NH_K_N * monod_abs_S_ALK_K_ALK
     d_anoxic_growth_on_S_UAP_d_X_BH = q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * sign_X_BH * anoxic
-    abs_S_NO2 = abs(S_NO2)
+    abs_S_NO2 = magnitude(S_NO2)
     over_K_NO_plus_S_NO2 = 1.0 / (K_NO_above_0 + abs_S_NO2)
     monod_S_NO2_K_NO = S_NO2 * over_K_NO_plus_S_NO2
     d_growth_on_S_UAP_with_S_NO2_d_X_BH = (
         q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * sign_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
-    abs_S_BAP = abs(S_BAP)
+    abs_S_BAP = magnitude(S_BAP)
     over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
     monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
     d_aerobic_growth_on_S_BAP_d_X_BH = q_BAP * monod_S_BAP_K_BAP * nutrients * sign_X_BH * monod_S_O_K_OH
@@ -1105,14 +1105,14 @@ def _jacobian(y, p, out):
         - Y_SMP * minus_d_anoxic_growth_on_S_BAP_d_S_O - Y_SMP * minus_d_growth_on_S_BAP_with_S_NO2_d_S_O
     )
     d_monod_S_O_K_OA = K_OA * over_K_OA_plus_S_O * over_K_OA_plus_S_O
-    abs_X_BA = abs(X_BA)
+    abs_X_BA = magnitude(X_BA)
     d_aerobic_growth_of_autotrophs_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_BA
     out[38] = X_BA_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_O  # d X_BA / d S_O
     over_K_O_NOB_plus_S_O = 1.0 / (K_O_NOB_above_0 + abs_S_O)
     d_monod_S_O_K_O_NOB = K_O_NOB * over_K_O_NOB_plus_S_O * over_K_O_NOB_plus_S_O
     over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
     monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
-    abs_X_NOB = abs(X_NOB)
+    abs_X_NOB = magnitude(X_NOB)
     d_growth_of_X_NOB_d_S_O = mu_NOB_at_T * d_monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * nutrients * abs_X_NOB
     out[39] = (  # d S_O / d S_O
         S_O_in_aerobic_growth_of_heterotrophs * d_aerobic_growth_of_heterotrophs_d_S_O
@@ -1127,7 +1127,7 @@ def _jacobian(y, p, out):
     over_K_NO2_AMX_plus_S_NO2 = 1.0 / (K_NO2_AMX_above_0 + abs_S_NO2)
     monod_S_NO2_K_NO2_AMX = S_NO2 * over_K_NO2_AMX_plus_S_NO2
     over_K_O_AMX_plus_S_O = 1.0 / (K_O_AMX_above_0 + abs_S_O)
-    abs_X_AMX = abs(X_AMX)
+    abs_X_AMX = magnitude(X_AMX)
     minus_d_growth_of_X_AMX_d_S_O = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * (K_O_AMX * (sign_S_O * over_K_O_AMX_plus_S_O
         * over_K_O_AMX_plus_S_O)) * monod_S_ALK_K_ALK * abs_X_AMX
@@ -1788,6 +1788,8 @@ INTERFACE = {
     "composition_pattern": _COMPOSITION,
     "following": _DEPENDENT,
     "tied": _TIED,
+    "switches": False,
+    "balanced": (0, 1, 2),
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------
@@ -1823,6 +1825,9 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    bounds: str = ""
+    switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
     def __call__(self, *operands: Value) -> Value:
         for operand in operands:
@@ -1842,11 +1847,11 @@ def _declare(operation: Operation) -> None:
     OPERATIONS[operation.name] = operation
 
 
-def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], bounds: str, mathml: str = "") -> None:
     """A function of one number that matrices, C and sympy all know by its numpy name."""
     name = value.__name__
     llvm = name if value is np.tanh else f"llvm.{name}"
-    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name, bounds))
 
 
 def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
@@ -1858,23 +1863,23 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
 
 
-_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
 _declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
-_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
-_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus", bounds="corners"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times", bounds="corners"))
 _declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
-_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
-_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)], bounds="pole"))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power", bounds="corners"))
 
-_function(np.exp, lambda r, x: (r,))
-_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
-_function(np.tanh, lambda r, x: (1.0 - r * r,))
-_function(np.sin, lambda r, x: (np.cos(x),))
-_function(np.cos, lambda r, x: (-np.sin(x),))
+_function(np.exp, lambda r, x: (r,), "rising")
+_function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
+_function(np.sin, lambda r, x: (np.cos(x),), "wave")
+_function(np.cos, lambda r, x: (-np.sin(x),), "wave")
 
 _comparison(np.less, "<", "lt")
 _comparison(np.less_equal, "<=", "leq")
@@ -1882,38 +1887,80 @@ _comparison(np.greater, ">", "gt")
 _comparison(np.greater_equal, ">=", "geq")
 _declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
 
-_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
-_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+_declare(Operation("where", 3, np.where, None, lambda test, a, b: (test, a, b), "select", "where", switch="jump"))
+_declare(
+    Operation(
+        "absolute",
+        1,
+        np.absolute,
+        lambda r, x: [(sign(x),)],
+        lambda x: (x < 0.0, -x, x),
+        llvm="llvm.fabs",
+        mathml="abs",
+        written="abs",
+        sympy="Abs",
+        bounds="even",
+        switch="kink",
+    )
+)
 # In these two, a NaN on the left comes through.
-_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
-_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+_declare(
+    Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min", "rising", "kink")
+)
+_declare(
+    Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max", "rising", "kink")
+)
+
+
+def _between(x: Value, low: Value, high: Value) -> Value:
+    return np.where(x > low, np.where(x > high, 0.0, 1.0), 0.0)
 
 
 def _guard(
     slopes: Callable[..., Sequence[Sequence[Value]]] | None = None,
     branches: Callable[..., tuple[Value, Value, Value]] | None = None,
+    bounds: str = "",
 ) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
     """Declares a function that keeps the equations finite, and that they call by its own name."""
 
     def declare(value: Callable[..., Value]) -> Callable[..., Value]:
-        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches)
+        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches, bounds=bounds)
         _declare(operation)
         return functools.wraps(value)(lambda *given, **named: value(*given, **named) if named else operation(*given))
 
     return declare
 
 
-@_guard(lambda r, x: [(0.0,)])
+@_guard(lambda r, x: [(0.0,)], bounds="rising")
 def sign(x: Value) -> Value:
     return np.where(x < 0.0, -1.0, 1.0)
 
 
-@_guard(lambda r, x: [(r,)])
+@_guard(lambda r, x: [(sign(x),)], bounds="even")
+def magnitude(x: Value) -> Value:
+    """abs, for an amount that is below 0 only by the solver's error. So it is no switch."""
+    return abs(x)
+
+
+@_guard(
+    lambda r, x, low, high: [
+        (_between(x, low, high),),
+        (np.where(x > low, 0.0, 1.0),),
+        (np.where(x > high, 1.0, 0.0),),
+    ],
+    bounds="rising",
+)
+def clipped(x: Value, low: Value, high: Value) -> Value:
+    """min and max, with kinks that the solver need not find."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+@_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
     return np.exp(np.minimum(x, 230.0))
 
 
-@_guard(_power_slopes)
+@_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "451fce76d08f56ba"
+FINGERPRINT = "9f3ddf18bd725673"
 NAME = 'smbr_asm2d'
 TITLE = 'SMBR-ASM2d: ASM2dSMP calibrated on a submerged membrane bioreactor'
 SOURCE = 'Gholikandi and Khosravi (2012)'
@@ -667,18 +667,18 @@ def _rates(y, p, out):
     b_AUT_at_T = p[108]
     K_ALK_PRE_above_0 = p[109]
 
-    abs_X_H = abs(X_H)
+    abs_X_H = magnitude(X_H)
     over_X_H = 1.0 / (TINY + abs_X_H)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
     hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
-    abs_S_O2 = abs(S_O2)
+    abs_S_O2 = magnitude(S_O2)
     over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
     monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     out[0] = aerobic_hydrolysis
     inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
-    abs_S_NO3 = abs(S_NO3)
+    abs_S_NO3 = magnitude(S_NO3)
     over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
     monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
@@ -688,20 +688,20 @@ def _rates(y, p, out):
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
     out[2] = anaerobic_hydrolysis
-    abs_S_F = abs(S_F)
+    abs_S_F = magnitude(S_F)
     over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
     monod_S_F_K_F = S_F * over_K_F_plus_S_F
-    abs_S_NH4 = abs(S_NH4)
+    abs_S_NH4 = magnitude(S_NH4)
     over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
     monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
-    abs_S_PO4 = abs(S_PO4)
+    abs_S_PO4 = magnitude(S_PO4)
     over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
     monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    abs_S_A = abs(S_A)
+    abs_S_A = magnitude(S_A)
     over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
     growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
@@ -737,17 +737,17 @@ def _rates(y, p, out):
     monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
     over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
     monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
-    abs_X_PAO = abs(X_PAO)
+    abs_X_PAO = magnitude(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
     X_PP_over_X_PAO = X_PP * over_X_PAO
-    abs_X_PP = abs(X_PP)
+    abs_X_PP = magnitude(X_PP)
     monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
     storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
     out[9] = storage_of_X_PHA
     over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
     monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
     tmp_1 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
-    abs_X_PHA = abs(X_PHA)
+    abs_X_PHA = magnitude(X_PHA)
     monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
     fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
     storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_1 / (TINY + (K_IPP + tmp_1))) * fed_PAO
@@ -788,7 +788,7 @@ def _rates(y, p, out):
     monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
     over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
-    abs_X_AUT = abs(X_AUT)
+    abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
@@ -946,25 +946,25 @@ def _rhs(y, p, out):
     S_UAP_in_aerobic_growth_of_X_PAO = p[158]
     S_UAP_in_growth_of_X_AUT = p[159]
 
-    abs_S_F = abs(S_F)
+    abs_S_F = magnitude(S_F)
     over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
     monod_S_F_K_F = S_F * over_K_F_plus_S_F
-    abs_S_NH4 = abs(S_NH4)
+    abs_S_NH4 = magnitude(S_NH4)
     over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
     monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
-    abs_S_PO4 = abs(S_PO4)
+    abs_S_PO4 = magnitude(S_PO4)
     over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
     monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    abs_X_H = abs(X_H)
-    abs_S_A = abs(S_A)
+    abs_X_H = magnitude(X_H)
+    abs_S_A = magnitude(S_A)
     over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
     growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    abs_S_O2 = abs(S_O2)
+    abs_S_O2 = magnitude(S_O2)
     over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
     monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
@@ -977,11 +977,11 @@ def _rhs(y, p, out):
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
     monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
-    abs_X_PAO = abs(X_PAO)
+    abs_X_PAO = magnitude(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
     X_PP_over_X_PAO = X_PP * over_X_PAO
     tmp_1 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
-    abs_X_PHA = abs(X_PHA)
+    abs_X_PHA = magnitude(X_PHA)
     monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
     over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
     monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
@@ -1007,7 +1007,7 @@ def _rhs(y, p, out):
     monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
     over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
-    abs_X_AUT = abs(X_AUT)
+    abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
@@ -1018,14 +1018,14 @@ def _rhs(y, p, out):
         + S_O2_in_growth_of_X_AUT * growth_of_X_AUT
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
     hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
     over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
     monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
-    abs_S_NO3 = abs(S_NO3)
+    abs_S_NO3 = magnitude(S_NO3)
     over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
     monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
@@ -1062,7 +1062,7 @@ def _rhs(y, p, out):
     anoxic_growth_on_S_A = growth_on_S_A * anoxic_H
     over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
     monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
-    abs_X_PP = abs(X_PP)
+    abs_X_PP = magnitude(X_PP)
     monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
     storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
     lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
@@ -1352,25 +1352,25 @@ def _jacobian(y, p, out):
     X_S_in_lysis_of_X_H_times_b_AUT_at_T = p[172]
     f_BAP_times_b_AUT_at_T = p[173]
 
-    abs_S_F = abs(S_F)
+    abs_S_F = magnitude(S_F)
     over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
     monod_S_F_K_F = S_F * over_K_F_plus_S_F
-    abs_S_NH4 = abs(S_NH4)
+    abs_S_NH4 = magnitude(S_NH4)
     over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
     monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
-    abs_S_PO4 = abs(S_PO4)
+    abs_S_PO4 = magnitude(S_PO4)
     over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
     monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
-    abs_S_ALK = abs(S_ALK)
+    abs_S_ALK = magnitude(S_ALK)
     over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    abs_X_H = abs(X_H)
-    abs_S_A = abs(S_A)
+    abs_X_H = magnitude(X_H)
+    abs_S_A = magnitude(S_A)
     over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
     sign_S_F = sign(S_F)
     growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    abs_S_O2 = abs(S_O2)
+    abs_S_O2 = magnitude(S_O2)
     over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
     d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2
     d_aerobic_growth_on_S_F_d_S_O2 = growth_on_S_F * d_monod_S_O2_K_O2_H
@@ -1383,7 +1383,7 @@ def _jacobian(y, p, out):
     d_aerobic_growth_on_S_A_d_S_O2 = growth_on_S_A * d_monod_S_O2_K_O2_H
     over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
     monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
-    abs_X_PAO = abs(X_PAO)
+    abs_X_PAO = magnitude(X_PAO)
     over_X_PAO = 1.0 / (TINY + abs_X_PAO)
     X_PP_over_X_PAO = X_PP * over_X_PAO
     tmp_3 = K_MAX - X_PP_over_X_PAO
@@ -1391,7 +1391,7 @@ def _jacobian(y, p, out):
     tmp_4 = 1.0 / (TINY + (K_IPP + tmp_1))
     tmp_5 = tmp_1 * tmp_4
     X_PHA_over_X_PAO = X_PHA * over_X_PAO
-    abs_X_PHA = abs(X_PHA)
+    abs_X_PHA = magnitude(X_PHA)
     tmp_6 = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
     monod_X_PHA_over_X_PAO_K_PHA = X_PHA_over_X_PAO * tmp_6
     over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
@@ -1418,7 +1418,7 @@ def _jacobian(y, p, out):
     monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
     over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
     monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
-    abs_X_AUT = abs(X_AUT)
+    abs_X_AUT = magnitude(X_AUT)
     d_growth_of_X_AUT_d_S_O2 = (
         mu_AUT_at_T * d_monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
@@ -1431,7 +1431,7 @@ def _jacobian(y, p, out):
     )
     over_X_H = 1.0 / (TINY + abs_X_H)
     X_S_over_X_H = X_S * over_X_H
-    abs_X_S = abs(X_S)
+    abs_X_S = magnitude(X_S)
     tmp_8 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
     monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_8
     hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
@@ -1440,7 +1440,7 @@ def _jacobian(y, p, out):
     d_aerobic_hydrolysis_d_S_O2 = hydrolysis * d_monod_S_O2_K_O2
     sign_S_O2 = sign(S_O2)
     tmp_9 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2)
-    abs_S_NO3 = abs(S_NO3)
+    abs_S_NO3 = magnitude(S_NO3)
     over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
     monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
     tmp_10 = eta_NO3 * tmp_9 * monod_S_NO3_K_NO3
@@ -1701,7 +1701,7 @@ def _jacobian(y, p, out):
     d_anoxic_growth_on_S_A_d_S_A = tmp_19 * anoxic_H
     over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
     d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_plus_S_A * over_K_A_PAO_plus_S_A
-    abs_X_PP = abs(X_PP)
+    abs_X_PP = magnitude(X_PP)
     tmp_20 = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
     monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO * tmp_20
     d_storage_of_X_PHA_d_S_A = (
@@ -3024,6 +3024,8 @@ INTERFACE = {
     "composition_pattern": _COMPOSITION,
     "following": _DEPENDENT,
     "tied": _TIED,
+    "switches": True,
+    "balanced": (0, 1, 2, 3, 4),
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------
@@ -3059,6 +3061,9 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    bounds: str = ""
+    switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
     def __call__(self, *operands: Value) -> Value:
         for operand in operands:
@@ -3078,11 +3083,11 @@ def _declare(operation: Operation) -> None:
     OPERATIONS[operation.name] = operation
 
 
-def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], mathml: str = "") -> None:
+def _function(value: np.ufunc, slope: Callable[[Value, Value], Sequence[Value]], bounds: str, mathml: str = "") -> None:
     """A function of one number that matrices, C and sympy all know by its numpy name."""
     name = value.__name__
     llvm = name if value is np.tanh else f"llvm.{name}"
-    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name))
+    _declare(Operation(name, 1, value, lambda r, x: [slope(r, x)], None, llvm, mathml or name, name, name, bounds))
 
 
 def _comparison(value: np.ufunc, written: str, mathml: str) -> None:
@@ -3094,23 +3099,23 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(abs(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
 
 
-_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus"))
+_declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
 _declare(Operation("subtract", 2, np.subtract, lambda r, a, b: [(), (-1.0,)], llvm="fsub", mathml="minus"))
-_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus"))
-_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times"))
+_declare(Operation("negative", 1, np.negative, lambda r, x: [(-1.0,)], llvm="fneg", mathml="minus", bounds="corners"))
+_declare(Operation("multiply", 2, np.multiply, _others, llvm="fmul", mathml="times", bounds="corners"))
 _declare(Operation("divide", 2, np.divide, lambda r, a, b: [(1.0 / b,), (-r, 1.0 / b)], llvm="fdiv", mathml="divide"))
-_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)]))
-_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power"))
+_declare(Operation("reciprocal", 1, lambda x: np.divide(1.0, x), lambda r, x: [(-1.0, r, r)], bounds="pole"))
+_declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml="power", bounds="corners"))
 
-_function(np.exp, lambda r, x: (r,))
-_function(np.log, lambda r, x: (1.0 / x,), mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), mathml="root")
-_function(np.tanh, lambda r, x: (1.0 - r * r,))
-_function(np.sin, lambda r, x: (np.cos(x),))
-_function(np.cos, lambda r, x: (-np.sin(x),))
+_function(np.exp, lambda r, x: (r,), "rising")
+_function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
+_function(np.sin, lambda r, x: (np.cos(x),), "wave")
+_function(np.cos, lambda r, x: (-np.sin(x),), "wave")
 
 _comparison(np.less, "<", "lt")
 _comparison(np.less_equal, "<=", "leq")
@@ -3118,38 +3123,80 @@ _comparison(np.greater, ">", "gt")
 _comparison(np.greater_equal, ">=", "geq")
 _declare(Operation("isnan", 1, np.isnan, llvm="isnan"))
 
-_declare(Operation("where", 3, np.where, branches=lambda test, a, b: (test, a, b), llvm="select", mathml="where"))
-_declare(Operation("absolute", 1, np.absolute, lambda r, x: [(sign(x),)], None, "llvm.fabs", "abs", "abs", "Abs"))
+_declare(Operation("where", 3, np.where, None, lambda test, a, b: (test, a, b), "select", "where", switch="jump"))
+_declare(
+    Operation(
+        "absolute",
+        1,
+        np.absolute,
+        lambda r, x: [(sign(x),)],
+        lambda x: (x < 0.0, -x, x),
+        llvm="llvm.fabs",
+        mathml="abs",
+        written="abs",
+        sympy="Abs",
+        bounds="even",
+        switch="kink",
+    )
+)
 # In these two, a NaN on the left comes through.
-_declare(Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min"))
-_declare(Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max"))
+_declare(
+    Operation("minimum", 2, np.minimum, None, lambda a, b: (a > b, b, a), "", "min", "min", "Min", "rising", "kink")
+)
+_declare(
+    Operation("maximum", 2, np.maximum, None, lambda a, b: (a < b, b, a), "", "max", "max", "Max", "rising", "kink")
+)
+
+
+def _between(x: Value, low: Value, high: Value) -> Value:
+    return np.where(x > low, np.where(x > high, 0.0, 1.0), 0.0)
 
 
 def _guard(
     slopes: Callable[..., Sequence[Sequence[Value]]] | None = None,
     branches: Callable[..., tuple[Value, Value, Value]] | None = None,
+    bounds: str = "",
 ) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
     """Declares a function that keeps the equations finite, and that they call by its own name."""
 
     def declare(value: Callable[..., Value]) -> Callable[..., Value]:
-        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches)
+        operation = Operation(value.__name__, value.__code__.co_argcount, value, slopes, branches, bounds=bounds)
         _declare(operation)
         return functools.wraps(value)(lambda *given, **named: value(*given, **named) if named else operation(*given))
 
     return declare
 
 
-@_guard(lambda r, x: [(0.0,)])
+@_guard(lambda r, x: [(0.0,)], bounds="rising")
 def sign(x: Value) -> Value:
     return np.where(x < 0.0, -1.0, 1.0)
 
 
-@_guard(lambda r, x: [(r,)])
+@_guard(lambda r, x: [(sign(x),)], bounds="even")
+def magnitude(x: Value) -> Value:
+    """abs, for an amount that is below 0 only by the solver's error. So it is no switch."""
+    return abs(x)
+
+
+@_guard(
+    lambda r, x, low, high: [
+        (_between(x, low, high),),
+        (np.where(x > low, 0.0, 1.0),),
+        (np.where(x > high, 1.0, 0.0),),
+    ],
+    bounds="rising",
+)
+def clipped(x: Value, low: Value, high: Value) -> Value:
+    """min and max, with kinks that the solver need not find."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+@_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
     return np.exp(np.minimum(x, 230.0))
 
 
-@_guard(_power_slopes)
+@_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
     """At most HUGE in size, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)

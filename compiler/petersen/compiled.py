@@ -18,6 +18,8 @@ class _Interface(TypedDict):
     composition_pattern: Sequence[tuple[int, int]]
     following: tuple[str, ...]  # parameters that follow their expression when they are NaN
     tied: tuple[str, ...]  # those that must, because the proof relies on it
+    switches: bool  # the right-hand side has where, min, max or abs
+    balanced: tuple[int, ...]  # the rows of the composition that every process is proved to conserve
 
 
 class CompiledModel:
@@ -44,6 +46,8 @@ class CompiledModel:
         self.jacobian_pattern = interface["jacobian_pattern"]
         self.composition_pattern = interface["composition_pattern"]
         self.following, self.tied = interface["following"], interface["tied"]
+        self.switches, self.balanced = interface["switches"], interface["balanced"]
+        self.signed: tuple[str, ...] = getattr(module, "SIGNED", ())
 
     def trace(self, graph: Graph, name: str, *arguments: Sequence[Node]) -> list[Node]:
         """One of the equations, as nodes."""
@@ -66,4 +70,6 @@ def _first_release(module: ModuleType) -> _Interface:
         "composition_pattern": module._COMPOSITION,
         "following": module._DEPENDENT,
         "tied": module._TIED,
+        "switches": True,  # its guards cannot be told from them
+        "balanced": (),
     }

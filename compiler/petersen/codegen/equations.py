@@ -11,6 +11,7 @@ from petersen.codegen.lowering import Lowering
 from petersen.codegen.names import describe
 from petersen.diagnostics import Diagnostic, InputError, Location
 from petersen.graph.graph import Node, named, reachable
+from petersen.graph.operations import operation_named
 from petersen.language import syntax
 
 
@@ -30,6 +31,7 @@ class Equations:
     stoichiometry_pattern: tuple[tuple[int, int], ...]
     composition_pattern: tuple[tuple[int, int], ...]
     stoichiometry_varies: bool
+    switches: bool  # in the right-hand side
 
 
 def build_equations(model: Model) -> Equations:
@@ -78,6 +80,7 @@ def build_equations(model: Model) -> Equations:
     changes = defaultdict(list)
     for (number, column), cell in cells.items():
         changes[column].append(graph.product([cell.node, rates[number].node]))
+    inside = [node for node in reachable(result.node for result in (*rates, *cells.values())) if node.varies]
     jacobian = _jacobian(model, lowering, rates, cells)
     return Equations(
         parameters=tuple(lowering.parameters.values()),
@@ -99,6 +102,7 @@ def build_equations(model: Model) -> Equations:
         stoichiometry_pattern=tuple(cells),
         composition_pattern=tuple(composition),
         stoichiometry_varies=any(cell.node.varies for cell in cells.values()),
+        switches=any(node.operands and operation_named(node.operation).switch for node in inside),
     )
 
 

@@ -13,7 +13,19 @@ from petersen.graph.operations import TINY
 
 _LARGEST_UNROLLED_POWER = 16
 _NEVER_SUBTRACT = {
-    *("state", "add", "multiply", "reciprocal", "absolute", "sign", "sqrt", "bounded_exp", "bounded_power"),
+    *(
+        "state",
+        "add",
+        "multiply",
+        "reciprocal",
+        "absolute",
+        "magnitude",
+        "clipped",
+        "sign",
+        "sqrt",
+        "bounded_exp",
+        "bounded_power",
+    ),
     *("minimum", "maximum", "where", "less", "less_equal", "greater", "greater_equal"),
 }
 
@@ -32,7 +44,7 @@ class Guards:
         if node not in self._magnitudes:
             graph, result = self.graph, node
             if node.operation == "state":
-                result = named(graph.call("absolute", node), f"abs_{node.label}")
+                result = named(graph.call("magnitude", node), f"abs_{node.label}")
             elif node.operation == "sign":
                 result = graph.one
             elif node.varies and node.operation in ("add", "multiply", "negative"):
@@ -106,7 +118,9 @@ class Guards:
         return named(self.graph.call("sign", node), describe(node, "sign_{}"))
 
     def at_least_zero(self, node: Node) -> Node:
-        return node if node.operation == "absolute" else self.graph.call("maximum", node, self.graph.zero)
+        if node.operation in ("absolute", "magnitude"):
+            return node
+        return self.graph.call("clipped", node, self.graph.zero, self.graph.node(10**300))
 
     def odd_states(self, node: Node) -> tuple[Node, ...]:
         return (node,) if node.operation == "state" else self._odd.get(node, ())

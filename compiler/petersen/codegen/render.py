@@ -83,6 +83,8 @@ def render_module(model: Model, equations: Equations) -> str:
         jacobian_parts=jacobian_parts or ["jacobian"],
         display=f"_VERDICT = {verdict(model)!r}\n_CELLS = {_literal(_cells(model))}",
         runtime="\n\n\n".join(map(_carried_text, _CARRIED)),
+        switches=equations.switches,
+        balanced=_balanced(model),
         interface_version=INTERFACE_VERSION,
         components=len(matrix.components),
         slots=len(writer.slots),
@@ -112,6 +114,12 @@ def _balances(model: Model) -> str:
     exchanges = sum(set(row.process.conserve) != set(model.matrix.conserve) for row in model.rows)
     exception = f", but for what {exchanges} of its processes exchange with the outside" if exchanges else ""
     return f"Conservation of {quantities} is proved for all parameter values{exception}."
+
+
+def _balanced(model: Model) -> tuple[int, ...]:
+    """The places in `conserve` of the quantities that every process is proved to conserve."""
+    quantities = enumerate(model.matrix.conserve if model.proved else ())
+    return tuple(k for k, name in quantities if all(name in row.process.conserve for row in model.rows))
 
 
 def _cells(model: Model) -> dict[tuple[int, int], tuple[str, bool]]:

@@ -7,7 +7,7 @@ from typing import Self
 
 from petersen.compiled import CompiledModel
 from petersen.graph.graph import Node
-from petersen.graph.operations import TINY, bounded_exp
+from petersen.graph.operations import TINY, bounded_exp, clipped, magnitude
 from petersen.plant.reading.fields import Keys
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signals import KINK_WIDTH, Setting
@@ -121,13 +121,13 @@ def _settling_fluxes(
     for layer in solids:
         settleable = layer - constants["f_ns"] * feed
         curve = bounded_exp(-constants["r_h"] * settleable) - bounded_exp(-constants["r_p"] * settleable)
-        free.append((constants["v0"] * curve).at_most(constants["v0_max"]).at_least(0.0) * layer)
+        free.append(clipped(constants["v0"] * curve, 0.0, constants["v0_max"]) * layer)
     fluxes = [feed.graph.zero]
     for index, (upper, lower) in enumerate(pairwise(free)):
         # min(upper, lower) is upper less its excess. Rounding the excess off at 0 removes the kink that stalls
         # implicit solvers, and leaves equal layers, which is where a steady state lies, exactly as they are.
         excess = upper - lower
-        share = _ramp(excess, width * abs(upper))
+        share = _ramp(excess, width * magnitude(upper))
         held_back = excess * share * (2.0 - share)
         if index < feed_layer:
             held_back = held_back * _ramp(solids[index + 1] - constants["X_t"], width * constants["X_t"])
@@ -137,4 +137,4 @@ def _settling_fluxes(
 
 def _ramp(value: Node, width: Node) -> Node:
     """0 up to 0, and 1 from `width` on."""
-    return value.apply("where", value > 0.0, (value / (width + TINY)).at_most(1.0), 0.0)
+    return value.apply("clipped", value / (width + TINY), 0.0, 1.0)

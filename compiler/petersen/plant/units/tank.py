@@ -34,7 +34,8 @@ class Tank(Unit):
         return cls(*connections, volume, reader.initial(keys), aeration, membrane)
 
     def variables(self, model: CompiledModel) -> Sequence[Variable]:
-        own = [Variable(name, initial) for name, initial in self.initial.items() if not self._holds(model, name)]
+        free = [name for name in model.components if not self._holds(model, name)]
+        own = [Variable(name, self.initial[name], signed=name in model.signed) for name in free]
         return own + (self.membrane.variables(model) if self.membrane else [])
 
     def content(self, site: Site) -> Sequence[Node]:
