@@ -215,6 +215,24 @@ def reachable(roots: Iterable[Node], skip: Callable[[Node], bool] = lambda node:
             pending += [(operand, False) for operand in reversed(node.operands)]
 
 
+def rebuilt(node: Node, operands: tuple[Node, ...]) -> Node:
+    """The same operation on other operands."""
+    if operands == node.operands:
+        return node
+    stage = node.stage if node.source is not None else Stage.CONSTANT
+    return node.graph.intern(node.operation, operands, stage, node.index, node.source)
+
+
+def rewritten(
+    roots: Sequence[Node], change: Callable[[Node, tuple[Node, ...]], Node], known: dict[Node, Node] | None = None
+) -> list[Node]:
+    """`change` gives what each node becomes, from what its operands became. `known` remembers that."""
+    known = {} if known is None else known
+    for node in reachable(roots, known.__contains__):
+        known[node] = change(node, tuple(known[operand] for operand in node.operands))
+    return [known[root] for root in roots]
+
+
 def _evaluate(name: str, values: Sequence[float | Floats]) -> float | Floats:
     value = operation_named(name).value
     result: float | Floats = reduce(value, values) if name in ("add", "multiply") else value(*values)

@@ -2,20 +2,23 @@
 
 import contextlib
 import math
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, SimulationError
-from petersen.plant.equilibrium import SEED, seeded, steady_state
-from petersen.plant.simulation import Firings, Tolerances, integrate
+from petersen.plant.equilibrium import steady_state
+from petersen.plant.simulation import Integration
 from petersen.plant.structure import Structure
-from petersen.plant.units.parts import Event
+from petersen.plant.tolerances import Tolerances, filled
 from petersen.solvers.lanes import WIDTH
 
-RTOL, ATOL = 1e-9, 1e-10
 HORIZON = 1000.0
+_DEPTH = 1e-3  # cycles repeat so often that what has all but vanished is not followed
+_FIRST_PERIODS = 30
 _MOST_PERIODS = 1000  # of the longest signal, in a common period
 
 
@@ -26,7 +29,7 @@ def common_period(structure: Structure, values: Floats) -> float:
         raise InputError(
             Diagnostic(f"{file} does not repeat, so the plant has no cycle", place, ("set repeat = true",))
         )
-    periods = [*values[structure.wave_periods], *(table.period for table, _ in structure.equations.program.tables)]
+    periods = structure.periods(values)
     if not periods:
         raise InputError(Diagnostic("no signal of this plant repeats, so it has no cycle", place))
     longest = max(periods)
@@ -38,28 +41,25 @@ def common_period(structure: Structure, values: Floats) -> float:
     return float(count * longest)
 
 
-def cycle_start(structure: Structure, values: Floats, start: Floats, period: float) -> Floats:
+def cycle_start(structure: Structure, values: Floats, start: Floats, period: float, tolerances: Tolerances) -> Floats:
     """The state that one period brings back to itself."""
-    with contextlib.suppress(SimulationError):
-        start = steady_state(structure, values, start)
-    y, identity = seeded(structure, np.where(abs(start) < 1e-6, 0.0, start)), np.eye(len(start))
-    y = _after(structure, values, y, 5 * period, 1e-6)
-    leap = 10.0  # in periods; it lengthens until the iteration is Newton's
-    residual = _after(structure, values, y, period) - y
+    y, sizes = _approach(structure, values, start, period)
+    leap, identity = 10.0, np.eye(len(y))  # in periods; it lengthens until the iteration is Newton's
+    residual = _after(structure, values, y, period, tolerances) - y
     for _ in range(200):
-        scale = abs(y) + SEED
+        scale = abs(y) + 1e-2 * sizes
         monodromy = _monodromy(structure, values, y, scale, period)
         for _ in range(20):
             matrix = (1 + 1 / leap) * identity - monodromy
             update = np.linalg.solve(matrix, residual / scale)
             trial = np.where(structure.signed, y + update * scale, np.maximum(y + update * scale, 0.1 * y))
-            later = _after(structure, values, trial, period) - trial
+            later = _after(structure, values, trial, period, tolerances) - trial
             missed = abs(np.linalg.solve(matrix, (later - (trial - y) / leap) / scale)).max()
             if missed < 0.2:
                 break
             leap /= 4
         y, residual = trial, later
-        if leap * period > 1e3 and abs(update).max() < 1e-7 + 2e-9 / period:
+        if leap * period > 1e3 and abs(update).max() < tolerances.rtol * (100 + 2 / period):
             if abs(np.linalg.eigvals(monodromy)).max() < 1 + 1e-7:
                 return y
             break
@@ -70,22 +70,58 @@ def cycle_start(structure: Structure, values: Floats, start: Floats, period: flo
     raise SimulationError(Diagnostic(message, structure.description.location, (advice,)))
 
 
-def event_interval(structure: Structure, values: Floats, start: Floats, event: Event) -> float:
-    """From an event's first firing to its second; infinite if there is none within HORIZON."""
+def _approach(structure: Structure, values: Floats, start: Floats, period: float) -> tuple[Floats, Floats]:
+    """A state near the cycle that `start` leads to, and the states' sizes over that cycle."""
 
-    def enough(firings: Firings) -> bool:
-        return sum(name == event.name for name, _ in firings) == 2
+    def follow(y: Floats, periods: int) -> Floats:
+        times = period * np.linspace(periods - 1, periods, 9)
+        course = Integration(structure, values, y, times, Tolerances(1e-6), depth=_DEPTH).run()
+        if course.problem:
+            raise SimulationError(course.problem)
+        return course.states
 
-    course = integrate(structure, values, start, np.array([HORIZON]), Tolerances(1e-6, 1e-8), enough=enough)
-    if course.problem:
-        raise SimulationError(course.problem)
-    return float(course.last[structure.index[event.interval]]) or math.inf
+    last = follow(start, _FIRST_PERIODS)
+    y, sizes = last[-1], np.maximum(abs(start), abs(last).max(axis=0))
+    if (abs(y - last[0]) > 1e-3 * abs(y) + 1e-6 * sizes).any():  # what is this slow feels only the signals' means
+        with contextlib.suppress(SimulationError):
+            y, sizes, _ = steady_state(structure, values, y)
+    # What the means wash out may still grow in the cycle.
+    y = np.where(
+        (abs(y) <= 1e-9 * sizes) & ~structure.signed,
+        1e-3 * np.maximum(sizes, filled(abs(y) * (abs(y) > 1e-9 * sizes)).min()),
+        y,
+    )
+    last = follow(y, 5)
+    return last[-1], filled(abs(last).max(axis=0))
+
+
+@dataclass
+class Interval:
+    """From an event's first firing to its second; infinite if there is none within HORIZON. It costs a run."""
+
+    structure: Structure
+    values: Floats
+    start: Floats
+    event: int
+
+    def __call__(self) -> float:
+        return self._length
+
+    @cached_property
+    def _length(self) -> float:
+        structure, event = self.structure, self.structure.events[self.event]
+        path = Integration(structure, self.values, self.start, np.array([HORIZON]), Tolerances(1e-6), depth=_DEPTH)
+        path.enough = lambda firings: sum(name == event.name for name, _ in firings) == 2
+        course = path.run()
+        if course.problem:
+            raise SimulationError(course.problem)
+        return float(course.last[structure.index[event.interval]]) or math.inf
 
 
 def _after(
-    structure: Structure, values: Floats, y: Floats, span: float, rtol: float = RTOL, kind: str = "scalar"
+    structure: Structure, values: Floats, y: Floats, span: float, tolerances: Tolerances, kind: str = "scalar"
 ) -> Floats:
-    course = integrate(structure, values, y, np.array([span]), Tolerances(rtol, rtol * ATOL / RTOL), kind=kind)
+    course = Integration(structure, values, y, np.array([span]), tolerances, kind, depth=_DEPTH).run()
     if course.problem:
         raise SimulationError(course.problem)
     return course.last
@@ -98,5 +134,5 @@ def _monodromy(structure: Structure, values: Floats, y: Floats, scale: Floats, p
     for first in range(0, len(y), WIDTH - 1):
         start = scale[:, None] * np.eye(len(y), WIDTH, 1 - first)
         start[:, 0] = y
-        columns.append(_after(structure, settings, start, period, 1e-5, "dual")[:, 1:])
+        columns.append(_after(structure, settings, start, period, Tolerances(1e-5), "dual")[:, 1:])
     return np.hstack(columns)[:, : len(y)] / scale[:, None]

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import copy
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 
@@ -15,11 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location, SimulationError, did_you_mean
+from petersen.diagnostics import Diagnostic, InputError, Location, SimulationError, did_you_mean, warn
 from petersen.files import write_atomically
 from petersen.language.document import read_document
-from petersen.loader import load_source
-from petersen.plant.cycles import ATOL, RTOL, common_period, cycle_start, event_interval
+from petersen.plant.cycles import Interval, common_period, cycle_start
 from petersen.plant.description import read_plant
 from petersen.plant.equilibrium import steady_state
 from petersen.plant.reading.editing import assign, plant_text
@@ -27,12 +25,15 @@ from petersen.plant.reading.fields import Keys, dotted, quantity
 from petersen.plant.reading.reader import Resources
 from petersen.plant.results.files import PathLike
 from petersen.plant.results.runs import Run, State, start_vector
-from petersen.plant.simulation import Progress, Times, check_tolerances, integrate, output_times
-from petersen.plant.structure import Structure
+from petersen.plant.simulation import Integration, Progress
+from petersen.plant.structure import Structure, read_structure
+from petersen.plant.times import Times, output_times
+from petersen.plant.tolerances import Tolerances, check_tolerances
 from petersen.plant.units import KINDS
 from petersen.tables.series import DataTable
 
 Start = Run | State | Mapping[str, float] | PathLike | None
+NEGATIVE_ADVICE = "a process goes on consuming it when there is none; if it may be negative, mark it signed = true"
 
 
 class Interrupted(KeyboardInterrupt):
@@ -123,62 +124,81 @@ class Plant:
         write_atomically(path, plant_text(self._data(), folder, Path(path).parent, remarks, ("influents", *KINDS)))
 
     def __reduce__(self) -> tuple[object, ...]:
-        resources = self._structure.description.resources
-        sources = {name: Path(str(m.__file__)).read_bytes().decode() for name, m in resources.modules.items()}
-        return plant_from_data, (str(self._structure.description.path), self._data(), sources, resources.tables)
+        description = self._structure.description
+        return plant_from_data, (
+            str(description.path),
+            self._data(),
+            self._structure.sources(),
+            description.resources.tables,
+        )
 
     def simulate(
         self,
         times: Times,
         rtol: float = 1e-6,
-        atol: float = 1e-8,
+        atol: float | None = None,
         *,
         every: float | str | None = None,
         start: Start = None,
+        max_step: float | str | None = None,
         progress: Progress | None = None,
     ) -> Run:
         """Run from time 0 to an end time, or through a list of output times.
 
         `start` is "steady", a state, a run, a saved state's file, or values by name. `progress` gets the share done.
         """
-        structure, tolerances = self._structure, check_tolerances(rtol, atol)
+        structure = self._structure
         times = output_times(structure, times, every)
+        run = self._run(times, check_tolerances(rtol, atol, max_step, structure.time_unit), start, progress)
+        if run._course.negative:
+            moment, index = run._course.negative
+            lowest = run._course.states[moment, index]
+            warn(f"{self.states[index]} falls to {lowest:.3g} at time {times[moment]:g}", None, NEGATIVE_ADVICE)
+        return run
+
+    def steady(self, *, start: Start = None, rtol: float = 1e-9, atol: float | None = None) -> State:
+        """The stable state that the plant reaches from `start`, with signals held at their means.
+
+        With a schedule: the averages of the repeating cycle.
+        """
+        structure = self._structure
+        if structure.accessories:
+            return self._with_intervals(self._bare.steady(start=start, rtol=rtol, atol=atol))
+        if structure.has_schedule:
+            return self.cycle(start=start, rtol=rtol, atol=atol)
+        rest = steady_state(structure, self._values, self._start(start, in_phase=False), check_tolerances(rtol, atol))
+        return State(structure, self._values, rest.y, _controls=rest.controls)
+
+    def cycle(self, *, start: Start = None, rtol: float = 1e-9, atol: float | None = None) -> State:
+        """The averages of the cycle that repeating signals drive the plant into; its `cycle` is one period of it."""
+        structure, values = self._structure, self._values
+        if structure.accessories:
+            return self._with_intervals(self._bare.cycle(start=start, rtol=rtol, atol=atol))
+        period = common_period(structure, values)
+        y = cycle_start(structure, values, self._start(start, in_phase=False), period, check_tolerances(rtol, atol))
+        run = self.simulate(period, rtol, atol, start=State(structure, values, y, 0.0))
+        return State(structure, values, y, 0.0, run)
+
+    def rhs(self, t: float, y: ArrayLike) -> Floats:
+        """dy/dt, for scipy.integrate.solve_ivp(plant.rhs, span, plant.initial, jac=plant.jacobian)."""
+        return self._structure.plain_solver().slope(self._exact, False, float(t), self._vector(y))
+
+    def jacobian(self, t: float, y: ArrayLike) -> Floats:
+        return self._structure.plain_solver().jacobian(self._exact, False, float(t), self._vector(y))
+
+    def _run(self, times: Floats, tolerances: Tolerances, start: Start, progress: Progress | None = None) -> Run:
+        structure = self._structure
         structure.check_files_cover(times[-1])
         y = self._start(start)
-        course = integrate(structure, self._values, y, times, tolerances, progress=progress, catch_interrupt=True)
+        course = Integration(
+            structure, self._values, y, times, tolerances, progress=progress, catch_interrupt=True
+        ).run()
         run = Run(structure, self._values, y, course, tolerances)
         if course.interrupted:
             raise Interrupted(run)
         if course.problem:
             raise SimulationError(course.problem, run)
         return run
-
-    def steady(self, *, start: Start = None) -> State:
-        """The stable state with signals held at their means. With a schedule: the averages of the repeating cycle."""
-        if self._structure.accessories:
-            return self._with_intervals(self._bare.steady(start=start))
-        if self._structure.has_schedule:
-            return self.cycle(start=start)
-        return State(self._structure, self._values, steady_state(self._structure, self._values, self._start(start)))
-
-    def cycle(self, *, start: Start = None) -> State:
-        """The averages of the cycle that repeating signals drive the plant into; its `cycle` is one period of it."""
-        structure, values = self._structure, self._values
-        if structure.accessories:
-            return self._with_intervals(self._bare.cycle(start=start))
-        period = common_period(structure, values)
-        y = cycle_start(structure, values, self._start(start), period)
-        run = self.simulate(period, RTOL, ATOL, start=State(structure, values, y, 0.0))
-        return State(structure, values, y, 0.0, run)
-
-    def rhs(self, t: float, y: ArrayLike) -> Floats:
-        """dy/dt, for scipy.integrate.solve_ivp(plant.rhs, span, plant.initial, jac=plant.jacobian)."""
-        solver = self._structure.solver()
-        return solver.slope(self._exact, False, float(t), self._vector(y))
-
-    def jacobian(self, t: float, y: ArrayLike) -> Floats:
-        solver = self._structure.solver()
-        return solver.jacobian(self._exact, False, float(t), self._vector(y))
 
     @cached_property
     def _bare(self) -> Plant:
@@ -188,7 +208,7 @@ class Plant:
     def _with_intervals(self, state: State) -> State:
         structure, start = self._structure, self._start(state)
         intervals = {
-            e.interval: cache(partial(event_interval, structure, self._values, start, e)) for e in structure.events
+            event.interval: Interval(structure, self._values, start, k) for k, event in enumerate(structure.events)
         }
         return replace(state, _intervals=intervals)
 
@@ -204,10 +224,10 @@ class Plant:
             )
         return vector
 
-    def _start(self, start: Start) -> Floats:
+    def _start(self, start: Start, in_phase: bool = True) -> Floats:
         if start is None:
             return self.initial
-        return start_vector(self._structure, self._values, self.steady() if start == "steady" else start)
+        return start_vector(self._structure, self._values, self.steady() if start == "steady" else start, in_phase)
 
     def _data(self) -> dict[str, object]:
         """The content of a file for this plant."""
@@ -220,12 +240,5 @@ class Plant:
 def plant_from_data(
     path: str, data: dict[str, object], sources: Mapping[str, str], tables: dict[str, DataTable]
 ) -> Plant:
-    """As if `data` were the file `path`. With its modules' sources and its tables, it needs no file at all."""
-
-    def locate(keys: Keys) -> Location:
-        return Location(path)
-
-    resources = Resources(Path(path).parent, {name: load_source(source) for name, source in sources.items()}, tables)
-    with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was first read
-        description = read_plant(Path(path), data, locate, resources)
-    return Plant(Structure(description), description.values, {})
+    structure = read_structure(path, data, sources, tables)
+    return Plant(structure, structure.description.values, {})

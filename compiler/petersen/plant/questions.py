@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from petersen.arrays import Booleans, Floats
-from petersen.diagnostics import InputError, SimulationError
+from petersen.diagnostics import InputError, SimulationError, warn
 from petersen.plant import equilibrium
-from petersen.plant.plant import Plant, setting_path
+from petersen.plant.plant import NEGATIVE_ADVICE, Plant, setting_path
 from petersen.plant.reading.fields import DOMAINS
-from petersen.plant.simulation import Tolerances, integrate
+from petersen.plant.results.runs import State
+from petersen.plant.simulation import Course, Integration
+from petersen.plant.tolerances import Tolerances, filled
 from petersen.solvers.lanes import WIDTH
 
 _STEP = 1e-4  # relative, where differences must serve
@@ -28,6 +30,7 @@ class Question:
     times: Floats | None
     start: str | Mapping[str, float] | None  # "steady" is each plant's own
     tolerances: Tolerances
+    warns: bool = True
 
     @property
     def _settles(self) -> bool:
@@ -36,8 +39,27 @@ class Question:
     def answer(self, plant: Plant) -> Floats:
         """(times, columns) of one run, or (1, columns) of the steady state."""
         if self.times is None:
-            return plant.steady(start=None if self.start == "steady" else self.start)._row(self.columns)[None]
-        return plant.simulate(self.times, *self.tolerances, start=self.start)._table(self.columns)
+            return self._steady(plant)._row(self.columns)[None]
+        run = plant._run(self.times, self.tolerances, self.start)
+        self._check_amounts(plant, run._course)
+        return run._table(self.columns)
+
+    @property
+    def _at_rest(self) -> Tolerances:
+        """A run's tolerances say nothing of the steady state that it starts from."""
+        usual = equilibrium.USUAL
+        return (
+            usual if self.times is not None else Tolerances(min(self.tolerances.rtol, usual.rtol), self.tolerances.atol)
+        )
+
+    def _steady(self, plant: Plant) -> State:
+        rtol, atol, _ = self._at_rest
+        return plant.steady(start=None if self.start == "steady" else self.start, rtol=rtol, atol=atol)
+
+    def _check_amounts(self, plant: Plant, course: Course) -> None:
+        """In the same words for every run, so that they are shown once."""
+        if course.negative and self.warns:
+            warn(f"{plant.states[course.negative[1]]} falls below 0", None, NEGATIVE_ADVICE)
 
     def side_by_side(self, plant: Plant, cases: Mapping[str, object], results: Floats) -> Booleans:
         """Fill `results`, (members, times, columns), for the members that can share vector lanes. Returns which.
@@ -70,13 +92,18 @@ class Question:
             for name, value in self.start.items():
                 y[structure.index[name]] = value
         if self._settles:
-            y = equilibrium.seeded(structure, y)
-            if not equilibrium.settle(structure, values, y, equilibrium.FIRST_STEP, "lanes"):
+            rest = equilibrium.settle(structure, values, y, self._at_rest, "lanes")
+            if rest is None:
                 return None
-        if self.times is None:
-            return structure.observe(terms, values, True, [0.0], y[None], "lanes")
-        course = integrate(structure, values, y, self.times, self.tolerances, kind="lanes")
-        return None if course.problem else structure.observe(terms, values, False, self.times, course.states, "lanes")
+            if self.times is None:
+                return structure.observe(terms, values, True, [0.0], rest.y[None], "lanes", rest.controls)
+            y = rest.y
+        assert self.times is not None
+        course = Integration(structure, values, y, self.times, self.tolerances, "lanes").run()
+        if course.problem:
+            return None
+        self._check_amounts(plant, course)
+        return structure.observe(terms, values, False, self.times, course.states, "lanes", course.controls)
 
     def with_derivatives(self, plant: Plant, point: Mapping[str, float]) -> tuple[Floats, Floats, bool]:
         """(times, columns) at `point`, the derivatives on a further axis, and whether those are exact."""
@@ -95,14 +122,17 @@ class Question:
             raise _NotExactError
         terms = [structure.quantity(name).term for name in self.columns]
         scales = np.array([abs(value) or 1.0 for value in point.values()])  # so that one tolerance suits them all
-        y0 = plant._start("steady" if settles else self.start)
+        rest = self._steady(plant) if settles else None
+        if rest is not None and rest._controls is not None:  # it slides along a switch
+            raise _NotExactError
+        y0 = plant._start(self.start if rest is None else rest)
         tables = []
         for first in range(0, max(1, len(paths)), WIDTH - 1):
             values = np.zeros((len(plant._values), WIDTH))
             values[:, 0] = plant._values
             for lane, path in enumerate(paths[first : first + WIDTH - 1]):
                 values[settings[path].index, lane + 1] = scales[first + lane]
-            y = _steady(plant, values, y0) if settles else values[structure.initial]
+            y = _steady_duals(plant, values, y0) if settles else values[structure.initial]
             if isinstance(self.start, Mapping) and not settles:
                 y[[structure.index[name] for name in self.start]] = 0.0
             y[:, 0] = y0
@@ -110,16 +140,18 @@ class Question:
                 tables.append(structure.observe(terms, values, True, [0.0], y[None], "dual"))
                 continue
             structure.check_files_cover(self.times[-1])
-            course = integrate(structure, values, y, self.times, self.tolerances, kind="dual")
+            course = Integration(structure, values, y, self.times, self.tolerances, "dual").run()
             if course.problem:
                 self.answer(plant)  # its failure is better explained
                 raise _NotExactError
-            tables.append(structure.observe(terms, values, False, self.times, course.states, "dual"))
+            self._check_amounts(plant, course)
+            tables.append(structure.observe(terms, values, False, self.times, course.states, "dual", course.controls))
         slopes = np.concatenate([table[..., 1:] for table in tables], axis=-1)
         return tables[0][..., 0], slopes[..., : len(paths)] / scales
 
     def _differences(self, plant: Plant, point: Mapping[str, float]) -> tuple[Floats, Floats]:
-        tight = replace(self, tolerances=Tolerances(min(self.tolerances.rtol, 1e-9), min(self.tolerances.atol, 1e-10)))
+        rtol, atol, longest = self.tolerances
+        tight = replace(self, tolerances=Tolerances(min(rtol, 1e-9), atol and min(atol, 1e-10), longest))
         middle = tight.answer(plant)
         slopes = np.empty((*middle.shape, len(point)))
         for index, (name, value) in enumerate(point.items()):
@@ -134,14 +166,14 @@ class Question:
         return middle, slopes
 
 
-def _steady(plant: Plant, values: Floats, y: Floats) -> Floats:
+def _steady_duals(plant: Plant, values: Floats, y: Floats) -> Floats:
     """The steady state `y` as duals: J dy + df = 0."""
     structure, dual = plant._structure, np.zeros((len(y), WIDTH))
     dual[:, 0] = y
     rounded = structure.settings(values, True, equilibrium.ROUNDED, "dual")
-    pushes = structure.solver("dual").slope(rounded, True, 0.0, dual)[:, 1:]
-    sizes = (abs(y) + equilibrium.SEED)[:, None]
-    jacobian = structure.solver().jacobian(np.ascontiguousarray(rounded[:, 0]), True, 0.0, y) * sizes.T / sizes
+    pushes = structure.plain_solver("dual").slope(rounded, True, 0.0, dual)[:, 1:]
+    sizes = filled(np.where(abs(y) > 1e-18 * abs(y).max(), abs(y), 0.0))[:, None]
+    jacobian = structure.plain_solver().jacobian(np.ascontiguousarray(rounded[:, 0]), True, 0.0, y) * sizes.T / sizes
     if not np.linalg.cond(jacobian, 1) < 1e13:  # a closed plant's end depends on its start
         raise _NotExactError
     dual[:, 1:] = -np.linalg.solve(jacobian, pushes / sizes) * sizes

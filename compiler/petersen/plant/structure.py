@@ -2,23 +2,31 @@
 
 import math
 import threading
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from petersen.arrays import Booleans, Floats
-from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
+from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location, did_you_mean
 from petersen.graph.graph import Node, constant_values
+from petersen.loader import load_source
 from petersen.plant.columns import name_quantities
-from petersen.plant.description import Description
+from petersen.plant.description import Description, read_plant
+from petersen.plant.invariants import find_invariants
 from petersen.plant.linker import Linker
+from petersen.plant.reading.fields import Keys
+from petersen.plant.reading.reader import Resources
 from petersen.plant.reading.signals import KINK_WIDTH, WAVES, ZERO, Column, Schedule, Setting, Wave
 from petersen.plant.units.parts import Quantity
 from petersen.solvers.machine import Machine, new_machine
 from petersen.solvers.program import Program, assemble
 from petersen.solvers.solver import Solver, results
-from petersen.solvers.system import prepare
+from petersen.solvers.switches import Switch, Switches
+from petersen.solvers.system import Equations, prepare
+from petersen.tables.series import DataTable
 
 _STEPS_IN_A_WAVE = 4  # at least, or a run from a steady state could step over whole periods
 
@@ -27,7 +35,7 @@ class _Memory(threading.local):
     """Each thread has its own."""
 
     def __init__(self) -> None:
-        self.solvers: dict[str, Solver] = {}
+        self.solvers: dict[tuple[str, bool], Solver] = {}
         self.machines: dict[tuple[Program, str], Machine] = {}
 
 
@@ -50,13 +58,32 @@ class Structure:
         # What the solver watches: the events' limits come first.
         self.limits = [event.limit for event in self.events] + [one for one in linker.limits if one.margin.varies]
         derivatives = [linker.derivatives[name] for name in self.states]
-        self.equations = prepare(linker.tape, len(description.values), derivatives, [w.margin for w in self.limits])
+        self.lock = threading.RLock()  # for the tape
+        self.switches, self._invariants = Switches(linker.tape, derivatives), find_invariants(linker)
+        self._equations: dict[tuple[bool, tuple[Switch, ...]], Equations] = {}
+        self.equations = self._prepared(False, self.switches.all)
         self.has_schedule = any(isinstance(signal, Schedule) for signal in description.signals)
         self.wave_periods = np.array([s.period.index for s in description.signals if isinstance(s, Wave)], np.intp)
         self.files = {s.table: s.file for s in description.signals if isinstance(s, Column) and not s.table.period}
-        self.lock = threading.RLock()  # for the tape
         self._memory = _Memory()
-        self._programs: dict[tuple[Node, ...], Program] = {}
+        self._programs: dict[tuple[tuple[Node, ...], bool], Program] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        description = self.description
+        sources = self.sources()
+        return read_structure, (str(description.path), description.data, sources, description.resources.tables)
+
+    def sources(self) -> dict[str, str]:
+        modules = self.description.resources.modules
+        return {name: Path(str(module.__file__)).read_bytes().decode() for name, module in modules.items()}
+
+    def _prepared(self, careful: bool, watched: Sequence[Switch]) -> Equations:
+        key, switches, settings = (careful, tuple(watched)), self.switches, len(self.description.values)
+        if key not in self._equations:
+            gauge = switches.gauge(watched, settings, careful) if careful or watched else None
+            derivatives, watches = switches.locked(switches.derivatives, careful), [w.margin for w in self.limits]
+            self._equations[key] = prepare(self.linker.tape, settings, derivatives, watches, self._invariants, gauge)
+        return self._equations[key]
 
     def check(self, values: Floats) -> None:
         """Refuse numbers with which no run can start."""
@@ -115,18 +142,34 @@ class Structure:
         values[WAVES, lanes], values[KINK_WIDTH, lanes] = not averaged, min(30 * rtol, 0.03)
         return values
 
+    def periods(self, values: Floats) -> list[float]:
+        """Of the signals that repeat."""
+        tables = [table.period for table, _ in self.equations.program.tables if table.period]
+        return [*values[self.wave_periods].tolist(), *tables]
+
     def longest_step(self, values: Floats, end: float) -> float:
         """`values` are one member's, or have a last axis of members."""
         periods = values.take(self.wave_periods, axis=0).ravel().tolist()
         return min(end or 1.0, min(periods, default=math.inf) / _STEPS_IN_A_WAVE)
 
-    def solver(self, kind: str = "scalar") -> Solver:
-        """This thread's own."""
-        solvers = self._memory.solvers
-        if kind not in solvers:
+    def solver(self, kind: str = "scalar", careful: bool = False, integrands: Sequence[Node] = ()) -> Solver:
+        """This thread's own. With `integrands` a new one, which also finds the crossings of their switches."""
+        solvers, switches = self._memory.solvers, self.switches
+        if integrands:
             with self.lock:
-                solvers[kind] = Solver(self.equations, self.signed, kind)
-        return solvers[kind]
+                equations = self._prepared(careful, list(dict.fromkeys([*switches.all, *switches.among(integrands)])))
+                slides = careful or any(switch.jumps for switch in switches.outside)
+                return Solver(equations, self.signed, kind, self.program(integrands, slides))
+        if (kind, careful) not in solvers:
+            with self.lock:
+                solvers[kind, careful] = Solver(self._prepared(careful, switches.all), self.signed, kind)
+        return solvers[kind, careful]
+
+    def plain_solver(self, kind: str = "scalar") -> Solver:
+        """To evaluate the equations as they are written, whatever the last run did to its switches."""
+        solver = self.solver(kind)
+        solver.forget_switches()
+        return solver
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
@@ -143,11 +186,15 @@ class Structure:
             raise UnknownColumn(Diagnostic(f"the plant has no result called {name}", notes=notes))
         return self.quantities[name]
 
-    def program(self, terms: Sequence[Node]) -> Program:
-        key = tuple(terms)
+    def program(self, terms: Sequence[Node], controlled: bool) -> Program:
+        key, switches = (tuple(terms), controlled), self.switches
         with self.lock:
             if key not in self._programs:
-                self._programs[key] = assemble(self.linker.tape, len(self.states), len(self.description.values), key)
+                nodes, controls = (
+                    (switches.as_run(terms), switches.controls(len(switches.all))) if controlled else (terms, 0)
+                )
+                sizes = len(self.states), len(self.description.values)
+                self._programs[key] = assemble(self.linker.tape, *sizes, nodes, controls=controls)
             return self._programs[key]
 
     def observe(
@@ -158,16 +205,34 @@ class Structure:
         times: Sequence[float] | Floats,
         states: Floats,
         kind: str = "scalar",
+        controls: Floats | None = None,
     ) -> Floats:
-        """(times, terms), with a last axis if `kind` has lanes."""
+        """(times, terms), with a last axis if `kind` has lanes. `controls` are those of the run that gave `states`."""
         if all(term.operation == "state" for term in terms):
             return states[:, [term.index for term in terms]]
         settings = self.settings(values, averaged, 0.0, kind)
-        machines, key = self._memory.machines, (self.program(terms), kind)
+        machines, key = self._memory.machines, (self.program(terms, controls is not None), kind)
         if key not in machines:
             with self.lock:
                 machines[key] = new_machine(*key)
-        return results(machines[key], kind, settings, averaged, np.array(times), np.ascontiguousarray(states))
+        machine = machines[key]
+        if controls is not None:
+            registers = machine.registers[:, 0] if kind == "dual" else machine.registers
+            registers[machine.control_base : machine.control_base + machine.controls] = controls[: machine.controls]
+        return results(machine, kind, settings, averaged, np.array(times), np.ascontiguousarray(states))
+
+
+def read_structure(
+    path: str, data: Mapping[str, object], sources: Mapping[str, str], tables: dict[str, DataTable]
+) -> Structure:
+    """As if `data` were the file `path`. With its modules' sources and its tables, it needs no file at all."""
+
+    def locate(keys: Keys) -> Location:
+        return Location(path)
+
+    resources = Resources(Path(path).parent, {name: load_source(source) for name, source in sources.items()}, tables)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was first read
+        return Structure(read_plant(Path(path), data, locate, resources))
 
 
 class UnknownColumn(InputError, KeyError):

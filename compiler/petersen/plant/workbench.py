@@ -13,9 +13,10 @@ from petersen.plant.reading.fields import quantity
 from petersen.plant.reading.reader import Resources
 from petersen.plant.reading.signals import Setting
 from petersen.plant.results.files import PathLike, csv_bytes, write_csv
-from petersen.plant.results.runs import Run
-from petersen.plant.simulation import MOST_OUTPUT_NUMBERS, Progress, Times, Tolerances, check_tolerances, output_times
+from petersen.plant.simulation import Progress
 from petersen.plant.structure import UnknownColumn
+from petersen.plant.times import MOST_OUTPUT_NUMBERS, Times, output_times
+from petersen.plant.tolerances import Tolerances, check_tolerances
 
 __all__ = [
     "MOST_OUTPUT_NUMBERS",
@@ -26,7 +27,6 @@ __all__ = [
     "Tolerances",
     "UnknownColumn",
     "Workbench",
-    "check_tolerances",
     "csv_bytes",
     "quantity",
     "write_csv",
@@ -103,18 +103,14 @@ class Workbench:
         self._structure.check_files_cover(stamps[-1])
         return stamps
 
-    def negative_amount(self, run: Run, beyond: float) -> str:
-        amounts = run._course.states * ~self._structure.signed
-        if not amounts.min() < -beyond:
-            return ""
-        moment, index = divmod(int(amounts.argmin()), amounts.shape[1])
-        return f"{self._plant.states[index]} falls to {amounts.min():.3g} at time {run.times[moment]:g}"
+    def tolerances(self, rtol: float, atol: float | None, max_step: float | str | None) -> Tolerances:
+        return check_tolerances(rtol, atol, max_step, self._structure.time_unit)
 
     def question(self, columns: Sequence[str], times: Floats | None, start: Start, tolerances: Tolerances) -> Question:
         """It can be put to changed plants too, and on other machines."""
         if start is None or (isinstance(start, str) and start == "steady"):
             return Question(columns, times, start, tolerances)
-        y = dict(zip(self._plant.states, self._plant._start(start).tolist(), strict=True))
+        y = dict(zip(self._plant.states, self._plant._start(start, in_phase=times is not None).tolist(), strict=True))
         if isinstance(start, dict):
             y = {name: value for name, value in y.items() if name in start}
         return Question(columns, times, y, tolerances)

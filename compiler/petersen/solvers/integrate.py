@@ -3,12 +3,20 @@
 import math
 
 from petersen.arrays import Floats
+from petersen.solvers.amounts import hold_invariants, lift_strays
+from petersen.solvers.crossings import first_crossing, note_crossing
 from petersen.solvers.lanes import compiled, view
 from petersen.solvers.machine import STATE, TIME, copy, load_settings, run, seek, set_time
+from petersen.solvers.modes import reads, share_controls
 from petersen.solvers.stepper import Stepper, interpolate, restart, step
-from petersen.solvers.system import configure, enter_segment, evaluate, tripped_watch
+from petersen.solvers.switches import ESCAPES
+from petersen.solvers.system import configure, enter_segment, evaluate, place, tripped_watch
 
 FINISHED, PAUSED, WATCH, STALLED = range(4)
+ROUGH = 4  # so many steps fail that something may be wrong; it can go on
+ESCAPED = 5  # a switch inside a compiled kernel is crossed, where it cannot be locked
+CROSSED = 6  # a switch is crossed, and the derivatives of y need their jump before a fresh start
+_LATELY, _MANY_FAILURES = 256, 64
 _GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
 _GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 
@@ -19,7 +27,6 @@ def advance(
     settings: Floats,
     averaged: bool,
     rtol: float,
-    atol: float,
     y: Floats,
     times: Floats,
     states: Floats,
@@ -32,40 +39,71 @@ def advance(
     With `fresh`, start from `y` at stepper.t. On return `y` is the state at stepper.t.
     """
     system, like = stepper.system, stepper.differences
-    status = PAUSED
     if fresh:
-        configure(system, settings, averaged, rtol, atol)
+        configure(system, settings, averaged, rtol)
         if stepper.integrating:
             load_settings(stepper.observer, view(settings, like), averaged)
         copy(like, view(y, like), system.size)
         stepper.corner, _ = enter_segment(system, stepper.t)
-        restart(stepper)
-        _record(stepper, stepper.t, stepper.t, times, states, integrals)
-        if _watch_at(stepper, stepper.t) >= 0:
-            status = WATCH
-    reached = stepper.t
-    while status == PAUSED and budget > 0 and stepper.outputs_done < len(times):
-        budget -= 1
+        hold_invariants(stepper, True)
+    status, reached, jumped = PAUSED, stepper.t, fresh
+    while status == PAUSED:
         if stepper.t >= stepper.corner:
-            stepper.corner, jumped = enter_segment(system, stepper.t)
-            if jumped:
-                restart(stepper)
-                if _watch_at(stepper, stepper.t) >= 0:
-                    status = WATCH
-                    break
+            stepper.corner, moved = enter_segment(system, stepper.t)
+            jumped |= moved
+        if jumped:
+            restart(stepper)
+            if stepper.integrating:
+                share_controls(system.modes, stepper.observer)
+            _record(stepper, reached, reached, times, states, integrals)
+            if _watch_at(stepper, reached) >= 0:
+                status = WATCH
+                break
+        if stepper.outputs_done == len(times) or budget <= 0:
+            break
+        budget -= 1
         start = stepper.t
         if not step(stepper, min(stepper.corner, times[len(times) - 1])):
             status = STALLED
             break
-        reached = stepper.t
+        if system.invariant_count:
+            hold_invariants(stepper, False)
+        reached, jumped = first_crossing(stepper, start) if system.modes.switches else (stepper.t, False)
         if system.watch_stage >= TIME and (system.watch_stage == STATE or tripped_watch(system) >= 0):
-            reached = _first_trip(stepper, start)
+            reached = _first_trip(stepper, start, reached)
             status = WATCH if stepper.watch >= 0 else PAUSED
         if stepper.integrating or times[stepper.outputs_done] <= reached:
             _record(stepper, start, reached, times, states, integrals)
+        if status == WATCH or (stepper.outputs_done == len(times) and not jumped):
+            break
+        if jumped:
+            status = _cross(stepper, start, reached)
+        else:
+            lift_strays(stepper)
+        if stepper.steps % _LATELY == 0:
+            stepper.failures = 0
+        elif stepper.failures > _MANY_FAILURES and status == PAUSED and not jumped:
+            stepper.failures, status = 0, ROUGH
+        elif stepper.failures > _LATELY and status == PAUSED:
+            stepper.failures, status = 0, STALLED
     interpolate(stepper, reached, view(y, like))
     stepper.t = reached
     return FINISHED if status == PAUSED and stepper.outputs_done == len(times) else status
+
+
+@compiled
+def _cross(stepper: Stepper, start: float, t: float) -> int:
+    """Cut the last step short at a crossing, and change the modes."""
+    system = stepper.system
+    note_crossing(stepper, start, t)
+    if reads(system.modes, ESCAPES):
+        return ESCAPED
+    if t - start < 1e-9 * abs(t) + 1e-12 * stepper.h:
+        stepper.failures += 2
+    copy(stepper.differences, system.machine.registers, system.size)
+    stepper.t = t
+    place(system, t, stepper.differences, True)
+    return CROSSED if system.dual else PAUSED
 
 
 @compiled
@@ -80,9 +118,8 @@ def _watch_at(stepper: Stepper, t: float) -> int:
 
 
 @compiled
-def _first_trip(stepper: Stepper, start: float) -> float:
-    """By bisection, the first time in the last step at which a watch is below 0; or the step's end."""
-    end = stepper.t
+def _first_trip(stepper: Stepper, start: float, end: float) -> float:
+    """By bisection, the first time in the last step at which a watch is below 0; or `end`."""
     if _watch_at(stepper, end) >= 0:
         for _ in range(50):
             middle = 0.5 * (start + end)

@@ -168,7 +168,7 @@ def _reinterpret(context: BaseContext, builder: ir.IRBuilder, signature: Signatu
 @primitive
 def packed(typing: object, values: Pointer) -> Typed:
     """As packs. There are `packs(values, count)` of them."""
-    return Pointer(Lanes(getattr(values.element, "width", PACK)))(values), _reinterpret
+    return Pointer(values.element if isinstance(values.element, Lanes) else Lanes(PACK))(values), _reinterpret
 
 
 @primitive
@@ -223,15 +223,28 @@ def primal(typing: object, value: types.Type) -> Typed:
 
 @primitive
 def size(typing: object, pack: Lanes, like: Pointer) -> Typed:
-    """The magnitudes that tolerances refer to. Derivatives take their value's."""
+    """The magnitudes that tolerances refer to. A derivative's is at least its value's."""
 
     def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
-        emitter, value = Emitter(builder, pack.width), arguments[0]
-        if like.element == ELEMENTS["dual"]:
-            value = emitter.broadcast(builder.extract_element(value, ir.IntType(32)(0)))
-        return emitter.instruction("absolute", value)
+        emitter = Emitter(builder, pack.width)
+        sizes = emitter.instruction("absolute", arguments[0])
+        if like.element != ELEMENTS["dual"]:
+            return sizes
+        return emitter.instruction(
+            "maximum", sizes, emitter.broadcast(builder.extract_element(sizes, ir.IntType(32)(0)))
+        )
 
     return pack(pack, like), generate
+
+
+@primitive
+def larger(typing: object, a: types.Type, b: types.Type) -> Typed:
+    """Lane by lane, on duals too."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
+        return Emitter(builder, getattr(a, "width", 1)).instruction("maximum", *arguments)
+
+    return a(a, b), generate
 
 
 def _reduce(builder: ir.IRBuilder, value: ir.Value, operation: str) -> ir.Value:

@@ -16,6 +16,7 @@ MULTIPLY_ADD, CALL, SIN = OPCODES["multiply_add"], OPCODES["call"], OPCODES["sin
 # A table's header. Its rows are a time and then the columns; one more row holds the means.
 OFFSET, ROWS, COLUMNS, REGISTER, HELD, ROW, HEADER = range(7)
 PERIOD, START, SPEED, CLOCK = range(4)
+_AS_IN_THE_PROGRAM = "code runs stages states results result_base setting_base settings control_base controls".split()  # noqa: SIM905
 
 
 class Machine(Record):
@@ -29,6 +30,8 @@ class Machine(Record):
     result_base: int
     setting_base: int
     settings: int
+    control_base: int
+    controls: int
     tables: int
     headers: Longs
     clocks: Numbers
@@ -57,10 +60,7 @@ def new_machine(program: Program, kind: str) -> Machine:
         headers=headers,
         clocks=clocks,
         rows=np.concatenate(rows),
-        **{
-            name: getattr(program, name)
-            for name in ("code", "runs", "stages", "states", "results", "result_base", "setting_base", "settings")
-        },
+        **{name: getattr(program, name) for name in _AS_IN_THE_PROGRAM},
     )
 
 

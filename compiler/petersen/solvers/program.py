@@ -13,7 +13,7 @@ from petersen.graph.operations import operation_named
 from petersen.solvers.lanes import OPCODES, PACK
 from petersen.solvers.tape import Kernel, Table, Tape, kernel_of, table_of
 
-_LEAVES = ("number", "setting", "state", "time", "column", "result")
+_LEAVES = ("number", "setting", "control", "state", "time", "column", "result")
 _TAKEN_IN = {"add": ("add", "negative", "multiply"), "negative": ("multiply",)}
 _URGENCY = sorted(OPCODES, key=lambda name: name != "call")
 
@@ -28,13 +28,15 @@ class _Instruction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Registers hold the states, the results, the settings, the time, and then everything else."""
+    """Registers hold the states, the results, the settings, the time, the controls, and then everything else."""
 
     states: int
     results: int
     result_base: int
     setting_base: int
     settings: int
+    control_base: int
+    controls: int
     registers: int
     numbers: dict[int, float]
     code: NDArray[np.uint32]  # (instructions, 4): the register written, then three read
@@ -57,9 +59,10 @@ def assemble(
     results: Sequence[Node],
     extras: Sequence[Node] = (),
     late: Sequence[Node] = (),
+    controls: int = 0,
 ) -> Program:
     """`results` land side by side; `extras` and `late` anywhere. What only `late` needs runs in the last stage."""
-    return _Assembler(tape, states, settings, results, extras, late).program
+    return _Assembler(tape, states, settings, results, extras, late, controls).program
 
 
 class _Assembler:
@@ -71,12 +74,14 @@ class _Assembler:
         results: Sequence[Node],
         extras: Sequence[Node],
         late: Sequence[Node],
+        controls: int,
     ) -> None:
         self.tape = tape
         result_base = padded(states)
         setting_base = result_base + padded(len(results))
-        self.free = setting_base + settings + 1
-        self.place = {tape.time: self.free - 1}
+        control_base = setting_base + settings + 1
+        self.free, self.place = control_base + controls, {tape.time: control_base - 1}
+        bases = {"state": 0, "setting": setting_base, "control": control_base}
         self.numbers: dict[int, float] = {}
         self.tables: dict[Table, int] = {}
         self.kernels: dict[Kernel, int] = {}
@@ -93,8 +98,8 @@ class _Assembler:
                 self.place.setdefault(term, result_base + index)
         self.fused = {operand for term in terms for operand in term.operands if self._fuses(operand, term)}
         for term in terms:
-            if term.operation in ("state", "setting"):
-                self.place[term] = term.index + (setting_base if term.operation == "setting" else 0)
+            if term.operation in bases:
+                self.place[term] = bases[term.operation] + term.index
             elif term not in self.fused:
                 self._translate(term)
         for index, term in enumerate(results):
@@ -109,6 +114,8 @@ class _Assembler:
             result_base,
             setting_base,
             settings,
+            control_base,
+            controls,
             self.free,
             self.numbers,
             np.array(code, np.uint32),

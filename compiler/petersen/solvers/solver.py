@@ -3,20 +3,20 @@
 `kind` is "scalar", or "lanes" or "dual"; then every vector here has a last axis of WIDTH.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from petersen.arrays import Booleans, Floats
-from petersen.solvers.continuation import Continuation, new_continuation, settle
-from petersen.solvers.integrate import PAUSED, advance
+from petersen.solvers.integrate import advance
 from petersen.solvers.machine import Machine, new_machine, observe
+from petersen.solvers.newton import settle
 from petersen.solvers.program import Program
 from petersen.solvers.records import entry_point
 from petersen.solvers.stability import Proof, all_stable, new_proof
 from petersen.solvers.stepper import Stepper, new_stepper
-from petersen.solvers.system import Equations, System, new_system, sample
+from petersen.solvers.switches import ABOVE, ATOL, BELOW, RTOL, UNDECIDED, WIDTHS
+from petersen.solvers.system import SHARPENING, SHARPEST, Equations, System, new_system, sample
 
 _WORK_BETWEEN_PAUSES = 10_000_000  # steps times matrix entries: some tens of milliseconds
 
@@ -25,45 +25,74 @@ class Solver:
     """Working memory for one system. Not for two threads at once."""
 
     def __init__(self, equations: Equations, signed: Booleans, kind: str, integrands: Program | None = None) -> None:
-        self.equations, self.signed, self.kind = equations, signed, kind
-        self.system = new_system(equations, kind)
-        self.stepper = new_stepper(self.system, kind, new_machine(integrands, kind) if integrands else None)
+        self.equations, self.kind, size = equations, kind, equations.program.states
+        self.system = system = new_system(equations, signed, kind)
+        self.stepper = new_stepper(system, kind, new_machine(integrands, kind) if integrands else None)
+        self.budget = max(20, _WORK_BETWEEN_PAUSES // (len(equations.ordering.columns) + 200))
         self._advance = entry_point(advance, Stepper, kind)
-        self._budget = max(20, _WORK_BETWEEN_PAUSES // (len(equations.ordering.columns) + 200))
+        # Views of the compiled code's memory.
+        gauge, first = system.modes.gauge, equations.program.result_base
+        self.floors: Floats = system.floors[:size]
+        self.depths: Floats = system.depths[:size]
+        self.slopes: Floats = system.machine.registers[first : first + size]  # at the last evaluation
+        self.controls: Floats = gauge.registers[gauge.control_base : gauge.control_base + gauge.controls]
+        self.widths = self.controls[WIDTHS : WIDTHS + size]
+        self.bands, self.modes = self.controls[WIDTHS + size :: 2], self.controls[WIDTHS + size + 1 :: 2]
+
+    def forget_switches(self, rtol: float = 0.0, atol: float = 0.0) -> None:
+        if len(self.controls):
+            self.controls[:], self.modes[:] = 0.0, UNDECIDED
+            self.controls[RTOL], self.controls[ATOL] = max(rtol, SHARPEST * SHARPENING), atol
 
     def begin(self, longest_step: float) -> None:
         stepper = self.stepper
         stepper.t, stepper.longest_step = 0.0, longest_step
-        stepper.steps = stepper.outputs_done = 0
+        stepper.steps = stepper.failures = stepper.outputs_done = 0
 
     def advance(
         self,
         settings: Floats,
         averaged: bool,
         rtol: float,
-        atol: float,
         y: Floats,
         times: Floats,
         states: Floats,
         integrals: Floats,
-    ) -> Iterator[int]:
-        """Run from `y`, yielding a status now and then, so that Python sees Ctrl-C. The last is not PAUSED."""
-        fresh, status = True, PAUSED
-        while status == PAUSED:
-            status = self._advance(
-                self.stepper.memory, settings, averaged, rtol, atol, y, times, states, integrals, fresh, self._budget
-            )
-            fresh = False
-            yield status
+        fresh: bool,
+        steps: int,
+    ) -> int:
+        """Returns a status after at most `steps`, so that Python sees Ctrl-C."""
+        return self._advance(self.stepper.memory, settings, averaged, rtol, y, times, states, integrals, fresh, steps)
 
-    @cached_property
-    def _continuation(self) -> Continuation:
-        return new_continuation(self.system, self.signed, self.kind)
+    def cross(self, settings: Floats, averaged: bool, y: Floats) -> None:
+        """After a crossing with duals: a change of the settings moves its time, and so adds to y's derivatives."""
+        t, new, old = self.stepper.t, self.modes.copy(), self.system.modes.before
+        self.modes[:] = old
 
-    def settle(self, settings: Floats, rtol: float, atol: float, y: Floats, first_step: float) -> bool:
+        def gaps(settings: Floats, t: float, y: Floats) -> Floats:
+            self.slope(settings, averaged, t, y, choose=False)
+            return np.array(self.system.machine.registers[self.equations.gaps])
+
+        at, slope = gaps(settings, t, y), self.slopes[:, 0].copy()
+        passed = ((old == BELOW) & (at[:, 0] > 0)) | ((old == ABOVE) & (at[:, 0] <= 0))
+        crossed = np.flatnonzero(passed & (new == ABOVE + BELOW - old) & at[:, 1:].any(axis=1))
+        if len(crossed):
+            fixed, moving = np.zeros_like(settings), np.zeros_like(y)
+            fixed[:, 0], moving[:, 0], moving[:, 1] = settings[:, 0], y[:, 0], slope
+            earlier = t - 1e-8 * max(self.stepper.h, t)
+            speeds = gaps(fixed, t, moving)[:, 1] + (at[:, 0] - gaps(fixed, earlier, moving)[:, 0]) / (t - earlier)
+        for index in crossed:
+            self.modes[index] = new[index]
+            if index == crossed[-1]:  # with those that its jump has flipped
+                self.modes[:] = new
+            before, slope = slope, self.slope(settings, averaged, t, y, choose=False)[:, 0]
+            y[:, 1:] += np.outer(slope - before, at[index, 1:] / speeds[index])
+        self.modes[:] = new
+
+    def settle(self, settings: Floats, rtol: float, atol: float | Floats, y: Floats, step: float) -> bool:
         """True if `y` has become a steady state."""
-        call = entry_point(settle, Continuation, self.kind)
-        return bool(call(self._continuation.memory, settings, rtol, atol, y, first_step))
+        self.floors[:] = atol
+        return bool(entry_point(settle, Stepper, self.kind)(self.stepper.memory, settings, rtol, y, step))
 
     @cached_property
     def _proof(self) -> Proof:
@@ -73,24 +102,23 @@ class Solver:
         """After `settle`. False does not prove the opposite."""
         return bool(entry_point(all_stable, Proof, "lanes")(self._proof.memory))
 
-    def slope(self, settings: Floats, averaged: bool, t: float, y: Floats, with_jacobian: bool = False) -> Floats:
-        entry_point(sample, System, self.kind)(self.system.memory, settings, averaged, t, y, with_jacobian)
-        first = self.equations.program.result_base
-        return np.array(self.system.machine.registers[first : first + self.system.size])
+    def slope(
+        self, settings: Floats, averaged: bool, t: float, y: Floats, linear: bool = False, choose: bool = True
+    ) -> Floats:
+        entry_point(sample, System, self.kind)(self.system.memory, settings, averaged, t, y, choose, linear)
+        return self.slopes.copy()
 
     def jacobian(self, settings: Floats, averaged: bool, t: float, y: Floats) -> Floats:
-        self.slope(settings, averaged, t, y, with_jacobian=True)
-        equations, matrix = self.equations, np.zeros((len(y), len(y)))
-        rows, columns = np.array(equations.pattern, np.int64).reshape(-1, 2).T
-        matrix[rows, columns] = self.system.linear.registers[equations.program.extras[equations.watches :]]
+        self.slope(settings, averaged, t, y, linear=True)
+        matrix = np.zeros((len(y), len(y)))
+        rows, columns = np.array(self.equations.pattern, np.int64).reshape(-1, 2).T
+        matrix[rows, columns] = self.system.linear.registers[self.equations.jacobian]
         return matrix
 
     def most_troubled(self) -> int:
         """After a stall: the state whose slope is not finite, or is largest for its tolerance."""
-        first, size = self.equations.program.result_base, self.system.size
         with np.errstate(all="ignore"):
-            scaled = abs(self.system.machine.registers[first : first + size] * self.system.weights[:size])
-        return int(np.argmax(scaled))  # a NaN counts as largest
+            return int(np.argmax(abs(self.slopes * self.system.weights[: len(self.slopes)])))  # a NaN counts as largest
 
 
 def results(machine: Machine, kind: str, settings: Floats, averaged: bool, times: Floats, states: Floats) -> Floats:

@@ -35,7 +35,7 @@ class Proof(Record):
 
 def new_proof(equations: Equations, system: System) -> Proof:
     program, members = equations.program, system.weights[0].size
-    jacobian = program.extras[equations.watches :]
+    jacobian = equations.jacobian
     return Proof(
         factors=new_factors(equations.ordering, members * jacobian, members * program.zero, "lanes", False),
         members=members,

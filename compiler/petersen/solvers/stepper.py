@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from petersen.solvers.lanes import Values, as_floats, compiled, packed, packs, size, worst_sum
+from petersen.solvers.lanes import Values, as_floats, compiled, larger, packed, packs, size, worst_sum
 from petersen.solvers.machine import Machine, copy, set_time
 from petersen.solvers.records import Elements, Numbers, Record, zeros
 from petersen.solvers.sparse import factorise, invert, multiply_by_inverse, solve, thin
-from petersen.solvers.system import System, evaluate, linearise, norm, set_weights
+from petersen.solvers.system import System, evaluate, linearise, norm, place, set_weights
 
 HIGHEST_ORDER = 6
 _KAPPA = np.array([0, -0.185, -1 / 9, -0.0823, -0.0415, 0, 0, 0])
@@ -48,6 +48,7 @@ class Stepper(Record):
     factor_age: int
     contraction: float  # of Newton's iteration with these factors
     steps: int
+    failures: int  # of steps, lately
     outputs_done: int
     watch: int
     observer: Machine  # its results are integrated over time, if `integrating`
@@ -72,8 +73,7 @@ def restart(stepper: Stepper) -> None:
     """Forget the history, as at the start or after a jump."""
     system, stride = stepper.system, stepper.system.stride
     y, slope = stepper.differences, stepper.differences + stride
-    copy(system.machine.registers, y, system.size)
-    set_time(system.machine, stepper.t)
+    place(system, stepper.t, y, True)
     set_weights(system, y)
     copy(slope, evaluate(system), system.size)
     # The second derivative, by a difference along the slope, gives the first step.
@@ -126,9 +126,9 @@ def _rescale(stepper: Stepper, h: float) -> None:
 def _predict(stepper: Stepper) -> None:
     system, order = stepper.system, stepper.order
     like = stepper.differences
-    rows, count, rtol, atol = packed(like), packs(like, system.stride), system.rtol, system.atol
+    rows, count, rtol, sharpness = packed(like), packs(like, system.stride), system.rtol, system.sharpness
     y, history, correction = packed(system.machine.registers), packed(stepper.history), packed(stepper.correction)
-    weights = packed(system.weights)
+    weights, floors, depths = packed(system.weights), packed(system.floors), packed(system.depths)
     for i in range(count):
         known = rows[count + i]
         predicted = rows[i] + known
@@ -136,7 +136,9 @@ def _predict(stepper: Stepper) -> None:
             predicted += rows[j * count + i]
             known += _GAMMA[j] * rows[j * count + i]
         y[i], history[i], correction[i] = predicted, known * _OVER_ALPHA[order], 0.0
-        weights[i] = 1.0 / (atol + rtol * size(rows[i], like))
+        magnitude = size(rows[i], like)
+        floor = floors[i] = larger(floors[i], depths[i] * magnitude)
+        weights[i] = sharpness / (floor + rtol * magnitude)
 
 
 @compiled
@@ -245,6 +247,7 @@ def step(stepper: Stepper, stop: float) -> bool:
             if stepper.factor_age:  # try again with a fresh Jacobian
                 continue
         failures += 1
+        stepper.failures += 1
         if failures > 60:
             return False
         stepper.next_h = h * (0.3 if error < 0.0 else max(0.1, min(0.8, _growth(error, stepper.order))))

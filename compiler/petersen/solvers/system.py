@@ -1,10 +1,14 @@
 """An ODE system with the memory to solve it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Annotated
 
-from petersen.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from petersen.arrays import Booleans, Floats
 from petersen.graph.derivatives import Differentiator
 from petersen.graph.graph import Node, Stage
 from petersen.solvers.lanes import Values, compiled, least, packed, packs, primal, size, view, worst_sum
@@ -20,11 +24,18 @@ from petersen.solvers.machine import (
     seek,
     set_time,
 )
+from petersen.solvers.modes import Modes, choose_modes, share_controls
 from petersen.solvers.ordering import Ordering, order
 from petersen.solvers.program import Program, assemble, padded
-from petersen.solvers.records import PRIMAL, Elements, Indices, Record, zeros
+from petersen.solvers.records import PRIMAL, Elements, Indices, Numbers, Record, zeros
 from petersen.solvers.sparse import Factors, new_factors
+from petersen.solvers.switches import Gauge
 from petersen.solvers.tape import Tape
+
+Invariant = Mapping[int, Node]  # constant weights, by state, whose sum with the states never changes
+
+SHARPEST = 1e-13  # of relative tolerances
+SHARPENING = 1e3  # of the tolerances inside a band, so that they resolve it
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,63 +43,144 @@ class Equations:
     program: Program
     pattern: tuple[tuple[int, int], ...]  # of the Jacobian
     ordering: Ordering
-    watches: int  # terms that stop a run when they fall below 0
-    watch_stage: int  # how often the liveliest of them changes
+    watch_stage: int  # how often the liveliest watch changes
+    gauge: Gauge | None
+    invariants: Sequence[Invariant]
+    # Registers of the program.
+    watches: NDArray[np.uint32]  # terms that stop a run when they fall below 0
+    leaves: NDArray[np.uint32]
+    gaps: NDArray[np.uint32]
+    invariant_weights: NDArray[np.uint32]
+    jacobian: NDArray[np.uint32]
 
 
-def prepare(tape: Tape, settings: int, derivatives: Sequence[Node], watches: Sequence[Node] = ()) -> Equations:
+def prepare(
+    tape: Tape,
+    settings: int,
+    derivatives: Sequence[Node],
+    watches: Sequence[Node] = (),
+    invariants: Sequence[Invariant] = (),
+    gauge: Gauge | None = None,
+) -> Equations:
     gradient = Differentiator(tape).gradient
     entries = {(i, state.index): slope for i, row in enumerate(derivatives) for state, slope in gradient(row).items()}
-    jacobian = {place: entries[place] for place in sorted(entries)}
-    program = assemble(tape, len(derivatives), settings, derivatives, watches, list(jacobian.values()))
+    pattern = sorted(entries)
+    weights = [weight for invariant in invariants for weight in invariant.values()]
+    groups = [watches, gauge.leaves if gauge else (), gauge.gaps if gauge else (), weights]
+    extras, late = [node for group in groups for node in group], [entries[place] for place in pattern]
+    program = assemble(
+        tape, len(derivatives), settings, derivatives, extras, late, gauge.program.controls if gauge else 0
+    )
     stage = max((term.stage for term in watches), default=Stage.CONSTANT)
-    return Equations(program, tuple(jacobian), order(len(derivatives), list(jacobian)), len(watches), stage)
+    registers = np.split(program.extras, list(accumulate(map(len, groups))))
+    return Equations(program, tuple(pattern), order(len(derivatives), pattern), stage, gauge, invariants, *registers)
 
 
 class System(Record):
     machine: Machine  # its first registers are the state
     linear: Annotated[Machine, PRIMAL]  # works out the Jacobian; the same machine, unless there are derivatives
     factors: Annotated[Factors, PRIMAL]
+    modes: Annotated[Modes, PRIMAL]
+    controlled: int  # it has a gauge
     dual: int
     size: int
     stride: int  # the size, padded to whole packs
+    # A state's tolerance is (floor + rtol * its size) / sharpness, and its weight the reciprocal of that.
     weights: Elements
+    floors: Elements
+    depths: Elements  # a floor rises to this share of the state's largest size so far
     rtol: float
-    atol: float
+    sharpness: float
+    amounts: Numbers  # 1, or 0 for a state that may be negative
     watches: Indices
     watch_count: int
     watch_stage: int
+    invariant_count: int
+    invariant_starts: Indices
+    invariant_states: Indices
+    invariant_weights: Indices
+    invariant_totals: Elements
 
 
-def new_system(equations: Equations, kind: str) -> System:
-    program = equations.program
+def new_system(equations: Equations, signed: Booleans, kind: str) -> System:
+    program, invariants, stride = equations.program, equations.invariants, padded(equations.program.states)
     machine, plain = new_machine(program, kind), "scalar" if kind == "dual" else kind
-    return System(
+    linear = new_machine(program, plain) if kind == "dual" else machine
+    system = System(
         machine=machine,
-        linear=new_machine(program, plain) if kind == "dual" else machine,
-        factors=new_factors(
-            equations.ordering, program.extras[equations.watches :], program.zero, plain, kind == "scalar"
-        ),
+        linear=linear,
+        factors=new_factors(equations.ordering, equations.jacobian, program.zero, plain, kind == "scalar"),
+        modes=_new_modes(equations, equations.gauge, plain) if equations.gauge else Modes(gauge=linear),
+        controlled=equations.gauge is not None,
         dual=kind == "dual",
         size=program.states,
-        stride=padded(program.states),
-        weights=zeros(padded(program.states), kind),
-        watches=program.extras,
-        watch_count=equations.watches,
+        stride=stride,
+        weights=zeros(stride, kind),
+        floors=zeros(stride, kind),
+        depths=zeros(stride, kind),
+        amounts=~signed,
+        watches=equations.watches,
+        watch_count=len(equations.watches),
         watch_stage=equations.watch_stage,
+        invariant_count=len(invariants),
+        invariant_starts=[0, *accumulate(map(len, invariants))],
+        invariant_states=[state for invariant in invariants for state in invariant],
+        invariant_weights=equations.invariant_weights,
+        invariant_totals=zeros(len(invariants), kind),
+    )
+    system.floors[:] = 1.0
+    return system
+
+
+def _new_modes(equations: Equations, gauge: Gauge, kind: str) -> Modes:
+    program, leaves, switches = gauge.program, len(gauge.leaves), len(gauge.gaps)
+    return Modes(
+        gauge=new_machine(program, kind),
+        leaves=equations.leaves,
+        leaf_count=leaves,
+        state_leaves=sum(leaf.operation == "state" for leaf in gauge.leaves),
+        switches=switches,
+        first_switch=program.control_base + program.controls - 2 * switches,
+        readings=program.extras,
+        anchors=zeros(leaves, kind),
+        bulges=zeros(leaves, kind),
+        before=zeros(switches, kind),
     )
 
 
 @compiled
-def configure(system: System, settings: Floats, averaged: bool, rtol: float, atol: float) -> None:
-    values, linear = view(settings, system.weights), system.linear
+def _load_primal_settings(machine: Machine, values: Values, averaged: bool) -> None:
+    for i in range(machine.settings):
+        machine.registers[machine.setting_base + i] = primal(values[i])
+    machine.averaged = averaged
+    run(machine, CONSTANT)
+
+
+@compiled
+def configure(system: System, settings: Floats, averaged: bool, rtol: float) -> None:
+    values = view(settings, system.weights)
     load_settings(system.machine, values, averaged)
     if system.dual:
-        for i in range(linear.settings):
-            linear.registers[linear.setting_base + i] = primal(values[i])
-        linear.averaged = averaged
-        run(linear, CONSTANT)
-    system.rtol, system.atol = rtol, atol
+        _load_primal_settings(system.linear, values, averaged)
+    if system.controlled:
+        _load_primal_settings(system.modes.gauge, values, averaged)
+    system.rtol, system.sharpness = rtol, 1.0
+
+
+@compiled
+def place(system: System, t: float, y: Values, choose: bool) -> bool:
+    """Put the machine at this time and state. With `choose`, in the modes that hold there; True if one changed."""
+    copy(system.machine.registers, y, system.size)
+    changed = False
+    if system.controlled:
+        if choose:
+            set_time(system.machine, t)
+            changed = choose_modes(system.modes, system.machine.registers)
+        share_controls(system.modes, system.machine)
+        share_controls(system.modes, system.linear)
+        system.sharpness = max(1.0, min(SHARPENING, system.rtol / SHARPEST)) if system.modes.slides else 1.0
+    set_time(system.machine, t)
+    return changed
 
 
 @compiled
@@ -120,9 +212,9 @@ def linearise(system: System, t: float) -> None:
 
 @compiled
 def set_weights(system: System, y: Values) -> None:
-    weights, values, rtol, atol = packed(system.weights), packed(y), system.rtol, system.atol
+    weights, floors, values = packed(system.weights), packed(system.floors), packed(y)
     for i in range(packs(y, system.stride)):
-        weights[i] = 1.0 / (atol + rtol * size(values[i], y))
+        weights[i] = system.sharpness / (floors[i] + system.rtol * size(values[i], y))
 
 
 @compiled
@@ -146,12 +238,11 @@ def tripped_watch(system: System) -> int:
 
 
 @compiled
-def sample(system: System, settings: Floats, averaged: bool, t: float, y: Floats, with_jacobian: bool) -> None:
-    """Leave dy/dt, the watches and perhaps the Jacobian in the registers."""
-    configure(system, settings, averaged, 1.0, 1.0)
+def sample(system: System, settings: Floats, averaged: bool, t: float, y: Floats, choose: bool, linear: bool) -> None:
+    """Leave dy/dt, the watches and, if `linear`, the Jacobian in the registers."""
+    configure(system, settings, averaged, 1.0)
     enter_segment(system, t)
-    set_time(system.machine, t)
-    copy(system.machine.registers, view(y, system.weights), system.size)
+    place(system, t, view(y, system.weights), choose)
     evaluate(system)
-    if with_jacobian:
+    if linear:
         linearise(system, t)

@@ -35,6 +35,10 @@ class Tape(Graph):
     def column(self, table: Table, index: int) -> Node:
         return self.intern("column", (), Stage.TIME, index, table)
 
+    def control(self, index: int) -> Node:
+        """A number that the solver sets between steps."""
+        return self.intern("control", (), Stage.TIME, index)
+
     def kernel(self, model: CompiledModel, y: Sequence[Node], p: Sequence[Node]) -> list[Node]:
         """The model's right-hand side. Its compiled Jacobian would miss a `p` that depends on the state."""
         if any(term.stage >= Stage.STATE for term in p):

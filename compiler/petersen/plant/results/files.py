@@ -14,11 +14,13 @@ STATE_FORMAT = 1
 PathLike = str | os.PathLike[str]
 
 
-def write_state(path: PathLike, state: Mapping[str, float]) -> None:
-    write_atomically(Path(path), json.dumps({"format": STATE_FORMAT, "state": state}, indent=1) + "\n")
+def write_state(path: PathLike, state: Mapping[str, float], time: float | None) -> None:
+    content = {"format": STATE_FORMAT, "state": state} | ({"time": time} if time else {})
+    write_atomically(Path(path), json.dumps(content, indent=1) + "\n")
 
 
-def read_state(path: Path) -> dict[str, object]:
+def read_state(path: Path) -> tuple[dict[str, object], float | None]:
+    """The values by name, and the time of the run that they are from."""
     try:
         content = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -30,7 +32,8 @@ def read_state(path: Path) -> dict[str, object]:
         or not isinstance(content.get("state"), dict)
     ):
         raise InputError(Diagnostic(f"this is not a saved state of format {STATE_FORMAT}", Location(str(path))))
-    return dict(content["state"])
+    time = content.get("time")
+    return dict(content["state"]), time if isinstance(time, int | float) and abs(time) < 1e300 else None
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,14 +12,15 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, Location
+from petersen.diagnostics import Diagnostic, InputError, Location, warn
 from petersen.extras import require
 from petersen.graph.graph import Node
 from petersen.plant.reading.fields import quantity
 from petersen.plant.results.files import PathLike, read_state, write_csv, write_state
 from petersen.plant.results.report import Report, averages, make_report
-from petersen.plant.simulation import Course, Tolerances, integrate
+from petersen.plant.simulation import Course, Integration
 from petersen.plant.structure import Structure
+from petersen.plant.tolerances import Tolerances
 
 if TYPE_CHECKING:
     import pandas  # type: ignore[import-untyped]
@@ -81,7 +83,9 @@ class Run(_Result[Floats]):
     @property
     def final(self) -> State:
         """Where the run ended, to save or to start another from."""
-        return State(self._structure, self._values, self._course.last, self._course.end)
+        return State(
+            self._structure, self._values, self._course.last, self._course.end, _controls=self._course.controls
+        )
 
     def __getitem__(self, name: str) -> Floats:
         index = self._structure.index.get(name)
@@ -125,7 +129,9 @@ class Run(_Result[Floats]):
         return save(plot_run(self, self.times, self._structure, columns), path)
 
     def _table(self, names: Sequence[str]) -> Floats:
-        return self._structure.observe(self._terms(names), self._values, False, self.times, self._course.states)
+        return self._structure.observe(
+            self._terms(names), self._values, False, self.times, self._course.states, controls=self._course.controls
+        )
 
     def _window(self, start: float | str, end: float | str | None) -> Floats:
         unit, last = self._structure.time_unit, self._course.end
@@ -136,7 +142,9 @@ class Run(_Result[Floats]):
 
     def _again(self, window: Floats, integrands: Sequence[Node] = ()) -> Course:
         """Integrals cost a second run, so that a run that needs none pays nothing."""
-        course = integrate(self._structure, self._values, self._start, window, self._tolerances, integrands=integrands)
+        course = Integration(
+            self._structure, self._values, self._start, window, self._tolerances, integrands=integrands
+        ).run()
         if course.problem:
             raise InputError(course.problem)
         return course
@@ -153,6 +161,7 @@ class State(_Result[float]):
     _time: float | None = None  # None: signals stand at their means
     cycle: Run | None = None
     _intervals: Mapping[str, Callable[[], float]] = field(default_factory=dict)  # between events; each costs a run
+    _controls: Floats | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -184,7 +193,7 @@ class State(_Result[float]):
 
     def save(self, path: PathLike) -> None:
         """Write a file that `simulate(start=path)` reads."""
-        write_state(path, self._by_name())
+        write_state(path, self._by_name(), self._time)
 
     def report(self) -> Report:
         if self.cycle is not None:
@@ -207,7 +216,7 @@ class State(_Result[float]):
 
     def _now(self, terms: Sequence[Node]) -> Floats:
         return self._structure.observe(
-            terms, self._values, self._time is None, [self._time or 0.0], self._y[None]
+            terms, self._values, self._time is None, [self._time or 0.0], self._y[None], controls=self._controls
         ).ravel()
 
     def _by_name(self) -> dict[str, float]:
@@ -222,12 +231,22 @@ def _rate(amounts: Floats, window: Floats) -> Floats:
     return np.diff(amounts, axis=0).ravel() / np.diff(window)
 
 
-def start_vector(structure: Structure, values: Floats, start: Run | State | Mapping[str, float] | PathLike) -> Floats:
+def _check_phase(structure: Structure, values: Floats, time: float | None) -> None:
+    if time and (structure.files or any(abs(math.remainder(time / p, 1)) > 1e-6 for p in structure.periods(values))):
+        message = f"the start is from time {time:g} {structure.time_unit}, but the signals begin again at time 0"
+        note = "to keep their phase, make one longer run, or end the first on a whole period"
+        warn(message, structure.description.location, note)
+
+
+def start_vector(
+    structure: Structure, values: Floats, start: Run | State | Mapping[str, float] | PathLike, in_phase: bool
+) -> Floats:
     """States are matched by name. Only a dict may leave out more than accessories."""
     y, place = values[structure.initial], None
     state = start.final if isinstance(start, Run) else start
     given: Mapping[str, object]
     if isinstance(state, State):
+        _check_phase(structure, values, state._time if in_phase else None)
         if state._structure.states == structure.states:
             return state._y.copy()
         given = state._by_name()
@@ -236,7 +255,8 @@ def start_vector(structure: Structure, values: Floats, start: Run | State | Mapp
             structure.quantity(name)
         given = dict(zip(structure.states, y.tolist(), strict=True)) | dict(state)
     else:
-        given, place = read_state(Path(state)), Location(str(state))
+        (given, time), place = read_state(Path(state)), Location(str(state))
+        _check_phase(structure, values, time if in_phase else None)
     for index, name in enumerate(structure.states):
         if name in given:
             try:

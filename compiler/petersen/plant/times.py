@@ -1,0 +1,47 @@
+"""The times at which a run gives its results."""
+
+import math
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from petersen.arrays import Floats
+from petersen.diagnostics import InputError
+from petersen.plant.reading.fields import quantity
+from petersen.plant.structure import Structure
+
+Times: TypeAlias = float | str | Sequence[float] | Floats  # an end time, or the output times
+
+DEFAULT_OUTPUTS = 1001
+MOST_OUTPUT_NUMBERS = 500_000_000
+
+
+def output_times(structure: Structure, times: Times, every: float | str | None = None) -> Floats:
+    """From an end time, with a spacing or without, or from a list of times."""
+    if isinstance(times, (str, int, float, np.number)):
+        end = quantity(times, structure.time_unit, "the end time", "positive")
+        if every is None:
+            return np.linspace(0.0, end, DEFAULT_OUTPUTS)
+        spacing = quantity(every, structure.time_unit, "the output interval", "positive")
+        _check_size(structure, end / spacing)
+        return np.append(np.arange(max(1, math.ceil(end / spacing - 1e-6))) * spacing, end)
+    try:
+        array = np.array(times, np.float64)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.ndim != 1 or not array.size or not _increases(array):
+        raise InputError("times must be an end time, or a list of increasing times from 0 on")
+    if every is not None:
+        raise InputError("`every` goes with an end time, not with a list of times")
+    _check_size(structure, array.size)
+    return array
+
+
+def _increases(times: Floats) -> bool:
+    return 0 <= times.item(0) <= times.item(-1) < math.inf and (len(times) < 3 or bool((times[1:] >= times[:-1]).all()))
+
+
+def _check_size(structure: Structure, count: float) -> None:
+    if count * len(structure.states) > MOST_OUTPUT_NUMBERS:
+        raise InputError(f"{count:,.0f} output times are too many for this plant; space them further apart")

@@ -1,0 +1,72 @@
+"""Reading a Gauge, and putting each switch into the mode that it asks for. switches.py explains the terms."""
+
+from petersen.solvers.lanes import Values, compiled, constant, larger, least, primal
+from petersen.solvers.machine import JACOBIAN, STATE, TIME, Machine, run
+from petersen.solvers.records import Elements, Indices, Record
+from petersen.solvers.switches import HOLDS, PER_SWITCH, SLIDES, WANTED
+
+
+class Modes(Record):
+    """Its elements carry no derivatives."""
+
+    gauge: Machine  # its controls are the ones that count
+    leaves: Indices  # their registers in the system's machine
+    leaf_count: int
+    state_leaves: int
+    switches: int
+    first_switch: int  # the gauge's register for the first switch's controls
+    readings: Indices  # the gauge's registers for what its late stage works out
+    anchors: Elements  # each leaf at the time up to which the modes are known to hold
+    bulges: Elements  # how far each state leaf may stray from a straight line over the last step
+    before: Elements  # each switch's mode before the last crossing
+    slides: int
+
+
+@compiled
+def load_leaves(modes: Modes, registers: Values, share: float) -> None:
+    """Give the gauge the ranges from the anchors to the present `registers`, which is `share` of the last step."""
+    inputs = modes.gauge.registers
+    for k in range(modes.leaf_count):
+        now, anchor, bulge = primal(registers[modes.leaves[k]]), modes.anchors[k], modes.bulges[k] * (share * share)
+        inputs[3 * k] = 0.0 - larger(0.0 - now, 0.0 - anchor) - bulge
+        inputs[3 * k + 1], inputs[3 * k + 2] = larger(now, anchor) + bulge, now
+    run(modes.gauge, STATE)
+
+
+@compiled
+def move_anchors(modes: Modes) -> None:
+    for k in range(modes.leaf_count):
+        modes.anchors[k] = modes.gauge.registers[3 * k + 2]
+
+
+@compiled
+def reads(modes: Modes, reading: int) -> bool:
+    """Whether a reading is above 0 for any member."""
+    return least(0.0 - modes.gauge.registers[modes.readings[reading]]) < 0.0  # type: ignore[no-any-return]
+
+
+@compiled
+def choose_modes(modes: Modes, registers: Values) -> bool:
+    """For the leaves in `registers`. True if a mode changed; one switch may decide another's gap."""
+    gauge, rounds = modes.gauge, 0
+    while rounds <= modes.switches:
+        run(gauge, TIME)
+        load_leaves(modes, registers, 0.0)
+        run(gauge, JACOBIAN)
+        if not reads(modes, HOLDS):
+            break
+        rounds += 1
+        for k in range(modes.switches):
+            gauge.registers[modes.first_switch + 2 * k + 1] = gauge.registers[
+                modes.readings[PER_SWITCH + 3 * k + WANTED]
+            ]
+    move_anchors(modes)
+    modes.slides = reads(modes, SLIDES)
+    return rounds > 0
+
+
+@compiled
+def share_controls(modes: Modes, machine: Machine) -> None:
+    one = constant(1.0, machine.registers)
+    for k in range(machine.controls):
+        machine.registers[machine.control_base + k] = one * modes.gauge.registers[modes.gauge.control_base + k]

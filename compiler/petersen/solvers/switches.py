@@ -1,0 +1,198 @@
+"""Equations that stay smooth between the crossings of their switches: where, min, max and abs.
+
+A switch chooses by the sign of its *gap*. While the solver steps, each is locked in a *mode*, so that it keeps its
+branch; crossings.py finds where a mode stops holding. A switch that is driven back from both sides gets a *band*
+about as wide as the tolerance, across which a `where` blends its branches. The state slides inside that band, which
+is Filippov's solution to within the band's width.
+
+Modes and widths are *controls*: registers that the solver sets, and that the equations read.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from petersen.graph.derivatives import Differentiator
+from petersen.graph.graph import Node, Stage, reachable, rebuilt, rewritten
+from petersen.graph.operations import OPERATIONS, magnitude
+from petersen.graph.ranges import Range, enclose
+from petersen.solvers.program import Program, assemble
+from petersen.solvers.tape import Tape, kernel_of
+
+# The controls: these two, a width for each state, and then for each switch whether it has a band, and its mode.
+RTOL, ATOL, WIDTHS = range(3)
+UNDECIDED, BELOW, ABOVE, IN_BAND = range(-1, 3)
+# What a Gauge's program works out: these, and then for each switch the next three.
+SAFE, HOLDS, SLIDES, ESCAPES, PER_SWITCH = range(5)
+WANTED, BROKEN, CLOSE = range(3)
+
+_HYSTERESIS = 1e-7  # of a band's width: more than rounding, and far less than the tolerance
+_LEAST = 1e-300
+
+
+class Switch(NamedTuple):
+    gap: Node  # the branch "above" is taken where this is above 0
+    jumps: bool  # else its value is continuous
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """The program takes three states for each leaf: its least, its greatest and its last value over some time.
+
+    Its one result is 0 if plainly no mode is broken in that time. Its late stage looks closer.
+    """
+
+    program: Program
+    leaves: tuple[Node, ...]  # that the gaps depend on; the states come first
+    gaps: tuple[Node, ...]  # 0 for a switch that does not jump
+
+
+class Switches:
+    def __init__(self, tape: Tape, derivatives: Sequence[Node]) -> None:
+        self.tape, self.derivatives = tape, derivatives
+        self._opened: dict[Node, Node] = {}
+        self._kernels: dict[Node, list[Node]] = {}
+        self._gradient = Differentiator(tape).gradient
+        self.outside = self._found(derivatives)  # those that are not inside a compiled kernel
+        self.all = self.among(derivatives)
+
+    def controls(self, switches: int) -> int:
+        return WIDTHS + len(self.derivatives) + 2 * switches
+
+    def among(self, roots: Sequence[Node]) -> list[Switch]:
+        hidden = any(node.operation == "call" and kernel_of(node).model.switches for node in reachable(roots))
+        return self._found(self._open(roots) if hidden else roots)
+
+    def locked(self, roots: Sequence[Node], careful: bool) -> list[Node]:
+        """A careful form has no kernel calls, so that every switch is locked and every denominator has its width."""
+        if not careful and not self.outside:
+            return list(roots)
+        return rewritten(self._open(roots) if careful else roots, partial(self._change, self.all, True, careful, {}))
+
+    def as_run(self, roots: Sequence[Node]) -> list[Node]:
+        """Results as a run with bands or widths saw them. They need no modes."""
+        return rewritten(self._open(roots), partial(self._change, self.all, False, True, {}))
+
+    def gauge(self, switches: Sequence[Switch], settings: int, careful: bool) -> Gauge:
+        """`switches` begin with `all`."""
+        tape = self.tape
+        gaps = rewritten([switch.gap for switch in switches], partial(self._change, switches, True, careful, {}))
+        widths = list(map(self._width, gaps))
+        leaves = [node for node in reachable([*gaps, *widths]) if node.operation in ("state", "time", "column")]
+        leaves.sort(key=lambda leaf: leaf.operation != "state")
+        ranges = enclose(gaps, {leaf: Range(tape.state(3 * k), tape.state(3 * k + 1)) for k, leaf in enumerate(leaves)})
+        last = {leaf: tape.state(3 * k + 2) for k, leaf in enumerate(leaves)}
+        now = rewritten([*gaps, *widths], lambda node, operands: last.get(node) or rebuilt(node, operands))
+
+        def where(condition: Node, then: Node | float, otherwise: Node | float) -> Node:
+            return tape.apply("where", condition, then, otherwise)
+
+        doubts, unsafe, broken, sliding, escaped, each = [], [], [], [], [], []
+        for index, (switch, (low, high)) in enumerate(zip(switches, ranges, strict=True)):
+            gap, width, (banded, mode) = now[index], now[len(gaps) + index], self._controls(index)
+            bottom = -banded * width * _centre(switch)
+            top, give = bottom + banded * width, width * _HYSTERESIS
+            outside = where(gap > top + give, 1.0, where(gap < bottom - give, 1.0, 0.0))
+            above, below = (where(test, 1.0, 0.0) for test in (gap <= top - give, gap > bottom + give))
+            broken.append(_by_mode(mode, where(mode < BELOW, 1.0, below), above, outside))
+            above, below = (where(test, 0.0, 1.0) for test in (low > top - give, high <= bottom + give))
+            unsafe.append(_by_mode(mode, below, above, outside))
+            doubts += [banded, where(where(mode > BELOW, low, -high) > 0.0, 0.0, 1.0)]
+            if switch.jumps:
+                sliding.append(where(mode > ABOVE, 1.0, 0.0))
+            if not careful and switch in self.all and switch not in self.outside:
+                escaped.append(broken[-1])
+            wanted = where(broken[-1] > 0.0, where(gap > top, ABOVE, where(gap > bottom, IN_BAND, BELOW)), mode)
+            close = where(magnitude(gap) <= width, 1.0, 0.0) if switch.gap.stage == Stage.STATE else tape.zero
+            each += [wanted, broken[-1], close]
+        late = [*(tape.total(parts) for parts in (unsafe, broken, sliding, escaped)), *each]
+        program = assemble(tape, 3 * len(leaves), settings, [tape.total(doubts)], (), late, self.controls(len(gaps)))
+        jumping = [gap if switch.jumps else tape.zero for switch, gap in zip(switches, gaps, strict=True)]
+        return Gauge(program, tuple(leaves), tuple(jumping))
+
+    def _controls(self, index: int) -> tuple[Node, Node]:
+        return self.tape.control(self.controls(index)), self.tape.control(self.controls(index) + 1)
+
+    def _open(self, roots: Sequence[Node]) -> list[Node]:
+        """With the equations of each kernel in place of its call."""
+
+        def change(node: Node, operands: tuple[Node, ...]) -> Node:
+            if node.operation != "result":
+                return rebuilt(node, operands)
+            call, model = operands[0], kernel_of(operands[0]).model
+            if call not in self._kernels:
+                size = len(model.components)
+                self._kernels[call] = model.trace(self.tape, "rhs", call.operands[:size], call.operands[size:])
+            return self._kernels[call][node.index]
+
+        return rewritten(roots, change, self._opened)
+
+    def _found(self, roots: Sequence[Node]) -> list[Switch]:
+        return list(dict.fromkeys(filter(None, map(self._switch, reachable(roots)))))
+
+    def _switch(self, node: Node) -> Switch | None:
+        operation = OPERATIONS.get(node.operation)
+        if not (operation and operation.switch and operation.branches and node.varies):
+            return None
+        condition = operation.branches(*node.operands)[0]
+        if not condition.varies or len(condition.operands) != 2:
+            return None
+        left, right = self._open(condition.operands)
+        gap = left - right if condition.operation in ("greater", "less_equal") else right - left
+        return Switch(gap, operation.switch == "jump")
+
+    def _change(
+        self,
+        switches: Sequence[Switch],
+        locks: bool,
+        widens: bool,
+        known: dict[Node, Node],
+        node: Node,
+        operands: tuple[Node, ...],
+    ) -> Node:
+        if widens and node.operation == "reciprocal":
+            return self.tape.reciprocal(self._widened(operands[0]))
+        plain, switch = rebuilt(node, operands), self._switch(node)
+        if switch is None or switch not in switches:
+            return plain
+        branches = OPERATIONS[node.operation].branches
+        assert branches
+        condition, above, below = branches(*operands)
+        if condition.operation.endswith("equal"):
+            above, below = below, above
+        banded, mode = self._controls(switches.index(switch))
+        blend = plain
+        if switch.jumps and switch.gap.stage == Stage.STATE:
+            [gap] = rewritten([switch.gap], partial(self._change, switches, locks, widens, known), known)
+            share = gap / (self._width(gap) + _LEAST) + _centre(switch)
+            blend = below + (above - below) * (share if locks else share.apply("clipped", share, 0.0, 1.0))
+        return _by_mode(mode, below, above, blend) if locks else self.tape.where(banded > 0.0, blend, plain)
+
+    def _widened(self, node: Node) -> Node:
+        """A denominator in which an amount is never less than its width, as if a K of 0 were just large enough."""
+        if node.operation == "magnitude" and node.operands[0].operation == "state":
+            return node + self.tape.control(WIDTHS + node.operands[0].index)
+        if node.stage == Stage.STATE and node.operation in _IN_DENOMINATORS:
+            return rebuilt(node, tuple(map(self._widened, node.operands)))
+        return node
+
+    def _width(self, gap: Node) -> Node:
+        """How far the gap moves when each state moves by its tolerance."""
+        control = self.tape.control
+        return self.tape.total(
+            magnitude(slope) * (control(RTOL) * magnitude(state) + control(ATOL) + control(WIDTHS + state.index))
+            for state, slope in self._gradient(gap).items()
+        )
+
+
+_IN_DENOMINATORS = ("add", "multiply")
+
+
+def _centre(switch: Switch) -> float:
+    """The share of a band that lies below a gap of 0. An amount that slides along 0 stays above it."""
+    return 0.0 if switch.gap.operation == "state" else 0.5
+
+
+def _by_mode(mode: Node, below: Node, above: Node, in_band: Node) -> Node:
+    return mode.graph.where(mode > ABOVE, in_band, mode.graph.where(mode > BELOW, above, below))
