@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from petersen.cli import options, outputs
-from petersen.cli.terminal import print_json, print_problem, print_table, progress_bar, say
+from petersen.cli.terminal import print_json, print_table, progress_bar, say
 
 if TYPE_CHECKING:
     from petersen.membranes.logs import Reading
@@ -75,8 +75,6 @@ def filtration(
             say(f"Hermia's exponent: {found.free.values['n']:.3g} (95 %: {low:.3g} to {high:.3g})")
         what = "specific resistance, m/kg" if found.solids else "specific resistance times solids (see --solids), 1/m2"
         say("{}: {:.4g} (95 %: {:.4g} to {:.4g})".format(what, *found.alpha))
-        for note in found.notes:
-            print_problem(f"warning: {note}")
     outputs.write(plot, found.plot, quiet=as_json)
 
 
@@ -171,7 +169,5 @@ def network(
     found = train_network(file, target, options.listed(inputs), hidden, seed, sheet, decimal)
     print_table(["model", "cross-validated error"], found.errors.items(), f"{found.rows} rows")
     say(f"inputs: {', '.join(found.inputs)}")
-    if found.errors["network"] >= min(found.errors["linear"], found.errors["mean"]):
-        print_problem("warning: on these data the network predicts no better than a simpler model")
     if predict:
         print_table(["case", target], enumerate(found.predict(predict).tolist(), 1))

@@ -46,7 +46,8 @@ Decimal = Annotated[Literal[".", ","] | None, typer.Option(help="The decimal sig
 DayFirst = Annotated[bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Rtol = Annotated[float, typer.Option(help="Relative tolerance.")]
-Atol = Annotated[float, typer.Option(help="Absolute tolerance.")]
+Atol = Annotated[float | None, typer.Option(help="Absolute tolerance. Without it, each state gets its own.")]
+MaxStep = Annotated[str | None, typer.Option(metavar="TIME", help='The longest step of the solver, such as "5 min".')]
 
 
 def assignments(texts: list[str] | None, option: str) -> dict[str, str]:

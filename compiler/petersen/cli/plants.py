@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from petersen.cli import options, outputs
-from petersen.cli.terminal import print_json, print_problem, print_table, progress_bar, say
+from petersen.cli.terminal import print_json, print_table, progress_bar, say
 from petersen.diagnostics import SimulationError
 
 if TYPE_CHECKING:
@@ -34,7 +34,8 @@ def simulate(
     report: WithReport = False,
     report_from: Annotated[str | None, typer.Option(metavar="TIME", help="Report from this time on.")] = None,
     rtol: options.Rtol = 1e-6,
-    atol: options.Atol = 1e-8,
+    atol: options.Atol = None,
+    max_step: options.MaxStep = None,
     force: options.Force = False,
 ) -> None:
     """Run a plant through time."""
@@ -52,7 +53,7 @@ def simulate(
 
     try:
         with progress_bar("simulating") as progress:
-            run = plant.simulate(until, rtol, atol, every=every, start=start, progress=progress)
+            run = plant.simulate(until, rtol, atol, every=every, start=start, max_step=max_step, progress=progress)
     except (SimulationError, Interrupted) as stop:
         if stop.run is not None and len(stop.run.times):
             say(f"stopped early; the results reach time {stop.run.times[-1]:g}")
@@ -63,8 +64,6 @@ def simulate(
     )
     for tank, times in run.cleanings.items():
         say(f"the membrane of {tank} was cleaned at: {', '.join(f'{time:.4g}' for time in times) or 'no time'}")
-    if negative := Workbench(plant).negative_amount(run, max(1e-3, 1000 * atol)):
-        print_problem(f"warning: {negative}\n   = a process goes on consuming it when there is none")
     if report or report_from:
         _print_report(plant, run.report(report_from or 0.0), with_averages=True)
     write(run)
@@ -83,13 +82,16 @@ def steady(
     start: options.Start = None,
     save_state: SaveState = None,
     report: WithReport = False,
+    rtol: options.Rtol = 1e-9,
+    atol: options.Atol = None,
     force: options.Force = False,
 ) -> None:
     """Find the state that a plant settles to. --plot draws one period of its cycle."""
     outputs.claim(force, output, plot, save_state)
     plant, columns = options.open_plant(plant_file, changes, influent), options.listed(keep)
     with progress_bar("settling"):
-        state = plant.cycle(start=start) if cycle or plot else plant.steady(start=start)
+        find = plant.cycle if cycle or plot else plant.steady
+        state = find(start=start, rtol=rtol, atol=atol)
     if as_json:
         content: dict[str, object] = {name: state[name] for name in columns} or dict(state.to_dict())
         content |= {"cycle_period": state.cycle.times[-1]} if state.cycle is not None else {}

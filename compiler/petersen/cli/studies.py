@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from petersen.cli import options, outputs
-from petersen.cli.terminal import print_json, print_problem, print_table, progress_bar, say
+from petersen.cli.terminal import print_json, print_table, progress_bar, say
 
 if TYPE_CHECKING:
     from petersen.plant.plant import Plant
@@ -45,7 +45,8 @@ def sweep(
     sheet: options.SheetName = None,
     decimal: options.Decimal = None,
     rtol: options.Rtol = 1e-6,
-    atol: options.Atol = 1e-8,
+    atol: options.Atol = None,
+    max_step: options.MaxStep = None,
     force: options.Force = False,
 ) -> None:
     """Run a plant for many sets of values.
@@ -77,6 +78,7 @@ def sweep(
             keep=options.listed(keep),
             start=start,
             output=output,
+            max_step=max_step,
             client=scheduler,
             progress=progress,
         )
@@ -133,9 +135,6 @@ def _print_sweep(runs: "Sweep") -> None:
     elif len(runs.errors) < runs.members:
         rows = [(n, *np.nanpercentile(v, [0, 5, 50, 95, 100], method="nearest")) for n, v in last.items()]
         print_table(["", "least", "5 %", "median", "95 %", "most"], rows, title)
-    if runs.errors:
-        causes = [f"   = member {member}: {cause}" for member, cause in list(runs.errors.items())[:5]]
-        print_problem("\n".join([f"warning: {len(runs.errors):,} of {runs.members:,} members failed", *causes]))
 
 
 def sensitivity(
@@ -154,6 +153,9 @@ def sensitivity(
     start: options.Start = None,
     threads: Threads = None,
     scheduler: Scheduler = None,
+    rtol: options.Rtol = 1e-6,
+    atol: options.Atol = None,
+    max_step: options.MaxStep = None,
     force: options.Force = False,
 ) -> None:
     """Rank parameters by their effect. It is on the steady state, or with --until on a run."""
@@ -173,6 +175,9 @@ def sensitivity(
             start=start,
             samples=samples,
             seed=seed,
+            rtol=rtol,
+            atol=atol,
+            max_step=max_step,
             threads=threads,
             client=scheduler,
             progress=progress,
@@ -210,6 +215,9 @@ def fit(
     sheet: options.SheetName = None,
     decimal: options.Decimal = None,
     day_first: options.DayFirst = None,
+    rtol: options.Rtol = 1e-7,
+    atol: options.Atol = None,
+    max_step: options.MaxStep = None,
     force: options.Force = False,
 ) -> None:
     """Estimate a plant's numbers from measurements."""
@@ -234,6 +242,9 @@ def fit(
             method=method,
             starts=starts,
             seed=seed,
+            rtol=rtol,
+            atol=atol,
+            max_step=max_step,
             progress=progress,
         )
     if as_json:
@@ -257,5 +268,3 @@ def _print_fit(result: "Fit") -> None:
         table = [(name, *(round(r, 3) for r in row)) for name, row in zip(names, result.correlations, strict=True)]
         print_table(["", *names], table, "Correlations")
     say(f"{result.points} measurements, sum of squares {result.rss:.5g}, AIC {result.aic:.2f}")
-    for note in result.notes:
-        print_problem(f"warning: {note}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, PetersenError, headline
+from petersen.diagnostics import Diagnostic, InputError, InputWarning, PetersenError, headline, warn
 from petersen.membranes.formulas import LMH, Amount, density, read_temperature, viscosity
 from petersen.membranes.logs import Log, Reading
 from petersen.plant.plant import plant_from_data
@@ -121,7 +122,8 @@ def analyse_filtration(
         limits = {n: (v / 1e4, v * 1e4) if n != "n" else (-2, 3) for n, v in guesses.items()}
         measured = {"time": test.times, f"cell.{test.result}": test.values}
         plant = plant_from_data(os.fspath(path), data, {}, {})
-        return fit(plant, measured, guesses, bounds=limits, log=set(guesses) - {"n"}, atol=1e-10)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # most laws are expected to fit badly
+            return fit(plant, measured, guesses, bounds=limits, log=set(guesses) - {"n"}, atol=1e-10)
 
     def first_k(n: float) -> float:
         return float((math.log(rise) if n == 1 else (rise ** (1 - n) - 1) / (1 - n)) / volumes[-1])
@@ -140,7 +142,10 @@ def analyse_filtration(
     free, ranked = fits.pop(FREE, None), dict(sorted(fits.items(), key=lambda item: item[1].aic))
     if ranked[CAKE].aic > next(iter(ranked.values())).aic + 10:
         notes.append("the cake model fits clearly worse than the best law, so its specific resistance means little")
-    return Filtration(ranked, free, concentration, (*notes, *ranked[CAKE].notes), test)
+    notes += ranked[CAKE].notes
+    for note in notes:
+        warn(note, None)
+    return Filtration(ranked, free, concentration, tuple(notes), test)
 
 
 def _read_test(log: Log, area: Amount | None, pressure: Amount | None, flux: Amount | None, celsius: float) -> Test:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError
+from petersen.diagnostics import Diagnostic, InputError, warn
 from petersen.extras import require
 from petersen.tables.series import read_table
 
@@ -72,4 +72,7 @@ def train_network(
         for name, estimator in (("network", network), ("linear", linear), ("mean", dummy.DummyRegressor())):
             predicted = model_selection.cross_val_predict(estimator, x, y, cv=folds)
             errors[name] = float(np.sqrt(np.mean((predicted - y) ** 2)))
-        return Network(names, len(y), errors, network.fit(x, y), tuple(table.units[table.require(n)] for n in names))
+        network.fit(x, y)
+    if errors["network"] >= min(errors["linear"], errors["mean"]):
+        warn("on these data the network predicts no better than a simpler model", None)
+    return Network(names, len(y), errors, network, tuple(table.units[table.require(n)] for n in names))

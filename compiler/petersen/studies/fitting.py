@@ -11,12 +11,12 @@ import numpy as np
 from scipy import optimize
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, PetersenError, SimulationError, did_you_mean
+from petersen.diagnostics import Diagnostic, InputError, PetersenError, SimulationError, did_you_mean, warn
 from petersen.plant.plant import Plant, Start
 from petersen.plant.workbench import (
     PathLike,
     Progress,
-    check_tolerances,
+    Workbench,
 )
 from petersen.studies.arguments import Limits
 from petersen.studies.measurements import Data, Experiment, read_series
@@ -75,7 +75,8 @@ def fit(
     starts: int = 1,
     seed: int = 0,
     rtol: float = 1e-7,
-    atol: float = 1e-9,
+    atol: float | None = None,
+    max_step: float | str | None = None,
     progress: Progress | None = None,
 ) -> Fit:
     """`data` is a table's path, a DataFrame, a mapping of columns, an Experiment, or a list of them.
@@ -92,7 +93,7 @@ def fit(
     if not any(np.isfinite(each.values).any() for each in series):
         raise InputError("the data hold no measurement")
     unknowns = read_unknowns(series, estimate, bounds or {}, [log] if isinstance(log, str) else log)
-    objective = Objective(series, unknowns, check_tolerances(rtol, atol))
+    objective = Objective(series, unknowns, Workbench(plant).tolerances(rtol, atol, max_step))
     objective.weights = objective.weights * _first_weights(objective, weights)
 
     found = []
@@ -219,6 +220,9 @@ def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, n
             notes.append(f"the residuals of {label} follow a pattern, so the intervals are too narrow")
     if not objective.exact:
         notes.append("the gradients are differences, as they are for timings, cycles and cleanings")
+    objective.warn_of_runs(x)
+    for note in (*uncertainty.notes, *notes):
+        warn(note, None)
     # Gaussian errors whose size is estimated too. The weights' term lets fits with different weights be compared.
     deviance = count * (math.log(2 * math.pi * max(rss, 1e-300) / count) + 1) - 2 * np.log(objective.weights).sum()
     return Fit(

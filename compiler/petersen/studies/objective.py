@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -97,7 +97,9 @@ class Objective:
         self.spreads = self._flat([each.spreads for each in series])
         self.labels = self._flat([np.broadcast_to(np.array(each.columns), each.values.shape) for each in series])
         self.weights = 1 / self.spreads
-        self.questions = [Workbench(s.plant).question(s.columns, s.times, s.start, tolerances) for s in series]
+        self.questions = [
+            replace(Workbench(s.plant).question(s.columns, s.times, s.start, tolerances), warns=False) for s in series
+        ]
         self.evaluations, self.exact = 0, True
         self._last: tuple[bytes, Floats, Floats] = (b"", np.empty(0), np.empty(0))
 
@@ -113,6 +115,12 @@ class Objective:
             if owner in ("", series.name):
                 chosen[path] = index
         return {path: self.unknowns[k].value(x[k]) for path, k in chosen.items()}, list(chosen.values())
+
+    def warn_of_runs(self, x: Floats) -> None:
+        """The search is quiet about the runs that it only tries."""
+        for each, question in zip(self.series, self.questions, strict=True):
+            if question.times is not None:
+                replace(question, warns=True).answer(each.plant.set(self.point(x, each)[0]))
 
     def residuals_alone(self, x: Floats) -> Floats:
         self.evaluations += 1

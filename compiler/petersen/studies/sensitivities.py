@@ -19,7 +19,6 @@ from petersen.plant.workbench import (
     Question,
     Times,
     Workbench,
-    check_tolerances,
     write_csv,
 )
 from petersen.studies.arguments import Quantity
@@ -74,7 +73,8 @@ def sensitivity(
     threads: int | None = None,
     client: Client | str | None = None,
     rtol: float = 1e-6,
-    atol: float = 1e-8,
+    atol: float | None = None,
+    max_step: float | str | None = None,
     progress: Progress | None = None,
 ) -> Sensitivity:
     """Of the steady state or a run. By default to the model's parameters; for Morris and Sobol, those with a range."""
@@ -86,18 +86,31 @@ def sensitivity(
     columns, free = bench.result_names(results, steady=times is None), bench.parameters()
     stamps = None if times is None else bench.output_times(times, every)
     if method == "local":
-        question = bench.question(columns, stamps, start, check_tolerances(rtol, atol))
+        question = bench.question(columns, stamps, start, bench.tolerances(rtol, atol, max_step))
         return _local(plant, question, list(parameters or (name for name, has_value in free.items() if has_value)))
     ranges = resolve_ranges(plant, parameters or [name for name in free if np.isfinite(usual.get(name, np.inf)).all()])
     problem = {"num_vars": len(ranges), "names": list(ranges), "bounds": [list(ends) for ends in ranges.values()]}
     sampler, analyser = (require(f"SALib.{step}.{method}", "sensitivity") for step in ("sample", "analyze"))
     count = samples or (20 if method == "morris" else 512)
     check_count(count * (len(ranges) + 2))
-    options = {"seed": seed} | ({} if method == "morris" else {"calc_second_order": False})
+    # SALib takes a seed of 0 for none, so that one gets a stand-in.
+    options = {"seed": seed or 2**31 - 1} | ({} if method == "morris" else {"calc_second_order": False})
     with warnings.catch_warnings(action="ignore"):
         points = sampler.sample(problem, count, **options)
     cases = dict(zip(ranges, points.T, strict=True))
-    runs = sweep(plant, cases, stamps, threads, rtol, atol, keep=columns, start=start, client=client, progress=progress)
+    runs = sweep(
+        plant,
+        cases,
+        stamps,
+        threads,
+        rtol,
+        atol,
+        keep=columns,
+        start=start,
+        client=client,
+        max_step=max_step,
+        progress=progress,
+    )
     if runs.errors:
         member, cause = next(iter(runs.errors.items()))
         where = ", ".join(f"{name} = {values[member]:.4g}" for name, values in cases.items())

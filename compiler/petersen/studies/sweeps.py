@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, did_you_mean
+from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
 from petersen.extras import require
 from petersen.library import source_digest
 from petersen.plant.plant import Plant, Start, setting_path
@@ -24,7 +24,6 @@ from petersen.plant.workbench import (
     Times,
     UnknownColumn,
     Workbench,
-    check_tolerances,
     quantity,
     write_csv,
 )
@@ -105,13 +104,14 @@ def sweep(
     times: Times | None = None,
     threads: int | None = None,
     rtol: float = 1e-6,
-    atol: float = 1e-8,
+    atol: float | None = None,
     *,
     every: Quantity | None = None,
     keep: Sequence[str] | None = None,
     start: Start = None,
     output: PathLike | None = None,
     client: Client | str | None = None,
+    max_step: float | str | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
     """Member k takes the k-th value of each name in `cases`, which may also be a DataFrame or a table's path.
@@ -129,7 +129,7 @@ def sweep(
     if np.prod(shape, dtype=float) > MOST_OUTPUT_NUMBERS:
         message = "{:,} members x {:,} times x {:,} columns are too many numbers to hold".format(*shape)
         raise InputError(Diagnostic(message, notes=("keep fewer columns, or fewer times",)))
-    job = Job(plant, bench.question(columns, stamps, start, check_tolerances(rtol, atol)))
+    job = Job(plant, bench.question(columns, stamps, start, bench.tolerances(rtol, atol, max_step)))
 
     def run(firsts: Iterable[int], size: int) -> Generator[Outcome, None, None]:
         pieces = ({name: values[k : k + size] for name, values in members.items()} for k in firsts)
@@ -153,6 +153,9 @@ def sweep(
                 progress(done / count)
     if log:
         log.finish()
+    if errors:
+        causes = [f"member {member}: {cause}" for member, cause in list(errors.items())[:5]]
+        warn(f"{len(errors):,} of {count:,} members failed", None, *causes)
     return Sweep(plant, members, stamps, columns, errors, results)
 
 
