@@ -42,6 +42,8 @@ def _consumption(matrix: Matrix, rows: Sequence[Row]) -> Iterator[Doubt]:
     for row in rows:
         process = row.process
         for name, cell in row.coefficients.items():
+            if matrix.components[name].signed:
+                continue
             flux = Product((cell.expression, process.rate.expression))
             for point in points:
                 if point.value(cell.expression) < -1e-13:

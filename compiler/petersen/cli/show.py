@@ -36,8 +36,13 @@ def show_model(model: Model) -> None:
     print_table(
         ["component", "unit", *matrix.conserve, "about"],
         [
-            (name, component.unit, *(_text(component.composition.get(q)) for q in matrix.conserve), component.about)
-            for name, component in matrix.components.items()
+            (
+                f"{name} (signed)" if c.signed else name,
+                c.unit,
+                *(_text(c.composition.get(q)) for q in matrix.conserve),
+                c.about,
+            )
+            for name, c in matrix.components.items()
         ],
     )
     if matrix.parameters:

@@ -49,6 +49,8 @@ class _Comparison:
                 yield Difference(f"unit of {name}", x.unit, y.unit)
             if x.particulate != y.particulate:
                 yield Difference(name, *("particulate" if each.particulate else "soluble" for each in (x, y)))
+            if x.signed != y.signed:
+                yield Difference(name, *("signed" if each.signed else "not signed" for each in (x, y)))
             for quantity in (quantity for quantity in a.conserve if quantity in b.conserve):
                 contents = (c.composition[quantity].expression if quantity in c.composition else _ZERO for c in (x, y))
                 yield from self._formulas(f"{quantity} in {name}", *contents)

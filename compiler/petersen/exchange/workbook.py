@@ -81,7 +81,13 @@ class _Workbook:
         rows: list[Sequence[_Content]] = [
             (n, 1, c.unit, c.about, "yes" if c.particulate else "no") for n, c in matrix.components.items()
         ]
-        self._list("Components", ("component", "trial value", "unit", "description", "particulate"), rows)
+        headings: tuple[str, ...] = ("component", "trial value", "unit", "description", "particulate")
+        if any(c.signed for c in matrix.components.values()):
+            headings += ("signed",)
+            rows = [
+                (*row, "yes" if c.signed else "no") for row, c in zip(rows, matrix.components.values(), strict=True)
+            ]
+        self._list("Components", headings, rows)
         self._parameters()
         for title, entries in (("Definitions", matrix.definitions), ("Outputs", matrix.outputs)):
             rows = [(name, entry.formula.expression, entry.unit, entry.about) for name, entry in entries.items()]

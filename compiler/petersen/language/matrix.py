@@ -27,6 +27,7 @@ class Component:
     unit: str = ""
     about: str = ""
     particulate: bool = False
+    signed: bool = False  # may be negative, as a temperature may
 
 
 @dataclass(frozen=True)

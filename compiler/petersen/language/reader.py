@@ -27,6 +27,7 @@ from petersen.language.syntax import Name, Negative, Number, names
 from petersen.library import find_matrix
 
 COMPONENT_KEYS = ("unit", "about", "particulate")
+SIGNED = "signed"
 PARAMETER_KEYS = ("value", "unit", "about", "source", "assumed", "range", "theta", "reference_temperature")
 DEFINITION_KEYS = ("value", "unit", "about")
 PROCESS_KEYS = ("rate", "about", "unknowns", "conserve", "tolerance")
@@ -96,7 +97,7 @@ class _Reader:
 
     def _listed_quantities(self) -> tuple[str, ...]:
         listed = self.settings["conserve"].names()
-        carried = dict.fromkeys(key for record in self.sections["components"].values() for key in record.fields)
+        carried = dict.fromkeys(key for record in self.sections["components"].values() for key in _contents(record))
         for name, item in listed.items():
             if name in COMPONENT_KEYS:
                 item.refuse(f"a conserved quantity cannot be named {name}, which is a key of a component")
@@ -109,7 +110,7 @@ class _Reader:
 
     def _carried_quantities(self) -> tuple[str, ...]:
         """Without `conserve`, an unusual key on a single component is more likely a slip than a quantity."""
-        carriers = Counter(key for record in self.sections["components"].values() for key in record.fields)
+        carriers = Counter(key for record in self.sections["components"].values() for key in _contents(record))
         return tuple(
             key
             for key, count in carriers.items()
@@ -128,19 +129,26 @@ class _Reader:
         if name in PROCESS_KEYS and isinstance(record.entry.value, dict):
             record.entry.refuse_key(f"a component cannot be named {name}, which is a key of a process")
         composition = {}
-        for key, entry in record.fields.items():
+        for key, entry in _contents(record).items():
             if key in self.conserve:
                 if formula := self.scope.constant(entry, "a composition"):
                     composition[key] = formula
+            elif key == SIGNED and key not in self.merged.ever_conserved:
+                entry.flag()
             elif key not in COMPONENT_KEYS and key not in self.merged.ever_conserved:
                 entry.refuse_key(
                     f"{shown(key)} is neither a key of a component nor a conserved quantity",
-                    *suggest(key, (*COMPONENT_KEYS, *self.conserve), "the keys are"),
+                    *suggest(key, (*COMPONENT_KEYS, SIGNED, *self.conserve), "the keys are"),
                     "to conserve it, list it in conserve = [...] at the top of the file",
                 )
-        place = record.entry.key_location
         return Component(
-            name, place, composition, record.text("unit"), record.text("about"), record.flag("particulate")
+            name,
+            record.entry.key_location,
+            composition,
+            unit=record.text("unit"),
+            about=record.text("about"),
+            particulate=record.flag("particulate"),
+            signed=SIGNED in record.fields and record.fields[SIGNED].value is True,
         )
 
     def _parameter(self, name: str, record: Record) -> Parameter:
@@ -244,6 +252,11 @@ class _Reader:
         elif not reason.strip():
             entry.refuse("an acknowledgement needs its reason, as text in quotes")
         return Acknowledgement(check, subject, reason, entry.key_location, self.merged.is_inherited(entry))
+
+
+def _contents(record: Record) -> dict[str, Entry]:
+    """A conserved quantity may be named `signed` too, so only true or false makes that key the flag."""
+    return {key: e for key, e in record.fields.items() if not (key == SIGNED and isinstance(e.value, bool))}
 
 
 def _is_label(name: str) -> bool:

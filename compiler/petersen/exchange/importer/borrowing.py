@@ -26,6 +26,7 @@ class Borrower:
         for name, entry in self.components.items():
             if component := like.components.get(self.theirs.get(name, "")):
                 self._fill(name, entry, unit=component.unit, about=component.about, particulate=component.particulate)
+                self._fill(name, entry, signed=component.signed or None)
         for name in [*used, *self.parameters]:
             self._parameter(name)
         if like.oxygen in self.ours:

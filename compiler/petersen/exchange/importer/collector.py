@@ -179,6 +179,8 @@ class Collector:
                 self._put_off(entry, words.quantity(heading), row[heading])
             if "particulate" in row:
                 entry["particulate"] = row["particulate"].text.lower() in _YES
+            if "signed" in row and row["signed"].text.lower() in _YES:
+                entry.setdefault("signed", True)
         else:
             hint = found.title + found.header[found.naming].text.lower()
             section = next((s for s in ("definitions", "outputs") if s[:6] in hint), "parameters")

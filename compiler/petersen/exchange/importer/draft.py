@@ -10,7 +10,7 @@ Entry: TypeAlias = dict[str, Value]  # a component, parameter, definition, proce
 
 SECTIONS = ("components", "parameters", "definitions", "processes", "outputs")
 _ORDER = ("value", "unit", "theta", "reference_temperature", "range")
-_LAST = ("particulate", "about", "source", "assumed")
+_LAST = ("particulate", "signed", "about", "source", "assumed")
 
 
 @dataclass

@@ -26,7 +26,7 @@ _ROLES = {
     "parameter": r"(parameters?|constants?)( name)?",
     "symbol": r"symbols?",
     "name": r"names?|definitions?|outputs?|setting|check name",
-    **{word: word for word in ("assumed", "particulate", "tolerance", "subject", "reason")},
+    **{word: word for word in ("assumed", "particulate", "signed", "tolerance", "subject", "reason")},
 }
 _QUANTITIES = {
     "COD": r"cod|thod|csb",
