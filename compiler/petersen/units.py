@@ -27,6 +27,7 @@ year = 365.25 * day = yr = a = y; liter = 1e-3 * meter ** 3 = L = l = litre; ton
 molar = mole / liter = M; ppm = milligram / liter; percent = 0.01; LMH = liter / meter ** 2 / hour = _ = lmh
 pascal = kilogram / meter / second ** 2 = Pa; bar = 1e5 * pascal; psi = 6894.757293168 * pascal
 atm = 101325 * pascal; poise = 0.1 * pascal * second = P; joule = pascal * meter ** 3 = J; watt = joule / second = W
+volt = [potential] = V
 foot = 0.3048 * meter = ft = feet; pound = 453.59237 * gram = lb; gallon = 3.785411784 * liter = gal
 MGD = 1e6 * gallon / day = _ = mgd; gpm = gallon / minute; gpd = gallon / day; MLD = 1e6 * liter / day
 """
@@ -67,7 +68,14 @@ class Unit:
         return self.tags == other.tags or not self.tags or not other.tags
 
     def __str__(self) -> str:
-        symbols = {"[mass]": "g", "[substance]": "mol", "[length]": "m", "[time]": "d", "[temperature]": "K"}
+        symbols = {
+            "[mass]": "g",
+            "[substance]": "mol",
+            "[length]": "m",
+            "[time]": "d",
+            "[temperature]": "K",
+            "[potential]": "V",
+        }
         parts = [f"{s}{'' if p == 1 else f'{p:g}'}" for k, s in symbols.items() if (p := self.powers.get(k))]
         if not parts or not math.isclose(self.scale, 1):
             parts.insert(0, f"{float(self.scale):.6g}")
@@ -122,6 +130,22 @@ def parse_unit(text: str) -> Unit:
     if rest or not 1e-100 < unit.scale < 1e100:
         raise InputError(f"{text!r} cannot be read as a unit")
     return unit
+
+
+def readable_unit(text: str) -> Unit | None:
+    """None if there is no unit, or if it is not understood."""
+    try:
+        return parse_unit(text) if text else None
+    except InputError:
+        return None
+
+
+def substances(unit: Unit) -> dict[str, float]:
+    """Its tags, with oxygen and BOD counted as COD, as a balance counts them."""
+    found: dict[str, float] = {}
+    for tag, power in unit.tags.items():
+        found = _added(found, {"COD" if tag in ("O2", "BOD", "BOD5") else tag: power})
+    return found
 
 
 def _product(rest: str) -> tuple[Unit, str]:

@@ -2,17 +2,20 @@
 
 import contextlib
 import math
+import random
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
 from petersen.analysis.algebra import TooLargeError
 from petersen.analysis.balances import Balancer, NotLinearError, Solution
+from petersen.analysis.blame import depth
+from petersen.analysis.symbolic import is_rational
 from petersen.analysis.values import Point, reached
 from petersen.diagnostics import Diagnostic, listing
 from petersen.language.matrix import Cell, Process
 from petersen.language.printer import format_expression
-from petersen.language.syntax import Expression, Number, names, rewritten, walk
+from petersen.language.syntax import Expression, Name, Number, names, rewritten, walk
 
 _MOST_TRIALS = 40
 _LONGEST_FORMULA = 400
@@ -35,9 +38,13 @@ def underdetermined(balancer: Balancer, process: Process, solution: Solution) ->
 
 
 def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diagnostic:
-    matrix, failed = balancer.matrix, list(solution.residuals)
+    matrix = balancer.matrix
+    failed = [quantity for quantity, residual in solution.residuals.items() if _is_refuted(balancer, residual)]
     notes = []
     for quantity, residual in solution.residuals.items():
+        if quantity not in failed:
+            notes.append(f"{quantity} leaves {_text(residual)}: 0 wherever it was tried, but not proved to be 0")
+            continue
         value, used = Point(matrix).value(residual), reached([residual], balancer.meanings)
         where = "the default parameters"
         if any(name in matrix.components for name in used):
@@ -51,16 +58,20 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
             notes.append(f"{quantity} is off by {_text(residual)}, which is {value:.3g} at {where}")
         if others := solution.conflicts[quantity]:
             notes.append(f"the balances of {listing([*others, quantity])} conflict: no value of the unknowns meets all")
+    verdict = (
+        f"does not conserve {listing(failed)}" if failed else f"is not proved to conserve {listing(solution.residuals)}"
+    )
+    refuted, failed = bool(failed), list(solution.residuals)
     if kept := [quantity for quantity in process.conserve if quantity not in failed]:
         notes.append(f"{listing(kept)} {'are' if len(kept) > 1 else 'is'} conserved")
-    if exact := _rounded_constants(balancer, process):
+    if refuted and (exact := _rounded_constants(balancer, process)):
         notes.append(f"the cause is only rounding: write {listing(f'{new} for {old}' for old, new in exact.items())}")
         notes.append("or accept it with tolerance = 0.01; the model is then not called proved")
     closing = _closing_cells(balancer, process, failed)
     for name, formula in closing.items():
         alone = "is the only cell that can close it alone" if len(closing) == 1 else "would close it"
         notes.append(f'{name} = "{_text(formula)}" {alone}: write that, or "?" to derive it')
-    if not closing:
+    if refuted and not closing:
         for quantity in failed:
             single = _closing_cells(balancer, replace(process, conserve=(*kept, quantity)), [quantity])
             if single:
@@ -69,8 +80,25 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
         notes.append("if the process exchanges matter with the outside, give it a shorter `conserve` list of its own")
     first = next(iter(closing), "")
     place = process.cells[first].location if first in process.cells else process.location
-    return Diagnostic(
-        f"{process.name} does not conserve {listing(failed)}", place, tuple(dict.fromkeys(notes)), code="conservation"
+    return Diagnostic(f"{process.name} {verdict}", place, tuple(dict.fromkeys(notes)), code="conservation")
+
+
+def _is_refuted(balancer: Balancer, residual: Expression) -> bool:
+    """A rational function that did not cancel is not 0. With other functions in it, that takes a counterexample."""
+    matrix, used = balancer.matrix, reached([residual], balancer.meanings)
+    wholes = [residual, *(balancer.meanings[name] for name in used if name in balancer.meanings)]
+    nodes = [node for whole in wholes for node in walk(whole)]
+    if all(isinstance(node, Name) or is_rational(node) for node in nodes):
+        return True
+    free, draw = [name for name in used if name not in balancer.meanings], random.Random(0)
+    points = [Point(matrix)]
+    for trial in range(_MOST_TRIALS):
+        signs = {name: draw.choice((1, -1)) if trial % 2 and name in matrix.parameters else 1 for name in free}
+        points.append(Point(matrix, given={name: signs[name] * 10 ** draw.uniform(-3, 3) for name in free}))
+    # Rounding is measured against the largest part, in which it may have arisen.
+    return any(
+        (size := abs(point.value(residual))) > 0 and all(size > 1e-12 * abs(point.value(n)) for n in nodes[:500])
+        for point in points
     )
 
 
@@ -88,6 +116,7 @@ def _closing_cells(balancer: Balancer, process: Process, failed: list[str]) -> d
     ranked = [name for name in ranked if set(components[name].composition) & set(failed)]
     written = {name: cell.expression for name, cell in process.cells.items() if cell.expression}
     given = [name for name in ranked if name in written and not set(names(written[name])) & set(process.unknowns)]
+    given.sort(key=lambda name: depth(balancer.matrix, process.cells[name].location))
     for candidates in (given, [name for name in ranked if name not in process.cells]):
         found = {}
         for name in candidates[:_MOST_TRIALS]:

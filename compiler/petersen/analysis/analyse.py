@@ -1,38 +1,60 @@
 """Matrix to Model: derive each row's unknowns, prove its balances, and look for doubtful rates."""
 
+import contextlib
 from dataclasses import replace
 
 from petersen.analysis import advice
 from petersen.analysis.algebra import MOST_PRODUCTS, TooLargeError
 from petersen.analysis.balances import Balancer, NotLinearError, Solution
+from petersen.analysis.blame import Finding, behind_row
 from petersen.analysis.lints import find_warnings
 from petersen.analysis.model import Coefficient, Model, Row
 from petersen.analysis.values import Point
 from petersen.diagnostics import Diagnostic, InputError
 from petersen.language.entries import MOST_PROBLEMS
 from petersen.language.matrix import Matrix, Process
+from petersen.language.reader import read_matrix
 
 
 def analyse(matrix: Matrix, strict: bool = False) -> Model:
     """Raises InputError with every row that fails, or with `strict` also for a warning."""
-    balancer, rows, tied, problems = Balancer(matrix), [], set(), list[Diagnostic]()
+    model, findings = _examine(matrix)
+    found = _placed(matrix, findings)
+    if model is None or (strict and found):
+        raise InputError(*(replace(diagnostic, severity="error") for diagnostic in found))
+    return replace(model, warnings=found)
+
+
+def _examine(matrix: Matrix) -> tuple[Model | None, list[Finding]]:
+    """The model and its warnings, or no model and the errors."""
+    balancer, rows, tied, problems = Balancer(matrix), [], set(), list[Finding]()
     for process in matrix.processes.values():
+        solution = Solution()
         try:
             solution = _solve(balancer, process)
             rows.append(_row(balancer, process, solution))
             tied |= set(solution.tied)
         except InputError as error:
-            problems += error.diagnostics
+            suspects = tuple(behind_row(matrix, process, solution.residuals or process.conserve))
+            problems += [Finding(diagnostic, suspects) for diagnostic in error.diagnostics]
         if len(problems) >= MOST_PROBLEMS:
             break
     if problems:
-        raise InputError(*problems)
+        return None, problems
     point = Point(matrix)
     defaults = {name: point.parameter(name) for name in matrix.parameters}
-    warnings = find_warnings(matrix, rows, defaults)
-    if strict and warnings:
-        raise InputError(*(replace(warning, severity="error") for warning in warnings))
-    return Model(matrix, tuple(rows), defaults, tuple(n for n in matrix.parameters if n in tied), tuple(warnings))
+    model = Model(matrix, tuple(rows), defaults, tuple(n for n in matrix.parameters if n in tied), ())
+    return model, find_warnings(matrix, rows, defaults)
+
+
+def _placed(matrix: Matrix, findings: list[Finding]) -> tuple[Diagnostic, ...]:
+    """A problem is shown in the user's file, unless the parent has it without that file."""
+    moved = {finding.diagnostic: finding.moved(matrix) for finding in findings}
+    inherited = set()
+    if any(new is not old for old, new in moved.items()):
+        with contextlib.suppress(InputError):
+            inherited = {finding.diagnostic.message for finding in _examine(read_matrix(matrix.files[1]))[1]}
+    return tuple(old if old.message in inherited else new for old, new in moved.items())
 
 
 def _solve(balancer: Balancer, process: Process) -> Solution:

@@ -3,19 +3,30 @@
 import fnmatch
 from collections.abc import Iterator, Mapping, Sequence
 
+from petersen.analysis.blame import Finding, behind, behind_rate, behind_row, depth
+from petersen.analysis.contents import ContentChecker
+from petersen.analysis.directions import consumption, directions, rate_signs
+from petersen.analysis.mirroring import mirrored
 from petersen.analysis.model import Doubt, Row
+from petersen.analysis.probes import MOST_SAMPLES, Probe
+from petersen.analysis.saturation import SaturationChecker
 from petersen.analysis.unit_checks import UnitChecker
 from petersen.analysis.values import Point, meanings, reached
-from petersen.diagnostics import Diagnostic
+from petersen.diagnostics import Diagnostic, Location
 from petersen.language.matrix import TEMPERATURE, Acknowledgement, Matrix
-from petersen.language.syntax import Name, Product, Sum
-
-_SAMPLES = 4
+from petersen.language.syntax import Name, Sum
 
 
-def find_warnings(matrix: Matrix, rows: Sequence[Row], defaults: Mapping[str, float]) -> list[Diagnostic]:
+def find_warnings(matrix: Matrix, rows: Sequence[Row], defaults: Mapping[str, float]) -> list[Finding]:
+    points = [Point(matrix, sample) for sample in range(MOST_SAMPLES)]
+    probes = [Probe(row, points) for row in rows]
     doubts = [
-        *_consumption(matrix, rows),
+        *ContentChecker(matrix).check(),
+        *directions(matrix, probes),
+        *rate_signs(matrix, probes),
+        *consumption(matrix, probes),
+        *SaturationChecker(matrix).check(probes),
+        *mirrored(matrix, probes),
         *UnitChecker(matrix).check(rows),
         *_unused(matrix),
         *_ranges(matrix, defaults),
@@ -24,11 +35,13 @@ def find_warnings(matrix: Matrix, rows: Sequence[Row], defaults: Mapping[str, fl
     for doubt in doubts:
         if not any(_covers(entry, doubt) for entry in matrix.acknowledgements):
             note = f'if this is meant, write "{doubt.subject}" = "the reason" under [acknowledge.{doubt.check}]'
-            warnings.append(Diagnostic(doubt.message, doubt.location, (*doubt.notes, note), "warning", doubt.check))
+            warning = Diagnostic(doubt.message, doubt.location, (*doubt.notes, note), "warning", doubt.check)
+            warnings.append(Finding(warning, tuple(_suspects(matrix, doubt)) if depth(matrix, doubt.location) else ()))
     for entry in matrix.acknowledgements:
         if not entry.inherited and not any(_covers(entry, doubt) for doubt in doubts):
             message = f"there is no {entry.check} warning about {entry.subject} to acknowledge"
-            warnings.append(Diagnostic(message, entry.location, ("correct or delete it",), "warning", "acknowledge"))
+            warning = Diagnostic(message, entry.location, ("correct or delete it",), "warning", "acknowledge")
+            warnings.append(Finding(warning))
     return list(dict.fromkeys(warnings))
 
 
@@ -37,22 +50,16 @@ def _covers(entry: Acknowledgement, doubt: Doubt) -> bool:
     return entry.check == doubt.check and fnmatch.fnmatchcase(doubt.subject, pattern)
 
 
-def _consumption(matrix: Matrix, rows: Sequence[Row]) -> Iterator[Doubt]:
-    points = [Point(matrix, sample) for sample in range(_SAMPLES)]
-    for row in rows:
-        process = row.process
-        for name, cell in row.coefficients.items():
-            if matrix.components[name].signed:
-                continue
-            flux = Product((cell.expression, process.rate.expression))
-            for point in points:
-                if point.value(cell.expression) < -1e-13:
-                    empty = Point(matrix, point.sample, {name: 1e-100})
-                    if empty.value(flux) < -1e-9 * abs(point.value(flux)) - 1e-50:
-                        message = f"{process.name} consumes {name}, but its rate does not vanish with {name}"
-                        note = f"{name} can turn negative; a factor such as monod({name}, K) prevents that"
-                        yield Doubt("consumption", f"{process.name}.{name}", message, process.rate.location, (note,))
-                        break
+def _suspects(matrix: Matrix, doubt: Doubt) -> list[Location]:
+    """Other lines that may have caused a warning."""
+    subject = doubt.subject
+    owner = subject if subject in matrix.processes else subject.rpartition(".")[0]
+    if doubt.check == "content":
+        return list(behind(matrix, [c.expression for c in matrix.components[owner].composition.values()]))
+    if doubt.check not in ("range", "signed") and (process := matrix.processes.get(owner)):
+        row, rate = list(behind_row(matrix, process, process.conserve)), list(behind_rate(matrix, process))
+        return [*row, *rate] if doubt.check in ("direction", "cell-unit", "consumption") else [*rate, *row]
+    return list(behind(matrix, [Name(subject)]))
 
 
 def _unused(matrix: Matrix) -> Iterator[Doubt]:

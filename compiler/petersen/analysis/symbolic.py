@@ -73,7 +73,7 @@ class Algebra:
             if node.name not in self._written_out:
                 self._written_out.add(node.name)
                 self._collect(self._meanings[node.name])
-        elif _is_rational(node) and not self._keep(node):
+        elif is_rational(node) and not self._keep(node):
             for child in children(node):
                 self._collect(child)
         elif node not in self._atom_of:
@@ -124,7 +124,7 @@ class Algebra:
         return not steep and bool(sympy.simplify(whole) == 0)
 
 
-def _is_rational(node: Expression) -> bool:
+def is_rational(node: Expression) -> bool:
     if isinstance(node, Power):
         exponent = node.exponent.operand if isinstance(node.exponent, Negative) else node.exponent
         return isinstance(exponent, Number) and exponent.value.denominator == 1

@@ -16,8 +16,13 @@ class Point:
         self, matrix: Matrix, sample: int = 0, given: Mapping[str, float] | None = None, vary: bool = False
     ) -> None:
         self.matrix, self.sample, self.vary = matrix, sample, vary
-        self._known = dict(given or {})
+        self._given = dict(given or {})
+        self._known = dict(self._given)
         self._raw: dict[str, float] = {}
+
+    def having(self, given: Mapping[str, float]) -> "Point":
+        """The same point, but for these values."""
+        return Point(self.matrix, self.sample, {**self._given, **given}, self.vary)
 
     def value(self, node: Expression, in_parameters: bool = False) -> float:
         """NaN where it is undefined."""

@@ -22,7 +22,20 @@ SETTINGS = (
     "tolerance",
     "reference_temperature",
 )
-CHECKS = ("consumption", "constant-unit", "rate-unit", "unused", "range")
+CHECKS = (
+    "consumption",
+    "constant-unit",
+    "rate-unit",
+    "unused",
+    "range",
+    "direction",
+    "rate-sign",
+    "monod",
+    "content",
+    "cell-unit",
+    "output-unit",
+    "signed",
+)
 
 _TOP_KEYS = ("format", "extends", "remove", *SETTINGS, *MOST_ENTRIES, "acknowledge")
 _TABLE_EXAMPLES = {
