@@ -7,7 +7,7 @@ def test_slips_of_known_fate():
     found = {mutant.about: mutant for mutant in mutants(analyse(read_matrix("asm1")))}
     assert outcome(found["asm1: aerobic_growth_of_heterotrophs.S_S = 1/Y_H"]) == "warning"
     assert outcome(found["asm1: ammonification.S_NH <-> S_ND"]) == "warning"
-    assert outcome(found["asm1: S_ALK.N <-> charge"]) == "error"
+    assert outcome(found["asm1: decay_of_autotrophs.X_ND <-> S_ALK"]) == "error"  # its N goes nowhere
     assert outcome(found["asm1: X_BH.N = i_XP"]) == "missed"  # as plausible as the right one
     assert outcome(found["asm1: S_I.COD = -1"]) == "equal"  # no process changes S_I
 

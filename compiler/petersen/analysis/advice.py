@@ -15,7 +15,7 @@ from petersen.analysis.values import Point, reached
 from petersen.diagnostics import Diagnostic, listing
 from petersen.language.matrix import Cell, Process
 from petersen.language.printer import format_expression
-from petersen.language.syntax import Expression, Name, Number, names, rewritten, walk
+from petersen.language.syntax import Expression, Name, Number, Sum, names, rewritten, walk
 
 _MOST_TRIALS = 40
 _LONGEST_FORMULA = 400
@@ -95,9 +95,10 @@ def _is_refuted(balancer: Balancer, residual: Expression) -> bool:
     for trial in range(_MOST_TRIALS):
         signs = {name: draw.choice((1, -1)) if trial % 2 and name in matrix.parameters else 1 for name in free}
         points.append(Point(matrix, given={name: signs[name] * 10 ** draw.uniform(-3, 3) for name in free}))
-    # Rounding is measured against the largest part, in which it may have arisen.
+    # What is left of large terms that cancel may be only rounding.
+    terms = [term for node in nodes if isinstance(node, Sum) for term in node.terms][:500]
     return any(
-        (size := abs(point.value(residual))) > 0 and all(size > 1e-12 * abs(point.value(n)) for n in nodes[:500])
+        (size := abs(point.value(residual))) > 0 and all(size > 1e-12 * abs(point.value(t)) for t in terms)
         for point in points
     )
 
