@@ -23,7 +23,11 @@ _C_FORMS = {
     "absolute": "fabs({})",
     "maximum": "{0} < {1} ? {1} : {0}",
     "greater_equal": "{} >= {}",
+    "greater": "{} > {}",
     "less": "{} < {}",
+    "less_equal": "{} <= {}",
+    "isnan": "isnan({})",
+    "minimum": "{0} > {1} ? {1} : {0}",
     "where": "{} ? {} : {}",
 }
 

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from petersen.analysis.model import Model
+from petersen.analysis.model import Model, Row
+from petersen.codegen.closure import closed
 from petersen.codegen.guards import with_inputs
 from petersen.codegen.lowering import Lowering
 from petersen.codegen.names import describe
@@ -54,10 +55,13 @@ def build_equations(model: Model) -> Equations:
         rate = lower(process.rate.expression, f"the rate of {process.name}", process.rate.location, produced)
         about = f"{process.name}: {process.about}" if process.about else process.name
         rates.append(Result(named(rate, process.name, process.about), about))
-        for name, coefficient in row.coefficients.items():
+        written = {
+            name: lower(coefficient.expression, f"{name} in {process.name}", process.cells[name].location)
+            for name, coefficient in row.coefficients.items()
+        }
+        for name, node in closed(graph, process.name, written, _proved_contents(lowering, row)).items():
             what = f"{name} in {process.name}"
-            node = lower(coefficient.expression, what, process.cells[name].location)
-            comment = f"{what} (derived)" if coefficient.derived else what
+            comment = f"{what} (derived)" if row.coefficients[name].derived else what
             if node is not graph.zero:
                 size = graph.split_sign(node)[1]
                 if size.operation == "reciprocal":  # 1/Y serves many cells, so none lends it a name
@@ -106,6 +110,19 @@ def build_equations(model: Model) -> Equations:
     )
 
 
+def _proved_contents(lowering: Lowering, row: Row) -> dict[str, dict[str, Node]]:
+    """For each quantity that the row is proved to conserve, how much its components hold."""
+    return {
+        quantity: {
+            name: lowering.lower(content.expression)
+            for name in row.coefficients
+            if (content := lowering.matrix.components[name].composition.get(quantity))
+        }
+        for quantity in row.process.conserve
+        if quantity not in row.tolerated
+    }
+
+
 def _jacobian(
     model: Model, lowering: Lowering, rates: list[Result], cells: Mapping[tuple[int, int], Result]
 ) -> dict[tuple[int, int], Result]:
@@ -122,7 +139,7 @@ def _jacobian(
         for state, slope in slopes[number].items():
             terms[row, columns[state]].append(graph.product([cell.node, slope]))
         for state, slope in gradient(cell.node).items():
-            terms[row, columns[state]].append(graph.product([slope, rates[number].node]))
+            terms[row, columns[state]].append(lowering.differentiator.product([slope, rates[number].node]))
     by_column = sorted(terms, key=lambda entry: entry[::-1])  # a column needs few slopes, and they stay in registers
     return {(i, j): Result(graph.total(terms[i, j]), f"d {names[i]} / d {names[j]}") for i, j in by_column}
 

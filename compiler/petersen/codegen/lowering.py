@@ -6,9 +6,9 @@ from fractions import Fraction
 from functools import reduce
 
 from petersen.analysis.model import Model
-from petersen.codegen.guards import Guards
+from petersen.codegen.guards import DIVISIONS, Guards
 from petersen.codegen.names import describe
-from petersen.graph.derivatives import Differentiator
+from petersen.codegen.slopes import GuardedDifferentiator
 from petersen.graph.graph import Graph, Node, Stage, named, reachable
 from petersen.language import syntax
 from petersen.language.functions import WRITTEN
@@ -19,9 +19,9 @@ class Lowering:
     def __init__(self, model: Model) -> None:
         self.matrix = matrix = model.matrix
         self.graph = graph = Graph()
-        self.guards = Guards(graph)
-        self.differentiator = Differentiator(graph)
         self.states = {name: graph.state(index) for index, name in enumerate(matrix.components)}
+        self.guards = Guards(graph, {self.states[name] for name, entry in matrix.components.items() if entry.signed})
+        self.differentiator = GuardedDifferentiator(self.guards)
         self.parameters = {name: graph.setting(index) for index, name in enumerate(matrix.parameters)}
         for name, node in (self.states | self.parameters).items():
             node.label, node.default = name, model.defaults.get(name, math.nan)
@@ -63,7 +63,7 @@ class Lowering:
         """Growth goes with the size of its own biomass. Reversed, it would drive a negative one away from 0."""
         rate = self.lower(expression)
         own = tuple(name for name in produced if self.states[name] in self.guards.odd_states(rate))
-        if not own or not any(node.varies and node.operation == "reciprocal" for node in reachable([rate])):
+        if not own or not any(node.operation in DIVISIONS for node in reachable([rate])):
             return rate
         plain = self._names
         sizes = {name: self.guards.magnitude(self.states[name]) for name in own}
@@ -93,11 +93,7 @@ class Lowering:
         total = graph.total([constant, substrate])
         names = [name for name in (describe(substrate), describe(constant)) if name]
         label = "_".join([function, *names]) if describe(substrate) else ""
-        result = named(guards.quotient([substrate if function == "monod" else constant], [total]), label)
-        if function == "monod" and substrate.operation == "state" and not constant.varies:
-            over = guards.reciprocal(total)
-            self.differentiator.declare(result, substrate, named(graph.product([constant, over, over]), f"d_{label}"))
-        return result
+        return named(guards.quotient([substrate if function == "monod" else constant], [total]), label)
 
     def _resolve(self, name: str) -> Node:
         if name not in self._names:

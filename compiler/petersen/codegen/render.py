@@ -49,6 +49,7 @@ def render_module(model: Model, equations: Equations) -> str:
         "OUTPUTS": tuple(matrix.outputs),
         "CONSERVED": matrix.conserve,
         "PARTICULATES": tuple(name for name, component in matrix.components.items() if component.particulate),
+        "SIGNED": tuple(name for name, component in matrix.components.items() if component.signed),
         "OXYGEN": matrix.oxygen,
         "TIME_UNIT": matrix.time_unit,
         "UNITS": units,

@@ -18,7 +18,7 @@ from petersen.graph.graph import Node, reachable
 
 _WIDTH = 116
 _GUARDS = [name for name in operations.OPERATIONS if hasattr(operations, name)]  # numpy has the others
-_RESERVED = {*keyword.kwlist, *_GUARDS, "__debug__", "abs", "given", "np", "out", "p", "TINY", "y"}
+_RESERVED = {*keyword.kwlist, *_GUARDS, "__debug__", "abs", "given", "np", "out", "p", "y"}
 _COMPARISON, _SUM, _PRODUCT, _ATOM = range(4)
 
 
@@ -110,7 +110,7 @@ class Writer:
         if node in self._assigned:
             return self.variable(node), _ATOM
         if node.number is not None:
-            return (node.label, _ATOM) if node.label else _number(node.number)
+            return _number(node.number)
         match node.operation:
             case "add":
                 first, *rest = (self._bound(operand, _PRODUCT) for operand in operands)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from petersen.graph.operations import Traced, Value, operation_named
+from petersen.graph.operations import Traced, Value, finite_slope, operation_named
 
 # ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------
 
@@ -21,9 +21,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise

@@ -12,8 +12,11 @@ import numpy as np
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -41,7 +44,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -79,7 +83,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -92,7 +96,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -161,8 +165,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -171,16 +175,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
