@@ -12,7 +12,7 @@ from petersen.diagnostics import InputError, Location
 from petersen.library import find_matrix
 from petersen.loader import load
 from petersen.plant.reading.fields import Fields, Keys
-from petersen.plant.reading.signal_reader import SignalReader
+from petersen.plant.reading.signal_reader import SignalReader, domain_of
 from petersen.plant.reading.signals import Setting, Signal
 from petersen.tables.series import DataTable
 
@@ -74,7 +74,7 @@ class Reader:
         own = fields.table((*keys, "initial"), model.components, "component")
         for name in model.components:
             place = (*keys, "initial", name) if name in own else ("initial", name)
-            found[name] = fields.setting(place, model.units.get(name, ""), "non-negative", 0.0)
+            found[name] = fields.setting(place, model.units.get(name, ""), domain_of(model, name), 0.0)
         return found
 
     def destination(self, keys: Keys, required: bool = False) -> str | None:

@@ -21,6 +21,10 @@ _HEADERLESS = {15: ["time", *_ASM1, "flow"], 16: ["time", *_ASM1, "", "flow"], 2
 _GAP = 5  # times the usual spacing
 
 
+def domain_of(model: CompiledModel, component: str) -> str:
+    return "any" if component in model.signed else "non-negative"
+
+
 class SignalReader:
     def __init__(self, fields: Fields, model: CompiledModel, folder: Path, tables: dict[str, DataTable]) -> None:
         self.fields, self.model, self.folder, self.tables = fields, model, folder, tables
@@ -122,7 +126,7 @@ class SignalReader:
                 notes = (*did_you_mean(name, ["flow", *components]), "rename it under `columns` to use it")
                 warn(f"column {name} is not used", data.location, *notes)
         units = {**self.model.units, "flow": flow_unit}
-        wanted = [(column, units.get(name, ""), "non-negative") for name, column in columns.items()]
+        wanted = [(column, units.get(name, ""), domain_of(self.model, name)) for name, column in columns.items()]
         if not wanted:
             raise InputError(Diagnostic("no column is the flow or a component", data.location))
         table = self._table(keys, data, renamed, wanted, weighted="flow" in columns)

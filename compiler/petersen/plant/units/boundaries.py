@@ -8,7 +8,7 @@ from petersen.diagnostics import InputError
 from petersen.graph.graph import Node
 from petersen.plant.reading.fields import Keys
 from petersen.plant.reading.reader import Reader
-from petersen.plant.reading.signal_reader import FILE_KEYS
+from petersen.plant.reading.signal_reader import FILE_KEYS, domain_of
 from petersen.plant.reading.signals import Signal
 from petersen.plant.units.parts import Equations, Site
 from petersen.plant.units.unit import Unit
@@ -38,7 +38,8 @@ class Influent(Unit):
         if flow is None or "flow" in given:
             flow = reader.signals.signal((*keys, "flow"), reader.flow_unit)
         for name in fields.table((*keys, "concentrations"), model.components, "component"):
-            signals[name] = reader.signals.signal((*keys, "concentrations", name), model.units.get(name, ""))
+            unit, domain = model.units.get(name, ""), domain_of(model, name)
+            signals[name] = reader.signals.signal((*keys, "concentrations", name), unit, domain)
         return cls(str(keys[1]), fields.locate(keys), reader.destination(keys, required=True), {}, flow, signals)
 
     def flow(self, site: Site) -> Node:

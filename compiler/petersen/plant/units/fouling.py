@@ -9,6 +9,7 @@ from petersen.diagnostics import InputError, Location, warn
 from petersen.graph.graph import Node
 from petersen.plant.reading.fields import Keys, dotted
 from petersen.plant.reading.reader import Reader
+from petersen.plant.reading.signal_reader import domain_of
 from petersen.plant.reading.signals import Setting, Signal
 from petersen.plant.units.parts import Accessory, Equations, Event, Limit, Quantity, Site, Variable
 
@@ -57,7 +58,8 @@ class Fouling:
     cleaning: Cleaning | None
 
     def variables(self, biology: CompiledModel) -> list[Variable]:
-        own = [Variable(name, initial, accessory=True) for name, initial in self.initial.items()]
+        signed = self.model.signed
+        own = [Variable(name, start, signed=name in signed, accessory=True) for name, start in self.initial.items()]
         if self.cleaning:
             counters = {"since_cleaning": biology.time_unit, "cleanings": "", "cleaning_interval": biology.time_unit}
             own += [Variable(name, unit=unit, accessory=True) for name, unit in counters.items()]
@@ -134,7 +136,7 @@ def read_fouling(reader: Reader, keys: Keys, given: Sequence[str]) -> Fouling:
         parameters=reader.parameters((*keys, "parameters"), model),
         inputs=_read_inputs(reader, keys, model, stated),
         initial={
-            name: fields.setting((*keys, "initial", name), model.units.get(name, ""), "non-negative", 0.0)
+            name: fields.setting((*keys, "initial", name), model.units.get(name, ""), domain_of(model, name), 0.0)
             for name in model.components
         },
         flux_scale=_scale(reader, keys, units.FLUX_UNIT, model.units.get("flux", units.FLUX_UNIT)),

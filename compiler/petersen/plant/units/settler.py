@@ -52,7 +52,7 @@ class Settler(Unit):
         """It starts with clear water."""
         starts: dict[str, Setting | None] = {self.solids: None, **{name: self.initial[name] for name in model.solubles}}
         return [
-            Variable(layer, start, model.units.get(name, ""), listed=name == self.solids)
+            Variable(layer, start, model.units.get(name, ""), listed=name == self.solids, signed=name in model.signed)
             for name, start in starts.items()
             for layer in self._names(name)
         ]

@@ -8,6 +8,7 @@ from petersen.compiled import CompiledModel
 from petersen.graph.graph import Node
 from petersen.plant.reading.fields import Keys
 from petersen.plant.reading.reader import Reader
+from petersen.plant.reading.signal_reader import domain_of
 from petersen.plant.reading.signals import Setting, Signal
 from petersen.plant.units.membrane import Membrane, read_membrane
 from petersen.plant.units.parts import Equations, Quantity, Reactor, Site, Store, Variable
@@ -110,4 +111,5 @@ def _read_aeration(reader: Reader, keys: Keys) -> dict[str, Signal]:
         fields.complain(keys, "aeration needs either kla and saturation, or setpoint")
     if given and not model.oxygen:
         fields.complain(keys, f'{model.name} names no oxygen: add oxygen = "S_O" to its matrix')
-    return {key: reader.signals.signal((*keys, key), unit) for key, unit in units.items() if key in given}
+    domains = {key: "non-negative" if key == "kla" else domain_of(model, model.oxygen) for key in units}
+    return {key: reader.signals.signal((*keys, key), unit, domains[key]) for key, unit in units.items() if key in given}
