@@ -121,6 +121,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -132,6 +154,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
