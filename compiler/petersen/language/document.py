@@ -1,11 +1,13 @@
 """A TOML file that can say where each of its entries was written."""
 
 import bisect
+import contextlib
 import itertools
 import os
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -38,8 +40,8 @@ class Document:
         self.path, self._file = Path(path), os.fspath(path)
         if len(text) > MOST_BYTES:
             raise InputError(f"{self._file} is larger than the limit of {MOST_BYTES:,} bytes")
-        self._text = plain_lines(text)
-        self._lines = self._text.split("\n")
+        self.text = plain_lines(text)
+        self._lines = self.text.split("\n")
         self._starts = _line_starts(self._lines)
         self.data, scan = self._parse()
         self._places = scan.places
@@ -55,7 +57,7 @@ class Document:
     def locate_characters(self, keys: Sequence[str | int], offset: int, width: int = 1) -> Location:
         """Where some characters of a string value stand."""
         start, end = self._places[tuple(keys)].value
-        written = self._text[start:end]
+        written = self.text[start:end]
         if written[0] not in "\"'":
             return self._location((start, end))
         first, last = (start + offset_in_string(written, index) for index in (offset, offset + width))
@@ -70,7 +72,7 @@ class Document:
         """A line with a known mistake is blanked and the rest read again, to report several mistakes at once."""
         lines = list(self._lines)
         problems: list[Diagnostic] = []
-        for _ in range(min(MOST_SYNTAX_ERRORS, 1 + MOST_BYTES // (2 * len(self._text) + 1))):
+        for _ in range(min(MOST_SYNTAX_ERRORS, 1 + MOST_BYTES // (2 * len(self.text) + 1))):
             try:
                 scan = Scan("\n".join(lines))
                 data = tomllib.loads(scan.strict_text, parse_float=WrittenFloat)
@@ -93,13 +95,13 @@ class Document:
     def _explain(self, error: str, scan: Scan) -> tuple[Diagnostic, bool]:
         parts = _TOML_ERROR.fullmatch(error)
         assert parts
-        reason, offset = parts[1], len(self._text.rstrip())
+        reason, offset = parts[1], len(self.text.rstrip())
         if parts[2]:
             start = _line_starts(scan.strict_text.split("\n"))[int(parts[2]) - 1]
             offset = scan.original_offset(start + int(parts[3]) - 1)
         else:
             scanned = max((place.value[1] for place in scan.places.values()), default=0)
-            if opening := re.search("\"\"\"|'''", self._text[scanned:]):
+            if opening := re.search("\"\"\"|'''", self.text[scanned:]):
                 offset = scanned + opening.start()
         place = self._location((offset, offset + 1))
         if known := toml_errors.explain(reason, place.excerpt, place.column - 1):
@@ -112,5 +114,21 @@ def _line_starts(lines: list[str]) -> list[int]:
     return [0, *itertools.accumulate(len(line) + 1 for line in lines[:-1])]
 
 
+_READ: ContextVar[list[Document]] = ContextVar("documents read")
+
+
 def read_document(path: str | os.PathLike[str]) -> Document:
-    return Document(read_text(path, limit=MOST_BYTES), path)
+    document = Document(read_text(path, limit=MOST_BYTES), path)
+    _READ.get([]).append(document)
+    return document
+
+
+@contextlib.contextmanager
+def documents_read() -> Iterator[list[Document]]:
+    """What this thread reads meanwhile, as it was read. The files may have been saved again since."""
+    documents: list[Document] = []
+    token = _READ.set(documents)
+    try:
+        yield documents
+    finally:
+        _READ.reset(token)

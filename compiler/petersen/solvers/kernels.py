@@ -1,9 +1,7 @@
 """A generated module's equations as C functions, so that the solver is compiled once for all models."""
 
 import functools
-from types import FunctionType
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core.base import BaseContext
@@ -11,7 +9,7 @@ from numba.core.ccallback import CFunc
 
 from petersen.compiled import CompiledModel
 from petersen.graph.llvm import Memory, emit_parts
-from petersen.solvers.caching import cache_name, compile_cached
+from petersen.solvers.caching import cache_name, cached_c_function
 from petersen.solvers.lanes import ELEMENTS, Arguments, Typed, Values, emitter_for, primitive
 
 _MODELS: dict[str, CompiledModel] = {}
@@ -42,15 +40,13 @@ def _trace(typing: object, key: types.Type, y: types.CPointer, p: types.CPointer
 
 @functools.cache
 def compiled_kernel(model: CompiledModel, name: str, kind: str) -> CFunc:
-    """`void kernel(y, p, out)` on elements of `kind`; see its `address`. It is cached beside the module."""
+    """`void kernel(y, p, out)` on elements of `kind`; see its `address`."""
     _MODELS[model.fingerprint] = model
     key = f"{name}_{kind}_{model.fingerprint}"
 
     def kernel(y: Values, p: Values, out: Values) -> None:
         _trace(key, y, p, out)
 
-    code = kernel.__code__.replace(co_filename=str(model.module.__file__))
-    function = FunctionType(code, globals(), closure=kernel.__closure__)
-    function.__qualname__ = cache_name(name, kind)
-    signature = types.void(_DOUBLES, _DOUBLES, _DOUBLES)
-    return compile_cached(lambda cache: numba.cfunc(signature, cache=cache, error_model="numpy")(function))
+    # Code from the cache is found by its symbol, so two models' kernels must not share a name.
+    kernel.__qualname__ = cache_name(f"{name}_{model.fingerprint}", kind)
+    return cached_c_function(kernel, types.void(_DOUBLES, _DOUBLES, _DOUBLES))

@@ -14,7 +14,6 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, TypeAlias, get_args
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -24,7 +23,7 @@ from numba.core.typing.templates import AttributeTemplate, Signature, infer_geta
 from numba.extending import lower_getattr_generic, lower_setattr_generic, models, register_model
 
 from petersen.arrays import Floats
-from petersen.solvers.caching import cache_name, compile_cached
+from petersen.solvers.caching import cache_name, cached_function
 from petersen.solvers.lanes import ELEMENTS, OPTIONS, WIDTH, Arguments, Typed, Values, primal_type, primitive
 from petersen.solvers.pointers import CHECKED, Pointer, to_array
 
@@ -149,15 +148,13 @@ def _open(typing: object, memory: types.Array, record: types.StringLiteral, kind
 def entry_point(function: Callable[..., object], record: type[Record], kind: str) -> Callable[..., int]:
     """`function(record, *arguments)` for Python to call as `(record.memory, *arguments)`, cached on disk.
 
-    Call it with one signature only. numba's cache cannot tell what a dispatcher in a closure is, so the function goes
-    in as a global.
+    Call it with one signature only: each further one compiles all of it again.
     """
     names = ", ".join(list(inspect.signature(function).parameters)[1:])
     name = cache_name(function.__name__, kind)
     text = f"def {name}(memory, {names}): return function(_open(memory, {record.__name__!r}, {kind!r}), {names})"
-    scope = {"__name__": __name__, "function": function, "_open": _open}
+    scope: dict[str, object] = {"__name__": __name__, "function": function, "_open": _open}
     exec(compile(text, __file__, "exec"), scope)
-    entry: Callable[..., int] = compile_cached(
-        lambda cache: numba.njit(cache=cache, nogil=True, **OPTIONS)(scope[name])
-    )
-    return entry
+    entry = scope[name]
+    assert callable(entry)
+    return cached_function(entry, function.__module__, record.__name__, nogil=True, **OPTIONS)
