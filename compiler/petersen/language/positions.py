@@ -3,8 +3,7 @@
 import contextlib
 import re
 import tomllib
-from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 MOST_LEVELS = 32
 LONGEST_BARE_VALUE = 400
@@ -28,8 +27,7 @@ _PATH = re.compile(r'"(?:[A-Za-z]:\\.*|\.\.?\\.*|.*\.(?:toml|csv|tsv|txt|dat|xls
 _ESCAPE = re.compile(r"\\(?:u.{4}|U.{8}|[ \t]*\n\s*|.)")
 
 
-@dataclass(frozen=True)
-class Place:
+class Place(NamedTuple):
     key: Span
     value: Span
 

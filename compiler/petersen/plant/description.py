@@ -53,13 +53,12 @@ def read_plant(
         fields.raise_problems()
     fields.table((), ("format", "title", "model", "outlets", "parameters", "initial", "influents", *KINDS))
     fields.typed(("title",), str, "")
+    _check_places(Reader(path, fields, resources, ()))
     reader = Reader(path, fields, resources, KINDS)
     _check_names(reader)
     parameters = reader.parameters(("parameters",), reader.model)
     influents = {name: Influent.read(reader, ("influents", name)) for name in fields.table(("influents",))}
-    units = {
-        name: kind.read(reader, (section, name)) for section, kind in KINDS.items() for name in fields.table((section,))
-    }
+    units = _read_units(reader)
     if not fields.table(("tanks",)) and not any(unit.variables(reader.model) for unit in units.values()):
         fields.complain(("tanks",), "a plant needs at least one tank", "add [tanks.NAME] with a volume")
     fields.raise_problems()
@@ -90,6 +89,30 @@ def _check_names(reader: Reader) -> None:
         elif not name or "." in name or not name.isprintable() or name[0] in "=+-@":
             fields.complain(keys, f"{name!r} cannot name a place", "use no dot, and start with a letter or digit")
         seen.add(name)
-    if len(reader.destinations) * len(reader.model.components) > MOST_STATES:
-        fields.complain(("tanks",), f"the plant has more than {MOST_STATES:,} states")
-        fields.raise_problems()
+
+
+def _check_places(reader: Reader) -> None:
+    """Only counts, because reading takes a time that grows with the square of the number of places."""
+    sections = {section: reader.fields.get((section,)) for section in ("tanks", *KINDS, "influents", "outlets")}
+    counts = {section: len(places) for section, places in sections.items() if isinstance(places, Mapping | list)}
+    places, components = sum(counts.values()), len(reader.model.components)
+    if places * components > MOST_STATES:
+        note = f"its {places:,} units, influents and outlets count {components:,} each, one for each component"
+        _refuse_size(reader.fields, (max(counts, key=counts.__getitem__),), note)
+
+
+def _read_units(reader: Reader) -> dict[str, Unit]:
+    fields, units, states = reader.fields, {}, 0
+    for section, kind in KINDS.items():
+        for name in fields.table((section,)):
+            units[name] = kind.read(reader, (section, name))
+            if not fields.problems:  # a refused unit may be of any size
+                states += len(units[name].variables(reader.model))
+            if states > MOST_STATES:
+                _refuse_size(fields, (section, name), f"the units up to {name} already have {states:,}")
+    return units
+
+
+def _refuse_size(fields: Fields, keys: Keys, note: str) -> None:
+    fields.complain(keys, f"the plant has more than {MOST_STATES:,} states", note)
+    fields.raise_problems()
