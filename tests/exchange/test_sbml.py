@@ -16,7 +16,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::petersen.InputWarning")
 
 def runner(text):
     document = libsbml.readSBMLFromString(text)
-    document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
     document.checkConsistency()
     errors = [document.getError(k) for k in range(document.getNumErrors())]
     assert [error.getMessage() for error in errors if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR] == []
@@ -77,3 +76,86 @@ def test_a_data_file_is_refused_by_name(make_plant, tmp_path):
     (tmp_path / "k.csv").write_text("time,k\n0,1\n1,2\n")
     with pytest.raises(petersen.InputError, match=r"cannot carry the data file .*k\.csv"):
         plant_to_sbml(make_plant(BATCH, DECAY).set({"k": {"file": "k.csv"}}))
+
+
+def unit_findings(document):
+    """libsbml's codes, without its notice that a bare number keeps it from checking a formula."""
+    document.checkConsistency()
+    return {document.getError(k).getErrorId() for k in range(document.getNumErrors())} - {libsbml.UndeclaredUnits}
+
+
+def in_si(definition):
+    """The size and the powers of a unit."""
+    converted = libsbml.UnitDefinition.convertToSI(definition)  # it owns the units, so it must outlive them
+    units = list(converted.getListOfUnits())
+    size = np.prod([(u.getMultiplier() * 10.0 ** u.getScale()) ** u.getExponentAsDouble() for u in units])
+    return pytest.approx(size), {libsbml.UnitKind_toString(u.getKind()): u.getExponentAsDouble() for u in units}
+
+
+# A controller's gain has no stated unit, nor has a term with a bare number in it.
+UNDECLARED = {libsbml.ParameterShouldHaveUnits, libsbml.ParameterUnits, libsbml.UndeclaredObjectUnitsL3}
+
+
+@pytest.mark.parametrize(("name", "left"), [("mbr", set()), ("intermittent", set()), ("bsm1_controlled", UNDECLARED)])
+def test_a_plant_declares_its_units(name, left):
+    document = libsbml.readSBMLFromString(plant_to_sbml(petersen.load_plant(EXAMPLES / f"{name}.toml")))
+    model = document.getModel()
+    assert unit_findings(document) <= left
+    assert in_si(model.getUnitDefinition(model.getTimeUnits())) == (86400, {"second": 1})
+    assert in_si(model.getUnitDefinition(model.getVolumeUnits())) == (1, {"metre": 3})
+    for amount in (model.getSubstanceUnits(), model.getExtentUnits()):
+        assert in_si(model.getUnitDefinition(amount)) == (1e-3, {"kilogram": 1})
+    assert all(species.isSetSubstanceUnits() for species in model.getListOfSpecies())
+
+
+@pytest.mark.parametrize("name", ["asm1", "asm2d_smp", "asm3"])
+def test_a_library_model_has_consistent_units(name):
+    document = libsbml.readSBMLFromString(model_to_sbml(compile_matrix(name).model))
+    assert unit_findings(document) == set()
+
+
+OTHER_UNITS = """
+time_unit = "h"
+components = { A = { unit = "kg/m3" }, B = { unit = "mmol/L" }, C = { unit = "g/L" } }
+parameters = { k = { value = 2, unit = "1/h" }, T = { value = 15, unit = "degC" } }
+processes.decay = { rate = "k*A", A = -1, B = 3 }
+"""
+
+
+def exported(folder, text):
+    (folder / "model.toml").write_text(text)
+    return model_to_sbml(compile_matrix(folder / "model.toml").model)
+
+
+def test_units_are_the_matrix_own_and_change_no_number(tmp_path):
+    text = exported(tmp_path, OTHER_UNITS)
+    document = libsbml.readSBMLFromString(text)
+    model = document.getModel()
+    assert unit_findings(document) == set()
+    assert in_si(model.getUnitDefinition(model.getTimeUnits())) == (3600, {"second": 1})
+    assert in_si(model.getSpecies("A").getDerivedUnitDefinition()) == (1, {"kilogram": 1, "metre": -3})
+    assert in_si(model.getSpecies("B").getDerivedUnitDefinition()) == (1, {"mole": 1, "metre": -3})
+    assert in_si(model.getParameter("k").getDerivedUnitDefinition()) == (1 / 3600, {"second": -1})
+    assert "kelvin" not in text
+    peer = runner(text)
+    peer["[A]"] = 5
+    assert (peer["A'"], peer["B'"]) == (-10, 30)
+
+
+def test_libsbml_sees_a_wrong_unit(tmp_path):
+    document = libsbml.readSBMLFromString(exported(tmp_path, OTHER_UNITS.replace("1/h", "m/h")))
+    assert libsbml.KineticLawNotSubstancePerTime in unit_findings(document)
+
+
+@pytest.mark.parametrize("unit", ["", "furlongs"])
+def test_a_unit_that_is_not_known_is_not_made_up(tmp_path, unit):
+    document = libsbml.readSBMLFromString(exported(tmp_path, OTHER_UNITS.replace("mmol/L", unit)))
+    model = document.getModel()
+    assert not model.isSetSubstanceUnits() and not model.getSpecies("B").isSetSubstanceUnits()
+
+
+def test_a_matrix_that_changed_after_loading_is_refused(make_plant, tmp_path):
+    plant = make_plant("tanks.tank.volume = 1", OTHER_UNITS)
+    (tmp_path / "model.toml").write_text(OTHER_UNITS.replace("k*A", "k*A*A"))
+    with pytest.raises(petersen.InputError, match="has changed since the plant was loaded"):
+        plant_to_sbml(plant)

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from petersen.analysis.model import Model
 from petersen.codegen.render import verdict
 from petersen.diagnostics import Diagnostic, InputError
-from petersen.exchange.sbml_document import TIME, Document, Math
+from petersen.exchange.sbml_document import TIME, Document
+from petersen.exchange.sbml_units import Math, read_unit
 from petersen.graph.graph import Node, Stage, reachable
 from petersen.graph.operations import TINY, operation_named
 from petersen.language import syntax
@@ -20,6 +21,7 @@ from petersen.plant.reading.signals import KINK_WIDTH, WAVES, ZERO, Column, Sett
 from petersen.plant.units.parts import Reactor
 from petersen.plant.workbench import Workbench
 from petersen.solvers.tape import Table, table_of
+from petersen.units import Unit
 
 _SETTLER_ROUNDING = 1e-4  # other simulators stall on the bare kink too
 
@@ -27,13 +29,14 @@ _SETTLER_ROUNDING = 1e-4  # other simulators stall on the bare kink too
 def model_to_sbml(model: Model) -> str:
     """One closed tank of unit volume, empty at the start."""
     matrix = model.matrix
-    document = Document(matrix.name, _notes(model))
+    document = _document(matrix.name, model)
     species = {name: document.identifier(name) for name in matrix.components}
     biology = _Biology(document, model, {name: document.identifier(name) for name in matrix.parameters})
     biology.add_parameters({}, {})
     tank = document.identifier("reactor")
     document.compartment(tank, 1.0)
     for name, identifier in species.items():
+        document.know(identifier, read_unit(matrix.components[name].unit))
         document.species(identifier, name, tank, 0.0)
     biology.add_reactions("", tank, species)
     return document.text()
@@ -41,6 +44,11 @@ def model_to_sbml(model: Model) -> str:
 
 def plant_to_sbml(plant: Plant) -> str:
     return _PlantWriter(plant).document.text()
+
+
+def _document(name: str, model: Model) -> Document:
+    concentrations = [read_unit(component.unit) for component in model.matrix.components.values()]
+    return Document(name, _notes(model), read_unit(model.matrix.time_unit), concentrations)
 
 
 def _notes(model: Model) -> str:
@@ -56,6 +64,8 @@ class _Biology:
         self.document, self.model, self.matrix = document, model, model.matrix
         self.given, self.corrected = dict(identifiers), dict(identifiers)
         self.varying: set[str] = set(self.matrix.components)
+        for name, parameter in self.matrix.parameters.items():
+            document.know(self.given[name], read_unit(parameter.unit))
 
     def add_parameters(self, numbers: Mapping[str, float], signals: Mapping[str, Math]) -> None:
         self.varying |= set(signals)
@@ -73,6 +83,7 @@ class _Biology:
                     ("power", self.math(parameter.theta.expression, self.given), warming),
                 )
                 self.corrected[name] = self.document.identifier(f"{name}_at_T")
+                self.document.know(self.corrected[name], read_unit(parameter.unit))
                 self.document.parameter(
                     self.corrected[name], f"{name} at T", law, follows=self._varies(syntax.Name(name))
                 )
@@ -82,6 +93,8 @@ class _Biology:
         scope = {**self.corrected, **species} | {name: document.identifier(prefix + name) for name in named}
         for name, entry in named.items():
             expression = entry.formula.expression
+            if entry.unit:
+                document.know(scope[name], read_unit(entry.unit))
             document.parameter(
                 scope[name], prefix + name, self.math(expression, scope), follows=self._varies(expression)
             )
@@ -145,13 +158,15 @@ class _PlantWriter:
         self.linker, self.values = bench.linker, bench.values
         self.description = description = bench.linker.plant
         self._refuse_what_sbml_lacks()
-        model = compile_matrix(find_matrix(str(description.data["model"]), description.path.parent)).model
-        self.document = document = Document(description.path.stem, _notes(model))
+        model = self._matrix_again()
+        self.document = document = _document(description.path.stem, model)
         self.known: dict[Node, Math] = {}
         self.schedules: dict[Table, str] = {}
         self.states = {name: document.identifier(name) for name in plant.states}
         self.settings: dict[int, Math] = {WAVES: 1.0, KINK_WIDTH: _SETTLER_ROUNDING, ZERO: 0.0}
-        self.paths = {setting.index: path for path, setting in description.settings.items()}
+        self.by_index = {setting.index: setting for setting in description.settings.values()}
+        for name, identifier in self.states.items():
+            document.know(identifier, read_unit(bench.unit(name)))
         self.known |= {term: self.states[name] for name, term in self.linker.states.items()}
         results = {name: bench.term(name) for name in bench.results if name.partition(".")[0] in bench.outlets}
         roots = [*self.linker.derivatives.values(), *results.values()]
@@ -177,7 +192,18 @@ class _PlantWriter:
             document.parameter(self.states[name], name, initial, constant=False)
             document.rule("rateRule", self.states[name], self.math(self.linker.derivatives[name]))
         for name, term in results.items():
-            document.parameter(document.identifier(name), name, self.math(term), follows=True)
+            identifier = document.identifier(name)
+            document.know(identifier, read_unit(bench.unit(name)))
+            document.parameter(identifier, name, self.math(term), follows=True)
+
+    def _matrix_again(self) -> Model:
+        """A plant keeps only its compiled module, and SBML needs the formulas."""
+        description = self.description
+        path = find_matrix(str(description.data["model"]), description.resources.folder)
+        compilation = compile_matrix(path)
+        if description.model.fingerprint not in compilation.source:
+            raise InputError(f"{path} has changed since the plant was loaded; load the plant again")
+        return compilation.model
 
     def _refuse_what_sbml_lacks(self) -> None:
         place = self.description.location
@@ -198,6 +224,7 @@ class _PlantWriter:
         for component, term in zip(linker.model.components, reactor.concentrations, strict=True):
             name = f"{place}.{component}"
             species[component] = self.states.get(name) or document.identifier(name)
+            document.know(species[component], read_unit(linker.model.units.get(component, "")))
             if name in initial:
                 document.species(species[component], name, compartment, initial.pop(name))
             else:
@@ -229,11 +256,7 @@ class _PlantWriter:
                 return TIME
             case "setting":
                 if term.index not in self.settings:
-                    path = self.paths[term.index]
-                    identifier = self.document.identifier(path)
-                    self.settings[term.index] = self.document.parameter(
-                        identifier, path, float(self.values[term.index])
-                    )
+                    self.settings[term.index] = self._setting(self.by_index[term.index])
                 return self.settings[term.index]
             case "column":
                 return ("where", ("eq", self._schedule(table_of(term)), float(term.index)), 1.0, 0.0)
@@ -246,12 +269,19 @@ class _PlantWriter:
             return self.math(operation.expanded(*term.operands))
         return (operation.mathml, *map(self.math, term.operands))
 
+    def _setting(self, setting: Setting) -> str:
+        identifier = self.document.identifier(setting.path)
+        self.document.know(identifier, Unit() if setting.domain == "a share" else read_unit(setting.unit))
+        return self.document.parameter(identifier, setting.path, float(self.values[setting.index]))
+
     def _schedule(self, table: Table) -> str:
         """The identifier of the schedule's present step, which events move on."""
         if table not in self.schedules:
             document, count = self.document, len(table.times) - 1
-            step = document.parameter(document.identifier("schedule_step"), "", 0.0, constant=False)
-            start = document.parameter(document.identifier("schedule_start"), "", 0.0, constant=False)
+            step, start = document.identifier("schedule_step"), document.identifier("schedule_start")
+            for identifier, unit in ((step, Unit()), (start, read_unit(self.linker.model.time_unit))):
+                document.know(identifier, unit)
+                document.parameter(identifier, "", 0.0, constant=False)
             for index in range(count):
                 due: Math = ("geq", TIME, ("plus", start, float(table.times[index + 1])))
                 wrap: dict[str, Math] = {start: ("plus", start, float(table.period))} if index == count - 1 else {}
