@@ -1,0 +1,18 @@
+"""Run the README's commands in the current folder, with the programs on the PATH. Blocks with `file=` are saved."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+text = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+blocks = re.findall(r"^```(.*?)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+if not any(kind == "sh" for kind, _ in blocks):
+    sys.exit("README.md has no commands")
+for kind, body in blocks:
+    if "file=" in kind:
+        Path(kind.partition("file=")[2]).write_text(body, encoding="utf-8")
+    elif kind == "sh":
+        subprocess.run(["sh", "-exc", body], check=True)
+    elif kind == "python":
+        subprocess.run([sys.executable, "-c", body], check=True)
