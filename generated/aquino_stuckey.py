@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "575318b88fe42f4b"
+FINGERPRINT = "0e534cab7941ca9d"
 NAME = 'aquino_stuckey'
 TITLE = 'Aquino-Stuckey: EPS apart from growth, BAP from decay and from EPS'
 SOURCE = 'Aquino and Stuckey (2008)'
@@ -46,6 +46,7 @@ PARAMETERS = (
 OUTPUTS = ('SMP', 'EPS', 'soluble_COD', 'COD')
 CONSERVED = ('COD',)
 PARTICULATES = ('X_H', 'X_EPS', 'X_I')
+SIGNED = ()
 OXYGEN = 'S_O'
 TIME_UNIT = 'd'
 UNITS = {
@@ -103,10 +104,10 @@ def _terms(given, p):
     k_BAP = given[14]
     k_form = given[15]
 
-    K_S_above_0 = K_S + TINY
-    K_O_above_0 = K_O + TINY
-    K_UAP_above_0 = K_UAP + TINY
-    K_BAP_above_0 = K_BAP + TINY
+    K_S_above_0 = above_zero(K_S)
+    K_O_above_0 = above_zero(K_O)
+    K_UAP_above_0 = above_zero(K_UAP)
+    K_BAP_above_0 = above_zero(K_BAP)
     X_H_in_growth = Y * (-k1 - k_EPS + 1.0)  # X_H in growth
     X_I_in_decay = -f_d + 1.0  # X_I in decay
     S_O_in_growth = k1 + Y + k_EPS - k1 * Y - Y * k_EPS - 1.0  # S_O in growth (derived)
@@ -160,22 +161,22 @@ def _rates(y, p, out):
     K_BAP_above_0 = p[19]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
-    monod_S_O_K_O = S_O * over_K_O_plus_S_O
+    K_O_plus_S_O = K_O_above_0 + abs_S_O
+    monod_S_O_K_O = share_of(K_O_plus_S_O, S_O)
     abs_X_H = magnitude(X_H)
     growth = q * monod_S_S_K_S * monod_S_O_K_O * abs_X_H
     out[0] = growth
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
     growth_on_S_UAP = q_UAP * monod_S_UAP_K_UAP * monod_S_O_K_O * abs_X_H
     out[1] = growth_on_S_UAP
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     growth_on_S_BAP = q_BAP * monod_S_BAP_K_BAP * monod_S_O_K_O * abs_X_H
     out[2] = growth_on_S_BAP
     hydrolysis_of_X_EPS = k_hyd * X_EPS
@@ -216,22 +217,22 @@ def _rhs(y, p, out):
     S_O_in_growth_on_S_UAP = p[23]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
-    monod_S_O_K_O = S_O * over_K_O_plus_S_O
+    K_O_plus_S_O = K_O_above_0 + abs_S_O
+    monod_S_O_K_O = share_of(K_O_plus_S_O, S_O)
     abs_X_H = magnitude(X_H)
     growth = q * monod_S_S_K_S * monod_S_O_K_O * abs_X_H
     out[0] = -growth  # S_S
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
     growth_on_S_UAP = q_UAP * monod_S_UAP_K_UAP * monod_S_O_K_O * abs_X_H
     out[1] = k1 * growth - growth_on_S_UAP  # S_UAP
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     growth_on_S_BAP = q_BAP * monod_S_BAP_K_BAP * monod_S_O_K_O * abs_X_H
     hydrolysis_of_X_EPS = k_hyd * X_EPS
     lysis = k_BAP * X_H
@@ -280,11 +281,12 @@ def _jacobian(y, p, out):
     minus_k_form_minus_k_BAP = p[24]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    over_K_S_plus_S_S = 1.0 / K_S_plus_S_S
+    d_monod_S_S_K_S = over_K_S_plus_S_S * (K_S * over_K_S_plus_S_S)
     abs_S_O = magnitude(S_O)
-    over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
-    monod_S_O_K_O = S_O * over_K_O_plus_S_O
+    K_O_plus_S_O = K_O_above_0 + abs_S_O
+    monod_S_O_K_O = share_of(K_O_plus_S_O, S_O)
     abs_X_H = magnitude(X_H)
     d_growth_d_S_S = q * d_monod_S_S_K_S * monod_S_O_K_O * abs_X_H
     out[0] = -d_growth_d_S_S  # d S_S / d S_S
@@ -293,27 +295,29 @@ def _jacobian(y, p, out):
     out[3] = k_EPS * d_growth_d_S_S  # d X_EPS / d S_S
     out[4] = S_O_in_growth * d_growth_d_S_S  # d S_O / d S_S
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_plus_S_UAP * over_K_UAP_plus_S_UAP
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    over_K_UAP_plus_S_UAP = 1.0 / K_UAP_plus_S_UAP
+    d_monod_S_UAP_K_UAP = over_K_UAP_plus_S_UAP * (K_UAP * over_K_UAP_plus_S_UAP)
     d_growth_on_S_UAP_d_S_UAP = q_UAP * d_monod_S_UAP_K_UAP * monod_S_O_K_O * abs_X_H
     out[5] = -d_growth_on_S_UAP_d_S_UAP  # d S_UAP / d S_UAP
     out[6] = Y_P * d_growth_on_S_UAP_d_S_UAP  # d X_H / d S_UAP
     out[7] = S_O_in_growth_on_S_UAP * d_growth_on_S_UAP_d_S_UAP  # d S_O / d S_UAP
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_plus_S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    over_K_BAP_plus_S_BAP = 1.0 / K_BAP_plus_S_BAP
+    d_monod_S_BAP_K_BAP = over_K_BAP_plus_S_BAP * (K_BAP * over_K_BAP_plus_S_BAP)
     d_growth_on_S_BAP_d_S_BAP = q_BAP * d_monod_S_BAP_K_BAP * monod_S_O_K_O * abs_X_H
     out[8] = -d_growth_on_S_BAP_d_S_BAP  # d S_BAP / d S_BAP
     out[9] = Y_P * d_growth_on_S_BAP_d_S_BAP  # d X_H / d S_BAP
     out[10] = S_O_in_growth_on_S_UAP * d_growth_on_S_BAP_d_S_BAP  # d S_O / d S_BAP
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     sign_X_H = sign(X_H)
     d_growth_d_X_H = q * monod_S_S_K_S * monod_S_O_K_O * sign_X_H
     out[11] = -d_growth_d_X_H  # d S_S / d X_H
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
     d_growth_on_S_UAP_d_X_H = q_UAP * monod_S_UAP_K_UAP * monod_S_O_K_O * sign_X_H
     out[12] = k1 * d_growth_d_X_H - d_growth_on_S_UAP_d_X_H  # d S_UAP / d X_H
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     d_growth_on_S_BAP_d_X_H = q_BAP * monod_S_BAP_K_BAP * monod_S_O_K_O * sign_X_H
     out[13] = k_BAP - d_growth_on_S_BAP_d_X_H  # d S_BAP / d X_H
     d_decay_d_X_H = b * monod_S_O_K_O
@@ -329,7 +333,8 @@ def _jacobian(y, p, out):
     )
     out[18] = k_hyd  # d S_BAP / d X_EPS
     out[19] = -k_hyd  # d X_EPS / d X_EPS
-    d_monod_S_O_K_O = K_O * over_K_O_plus_S_O * over_K_O_plus_S_O
+    over_K_O_plus_S_O = 1.0 / K_O_plus_S_O
+    d_monod_S_O_K_O = over_K_O_plus_S_O * (K_O * over_K_O_plus_S_O)
     d_growth_d_S_O = q * monod_S_S_K_S * d_monod_S_O_K_O * abs_X_H
     out[20] = -d_growth_d_S_O  # d S_S / d S_O
     d_growth_on_S_UAP_d_S_O = q_UAP * monod_S_UAP_K_UAP * d_monod_S_O_K_O * abs_X_H
@@ -432,8 +437,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -461,7 +469,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -499,7 +508,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -512,7 +521,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -581,8 +590,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -591,16 +600,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -627,9 +682,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -854,6 +909,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -865,6 +942,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -1134,10 +1212,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -1149,7 +1228,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "35e6d4b0ceba165b"
+FINGERPRINT = "8dc161504ae27d38"
 NAME = 'asm1'
 TITLE = 'ASM1: Activated Sludge Model No. 1'
 SOURCE = 'Henze et al. (1987)'
@@ -50,6 +50,7 @@ PARAMETERS = (
 OUTPUTS = ('COD', 'soluble_COD', 'TKN', 'TN', 'TSS', 'BOD5')
 CONSERVED = ('COD', 'N', 'charge')
 PARTICULATES = ('X_I', 'X_S', 'X_BH', 'X_BA', 'X_P', 'X_ND')
+SIGNED = ()
 OXYGEN = 'S_O'
 TIME_UNIT = 'd'
 UNITS = {
@@ -79,15 +80,14 @@ _TERMS = (
     'T', 'Y_H', 'Y_A', 'f_P', 'i_XB', 'i_XP', 'mu_H', 'K_S', 'K_OH', 'K_NO', 'b_H', 'eta_g', 'eta_h', 'k_h', 'K_X',
     'mu_A', 'K_NH', 'K_OA', 'b_A', 'k_a', 'COD_NO', 'COD_N2', 'K_S_above_0', 'K_OH_above_0', 'mu_H_at_T',
     'K_NO_above_0', 'mu_H_at_T * eta_g', 'K_NH_above_0', 'K_OA_above_0', 'mu_A_at_T', 'b_H_at_T', 'b_A_at_T',
-    'k_a_at_T', 'K_X_above_0', 'k_h_at_T', 'S_S in aerobic_growth_of_heterotrophs',
-    'X_S in decay_of_heterotrophs (derived)', 'S_O in aerobic_growth_of_heterotrophs (derived)',
-    'S_O in aerobic_growth_of_autotrophs (derived)', 'S_NO in anoxic_growth_of_heterotrophs (derived)',
-    'S_NO in aerobic_growth_of_autotrophs', 'S_NH in aerobic_growth_of_autotrophs (derived)',
-    'X_ND in decay_of_heterotrophs (derived)', 'S_ALK in aerobic_growth_of_heterotrophs (derived)',
-    'S_ALK in anoxic_growth_of_heterotrophs (derived)', 'S_ALK in aerobic_growth_of_autotrophs (derived)',
-    'S_N2 in anoxic_growth_of_heterotrophs (derived)', 'X_S_in_decay_of_heterotrophs * b_H_at_T',
-    'X_ND_in_decay_of_heterotrophs * b_H_at_T', 'f_P * b_H_at_T', 'X_S_in_decay_of_heterotrophs * b_A_at_T',
-    'f_P * b_A_at_T', 'X_ND_in_decay_of_heterotrophs * b_A_at_T',
+    'k_a_at_T', 'k_h_at_T', 'S_S in aerobic_growth_of_heterotrophs', 'X_S in decay_of_heterotrophs (derived)',
+    'S_O in aerobic_growth_of_heterotrophs (derived)', 'S_O in aerobic_growth_of_autotrophs (derived)',
+    'S_NO in anoxic_growth_of_heterotrophs (derived)', 'S_NO in aerobic_growth_of_autotrophs',
+    'S_NH in aerobic_growth_of_autotrophs (derived)', 'X_ND in decay_of_heterotrophs (derived)',
+    'S_ALK in aerobic_growth_of_heterotrophs (derived)', 'S_ALK in anoxic_growth_of_heterotrophs (derived)',
+    'S_ALK in aerobic_growth_of_autotrophs (derived)', 'S_N2 in anoxic_growth_of_heterotrophs (derived)',
+    'X_S_in_decay_of_heterotrophs * b_H_at_T', 'X_ND_in_decay_of_heterotrophs * b_H_at_T', 'f_P * b_H_at_T',
+    'X_S_in_decay_of_heterotrophs * b_A_at_T', 'f_P * b_A_at_T', 'X_ND_in_decay_of_heterotrophs * b_A_at_T',
 )
 _STOICHIOMETRY_VARIES = False
 _STOICHIOMETRY = (
@@ -137,20 +137,19 @@ def _terms(given, p):
     COD_NO = given[20]
     COD_N2 = given[21]
 
-    K_S_above_0 = K_S + TINY
-    K_OH_above_0 = K_OH + TINY
+    K_S_above_0 = above_zero(K_S)
+    K_OH_above_0 = above_zero(K_OH)
     T_minus_15 = T - 15.0
     mu_H_at_T = mu_H * np.power(np.power(4 / 3, 0.2), T_minus_15)
-    K_NO_above_0 = K_NO + TINY
+    K_NO_above_0 = above_zero(K_NO)
     mu_H_at_T_times_eta_g = mu_H_at_T * eta_g
-    K_NH_above_0 = K_NH + TINY
-    K_OA_above_0 = K_OA + TINY
-    tmp_12 = np.power(np.power(5 / 3, 0.2), T_minus_15)
-    mu_A_at_T = mu_A * tmp_12
+    K_NH_above_0 = above_zero(K_NH)
+    K_OA_above_0 = above_zero(K_OA)
+    tmp_16 = np.power(np.power(5 / 3, 0.2), T_minus_15)
+    mu_A_at_T = mu_A * tmp_16
     b_H_at_T = b_H * np.power(np.power(1.5, 0.2), T_minus_15)
-    b_A_at_T = b_A * tmp_12
+    b_A_at_T = b_A * tmp_16
     k_a_at_T = k_a * np.power(np.power(1.25, 0.2), T_minus_15)
-    K_X_above_0 = K_X + TINY
     k_h_at_T = k_h * np.power(np.power(1.2, 0.2), T_minus_15)
     over_Y_H = 1.0 / Y_H  # S_S in aerobic_growth_of_heterotrophs
     X_S_in_decay_of_heterotrophs = -f_P + 1.0  # X_S in decay_of_heterotrophs (derived)
@@ -158,8 +157,8 @@ def _terms(given, p):
     over_Y_A = 1.0 / Y_A  # S_NO in aerobic_growth_of_autotrophs
     S_O_in_aerobic_growth_of_autotrophs = COD_NO * over_Y_A + 1.0  # S_O in aerobic_growth_of_autotrophs (derived)
     COD_NO_minus_COD_N2 = COD_NO - COD_N2
-    tmp_13 = 1.0 / (Y_H * COD_NO_minus_COD_N2)
-    S_NO_in_anoxic_growth_of_heterotrophs = (-Y_H + 1.0) * tmp_13  # S_NO in anoxic_growth_of_heterotrophs (derived)
+    tmp_17 = 1.0 / (Y_H * COD_NO_minus_COD_N2)
+    S_NO_in_anoxic_growth_of_heterotrophs = (-Y_H + 1.0) * tmp_17  # S_NO in anoxic_growth_of_heterotrophs (derived)
     S_NH_in_aerobic_growth_of_autotrophs = -over_Y_A - i_XB  # S_NH in aerobic_growth_of_autotrophs (derived)
     X_ND_in_decay_of_heterotrophs = i_XB - f_P * i_XP  # X_ND in decay_of_heterotrophs (derived)
     S_ALK_used_by_aerobic_growth_of_heterotrophs = 1 / 14 * i_XB  # S_ALK in aerobic_growth_of_heterotrophs (derived)
@@ -168,13 +167,13 @@ def _terms(given, p):
     )
     # S_ALK in aerobic_growth_of_autotrophs (derived)
     S_ALK_in_aerobic_growth_of_autotrophs = -1.0 / (7.0 * Y_A) - S_ALK_used_by_aerobic_growth_of_heterotrophs
-    S_N2_in_anoxic_growth_of_heterotrophs = (Y_H - 1.0) * tmp_13  # S_N2 in anoxic_growth_of_heterotrophs (derived)
-    tmp_2 = X_S_in_decay_of_heterotrophs * b_H_at_T
-    tmp_3 = X_ND_in_decay_of_heterotrophs * b_H_at_T
+    S_N2_in_anoxic_growth_of_heterotrophs = (Y_H - 1.0) * tmp_17  # S_N2 in anoxic_growth_of_heterotrophs (derived)
+    tmp_3 = X_S_in_decay_of_heterotrophs * b_H_at_T
+    tmp_4 = X_ND_in_decay_of_heterotrophs * b_H_at_T
     f_P_times_b_H_at_T = f_P * b_H_at_T
-    tmp_4 = X_S_in_decay_of_heterotrophs * b_A_at_T
+    tmp_5 = X_S_in_decay_of_heterotrophs * b_A_at_T
     f_P_times_b_A_at_T = f_P * b_A_at_T
-    tmp_5 = X_ND_in_decay_of_heterotrophs * b_A_at_T
+    tmp_6 = X_ND_in_decay_of_heterotrophs * b_A_at_T
 
     p[0] = T
     p[1] = Y_H
@@ -209,26 +208,25 @@ def _terms(given, p):
     p[30] = b_H_at_T
     p[31] = b_A_at_T
     p[32] = k_a_at_T
-    p[33] = K_X_above_0
-    p[34] = k_h_at_T
-    p[35] = over_Y_H
-    p[36] = X_S_in_decay_of_heterotrophs
-    p[37] = S_O_in_aerobic_growth_of_heterotrophs
-    p[38] = S_O_in_aerobic_growth_of_autotrophs
-    p[39] = S_NO_in_anoxic_growth_of_heterotrophs
-    p[40] = over_Y_A
-    p[41] = S_NH_in_aerobic_growth_of_autotrophs
-    p[42] = X_ND_in_decay_of_heterotrophs
-    p[43] = S_ALK_used_by_aerobic_growth_of_heterotrophs
-    p[44] = S_ALK_in_anoxic_growth_of_heterotrophs
-    p[45] = S_ALK_in_aerobic_growth_of_autotrophs
-    p[46] = S_N2_in_anoxic_growth_of_heterotrophs
-    p[47] = tmp_2
-    p[48] = tmp_3
-    p[49] = f_P_times_b_H_at_T
-    p[50] = tmp_4
-    p[51] = f_P_times_b_A_at_T
-    p[52] = tmp_5
+    p[33] = k_h_at_T
+    p[34] = over_Y_H
+    p[35] = X_S_in_decay_of_heterotrophs
+    p[36] = S_O_in_aerobic_growth_of_heterotrophs
+    p[37] = S_O_in_aerobic_growth_of_autotrophs
+    p[38] = S_NO_in_anoxic_growth_of_heterotrophs
+    p[39] = over_Y_A
+    p[40] = S_NH_in_aerobic_growth_of_autotrophs
+    p[41] = X_ND_in_decay_of_heterotrophs
+    p[42] = S_ALK_used_by_aerobic_growth_of_heterotrophs
+    p[43] = S_ALK_in_anoxic_growth_of_heterotrophs
+    p[44] = S_ALK_in_aerobic_growth_of_autotrophs
+    p[45] = S_N2_in_anoxic_growth_of_heterotrophs
+    p[46] = tmp_3
+    p[47] = tmp_4
+    p[48] = f_P_times_b_H_at_T
+    p[49] = tmp_5
+    p[50] = f_P_times_b_A_at_T
+    p[51] = tmp_6
 
 
 def _rates(y, p, out):
@@ -255,30 +253,29 @@ def _rates(y, p, out):
     b_H_at_T = p[30]
     b_A_at_T = p[31]
     k_a_at_T = p[32]
-    K_X_above_0 = p[33]
-    k_h_at_T = p[34]
+    k_h_at_T = p[33]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     out[0] = aerobic_growth_of_heterotrophs
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
     out[1] = anoxic_growth_of_heterotrophs
     abs_S_NH = magnitude(S_NH)
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[2] = aerobic_growth_of_autotrophs
@@ -288,13 +285,12 @@ def _rates(y, p, out):
     out[4] = decay_of_autotrophs
     ammonification = k_a_at_T * S_ND * X_BH
     out[5] = ammonification
-    over_X_BH = 1.0 / (TINY + abs_X_BH)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
+    tmp_1 = K_X * abs_X_BH + abs_X_S
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_organics = k_h_at_T * divide_by(tmp_1, X_S) * tmp_2 * X_BH
     out[6] = hydrolysis_of_organics
-    hydrolysis_of_organic_N = k_h_at_T * X_ND * tmp_1 * X_BH / (TINY + K_X * abs_X_BH + abs_X_S)
+    hydrolysis_of_organic_N = finite(k_h_at_T * X_ND * tmp_2 * finite(divide_by(tmp_1, X_BH)))
     out[7] = hydrolysis_of_organic_N
 
 
@@ -324,41 +320,39 @@ def _rhs(y, p, out):
     b_H_at_T = p[30]
     b_A_at_T = p[31]
     k_a_at_T = p[32]
-    K_X_above_0 = p[33]
-    k_h_at_T = p[34]
-    over_Y_H = p[35]
-    X_S_in_decay_of_heterotrophs = p[36]
-    S_O_in_aerobic_growth_of_heterotrophs = p[37]
-    S_O_in_aerobic_growth_of_autotrophs = p[38]
-    S_NO_in_anoxic_growth_of_heterotrophs = p[39]
-    over_Y_A = p[40]
-    S_NH_in_aerobic_growth_of_autotrophs = p[41]
-    X_ND_in_decay_of_heterotrophs = p[42]
-    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[43]
-    S_ALK_in_anoxic_growth_of_heterotrophs = p[44]
-    S_ALK_in_aerobic_growth_of_autotrophs = p[45]
-    S_N2_in_anoxic_growth_of_heterotrophs = p[46]
+    k_h_at_T = p[33]
+    over_Y_H = p[34]
+    X_S_in_decay_of_heterotrophs = p[35]
+    S_O_in_aerobic_growth_of_heterotrophs = p[36]
+    S_O_in_aerobic_growth_of_autotrophs = p[37]
+    S_NO_in_anoxic_growth_of_heterotrophs = p[38]
+    over_Y_A = p[39]
+    S_NH_in_aerobic_growth_of_autotrophs = p[40]
+    X_ND_in_decay_of_heterotrophs = p[41]
+    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[42]
+    S_ALK_in_anoxic_growth_of_heterotrophs = p[43]
+    S_ALK_in_aerobic_growth_of_autotrophs = p[44]
+    S_N2_in_anoxic_growth_of_heterotrophs = p[45]
 
     out[0] = 0.0  # S_I
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
-    over_X_BH = 1.0 / (TINY + abs_X_BH)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
+    tmp_1 = K_X * abs_X_BH + abs_X_S
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_organics = k_h_at_T * divide_by(tmp_1, X_S) * tmp_2 * X_BH
     out[1] = (  # S_S
         -over_Y_H * aerobic_growth_of_heterotrophs - over_Y_H * anoxic_growth_of_heterotrophs + hydrolysis_of_organics
     )
@@ -371,10 +365,10 @@ def _rhs(y, p, out):
     )
     out[4] = aerobic_growth_of_heterotrophs + anoxic_growth_of_heterotrophs - decay_of_heterotrophs  # X_BH
     abs_S_NH = magnitude(S_NH)
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[5] = aerobic_growth_of_autotrophs - decay_of_autotrophs  # X_BA
@@ -391,7 +385,7 @@ def _rhs(y, p, out):
         -i_XB * aerobic_growth_of_heterotrophs - i_XB * anoxic_growth_of_heterotrophs
         + S_NH_in_aerobic_growth_of_autotrophs * aerobic_growth_of_autotrophs + ammonification
     )
-    hydrolysis_of_organic_N = k_h_at_T * X_ND * tmp_1 * X_BH / (TINY + K_X * abs_X_BH + abs_X_S)
+    hydrolysis_of_organic_N = finite(k_h_at_T * X_ND * tmp_2 * finite(divide_by(tmp_1, X_BH)))
     out[10] = -ammonification + hydrolysis_of_organic_N  # S_ND
     out[11] = (  # X_ND
         X_ND_in_decay_of_heterotrophs * decay_of_heterotrophs + X_ND_in_decay_of_heterotrophs * decay_of_autotrophs
@@ -434,37 +428,37 @@ def _jacobian(y, p, out):
     b_H_at_T = p[30]
     b_A_at_T = p[31]
     k_a_at_T = p[32]
-    K_X_above_0 = p[33]
-    k_h_at_T = p[34]
-    over_Y_H = p[35]
-    S_O_in_aerobic_growth_of_heterotrophs = p[37]
-    S_O_in_aerobic_growth_of_autotrophs = p[38]
-    S_NO_in_anoxic_growth_of_heterotrophs = p[39]
-    over_Y_A = p[40]
-    S_NH_in_aerobic_growth_of_autotrophs = p[41]
-    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[43]
-    S_ALK_in_anoxic_growth_of_heterotrophs = p[44]
-    S_ALK_in_aerobic_growth_of_autotrophs = p[45]
-    S_N2_in_anoxic_growth_of_heterotrophs = p[46]
-    tmp_2 = p[47]  # X_S_in_decay_of_heterotrophs * b_H_at_T
-    tmp_3 = p[48]  # X_ND_in_decay_of_heterotrophs * b_H_at_T
-    f_P_times_b_H_at_T = p[49]
-    tmp_4 = p[50]  # X_S_in_decay_of_heterotrophs * b_A_at_T
-    f_P_times_b_A_at_T = p[51]
-    tmp_5 = p[52]  # X_ND_in_decay_of_heterotrophs * b_A_at_T
+    k_h_at_T = p[33]
+    over_Y_H = p[34]
+    S_O_in_aerobic_growth_of_heterotrophs = p[36]
+    S_O_in_aerobic_growth_of_autotrophs = p[37]
+    S_NO_in_anoxic_growth_of_heterotrophs = p[38]
+    over_Y_A = p[39]
+    S_NH_in_aerobic_growth_of_autotrophs = p[40]
+    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[42]
+    S_ALK_in_anoxic_growth_of_heterotrophs = p[43]
+    S_ALK_in_aerobic_growth_of_autotrophs = p[44]
+    S_N2_in_anoxic_growth_of_heterotrophs = p[45]
+    tmp_3 = p[46]  # X_S_in_decay_of_heterotrophs * b_H_at_T
+    tmp_4 = p[47]  # X_ND_in_decay_of_heterotrophs * b_H_at_T
+    f_P_times_b_H_at_T = p[48]
+    tmp_5 = p[49]  # X_S_in_decay_of_heterotrophs * b_A_at_T
+    f_P_times_b_A_at_T = p[50]
+    tmp_6 = p[51]  # X_ND_in_decay_of_heterotrophs * b_A_at_T
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    over_K_S_plus_S_S = 1.0 / K_S_plus_S_S
+    d_monod_S_S_K_S = over_K_S_plus_S_S * (K_S * over_K_S_plus_S_S)
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     d_anoxic_growth_of_heterotrophs_d_S_S = mu_H_at_T_times_eta_g * d_monod_S_S_K_S * anoxic * abs_X_BH
     # d S_S / d S_S
@@ -479,36 +473,31 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S
     )
     out[6] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S  # d S_N2 / d S_S
-    over_X_BH = 1.0 / (TINY + abs_X_BH)
+    K_X_times_abs_X_BH = K_X * abs_X_BH
     abs_X_S = magnitude(X_S)
-    tmp_6 = 1.0 / (K_X_above_0 + abs_X_S * over_X_BH)
-    X_S_over_X_BH = X_S * over_X_BH
-    sign_X_S = sign(X_S)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    d_hydrolysis_of_organics_d_X_S = (
-        k_h_at_T * (over_X_BH * tmp_6 - X_S_over_X_BH * (sign_X_S * over_X_BH * tmp_6 * tmp_6)) * tmp_1 * X_BH
-    )
+    tmp_1 = K_X_times_abs_X_BH + abs_X_S
+    tmp_7 = bounded_reciprocal(tmp_1)
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    d_hydrolysis_of_organics_d_X_S = k_h_at_T * (tmp_7 * (K_X_times_abs_X_BH * tmp_7)) * tmp_2 * X_BH
     out[7] = d_hydrolysis_of_organics_d_X_S  # d S_S / d X_S
     out[8] = -d_hydrolysis_of_organics_d_X_S  # d X_S / d X_S
-    tmp_7 = 1.0 / (TINY + K_X * abs_X_BH + abs_X_S)
-    minus_d_hydrolysis_of_organic_N_d_X_S = k_h_at_T * X_ND * tmp_1 * X_BH * (sign_X_S * tmp_7 * tmp_7)
+    tmp_8 = k_h_at_T * X_ND * tmp_2
+    tmp_9 = divide_by(tmp_1, X_BH)
+    minus_d_hydrolysis_of_organic_N_d_X_S = finite_slope(tmp_8 * finite_slope(sign(X_S) * tmp_7 * tmp_9))
     out[9] = -minus_d_hydrolysis_of_organic_N_d_X_S  # d S_ND / d X_S
     out[10] = minus_d_hydrolysis_of_organic_N_d_X_S  # d X_ND / d X_S
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     sign_X_BH = sign(X_BH)
     d_aerobic_growth_of_heterotrophs_d_X_BH = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * sign_X_BH
     d_anoxic_growth_of_heterotrophs_d_X_BH = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * sign_X_BH
-    tmp_8 = sign_X_BH * over_X_BH * over_X_BH
-    monod_X_S_over_X_BH_K_X = X_S_over_X_BH * tmp_6
-    d_hydrolysis_of_organics_d_X_BH = (
-        k_h_at_T * (-X_S * tmp_8 * tmp_6 + X_S_over_X_BH * (abs_X_S * tmp_8 * tmp_6 * tmp_6)) * tmp_1 * X_BH
-        + k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1
-    )
+    tmp_10 = K_X * sign_X_BH
+    tmp_11 = divide_by(tmp_1, X_S)
+    d_hydrolysis_of_organics_d_X_BH = -k_h_at_T * (tmp_10 * tmp_7 * tmp_11) * tmp_2 * X_BH + k_h_at_T * tmp_11 * tmp_2
     out[11] = (  # d S_S / d X_BH
         -over_Y_H * d_aerobic_growth_of_heterotrophs_d_X_BH - over_Y_H * d_anoxic_growth_of_heterotrophs_d_X_BH
         + d_hydrolysis_of_organics_d_X_BH
     )
-    out[12] = tmp_2 - d_hydrolysis_of_organics_d_X_BH  # d X_S / d X_BH
+    out[12] = tmp_3 - d_hydrolysis_of_organics_d_X_BH  # d X_S / d X_BH
     # d X_BH / d X_BH
     out[13] = -b_H_at_T + d_aerobic_growth_of_heterotrophs_d_X_BH + d_anoxic_growth_of_heterotrophs_d_X_BH
     out[14] = f_P_times_b_H_at_T  # d X_P / d X_BH
@@ -520,43 +509,46 @@ def _jacobian(y, p, out):
         + d_ammonification_d_X_BH
     )
     d_hydrolysis_of_organic_N_d_X_BH = (
-        k_h_at_T * X_ND * tmp_1 * tmp_7 - k_h_at_T * X_ND * tmp_1 * X_BH * (K_X * sign_X_BH * tmp_7 * tmp_7)
+        finite_slope(tmp_8 * (-finite_slope(tmp_10 * tmp_7 * tmp_9) + finite_slope(tmp_7)))
     )
     out[18] = -d_ammonification_d_X_BH + d_hydrolysis_of_organic_N_d_X_BH  # d S_ND / d X_BH
-    out[19] = tmp_3 - d_hydrolysis_of_organic_N_d_X_BH  # d X_ND / d X_BH
+    out[19] = tmp_4 - d_hydrolysis_of_organic_N_d_X_BH  # d X_ND / d X_BH
     out[20] = (  # d S_ALK / d X_BH
         -S_ALK_used_by_aerobic_growth_of_heterotrophs * d_aerobic_growth_of_heterotrophs_d_X_BH
         + S_ALK_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_X_BH
         + 1 / 14 * d_ammonification_d_X_BH
     )
     out[21] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_X_BH  # d S_N2 / d X_BH
-    out[22] = tmp_4  # d X_S / d X_BA
+    out[22] = tmp_5  # d X_S / d X_BA
     abs_S_NH = magnitude(S_NH)
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     d_aerobic_growth_of_autotrophs_d_X_BA = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * sign(X_BA)
     out[23] = -b_A_at_T + d_aerobic_growth_of_autotrophs_d_X_BA  # d X_BA / d X_BA
     out[24] = f_P_times_b_A_at_T  # d X_P / d X_BA
     out[25] = S_O_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_O / d X_BA
     out[26] = over_Y_A * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_NO / d X_BA
     out[27] = S_NH_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_NH / d X_BA
-    out[28] = tmp_5  # d X_ND / d X_BA
+    out[28] = tmp_6  # d X_ND / d X_BA
     out[29] = S_ALK_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_ALK / d X_BA
-    d_monod_S_O_K_OH = K_OH * over_K_OH_plus_S_O * over_K_OH_plus_S_O
+    over_K_OH_plus_S_O = 1.0 / K_OH_plus_S_O
+    d_monod_S_O_K_OH = over_K_OH_plus_S_O * (K_OH * over_K_OH_plus_S_O)
     d_aerobic_growth_of_heterotrophs_d_S_O = mu_H_at_T * monod_S_S_K_S * d_monod_S_O_K_OH * abs_X_BH
-    tmp_9 = K_OH * (sign(S_O) * over_K_OH_plus_S_O * over_K_OH_plus_S_O) * monod_S_NO_K_NO
-    minus_d_anoxic_growth_of_heterotrophs_d_S_O = mu_H_at_T_times_eta_g * monod_S_S_K_S * tmp_9 * abs_X_BH
-    tmp_10 = d_monod_S_O_K_OH - eta_h * tmp_9
-    d_hydrolysis_of_organics_d_S_O = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_10 * X_BH
+    minus_d_inhibit_S_O_K_OH = sign(S_O) * over_K_OH_plus_S_O * inhibit_S_O_K_OH
+    tmp_12 = minus_d_inhibit_S_O_K_OH * monod_S_NO_K_NO
+    minus_d_anoxic_growth_of_heterotrophs_d_S_O = mu_H_at_T_times_eta_g * monod_S_S_K_S * tmp_12 * abs_X_BH
+    tmp_13 = d_monod_S_O_K_OH - eta_h * tmp_12
+    d_hydrolysis_of_organics_d_S_O = k_h_at_T * tmp_11 * tmp_13 * X_BH
     out[30] = (  # d S_S / d S_O
         -over_Y_H * d_aerobic_growth_of_heterotrophs_d_S_O + over_Y_H * minus_d_anoxic_growth_of_heterotrophs_d_S_O
         + d_hydrolysis_of_organics_d_S_O
     )
     out[31] = -d_hydrolysis_of_organics_d_S_O  # d X_S / d S_O
     out[32] = d_aerobic_growth_of_heterotrophs_d_S_O - minus_d_anoxic_growth_of_heterotrophs_d_S_O  # d X_BH / d S_O
-    d_monod_S_O_K_OA = K_OA * over_K_OA_plus_S_O * over_K_OA_plus_S_O
+    over_K_OA_plus_S_O = 1.0 / K_OA_plus_S_O
+    d_monod_S_O_K_OA = over_K_OA_plus_S_O * (K_OA * over_K_OA_plus_S_O)
     abs_X_BA = magnitude(X_BA)
     d_aerobic_growth_of_autotrophs_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_BA
     out[33] = d_aerobic_growth_of_autotrophs_d_S_O  # d X_BA / d S_O
@@ -572,7 +564,8 @@ def _jacobian(y, p, out):
         -i_XB * d_aerobic_growth_of_heterotrophs_d_S_O + i_XB * minus_d_anoxic_growth_of_heterotrophs_d_S_O
         + S_NH_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_O
     )
-    d_hydrolysis_of_organic_N_d_S_O = k_h_at_T * X_ND * tmp_10 * X_BH * tmp_7
+    tmp_14 = finite(tmp_9)
+    d_hydrolysis_of_organic_N_d_S_O = finite_slope(k_h_at_T * X_ND * tmp_13 * tmp_14)
     out[37] = d_hydrolysis_of_organic_N_d_S_O  # d S_ND / d S_O
     out[38] = -d_hydrolysis_of_organic_N_d_S_O  # d X_ND / d S_O
     out[39] = (  # d S_ALK / d S_O
@@ -581,24 +574,26 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_O
     )
     out[40] = -S_N2_in_anoxic_growth_of_heterotrophs * minus_d_anoxic_growth_of_heterotrophs_d_S_O  # d S_N2 / d S_O
-    d_monod_S_NO_K_NO = K_NO * over_K_NO_plus_S_NO * over_K_NO_plus_S_NO
+    over_K_NO_plus_S_NO = 1.0 / K_NO_plus_S_NO
+    d_monod_S_NO_K_NO = over_K_NO_plus_S_NO * (K_NO * over_K_NO_plus_S_NO)
     inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO = inhibit_S_O_K_OH * d_monod_S_NO_K_NO
     d_anoxic_growth_of_heterotrophs_d_S_NO = (
         mu_H_at_T_times_eta_g * monod_S_S_K_S * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO * abs_X_BH
     )
-    tmp_11 = eta_h * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
-    d_hydrolysis_of_organics_d_S_NO = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_11 * X_BH
+    tmp_15 = eta_h * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
+    d_hydrolysis_of_organics_d_S_NO = k_h_at_T * tmp_11 * tmp_15 * X_BH
     out[41] = -over_Y_H * d_anoxic_growth_of_heterotrophs_d_S_NO + d_hydrolysis_of_organics_d_S_NO  # d S_S / d S_NO
     out[42] = -d_hydrolysis_of_organics_d_S_NO  # d X_S / d S_NO
     out[43] = d_anoxic_growth_of_heterotrophs_d_S_NO  # d X_BH / d S_NO
     out[44] = S_NO_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_NO  # d S_NO / d S_NO
     out[45] = -i_XB * d_anoxic_growth_of_heterotrophs_d_S_NO  # d S_NH / d S_NO
-    d_hydrolysis_of_organic_N_d_S_NO = k_h_at_T * X_ND * tmp_11 * X_BH * tmp_7
+    d_hydrolysis_of_organic_N_d_S_NO = finite_slope(k_h_at_T * X_ND * tmp_15 * tmp_14)
     out[46] = d_hydrolysis_of_organic_N_d_S_NO  # d S_ND / d S_NO
     out[47] = -d_hydrolysis_of_organic_N_d_S_NO  # d X_ND / d S_NO
     out[48] = S_ALK_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_NO  # d S_ALK / d S_NO
     out[49] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_NO  # d S_N2 / d S_NO
-    d_monod_S_NH_K_NH = K_NH * over_K_NH_plus_S_NH * over_K_NH_plus_S_NH
+    over_K_NH_plus_S_NH = 1.0 / K_NH_plus_S_NH
+    d_monod_S_NH_K_NH = over_K_NH_plus_S_NH * (K_NH * over_K_NH_plus_S_NH)
     d_aerobic_growth_of_autotrophs_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[50] = d_aerobic_growth_of_autotrophs_d_S_NH  # d X_BA / d S_NH
     out[51] = S_O_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_NH  # d S_O / d S_NH
@@ -609,7 +604,7 @@ def _jacobian(y, p, out):
     out[55] = d_ammonification_d_S_ND  # d S_NH / d S_ND
     out[56] = -d_ammonification_d_S_ND  # d S_ND / d S_ND
     out[57] = 1 / 14 * d_ammonification_d_S_ND  # d S_ALK / d S_ND
-    d_hydrolysis_of_organic_N_d_X_ND = k_h_at_T * tmp_1 * X_BH * tmp_7
+    d_hydrolysis_of_organic_N_d_X_ND = finite_slope(k_h_at_T * tmp_2 * tmp_14)
     out[58] = d_hydrolysis_of_organic_N_d_X_ND  # d S_ND / d X_ND
     out[59] = -d_hydrolysis_of_organic_N_d_X_ND  # d X_ND / d X_ND
 
@@ -628,7 +623,7 @@ def _outputs(y, p, out):
     X_ND = y[11]
     i_XB = p[4]
     i_XP = p[5]
-    X_S_in_decay_of_heterotrophs = p[36]
+    X_S_in_decay_of_heterotrophs = p[35]
 
     soluble_COD = S_I + S_S
     COD = soluble_COD + X_I + X_S + X_BH + X_BA + X_P
@@ -648,18 +643,18 @@ def _outputs(y, p, out):
 def _stoichiometry(y, p, out):
     f_P = p[3]
     i_XB = p[4]
-    over_Y_H = p[35]
-    X_S_in_decay_of_heterotrophs = p[36]
-    S_O_in_aerobic_growth_of_heterotrophs = p[37]
-    S_O_in_aerobic_growth_of_autotrophs = p[38]
-    S_NO_in_anoxic_growth_of_heterotrophs = p[39]
-    over_Y_A = p[40]
-    S_NH_in_aerobic_growth_of_autotrophs = p[41]
-    X_ND_in_decay_of_heterotrophs = p[42]
-    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[43]
-    S_ALK_in_anoxic_growth_of_heterotrophs = p[44]
-    S_ALK_in_aerobic_growth_of_autotrophs = p[45]
-    S_N2_in_anoxic_growth_of_heterotrophs = p[46]
+    over_Y_H = p[34]
+    X_S_in_decay_of_heterotrophs = p[35]
+    S_O_in_aerobic_growth_of_heterotrophs = p[36]
+    S_O_in_aerobic_growth_of_autotrophs = p[37]
+    S_NO_in_anoxic_growth_of_heterotrophs = p[38]
+    over_Y_A = p[39]
+    S_NH_in_aerobic_growth_of_autotrophs = p[40]
+    X_ND_in_decay_of_heterotrophs = p[41]
+    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[42]
+    S_ALK_in_anoxic_growth_of_heterotrophs = p[43]
+    S_ALK_in_aerobic_growth_of_autotrophs = p[44]
+    S_N2_in_anoxic_growth_of_heterotrophs = p[45]
 
     out[0] = -over_Y_H  # S_S in aerobic_growth_of_heterotrophs
     out[1] = 1.0  # X_BH in aerobic_growth_of_heterotrophs
@@ -749,8 +744,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -778,7 +776,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -816,7 +815,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -829,7 +828,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -898,8 +897,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -908,16 +907,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -944,9 +989,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -1171,6 +1216,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -1182,6 +1249,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -1208,7 +1276,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 14:
         raise _ShapeError("y must have shape (14,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 53:
+    if p.ndim != 1 or p.size != 52:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 8:
         raise _ShapeError("out must have shape (8,)")
@@ -1219,7 +1287,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 14:
         raise _ShapeError("y must have shape (14,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 53:
+    if p.ndim != 1 or p.size != 52:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 14:
         raise _ShapeError("out must have shape (14,)")
@@ -1230,7 +1298,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 14:
         raise _ShapeError("y must have shape (14,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 53:
+    if p.ndim != 1 or p.size != 52:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 6:
         raise _ShapeError("out must have shape (6,)")
@@ -1242,7 +1310,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 14:
         raise _ShapeError("y must have shape (14,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 53:
+    if p.ndim != 1 or p.size != 52:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 14:
         out[:] = 0.0
@@ -1255,7 +1323,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 14:
         raise _ShapeError("Y must have shape (14, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 53:
+    if p.ndim != 1 or p.size != 52:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 8 or out.shape[-1] != n:
@@ -1273,7 +1341,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 14:
         raise _ShapeError("Y must have shape (14, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 53:
+    if p.ndim != 1 or p.size != 52:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 14 or out.shape[-1] != n:
@@ -1291,7 +1359,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 14:
         raise _ShapeError("Y must have shape (14, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 53:
+    if p.ndim != 1 or p.size != 52:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 60 or out.shape[-1] != n:
@@ -1309,7 +1377,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 14:
         raise _ShapeError("Y must have shape (14, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 53:
+    if p.ndim != 1 or p.size != 52:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 6 or out.shape[-1] != n:
@@ -1451,10 +1519,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -1466,7 +1535,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "6c35bd5c845f5fdc"
+FINGERPRINT = "42c0516f279ef2de"
 NAME = 'asm1_smp'
 TITLE = 'ASM1-SMP: ASM1 with UAP and BAP that heterotrophs use directly'
 SOURCE = 'Lu et al. (2001)'
@@ -53,6 +53,7 @@ PARAMETERS = (
 OUTPUTS = ('COD', 'soluble_COD', 'TKN', 'TN', 'TSS', 'BOD5', 'SMP')
 CONSERVED = ('COD', 'N', 'charge')
 PARTICULATES = ('X_I', 'X_S', 'X_BH', 'X_BA', 'X_P', 'X_ND')
+SIGNED = ()
 OXYGEN = 'S_O'
 TIME_UNIT = 'd'
 UNITS = {
@@ -85,8 +86,8 @@ _TERMS = (
     'T', 'Y_H', 'Y_A', 'f_P', 'i_XB', 'i_XP', 'mu_H', 'K_S', 'K_OH', 'K_NO', 'b_H', 'eta_g', 'eta_h', 'k_h', 'K_X',
     'mu_A', 'K_NH', 'K_OA', 'b_A', 'k_a', 'COD_NO', 'COD_N2', 'f_UAP', 'k_SMP', 'K_SMP', 'Y_SMP', 'f_BAP', 'K_N',
     'K_ALK', 'K_S_above_0', 'K_OH_above_0', 'mu_H_at_T', 'K_NO_above_0', 'mu_H_at_T * eta_g', 'K_NH_above_0',
-    'K_OA_above_0', 'mu_A_at_T', 'b_H_at_T', 'b_A_at_T', 'k_a_at_T', 'K_X_above_0', 'k_h_at_T', 'K_N_above_0',
-    'K_ALK_above_0', 'K_SMP_above_0', 'S_S in aerobic_growth_of_heterotrophs', 'X_S in decay_of_heterotrophs (derived)',
+    'K_OA_above_0', 'mu_A_at_T', 'b_H_at_T', 'b_A_at_T', 'k_a_at_T', 'k_h_at_T', 'K_ALK_above_0', 'K_N_above_0',
+    'S_S in aerobic_growth_of_heterotrophs', 'X_S in decay_of_heterotrophs (derived)',
     'S_O in aerobic_growth_of_heterotrophs (derived)', 'S_O in aerobic_growth_of_autotrophs (derived)',
     'S_O in aerobic_growth_on_S_UAP (derived)', 'S_NO in anoxic_growth_of_heterotrophs (derived)',
     'S_NO in aerobic_growth_of_autotrophs', 'S_NO in anoxic_growth_on_S_UAP (derived)',
@@ -159,24 +160,22 @@ def _terms(given, p):
     K_N = given[27]
     K_ALK = given[28]
 
-    K_S_above_0 = K_S + TINY
-    K_OH_above_0 = K_OH + TINY
+    K_S_above_0 = above_zero(K_S)
+    K_OH_above_0 = above_zero(K_OH)
     T_minus_15 = T - 15.0
     mu_H_at_T = mu_H * np.power(np.power(4 / 3, 0.2), T_minus_15)
-    K_NO_above_0 = K_NO + TINY
+    K_NO_above_0 = above_zero(K_NO)
     mu_H_at_T_times_eta_g = mu_H_at_T * eta_g
-    K_NH_above_0 = K_NH + TINY
-    K_OA_above_0 = K_OA + TINY
-    tmp_24 = np.power(np.power(5 / 3, 0.2), T_minus_15)
-    mu_A_at_T = mu_A * tmp_24
+    K_NH_above_0 = above_zero(K_NH)
+    K_OA_above_0 = above_zero(K_OA)
+    tmp_37 = np.power(np.power(5 / 3, 0.2), T_minus_15)
+    mu_A_at_T = mu_A * tmp_37
     b_H_at_T = b_H * np.power(np.power(1.5, 0.2), T_minus_15)
-    b_A_at_T = b_A * tmp_24
+    b_A_at_T = b_A * tmp_37
     k_a_at_T = k_a * np.power(np.power(1.25, 0.2), T_minus_15)
-    K_X_above_0 = K_X + TINY
     k_h_at_T = k_h * np.power(np.power(1.2, 0.2), T_minus_15)
-    K_N_above_0 = K_N + TINY
-    K_ALK_above_0 = K_ALK + TINY
-    K_SMP_above_0 = K_SMP + TINY
+    K_ALK_above_0 = above_zero(K_ALK)
+    K_N_above_0 = above_zero(K_N)
     over_Y_H = 1.0 / Y_H  # S_S in aerobic_growth_of_heterotrophs
     X_S_in_decay_of_heterotrophs = -f_P - f_BAP + 1.0  # X_S in decay_of_heterotrophs (derived)
     S_O_in_aerobic_growth_of_heterotrophs = f_UAP - over_Y_H + 1.0  # S_O in aerobic_growth_of_heterotrophs (derived)
@@ -186,11 +185,11 @@ def _terms(given, p):
     S_O_in_aerobic_growth_on_S_UAP = Y_SMP - 1.0  # S_O in aerobic_growth_on_S_UAP (derived)
     Y_H_times_f_UAP = Y_H * f_UAP
     COD_NO_minus_COD_N2 = COD_NO - COD_N2
-    tmp_25 = 1.0 / (Y_H * COD_NO_minus_COD_N2)
+    tmp_38 = 1.0 / (Y_H * COD_NO_minus_COD_N2)
     # S_NO in anoxic_growth_of_heterotrophs (derived)
-    S_NO_in_anoxic_growth_of_heterotrophs = (-Y_H - Y_H_times_f_UAP + 1.0) * tmp_25
-    tmp_26 = 1.0 / COD_NO_minus_COD_N2
-    S_NO_in_anoxic_growth_on_S_UAP = (-Y_SMP + 1.0) * tmp_26  # S_NO in anoxic_growth_on_S_UAP (derived)
+    S_NO_in_anoxic_growth_of_heterotrophs = (-Y_H - Y_H_times_f_UAP + 1.0) * tmp_38
+    tmp_39 = 1.0 / COD_NO_minus_COD_N2
+    S_NO_in_anoxic_growth_on_S_UAP = (-Y_SMP + 1.0) * tmp_39  # S_NO in anoxic_growth_on_S_UAP (derived)
     S_NH_in_aerobic_growth_of_autotrophs = -over_Y_A - i_XB  # S_NH in aerobic_growth_of_autotrophs (derived)
     S_NH_used_by_aerobic_growth_on_S_UAP = Y_SMP * i_XB  # S_NH in aerobic_growth_on_S_UAP (derived)
     X_ND_in_decay_of_heterotrophs = i_XB - f_P * i_XP  # X_ND in decay_of_heterotrophs (derived)
@@ -205,15 +204,15 @@ def _terms(given, p):
         (Y_SMP + Y_SMP * COD_N2 * i_XB - Y_SMP * COD_NO * i_XB - 1.0) / (14.0 * COD_NO_minus_COD_N2)
     )
     # S_N2 in anoxic_growth_of_heterotrophs (derived)
-    S_N2_in_anoxic_growth_of_heterotrophs = (Y_H + Y_H_times_f_UAP - 1.0) * tmp_25
-    S_N2_in_anoxic_growth_on_S_UAP = S_O_in_aerobic_growth_on_S_UAP * tmp_26  # S_N2 in anoxic_growth_on_S_UAP (derived)
-    tmp_2 = X_S_in_decay_of_heterotrophs * b_H_at_T
-    tmp_3 = X_ND_in_decay_of_heterotrophs * b_H_at_T
+    S_N2_in_anoxic_growth_of_heterotrophs = (Y_H + Y_H_times_f_UAP - 1.0) * tmp_38
+    S_N2_in_anoxic_growth_on_S_UAP = S_O_in_aerobic_growth_on_S_UAP * tmp_39  # S_N2 in anoxic_growth_on_S_UAP (derived)
+    tmp_4 = X_S_in_decay_of_heterotrophs * b_H_at_T
+    tmp_5 = X_ND_in_decay_of_heterotrophs * b_H_at_T
     f_BAP_times_b_H_at_T = f_BAP * b_H_at_T
     f_P_times_b_H_at_T = f_P * b_H_at_T
-    tmp_4 = X_S_in_decay_of_heterotrophs * b_A_at_T
+    tmp_6 = X_S_in_decay_of_heterotrophs * b_A_at_T
     f_P_times_b_A_at_T = f_P * b_A_at_T
-    tmp_5 = X_ND_in_decay_of_heterotrophs * b_A_at_T
+    tmp_7 = X_ND_in_decay_of_heterotrophs * b_A_at_T
     f_BAP_times_b_A_at_T = f_BAP * b_A_at_T
     minus_f_P_plus_1 = -f_P + 1.0
 
@@ -257,38 +256,36 @@ def _terms(given, p):
     p[37] = b_H_at_T
     p[38] = b_A_at_T
     p[39] = k_a_at_T
-    p[40] = K_X_above_0
-    p[41] = k_h_at_T
+    p[40] = k_h_at_T
+    p[41] = K_ALK_above_0
     p[42] = K_N_above_0
-    p[43] = K_ALK_above_0
-    p[44] = K_SMP_above_0
-    p[45] = over_Y_H
-    p[46] = X_S_in_decay_of_heterotrophs
-    p[47] = S_O_in_aerobic_growth_of_heterotrophs
-    p[48] = S_O_in_aerobic_growth_of_autotrophs
-    p[49] = S_O_in_aerobic_growth_on_S_UAP
-    p[50] = S_NO_in_anoxic_growth_of_heterotrophs
-    p[51] = over_Y_A
-    p[52] = S_NO_in_anoxic_growth_on_S_UAP
-    p[53] = S_NH_in_aerobic_growth_of_autotrophs
-    p[54] = S_NH_used_by_aerobic_growth_on_S_UAP
-    p[55] = X_ND_in_decay_of_heterotrophs
-    p[56] = S_ALK_used_by_aerobic_growth_of_heterotrophs
-    p[57] = S_ALK_in_anoxic_growth_of_heterotrophs
-    p[58] = S_ALK_in_aerobic_growth_of_autotrophs
-    p[59] = S_ALK_used_by_aerobic_growth_on_S_UAP
-    p[60] = S_ALK_in_anoxic_growth_on_S_UAP
-    p[61] = S_N2_in_anoxic_growth_of_heterotrophs
-    p[62] = S_N2_in_anoxic_growth_on_S_UAP
-    p[63] = tmp_2
-    p[64] = tmp_3
-    p[65] = f_BAP_times_b_H_at_T
-    p[66] = f_P_times_b_H_at_T
-    p[67] = tmp_4
-    p[68] = f_P_times_b_A_at_T
-    p[69] = tmp_5
-    p[70] = f_BAP_times_b_A_at_T
-    p[71] = minus_f_P_plus_1
+    p[43] = over_Y_H
+    p[44] = X_S_in_decay_of_heterotrophs
+    p[45] = S_O_in_aerobic_growth_of_heterotrophs
+    p[46] = S_O_in_aerobic_growth_of_autotrophs
+    p[47] = S_O_in_aerobic_growth_on_S_UAP
+    p[48] = S_NO_in_anoxic_growth_of_heterotrophs
+    p[49] = over_Y_A
+    p[50] = S_NO_in_anoxic_growth_on_S_UAP
+    p[51] = S_NH_in_aerobic_growth_of_autotrophs
+    p[52] = S_NH_used_by_aerobic_growth_on_S_UAP
+    p[53] = X_ND_in_decay_of_heterotrophs
+    p[54] = S_ALK_used_by_aerobic_growth_of_heterotrophs
+    p[55] = S_ALK_in_anoxic_growth_of_heterotrophs
+    p[56] = S_ALK_in_aerobic_growth_of_autotrophs
+    p[57] = S_ALK_used_by_aerobic_growth_on_S_UAP
+    p[58] = S_ALK_in_anoxic_growth_on_S_UAP
+    p[59] = S_N2_in_anoxic_growth_of_heterotrophs
+    p[60] = S_N2_in_anoxic_growth_on_S_UAP
+    p[61] = tmp_4
+    p[62] = tmp_5
+    p[63] = f_BAP_times_b_H_at_T
+    p[64] = f_P_times_b_H_at_T
+    p[65] = tmp_6
+    p[66] = f_P_times_b_A_at_T
+    p[67] = tmp_7
+    p[68] = f_BAP_times_b_A_at_T
+    p[69] = minus_f_P_plus_1
 
 
 def _rates(y, p, out):
@@ -309,6 +306,7 @@ def _rates(y, p, out):
     eta_h = p[12]
     K_X = p[14]
     k_SMP = p[23]
+    K_SMP = p[24]
     K_S_above_0 = p[29]
     K_OH_above_0 = p[30]
     mu_H_at_T = p[31]
@@ -320,33 +318,31 @@ def _rates(y, p, out):
     b_H_at_T = p[37]
     b_A_at_T = p[38]
     k_a_at_T = p[39]
-    K_X_above_0 = p[40]
-    k_h_at_T = p[41]
+    k_h_at_T = p[40]
+    K_ALK_above_0 = p[41]
     K_N_above_0 = p[42]
-    K_ALK_above_0 = p[43]
-    K_SMP_above_0 = p[44]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     out[0] = aerobic_growth_of_heterotrophs
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
     out[1] = anoxic_growth_of_heterotrophs
     abs_S_NH = magnitude(S_NH)
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[2] = aerobic_growth_of_autotrophs
@@ -356,32 +352,31 @@ def _rates(y, p, out):
     out[4] = decay_of_autotrophs
     ammonification = k_a_at_T * S_ND * X_BH
     out[5] = ammonification
-    over_X_BH = 1.0 / (TINY + abs_X_BH)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
+    tmp_1 = K_X * abs_X_BH + abs_X_S
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_organics = k_h_at_T * divide_by(tmp_1, X_S) * tmp_2 * X_BH
     out[6] = hydrolysis_of_organics
-    hydrolysis_of_organic_N = k_h_at_T * X_ND * tmp_1 * X_BH / (TINY + K_X * abs_X_BH + abs_X_S)
+    hydrolysis_of_organic_N = finite(k_h_at_T * X_ND * tmp_2 * finite(divide_by(tmp_1, X_BH)))
     out[7] = hydrolysis_of_organic_N
-    over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
-    monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_S_UAP = magnitude(S_UAP)
     abs_S_BAP = magnitude(S_BAP)
-    over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
-    use_of_SMP = k_SMP * monod_S_NH_K_N * monod_S_ALK_K_ALK * abs_X_BH * over_K_SMP_plus_SMP
-    aerobic_growth_on_S_UAP = use_of_SMP * S_UAP * monod_S_O_K_OH
+    K_N_plus_S_NH = K_N_above_0 + abs_S_NH
+    monod_S_NH_K_N = share_of(K_N_plus_S_NH, S_NH)
+    tmp_3 = finite(divide_by(K_SMP + (abs_S_UAP + abs_S_BAP), monod_S_NH_K_N))
+    use_of_SMP = finite(k_SMP * monod_S_ALK_K_ALK * abs_X_BH * tmp_3)
+    aerobic_growth_on_S_UAP = finite(S_UAP * monod_S_O_K_OH * use_of_SMP)
     out[8] = aerobic_growth_on_S_UAP
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    use_of_SMP_2 = k_SMP * monod_S_NH_K_N * monod_abs_S_ALK_K_ALK * abs_X_BH * over_K_SMP_plus_SMP
-    anoxic_growth_on_S_UAP = eta_g * use_of_SMP_2 * S_UAP * anoxic
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    use_of_SMP_2 = finite(k_SMP * monod_abs_S_ALK_K_ALK * abs_X_BH * tmp_3)
+    anoxic_growth_on_S_UAP = finite(eta_g * S_UAP * anoxic * use_of_SMP_2)
     out[9] = anoxic_growth_on_S_UAP
-    aerobic_growth_on_S_BAP = use_of_SMP * S_BAP * monod_S_O_K_OH
+    aerobic_growth_on_S_BAP = finite(S_BAP * monod_S_O_K_OH * use_of_SMP)
     out[10] = aerobic_growth_on_S_BAP
-    anoxic_growth_on_S_BAP = eta_g * use_of_SMP_2 * S_BAP * anoxic
+    anoxic_growth_on_S_BAP = finite(eta_g * S_BAP * anoxic * use_of_SMP_2)
     out[11] = anoxic_growth_on_S_BAP
 
 
@@ -406,6 +401,7 @@ def _rhs(y, p, out):
     K_X = p[14]
     f_UAP = p[22]
     k_SMP = p[23]
+    K_SMP = p[24]
     Y_SMP = p[25]
     f_BAP = p[26]
     K_S_above_0 = p[29]
@@ -419,50 +415,47 @@ def _rhs(y, p, out):
     b_H_at_T = p[37]
     b_A_at_T = p[38]
     k_a_at_T = p[39]
-    K_X_above_0 = p[40]
-    k_h_at_T = p[41]
+    k_h_at_T = p[40]
+    K_ALK_above_0 = p[41]
     K_N_above_0 = p[42]
-    K_ALK_above_0 = p[43]
-    K_SMP_above_0 = p[44]
-    over_Y_H = p[45]
-    X_S_in_decay_of_heterotrophs = p[46]
-    S_O_in_aerobic_growth_of_heterotrophs = p[47]
-    S_O_in_aerobic_growth_of_autotrophs = p[48]
-    S_O_in_aerobic_growth_on_S_UAP = p[49]
-    S_NO_in_anoxic_growth_of_heterotrophs = p[50]
-    over_Y_A = p[51]
-    S_NO_in_anoxic_growth_on_S_UAP = p[52]
-    S_NH_in_aerobic_growth_of_autotrophs = p[53]
-    S_NH_used_by_aerobic_growth_on_S_UAP = p[54]
-    X_ND_in_decay_of_heterotrophs = p[55]
-    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[56]
-    S_ALK_in_anoxic_growth_of_heterotrophs = p[57]
-    S_ALK_in_aerobic_growth_of_autotrophs = p[58]
-    S_ALK_used_by_aerobic_growth_on_S_UAP = p[59]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[60]
-    S_N2_in_anoxic_growth_of_heterotrophs = p[61]
-    S_N2_in_anoxic_growth_on_S_UAP = p[62]
+    over_Y_H = p[43]
+    X_S_in_decay_of_heterotrophs = p[44]
+    S_O_in_aerobic_growth_of_heterotrophs = p[45]
+    S_O_in_aerobic_growth_of_autotrophs = p[46]
+    S_O_in_aerobic_growth_on_S_UAP = p[47]
+    S_NO_in_anoxic_growth_of_heterotrophs = p[48]
+    over_Y_A = p[49]
+    S_NO_in_anoxic_growth_on_S_UAP = p[50]
+    S_NH_in_aerobic_growth_of_autotrophs = p[51]
+    S_NH_used_by_aerobic_growth_on_S_UAP = p[52]
+    X_ND_in_decay_of_heterotrophs = p[53]
+    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[54]
+    S_ALK_in_anoxic_growth_of_heterotrophs = p[55]
+    S_ALK_in_aerobic_growth_of_autotrophs = p[56]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[57]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[58]
+    S_N2_in_anoxic_growth_of_heterotrophs = p[59]
+    S_N2_in_anoxic_growth_on_S_UAP = p[60]
 
     out[0] = 0.0  # S_I
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
-    over_X_BH = 1.0 / (TINY + abs_X_BH)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
+    tmp_1 = K_X * abs_X_BH + abs_X_S
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_organics = k_h_at_T * divide_by(tmp_1, X_S) * tmp_2 * X_BH
     out[1] = (  # S_S
         -over_Y_H * aerobic_growth_of_heterotrophs - over_Y_H * anoxic_growth_of_heterotrophs + hydrolysis_of_organics
     )
@@ -473,31 +466,31 @@ def _rhs(y, p, out):
         X_S_in_decay_of_heterotrophs * decay_of_heterotrophs + X_S_in_decay_of_heterotrophs * decay_of_autotrophs
         - hydrolysis_of_organics
     )
-    abs_S_NH = magnitude(S_NH)
-    over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
-    monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_S_UAP = magnitude(S_UAP)
     abs_S_BAP = magnitude(S_BAP)
-    over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
-    use_of_SMP = k_SMP * monod_S_NH_K_N * monod_S_ALK_K_ALK * abs_X_BH * over_K_SMP_plus_SMP
-    aerobic_growth_on_S_UAP = use_of_SMP * S_UAP * monod_S_O_K_OH
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    use_of_SMP_2 = k_SMP * monod_S_NH_K_N * monod_abs_S_ALK_K_ALK * abs_X_BH * over_K_SMP_plus_SMP
-    anoxic_growth_on_S_UAP = eta_g * use_of_SMP_2 * S_UAP * anoxic
-    aerobic_growth_on_S_BAP = use_of_SMP * S_BAP * monod_S_O_K_OH
-    anoxic_growth_on_S_BAP = eta_g * use_of_SMP_2 * S_BAP * anoxic
+    abs_S_NH = magnitude(S_NH)
+    K_N_plus_S_NH = K_N_above_0 + abs_S_NH
+    monod_S_NH_K_N = share_of(K_N_plus_S_NH, S_NH)
+    tmp_3 = finite(divide_by(K_SMP + (abs_S_UAP + abs_S_BAP), monod_S_NH_K_N))
+    use_of_SMP = finite(k_SMP * monod_S_ALK_K_ALK * abs_X_BH * tmp_3)
+    aerobic_growth_on_S_UAP = finite(S_UAP * monod_S_O_K_OH * use_of_SMP)
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    use_of_SMP_2 = finite(k_SMP * monod_abs_S_ALK_K_ALK * abs_X_BH * tmp_3)
+    anoxic_growth_on_S_UAP = finite(eta_g * S_UAP * anoxic * use_of_SMP_2)
+    aerobic_growth_on_S_BAP = finite(S_BAP * monod_S_O_K_OH * use_of_SMP)
+    anoxic_growth_on_S_BAP = finite(eta_g * S_BAP * anoxic * use_of_SMP_2)
     out[4] = (  # X_BH
         aerobic_growth_of_heterotrophs + anoxic_growth_of_heterotrophs - decay_of_heterotrophs
         + Y_SMP * aerobic_growth_on_S_UAP + Y_SMP * anoxic_growth_on_S_UAP + Y_SMP * aerobic_growth_on_S_BAP
         + Y_SMP * anoxic_growth_on_S_BAP
     )
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[5] = aerobic_growth_of_autotrophs - decay_of_autotrophs  # X_BA
@@ -522,7 +515,7 @@ def _rhs(y, p, out):
         - S_NH_used_by_aerobic_growth_on_S_UAP * aerobic_growth_on_S_BAP
         - S_NH_used_by_aerobic_growth_on_S_UAP * anoxic_growth_on_S_BAP
     )
-    hydrolysis_of_organic_N = k_h_at_T * X_ND * tmp_1 * X_BH / (TINY + K_X * abs_X_BH + abs_X_S)
+    hydrolysis_of_organic_N = finite(k_h_at_T * X_ND * tmp_2 * finite(divide_by(tmp_1, X_BH)))
     out[10] = -ammonification + hydrolysis_of_organic_N  # S_ND
     out[11] = (  # X_ND
         X_ND_in_decay_of_heterotrophs * decay_of_heterotrophs + X_ND_in_decay_of_heterotrophs * decay_of_autotrophs
@@ -575,6 +568,7 @@ def _jacobian(y, p, out):
     K_OA = p[17]
     f_UAP = p[22]
     k_SMP = p[23]
+    K_SMP = p[24]
     Y_SMP = p[25]
     K_N = p[27]
     K_ALK = p[28]
@@ -589,48 +583,47 @@ def _jacobian(y, p, out):
     b_H_at_T = p[37]
     b_A_at_T = p[38]
     k_a_at_T = p[39]
-    K_X_above_0 = p[40]
-    k_h_at_T = p[41]
+    k_h_at_T = p[40]
+    K_ALK_above_0 = p[41]
     K_N_above_0 = p[42]
-    K_ALK_above_0 = p[43]
-    K_SMP_above_0 = p[44]
-    over_Y_H = p[45]
-    S_O_in_aerobic_growth_of_heterotrophs = p[47]
-    S_O_in_aerobic_growth_of_autotrophs = p[48]
-    S_O_in_aerobic_growth_on_S_UAP = p[49]
-    S_NO_in_anoxic_growth_of_heterotrophs = p[50]
-    over_Y_A = p[51]
-    S_NO_in_anoxic_growth_on_S_UAP = p[52]
-    S_NH_in_aerobic_growth_of_autotrophs = p[53]
-    S_NH_used_by_aerobic_growth_on_S_UAP = p[54]
-    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[56]
-    S_ALK_in_anoxic_growth_of_heterotrophs = p[57]
-    S_ALK_in_aerobic_growth_of_autotrophs = p[58]
-    S_ALK_used_by_aerobic_growth_on_S_UAP = p[59]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[60]
-    S_N2_in_anoxic_growth_of_heterotrophs = p[61]
-    S_N2_in_anoxic_growth_on_S_UAP = p[62]
-    tmp_2 = p[63]  # X_S_in_decay_of_heterotrophs * b_H_at_T
-    tmp_3 = p[64]  # X_ND_in_decay_of_heterotrophs * b_H_at_T
-    f_BAP_times_b_H_at_T = p[65]
-    f_P_times_b_H_at_T = p[66]
-    tmp_4 = p[67]  # X_S_in_decay_of_heterotrophs * b_A_at_T
-    f_P_times_b_A_at_T = p[68]
-    tmp_5 = p[69]  # X_ND_in_decay_of_heterotrophs * b_A_at_T
-    f_BAP_times_b_A_at_T = p[70]
+    over_Y_H = p[43]
+    S_O_in_aerobic_growth_of_heterotrophs = p[45]
+    S_O_in_aerobic_growth_of_autotrophs = p[46]
+    S_O_in_aerobic_growth_on_S_UAP = p[47]
+    S_NO_in_anoxic_growth_of_heterotrophs = p[48]
+    over_Y_A = p[49]
+    S_NO_in_anoxic_growth_on_S_UAP = p[50]
+    S_NH_in_aerobic_growth_of_autotrophs = p[51]
+    S_NH_used_by_aerobic_growth_on_S_UAP = p[52]
+    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[54]
+    S_ALK_in_anoxic_growth_of_heterotrophs = p[55]
+    S_ALK_in_aerobic_growth_of_autotrophs = p[56]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[57]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[58]
+    S_N2_in_anoxic_growth_of_heterotrophs = p[59]
+    S_N2_in_anoxic_growth_on_S_UAP = p[60]
+    tmp_4 = p[61]  # X_S_in_decay_of_heterotrophs * b_H_at_T
+    tmp_5 = p[62]  # X_ND_in_decay_of_heterotrophs * b_H_at_T
+    f_BAP_times_b_H_at_T = p[63]
+    f_P_times_b_H_at_T = p[64]
+    tmp_6 = p[65]  # X_S_in_decay_of_heterotrophs * b_A_at_T
+    f_P_times_b_A_at_T = p[66]
+    tmp_7 = p[67]  # X_ND_in_decay_of_heterotrophs * b_A_at_T
+    f_BAP_times_b_A_at_T = p[68]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    over_K_S_plus_S_S = 1.0 / K_S_plus_S_S
+    d_monod_S_S_K_S = over_K_S_plus_S_S * (K_S * over_K_S_plus_S_S)
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     d_anoxic_growth_of_heterotrophs_d_S_S = mu_H_at_T_times_eta_g * d_monod_S_S_K_S * anoxic * abs_X_BH
     # d S_S / d S_S
@@ -647,52 +640,53 @@ def _jacobian(y, p, out):
     out[6] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S  # d S_N2 / d S_S
     # d S_UAP / d S_S
     out[7] = f_UAP * d_aerobic_growth_of_heterotrophs_d_S_S + f_UAP * d_anoxic_growth_of_heterotrophs_d_S_S
-    over_X_BH = 1.0 / (TINY + abs_X_BH)
+    K_X_times_abs_X_BH = K_X * abs_X_BH
     abs_X_S = magnitude(X_S)
-    tmp_6 = 1.0 / (K_X_above_0 + abs_X_S * over_X_BH)
-    X_S_over_X_BH = X_S * over_X_BH
-    sign_X_S = sign(X_S)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    d_hydrolysis_of_organics_d_X_S = (
-        k_h_at_T * (over_X_BH * tmp_6 - X_S_over_X_BH * (sign_X_S * over_X_BH * tmp_6 * tmp_6)) * tmp_1 * X_BH
-    )
+    tmp_1 = K_X_times_abs_X_BH + abs_X_S
+    tmp_8 = bounded_reciprocal(tmp_1)
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    d_hydrolysis_of_organics_d_X_S = k_h_at_T * (tmp_8 * (K_X_times_abs_X_BH * tmp_8)) * tmp_2 * X_BH
     out[8] = d_hydrolysis_of_organics_d_X_S  # d S_S / d X_S
     out[9] = -d_hydrolysis_of_organics_d_X_S  # d X_S / d X_S
-    tmp_7 = 1.0 / (TINY + K_X * abs_X_BH + abs_X_S)
-    minus_d_hydrolysis_of_organic_N_d_X_S = k_h_at_T * X_ND * tmp_1 * X_BH * (sign_X_S * tmp_7 * tmp_7)
+    tmp_9 = k_h_at_T * X_ND * tmp_2
+    tmp_10 = divide_by(tmp_1, X_BH)
+    minus_d_hydrolysis_of_organic_N_d_X_S = finite_slope(tmp_9 * finite_slope(sign(X_S) * tmp_8 * tmp_10))
     out[10] = -minus_d_hydrolysis_of_organic_N_d_X_S  # d S_ND / d X_S
     out[11] = minus_d_hydrolysis_of_organic_N_d_X_S  # d X_ND / d X_S
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     sign_X_BH = sign(X_BH)
     d_aerobic_growth_of_heterotrophs_d_X_BH = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * sign_X_BH
     d_anoxic_growth_of_heterotrophs_d_X_BH = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * sign_X_BH
-    tmp_8 = sign_X_BH * over_X_BH * over_X_BH
-    monod_X_S_over_X_BH_K_X = X_S_over_X_BH * tmp_6
-    d_hydrolysis_of_organics_d_X_BH = (
-        k_h_at_T * (-X_S * tmp_8 * tmp_6 + X_S_over_X_BH * (abs_X_S * tmp_8 * tmp_6 * tmp_6)) * tmp_1 * X_BH
-        + k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1
-    )
+    tmp_11 = K_X * sign_X_BH
+    tmp_12 = divide_by(tmp_1, X_S)
+    d_hydrolysis_of_organics_d_X_BH = -k_h_at_T * (tmp_11 * tmp_8 * tmp_12) * tmp_2 * X_BH + k_h_at_T * tmp_12 * tmp_2
     out[12] = (  # d S_S / d X_BH
         -over_Y_H * d_aerobic_growth_of_heterotrophs_d_X_BH - over_Y_H * d_anoxic_growth_of_heterotrophs_d_X_BH
         + d_hydrolysis_of_organics_d_X_BH
     )
-    out[13] = tmp_2 - d_hydrolysis_of_organics_d_X_BH  # d X_S / d X_BH
-    abs_S_NH = magnitude(S_NH)
-    over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
-    monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
+    out[13] = tmp_4 - d_hydrolysis_of_organics_d_X_BH  # d X_S / d X_BH
+    S_UAP_times_monod_S_O_K_OH = S_UAP * monod_S_O_K_OH
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_S_UAP = magnitude(S_UAP)
     abs_S_BAP = magnitude(S_BAP)
-    over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
-    tmp_9 = k_SMP * monod_S_NH_K_N * monod_S_ALK_K_ALK * sign_X_BH * over_K_SMP_plus_SMP
-    d_aerobic_growth_on_S_UAP_d_X_BH = tmp_9 * S_UAP * monod_S_O_K_OH
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    tmp_10 = k_SMP * monod_S_NH_K_N * monod_abs_S_ALK_K_ALK * sign_X_BH * over_K_SMP_plus_SMP
-    d_anoxic_growth_on_S_UAP_d_X_BH = eta_g * tmp_10 * S_UAP * anoxic
-    d_aerobic_growth_on_S_BAP_d_X_BH = tmp_9 * S_BAP * monod_S_O_K_OH
-    d_anoxic_growth_on_S_BAP_d_X_BH = eta_g * tmp_10 * S_BAP * anoxic
+    tmp_13 = K_SMP + (abs_S_UAP + abs_S_BAP)
+    abs_S_NH = magnitude(S_NH)
+    K_N_plus_S_NH = K_N_above_0 + abs_S_NH
+    monod_S_NH_K_N = share_of(K_N_plus_S_NH, S_NH)
+    tmp_14 = divide_by(tmp_13, monod_S_NH_K_N)
+    tmp_3 = finite(tmp_14)
+    tmp_15 = finite_slope(k_SMP * monod_S_ALK_K_ALK * sign_X_BH * tmp_3)
+    d_aerobic_growth_on_S_UAP_d_X_BH = finite_slope(S_UAP_times_monod_S_O_K_OH * tmp_15)
+    eta_g_times_S_UAP_times_anoxic = eta_g * S_UAP * anoxic
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    tmp_16 = finite_slope(k_SMP * monod_abs_S_ALK_K_ALK * sign_X_BH * tmp_3)
+    d_anoxic_growth_on_S_UAP_d_X_BH = finite_slope(eta_g_times_S_UAP_times_anoxic * tmp_16)
+    S_BAP_times_monod_S_O_K_OH = S_BAP * monod_S_O_K_OH
+    d_aerobic_growth_on_S_BAP_d_X_BH = finite_slope(S_BAP_times_monod_S_O_K_OH * tmp_15)
+    eta_g_times_S_BAP_times_anoxic = eta_g * S_BAP * anoxic
+    d_anoxic_growth_on_S_BAP_d_X_BH = finite_slope(eta_g_times_S_BAP_times_anoxic * tmp_16)
     out[14] = (  # d X_BH / d X_BH
         -b_H_at_T + d_aerobic_growth_of_heterotrophs_d_X_BH + d_anoxic_growth_of_heterotrophs_d_X_BH
         + Y_SMP * d_aerobic_growth_on_S_UAP_d_X_BH + Y_SMP * d_anoxic_growth_on_S_UAP_d_X_BH
@@ -718,10 +712,10 @@ def _jacobian(y, p, out):
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_X_BH
     )
     d_hydrolysis_of_organic_N_d_X_BH = (
-        k_h_at_T * X_ND * tmp_1 * tmp_7 - k_h_at_T * X_ND * tmp_1 * X_BH * (K_X * sign_X_BH * tmp_7 * tmp_7)
+        finite_slope(tmp_9 * (-finite_slope(tmp_11 * tmp_8 * tmp_10) + finite_slope(tmp_8)))
     )
     out[19] = -d_ammonification_d_X_BH + d_hydrolysis_of_organic_N_d_X_BH  # d S_ND / d X_BH
-    out[20] = tmp_3 - d_hydrolysis_of_organic_N_d_X_BH  # d X_ND / d X_BH
+    out[20] = tmp_5 - d_hydrolysis_of_organic_N_d_X_BH  # d X_ND / d X_BH
     out[21] = (  # d S_ALK / d X_BH
         -S_ALK_used_by_aerobic_growth_of_heterotrophs * d_aerobic_growth_of_heterotrophs_d_X_BH
         + S_ALK_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_X_BH
@@ -741,44 +735,49 @@ def _jacobian(y, p, out):
     )
     # d S_BAP / d X_BH
     out[24] = f_BAP_times_b_H_at_T - d_aerobic_growth_on_S_BAP_d_X_BH - d_anoxic_growth_on_S_BAP_d_X_BH
-    out[25] = tmp_4  # d X_S / d X_BA
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    out[25] = tmp_6  # d X_S / d X_BA
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     d_aerobic_growth_of_autotrophs_d_X_BA = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * sign(X_BA)
     out[26] = -b_A_at_T + d_aerobic_growth_of_autotrophs_d_X_BA  # d X_BA / d X_BA
     out[27] = f_P_times_b_A_at_T  # d X_P / d X_BA
     out[28] = S_O_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_O / d X_BA
     out[29] = over_Y_A * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_NO / d X_BA
     out[30] = S_NH_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_NH / d X_BA
-    out[31] = tmp_5  # d X_ND / d X_BA
+    out[31] = tmp_7  # d X_ND / d X_BA
     out[32] = S_ALK_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_ALK / d X_BA
     out[33] = f_UAP * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_UAP / d X_BA
     out[34] = f_BAP_times_b_A_at_T  # d S_BAP / d X_BA
-    d_monod_S_O_K_OH = K_OH * over_K_OH_plus_S_O * over_K_OH_plus_S_O
+    over_K_OH_plus_S_O = 1.0 / K_OH_plus_S_O
+    d_monod_S_O_K_OH = over_K_OH_plus_S_O * (K_OH * over_K_OH_plus_S_O)
     d_aerobic_growth_of_heterotrophs_d_S_O = mu_H_at_T * monod_S_S_K_S * d_monod_S_O_K_OH * abs_X_BH
-    tmp_11 = K_OH * (sign(S_O) * over_K_OH_plus_S_O * over_K_OH_plus_S_O) * monod_S_NO_K_NO
-    minus_d_anoxic_growth_of_heterotrophs_d_S_O = mu_H_at_T_times_eta_g * monod_S_S_K_S * tmp_11 * abs_X_BH
-    tmp_12 = d_monod_S_O_K_OH - eta_h * tmp_11
-    d_hydrolysis_of_organics_d_S_O = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_12 * X_BH
+    minus_d_inhibit_S_O_K_OH = sign(S_O) * over_K_OH_plus_S_O * inhibit_S_O_K_OH
+    tmp_17 = minus_d_inhibit_S_O_K_OH * monod_S_NO_K_NO
+    minus_d_anoxic_growth_of_heterotrophs_d_S_O = mu_H_at_T_times_eta_g * monod_S_S_K_S * tmp_17 * abs_X_BH
+    tmp_18 = d_monod_S_O_K_OH - eta_h * tmp_17
+    d_hydrolysis_of_organics_d_S_O = k_h_at_T * tmp_12 * tmp_18 * X_BH
     out[35] = (  # d S_S / d S_O
         -over_Y_H * d_aerobic_growth_of_heterotrophs_d_S_O + over_Y_H * minus_d_anoxic_growth_of_heterotrophs_d_S_O
         + d_hydrolysis_of_organics_d_S_O
     )
     out[36] = -d_hydrolysis_of_organics_d_S_O  # d X_S / d S_O
-    use_of_SMP = k_SMP * monod_S_NH_K_N * monod_S_ALK_K_ALK * abs_X_BH * over_K_SMP_plus_SMP
-    d_aerobic_growth_on_S_UAP_d_S_O = use_of_SMP * S_UAP * d_monod_S_O_K_OH
-    use_of_SMP_2 = k_SMP * monod_S_NH_K_N * monod_abs_S_ALK_K_ALK * abs_X_BH * over_K_SMP_plus_SMP
-    minus_d_anoxic_growth_on_S_UAP_d_S_O = eta_g * use_of_SMP_2 * S_UAP * tmp_11
-    d_aerobic_growth_on_S_BAP_d_S_O = use_of_SMP * S_BAP * d_monod_S_O_K_OH
-    minus_d_anoxic_growth_on_S_BAP_d_S_O = eta_g * use_of_SMP_2 * S_BAP * tmp_11
+    tmp_19 = k_SMP * monod_S_ALK_K_ALK * abs_X_BH
+    use_of_SMP = finite(tmp_19 * tmp_3)
+    d_aerobic_growth_on_S_UAP_d_S_O = finite_slope(S_UAP * d_monod_S_O_K_OH * use_of_SMP)
+    tmp_20 = k_SMP * monod_abs_S_ALK_K_ALK * abs_X_BH
+    use_of_SMP_2 = finite(tmp_20 * tmp_3)
+    minus_d_anoxic_growth_on_S_UAP_d_S_O = finite_slope(eta_g * S_UAP * tmp_17 * use_of_SMP_2)
+    d_aerobic_growth_on_S_BAP_d_S_O = finite_slope(S_BAP * d_monod_S_O_K_OH * use_of_SMP)
+    minus_d_anoxic_growth_on_S_BAP_d_S_O = finite_slope(eta_g * S_BAP * tmp_17 * use_of_SMP_2)
     out[37] = (  # d X_BH / d S_O
         d_aerobic_growth_of_heterotrophs_d_S_O - minus_d_anoxic_growth_of_heterotrophs_d_S_O
         + Y_SMP * d_aerobic_growth_on_S_UAP_d_S_O - Y_SMP * minus_d_anoxic_growth_on_S_UAP_d_S_O
         + Y_SMP * d_aerobic_growth_on_S_BAP_d_S_O - Y_SMP * minus_d_anoxic_growth_on_S_BAP_d_S_O
     )
-    d_monod_S_O_K_OA = K_OA * over_K_OA_plus_S_O * over_K_OA_plus_S_O
+    over_K_OA_plus_S_O = 1.0 / K_OA_plus_S_O
+    d_monod_S_O_K_OA = over_K_OA_plus_S_O * (K_OA * over_K_OA_plus_S_O)
     abs_X_BA = magnitude(X_BA)
     d_aerobic_growth_of_autotrophs_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_BA
     out[38] = d_aerobic_growth_of_autotrophs_d_S_O  # d X_BA / d S_O
@@ -802,7 +801,8 @@ def _jacobian(y, p, out):
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O
         + S_NH_used_by_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_O
     )
-    d_hydrolysis_of_organic_N_d_S_O = k_h_at_T * X_ND * tmp_12 * X_BH * tmp_7
+    tmp_21 = finite(tmp_10)
+    d_hydrolysis_of_organic_N_d_S_O = finite_slope(k_h_at_T * X_ND * tmp_18 * tmp_21)
     out[42] = d_hydrolysis_of_organic_N_d_S_O  # d S_ND / d S_O
     out[43] = -d_hydrolysis_of_organic_N_d_S_O  # d X_ND / d S_O
     out[44] = (  # d S_ALK / d S_O
@@ -825,17 +825,22 @@ def _jacobian(y, p, out):
         + minus_d_anoxic_growth_on_S_UAP_d_S_O
     )
     out[47] = -d_aerobic_growth_on_S_BAP_d_S_O + minus_d_anoxic_growth_on_S_BAP_d_S_O  # d S_BAP / d S_O
-    d_monod_S_NO_K_NO = K_NO * over_K_NO_plus_S_NO * over_K_NO_plus_S_NO
+    over_K_NO_plus_S_NO = 1.0 / K_NO_plus_S_NO
+    d_monod_S_NO_K_NO = over_K_NO_plus_S_NO * (K_NO * over_K_NO_plus_S_NO)
     inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO = inhibit_S_O_K_OH * d_monod_S_NO_K_NO
     d_anoxic_growth_of_heterotrophs_d_S_NO = (
         mu_H_at_T_times_eta_g * monod_S_S_K_S * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO * abs_X_BH
     )
-    tmp_13 = eta_h * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
-    d_hydrolysis_of_organics_d_S_NO = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_13 * X_BH
+    tmp_22 = eta_h * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
+    d_hydrolysis_of_organics_d_S_NO = k_h_at_T * tmp_12 * tmp_22 * X_BH
     out[48] = -over_Y_H * d_anoxic_growth_of_heterotrophs_d_S_NO + d_hydrolysis_of_organics_d_S_NO  # d S_S / d S_NO
     out[49] = -d_hydrolysis_of_organics_d_S_NO  # d X_S / d S_NO
-    d_anoxic_growth_on_S_UAP_d_S_NO = eta_g * use_of_SMP_2 * S_UAP * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
-    d_anoxic_growth_on_S_BAP_d_S_NO = eta_g * use_of_SMP_2 * S_BAP * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
+    d_anoxic_growth_on_S_UAP_d_S_NO = (
+        finite_slope(eta_g * S_UAP * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO * use_of_SMP_2)
+    )
+    d_anoxic_growth_on_S_BAP_d_S_NO = (
+        finite_slope(eta_g * S_BAP * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO * use_of_SMP_2)
+    )
     out[50] = (  # d X_BH / d S_NO
         d_anoxic_growth_of_heterotrophs_d_S_NO + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_NO
         + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_NO
@@ -850,7 +855,7 @@ def _jacobian(y, p, out):
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NO
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NO
     )
-    d_hydrolysis_of_organic_N_d_S_NO = k_h_at_T * X_ND * tmp_13 * X_BH * tmp_7
+    d_hydrolysis_of_organic_N_d_S_NO = finite_slope(k_h_at_T * X_ND * tmp_22 * tmp_21)
     out[53] = d_hydrolysis_of_organic_N_d_S_NO  # d S_ND / d S_NO
     out[54] = -d_hydrolysis_of_organic_N_d_S_NO  # d X_ND / d S_NO
     out[55] = (  # d S_ALK / d S_NO
@@ -865,18 +870,22 @@ def _jacobian(y, p, out):
     )
     out[57] = f_UAP * d_anoxic_growth_of_heterotrophs_d_S_NO - d_anoxic_growth_on_S_UAP_d_S_NO  # d S_UAP / d S_NO
     out[58] = -d_anoxic_growth_on_S_BAP_d_S_NO  # d S_BAP / d S_NO
-    d_monod_S_NH_K_N = K_N * over_K_N_plus_S_NH * over_K_N_plus_S_NH
-    tmp_14 = k_SMP * d_monod_S_NH_K_N * monod_S_ALK_K_ALK * abs_X_BH * over_K_SMP_plus_SMP
-    d_aerobic_growth_on_S_UAP_d_S_NH = tmp_14 * S_UAP * monod_S_O_K_OH
-    tmp_15 = k_SMP * d_monod_S_NH_K_N * monod_abs_S_ALK_K_ALK * abs_X_BH * over_K_SMP_plus_SMP
-    d_anoxic_growth_on_S_UAP_d_S_NH = eta_g * tmp_15 * S_UAP * anoxic
-    d_aerobic_growth_on_S_BAP_d_S_NH = tmp_14 * S_BAP * monod_S_O_K_OH
-    d_anoxic_growth_on_S_BAP_d_S_NH = eta_g * tmp_15 * S_BAP * anoxic
+    tmp_23 = bounded_reciprocal(tmp_13)
+    over_K_N_plus_S_NH = 1.0 / K_N_plus_S_NH
+    d_monod_S_NH_K_N = over_K_N_plus_S_NH * (K_N * over_K_N_plus_S_NH)
+    tmp_24 = finite_slope(tmp_23 * d_monod_S_NH_K_N)
+    tmp_25 = finite_slope(tmp_19 * tmp_24)
+    d_aerobic_growth_on_S_UAP_d_S_NH = finite_slope(S_UAP_times_monod_S_O_K_OH * tmp_25)
+    tmp_26 = finite_slope(tmp_20 * tmp_24)
+    d_anoxic_growth_on_S_UAP_d_S_NH = finite_slope(eta_g_times_S_UAP_times_anoxic * tmp_26)
+    d_aerobic_growth_on_S_BAP_d_S_NH = finite_slope(S_BAP_times_monod_S_O_K_OH * tmp_25)
+    d_anoxic_growth_on_S_BAP_d_S_NH = finite_slope(eta_g_times_S_BAP_times_anoxic * tmp_26)
     out[59] = (  # d X_BH / d S_NH
         Y_SMP * d_aerobic_growth_on_S_UAP_d_S_NH + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_NH
         + Y_SMP * d_aerobic_growth_on_S_BAP_d_S_NH + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_NH
     )
-    d_monod_S_NH_K_NH = K_NH * over_K_NH_plus_S_NH * over_K_NH_plus_S_NH
+    over_K_NH_plus_S_NH = 1.0 / K_NH_plus_S_NH
+    d_monod_S_NH_K_NH = over_K_NH_plus_S_NH * (K_NH * over_K_NH_plus_S_NH)
     d_aerobic_growth_of_autotrophs_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[60] = d_aerobic_growth_of_autotrophs_d_S_NH  # d X_BA / d S_NH
     out[61] = (  # d S_O / d S_NH
@@ -916,20 +925,19 @@ def _jacobian(y, p, out):
     out[68] = d_ammonification_d_S_ND  # d S_NH / d S_ND
     out[69] = -d_ammonification_d_S_ND  # d S_ND / d S_ND
     out[70] = 1 / 14 * d_ammonification_d_S_ND  # d S_ALK / d S_ND
-    d_hydrolysis_of_organic_N_d_X_ND = k_h_at_T * tmp_1 * X_BH * tmp_7
+    d_hydrolysis_of_organic_N_d_X_ND = finite_slope(k_h_at_T * tmp_2 * tmp_21)
     out[71] = d_hydrolysis_of_organic_N_d_X_ND  # d S_ND / d X_ND
     out[72] = -d_hydrolysis_of_organic_N_d_X_ND  # d X_ND / d X_ND
-    d_monod_S_ALK_K_ALK = K_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK
-    tmp_16 = k_SMP * monod_S_NH_K_N * d_monod_S_ALK_K_ALK * abs_X_BH * over_K_SMP_plus_SMP
-    d_aerobic_growth_on_S_UAP_d_S_ALK = tmp_16 * S_UAP * monod_S_O_K_OH
-    sign_S_ALK = sign(S_ALK)
-    tmp_17 = (
-        k_SMP * monod_S_NH_K_N * (sign_S_ALK * over_K_ALK_plus_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK)) * abs_X_BH * over_K_SMP_plus_SMP
-    )
-    d_anoxic_growth_on_S_UAP_d_S_ALK = eta_g * tmp_17 * S_UAP * anoxic
-    d_aerobic_growth_on_S_BAP_d_S_ALK = tmp_16 * S_BAP * monod_S_O_K_OH
-    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_g * tmp_17 * S_BAP * anoxic
+    over_K_ALK_plus_S_ALK = 1.0 / K_ALK_plus_S_ALK
+    K_ALK_over_K_ALK_plus_S_ALK = K_ALK * over_K_ALK_plus_S_ALK
+    d_monod_S_ALK_K_ALK = over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
+    tmp_27 = finite_slope(k_SMP * d_monod_S_ALK_K_ALK * abs_X_BH * tmp_3)
+    d_aerobic_growth_on_S_UAP_d_S_ALK = finite_slope(S_UAP_times_monod_S_O_K_OH * tmp_27)
+    d_monod_abs_S_ALK_K_ALK = sign(S_ALK) * over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
+    tmp_28 = finite_slope(k_SMP * d_monod_abs_S_ALK_K_ALK * abs_X_BH * tmp_3)
+    d_anoxic_growth_on_S_UAP_d_S_ALK = finite_slope(eta_g_times_S_UAP_times_anoxic * tmp_28)
+    d_aerobic_growth_on_S_BAP_d_S_ALK = finite_slope(S_BAP_times_monod_S_O_K_OH * tmp_27)
+    d_anoxic_growth_on_S_BAP_d_S_ALK = finite_slope(eta_g_times_S_BAP_times_anoxic * tmp_28)
     out[73] = (  # d X_BH / d S_ALK
         Y_SMP * d_aerobic_growth_on_S_UAP_d_S_ALK + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_ALK
         + Y_SMP * d_aerobic_growth_on_S_BAP_d_S_ALK + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_ALK
@@ -960,15 +968,15 @@ def _jacobian(y, p, out):
     )
     out[79] = -d_aerobic_growth_on_S_UAP_d_S_ALK - d_anoxic_growth_on_S_UAP_d_S_ALK  # d S_UAP / d S_ALK
     out[80] = -d_aerobic_growth_on_S_BAP_d_S_ALK - d_anoxic_growth_on_S_BAP_d_S_ALK  # d S_BAP / d S_ALK
-    tmp_18 = sign(S_UAP) * over_K_SMP_plus_SMP * over_K_SMP_plus_SMP
-    tmp_19 = k_SMP * monod_S_NH_K_N * monod_S_ALK_K_ALK * abs_X_BH * tmp_18
-    use_of_SMP_times_monod_S_O_K_OH = use_of_SMP * monod_S_O_K_OH
-    d_aerobic_growth_on_S_UAP_d_S_UAP = -tmp_19 * S_UAP * monod_S_O_K_OH + use_of_SMP_times_monod_S_O_K_OH
-    tmp_20 = k_SMP * monod_S_NH_K_N * monod_abs_S_ALK_K_ALK * abs_X_BH * tmp_18
-    eta_g_times_use_of_SMP_times_anoxic = eta_g * use_of_SMP_2 * anoxic
-    d_anoxic_growth_on_S_UAP_d_S_UAP = -eta_g * tmp_20 * S_UAP * anoxic + eta_g_times_use_of_SMP_times_anoxic
-    minus_d_aerobic_growth_on_S_BAP_d_S_UAP = tmp_19 * S_BAP * monod_S_O_K_OH
-    minus_d_anoxic_growth_on_S_BAP_d_S_UAP = eta_g * tmp_20 * S_BAP * anoxic
+    tmp_29 = finite_slope(monod_S_O_K_OH * use_of_SMP)
+    tmp_30 = finite_slope(sign(S_UAP) * tmp_23 * tmp_14)
+    tmp_31 = finite_slope(tmp_19 * tmp_30)
+    d_aerobic_growth_on_S_UAP_d_S_UAP = tmp_29 - finite_slope(S_UAP_times_monod_S_O_K_OH * tmp_31)
+    tmp_32 = finite_slope(eta_g * anoxic * use_of_SMP_2)
+    tmp_33 = finite_slope(tmp_20 * tmp_30)
+    d_anoxic_growth_on_S_UAP_d_S_UAP = tmp_32 - finite_slope(eta_g_times_S_UAP_times_anoxic * tmp_33)
+    minus_d_aerobic_growth_on_S_BAP_d_S_UAP = finite_slope(S_BAP_times_monod_S_O_K_OH * tmp_31)
+    minus_d_anoxic_growth_on_S_BAP_d_S_UAP = finite_slope(eta_g_times_S_BAP_times_anoxic * tmp_33)
     out[81] = (  # d X_BH / d S_UAP
         Y_SMP * d_aerobic_growth_on_S_UAP_d_S_UAP + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_UAP
         - Y_SMP * minus_d_aerobic_growth_on_S_BAP_d_S_UAP - Y_SMP * minus_d_anoxic_growth_on_S_BAP_d_S_UAP
@@ -999,13 +1007,13 @@ def _jacobian(y, p, out):
     )
     out[87] = -d_aerobic_growth_on_S_UAP_d_S_UAP - d_anoxic_growth_on_S_UAP_d_S_UAP  # d S_UAP / d S_UAP
     out[88] = minus_d_aerobic_growth_on_S_BAP_d_S_UAP + minus_d_anoxic_growth_on_S_BAP_d_S_UAP  # d S_BAP / d S_UAP
-    tmp_21 = sign(S_BAP) * over_K_SMP_plus_SMP * over_K_SMP_plus_SMP
-    tmp_22 = k_SMP * monod_S_NH_K_N * monod_S_ALK_K_ALK * abs_X_BH * tmp_21
-    minus_d_aerobic_growth_on_S_UAP_d_S_BAP = tmp_22 * S_UAP * monod_S_O_K_OH
-    tmp_23 = k_SMP * monod_S_NH_K_N * monod_abs_S_ALK_K_ALK * abs_X_BH * tmp_21
-    minus_d_anoxic_growth_on_S_UAP_d_S_BAP = eta_g * tmp_23 * S_UAP * anoxic
-    d_aerobic_growth_on_S_BAP_d_S_BAP = -tmp_22 * S_BAP * monod_S_O_K_OH + use_of_SMP_times_monod_S_O_K_OH
-    d_anoxic_growth_on_S_BAP_d_S_BAP = -eta_g * tmp_23 * S_BAP * anoxic + eta_g_times_use_of_SMP_times_anoxic
+    tmp_34 = finite_slope(sign(S_BAP) * tmp_23 * tmp_14)
+    tmp_35 = finite_slope(tmp_19 * tmp_34)
+    minus_d_aerobic_growth_on_S_UAP_d_S_BAP = finite_slope(S_UAP_times_monod_S_O_K_OH * tmp_35)
+    tmp_36 = finite_slope(tmp_20 * tmp_34)
+    minus_d_anoxic_growth_on_S_UAP_d_S_BAP = finite_slope(eta_g_times_S_UAP_times_anoxic * tmp_36)
+    d_aerobic_growth_on_S_BAP_d_S_BAP = tmp_29 - finite_slope(S_BAP_times_monod_S_O_K_OH * tmp_35)
+    d_anoxic_growth_on_S_BAP_d_S_BAP = tmp_32 - finite_slope(eta_g_times_S_BAP_times_anoxic * tmp_36)
     out[89] = (  # d X_BH / d S_BAP
         -Y_SMP * minus_d_aerobic_growth_on_S_UAP_d_S_BAP - Y_SMP * minus_d_anoxic_growth_on_S_UAP_d_S_BAP
         + Y_SMP * d_aerobic_growth_on_S_BAP_d_S_BAP + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_BAP
@@ -1054,7 +1062,7 @@ def _outputs(y, p, out):
     S_BAP = y[15]
     i_XB = p[4]
     i_XP = p[5]
-    minus_f_P_plus_1 = p[71]
+    minus_f_P_plus_1 = p[69]
 
     SMP = S_UAP + S_BAP
     soluble_COD = S_I + S_S + SMP
@@ -1079,24 +1087,24 @@ def _stoichiometry(y, p, out):
     f_UAP = p[22]
     Y_SMP = p[25]
     f_BAP = p[26]
-    over_Y_H = p[45]
-    X_S_in_decay_of_heterotrophs = p[46]
-    S_O_in_aerobic_growth_of_heterotrophs = p[47]
-    S_O_in_aerobic_growth_of_autotrophs = p[48]
-    S_O_in_aerobic_growth_on_S_UAP = p[49]
-    S_NO_in_anoxic_growth_of_heterotrophs = p[50]
-    over_Y_A = p[51]
-    S_NO_in_anoxic_growth_on_S_UAP = p[52]
-    S_NH_in_aerobic_growth_of_autotrophs = p[53]
-    S_NH_used_by_aerobic_growth_on_S_UAP = p[54]
-    X_ND_in_decay_of_heterotrophs = p[55]
-    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[56]
-    S_ALK_in_anoxic_growth_of_heterotrophs = p[57]
-    S_ALK_in_aerobic_growth_of_autotrophs = p[58]
-    S_ALK_used_by_aerobic_growth_on_S_UAP = p[59]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[60]
-    S_N2_in_anoxic_growth_of_heterotrophs = p[61]
-    S_N2_in_anoxic_growth_on_S_UAP = p[62]
+    over_Y_H = p[43]
+    X_S_in_decay_of_heterotrophs = p[44]
+    S_O_in_aerobic_growth_of_heterotrophs = p[45]
+    S_O_in_aerobic_growth_of_autotrophs = p[46]
+    S_O_in_aerobic_growth_on_S_UAP = p[47]
+    S_NO_in_anoxic_growth_of_heterotrophs = p[48]
+    over_Y_A = p[49]
+    S_NO_in_anoxic_growth_on_S_UAP = p[50]
+    S_NH_in_aerobic_growth_of_autotrophs = p[51]
+    S_NH_used_by_aerobic_growth_on_S_UAP = p[52]
+    X_ND_in_decay_of_heterotrophs = p[53]
+    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[54]
+    S_ALK_in_anoxic_growth_of_heterotrophs = p[55]
+    S_ALK_in_aerobic_growth_of_autotrophs = p[56]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[57]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[58]
+    S_N2_in_anoxic_growth_of_heterotrophs = p[59]
+    S_N2_in_anoxic_growth_on_S_UAP = p[60]
 
     out[0] = -over_Y_H  # S_S in aerobic_growth_of_heterotrophs
     out[1] = 1.0  # X_BH in aerobic_growth_of_heterotrophs
@@ -1215,8 +1223,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -1244,7 +1255,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -1282,7 +1294,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -1295,7 +1307,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -1364,8 +1376,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -1374,16 +1386,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -1410,9 +1468,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -1637,6 +1695,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -1648,6 +1728,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -1674,7 +1755,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 16:
         raise _ShapeError("y must have shape (16,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 72:
+    if p.ndim != 1 or p.size != 70:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 12:
         raise _ShapeError("out must have shape (12,)")
@@ -1685,7 +1766,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 16:
         raise _ShapeError("y must have shape (16,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 72:
+    if p.ndim != 1 or p.size != 70:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 16:
         raise _ShapeError("out must have shape (16,)")
@@ -1696,7 +1777,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 16:
         raise _ShapeError("y must have shape (16,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 72:
+    if p.ndim != 1 or p.size != 70:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 7:
         raise _ShapeError("out must have shape (7,)")
@@ -1708,7 +1789,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 16:
         raise _ShapeError("y must have shape (16,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 72:
+    if p.ndim != 1 or p.size != 70:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 16:
         out[:] = 0.0
@@ -1721,7 +1802,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 16:
         raise _ShapeError("Y must have shape (16, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 72:
+    if p.ndim != 1 or p.size != 70:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 12 or out.shape[-1] != n:
@@ -1739,7 +1820,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 16:
         raise _ShapeError("Y must have shape (16, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 72:
+    if p.ndim != 1 or p.size != 70:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 16 or out.shape[-1] != n:
@@ -1757,7 +1838,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 16:
         raise _ShapeError("Y must have shape (16, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 72:
+    if p.ndim != 1 or p.size != 70:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 97 or out.shape[-1] != n:
@@ -1775,7 +1856,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 16:
         raise _ShapeError("Y must have shape (16, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 72:
+    if p.ndim != 1 or p.size != 70:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 7 or out.shape[-1] != n:
@@ -1917,10 +1998,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -1932,7 +2014,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

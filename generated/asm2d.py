@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "e1d1e6dabe7199a8"
+FINGERPRINT = "fe2d4aebb03d20da"
 NAME = 'asm2d'
 TITLE = 'ASM2d: Activated Sludge Model No. 2d'
 SOURCE = 'Henze et al. (2000)'
@@ -57,6 +57,7 @@ PARAMETERS = (
 OUTPUTS = ('COD', 'soluble_COD', 'TKN', 'TN', 'TP', 'TSS')
 CONSERVED = ('COD', 'N', 'P', 'charge', 'TSS')
 PARTICULATES = ('X_I', 'X_S', 'X_H', 'X_PAO', 'X_PP', 'X_PHA', 'X_AUT', 'X_TSS', 'X_MeOH', 'X_MeP')
+SIGNED = ()
 OXYGEN = 'S_O2'
 TIME_UNIT = 'd'
 UNITS = {
@@ -101,13 +102,13 @@ _TERMS = (
     'K_X', 'mu_H', 'q_fe', 'eta_NO3_H', 'b_H', 'K_O2_H', 'K_F', 'K_fe', 'K_A_H', 'K_NO3_H', 'K_NH4_H', 'K_P_H',
     'K_ALK_H', 'q_PHA', 'q_PP', 'mu_PAO', 'eta_NO3_PAO', 'b_PAO', 'b_PP', 'b_PHA', 'K_O2_PAO', 'K_NO3_PAO', 'K_A_PAO',
     'K_NH4_PAO', 'K_PS', 'K_P_PAO', 'K_ALK_PAO', 'K_PP', 'K_MAX', 'K_IPP', 'K_PHA', 'mu_AUT', 'b_AUT', 'K_O2_AUT',
-    'K_NH4_AUT', 'K_ALK_AUT', 'K_P_AUT', 'k_PRE', 'k_RED', 'K_ALK_PRE', 'i_PMeP', 'K_X_above_0', 'K_h_at_T',
-    'K_O2_above_0', 'K_NO3_above_0', 'K_F_above_0', 'K_NH4_H_above_0', 'K_P_H_above_0', 'K_ALK_H_above_0', 'mu_H_at_T',
+    'K_NH4_AUT', 'K_ALK_AUT', 'K_P_AUT', 'k_PRE', 'k_RED', 'K_ALK_PRE', 'i_PMeP', 'K_h_at_T', 'K_O2_above_0',
+    'K_NO3_above_0', 'K_F_above_0', 'K_NH4_H_above_0', 'K_P_H_above_0', 'K_ALK_H_above_0', 'mu_H_at_T',
     'K_O2_H_above_0', 'K_A_H_above_0', 'K_NO3_H_above_0', 'K_fe_above_0', 'q_fe_at_T', 'b_H_at_T', 'K_A_PAO_above_0',
-    'K_ALK_PAO_above_0', 'K_PP_above_0', 'q_PHA_at_T', 'K_PS_above_0', 'K_PHA_above_0', 'q_PP_at_T', 'K_O2_PAO_above_0',
-    'K_NO3_PAO_above_0', 'K_NH4_PAO_above_0', 'K_P_PAO_above_0', 'mu_PAO_at_T', 'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T',
-    'K_O2_AUT_above_0', 'K_NH4_AUT_above_0', 'K_P_AUT_above_0', 'K_ALK_AUT_above_0', 'mu_AUT_at_T', 'b_AUT_at_T',
-    'K_ALK_PRE_above_0', 'S_O2 in aerobic_growth_on_S_F (derived)', 'S_O2 in aerobic_growth_of_X_PAO (derived)',
+    'K_ALK_PAO_above_0', 'q_PHA_at_T', 'K_O2_PAO_above_0', 'K_PS_above_0', 'q_PP_at_T', 'K_NO3_PAO_above_0',
+    'K_NH4_PAO_above_0', 'K_P_PAO_above_0', 'mu_PAO_at_T', 'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T', 'K_O2_AUT_above_0',
+    'K_NH4_AUT_above_0', 'K_P_AUT_above_0', 'K_ALK_AUT_above_0', 'mu_AUT_at_T', 'b_AUT_at_T', 'K_ALK_PRE_above_0',
+    'S_O2 in aerobic_growth_on_S_F (derived)', 'S_O2 in aerobic_growth_of_X_PAO (derived)',
     'S_O2 in growth_of_X_AUT (derived)', 'S_F in aerobic_hydrolysis', 'S_F in aerobic_growth_on_S_F',
     'S_NH4 in aerobic_hydrolysis (derived)', 'S_NH4 in aerobic_growth_on_S_F (derived)',
     'S_NH4 in lysis_of_X_H (derived)', 'S_NH4 in growth_of_X_AUT (derived)', 'S_NO3 in anoxic_growth_on_S_F (derived)',
@@ -240,96 +241,93 @@ def _terms(given, p):
     K_ALK_PRE = given[65]
     i_PMeP = given[66]
 
-    K_X_above_0 = K_X + TINY
     T_minus_20 = T - 20.0
-    tmp_55 = np.power(np.power(1.5, 0.1), T_minus_20)
-    K_h_at_T = K_h * tmp_55
-    K_O2_above_0 = K_O2 + TINY
-    K_NO3_above_0 = K_NO3 + TINY
-    K_F_above_0 = K_F + TINY
-    K_NH4_H_above_0 = K_NH4_H + TINY
-    K_P_H_above_0 = K_P_H + TINY
-    K_ALK_H_above_0 = K_ALK_H + TINY
-    tmp_56 = np.power(np.power(2.0, 0.1), T_minus_20)
-    mu_H_at_T = mu_H * tmp_56
-    K_O2_H_above_0 = K_O2_H + TINY
-    K_A_H_above_0 = K_A_H + TINY
-    K_NO3_H_above_0 = K_NO3_H + TINY
-    K_fe_above_0 = K_fe + TINY
-    q_fe_at_T = q_fe * tmp_56
-    b_H_at_T = b_H * tmp_56
-    K_A_PAO_above_0 = K_A_PAO + TINY
-    K_ALK_PAO_above_0 = K_ALK_PAO + TINY
-    K_PP_above_0 = K_PP + TINY
-    q_PHA_at_T = q_PHA * tmp_55
-    K_PS_above_0 = K_PS + TINY
-    K_PHA_above_0 = K_PHA + TINY
-    q_PP_at_T = q_PP * tmp_55
-    K_O2_PAO_above_0 = K_O2_PAO + TINY
-    K_NO3_PAO_above_0 = K_NO3_PAO + TINY
-    K_NH4_PAO_above_0 = K_NH4_PAO + TINY
-    K_P_PAO_above_0 = K_P_PAO + TINY
+    tmp_61 = np.power(np.power(1.5, 0.1), T_minus_20)
+    K_h_at_T = K_h * tmp_61
+    K_O2_above_0 = above_zero(K_O2)
+    K_NO3_above_0 = above_zero(K_NO3)
+    K_F_above_0 = above_zero(K_F)
+    K_NH4_H_above_0 = above_zero(K_NH4_H)
+    K_P_H_above_0 = above_zero(K_P_H)
+    K_ALK_H_above_0 = above_zero(K_ALK_H)
+    tmp_62 = np.power(np.power(2.0, 0.1), T_minus_20)
+    mu_H_at_T = mu_H * tmp_62
+    K_O2_H_above_0 = above_zero(K_O2_H)
+    K_A_H_above_0 = above_zero(K_A_H)
+    K_NO3_H_above_0 = above_zero(K_NO3_H)
+    K_fe_above_0 = above_zero(K_fe)
+    q_fe_at_T = q_fe * tmp_62
+    b_H_at_T = b_H * tmp_62
+    K_A_PAO_above_0 = above_zero(K_A_PAO)
+    K_ALK_PAO_above_0 = above_zero(K_ALK_PAO)
+    q_PHA_at_T = q_PHA * tmp_61
+    K_O2_PAO_above_0 = above_zero(K_O2_PAO)
+    K_PS_above_0 = above_zero(K_PS)
+    q_PP_at_T = q_PP * tmp_61
+    K_NO3_PAO_above_0 = above_zero(K_NO3_PAO)
+    K_NH4_PAO_above_0 = above_zero(K_NH4_PAO)
+    K_P_PAO_above_0 = above_zero(K_P_PAO)
     mu_PAO_at_T = mu_PAO * np.power(np.power(100 / 67, 0.1), T_minus_20)
-    b_PAO_at_T = b_PAO * tmp_56
-    b_PP_at_T = b_PP * tmp_56
-    b_PHA_at_T = b_PHA * tmp_56
-    K_O2_AUT_above_0 = K_O2_AUT + TINY
-    K_NH4_AUT_above_0 = K_NH4_AUT + TINY
-    K_P_AUT_above_0 = K_P_AUT + TINY
-    K_ALK_AUT_above_0 = K_ALK_AUT + TINY
+    b_PAO_at_T = b_PAO * tmp_62
+    b_PP_at_T = b_PP * tmp_62
+    b_PHA_at_T = b_PHA * tmp_62
+    K_O2_AUT_above_0 = above_zero(K_O2_AUT)
+    K_NH4_AUT_above_0 = above_zero(K_NH4_AUT)
+    K_P_AUT_above_0 = above_zero(K_P_AUT)
+    K_ALK_AUT_above_0 = above_zero(K_ALK_AUT)
     mu_AUT_at_T = mu_AUT * np.power(np.power(20 / 7, 0.1), T_minus_20)
     b_AUT_at_T = b_AUT * np.power(np.power(3.0, 0.1), T_minus_20)
-    K_ALK_PRE_above_0 = K_ALK_PRE + TINY
+    K_ALK_PRE_above_0 = above_zero(K_ALK_PRE)
     over_Y_H = 1.0 / Y_H  # S_F in aerobic_growth_on_S_F
     S_O2_in_aerobic_growth_on_S_F = -over_Y_H + 1.0  # S_O2 in aerobic_growth_on_S_F (derived)
     over_Y_PAO = 1.0 / Y_PAO  # X_PHA in aerobic_growth_of_X_PAO
     S_O2_in_aerobic_growth_of_X_PAO = -over_Y_PAO + 1.0  # S_O2 in aerobic_growth_of_X_PAO (derived)
-    tmp_57 = 1.0 / (7.0 * Y_A)
-    S_O2_in_growth_of_X_AUT = -32.0 * tmp_57 + 1.0  # S_O2 in growth_of_X_AUT (derived)
+    tmp_63 = 1.0 / (7.0 * Y_A)
+    S_O2_in_growth_of_X_AUT = -32.0 * tmp_63 + 1.0  # S_O2 in growth_of_X_AUT (derived)
     S_F_in_aerobic_hydrolysis = -f_SI + 1.0  # S_F in aerobic_hydrolysis
     S_NH4_in_aerobic_hydrolysis = i_NXS + f_SI * i_NSF - i_NSF - f_SI * i_NSI  # S_NH4 in aerobic_hydrolysis (derived)
     S_NH4_in_aerobic_growth_on_S_F = i_NSF * over_Y_H - i_NBM  # S_NH4 in aerobic_growth_on_S_F (derived)
     S_NH4_in_lysis_of_X_H = i_NBM + f_XI * i_NXS - i_NXS - f_XI * i_NXI  # S_NH4 in lysis_of_X_H (derived)
     over_Y_A = 1.0 / Y_A  # S_NO3 in growth_of_X_AUT
     S_NH4_in_growth_of_X_AUT = -over_Y_A - i_NBM  # S_NH4 in growth_of_X_AUT (derived)
-    tmp_58 = 0.35 * over_Y_H
-    S_NO3_in_anoxic_growth_on_S_F = -tmp_58 + 0.35  # S_NO3 in anoxic_growth_on_S_F (derived)
+    tmp_64 = 0.35 * over_Y_H
+    S_NO3_in_anoxic_growth_on_S_F = -tmp_64 + 0.35  # S_NO3 in anoxic_growth_on_S_F (derived)
     S_NO3_used_by_anoxic_storage_of_X_PP = 0.35 * Y_PHA  # S_NO3 in anoxic_storage_of_X_PP (derived)
-    tmp_59 = 0.35 * over_Y_PAO
-    S_NO3_in_anoxic_growth_of_X_PAO = -tmp_59 + 0.35  # S_NO3 in anoxic_growth_of_X_PAO (derived)
+    tmp_65 = 0.35 * over_Y_PAO
+    S_NO3_in_anoxic_growth_of_X_PAO = -tmp_65 + 0.35  # S_NO3 in anoxic_growth_of_X_PAO (derived)
     S_PO4_in_aerobic_hydrolysis = i_PXS + f_SI * i_PSF - i_PSF - f_SI * i_PSI  # S_PO4 in aerobic_hydrolysis (derived)
     S_PO4_in_aerobic_growth_on_S_F = i_PSF * over_Y_H - i_PBM  # S_PO4 in aerobic_growth_on_S_F (derived)
     S_PO4_in_lysis_of_X_H = i_PBM + f_XI * i_PXS - i_PXS - f_XI * i_PXI  # S_PO4 in lysis_of_X_H (derived)
-    tmp_60 = 1 / 14 * i_NXS
-    tmp_61 = 3 / 62 * i_PSF
-    tmp_62 = 1 / 14 * i_NSF
-    tmp_63 = 3 / 62 * i_PXS
+    tmp_66 = 1 / 14 * i_NXS
+    tmp_67 = 3 / 62 * i_PSF
+    tmp_68 = 1 / 14 * i_NSF
+    tmp_69 = 3 / 62 * i_PXS
     S_ALK_in_aerobic_hydrolysis = (  # S_ALK in aerobic_hydrolysis (derived)
-        tmp_60 + tmp_61 + 1 / 14 * f_SI * i_NSF + 3 / 62 * f_SI * i_PSI - tmp_62 - tmp_63 - 1 / 14 * f_SI * i_NSI
+        tmp_66 + tmp_67 + 1 / 14 * f_SI * i_NSF + 3 / 62 * f_SI * i_PSI - tmp_68 - tmp_69 - 1 / 14 * f_SI * i_NSI
         - 3 / 62 * f_SI * i_PSF
     )
-    tmp_64 = 3 / 62 * i_PBM
-    tmp_65 = 1 / 14 * i_NBM
+    tmp_70 = 3 / 62 * i_PBM
+    tmp_71 = 1 / 14 * i_NBM
     # S_ALK in aerobic_growth_on_S_F (derived)
-    S_ALK_in_aerobic_growth_on_S_F = (tmp_62 - tmp_61) * over_Y_H + tmp_64 - tmp_65
-    S_ALK_in_aerobic_growth_on_S_A = 0.015625 * over_Y_H + tmp_64 - tmp_65  # S_ALK in aerobic_growth_on_S_A (derived)
+    S_ALK_in_aerobic_growth_on_S_F = (tmp_68 - tmp_67) * over_Y_H + tmp_70 - tmp_71
+    S_ALK_in_aerobic_growth_on_S_A = 0.015625 * over_Y_H + tmp_70 - tmp_71  # S_ALK in aerobic_growth_on_S_A (derived)
     # S_ALK in anoxic_growth_on_S_F (derived)
-    S_ALK_in_anoxic_growth_on_S_F = (tmp_62 - tmp_61 + 0.025) * over_Y_H + tmp_64 - tmp_65 - 0.025
+    S_ALK_in_anoxic_growth_on_S_F = (tmp_68 - tmp_67 + 0.025) * over_Y_H + tmp_70 - tmp_71 - 0.025
     # S_ALK in anoxic_growth_on_S_A (derived)
-    S_ALK_in_anoxic_growth_on_S_A = 0.040625 * over_Y_H + tmp_64 - tmp_65 - 0.025
-    S_ALK_in_fermentation = tmp_62 - tmp_61 - 0.015625  # S_ALK in fermentation (derived)
+    S_ALK_in_anoxic_growth_on_S_A = 0.040625 * over_Y_H + tmp_70 - tmp_71 - 0.025
+    S_ALK_in_fermentation = tmp_68 - tmp_67 - 0.015625  # S_ALK in fermentation (derived)
     S_ALK_in_lysis_of_X_H = (  # S_ALK in lysis_of_X_H (derived)
-        tmp_65 + tmp_63 + 1 / 14 * f_XI * i_NXS + 3 / 62 * f_XI * i_PXI - tmp_60 - tmp_64 - 1 / 14 * f_XI * i_NXI
+        tmp_71 + tmp_69 + 1 / 14 * f_XI * i_NXS + 3 / 62 * f_XI * i_PXI - tmp_66 - tmp_70 - 1 / 14 * f_XI * i_NXI
         - 3 / 62 * f_XI * i_PXS
     )
     S_ALK_in_storage_of_X_PHA = -1 / 62 * Y_PO4 + 0.015625  # S_ALK in storage_of_X_PHA (derived)
     S_ALK_in_anoxic_storage_of_X_PP = 0.025 * Y_PHA + 1 / 62  # S_ALK in anoxic_storage_of_X_PP (derived)
-    S_ALK_in_aerobic_growth_of_X_PAO = tmp_64 - tmp_65  # S_ALK in aerobic_growth_of_X_PAO (derived)
+    S_ALK_in_aerobic_growth_of_X_PAO = tmp_70 - tmp_71  # S_ALK in aerobic_growth_of_X_PAO (derived)
     # S_ALK in anoxic_growth_of_X_PAO (derived)
-    S_ALK_in_anoxic_growth_of_X_PAO = 0.025 * over_Y_PAO + tmp_64 - tmp_65 - 0.025
-    S_ALK_in_growth_of_X_AUT = tmp_64 - tmp_57 - tmp_65  # S_ALK in growth_of_X_AUT (derived)
-    S_N2_in_anoxic_growth_on_S_F = tmp_58 - 0.35  # S_N2 in anoxic_growth_on_S_F (derived)
-    S_N2_in_anoxic_growth_of_X_PAO = tmp_59 - 0.35  # S_N2 in anoxic_growth_of_X_PAO (derived)
+    S_ALK_in_anoxic_growth_of_X_PAO = 0.025 * over_Y_PAO + tmp_70 - tmp_71 - 0.025
+    S_ALK_in_growth_of_X_AUT = tmp_70 - tmp_63 - tmp_71  # S_ALK in growth_of_X_AUT (derived)
+    S_N2_in_anoxic_growth_on_S_F = tmp_64 - 0.35  # S_N2 in anoxic_growth_on_S_F (derived)
+    S_N2_in_anoxic_growth_of_X_PAO = tmp_65 - 0.35  # S_N2 in anoxic_growth_of_X_PAO (derived)
     X_S_in_lysis_of_X_H = -f_XI + 1.0  # X_S in lysis_of_X_H
     X_TSS_in_lysis_of_X_H = i_TSSXS + f_XI * i_TSSXI - i_TSSBM - f_XI * i_TSSXS  # X_TSS in lysis_of_X_H (derived)
     X_TSS_in_storage_of_X_PHA = 0.01 * (-323.0 * Y_PO4 + 60.0)  # X_TSS in storage_of_X_PHA (derived)
@@ -418,94 +416,91 @@ def _terms(given, p):
     p[64] = k_RED
     p[65] = K_ALK_PRE
     p[66] = i_PMeP
-    p[67] = K_X_above_0
-    p[68] = K_h_at_T
-    p[69] = K_O2_above_0
-    p[70] = K_NO3_above_0
-    p[71] = K_F_above_0
-    p[72] = K_NH4_H_above_0
-    p[73] = K_P_H_above_0
-    p[74] = K_ALK_H_above_0
-    p[75] = mu_H_at_T
-    p[76] = K_O2_H_above_0
-    p[77] = K_A_H_above_0
-    p[78] = K_NO3_H_above_0
-    p[79] = K_fe_above_0
-    p[80] = q_fe_at_T
-    p[81] = b_H_at_T
-    p[82] = K_A_PAO_above_0
-    p[83] = K_ALK_PAO_above_0
-    p[84] = K_PP_above_0
-    p[85] = q_PHA_at_T
-    p[86] = K_PS_above_0
-    p[87] = K_PHA_above_0
-    p[88] = q_PP_at_T
-    p[89] = K_O2_PAO_above_0
-    p[90] = K_NO3_PAO_above_0
-    p[91] = K_NH4_PAO_above_0
-    p[92] = K_P_PAO_above_0
-    p[93] = mu_PAO_at_T
-    p[94] = b_PAO_at_T
-    p[95] = b_PP_at_T
-    p[96] = b_PHA_at_T
-    p[97] = K_O2_AUT_above_0
-    p[98] = K_NH4_AUT_above_0
-    p[99] = K_P_AUT_above_0
-    p[100] = K_ALK_AUT_above_0
-    p[101] = mu_AUT_at_T
-    p[102] = b_AUT_at_T
-    p[103] = K_ALK_PRE_above_0
-    p[104] = S_O2_in_aerobic_growth_on_S_F
-    p[105] = S_O2_in_aerobic_growth_of_X_PAO
-    p[106] = S_O2_in_growth_of_X_AUT
-    p[107] = S_F_in_aerobic_hydrolysis
-    p[108] = over_Y_H
-    p[109] = S_NH4_in_aerobic_hydrolysis
-    p[110] = S_NH4_in_aerobic_growth_on_S_F
-    p[111] = S_NH4_in_lysis_of_X_H
-    p[112] = S_NH4_in_growth_of_X_AUT
-    p[113] = S_NO3_in_anoxic_growth_on_S_F
-    p[114] = S_NO3_used_by_anoxic_storage_of_X_PP
-    p[115] = S_NO3_in_anoxic_growth_of_X_PAO
-    p[116] = over_Y_A
-    p[117] = S_PO4_in_aerobic_hydrolysis
-    p[118] = S_PO4_in_aerobic_growth_on_S_F
-    p[119] = S_PO4_in_lysis_of_X_H
-    p[120] = S_ALK_in_aerobic_hydrolysis
-    p[121] = S_ALK_in_aerobic_growth_on_S_F
-    p[122] = S_ALK_in_aerobic_growth_on_S_A
-    p[123] = S_ALK_in_anoxic_growth_on_S_F
-    p[124] = S_ALK_in_anoxic_growth_on_S_A
-    p[125] = S_ALK_in_fermentation
-    p[126] = S_ALK_in_lysis_of_X_H
-    p[127] = S_ALK_in_storage_of_X_PHA
-    p[128] = S_ALK_in_anoxic_storage_of_X_PP
-    p[129] = S_ALK_in_aerobic_growth_of_X_PAO
-    p[130] = S_ALK_in_anoxic_growth_of_X_PAO
-    p[131] = S_ALK_in_growth_of_X_AUT
-    p[132] = S_N2_in_anoxic_growth_on_S_F
-    p[133] = S_N2_in_anoxic_growth_of_X_PAO
-    p[134] = X_S_in_lysis_of_X_H
-    p[135] = over_Y_PAO
-    p[136] = X_TSS_in_lysis_of_X_H
-    p[137] = X_TSS_in_storage_of_X_PHA
-    p[138] = X_TSS_in_aerobic_storage_of_X_PP
-    p[139] = X_TSS_in_aerobic_growth_of_X_PAO
-    p[140] = X_TSS_in_precipitation
-    p[141] = X_TSS_in_redissolution
-    p[142] = over_i_PMeP
-    p[143] = S_NH4_in_lysis_of_X_H_times_b_H_at_T
-    p[144] = S_PO4_in_lysis_of_X_H_times_b_H_at_T
-    p[145] = S_ALK_in_lysis_of_X_H_times_b_H_at_T
-    p[146] = X_S_in_lysis_of_X_H_times_b_H_at_T
-    p[147] = X_TSS_in_lysis_of_X_H_times_b_H_at_T
-    p[148] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T
-    p[149] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T
-    p[150] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T
-    p[151] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T
-    p[152] = f_XI_times_b_H_at_T
-    p[153] = f_XI_times_b_AUT_at_T
-    p[154] = X_S_in_lysis_of_X_H_times_b_AUT_at_T
+    p[67] = K_h_at_T
+    p[68] = K_O2_above_0
+    p[69] = K_NO3_above_0
+    p[70] = K_F_above_0
+    p[71] = K_NH4_H_above_0
+    p[72] = K_P_H_above_0
+    p[73] = K_ALK_H_above_0
+    p[74] = mu_H_at_T
+    p[75] = K_O2_H_above_0
+    p[76] = K_A_H_above_0
+    p[77] = K_NO3_H_above_0
+    p[78] = K_fe_above_0
+    p[79] = q_fe_at_T
+    p[80] = b_H_at_T
+    p[81] = K_A_PAO_above_0
+    p[82] = K_ALK_PAO_above_0
+    p[83] = q_PHA_at_T
+    p[84] = K_O2_PAO_above_0
+    p[85] = K_PS_above_0
+    p[86] = q_PP_at_T
+    p[87] = K_NO3_PAO_above_0
+    p[88] = K_NH4_PAO_above_0
+    p[89] = K_P_PAO_above_0
+    p[90] = mu_PAO_at_T
+    p[91] = b_PAO_at_T
+    p[92] = b_PP_at_T
+    p[93] = b_PHA_at_T
+    p[94] = K_O2_AUT_above_0
+    p[95] = K_NH4_AUT_above_0
+    p[96] = K_P_AUT_above_0
+    p[97] = K_ALK_AUT_above_0
+    p[98] = mu_AUT_at_T
+    p[99] = b_AUT_at_T
+    p[100] = K_ALK_PRE_above_0
+    p[101] = S_O2_in_aerobic_growth_on_S_F
+    p[102] = S_O2_in_aerobic_growth_of_X_PAO
+    p[103] = S_O2_in_growth_of_X_AUT
+    p[104] = S_F_in_aerobic_hydrolysis
+    p[105] = over_Y_H
+    p[106] = S_NH4_in_aerobic_hydrolysis
+    p[107] = S_NH4_in_aerobic_growth_on_S_F
+    p[108] = S_NH4_in_lysis_of_X_H
+    p[109] = S_NH4_in_growth_of_X_AUT
+    p[110] = S_NO3_in_anoxic_growth_on_S_F
+    p[111] = S_NO3_used_by_anoxic_storage_of_X_PP
+    p[112] = S_NO3_in_anoxic_growth_of_X_PAO
+    p[113] = over_Y_A
+    p[114] = S_PO4_in_aerobic_hydrolysis
+    p[115] = S_PO4_in_aerobic_growth_on_S_F
+    p[116] = S_PO4_in_lysis_of_X_H
+    p[117] = S_ALK_in_aerobic_hydrolysis
+    p[118] = S_ALK_in_aerobic_growth_on_S_F
+    p[119] = S_ALK_in_aerobic_growth_on_S_A
+    p[120] = S_ALK_in_anoxic_growth_on_S_F
+    p[121] = S_ALK_in_anoxic_growth_on_S_A
+    p[122] = S_ALK_in_fermentation
+    p[123] = S_ALK_in_lysis_of_X_H
+    p[124] = S_ALK_in_storage_of_X_PHA
+    p[125] = S_ALK_in_anoxic_storage_of_X_PP
+    p[126] = S_ALK_in_aerobic_growth_of_X_PAO
+    p[127] = S_ALK_in_anoxic_growth_of_X_PAO
+    p[128] = S_ALK_in_growth_of_X_AUT
+    p[129] = S_N2_in_anoxic_growth_on_S_F
+    p[130] = S_N2_in_anoxic_growth_of_X_PAO
+    p[131] = X_S_in_lysis_of_X_H
+    p[132] = over_Y_PAO
+    p[133] = X_TSS_in_lysis_of_X_H
+    p[134] = X_TSS_in_storage_of_X_PHA
+    p[135] = X_TSS_in_aerobic_storage_of_X_PP
+    p[136] = X_TSS_in_aerobic_growth_of_X_PAO
+    p[137] = X_TSS_in_precipitation
+    p[138] = X_TSS_in_redissolution
+    p[139] = over_i_PMeP
+    p[140] = S_NH4_in_lysis_of_X_H_times_b_H_at_T
+    p[141] = S_PO4_in_lysis_of_X_H_times_b_H_at_T
+    p[142] = S_ALK_in_lysis_of_X_H_times_b_H_at_T
+    p[143] = X_S_in_lysis_of_X_H_times_b_H_at_T
+    p[144] = X_TSS_in_lysis_of_X_H_times_b_H_at_T
+    p[145] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[146] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[147] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T
+    p[148] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T
+    p[149] = f_XI_times_b_H_at_T
+    p[150] = f_XI_times_b_AUT_at_T
+    p[151] = X_S_in_lysis_of_X_H_times_b_AUT_at_T
 
 
 def _rates(y, p, out):
@@ -528,157 +523,156 @@ def _rates(y, p, out):
     eta_fe = p[23]
     K_O2 = p[24]
     K_NO3 = p[25]
+    K_X = p[26]
     eta_NO3_H = p[29]
     K_O2_H = p[31]
     K_NO3_H = p[35]
     eta_NO3_PAO = p[42]
     K_O2_PAO = p[46]
+    K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
+    K_PHA = p[56]
     k_PRE = p[63]
     k_RED = p[64]
-    K_X_above_0 = p[67]
-    K_h_at_T = p[68]
-    K_O2_above_0 = p[69]
-    K_NO3_above_0 = p[70]
-    K_F_above_0 = p[71]
-    K_NH4_H_above_0 = p[72]
-    K_P_H_above_0 = p[73]
-    K_ALK_H_above_0 = p[74]
-    mu_H_at_T = p[75]
-    K_O2_H_above_0 = p[76]
-    K_A_H_above_0 = p[77]
-    K_NO3_H_above_0 = p[78]
-    K_fe_above_0 = p[79]
-    q_fe_at_T = p[80]
-    b_H_at_T = p[81]
-    K_A_PAO_above_0 = p[82]
-    K_ALK_PAO_above_0 = p[83]
-    K_PP_above_0 = p[84]
-    q_PHA_at_T = p[85]
-    K_PS_above_0 = p[86]
-    K_PHA_above_0 = p[87]
-    q_PP_at_T = p[88]
-    K_O2_PAO_above_0 = p[89]
-    K_NO3_PAO_above_0 = p[90]
-    K_NH4_PAO_above_0 = p[91]
-    K_P_PAO_above_0 = p[92]
-    mu_PAO_at_T = p[93]
-    b_PAO_at_T = p[94]
-    b_PP_at_T = p[95]
-    b_PHA_at_T = p[96]
-    K_O2_AUT_above_0 = p[97]
-    K_NH4_AUT_above_0 = p[98]
-    K_P_AUT_above_0 = p[99]
-    K_ALK_AUT_above_0 = p[100]
-    mu_AUT_at_T = p[101]
-    b_AUT_at_T = p[102]
-    K_ALK_PRE_above_0 = p[103]
+    K_h_at_T = p[67]
+    K_O2_above_0 = p[68]
+    K_NO3_above_0 = p[69]
+    K_F_above_0 = p[70]
+    K_NH4_H_above_0 = p[71]
+    K_P_H_above_0 = p[72]
+    K_ALK_H_above_0 = p[73]
+    mu_H_at_T = p[74]
+    K_O2_H_above_0 = p[75]
+    K_A_H_above_0 = p[76]
+    K_NO3_H_above_0 = p[77]
+    K_fe_above_0 = p[78]
+    q_fe_at_T = p[79]
+    b_H_at_T = p[80]
+    K_A_PAO_above_0 = p[81]
+    K_ALK_PAO_above_0 = p[82]
+    q_PHA_at_T = p[83]
+    K_O2_PAO_above_0 = p[84]
+    K_PS_above_0 = p[85]
+    q_PP_at_T = p[86]
+    K_NO3_PAO_above_0 = p[87]
+    K_NH4_PAO_above_0 = p[88]
+    K_P_PAO_above_0 = p[89]
+    mu_PAO_at_T = p[90]
+    b_PAO_at_T = p[91]
+    b_PP_at_T = p[92]
+    b_PHA_at_T = p[93]
+    K_O2_AUT_above_0 = p[94]
+    K_NH4_AUT_above_0 = p[95]
+    K_P_AUT_above_0 = p[96]
+    K_ALK_AUT_above_0 = p[97]
+    mu_AUT_at_T = p[98]
+    b_AUT_at_T = p[99]
+    K_ALK_PRE_above_0 = p[100]
 
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
+    hydrolysis = K_h_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     out[0] = aerobic_hydrolysis
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NO3 = magnitude(S_NO3)
-    over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
+    K_NO3_plus_S_NO3 = K_NO3_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, S_NO3)
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
     out[1] = anoxic_hydrolysis
-    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3
+    inhibit_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, K_NO3)
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
     out[2] = anaerobic_hydrolysis
     abs_S_F = magnitude(S_F)
-    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_plus_S_F
+    K_F_plus_S_F = K_F_above_0 + abs_S_F
+    monod_S_F_K_F = share_of(K_F_plus_S_F, S_F)
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
+    K_NH4_H_plus_S_NH4 = K_NH4_H_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_H = share_of(K_NH4_H_plus_S_NH4, S_NH4)
     abs_S_PO4 = magnitude(S_PO4)
-    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
+    K_P_H_plus_S_PO4 = K_P_H_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_H = share_of(K_P_H_plus_S_PO4, S_PO4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
+    K_ALK_H_plus_S_ALK = K_ALK_H_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, S_ALK)
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_S_A = magnitude(S_A)
-    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    S_F_plus_S_A = abs_S_F + abs_S_A
+    tmp_1 = divide_by(S_F_plus_S_A, S_F)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_1 * sign_S_F
+    K_O2_H_plus_S_O2 = K_O2_H_above_0 + abs_S_O2
+    monod_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, S_O2)
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
     out[3] = aerobic_growth_on_S_F
-    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
-    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    K_A_H_plus_S_A = K_A_H_above_0 + abs_S_A
+    monod_S_A_K_A_H = share_of(K_A_H_plus_S_A, S_A)
+    monod_abs_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, abs_S_ALK)
     nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * divide_by(S_F_plus_S_A, S_A) * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     out[4] = aerobic_growth_on_S_A
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
-    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_plus_S_NO3
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_1 * sign_S_F
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, S_NO3)
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
     anoxic_growth_on_S_F = growth_on_S_F_2 * anoxic_H
     out[5] = anoxic_growth_on_S_F
     anoxic_growth_on_S_A = growth_on_S_A * anoxic_H
     out[6] = anoxic_growth_on_S_A
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
-    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    K_fe_plus_S_F = K_fe_above_0 + abs_S_F
+    monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     out[7] = fermentation
     lysis_of_X_H = b_H_at_T * X_H
     out[8] = lysis_of_X_H
-    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
-    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    K_A_PAO_plus_S_A = K_A_PAO_above_0 + abs_S_A
+    monod_S_A_K_A_PAO = share_of(K_A_PAO_plus_S_A, S_A)
+    K_ALK_PAO_plus_S_ALK = K_ALK_PAO_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, abs_S_ALK)
     abs_X_PAO = magnitude(X_PAO)
-    over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    X_PP_over_X_PAO = X_PP * over_X_PAO
     abs_X_PP = magnitude(X_PP)
-    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    storage_of_X_PHA = (
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * divide_by(K_PP * abs_X_PAO + abs_X_PP,
+        X_PP) * X_PAO
+    )
     out[9] = storage_of_X_PHA
-    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
-    tmp_1 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
+    K_O2_PAO_plus_S_O2 = K_O2_PAO_above_0 + abs_S_O2
+    monod_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, S_O2)
+    K_PS_plus_S_PO4 = K_PS_above_0 + abs_S_PO4
+    monod_S_PO4_K_PS = share_of(K_PS_plus_S_PO4, S_PO4)
     abs_X_PHA = magnitude(X_PHA)
-    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_1 / (TINY + (K_IPP + tmp_1))) * fed_PAO
-    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
-    aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
+    tmp_2 = divide_by(K_PHA * abs_X_PAO + abs_X_PHA, X_PHA)
+    fed_PAO = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    tmp_3 = np.maximum(K_MAX - finite(divide_by(abs_X_PAO, X_PP)), 0.0)
+    storage_of_X_PP = finite(q_PP_at_T * monod_S_PO4_K_PS * fed_PAO * finite(divide_by(K_IPP + tmp_3, tmp_3)))
+    aerobic_storage_of_X_PP = finite(monod_S_O2_K_O2_PAO * storage_of_X_PP)
     out[10] = aerobic_storage_of_X_PP
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
-    over_K_NO3_PAO_plus_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_plus_S_NO3
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    K_NO3_PAO_plus_S_NO3 = K_NO3_PAO_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_PAO = share_of(K_NO3_PAO_plus_S_NO3, S_NO3)
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
-    anoxic_storage_of_X_PP = storage_of_X_PP * anoxic_PAO
+    anoxic_storage_of_X_PP = finite(anoxic_PAO * storage_of_X_PP)
     out[11] = anoxic_storage_of_X_PP
-    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    K_NH4_PAO_plus_S_NH4 = K_NH4_PAO_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_PAO = share_of(K_NH4_PAO_plus_S_NH4, S_NH4)
+    K_P_PAO_plus_S_PO4 = K_P_PAO_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_PAO = share_of(K_P_PAO_plus_S_PO4, S_PO4)
+    monod_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, S_ALK)
+    fed_PAO_2 = tmp_2 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
     out[12] = aerobic_growth_of_X_PAO
-    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
     anoxic_growth_of_X_PAO = growth_of_X_PAO_2 * anoxic_PAO
     out[13] = anoxic_growth_of_X_PAO
@@ -688,14 +682,14 @@ def _rates(y, p, out):
     out[15] = lysis_of_X_PP
     lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     out[16] = lysis_of_X_PHA
-    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
-    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
-    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
-    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
+    K_O2_AUT_plus_S_O2 = K_O2_AUT_above_0 + abs_S_O2
+    monod_S_O2_K_O2_AUT = share_of(K_O2_AUT_plus_S_O2, S_O2)
+    K_NH4_AUT_plus_S_NH4 = K_NH4_AUT_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_AUT = share_of(K_NH4_AUT_plus_S_NH4, S_NH4)
+    K_P_AUT_plus_S_PO4 = K_P_AUT_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_AUT = share_of(K_P_AUT_plus_S_PO4, S_PO4)
+    K_ALK_AUT_plus_S_ALK = K_ALK_AUT_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_AUT = share_of(K_ALK_AUT_plus_S_ALK, S_ALK)
     abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -706,8 +700,8 @@ def _rates(y, p, out):
     out[18] = lysis_of_X_AUT
     precipitation = k_PRE * S_PO4 * X_MeOH
     out[19] = precipitation
-    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
+    K_ALK_PRE_plus_S_ALK = K_ALK_PRE_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_PRE = share_of(K_ALK_PRE_plus_S_ALK, S_ALK)
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
     out[20] = redissolution
 
@@ -742,153 +736,152 @@ def _rhs(y, p, out):
     eta_fe = p[23]
     K_O2 = p[24]
     K_NO3 = p[25]
+    K_X = p[26]
     eta_NO3_H = p[29]
     K_O2_H = p[31]
     K_NO3_H = p[35]
     eta_NO3_PAO = p[42]
     K_O2_PAO = p[46]
+    K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
+    K_PHA = p[56]
     k_PRE = p[63]
     k_RED = p[64]
-    K_X_above_0 = p[67]
-    K_h_at_T = p[68]
-    K_O2_above_0 = p[69]
-    K_NO3_above_0 = p[70]
-    K_F_above_0 = p[71]
-    K_NH4_H_above_0 = p[72]
-    K_P_H_above_0 = p[73]
-    K_ALK_H_above_0 = p[74]
-    mu_H_at_T = p[75]
-    K_O2_H_above_0 = p[76]
-    K_A_H_above_0 = p[77]
-    K_NO3_H_above_0 = p[78]
-    K_fe_above_0 = p[79]
-    q_fe_at_T = p[80]
-    b_H_at_T = p[81]
-    K_A_PAO_above_0 = p[82]
-    K_ALK_PAO_above_0 = p[83]
-    K_PP_above_0 = p[84]
-    q_PHA_at_T = p[85]
-    K_PS_above_0 = p[86]
-    K_PHA_above_0 = p[87]
-    q_PP_at_T = p[88]
-    K_O2_PAO_above_0 = p[89]
-    K_NO3_PAO_above_0 = p[90]
-    K_NH4_PAO_above_0 = p[91]
-    K_P_PAO_above_0 = p[92]
-    mu_PAO_at_T = p[93]
-    b_PAO_at_T = p[94]
-    b_PP_at_T = p[95]
-    b_PHA_at_T = p[96]
-    K_O2_AUT_above_0 = p[97]
-    K_NH4_AUT_above_0 = p[98]
-    K_P_AUT_above_0 = p[99]
-    K_ALK_AUT_above_0 = p[100]
-    mu_AUT_at_T = p[101]
-    b_AUT_at_T = p[102]
-    K_ALK_PRE_above_0 = p[103]
-    S_O2_in_aerobic_growth_on_S_F = p[104]
-    S_O2_in_aerobic_growth_of_X_PAO = p[105]
-    S_O2_in_growth_of_X_AUT = p[106]
-    S_F_in_aerobic_hydrolysis = p[107]
-    over_Y_H = p[108]
-    S_NH4_in_aerobic_hydrolysis = p[109]
-    S_NH4_in_aerobic_growth_on_S_F = p[110]
-    S_NH4_in_lysis_of_X_H = p[111]
-    S_NH4_in_growth_of_X_AUT = p[112]
-    S_NO3_in_anoxic_growth_on_S_F = p[113]
-    S_NO3_used_by_anoxic_storage_of_X_PP = p[114]
-    S_NO3_in_anoxic_growth_of_X_PAO = p[115]
-    over_Y_A = p[116]
-    S_PO4_in_aerobic_hydrolysis = p[117]
-    S_PO4_in_aerobic_growth_on_S_F = p[118]
-    S_PO4_in_lysis_of_X_H = p[119]
-    S_ALK_in_aerobic_hydrolysis = p[120]
-    S_ALK_in_aerobic_growth_on_S_F = p[121]
-    S_ALK_in_aerobic_growth_on_S_A = p[122]
-    S_ALK_in_anoxic_growth_on_S_F = p[123]
-    S_ALK_in_anoxic_growth_on_S_A = p[124]
-    S_ALK_in_fermentation = p[125]
-    S_ALK_in_lysis_of_X_H = p[126]
-    S_ALK_in_storage_of_X_PHA = p[127]
-    S_ALK_in_anoxic_storage_of_X_PP = p[128]
-    S_ALK_in_aerobic_growth_of_X_PAO = p[129]
-    S_ALK_in_anoxic_growth_of_X_PAO = p[130]
-    S_ALK_in_growth_of_X_AUT = p[131]
-    S_N2_in_anoxic_growth_on_S_F = p[132]
-    S_N2_in_anoxic_growth_of_X_PAO = p[133]
-    X_S_in_lysis_of_X_H = p[134]
-    over_Y_PAO = p[135]
-    X_TSS_in_lysis_of_X_H = p[136]
-    X_TSS_in_storage_of_X_PHA = p[137]
-    X_TSS_in_aerobic_storage_of_X_PP = p[138]
-    X_TSS_in_aerobic_growth_of_X_PAO = p[139]
-    X_TSS_in_precipitation = p[140]
-    X_TSS_in_redissolution = p[141]
-    over_i_PMeP = p[142]
+    K_h_at_T = p[67]
+    K_O2_above_0 = p[68]
+    K_NO3_above_0 = p[69]
+    K_F_above_0 = p[70]
+    K_NH4_H_above_0 = p[71]
+    K_P_H_above_0 = p[72]
+    K_ALK_H_above_0 = p[73]
+    mu_H_at_T = p[74]
+    K_O2_H_above_0 = p[75]
+    K_A_H_above_0 = p[76]
+    K_NO3_H_above_0 = p[77]
+    K_fe_above_0 = p[78]
+    q_fe_at_T = p[79]
+    b_H_at_T = p[80]
+    K_A_PAO_above_0 = p[81]
+    K_ALK_PAO_above_0 = p[82]
+    q_PHA_at_T = p[83]
+    K_O2_PAO_above_0 = p[84]
+    K_PS_above_0 = p[85]
+    q_PP_at_T = p[86]
+    K_NO3_PAO_above_0 = p[87]
+    K_NH4_PAO_above_0 = p[88]
+    K_P_PAO_above_0 = p[89]
+    mu_PAO_at_T = p[90]
+    b_PAO_at_T = p[91]
+    b_PP_at_T = p[92]
+    b_PHA_at_T = p[93]
+    K_O2_AUT_above_0 = p[94]
+    K_NH4_AUT_above_0 = p[95]
+    K_P_AUT_above_0 = p[96]
+    K_ALK_AUT_above_0 = p[97]
+    mu_AUT_at_T = p[98]
+    b_AUT_at_T = p[99]
+    K_ALK_PRE_above_0 = p[100]
+    S_O2_in_aerobic_growth_on_S_F = p[101]
+    S_O2_in_aerobic_growth_of_X_PAO = p[102]
+    S_O2_in_growth_of_X_AUT = p[103]
+    S_F_in_aerobic_hydrolysis = p[104]
+    over_Y_H = p[105]
+    S_NH4_in_aerobic_hydrolysis = p[106]
+    S_NH4_in_aerobic_growth_on_S_F = p[107]
+    S_NH4_in_lysis_of_X_H = p[108]
+    S_NH4_in_growth_of_X_AUT = p[109]
+    S_NO3_in_anoxic_growth_on_S_F = p[110]
+    S_NO3_used_by_anoxic_storage_of_X_PP = p[111]
+    S_NO3_in_anoxic_growth_of_X_PAO = p[112]
+    over_Y_A = p[113]
+    S_PO4_in_aerobic_hydrolysis = p[114]
+    S_PO4_in_aerobic_growth_on_S_F = p[115]
+    S_PO4_in_lysis_of_X_H = p[116]
+    S_ALK_in_aerobic_hydrolysis = p[117]
+    S_ALK_in_aerobic_growth_on_S_F = p[118]
+    S_ALK_in_aerobic_growth_on_S_A = p[119]
+    S_ALK_in_anoxic_growth_on_S_F = p[120]
+    S_ALK_in_anoxic_growth_on_S_A = p[121]
+    S_ALK_in_fermentation = p[122]
+    S_ALK_in_lysis_of_X_H = p[123]
+    S_ALK_in_storage_of_X_PHA = p[124]
+    S_ALK_in_anoxic_storage_of_X_PP = p[125]
+    S_ALK_in_aerobic_growth_of_X_PAO = p[126]
+    S_ALK_in_anoxic_growth_of_X_PAO = p[127]
+    S_ALK_in_growth_of_X_AUT = p[128]
+    S_N2_in_anoxic_growth_on_S_F = p[129]
+    S_N2_in_anoxic_growth_of_X_PAO = p[130]
+    X_S_in_lysis_of_X_H = p[131]
+    over_Y_PAO = p[132]
+    X_TSS_in_lysis_of_X_H = p[133]
+    X_TSS_in_storage_of_X_PHA = p[134]
+    X_TSS_in_aerobic_storage_of_X_PP = p[135]
+    X_TSS_in_aerobic_growth_of_X_PAO = p[136]
+    X_TSS_in_precipitation = p[137]
+    X_TSS_in_redissolution = p[138]
+    over_i_PMeP = p[139]
 
     abs_S_F = magnitude(S_F)
-    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_plus_S_F
+    K_F_plus_S_F = K_F_above_0 + abs_S_F
+    monod_S_F_K_F = share_of(K_F_plus_S_F, S_F)
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
+    K_NH4_H_plus_S_NH4 = K_NH4_H_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_H = share_of(K_NH4_H_plus_S_NH4, S_NH4)
     abs_S_PO4 = magnitude(S_PO4)
-    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
+    K_P_H_plus_S_PO4 = K_P_H_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_H = share_of(K_P_H_plus_S_PO4, S_PO4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
+    K_ALK_H_plus_S_ALK = K_ALK_H_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, S_ALK)
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = magnitude(X_H)
     abs_S_A = magnitude(S_A)
-    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    S_F_plus_S_A = abs_S_F + abs_S_A
+    tmp_1 = divide_by(S_F_plus_S_A, S_F)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_1 * sign_S_F
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
+    K_O2_H_plus_S_O2 = K_O2_H_above_0 + abs_S_O2
+    monod_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, S_O2)
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
-    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
-    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    K_A_H_plus_S_A = K_A_H_above_0 + abs_S_A
+    monod_S_A_K_A_H = share_of(K_A_H_plus_S_A, S_A)
+    monod_abs_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, abs_S_ALK)
     nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * divide_by(S_F_plus_S_A, S_A) * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
-    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
+    K_O2_PAO_plus_S_O2 = K_O2_PAO_above_0 + abs_S_O2
+    monod_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, S_O2)
+    K_PS_plus_S_PO4 = K_PS_above_0 + abs_S_PO4
+    monod_S_PO4_K_PS = share_of(K_PS_plus_S_PO4, S_PO4)
     abs_X_PAO = magnitude(X_PAO)
-    over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    X_PP_over_X_PAO = X_PP * over_X_PAO
-    tmp_1 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
     abs_X_PHA = magnitude(X_PHA)
-    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_1 / (TINY + (K_IPP + tmp_1))) * fed_PAO
-    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
-    aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
+    tmp_2 = divide_by(K_PHA * abs_X_PAO + abs_X_PHA, X_PHA)
+    K_ALK_PAO_plus_S_ALK = K_ALK_PAO_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, abs_S_ALK)
+    fed_PAO = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    tmp_3 = np.maximum(K_MAX - finite(divide_by(abs_X_PAO, X_PP)), 0.0)
+    storage_of_X_PP = finite(q_PP_at_T * monod_S_PO4_K_PS * fed_PAO * finite(divide_by(K_IPP + tmp_3, tmp_3)))
+    aerobic_storage_of_X_PP = finite(monod_S_O2_K_O2_PAO * storage_of_X_PP)
     Y_PHA_times_aerobic_storage_of_X_PP = Y_PHA * aerobic_storage_of_X_PP
-    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    K_NH4_PAO_plus_S_NH4 = K_NH4_PAO_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_PAO = share_of(K_NH4_PAO_plus_S_NH4, S_NH4)
+    K_P_PAO_plus_S_PO4 = K_P_PAO_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_PAO = share_of(K_P_PAO_plus_S_PO4, S_PO4)
+    monod_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, S_ALK)
+    fed_PAO_2 = tmp_2 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
-    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
-    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
-    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
+    K_O2_AUT_plus_S_O2 = K_O2_AUT_above_0 + abs_S_O2
+    monod_S_O2_K_O2_AUT = share_of(K_O2_AUT_plus_S_O2, S_O2)
+    K_NH4_AUT_plus_S_NH4 = K_NH4_AUT_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_AUT = share_of(K_NH4_AUT_plus_S_NH4, S_NH4)
+    K_P_AUT_plus_S_PO4 = K_P_AUT_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_AUT = share_of(K_P_AUT_plus_S_PO4, S_PO4)
+    K_ALK_AUT_plus_S_ALK = K_ALK_AUT_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_AUT = share_of(K_ALK_AUT_plus_S_ALK, S_ALK)
     abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -899,31 +892,29 @@ def _rhs(y, p, out):
         - Y_PHA_times_aerobic_storage_of_X_PP + S_O2_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
         + S_O2_in_growth_of_X_AUT * growth_of_X_AUT
     )
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    hydrolysis = K_h_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NO3 = magnitude(S_NO3)
-    over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
+    K_NO3_plus_S_NO3 = K_NO3_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, S_NO3)
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
-    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3
+    inhibit_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, K_NO3)
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
-    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_plus_S_NO3
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_1 * sign_S_F
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, S_NO3)
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
     anoxic_growth_on_S_F = growth_on_S_F_2 * anoxic_H
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
-    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    K_fe_plus_S_F = K_fe_above_0 + abs_S_F
+    monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     out[1] = (  # S_F
         S_F_in_aerobic_hydrolysis * aerobic_hydrolysis + S_F_in_aerobic_hydrolysis * anoxic_hydrolysis
@@ -931,22 +922,24 @@ def _rhs(y, p, out):
         - over_Y_H * anoxic_growth_on_S_F - fermentation
     )
     anoxic_growth_on_S_A = growth_on_S_A * anoxic_H
-    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
+    K_A_PAO_plus_S_A = K_A_PAO_above_0 + abs_S_A
+    monod_S_A_K_A_PAO = share_of(K_A_PAO_plus_S_A, S_A)
     abs_X_PP = magnitude(X_PP)
-    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    storage_of_X_PHA = (
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * divide_by(K_PP * abs_X_PAO + abs_X_PP,
+        X_PP) * X_PAO
+    )
     lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     out[2] = (  # S_A
         -over_Y_H * aerobic_growth_on_S_A - over_Y_H * anoxic_growth_on_S_A + fermentation - storage_of_X_PHA
         + lysis_of_X_PHA
     )
     lysis_of_X_H = b_H_at_T * X_H
-    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
-    over_K_NO3_PAO_plus_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_plus_S_NO3
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    K_NO3_PAO_plus_S_NO3 = K_NO3_PAO_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_PAO = share_of(K_NO3_PAO_plus_S_NO3, S_NO3)
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
     anoxic_growth_of_X_PAO = growth_of_X_PAO_2 * anoxic_PAO
     lysis_of_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO * X_PAO
@@ -959,17 +952,17 @@ def _rhs(y, p, out):
         - i_NBM * aerobic_growth_of_X_PAO - i_NBM * anoxic_growth_of_X_PAO + S_NH4_in_lysis_of_X_H * lysis_of_X_PAO
         + S_NH4_in_growth_of_X_AUT * growth_of_X_AUT + S_NH4_in_lysis_of_X_H * lysis_of_X_AUT
     )
-    anoxic_storage_of_X_PP = storage_of_X_PP * anoxic_PAO
-    tmp_2 = S_NO3_used_by_anoxic_storage_of_X_PP * anoxic_storage_of_X_PP
+    anoxic_storage_of_X_PP = finite(anoxic_PAO * storage_of_X_PP)
+    tmp_4 = S_NO3_used_by_anoxic_storage_of_X_PP * anoxic_storage_of_X_PP
     out[4] = (  # S_NO3
         S_NO3_in_anoxic_growth_on_S_F * anoxic_growth_on_S_F + S_NO3_in_anoxic_growth_on_S_F * anoxic_growth_on_S_A
-        - tmp_2 + S_NO3_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO + over_Y_A * growth_of_X_AUT
+        - tmp_4 + S_NO3_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO + over_Y_A * growth_of_X_AUT
     )
     Y_PO4_times_storage_of_X_PHA = Y_PO4 * storage_of_X_PHA
     lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO * X_PP
     precipitation = k_PRE * S_PO4 * X_MeOH
-    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
+    K_ALK_PRE_plus_S_ALK = K_ALK_PRE_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_PRE = share_of(K_ALK_PRE_plus_S_ALK, S_ALK)
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
     out[5] = (  # S_PO4
         S_PO4_in_aerobic_hydrolysis * aerobic_hydrolysis + S_PO4_in_aerobic_hydrolysis * anoxic_hydrolysis
@@ -996,7 +989,7 @@ def _rhs(y, p, out):
     )
     out[8] = (  # S_N2
         S_N2_in_anoxic_growth_on_S_F * anoxic_growth_on_S_F + S_N2_in_anoxic_growth_on_S_F * anoxic_growth_on_S_A
-        + tmp_2 + S_N2_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO
+        + tmp_4 + S_N2_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO
     )
     out[9] = f_XI * lysis_of_X_H + f_XI * lysis_of_X_PAO + f_XI * lysis_of_X_AUT  # X_I
     out[10] = (  # X_S
@@ -1058,6 +1051,7 @@ def _jacobian(y, p, out):
     eta_fe = p[23]
     K_O2 = p[24]
     K_NO3 = p[25]
+    K_X = p[26]
     eta_NO3_H = p[29]
     K_O2_H = p[31]
     K_F = p[32]
@@ -1075,8 +1069,10 @@ def _jacobian(y, p, out):
     K_PS = p[50]
     K_P_PAO = p[51]
     K_ALK_PAO = p[52]
+    K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
+    K_PHA = p[56]
     K_O2_AUT = p[59]
     K_NH4_AUT = p[60]
     K_ALK_AUT = p[61]
@@ -1084,161 +1080,163 @@ def _jacobian(y, p, out):
     k_PRE = p[63]
     k_RED = p[64]
     K_ALK_PRE = p[65]
-    K_X_above_0 = p[67]
-    K_h_at_T = p[68]
-    K_O2_above_0 = p[69]
-    K_NO3_above_0 = p[70]
-    K_F_above_0 = p[71]
-    K_NH4_H_above_0 = p[72]
-    K_P_H_above_0 = p[73]
-    K_ALK_H_above_0 = p[74]
-    mu_H_at_T = p[75]
-    K_O2_H_above_0 = p[76]
-    K_A_H_above_0 = p[77]
-    K_NO3_H_above_0 = p[78]
-    K_fe_above_0 = p[79]
-    q_fe_at_T = p[80]
-    b_H_at_T = p[81]
-    K_A_PAO_above_0 = p[82]
-    K_ALK_PAO_above_0 = p[83]
-    K_PP_above_0 = p[84]
-    q_PHA_at_T = p[85]
-    K_PS_above_0 = p[86]
-    K_PHA_above_0 = p[87]
-    q_PP_at_T = p[88]
-    K_O2_PAO_above_0 = p[89]
-    K_NO3_PAO_above_0 = p[90]
-    K_NH4_PAO_above_0 = p[91]
-    K_P_PAO_above_0 = p[92]
-    mu_PAO_at_T = p[93]
-    b_PAO_at_T = p[94]
-    b_PP_at_T = p[95]
-    b_PHA_at_T = p[96]
-    K_O2_AUT_above_0 = p[97]
-    K_NH4_AUT_above_0 = p[98]
-    K_P_AUT_above_0 = p[99]
-    K_ALK_AUT_above_0 = p[100]
-    mu_AUT_at_T = p[101]
-    b_AUT_at_T = p[102]
-    K_ALK_PRE_above_0 = p[103]
-    S_O2_in_aerobic_growth_on_S_F = p[104]
-    S_O2_in_aerobic_growth_of_X_PAO = p[105]
-    S_O2_in_growth_of_X_AUT = p[106]
-    S_F_in_aerobic_hydrolysis = p[107]
-    over_Y_H = p[108]
-    S_NH4_in_aerobic_hydrolysis = p[109]
-    S_NH4_in_aerobic_growth_on_S_F = p[110]
-    S_NH4_in_lysis_of_X_H = p[111]
-    S_NH4_in_growth_of_X_AUT = p[112]
-    S_NO3_in_anoxic_growth_on_S_F = p[113]
-    S_NO3_used_by_anoxic_storage_of_X_PP = p[114]
-    S_NO3_in_anoxic_growth_of_X_PAO = p[115]
-    over_Y_A = p[116]
-    S_PO4_in_aerobic_hydrolysis = p[117]
-    S_PO4_in_aerobic_growth_on_S_F = p[118]
-    S_PO4_in_lysis_of_X_H = p[119]
-    S_ALK_in_aerobic_hydrolysis = p[120]
-    S_ALK_in_aerobic_growth_on_S_F = p[121]
-    S_ALK_in_aerobic_growth_on_S_A = p[122]
-    S_ALK_in_anoxic_growth_on_S_F = p[123]
-    S_ALK_in_anoxic_growth_on_S_A = p[124]
-    S_ALK_in_fermentation = p[125]
-    S_ALK_in_lysis_of_X_H = p[126]
-    S_ALK_in_storage_of_X_PHA = p[127]
-    S_ALK_in_anoxic_storage_of_X_PP = p[128]
-    S_ALK_in_aerobic_growth_of_X_PAO = p[129]
-    S_ALK_in_anoxic_growth_of_X_PAO = p[130]
-    S_ALK_in_growth_of_X_AUT = p[131]
-    S_N2_in_anoxic_growth_on_S_F = p[132]
-    S_N2_in_anoxic_growth_of_X_PAO = p[133]
-    X_S_in_lysis_of_X_H = p[134]
-    over_Y_PAO = p[135]
-    X_TSS_in_lysis_of_X_H = p[136]
-    X_TSS_in_storage_of_X_PHA = p[137]
-    X_TSS_in_aerobic_storage_of_X_PP = p[138]
-    X_TSS_in_aerobic_growth_of_X_PAO = p[139]
-    X_TSS_in_precipitation = p[140]
-    X_TSS_in_redissolution = p[141]
-    over_i_PMeP = p[142]
-    S_NH4_in_lysis_of_X_H_times_b_H_at_T = p[143]
-    S_PO4_in_lysis_of_X_H_times_b_H_at_T = p[144]
-    S_ALK_in_lysis_of_X_H_times_b_H_at_T = p[145]
-    X_S_in_lysis_of_X_H_times_b_H_at_T = p[146]
-    X_TSS_in_lysis_of_X_H_times_b_H_at_T = p[147]
-    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = p[148]
-    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = p[149]
-    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = p[150]
-    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = p[151]
-    f_XI_times_b_H_at_T = p[152]
-    f_XI_times_b_AUT_at_T = p[153]
-    X_S_in_lysis_of_X_H_times_b_AUT_at_T = p[154]
+    K_h_at_T = p[67]
+    K_O2_above_0 = p[68]
+    K_NO3_above_0 = p[69]
+    K_F_above_0 = p[70]
+    K_NH4_H_above_0 = p[71]
+    K_P_H_above_0 = p[72]
+    K_ALK_H_above_0 = p[73]
+    mu_H_at_T = p[74]
+    K_O2_H_above_0 = p[75]
+    K_A_H_above_0 = p[76]
+    K_NO3_H_above_0 = p[77]
+    K_fe_above_0 = p[78]
+    q_fe_at_T = p[79]
+    b_H_at_T = p[80]
+    K_A_PAO_above_0 = p[81]
+    K_ALK_PAO_above_0 = p[82]
+    q_PHA_at_T = p[83]
+    K_O2_PAO_above_0 = p[84]
+    K_PS_above_0 = p[85]
+    q_PP_at_T = p[86]
+    K_NO3_PAO_above_0 = p[87]
+    K_NH4_PAO_above_0 = p[88]
+    K_P_PAO_above_0 = p[89]
+    mu_PAO_at_T = p[90]
+    b_PAO_at_T = p[91]
+    b_PP_at_T = p[92]
+    b_PHA_at_T = p[93]
+    K_O2_AUT_above_0 = p[94]
+    K_NH4_AUT_above_0 = p[95]
+    K_P_AUT_above_0 = p[96]
+    K_ALK_AUT_above_0 = p[97]
+    mu_AUT_at_T = p[98]
+    b_AUT_at_T = p[99]
+    K_ALK_PRE_above_0 = p[100]
+    S_O2_in_aerobic_growth_on_S_F = p[101]
+    S_O2_in_aerobic_growth_of_X_PAO = p[102]
+    S_O2_in_growth_of_X_AUT = p[103]
+    S_F_in_aerobic_hydrolysis = p[104]
+    over_Y_H = p[105]
+    S_NH4_in_aerobic_hydrolysis = p[106]
+    S_NH4_in_aerobic_growth_on_S_F = p[107]
+    S_NH4_in_lysis_of_X_H = p[108]
+    S_NH4_in_growth_of_X_AUT = p[109]
+    S_NO3_in_anoxic_growth_on_S_F = p[110]
+    S_NO3_used_by_anoxic_storage_of_X_PP = p[111]
+    S_NO3_in_anoxic_growth_of_X_PAO = p[112]
+    over_Y_A = p[113]
+    S_PO4_in_aerobic_hydrolysis = p[114]
+    S_PO4_in_aerobic_growth_on_S_F = p[115]
+    S_PO4_in_lysis_of_X_H = p[116]
+    S_ALK_in_aerobic_hydrolysis = p[117]
+    S_ALK_in_aerobic_growth_on_S_F = p[118]
+    S_ALK_in_aerobic_growth_on_S_A = p[119]
+    S_ALK_in_anoxic_growth_on_S_F = p[120]
+    S_ALK_in_anoxic_growth_on_S_A = p[121]
+    S_ALK_in_fermentation = p[122]
+    S_ALK_in_lysis_of_X_H = p[123]
+    S_ALK_in_storage_of_X_PHA = p[124]
+    S_ALK_in_anoxic_storage_of_X_PP = p[125]
+    S_ALK_in_aerobic_growth_of_X_PAO = p[126]
+    S_ALK_in_anoxic_growth_of_X_PAO = p[127]
+    S_ALK_in_growth_of_X_AUT = p[128]
+    S_N2_in_anoxic_growth_on_S_F = p[129]
+    S_N2_in_anoxic_growth_of_X_PAO = p[130]
+    X_S_in_lysis_of_X_H = p[131]
+    over_Y_PAO = p[132]
+    X_TSS_in_lysis_of_X_H = p[133]
+    X_TSS_in_storage_of_X_PHA = p[134]
+    X_TSS_in_aerobic_storage_of_X_PP = p[135]
+    X_TSS_in_aerobic_growth_of_X_PAO = p[136]
+    X_TSS_in_precipitation = p[137]
+    X_TSS_in_redissolution = p[138]
+    over_i_PMeP = p[139]
+    S_NH4_in_lysis_of_X_H_times_b_H_at_T = p[140]
+    S_PO4_in_lysis_of_X_H_times_b_H_at_T = p[141]
+    S_ALK_in_lysis_of_X_H_times_b_H_at_T = p[142]
+    X_S_in_lysis_of_X_H_times_b_H_at_T = p[143]
+    X_TSS_in_lysis_of_X_H_times_b_H_at_T = p[144]
+    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = p[145]
+    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = p[146]
+    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = p[147]
+    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = p[148]
+    f_XI_times_b_H_at_T = p[149]
+    f_XI_times_b_AUT_at_T = p[150]
+    X_S_in_lysis_of_X_H_times_b_AUT_at_T = p[151]
 
     abs_S_F = magnitude(S_F)
-    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_plus_S_F
+    K_F_plus_S_F = K_F_above_0 + abs_S_F
+    monod_S_F_K_F = share_of(K_F_plus_S_F, S_F)
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
+    K_NH4_H_plus_S_NH4 = K_NH4_H_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_H = share_of(K_NH4_H_plus_S_NH4, S_NH4)
     abs_S_PO4 = magnitude(S_PO4)
-    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
+    K_P_H_plus_S_PO4 = K_P_H_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_H = share_of(K_P_H_plus_S_PO4, S_PO4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
+    K_ALK_H_plus_S_ALK = K_ALK_H_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, S_ALK)
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = magnitude(X_H)
     abs_S_A = magnitude(S_A)
-    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    S_F_plus_S_A = abs_S_F + abs_S_A
+    tmp_1 = divide_by(S_F_plus_S_A, S_F)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_1 * sign_S_F
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2
+    K_O2_H_plus_S_O2 = K_O2_H_above_0 + abs_S_O2
+    over_K_O2_H_plus_S_O2 = 1.0 / K_O2_H_plus_S_O2
+    d_monod_S_O2_K_O2_H = over_K_O2_H_plus_S_O2 * (K_O2_H * over_K_O2_H_plus_S_O2)
     d_aerobic_growth_on_S_F_d_S_O2 = growth_on_S_F * d_monod_S_O2_K_O2_H
-    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
-    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    K_A_H_plus_S_A = K_A_H_above_0 + abs_S_A
+    monod_S_A_K_A_H = share_of(K_A_H_plus_S_A, S_A)
+    monod_abs_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, abs_S_ALK)
     nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_5 = divide_by(S_F_plus_S_A, S_A)
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * tmp_5 * sign_S_A
     d_aerobic_growth_on_S_A_d_S_O2 = growth_on_S_A * d_monod_S_O2_K_O2_H
-    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
+    K_O2_PAO_plus_S_O2 = K_O2_PAO_above_0 + abs_S_O2
+    over_K_O2_PAO_plus_S_O2 = 1.0 / K_O2_PAO_plus_S_O2
+    d_monod_S_O2_K_O2_PAO = over_K_O2_PAO_plus_S_O2 * (K_O2_PAO * over_K_O2_PAO_plus_S_O2)
+    K_PS_plus_S_PO4 = K_PS_above_0 + abs_S_PO4
+    monod_S_PO4_K_PS = share_of(K_PS_plus_S_PO4, S_PO4)
     abs_X_PAO = magnitude(X_PAO)
-    over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    X_PP_over_X_PAO = X_PP * over_X_PAO
-    tmp_3 = K_MAX - X_PP_over_X_PAO
-    tmp_1 = np.maximum(tmp_3, 0.0)
-    tmp_4 = 1.0 / (TINY + (K_IPP + tmp_1))
-    tmp_5 = tmp_1 * tmp_4
-    X_PHA_over_X_PAO = X_PHA * over_X_PAO
+    K_PHA_times_abs_X_PAO = K_PHA * abs_X_PAO
     abs_X_PHA = magnitude(X_PHA)
-    tmp_6 = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    monod_X_PHA_over_X_PAO_K_PHA = X_PHA_over_X_PAO * tmp_6
-    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * fed_PAO
-    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2
-    d_aerobic_storage_of_X_PP_d_S_O2 = storage_of_X_PP * d_monod_S_O2_K_O2_PAO
-    tmp_7 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
-    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    tmp_6 = K_PHA_times_abs_X_PAO + abs_X_PHA
+    tmp_2 = divide_by(tmp_6, X_PHA)
+    K_ALK_PAO_plus_S_ALK = K_ALK_PAO_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, abs_S_ALK)
+    fed_PAO = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    tmp_7 = q_PP_at_T * monod_S_PO4_K_PS * fed_PAO
+    tmp_8 = divide_by(abs_X_PAO, X_PP)
+    tmp_9 = K_MAX - finite(tmp_8)
+    tmp_3 = np.maximum(tmp_9, 0.0)
+    tmp_10 = K_IPP + tmp_3
+    tmp_11 = finite(divide_by(tmp_10, tmp_3))
+    storage_of_X_PP = finite(tmp_7 * tmp_11)
+    d_aerobic_storage_of_X_PP_d_S_O2 = finite_slope(d_monod_S_O2_K_O2_PAO * storage_of_X_PP)
+    tmp_12 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
+    K_NH4_PAO_plus_S_NH4 = K_NH4_PAO_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_PAO = share_of(K_NH4_PAO_plus_S_NH4, S_NH4)
+    K_P_PAO_plus_S_PO4 = K_P_PAO_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_PAO = share_of(K_P_PAO_plus_S_PO4, S_PO4)
+    monod_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, S_ALK)
+    fed_PAO_2 = tmp_2 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     d_aerobic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO * d_monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_AUT = K_O2_AUT * over_K_O2_AUT_plus_S_O2 * over_K_O2_AUT_plus_S_O2
-    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
-    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
-    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
+    K_O2_AUT_plus_S_O2 = K_O2_AUT_above_0 + abs_S_O2
+    over_K_O2_AUT_plus_S_O2 = 1.0 / K_O2_AUT_plus_S_O2
+    d_monod_S_O2_K_O2_AUT = over_K_O2_AUT_plus_S_O2 * (K_O2_AUT * over_K_O2_AUT_plus_S_O2)
+    K_NH4_AUT_plus_S_NH4 = K_NH4_AUT_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_AUT = share_of(K_NH4_AUT_plus_S_NH4, S_NH4)
+    K_P_AUT_plus_S_PO4 = K_P_AUT_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_AUT = share_of(K_P_AUT_plus_S_PO4, S_PO4)
+    K_ALK_AUT_plus_S_ALK = K_ALK_AUT_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_AUT = share_of(K_ALK_AUT_plus_S_ALK, S_ALK)
     abs_X_AUT = magnitude(X_AUT)
     d_growth_of_X_AUT_d_S_O2 = (
         mu_AUT_at_T * d_monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -1246,38 +1244,40 @@ def _jacobian(y, p, out):
     )
     out[0] = (  # d S_O2 / d S_O2
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_O2
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - tmp_7
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - tmp_12
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2
     )
-    over_X_H = 1.0 / (TINY + abs_X_H)
-    X_S_over_X_H = X_S * over_X_H
+    K_X_times_abs_X_H = K_X * abs_X_H
     abs_X_S = magnitude(X_S)
-    tmp_8 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_8
-    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
+    tmp_13 = K_X_times_abs_X_H + abs_X_S
+    tmp_14 = divide_by(tmp_13, X_S)
+    hydrolysis = K_h_at_T * tmp_14 * X_H
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / K_O2_plus_S_O2
+    d_monod_S_O2_K_O2 = over_K_O2_plus_S_O2 * (K_O2 * over_K_O2_plus_S_O2)
     d_aerobic_hydrolysis_d_S_O2 = hydrolysis * d_monod_S_O2_K_O2
     sign_S_O2 = sign(S_O2)
-    tmp_9 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    minus_d_inhibit_S_O2_K_O2 = sign_S_O2 * over_K_O2_plus_S_O2 * inhibit_S_O2_K_O2
     abs_S_NO3 = magnitude(S_NO3)
-    over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
-    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * (eta_NO3 * tmp_9 * monod_S_NO3_K_NO3)
-    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3
-    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * (eta_fe * tmp_9 * inhibit_S_NO3_K_NO3)
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    tmp_10 = K_O2_H * (sign_S_O2 * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2)
-    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_plus_S_NO3
-    tmp_11 = eta_NO3_H * tmp_10 * monod_S_NO3_K_NO3_H
-    minus_d_anoxic_growth_on_S_F_d_S_O2 = growth_on_S_F_2 * tmp_11
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
-    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
+    K_NO3_plus_S_NO3 = K_NO3_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, S_NO3)
+    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * (eta_NO3 * minus_d_inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3)
+    inhibit_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, K_NO3)
+    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * (eta_fe * minus_d_inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3)
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_1 * sign_S_F
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    minus_d_inhibit_S_O2_K_O2_H = sign_S_O2 * over_K_O2_H_plus_S_O2 * inhibit_S_O2_K_O2_H
+    K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, S_NO3)
+    tmp_15 = eta_NO3_H * minus_d_inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
+    minus_d_anoxic_growth_on_S_F_d_S_O2 = growth_on_S_F_2 * tmp_15
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    K_fe_plus_S_F = K_fe_above_0 + abs_S_F
+    monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     minus_d_fermentation_d_S_O2 = (
-        q_fe_at_T * tmp_10 * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
+        q_fe_at_T * minus_d_inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
     out[1] = (  # d S_F / d S_O2
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
@@ -1285,20 +1285,19 @@ def _jacobian(y, p, out):
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_O2 - over_Y_H * d_aerobic_growth_on_S_F_d_S_O2
         + over_Y_H * minus_d_anoxic_growth_on_S_F_d_S_O2 + minus_d_fermentation_d_S_O2
     )
-    minus_d_anoxic_growth_on_S_A_d_S_O2 = growth_on_S_A * tmp_11
+    minus_d_anoxic_growth_on_S_A_d_S_O2 = growth_on_S_A * tmp_15
     out[2] = (  # d S_A / d S_O2
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_O2 + over_Y_H * minus_d_anoxic_growth_on_S_A_d_S_O2
         - minus_d_fermentation_d_S_O2
     )
-    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
-    over_K_NO3_PAO_plus_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_plus_S_NO3
-    tmp_12 = (
-        eta_NO3_PAO * (K_O2_PAO * (sign_S_O2 * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2))
-        * monod_S_NO3_K_NO3_PAO
-    )
-    minus_d_anoxic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO_2 * tmp_12
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    minus_d_inhibit_S_O2_K_O2_PAO = sign_S_O2 * over_K_O2_PAO_plus_S_O2 * inhibit_S_O2_K_O2_PAO
+    K_NO3_PAO_plus_S_NO3 = K_NO3_PAO_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_PAO = share_of(K_NO3_PAO_plus_S_NO3, S_NO3)
+    tmp_16 = eta_NO3_PAO * minus_d_inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
+    minus_d_anoxic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO_2 * tmp_16
     out[3] = (  # d S_NH4 / d S_O2
         S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_NH4_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -1309,11 +1308,11 @@ def _jacobian(y, p, out):
         - i_NBM * d_aerobic_growth_of_X_PAO_d_S_O2 + i_NBM * minus_d_anoxic_growth_of_X_PAO_d_S_O2
         + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2
     )
-    minus_d_anoxic_storage_of_X_PP_d_S_O2 = storage_of_X_PP * tmp_12
-    tmp_13 = S_NO3_used_by_anoxic_storage_of_X_PP * minus_d_anoxic_storage_of_X_PP_d_S_O2
+    minus_d_anoxic_storage_of_X_PP_d_S_O2 = finite_slope(tmp_16 * storage_of_X_PP)
+    tmp_17 = S_NO3_used_by_anoxic_storage_of_X_PP * minus_d_anoxic_storage_of_X_PP_d_S_O2
     out[4] = (  # d S_NO3 / d S_O2
         -S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_O2
-        - S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 + tmp_13
+        - S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 + tmp_17
         - S_NO3_in_anoxic_growth_of_X_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2 + over_Y_A * d_growth_of_X_AUT_d_S_O2
     )
     out[5] = (  # d S_PO4 / d S_O2
@@ -1347,7 +1346,7 @@ def _jacobian(y, p, out):
     )
     out[8] = (  # d S_N2 / d S_O2
         -S_N2_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_O2
-        - S_N2_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 - tmp_13
+        - S_N2_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 - tmp_17
         - S_N2_in_anoxic_growth_of_X_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2
     )
     # d X_S / d S_O2
@@ -1359,7 +1358,7 @@ def _jacobian(y, p, out):
     out[11] = d_aerobic_growth_of_X_PAO_d_S_O2 - minus_d_anoxic_growth_of_X_PAO_d_S_O2  # d X_PAO / d S_O2
     out[12] = d_aerobic_storage_of_X_PP_d_S_O2 - minus_d_anoxic_storage_of_X_PP_d_S_O2  # d X_PP / d S_O2
     out[13] = (  # d X_PHA / d S_O2
-        -tmp_7 + Y_PHA * minus_d_anoxic_storage_of_X_PP_d_S_O2 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
+        -tmp_12 + Y_PHA * minus_d_anoxic_storage_of_X_PP_d_S_O2 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
         + over_Y_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2
     )
     out[14] = d_growth_of_X_AUT_d_S_O2  # d X_AUT / d S_O2
@@ -1373,34 +1372,34 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
         - X_TSS_in_aerobic_growth_of_X_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2 + i_TSSBM * d_growth_of_X_AUT_d_S_O2
     )
-    d_monod_S_F_K_F = K_F * over_K_F_plus_S_F * over_K_F_plus_S_F
-    tmp_14 = sign_S_F * over_S_F_plus_S_A * over_S_F_plus_S_A
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
+    over_K_F_plus_S_F = 1.0 / K_F_plus_S_F
+    d_monod_S_F_K_F = over_K_F_plus_S_F * (K_F * over_K_F_plus_S_F)
+    tmp_18 = bounded_reciprocal(S_F_plus_S_A)
+    tmp_19 = tmp_18 * (abs_S_A * tmp_18)
+    monod_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, S_O2)
     d_aerobic_growth_on_S_F_d_S_F = (
-        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        + mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_14 * sign_S_F) * monod_S_O2_K_O2_H
+        (mu_H_at_T * d_monod_S_F_K_F * nutrients_H * abs_X_H * tmp_1 * sign_S_F
+        + mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_19 * sign_S_F) * monod_S_O2_K_O2_H
     )
-    tmp_15 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_14 * sign_S_A
-    minus_d_aerobic_growth_on_S_A_d_S_F = tmp_15 * monod_S_O2_K_O2_H
+    tmp_20 = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * (sign_S_F * tmp_18 * tmp_5) * sign_S_A
+    minus_d_aerobic_growth_on_S_A_d_S_F = tmp_20 * monod_S_O2_K_O2_H
     out[16] = (  # d S_O2 / d S_F
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_F
         - S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_A_d_S_F
     )
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
     d_anoxic_growth_on_S_F_d_S_F = (
-        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        + mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * tmp_14 * sign_S_F) * anoxic_H
+        (mu_H_at_T * d_monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_1 * sign_S_F
+        + mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_19 * sign_S_F) * anoxic_H
     )
-    d_monod_S_F_K_fe = K_fe * over_K_fe_plus_S_F * over_K_fe_plus_S_F
+    over_K_fe_plus_S_F = 1.0 / K_fe_plus_S_F
+    d_monod_S_F_K_fe = over_K_fe_plus_S_F * (K_fe * over_K_fe_plus_S_F)
     d_fermentation_d_S_F = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * d_monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
     # d S_F / d S_F
     out[17] = -over_Y_H * d_aerobic_growth_on_S_F_d_S_F - over_Y_H * d_anoxic_growth_on_S_F_d_S_F - d_fermentation_d_S_F
-    minus_d_anoxic_growth_on_S_A_d_S_F = tmp_15 * anoxic_H
+    minus_d_anoxic_growth_on_S_A_d_S_F = tmp_20 * anoxic_H
     out[18] = (  # d S_A / d S_F
         over_Y_H * minus_d_aerobic_growth_on_S_A_d_S_F + over_Y_H * minus_d_anoxic_growth_on_S_A_d_S_F
         + d_fermentation_d_S_F
@@ -1438,35 +1437,35 @@ def _jacobian(y, p, out):
         i_TSSBM * d_aerobic_growth_on_S_F_d_S_F - i_TSSBM * minus_d_aerobic_growth_on_S_A_d_S_F
         + i_TSSBM * d_anoxic_growth_on_S_F_d_S_F - i_TSSBM * minus_d_anoxic_growth_on_S_A_d_S_F
     )
-    tmp_16 = sign_S_A * over_S_F_plus_S_A * over_S_F_plus_S_A
+    tmp_21 = sign_S_A * tmp_18 * tmp_1
     minus_d_aerobic_growth_on_S_F_d_S_A = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_16 * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_21 * sign_S_F * monod_S_O2_K_O2_H
     )
-    d_monod_S_A_K_A_H = K_A_H * over_K_A_H_plus_S_A * over_K_A_H_plus_S_A
-    tmp_17 = (
-        mu_H_at_T * d_monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-        - mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_16 * sign_S_A
+    over_K_A_H_plus_S_A = 1.0 / K_A_H_plus_S_A
+    d_monod_S_A_K_A_H = over_K_A_H_plus_S_A * (K_A_H * over_K_A_H_plus_S_A)
+    tmp_22 = (
+        mu_H_at_T * d_monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * tmp_5 * sign_S_A
+        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * (tmp_18 * (abs_S_F * tmp_18)) * sign_S_A
     )
-    d_aerobic_growth_on_S_A_d_S_A = tmp_17 * monod_S_O2_K_O2_H
+    d_aerobic_growth_on_S_A_d_S_A = tmp_22 * monod_S_O2_K_O2_H
     out[26] = (  # d S_O2 / d S_A
         -S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_A
     )
     minus_d_anoxic_growth_on_S_F_d_S_A = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * tmp_16 * sign_S_F * anoxic_H
+        mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_21 * sign_S_F * anoxic_H
     )
     # d S_F / d S_A
     out[27] = over_Y_H * minus_d_aerobic_growth_on_S_F_d_S_A + over_Y_H * minus_d_anoxic_growth_on_S_F_d_S_A
-    d_anoxic_growth_on_S_A_d_S_A = tmp_17 * anoxic_H
-    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_plus_S_A * over_K_A_PAO_plus_S_A
+    d_anoxic_growth_on_S_A_d_S_A = tmp_22 * anoxic_H
+    K_A_PAO_plus_S_A = K_A_PAO_above_0 + abs_S_A
+    over_K_A_PAO_plus_S_A = 1.0 / K_A_PAO_plus_S_A
+    d_monod_S_A_K_A_PAO = over_K_A_PAO_plus_S_A * (K_A_PAO * over_K_A_PAO_plus_S_A)
+    K_PP_times_abs_X_PAO = K_PP * abs_X_PAO
     abs_X_PP = magnitude(X_PP)
-    tmp_18 = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO * tmp_18
-    d_storage_of_X_PHA_d_S_A = (
-        q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
-    )
+    tmp_23 = K_PP_times_abs_X_PAO + abs_X_PP
+    tmp_24 = divide_by(tmp_23, X_PP)
+    d_storage_of_X_PHA_d_S_A = q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * tmp_24 * X_PAO
     out[28] = (  # d S_A / d S_A
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_A - over_Y_H * d_anoxic_growth_on_S_A_d_S_A - d_storage_of_X_PHA_d_S_A
     )
@@ -1506,21 +1505,24 @@ def _jacobian(y, p, out):
         - i_TSSBM * minus_d_anoxic_growth_on_S_F_d_S_A + i_TSSBM * d_anoxic_growth_on_S_A_d_S_A
         + X_TSS_in_storage_of_X_PHA * d_storage_of_X_PHA_d_S_A
     )
-    d_monod_S_NH4_K_NH4_H = K_NH4_H * over_K_NH4_H_plus_S_NH4 * over_K_NH4_H_plus_S_NH4
+    over_K_NH4_H_plus_S_NH4 = 1.0 / K_NH4_H_plus_S_NH4
+    d_monod_S_NH4_K_NH4_H = over_K_NH4_H_plus_S_NH4 * (K_NH4_H * over_K_NH4_H_plus_S_NH4)
     d_aerobic_growth_on_S_F_d_S_NH4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * (d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H
-        * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * (d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H * tmp_1
+        * sign_S_F * monod_S_O2_K_O2_H
     )
-    tmp_19 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
-    tmp_20 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_19 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_S_NH4 = tmp_20 * monod_S_O2_K_O2_H
-    d_monod_S_NH4_K_NH4_PAO = K_NH4_PAO * over_K_NH4_PAO_plus_S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
+    tmp_25 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_26 = mu_H_at_T * monod_S_A_K_A_H * tmp_25 * abs_X_H * tmp_5 * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_NH4 = tmp_26 * monod_S_O2_K_O2_H
+    over_K_NH4_PAO_plus_S_NH4 = 1.0 / K_NH4_PAO_plus_S_NH4
+    d_monod_S_NH4_K_NH4_PAO = over_K_NH4_PAO_plus_S_NH4 * (K_NH4_PAO * over_K_NH4_PAO_plus_S_NH4)
+    monod_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, S_O2)
     d_aerobic_growth_of_X_PAO_d_S_NH4 = (
         mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2 * monod_S_O2_K_O2_PAO
     )
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
-    d_monod_S_NH4_K_NH4_AUT = K_NH4_AUT * over_K_NH4_AUT_plus_S_NH4 * over_K_NH4_AUT_plus_S_NH4
+    monod_S_O2_K_O2_AUT = share_of(K_O2_AUT_plus_S_O2, S_O2)
+    over_K_NH4_AUT_plus_S_NH4 = 1.0 / K_NH4_AUT_plus_S_NH4
+    d_monod_S_NH4_K_NH4_AUT = over_K_NH4_AUT_plus_S_NH4 * (K_NH4_AUT * over_K_NH4_AUT_plus_S_NH4)
     d_growth_of_X_AUT_d_S_NH4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * d_monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
@@ -1531,13 +1533,10 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4
     )
-    d_anoxic_growth_on_S_F_d_S_NH4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * tmp_19 * abs_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
-    )
+    d_anoxic_growth_on_S_F_d_S_NH4 = mu_H_at_T * monod_S_F_K_F * tmp_25 * abs_X_H * tmp_1 * sign_S_F * anoxic_H
     out[39] = -over_Y_H * d_aerobic_growth_on_S_F_d_S_NH4 - over_Y_H * d_anoxic_growth_on_S_F_d_S_NH4  # d S_F / d S_NH4
-    d_anoxic_growth_on_S_A_d_S_NH4 = tmp_20 * anoxic_H
+    d_anoxic_growth_on_S_A_d_S_NH4 = tmp_26 * anoxic_H
     out[40] = -over_Y_H * d_aerobic_growth_on_S_A_d_S_NH4 - over_Y_H * d_anoxic_growth_on_S_A_d_S_NH4  # d S_A / d S_NH4
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
     d_anoxic_growth_of_X_PAO_d_S_NH4 = (
         mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO
@@ -1587,42 +1586,42 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4
         + X_TSS_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NH4 + i_TSSBM * d_growth_of_X_AUT_d_S_NH4
     )
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
-    d_monod_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3 * over_K_NO3_plus_S_NO3
+    over_K_NO3_plus_S_NO3 = 1.0 / K_NO3_plus_S_NO3
+    d_monod_S_NO3_K_NO3 = over_K_NO3_plus_S_NO3 * (K_NO3 * over_K_NO3_plus_S_NO3)
     d_anoxic_hydrolysis_d_S_NO3 = hydrolysis * (eta_NO3 * inhibit_S_O2_K_O2 * d_monod_S_NO3_K_NO3)
     sign_S_NO3 = sign(S_NO3)
-    minus_d_anaerobic_hydrolysis_d_S_NO3 = (
-        hydrolysis * (eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * (sign_S_NO3 * over_K_NO3_plus_S_NO3
-        * over_K_NO3_plus_S_NO3)))
-    )
-    d_monod_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3 * over_K_NO3_H_plus_S_NO3
-    tmp_21 = eta_NO3_H * inhibit_S_O2_K_O2_H * d_monod_S_NO3_K_NO3_H
-    d_anoxic_growth_on_S_F_d_S_NO3 = growth_on_S_F_2 * tmp_21
+    minus_d_inhibit_S_NO3_K_NO3 = sign_S_NO3 * over_K_NO3_plus_S_NO3 * inhibit_S_NO3_K_NO3
+    minus_d_anaerobic_hydrolysis_d_S_NO3 = hydrolysis * (eta_fe * inhibit_S_O2_K_O2 * minus_d_inhibit_S_NO3_K_NO3)
+    over_K_NO3_H_plus_S_NO3 = 1.0 / K_NO3_H_plus_S_NO3
+    d_monod_S_NO3_K_NO3_H = over_K_NO3_H_plus_S_NO3 * (K_NO3_H * over_K_NO3_H_plus_S_NO3)
+    tmp_27 = eta_NO3_H * inhibit_S_O2_K_O2_H * d_monod_S_NO3_K_NO3_H
+    d_anoxic_growth_on_S_F_d_S_NO3 = growth_on_S_F_2 * tmp_27
+    minus_d_inhibit_S_NO3_K_NO3_H = sign_S_NO3 * over_K_NO3_H_plus_S_NO3 * inhibit_S_NO3_K_NO3_H
     minus_d_fermentation_d_S_NO3 = (
-        q_fe_at_T * inhibit_S_O2_K_O2_H * (K_NO3_H * (sign_S_NO3 * over_K_NO3_H_plus_S_NO3 * over_K_NO3_H_plus_S_NO3))
-        * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
+        q_fe_at_T * inhibit_S_O2_K_O2_H * minus_d_inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
     out[51] = (  # d S_F / d S_NO3
         S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO3
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3 - over_Y_H * d_anoxic_growth_on_S_F_d_S_NO3
         + minus_d_fermentation_d_S_NO3
     )
-    d_anoxic_growth_on_S_A_d_S_NO3 = growth_on_S_A * tmp_21
+    d_anoxic_growth_on_S_A_d_S_NO3 = growth_on_S_A * tmp_27
     out[52] = -over_Y_H * d_anoxic_growth_on_S_A_d_S_NO3 - minus_d_fermentation_d_S_NO3  # d S_A / d S_NO3
-    d_monod_S_NO3_K_NO3_PAO = K_NO3_PAO * over_K_NO3_PAO_plus_S_NO3 * over_K_NO3_PAO_plus_S_NO3
-    tmp_22 = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * d_monod_S_NO3_K_NO3_PAO
-    d_anoxic_growth_of_X_PAO_d_S_NO3 = growth_of_X_PAO_2 * tmp_22
+    over_K_NO3_PAO_plus_S_NO3 = 1.0 / K_NO3_PAO_plus_S_NO3
+    d_monod_S_NO3_K_NO3_PAO = over_K_NO3_PAO_plus_S_NO3 * (K_NO3_PAO * over_K_NO3_PAO_plus_S_NO3)
+    tmp_28 = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * d_monod_S_NO3_K_NO3_PAO
+    d_anoxic_growth_of_X_PAO_d_S_NO3 = growth_of_X_PAO_2 * tmp_28
     out[53] = (  # d S_NH4 / d S_NO3
         S_NH4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO3
         - S_NH4_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3
         + S_NH4_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NO3 - i_NBM * d_anoxic_growth_on_S_A_d_S_NO3
         - i_NSF * minus_d_fermentation_d_S_NO3 - i_NBM * d_anoxic_growth_of_X_PAO_d_S_NO3
     )
-    d_anoxic_storage_of_X_PP_d_S_NO3 = storage_of_X_PP * tmp_22
-    tmp_23 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_NO3
+    d_anoxic_storage_of_X_PP_d_S_NO3 = finite_slope(tmp_28 * storage_of_X_PP)
+    tmp_29 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_NO3
     out[54] = (  # d S_NO3 / d S_NO3
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NO3
-        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 - tmp_23
+        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 - tmp_29
         + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
     )
     out[55] = (  # d S_PO4 / d S_NO3
@@ -1644,7 +1643,7 @@ def _jacobian(y, p, out):
     )
     out[58] = (  # d S_N2 / d S_NO3
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NO3
-        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 + tmp_23
+        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 + tmp_29
         + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
     )
     out[59] = -d_anoxic_hydrolysis_d_S_NO3 + minus_d_anaerobic_hydrolysis_d_S_NO3  # d X_S / d S_NO3
@@ -1659,38 +1658,40 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_NO3
         + X_TSS_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
     )
-    d_monod_S_PO4_K_P_H = K_P_H * over_K_P_H_plus_S_PO4 * over_K_P_H_plus_S_PO4
+    over_K_P_H_plus_S_PO4 = 1.0 / K_P_H_plus_S_PO4
+    d_monod_S_PO4_K_P_H = over_K_P_H_plus_S_PO4 * (K_P_H * over_K_P_H_plus_S_PO4)
     d_aerobic_growth_on_S_F_d_S_PO4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * (monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H
-        * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * (monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H * tmp_1
+        * sign_S_F * monod_S_O2_K_O2_H
     )
-    tmp_24 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
-    tmp_25 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_24 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_S_PO4 = tmp_25 * monod_S_O2_K_O2_H
-    d_monod_S_PO4_K_PS = K_PS * over_K_PS_plus_S_PO4 * over_K_PS_plus_S_PO4
-    tmp_26 = q_PP_at_T * d_monod_S_PO4_K_PS * tmp_5 * fed_PAO
-    d_aerobic_storage_of_X_PP_d_S_PO4 = tmp_26 * monod_S_O2_K_O2_PAO
-    tmp_27 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
-    d_monod_S_PO4_K_P_PAO = K_P_PAO * over_K_P_PAO_plus_S_PO4 * over_K_P_PAO_plus_S_PO4
+    tmp_30 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_31 = mu_H_at_T * monod_S_A_K_A_H * tmp_30 * abs_X_H * tmp_5 * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_PO4 = tmp_31 * monod_S_O2_K_O2_H
+    over_K_PS_plus_S_PO4 = 1.0 / K_PS_plus_S_PO4
+    d_monod_S_PO4_K_PS = over_K_PS_plus_S_PO4 * (K_PS * over_K_PS_plus_S_PO4)
+    tmp_32 = finite_slope(q_PP_at_T * d_monod_S_PO4_K_PS * fed_PAO * tmp_11)
+    d_aerobic_storage_of_X_PP_d_S_PO4 = finite_slope(monod_S_O2_K_O2_PAO * tmp_32)
+    tmp_33 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
+    over_K_P_PAO_plus_S_PO4 = 1.0 / K_P_PAO_plus_S_PO4
+    d_monod_S_PO4_K_P_PAO = over_K_P_PAO_plus_S_PO4 * (K_P_PAO * over_K_P_PAO_plus_S_PO4)
     d_aerobic_growth_of_X_PAO_d_S_PO4 = (
         mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_2 * monod_S_O2_K_O2_PAO
     )
-    d_monod_S_PO4_K_P_AUT = K_P_AUT * over_K_P_AUT_plus_S_PO4 * over_K_P_AUT_plus_S_PO4
+    over_K_P_AUT_plus_S_PO4 = 1.0 / K_P_AUT_plus_S_PO4
+    d_monod_S_PO4_K_P_AUT = over_K_P_AUT_plus_S_PO4 * (K_P_AUT * over_K_P_AUT_plus_S_PO4)
     d_growth_of_X_AUT_d_S_PO4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * d_monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
     out[65] = (  # d S_O2 / d S_PO4
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - tmp_27
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - tmp_33
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
     )
-    d_anoxic_growth_on_S_F_d_S_PO4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * tmp_24 * abs_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
-    )
+    d_anoxic_growth_on_S_F_d_S_PO4 = mu_H_at_T * monod_S_F_K_F * tmp_30 * abs_X_H * tmp_1 * sign_S_F * anoxic_H
     out[66] = -over_Y_H * d_aerobic_growth_on_S_F_d_S_PO4 - over_Y_H * d_anoxic_growth_on_S_F_d_S_PO4  # d S_F / d S_PO4
-    d_anoxic_growth_on_S_A_d_S_PO4 = tmp_25 * anoxic_H
+    d_anoxic_growth_on_S_A_d_S_PO4 = tmp_31 * anoxic_H
     out[67] = -over_Y_H * d_aerobic_growth_on_S_A_d_S_PO4 - over_Y_H * d_anoxic_growth_on_S_A_d_S_PO4  # d S_A / d S_PO4
     d_anoxic_growth_of_X_PAO_d_S_PO4 = (
         mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO
@@ -1701,11 +1702,11 @@ def _jacobian(y, p, out):
         - i_NBM * d_aerobic_growth_of_X_PAO_d_S_PO4 - i_NBM * d_anoxic_growth_of_X_PAO_d_S_PO4
         + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
     )
-    d_anoxic_storage_of_X_PP_d_S_PO4 = tmp_26 * anoxic_PAO
-    tmp_28 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_PO4
+    d_anoxic_storage_of_X_PP_d_S_PO4 = finite_slope(anoxic_PAO * tmp_32)
+    tmp_34 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_PO4
     out[69] = (  # d S_NO3 / d S_PO4
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_PO4
-        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 - tmp_28
+        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 - tmp_34
         + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4 + over_Y_A * d_growth_of_X_AUT_d_S_PO4
     )
     d_precipitation_d_S_PO4 = k_PRE * X_MeOH
@@ -1728,7 +1729,7 @@ def _jacobian(y, p, out):
     )
     out[72] = (  # d S_N2 / d S_PO4
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_PO4
-        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 + tmp_28
+        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 + tmp_34
         + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
     )
     out[73] = (  # d X_H / d S_PO4
@@ -1738,7 +1739,7 @@ def _jacobian(y, p, out):
     out[74] = d_aerobic_growth_of_X_PAO_d_S_PO4 + d_anoxic_growth_of_X_PAO_d_S_PO4  # d X_PAO / d S_PO4
     out[75] = d_aerobic_storage_of_X_PP_d_S_PO4 + d_anoxic_storage_of_X_PP_d_S_PO4  # d X_PP / d S_PO4
     out[76] = (  # d X_PHA / d S_PO4
-        -tmp_27 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_PO4 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
+        -tmp_33 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_PO4 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
         - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
     )
     out[77] = d_growth_of_X_AUT_d_S_PO4  # d X_AUT / d S_PO4
@@ -1753,63 +1754,61 @@ def _jacobian(y, p, out):
     )
     out[79] = -3.45 * d_precipitation_d_S_PO4  # d X_MeOH / d S_PO4
     out[80] = over_i_PMeP * d_precipitation_d_S_PO4  # d X_MeP / d S_PO4
-    d_monod_S_ALK_K_ALK_H = K_ALK_H * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK
+    over_K_ALK_H_plus_S_ALK = 1.0 / K_ALK_H_plus_S_ALK
+    K_ALK_H_over_K_ALK_H_plus_S_ALK = K_ALK_H * over_K_ALK_H_plus_S_ALK
+    d_monod_S_ALK_K_ALK_H = over_K_ALK_H_plus_S_ALK * K_ALK_H_over_K_ALK_H_plus_S_ALK
     d_aerobic_growth_on_S_F_d_S_ALK = (
-        mu_H_at_T * monod_S_F_K_F * S_F * (monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H) * abs_X_H
-        * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * (monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H) * abs_X_H * tmp_1
+        * sign_S_F * monod_S_O2_K_O2_H
     )
     sign_S_ALK = sign(S_ALK)
-    tmp_29 = (
-        monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * (sign_S_ALK * over_K_ALK_H_plus_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK))
-    )
-    tmp_30 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_29 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_S_ALK = tmp_30 * monod_S_O2_K_O2_H
-    tmp_31 = (
-        sign_S_ALK * over_K_ALK_PAO_plus_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK)
-    )
-    tmp_32 = q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * (monod_X_PHA_over_X_PAO_K_PHA * tmp_31 * X_PAO)
-    d_aerobic_storage_of_X_PP_d_S_ALK = tmp_32 * monod_S_O2_K_O2_PAO
-    tmp_33 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
-    d_monod_S_ALK_K_ALK_PAO = K_ALK_PAO * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    d_monod_abs_S_ALK_K_ALK_H = sign_S_ALK * over_K_ALK_H_plus_S_ALK * K_ALK_H_over_K_ALK_H_plus_S_ALK
+    tmp_35 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_abs_S_ALK_K_ALK_H
+    tmp_36 = mu_H_at_T * monod_S_A_K_A_H * tmp_35 * abs_X_H * tmp_5 * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_ALK = tmp_36 * monod_S_O2_K_O2_H
+    over_K_ALK_PAO_plus_S_ALK = 1.0 / K_ALK_PAO_plus_S_ALK
+    K_ALK_PAO_over_K_ALK_PAO_plus_S_ALK = K_ALK_PAO * over_K_ALK_PAO_plus_S_ALK
+    d_monod_abs_S_ALK_K_ALK_PAO = sign_S_ALK * over_K_ALK_PAO_plus_S_ALK * K_ALK_PAO_over_K_ALK_PAO_plus_S_ALK
+    tmp_37 = finite_slope(q_PP_at_T * monod_S_PO4_K_PS * (tmp_2 * d_monod_abs_S_ALK_K_ALK_PAO * X_PAO) * tmp_11)
+    d_aerobic_storage_of_X_PP_d_S_ALK = finite_slope(monod_S_O2_K_O2_PAO * tmp_37)
+    tmp_38 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
+    d_monod_S_ALK_K_ALK_PAO = over_K_ALK_PAO_plus_S_ALK * K_ALK_PAO_over_K_ALK_PAO_plus_S_ALK
     d_aerobic_growth_of_X_PAO_d_S_ALK = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA
-        * d_monod_S_ALK_K_ALK_PAO * abs_X_PAO) * monod_S_O2_K_O2_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_2 * d_monod_S_ALK_K_ALK_PAO * abs_X_PAO)
+        * monod_S_O2_K_O2_PAO
     )
-    d_monod_S_ALK_K_ALK_AUT = K_ALK_AUT * over_K_ALK_AUT_plus_S_ALK * over_K_ALK_AUT_plus_S_ALK
+    over_K_ALK_AUT_plus_S_ALK = 1.0 / K_ALK_AUT_plus_S_ALK
+    d_monod_S_ALK_K_ALK_AUT = over_K_ALK_AUT_plus_S_ALK * (K_ALK_AUT * over_K_ALK_AUT_plus_S_ALK)
     d_growth_of_X_AUT_d_S_ALK = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * d_monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
     out[81] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - tmp_33
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - tmp_38
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
     )
-    d_anoxic_growth_on_S_F_d_S_ALK = (
-        mu_H_at_T * monod_S_F_K_F * S_F * tmp_29 * abs_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
-    )
+    d_anoxic_growth_on_S_F_d_S_ALK = mu_H_at_T * monod_S_F_K_F * tmp_35 * abs_X_H * tmp_1 * sign_S_F * anoxic_H
     d_fermentation_d_S_ALK = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * d_monod_S_ALK_K_ALK_H * X_H
     )
     out[82] = (  # d S_F / d S_ALK
         -over_Y_H * d_aerobic_growth_on_S_F_d_S_ALK - over_Y_H * d_anoxic_growth_on_S_F_d_S_ALK - d_fermentation_d_S_ALK
     )
-    d_anoxic_growth_on_S_A_d_S_ALK = tmp_30 * anoxic_H
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
-    d_storage_of_X_PHA_d_S_ALK = q_PHA_at_T * monod_S_A_K_A_PAO * tmp_31 * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    d_anoxic_growth_on_S_A_d_S_ALK = tmp_36 * anoxic_H
+    monod_S_A_K_A_PAO = share_of(K_A_PAO_plus_S_A, S_A)
+    d_storage_of_X_PHA_d_S_ALK = q_PHA_at_T * monod_S_A_K_A_PAO * d_monod_abs_S_ALK_K_ALK_PAO * tmp_24 * X_PAO
     d_lysis_of_X_PHA_d_S_ALK = b_PHA_at_T * d_monod_S_ALK_K_ALK_PAO * X_PHA
     out[83] = (  # d S_A / d S_ALK
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_ALK - over_Y_H * d_anoxic_growth_on_S_A_d_S_ALK + d_fermentation_d_S_ALK
         - d_storage_of_X_PHA_d_S_ALK + d_lysis_of_X_PHA_d_S_ALK
     )
     d_anoxic_growth_of_X_PAO_d_S_ALK = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA * tmp_31 * abs_X_PAO)
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_2 * d_monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
         * anoxic_PAO
     )
-    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * tmp_31 * X_PAO
+    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * d_monod_abs_S_ALK_K_ALK_PAO * X_PAO
     out[84] = (  # d S_NH4 / d S_ALK
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK - i_NBM * d_aerobic_growth_on_S_A_d_S_ALK
         + S_NH4_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK - i_NBM * d_anoxic_growth_on_S_A_d_S_ALK
@@ -1817,17 +1816,18 @@ def _jacobian(y, p, out):
         - i_NBM * d_anoxic_growth_of_X_PAO_d_S_ALK + S_NH4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_S_ALK
         + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
     )
-    d_anoxic_storage_of_X_PP_d_S_ALK = tmp_32 * anoxic_PAO
-    tmp_34 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_ALK
+    d_anoxic_storage_of_X_PP_d_S_ALK = finite_slope(anoxic_PAO * tmp_37)
+    tmp_39 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_ALK
     out[85] = (  # d S_NO3 / d S_ALK
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK
-        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK - tmp_34
+        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK - tmp_39
         + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK + over_Y_A * d_growth_of_X_AUT_d_S_ALK
     )
     Y_PO4_times_d_storage_of_X_PHA_d_S_ALK = Y_PO4 * d_storage_of_X_PHA_d_S_ALK
     d_lysis_of_X_PP_d_S_ALK = b_PP_at_T * d_monod_S_ALK_K_ALK_PAO * X_PP
-    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    d_monod_S_ALK_K_ALK_PRE = K_ALK_PRE * over_K_ALK_PRE_plus_S_ALK * over_K_ALK_PRE_plus_S_ALK
+    K_ALK_PRE_plus_S_ALK = K_ALK_PRE_above_0 + abs_S_ALK
+    over_K_ALK_PRE_plus_S_ALK = 1.0 / K_ALK_PRE_plus_S_ALK
+    d_monod_S_ALK_K_ALK_PRE = over_K_ALK_PRE_plus_S_ALK * (K_ALK_PRE * over_K_ALK_PRE_plus_S_ALK)
     d_redissolution_d_S_ALK = k_RED * d_monod_S_ALK_K_ALK_PRE * X_MeP
     out[86] = (  # d S_PO4 / d S_ALK
         S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK - i_PBM * d_aerobic_growth_on_S_A_d_S_ALK
@@ -1853,7 +1853,7 @@ def _jacobian(y, p, out):
     )
     out[88] = (  # d S_N2 / d S_ALK
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK
-        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK + tmp_34
+        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK + tmp_39
         + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
     )
     out[89] = f_XI * d_lysis_of_X_PAO_d_S_ALK  # d X_I / d S_ALK
@@ -1869,7 +1869,7 @@ def _jacobian(y, p, out):
         - d_lysis_of_X_PP_d_S_ALK
     )
     out[94] = (  # d X_PHA / d S_ALK
-        d_storage_of_X_PHA_d_S_ALK - tmp_33 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_ALK
+        d_storage_of_X_PHA_d_S_ALK - tmp_38 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_ALK
         - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
         - d_lysis_of_X_PHA_d_S_ALK
     )
@@ -1888,13 +1888,14 @@ def _jacobian(y, p, out):
     )
     out[97] = 3.45 * d_redissolution_d_S_ALK  # d X_MeOH / d S_ALK
     out[98] = -over_i_PMeP * d_redissolution_d_S_ALK  # d X_MeP / d S_ALK
-    tmp_35 = K_h_at_T * (over_X_H * tmp_8 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_8 * tmp_8)) * X_H
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
-    d_aerobic_hydrolysis_d_X_S = tmp_35 * monod_S_O2_K_O2
+    tmp_40 = bounded_reciprocal(tmp_13)
+    tmp_41 = K_h_at_T * (tmp_40 * (K_X_times_abs_X_H * tmp_40)) * X_H
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
+    d_aerobic_hydrolysis_d_X_S = tmp_41 * monod_S_O2_K_O2
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
-    d_anoxic_hydrolysis_d_X_S = tmp_35 * anoxic
+    d_anoxic_hydrolysis_d_X_S = tmp_41 * anoxic
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
-    d_anaerobic_hydrolysis_d_X_S = tmp_35 * anaerobic
+    d_anaerobic_hydrolysis_d_X_S = tmp_41 * anaerobic
     out[99] = (  # d S_F / d X_S
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_S + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_S
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_S
@@ -1924,25 +1925,19 @@ def _jacobian(y, p, out):
     )
     sign_X_H = sign(X_H)
     d_aerobic_growth_on_S_F_d_X_H = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * sign_X_H * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * nutrients_H * sign_X_H * tmp_1 * sign_S_F * monod_S_O2_K_O2_H
     )
-    tmp_36 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_X_H = tmp_36 * monod_S_O2_K_O2_H
+    tmp_42 = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * sign_X_H * tmp_5 * sign_S_A
+    d_aerobic_growth_on_S_A_d_X_H = tmp_42 * monod_S_O2_K_O2_H
     out[106] = (  # d S_O2 / d X_H
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_X_H
     )
-    tmp_37 = sign_X_H * over_X_H * over_X_H
-    tmp_38 = (
-        K_h_at_T * (-X_S * tmp_37 * tmp_8 + X_S_over_X_H * (abs_X_S * tmp_37 * tmp_8 * tmp_8)) * X_H
-        + K_h_at_T * monod_X_S_over_X_H_K_X
-    )
-    d_aerobic_hydrolysis_d_X_H = tmp_38 * monod_S_O2_K_O2
-    d_anoxic_hydrolysis_d_X_H = tmp_38 * anoxic
-    d_anaerobic_hydrolysis_d_X_H = tmp_38 * anaerobic
-    d_anoxic_growth_on_S_F_d_X_H = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
-    )
+    tmp_43 = -K_h_at_T * (K_X * sign_X_H * tmp_40 * tmp_14) * X_H + K_h_at_T * tmp_14
+    d_aerobic_hydrolysis_d_X_H = tmp_43 * monod_S_O2_K_O2
+    d_anoxic_hydrolysis_d_X_H = tmp_43 * anoxic
+    d_anaerobic_hydrolysis_d_X_H = tmp_43 * anaerobic
+    d_anoxic_growth_on_S_F_d_X_H = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * sign_X_H * tmp_1 * sign_S_F * anoxic_H
     d_fermentation_d_X_H = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H
     )
@@ -1951,7 +1946,7 @@ def _jacobian(y, p, out):
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H - over_Y_H * d_aerobic_growth_on_S_F_d_X_H
         - over_Y_H * d_anoxic_growth_on_S_F_d_X_H - d_fermentation_d_X_H
     )
-    d_anoxic_growth_on_S_A_d_X_H = tmp_36 * anoxic_H
+    d_anoxic_growth_on_S_A_d_X_H = tmp_42 * anoxic_H
     out[108] = (  # d S_A / d X_H
         -over_Y_H * d_aerobic_growth_on_S_A_d_X_H - over_Y_H * d_anoxic_growth_on_S_A_d_X_H + d_fermentation_d_X_H
     )
@@ -2006,42 +2001,43 @@ def _jacobian(y, p, out):
         + i_TSSBM * d_aerobic_growth_on_S_F_d_X_H + i_TSSBM * d_aerobic_growth_on_S_A_d_X_H
         + i_TSSBM * d_anoxic_growth_on_S_F_d_X_H + i_TSSBM * d_anoxic_growth_on_S_A_d_X_H
     )
-    tmp_39 = tmp_3 < 0.0
     sign_X_PAO = sign(X_PAO)
-    tmp_40 = sign_X_PAO * over_X_PAO * over_X_PAO
-    tmp_41 = X_PP * tmp_40
-    tmp_42 = np.where(tmp_39, 0.0, tmp_41)
-    tmp_43 = -X_PHA * tmp_40 * tmp_6 + X_PHA_over_X_PAO * (abs_X_PHA * tmp_40 * tmp_6 * tmp_6)
-    tmp_44 = (
-        q_PP_at_T * monod_S_PO4_K_PS * (tmp_42 * tmp_4 - tmp_1 * (tmp_42 * tmp_4 * tmp_4)) * fed_PAO
-        + q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * (tmp_43 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO)
+    tmp_44 = bounded_reciprocal(tmp_6)
+    tmp_45 = K_PHA * sign_X_PAO * tmp_44 * tmp_2
+    tmp_46 = tmp_9 < 0.0
+    tmp_47 = bounded_reciprocal(abs_X_PAO)
+    tmp_48 = bounded_reciprocal(tmp_10)
+    tmp_49 = K_IPP * tmp_48
+    tmp_50 = (
+        finite_slope(q_PP_at_T * monod_S_PO4_K_PS * (-tmp_45 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+        + tmp_2 * monod_abs_S_ALK_K_ALK_PAO) * tmp_11) + finite_slope(tmp_7 * finite_slope(np.where(tmp_46, 0.0,
+        finite_slope(sign_X_PAO * tmp_47 * tmp_8)) * tmp_48 * tmp_49))
     )
-    d_aerobic_storage_of_X_PP_d_X_PAO = tmp_44 * monod_S_O2_K_O2_PAO
-    tmp_45 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
+    d_aerobic_storage_of_X_PP_d_X_PAO = finite_slope(monod_S_O2_K_O2_PAO * tmp_50)
+    tmp_51 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
     d_aerobic_growth_of_X_PAO_d_X_PAO = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_43 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
-        + monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * sign_X_PAO) * monod_S_O2_K_O2_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (-tmp_45 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+        + tmp_2 * monod_S_ALK_K_ALK_PAO * sign_X_PAO) * monod_S_O2_K_O2_PAO
     )
-    out[119] = -tmp_45 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO  # d S_O2 / d X_PAO
+    out[119] = -tmp_51 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO  # d S_O2 / d X_PAO
+    tmp_52 = bounded_reciprocal(tmp_23)
     d_storage_of_X_PHA_d_X_PAO = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (-tmp_41 * tmp_18
-        + X_PP_over_X_PAO * (abs_X_PP * tmp_40 * tmp_18 * tmp_18)) * X_PAO
-        + q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP
+        -q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (K_PP * sign_X_PAO * tmp_52 * tmp_24) * X_PAO
+        + q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * tmp_24
     )
     out[120] = -d_storage_of_X_PHA_d_X_PAO  # d S_A / d X_PAO
     d_anoxic_growth_of_X_PAO_d_X_PAO = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_43 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
-        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (-tmp_45 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+        + tmp_2 * monod_abs_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO
     )
     d_lysis_of_X_PAO_d_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO
     out[121] = (  # d S_NH4 / d X_PAO
         -i_NBM * d_aerobic_growth_of_X_PAO_d_X_PAO - i_NBM * d_anoxic_growth_of_X_PAO_d_X_PAO
         + S_NH4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
     )
-    d_anoxic_storage_of_X_PP_d_X_PAO = tmp_44 * anoxic_PAO
-    tmp_46 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PAO
-    out[122] = -tmp_46 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_NO3 / d X_PAO
+    d_anoxic_storage_of_X_PP_d_X_PAO = finite_slope(anoxic_PAO * tmp_50)
+    tmp_53 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PAO
+    out[122] = -tmp_53 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_NO3 / d X_PAO
     Y_PO4_times_d_storage_of_X_PHA_d_X_PAO = Y_PO4 * d_storage_of_X_PHA_d_X_PAO
     out[123] = (  # d S_PO4 / d X_PAO
         Y_PO4_times_d_storage_of_X_PHA_d_X_PAO - d_aerobic_storage_of_X_PP_d_X_PAO - d_anoxic_storage_of_X_PP_d_X_PAO
@@ -2055,7 +2051,7 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
         + S_ALK_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
     )
-    out[125] = tmp_46 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_N2 / d X_PAO
+    out[125] = tmp_53 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_N2 / d X_PAO
     out[126] = f_XI * d_lysis_of_X_PAO_d_X_PAO  # d X_I / d X_PAO
     out[127] = X_S_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO  # d X_S / d X_PAO
     # d X_PAO / d X_PAO
@@ -2064,7 +2060,7 @@ def _jacobian(y, p, out):
         -Y_PO4_times_d_storage_of_X_PHA_d_X_PAO + d_aerobic_storage_of_X_PP_d_X_PAO + d_anoxic_storage_of_X_PP_d_X_PAO
     )
     out[130] = (  # d X_PHA / d X_PAO
-        d_storage_of_X_PHA_d_X_PAO - tmp_45 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PAO
+        d_storage_of_X_PHA_d_X_PAO - tmp_51 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PAO
         - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
     )
     out[131] = (  # d X_TSS / d X_PAO
@@ -2075,19 +2071,17 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
         + X_TSS_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
     )
-    tmp_47 = np.where(tmp_39, 0.0, -over_X_PAO)
-    tmp_48 = q_PP_at_T * monod_S_PO4_K_PS * (tmp_47 * tmp_4 - tmp_1 * (tmp_47 * tmp_4 * tmp_4)) * fed_PAO
-    d_aerobic_storage_of_X_PP_d_X_PP = tmp_48 * monod_S_O2_K_O2_PAO
-    tmp_49 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
-    out[132] = -tmp_49  # d S_O2 / d X_PP
+    tmp_54 = finite_slope(tmp_7 * finite_slope(np.where(tmp_46, 0.0, -finite_slope(tmp_47)) * tmp_48 * tmp_49))
+    d_aerobic_storage_of_X_PP_d_X_PP = finite_slope(monod_S_O2_K_O2_PAO * tmp_54)
+    tmp_55 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
+    out[132] = -tmp_55  # d S_O2 / d X_PP
     d_storage_of_X_PHA_d_X_PP = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (over_X_PAO * tmp_18
-        - X_PP_over_X_PAO * (sign(X_PP) * over_X_PAO * tmp_18 * tmp_18)) * X_PAO
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (tmp_52 * (K_PP_times_abs_X_PAO * tmp_52)) * X_PAO
     )
     out[133] = -d_storage_of_X_PHA_d_X_PP  # d S_A / d X_PP
-    d_anoxic_storage_of_X_PP_d_X_PP = tmp_48 * anoxic_PAO
-    tmp_50 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP
-    out[134] = -tmp_50  # d S_NO3 / d X_PP
+    d_anoxic_storage_of_X_PP_d_X_PP = finite_slope(anoxic_PAO * tmp_54)
+    tmp_56 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP
+    out[134] = -tmp_56  # d S_NO3 / d X_PP
     Y_PO4_times_d_storage_of_X_PHA_d_X_PP = Y_PO4 * d_storage_of_X_PHA_d_X_PP
     d_lysis_of_X_PP_d_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO
     out[135] = (  # d S_PO4 / d X_PP
@@ -2098,37 +2092,37 @@ def _jacobian(y, p, out):
         S_ALK_in_storage_of_X_PHA * d_storage_of_X_PHA_d_X_PP + 1 / 62 * d_aerobic_storage_of_X_PP_d_X_PP
         + S_ALK_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP - 1 / 62 * d_lysis_of_X_PP_d_X_PP
     )
-    out[137] = tmp_50  # d S_N2 / d X_PP
+    out[137] = tmp_56  # d S_N2 / d X_PP
     out[138] = (  # d X_PP / d X_PP
         -Y_PO4_times_d_storage_of_X_PHA_d_X_PP + d_aerobic_storage_of_X_PP_d_X_PP + d_anoxic_storage_of_X_PP_d_X_PP
         - d_lysis_of_X_PP_d_X_PP
     )
-    out[139] = d_storage_of_X_PHA_d_X_PP - tmp_49 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PP  # d X_PHA / d X_PP
+    out[139] = d_storage_of_X_PHA_d_X_PP - tmp_55 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PP  # d X_PHA / d X_PP
     out[140] = (  # d X_TSS / d X_PP
         X_TSS_in_storage_of_X_PHA * d_storage_of_X_PHA_d_X_PP
         + X_TSS_in_aerobic_storage_of_X_PP * d_aerobic_storage_of_X_PP_d_X_PP
         + X_TSS_in_aerobic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP - 3.23 * d_lysis_of_X_PP_d_X_PP
     )
-    tmp_51 = over_X_PAO * tmp_6 - X_PHA_over_X_PAO * (sign(X_PHA) * over_X_PAO * tmp_6 * tmp_6)
-    tmp_52 = q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * (tmp_51 * monod_abs_S_ALK_K_ALK_PAO * X_PAO)
-    d_aerobic_storage_of_X_PP_d_X_PHA = tmp_52 * monod_S_O2_K_O2_PAO
-    tmp_53 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
+    tmp_57 = tmp_44 * (K_PHA_times_abs_X_PAO * tmp_44)
+    tmp_58 = finite_slope(q_PP_at_T * monod_S_PO4_K_PS * (tmp_57 * monod_abs_S_ALK_K_ALK_PAO * X_PAO) * tmp_11)
+    d_aerobic_storage_of_X_PP_d_X_PHA = finite_slope(monod_S_O2_K_O2_PAO * tmp_58)
+    tmp_59 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
     d_aerobic_growth_of_X_PAO_d_X_PHA = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_51 * monod_S_ALK_K_ALK_PAO * abs_X_PAO)
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_57 * monod_S_ALK_K_ALK_PAO * abs_X_PAO)
         * monod_S_O2_K_O2_PAO
     )
-    out[141] = -tmp_53 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA  # d S_O2 / d X_PHA
+    out[141] = -tmp_59 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA  # d S_O2 / d X_PHA
     d_lysis_of_X_PHA_d_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO
     out[142] = d_lysis_of_X_PHA_d_X_PHA  # d S_A / d X_PHA
     d_anoxic_growth_of_X_PAO_d_X_PHA = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_51 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_57 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
         * anoxic_PAO
     )
     # d S_NH4 / d X_PHA
     out[143] = -i_NBM * d_aerobic_growth_of_X_PAO_d_X_PHA - i_NBM * d_anoxic_growth_of_X_PAO_d_X_PHA
-    d_anoxic_storage_of_X_PP_d_X_PHA = tmp_52 * anoxic_PAO
-    tmp_54 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PHA
-    out[144] = -tmp_54 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_NO3 / d X_PHA
+    d_anoxic_storage_of_X_PP_d_X_PHA = finite_slope(anoxic_PAO * tmp_58)
+    tmp_60 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PHA
+    out[144] = -tmp_60 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_NO3 / d X_PHA
     out[145] = (  # d S_PO4 / d X_PHA
         -d_aerobic_storage_of_X_PP_d_X_PHA - d_anoxic_storage_of_X_PP_d_X_PHA
         - i_PBM * d_aerobic_growth_of_X_PAO_d_X_PHA - i_PBM * d_anoxic_growth_of_X_PAO_d_X_PHA
@@ -2138,11 +2132,11 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         + S_ALK_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA - 0.015625 * d_lysis_of_X_PHA_d_X_PHA
     )
-    out[147] = tmp_54 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_N2 / d X_PHA
+    out[147] = tmp_60 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_N2 / d X_PHA
     out[148] = d_aerobic_growth_of_X_PAO_d_X_PHA + d_anoxic_growth_of_X_PAO_d_X_PHA  # d X_PAO / d X_PHA
     out[149] = d_aerobic_storage_of_X_PP_d_X_PHA + d_anoxic_storage_of_X_PP_d_X_PHA  # d X_PP / d X_PHA
     out[150] = (  # d X_PHA / d X_PHA
-        -tmp_53 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PHA - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
+        -tmp_59 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PHA - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA - d_lysis_of_X_PHA_d_X_PHA
     )
     out[151] = (  # d X_TSS / d X_PHA
@@ -2172,7 +2166,7 @@ def _jacobian(y, p, out):
     out[163] = X_TSS_in_precipitation * d_precipitation_d_X_MeOH  # d X_TSS / d X_MeOH
     out[164] = -3.45 * d_precipitation_d_X_MeOH  # d X_MeOH / d X_MeOH
     out[165] = over_i_PMeP * d_precipitation_d_X_MeOH  # d X_MeP / d X_MeOH
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
+    monod_S_ALK_K_ALK_PRE = share_of(K_ALK_PRE_plus_S_ALK, S_ALK)
     d_redissolution_d_X_MeP = k_RED * monod_S_ALK_K_ALK_PRE
     out[166] = d_redissolution_d_X_MeP  # d S_PO4 / d X_MeP
     out[167] = -3 / 62 * d_redissolution_d_X_MeP  # d S_ALK / d X_MeP
@@ -2243,45 +2237,45 @@ def _stoichiometry(y, p, out):
     f_XI = p[16]
     Y_PO4 = p[18]
     Y_PHA = p[19]
-    S_O2_in_aerobic_growth_on_S_F = p[104]
-    S_O2_in_aerobic_growth_of_X_PAO = p[105]
-    S_O2_in_growth_of_X_AUT = p[106]
-    S_F_in_aerobic_hydrolysis = p[107]
-    over_Y_H = p[108]
-    S_NH4_in_aerobic_hydrolysis = p[109]
-    S_NH4_in_aerobic_growth_on_S_F = p[110]
-    S_NH4_in_lysis_of_X_H = p[111]
-    S_NH4_in_growth_of_X_AUT = p[112]
-    S_NO3_in_anoxic_growth_on_S_F = p[113]
-    S_NO3_used_by_anoxic_storage_of_X_PP = p[114]
-    S_NO3_in_anoxic_growth_of_X_PAO = p[115]
-    over_Y_A = p[116]
-    S_PO4_in_aerobic_hydrolysis = p[117]
-    S_PO4_in_aerobic_growth_on_S_F = p[118]
-    S_PO4_in_lysis_of_X_H = p[119]
-    S_ALK_in_aerobic_hydrolysis = p[120]
-    S_ALK_in_aerobic_growth_on_S_F = p[121]
-    S_ALK_in_aerobic_growth_on_S_A = p[122]
-    S_ALK_in_anoxic_growth_on_S_F = p[123]
-    S_ALK_in_anoxic_growth_on_S_A = p[124]
-    S_ALK_in_fermentation = p[125]
-    S_ALK_in_lysis_of_X_H = p[126]
-    S_ALK_in_storage_of_X_PHA = p[127]
-    S_ALK_in_anoxic_storage_of_X_PP = p[128]
-    S_ALK_in_aerobic_growth_of_X_PAO = p[129]
-    S_ALK_in_anoxic_growth_of_X_PAO = p[130]
-    S_ALK_in_growth_of_X_AUT = p[131]
-    S_N2_in_anoxic_growth_on_S_F = p[132]
-    S_N2_in_anoxic_growth_of_X_PAO = p[133]
-    X_S_in_lysis_of_X_H = p[134]
-    over_Y_PAO = p[135]
-    X_TSS_in_lysis_of_X_H = p[136]
-    X_TSS_in_storage_of_X_PHA = p[137]
-    X_TSS_in_aerobic_storage_of_X_PP = p[138]
-    X_TSS_in_aerobic_growth_of_X_PAO = p[139]
-    X_TSS_in_precipitation = p[140]
-    X_TSS_in_redissolution = p[141]
-    over_i_PMeP = p[142]
+    S_O2_in_aerobic_growth_on_S_F = p[101]
+    S_O2_in_aerobic_growth_of_X_PAO = p[102]
+    S_O2_in_growth_of_X_AUT = p[103]
+    S_F_in_aerobic_hydrolysis = p[104]
+    over_Y_H = p[105]
+    S_NH4_in_aerobic_hydrolysis = p[106]
+    S_NH4_in_aerobic_growth_on_S_F = p[107]
+    S_NH4_in_lysis_of_X_H = p[108]
+    S_NH4_in_growth_of_X_AUT = p[109]
+    S_NO3_in_anoxic_growth_on_S_F = p[110]
+    S_NO3_used_by_anoxic_storage_of_X_PP = p[111]
+    S_NO3_in_anoxic_growth_of_X_PAO = p[112]
+    over_Y_A = p[113]
+    S_PO4_in_aerobic_hydrolysis = p[114]
+    S_PO4_in_aerobic_growth_on_S_F = p[115]
+    S_PO4_in_lysis_of_X_H = p[116]
+    S_ALK_in_aerobic_hydrolysis = p[117]
+    S_ALK_in_aerobic_growth_on_S_F = p[118]
+    S_ALK_in_aerobic_growth_on_S_A = p[119]
+    S_ALK_in_anoxic_growth_on_S_F = p[120]
+    S_ALK_in_anoxic_growth_on_S_A = p[121]
+    S_ALK_in_fermentation = p[122]
+    S_ALK_in_lysis_of_X_H = p[123]
+    S_ALK_in_storage_of_X_PHA = p[124]
+    S_ALK_in_anoxic_storage_of_X_PP = p[125]
+    S_ALK_in_aerobic_growth_of_X_PAO = p[126]
+    S_ALK_in_anoxic_growth_of_X_PAO = p[127]
+    S_ALK_in_growth_of_X_AUT = p[128]
+    S_N2_in_anoxic_growth_on_S_F = p[129]
+    S_N2_in_anoxic_growth_of_X_PAO = p[130]
+    X_S_in_lysis_of_X_H = p[131]
+    over_Y_PAO = p[132]
+    X_TSS_in_lysis_of_X_H = p[133]
+    X_TSS_in_storage_of_X_PHA = p[134]
+    X_TSS_in_aerobic_storage_of_X_PP = p[135]
+    X_TSS_in_aerobic_growth_of_X_PAO = p[136]
+    X_TSS_in_precipitation = p[137]
+    X_TSS_in_redissolution = p[138]
+    over_i_PMeP = p[139]
 
     out[0] = S_F_in_aerobic_hydrolysis  # S_F in aerobic_hydrolysis
     out[1] = S_NH4_in_aerobic_hydrolysis  # S_NH4 in aerobic_hydrolysis (derived)
@@ -2512,8 +2506,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -2541,7 +2538,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -2579,7 +2577,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -2592,7 +2590,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -2661,8 +2659,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -2671,16 +2669,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -2707,9 +2751,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -2934,6 +2978,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -2945,6 +3011,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -2971,7 +3038,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 19:
         raise _ShapeError("y must have shape (19,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 155:
+    if p.ndim != 1 or p.size != 152:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 21:
         raise _ShapeError("out must have shape (21,)")
@@ -2982,7 +3049,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 19:
         raise _ShapeError("y must have shape (19,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 155:
+    if p.ndim != 1 or p.size != 152:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 19:
         raise _ShapeError("out must have shape (19,)")
@@ -2993,7 +3060,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 19:
         raise _ShapeError("y must have shape (19,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 155:
+    if p.ndim != 1 or p.size != 152:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 6:
         raise _ShapeError("out must have shape (6,)")
@@ -3005,7 +3072,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 19:
         raise _ShapeError("y must have shape (19,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 155:
+    if p.ndim != 1 or p.size != 152:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 19:
         out[:] = 0.0
@@ -3018,7 +3085,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 19:
         raise _ShapeError("Y must have shape (19, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 155:
+    if p.ndim != 1 or p.size != 152:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 21 or out.shape[-1] != n:
@@ -3036,7 +3103,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 19:
         raise _ShapeError("Y must have shape (19, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 155:
+    if p.ndim != 1 or p.size != 152:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 19 or out.shape[-1] != n:
@@ -3054,7 +3121,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 19:
         raise _ShapeError("Y must have shape (19, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 155:
+    if p.ndim != 1 or p.size != 152:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 171 or out.shape[-1] != n:
@@ -3072,7 +3139,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 19:
         raise _ShapeError("Y must have shape (19, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 155:
+    if p.ndim != 1 or p.size != 152:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 6 or out.shape[-1] != n:
@@ -3214,10 +3281,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -3229,7 +3297,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "ffffba38d9d302c6"
+FINGERPRINT = "a9a7e01de566a370"
 NAME = 'asm2d_smp_n2o'
 TITLE = 'ASM2dSMP with two-step nitrification and four-step denitrification'
 SOURCE = 'Mannina et al. (2018)'
@@ -66,6 +66,7 @@ CONSERVED = ('COD', 'N', 'P', 'charge', 'TSS')
 PARTICULATES = (
     'X_I', 'X_S', 'X_H', 'X_PAO', 'X_PP', 'X_PHA', 'X_AUT', 'X_TSS', 'X_MeOH', 'X_MeP', 'X_NOB',
 )
+SIGNED = ()
 OXYGEN = 'S_O2'
 TIME_UNIT = 'd'
 UNITS = {
@@ -122,14 +123,14 @@ _TERMS = (
     'K_NH4_PAO', 'K_PS', 'K_P_PAO', 'K_ALK_PAO', 'K_PP', 'K_MAX', 'K_IPP', 'K_PHA', 'mu_AUT', 'b_AUT', 'K_O2_AUT',
     'K_NH4_AUT', 'K_ALK_AUT', 'K_P_AUT', 'k_PRE', 'k_RED', 'K_ALK_PRE', 'i_PMeP', 'f_BAP', 'k_h_BAP', 'f_UAP',
     'k_h_UAP', 'i_NSMP', 'i_PSMP', 'Y_NOB', 'mu_NOB', 'b_NOB', 'K_O2_NOB', 'K_NO2_NOB', 'eta_1', 'eta_2', 'eta_3',
-    'eta_4', 'K_step_1', 'K_step_2', 'K_step_3', 'K_step_4', 'K_I_2', 'K_I_3', 'K_I_4', 'K_X_above_0', 'K_h_at_T',
-    'K_O2_above_0', 'K_NO3_above_0', 'K_F_above_0', 'K_NH4_H_above_0', 'K_P_H_above_0', 'K_ALK_H_above_0', 'mu_H_at_T',
+    'eta_4', 'K_step_1', 'K_step_2', 'K_step_3', 'K_step_4', 'K_I_2', 'K_I_3', 'K_I_4', 'K_h_at_T', 'K_O2_above_0',
+    'K_NO3_above_0', 'K_F_above_0', 'K_NH4_H_above_0', 'K_P_H_above_0', 'K_ALK_H_above_0', 'mu_H_at_T',
     'K_O2_H_above_0', 'K_A_H_above_0', 'K_NO3_H_above_0', 'K_fe_above_0', 'q_fe_at_T', 'b_H_at_T', 'K_A_PAO_above_0',
-    'K_ALK_PAO_above_0', 'K_PP_above_0', 'q_PHA_at_T', 'K_PS_above_0', 'K_PHA_above_0', 'q_PP_at_T', 'K_O2_PAO_above_0',
-    'K_NH4_PAO_above_0', 'K_P_PAO_above_0', 'mu_PAO_at_T', 'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T', 'K_O2_AUT_above_0',
-    'K_NH4_AUT_above_0', 'K_P_AUT_above_0', 'K_ALK_AUT_above_0', 'mu_AUT_at_T', 'b_AUT_at_T', 'K_ALK_PRE_above_0',
-    'K_O2_NOB_above_0', 'K_NO2_NOB_above_0', 'K_step_1_above_0', 'K_step_2_above_0', 'K_I_2_above_0', '1.0 / K_I_3',
-    'K_step_3_above_0', 'K_step_4_above_0', 'K_I_4_above_0', 'S_O2 in aerobic_growth_on_S_F (derived)',
+    'K_ALK_PAO_above_0', 'q_PHA_at_T', 'K_O2_PAO_above_0', 'K_PS_above_0', 'q_PP_at_T', 'K_NH4_PAO_above_0',
+    'K_P_PAO_above_0', 'mu_PAO_at_T', 'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T', 'K_O2_AUT_above_0', 'K_NH4_AUT_above_0',
+    'K_P_AUT_above_0', 'K_ALK_AUT_above_0', 'mu_AUT_at_T', 'b_AUT_at_T', 'K_ALK_PRE_above_0', 'K_O2_NOB_above_0',
+    'K_NO2_NOB_above_0', 'K_step_1_above_0', 'K_step_2_above_0', 'K_I_2_above_0', '1.0 / K_I_3', 'K_step_3_above_0',
+    'K_step_4_above_0', 'K_I_4_above_0', 'S_O2 in aerobic_growth_on_S_F (derived)',
     'S_O2 in aerobic_growth_of_X_PAO (derived)', 'S_O2 in growth_of_X_AUT (derived)',
     'S_O2 in growth_of_X_NOB (derived)', 'S_F in aerobic_hydrolysis', 'S_F in aerobic_growth_on_S_F',
     'S_NH4 in aerobic_hydrolysis (derived)', 'S_NH4 in aerobic_growth_on_S_F (derived)',
@@ -323,61 +324,58 @@ def _terms(given, p):
     K_I_3 = given[87]
     K_I_4 = given[88]
 
-    K_X_above_0 = K_X + TINY
     T_minus_20 = T - 20.0
-    tmp_113 = np.power(np.power(1.5, 0.1), T_minus_20)
-    K_h_at_T = K_h * tmp_113
-    K_O2_above_0 = K_O2 + TINY
-    K_NO3_above_0 = K_NO3 + TINY
-    K_F_above_0 = K_F + TINY
-    K_NH4_H_above_0 = K_NH4_H + TINY
-    K_P_H_above_0 = K_P_H + TINY
-    K_ALK_H_above_0 = K_ALK_H + TINY
-    tmp_114 = np.power(np.power(2.0, 0.1), T_minus_20)
-    mu_H_at_T = mu_H * tmp_114
-    K_O2_H_above_0 = K_O2_H + TINY
-    K_A_H_above_0 = K_A_H + TINY
-    K_NO3_H_above_0 = K_NO3_H + TINY
-    K_fe_above_0 = K_fe + TINY
-    q_fe_at_T = q_fe * tmp_114
-    b_H_at_T = b_H * tmp_114
-    K_A_PAO_above_0 = K_A_PAO + TINY
-    K_ALK_PAO_above_0 = K_ALK_PAO + TINY
-    K_PP_above_0 = K_PP + TINY
-    q_PHA_at_T = q_PHA * tmp_113
-    K_PS_above_0 = K_PS + TINY
-    K_PHA_above_0 = K_PHA + TINY
-    q_PP_at_T = q_PP * tmp_113
-    K_O2_PAO_above_0 = K_O2_PAO + TINY
-    K_NH4_PAO_above_0 = K_NH4_PAO + TINY
-    K_P_PAO_above_0 = K_P_PAO + TINY
+    tmp_121 = np.power(np.power(1.5, 0.1), T_minus_20)
+    K_h_at_T = K_h * tmp_121
+    K_O2_above_0 = above_zero(K_O2)
+    K_NO3_above_0 = above_zero(K_NO3)
+    K_F_above_0 = above_zero(K_F)
+    K_NH4_H_above_0 = above_zero(K_NH4_H)
+    K_P_H_above_0 = above_zero(K_P_H)
+    K_ALK_H_above_0 = above_zero(K_ALK_H)
+    tmp_122 = np.power(np.power(2.0, 0.1), T_minus_20)
+    mu_H_at_T = mu_H * tmp_122
+    K_O2_H_above_0 = above_zero(K_O2_H)
+    K_A_H_above_0 = above_zero(K_A_H)
+    K_NO3_H_above_0 = above_zero(K_NO3_H)
+    K_fe_above_0 = above_zero(K_fe)
+    q_fe_at_T = q_fe * tmp_122
+    b_H_at_T = b_H * tmp_122
+    K_A_PAO_above_0 = above_zero(K_A_PAO)
+    K_ALK_PAO_above_0 = above_zero(K_ALK_PAO)
+    q_PHA_at_T = q_PHA * tmp_121
+    K_O2_PAO_above_0 = above_zero(K_O2_PAO)
+    K_PS_above_0 = above_zero(K_PS)
+    q_PP_at_T = q_PP * tmp_121
+    K_NH4_PAO_above_0 = above_zero(K_NH4_PAO)
+    K_P_PAO_above_0 = above_zero(K_P_PAO)
     mu_PAO_at_T = mu_PAO * np.power(np.power(100 / 67, 0.1), T_minus_20)
-    b_PAO_at_T = b_PAO * tmp_114
-    b_PP_at_T = b_PP * tmp_114
-    b_PHA_at_T = b_PHA * tmp_114
-    K_O2_AUT_above_0 = K_O2_AUT + TINY
-    K_NH4_AUT_above_0 = K_NH4_AUT + TINY
-    K_P_AUT_above_0 = K_P_AUT + TINY
-    K_ALK_AUT_above_0 = K_ALK_AUT + TINY
+    b_PAO_at_T = b_PAO * tmp_122
+    b_PP_at_T = b_PP * tmp_122
+    b_PHA_at_T = b_PHA * tmp_122
+    K_O2_AUT_above_0 = above_zero(K_O2_AUT)
+    K_NH4_AUT_above_0 = above_zero(K_NH4_AUT)
+    K_P_AUT_above_0 = above_zero(K_P_AUT)
+    K_ALK_AUT_above_0 = above_zero(K_ALK_AUT)
     mu_AUT_at_T = mu_AUT * np.power(np.power(20 / 7, 0.1), T_minus_20)
     b_AUT_at_T = b_AUT * np.power(np.power(3.0, 0.1), T_minus_20)
-    K_ALK_PRE_above_0 = K_ALK_PRE + TINY
-    K_O2_NOB_above_0 = K_O2_NOB + TINY
-    K_NO2_NOB_above_0 = K_NO2_NOB + TINY
-    K_step_1_above_0 = K_step_1 + TINY
-    K_step_2_above_0 = K_step_2 + TINY
-    K_I_2_above_0 = K_I_2 + TINY
+    K_ALK_PRE_above_0 = above_zero(K_ALK_PRE)
+    K_O2_NOB_above_0 = above_zero(K_O2_NOB)
+    K_NO2_NOB_above_0 = above_zero(K_NO2_NOB)
+    K_step_1_above_0 = above_zero(K_step_1)
+    K_step_2_above_0 = above_zero(K_step_2)
+    K_I_2_above_0 = above_zero(K_I_2)
     over_K_I_3 = 1.0 / K_I_3
-    K_step_3_above_0 = K_step_3 + TINY
-    K_step_4_above_0 = K_step_4 + TINY
-    K_I_4_above_0 = K_I_4 + TINY
+    K_step_3_above_0 = above_zero(K_step_3)
+    K_step_4_above_0 = above_zero(K_step_4)
+    K_I_4_above_0 = above_zero(K_I_4)
     f_UAP_minus_1 = f_UAP - 1.0
     over_Y_H = 1.0 / Y_H  # S_F in aerobic_growth_on_S_F
     S_O2_in_aerobic_growth_on_S_F = f_UAP_minus_1 * over_Y_H + 1.0  # S_O2 in aerobic_growth_on_S_F (derived)
     over_Y_PAO = 1.0 / Y_PAO  # X_PHA in aerobic_growth_of_X_PAO
     S_O2_in_aerobic_growth_of_X_PAO = f_UAP_minus_1 * over_Y_PAO + 1.0  # S_O2 in aerobic_growth_of_X_PAO (derived)
-    tmp_115 = 1.0 / (7.0 * Y_A)
-    S_O2_in_growth_of_X_AUT = -24.0 * tmp_115 + 1.0  # S_O2 in growth_of_X_AUT (derived)
+    tmp_123 = 1.0 / (7.0 * Y_A)
+    S_O2_in_growth_of_X_AUT = -24.0 * tmp_123 + 1.0  # S_O2 in growth_of_X_AUT (derived)
     S_O2_in_growth_of_X_NOB = (7.0 * f_UAP - 8.0) / (7.0 * Y_NOB) + 1.0  # S_O2 in growth_of_X_NOB (derived)
     S_F_in_aerobic_hydrolysis = -f_SI + 1.0  # S_F in aerobic_hydrolysis
     f_SI_times_i_NSF = f_SI * i_NSF
@@ -416,48 +414,48 @@ def _terms(given, p):
     # S_PO4 in aerobic_hydrolysis_of_S_BAP (derived)
     S_PO4_in_aerobic_hydrolysis_of_S_BAP = i_PSMP + f_SI_times_i_PSF - i_PSF - f_SI_times_i_PSI
     S_PO4_in_growth_of_X_NOB = -f_UAP * i_PSMP * over_Y_NOB - i_PBM  # S_PO4 in growth_of_X_NOB (derived)
-    tmp_116 = 1 / 14 * i_NXS
-    tmp_117 = 3 / 62 * i_PSF
-    tmp_118 = 1 / 14 * f_SI * i_NSF
-    tmp_119 = 3 / 62 * f_SI * i_PSI
-    tmp_120 = 1 / 14 * i_NSF
-    tmp_121 = 3 / 62 * i_PXS
-    tmp_122 = 1 / 14 * f_SI * i_NSI
-    tmp_123 = 3 / 62 * f_SI * i_PSF
+    tmp_124 = 1 / 14 * i_NXS
+    tmp_125 = 3 / 62 * i_PSF
+    tmp_126 = 1 / 14 * f_SI * i_NSF
+    tmp_127 = 3 / 62 * f_SI * i_PSI
+    tmp_128 = 1 / 14 * i_NSF
+    tmp_129 = 3 / 62 * i_PXS
+    tmp_130 = 1 / 14 * f_SI * i_NSI
+    tmp_131 = 3 / 62 * f_SI * i_PSF
     # S_ALK in aerobic_hydrolysis (derived)
-    S_ALK_in_aerobic_hydrolysis = tmp_116 + tmp_117 + tmp_118 + tmp_119 - tmp_120 - tmp_121 - tmp_122 - tmp_123
-    tmp_124 = 3 / 62 * f_UAP * i_PSMP
-    tmp_125 = 1 / 14 * f_UAP * i_NSMP
-    tmp_126 = 3 / 62 * i_PBM
-    tmp_127 = 1 / 14 * i_NBM
+    S_ALK_in_aerobic_hydrolysis = tmp_124 + tmp_125 + tmp_126 + tmp_127 - tmp_128 - tmp_129 - tmp_130 - tmp_131
+    tmp_132 = 3 / 62 * f_UAP * i_PSMP
+    tmp_133 = 1 / 14 * f_UAP * i_NSMP
+    tmp_134 = 3 / 62 * i_PBM
+    tmp_135 = 1 / 14 * i_NBM
     # S_ALK in aerobic_growth_on_S_F (derived)
-    S_ALK_in_aerobic_growth_on_S_F = (tmp_120 + tmp_124 - tmp_117 - tmp_125) * over_Y_H + tmp_126 - tmp_127
+    S_ALK_in_aerobic_growth_on_S_F = (tmp_128 + tmp_132 - tmp_125 - tmp_133) * over_Y_H + tmp_134 - tmp_135
     # S_ALK in aerobic_growth_on_S_A (derived)
-    S_ALK_in_aerobic_growth_on_S_A = (tmp_124 - tmp_125 + 0.015625) * over_Y_H + tmp_126 - tmp_127
-    S_ALK_in_fermentation = tmp_120 - tmp_117 - 0.015625  # S_ALK in fermentation (derived)
+    S_ALK_in_aerobic_growth_on_S_A = (tmp_132 - tmp_133 + 0.015625) * over_Y_H + tmp_134 - tmp_135
+    S_ALK_in_fermentation = tmp_128 - tmp_125 - 0.015625  # S_ALK in fermentation (derived)
     S_ALK_in_lysis_of_X_H = (  # S_ALK in lysis_of_X_H (derived)
-        tmp_127 + tmp_121 + 1 / 14 * f_XI * i_NXS + 1 / 14 * f_BAP * i_NXS + 3 / 62 * f_XI * i_PXI
-        + 3 / 62 * f_BAP * i_PSMP - tmp_116 - tmp_126 - 1 / 14 * f_XI * i_NXI - 1 / 14 * f_BAP * i_NSMP
+        tmp_135 + tmp_129 + 1 / 14 * f_XI * i_NXS + 1 / 14 * f_BAP * i_NXS + 3 / 62 * f_XI * i_PXI
+        + 3 / 62 * f_BAP * i_PSMP - tmp_124 - tmp_134 - 1 / 14 * f_XI * i_NXI - 1 / 14 * f_BAP * i_NSMP
         - 3 / 62 * f_XI * i_PXS - 3 / 62 * f_BAP * i_PXS
     )
     S_ALK_in_storage_of_X_PHA = -1 / 62 * Y_PO4 + 0.015625  # S_ALK in storage_of_X_PHA (derived)
-    tmp_128 = tmp_124 - tmp_125
+    tmp_136 = tmp_132 - tmp_133
     # S_ALK in aerobic_growth_of_X_PAO (derived)
-    S_ALK_in_aerobic_growth_of_X_PAO = tmp_126 + tmp_128 * over_Y_PAO - tmp_127
-    S_ALK_in_growth_of_X_AUT = tmp_126 - tmp_115 - tmp_127  # S_ALK in growth_of_X_AUT (derived)
+    S_ALK_in_aerobic_growth_of_X_PAO = tmp_134 + tmp_136 * over_Y_PAO - tmp_135
+    S_ALK_in_growth_of_X_AUT = tmp_134 - tmp_123 - tmp_135  # S_ALK in growth_of_X_AUT (derived)
     S_ALK_in_aerobic_hydrolysis_of_S_BAP = (  # S_ALK in aerobic_hydrolysis_of_S_BAP (derived)
-        1 / 14 * i_NSMP + tmp_117 + tmp_118 + tmp_119 - tmp_120 - 3 / 62 * i_PSMP - tmp_122 - tmp_123
+        1 / 14 * i_NSMP + tmp_125 + tmp_126 + tmp_127 - tmp_128 - 3 / 62 * i_PSMP - tmp_130 - tmp_131
     )
-    S_ALK_in_growth_of_X_NOB = tmp_128 * over_Y_NOB + tmp_126 - tmp_127  # S_ALK in growth_of_X_NOB (derived)
-    tmp_129 = 0.125 * f_UAP
+    S_ALK_in_growth_of_X_NOB = tmp_136 * over_Y_NOB + tmp_134 - tmp_135  # S_ALK in growth_of_X_NOB (derived)
+    tmp_137 = 0.125 * f_UAP
     S_ALK_in_growth_on_S_F_with_S_NO2 = (  # S_ALK in growth_on_S_F_with_S_NO2 (derived)
-        (tmp_120 + tmp_124 - tmp_129 - tmp_117 - tmp_125 + 0.125) * over_Y_H + tmp_126 - tmp_127 - 0.125
+        (tmp_128 + tmp_132 - tmp_137 - tmp_125 - tmp_133 + 0.125) * over_Y_H + tmp_134 - tmp_135 - 0.125
     )
     # S_ALK in growth_on_S_A_with_S_NO2 (derived)
-    S_ALK_in_growth_on_S_A_with_S_NO2 = (tmp_124 - tmp_129 - tmp_125 + 0.140625) * over_Y_H + tmp_126 - tmp_127 - 0.125
+    S_ALK_in_growth_on_S_A_with_S_NO2 = (tmp_132 - tmp_137 - tmp_133 + 0.140625) * over_Y_H + tmp_134 - tmp_135 - 0.125
     S_ALK_in_storage_of_X_PP_with_S_NO2 = 0.125 * Y_PHA + 1 / 62  # S_ALK in storage_of_X_PP_with_S_NO2 (derived)
     # S_ALK in growth_of_X_PAO_with_S_NO2 (derived)
-    S_ALK_in_growth_of_X_PAO_with_S_NO2 = (tmp_124 - tmp_129 - tmp_125 + 0.125) * over_Y_PAO + tmp_126 - tmp_127 - 0.125
+    S_ALK_in_growth_of_X_PAO_with_S_NO2 = (tmp_132 - tmp_137 - tmp_133 + 0.125) * over_Y_PAO + tmp_134 - tmp_135 - 0.125
     minus_f_UAP_plus_1 = -f_UAP + 1.0
     # S_NO in growth_on_S_F_with_S_NO2 (derived)
     S_NO_in_growth_on_S_F_with_S_NO2 = 1.75 * minus_f_UAP_plus_1 * over_Y_H - 1.75
@@ -595,131 +593,128 @@ def _terms(given, p):
     p[86] = K_I_2
     p[87] = K_I_3
     p[88] = K_I_4
-    p[89] = K_X_above_0
-    p[90] = K_h_at_T
-    p[91] = K_O2_above_0
-    p[92] = K_NO3_above_0
-    p[93] = K_F_above_0
-    p[94] = K_NH4_H_above_0
-    p[95] = K_P_H_above_0
-    p[96] = K_ALK_H_above_0
-    p[97] = mu_H_at_T
-    p[98] = K_O2_H_above_0
-    p[99] = K_A_H_above_0
-    p[100] = K_NO3_H_above_0
-    p[101] = K_fe_above_0
-    p[102] = q_fe_at_T
-    p[103] = b_H_at_T
-    p[104] = K_A_PAO_above_0
-    p[105] = K_ALK_PAO_above_0
-    p[106] = K_PP_above_0
-    p[107] = q_PHA_at_T
-    p[108] = K_PS_above_0
-    p[109] = K_PHA_above_0
-    p[110] = q_PP_at_T
-    p[111] = K_O2_PAO_above_0
-    p[112] = K_NH4_PAO_above_0
-    p[113] = K_P_PAO_above_0
-    p[114] = mu_PAO_at_T
-    p[115] = b_PAO_at_T
-    p[116] = b_PP_at_T
-    p[117] = b_PHA_at_T
-    p[118] = K_O2_AUT_above_0
-    p[119] = K_NH4_AUT_above_0
-    p[120] = K_P_AUT_above_0
-    p[121] = K_ALK_AUT_above_0
-    p[122] = mu_AUT_at_T
-    p[123] = b_AUT_at_T
-    p[124] = K_ALK_PRE_above_0
-    p[125] = K_O2_NOB_above_0
-    p[126] = K_NO2_NOB_above_0
-    p[127] = K_step_1_above_0
-    p[128] = K_step_2_above_0
-    p[129] = K_I_2_above_0
-    p[130] = over_K_I_3
-    p[131] = K_step_3_above_0
-    p[132] = K_step_4_above_0
-    p[133] = K_I_4_above_0
-    p[134] = S_O2_in_aerobic_growth_on_S_F
-    p[135] = S_O2_in_aerobic_growth_of_X_PAO
-    p[136] = S_O2_in_growth_of_X_AUT
-    p[137] = S_O2_in_growth_of_X_NOB
-    p[138] = S_F_in_aerobic_hydrolysis
-    p[139] = over_Y_H
-    p[140] = S_NH4_in_aerobic_hydrolysis
-    p[141] = S_NH4_in_aerobic_growth_on_S_F
-    p[142] = S_NH4_in_aerobic_growth_on_S_A
-    p[143] = S_NH4_in_lysis_of_X_H
-    p[144] = S_NH4_in_aerobic_growth_of_X_PAO
-    p[145] = S_NH4_in_growth_of_X_AUT
-    p[146] = S_NH4_in_aerobic_hydrolysis_of_S_BAP
-    p[147] = S_NH4_in_growth_of_X_NOB
-    p[148] = over_Y_NOB
-    p[149] = S_NO3_in_growth_on_S_F_with_S_NO3
-    p[150] = S_NO3_used_by_storage_of_X_PP_with_S_NO3
-    p[151] = S_NO3_in_growth_of_X_PAO_with_S_NO3
-    p[152] = S_PO4_in_aerobic_hydrolysis
-    p[153] = S_PO4_in_aerobic_growth_on_S_F
-    p[154] = S_PO4_in_aerobic_growth_on_S_A
-    p[155] = S_PO4_in_lysis_of_X_H
-    p[156] = S_PO4_in_aerobic_growth_of_X_PAO
-    p[157] = S_PO4_in_aerobic_hydrolysis_of_S_BAP
-    p[158] = S_PO4_in_growth_of_X_NOB
-    p[159] = S_ALK_in_aerobic_hydrolysis
-    p[160] = S_ALK_in_aerobic_growth_on_S_F
-    p[161] = S_ALK_in_aerobic_growth_on_S_A
-    p[162] = S_ALK_in_fermentation
-    p[163] = S_ALK_in_lysis_of_X_H
-    p[164] = S_ALK_in_storage_of_X_PHA
-    p[165] = S_ALK_in_aerobic_growth_of_X_PAO
-    p[166] = S_ALK_in_growth_of_X_AUT
-    p[167] = S_ALK_in_aerobic_hydrolysis_of_S_BAP
-    p[168] = S_ALK_in_growth_of_X_NOB
-    p[169] = S_ALK_in_growth_on_S_F_with_S_NO2
-    p[170] = S_ALK_in_growth_on_S_A_with_S_NO2
-    p[171] = S_ALK_in_storage_of_X_PP_with_S_NO2
-    p[172] = S_ALK_in_growth_of_X_PAO_with_S_NO2
-    p[173] = S_NO_in_growth_on_S_F_with_S_NO2
-    p[174] = S_NO2_used_by_storage_of_X_PP_with_S_NO2
-    p[175] = S_NO_in_growth_of_X_PAO_with_S_NO2
-    p[176] = X_S_in_lysis_of_X_H
-    p[177] = over_Y_PAO
-    p[178] = X_TSS_in_lysis_of_X_H
-    p[179] = X_TSS_in_storage_of_X_PHA
-    p[180] = X_TSS_in_aerobic_storage_of_X_PP
-    p[181] = X_TSS_in_aerobic_growth_of_X_PAO
-    p[182] = X_TSS_in_precipitation
-    p[183] = X_TSS_in_redissolution
-    p[184] = over_i_PMeP
-    p[185] = S_UAP_in_aerobic_growth_on_S_F
-    p[186] = S_UAP_in_aerobic_growth_of_X_PAO
-    p[187] = S_UAP_in_growth_of_X_NOB
-    p[188] = over_Y_A
-    p[189] = S_NO2_in_growth_on_S_F_with_S_NO3
-    p[190] = S_NO2_in_growth_on_S_F_with_S_NO2
-    p[191] = S_NO2_in_growth_of_X_PAO_with_S_NO3
-    p[192] = S_NO2_in_growth_of_X_PAO_with_S_NO2
-    p[193] = S_NH4_in_lysis_of_X_H_times_b_H_at_T
-    p[194] = S_PO4_in_lysis_of_X_H_times_b_H_at_T
-    p[195] = S_ALK_in_lysis_of_X_H_times_b_H_at_T
-    p[196] = X_S_in_lysis_of_X_H_times_b_H_at_T
-    p[197] = X_TSS_in_lysis_of_X_H_times_b_H_at_T
-    p[198] = f_BAP_times_b_H_at_T
-    p[199] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T
-    p[200] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T
-    p[201] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T
-    p[202] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T
-    p[203] = S_NH4_in_lysis_of_X_H_times_b_NOB
-    p[204] = S_PO4_in_lysis_of_X_H_times_b_NOB
-    p[205] = S_ALK_in_lysis_of_X_H_times_b_NOB
-    p[206] = X_TSS_in_lysis_of_X_H_times_b_NOB
-    p[207] = f_XI_times_b_H_at_T
-    p[208] = f_XI_times_b_AUT_at_T
-    p[209] = X_S_in_lysis_of_X_H_times_b_AUT_at_T
-    p[210] = f_BAP_times_b_AUT_at_T
-    p[211] = f_XI_times_b_NOB
-    p[212] = X_S_in_lysis_of_X_H_times_b_NOB
-    p[213] = f_BAP_times_b_NOB
+    p[89] = K_h_at_T
+    p[90] = K_O2_above_0
+    p[91] = K_NO3_above_0
+    p[92] = K_F_above_0
+    p[93] = K_NH4_H_above_0
+    p[94] = K_P_H_above_0
+    p[95] = K_ALK_H_above_0
+    p[96] = mu_H_at_T
+    p[97] = K_O2_H_above_0
+    p[98] = K_A_H_above_0
+    p[99] = K_NO3_H_above_0
+    p[100] = K_fe_above_0
+    p[101] = q_fe_at_T
+    p[102] = b_H_at_T
+    p[103] = K_A_PAO_above_0
+    p[104] = K_ALK_PAO_above_0
+    p[105] = q_PHA_at_T
+    p[106] = K_O2_PAO_above_0
+    p[107] = K_PS_above_0
+    p[108] = q_PP_at_T
+    p[109] = K_NH4_PAO_above_0
+    p[110] = K_P_PAO_above_0
+    p[111] = mu_PAO_at_T
+    p[112] = b_PAO_at_T
+    p[113] = b_PP_at_T
+    p[114] = b_PHA_at_T
+    p[115] = K_O2_AUT_above_0
+    p[116] = K_NH4_AUT_above_0
+    p[117] = K_P_AUT_above_0
+    p[118] = K_ALK_AUT_above_0
+    p[119] = mu_AUT_at_T
+    p[120] = b_AUT_at_T
+    p[121] = K_ALK_PRE_above_0
+    p[122] = K_O2_NOB_above_0
+    p[123] = K_NO2_NOB_above_0
+    p[124] = K_step_1_above_0
+    p[125] = K_step_2_above_0
+    p[126] = K_I_2_above_0
+    p[127] = over_K_I_3
+    p[128] = K_step_3_above_0
+    p[129] = K_step_4_above_0
+    p[130] = K_I_4_above_0
+    p[131] = S_O2_in_aerobic_growth_on_S_F
+    p[132] = S_O2_in_aerobic_growth_of_X_PAO
+    p[133] = S_O2_in_growth_of_X_AUT
+    p[134] = S_O2_in_growth_of_X_NOB
+    p[135] = S_F_in_aerobic_hydrolysis
+    p[136] = over_Y_H
+    p[137] = S_NH4_in_aerobic_hydrolysis
+    p[138] = S_NH4_in_aerobic_growth_on_S_F
+    p[139] = S_NH4_in_aerobic_growth_on_S_A
+    p[140] = S_NH4_in_lysis_of_X_H
+    p[141] = S_NH4_in_aerobic_growth_of_X_PAO
+    p[142] = S_NH4_in_growth_of_X_AUT
+    p[143] = S_NH4_in_aerobic_hydrolysis_of_S_BAP
+    p[144] = S_NH4_in_growth_of_X_NOB
+    p[145] = over_Y_NOB
+    p[146] = S_NO3_in_growth_on_S_F_with_S_NO3
+    p[147] = S_NO3_used_by_storage_of_X_PP_with_S_NO3
+    p[148] = S_NO3_in_growth_of_X_PAO_with_S_NO3
+    p[149] = S_PO4_in_aerobic_hydrolysis
+    p[150] = S_PO4_in_aerobic_growth_on_S_F
+    p[151] = S_PO4_in_aerobic_growth_on_S_A
+    p[152] = S_PO4_in_lysis_of_X_H
+    p[153] = S_PO4_in_aerobic_growth_of_X_PAO
+    p[154] = S_PO4_in_aerobic_hydrolysis_of_S_BAP
+    p[155] = S_PO4_in_growth_of_X_NOB
+    p[156] = S_ALK_in_aerobic_hydrolysis
+    p[157] = S_ALK_in_aerobic_growth_on_S_F
+    p[158] = S_ALK_in_aerobic_growth_on_S_A
+    p[159] = S_ALK_in_fermentation
+    p[160] = S_ALK_in_lysis_of_X_H
+    p[161] = S_ALK_in_storage_of_X_PHA
+    p[162] = S_ALK_in_aerobic_growth_of_X_PAO
+    p[163] = S_ALK_in_growth_of_X_AUT
+    p[164] = S_ALK_in_aerobic_hydrolysis_of_S_BAP
+    p[165] = S_ALK_in_growth_of_X_NOB
+    p[166] = S_ALK_in_growth_on_S_F_with_S_NO2
+    p[167] = S_ALK_in_growth_on_S_A_with_S_NO2
+    p[168] = S_ALK_in_storage_of_X_PP_with_S_NO2
+    p[169] = S_ALK_in_growth_of_X_PAO_with_S_NO2
+    p[170] = S_NO_in_growth_on_S_F_with_S_NO2
+    p[171] = S_NO2_used_by_storage_of_X_PP_with_S_NO2
+    p[172] = S_NO_in_growth_of_X_PAO_with_S_NO2
+    p[173] = X_S_in_lysis_of_X_H
+    p[174] = over_Y_PAO
+    p[175] = X_TSS_in_lysis_of_X_H
+    p[176] = X_TSS_in_storage_of_X_PHA
+    p[177] = X_TSS_in_aerobic_storage_of_X_PP
+    p[178] = X_TSS_in_aerobic_growth_of_X_PAO
+    p[179] = X_TSS_in_precipitation
+    p[180] = X_TSS_in_redissolution
+    p[181] = over_i_PMeP
+    p[182] = S_UAP_in_aerobic_growth_on_S_F
+    p[183] = S_UAP_in_aerobic_growth_of_X_PAO
+    p[184] = S_UAP_in_growth_of_X_NOB
+    p[185] = over_Y_A
+    p[186] = S_NO2_in_growth_on_S_F_with_S_NO3
+    p[187] = S_NO2_in_growth_on_S_F_with_S_NO2
+    p[188] = S_NO2_in_growth_of_X_PAO_with_S_NO3
+    p[189] = S_NO2_in_growth_of_X_PAO_with_S_NO2
+    p[190] = S_NH4_in_lysis_of_X_H_times_b_H_at_T
+    p[191] = S_PO4_in_lysis_of_X_H_times_b_H_at_T
+    p[192] = S_ALK_in_lysis_of_X_H_times_b_H_at_T
+    p[193] = X_S_in_lysis_of_X_H_times_b_H_at_T
+    p[194] = X_TSS_in_lysis_of_X_H_times_b_H_at_T
+    p[195] = f_BAP_times_b_H_at_T
+    p[196] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[197] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[198] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T
+    p[199] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T
+    p[200] = S_NH4_in_lysis_of_X_H_times_b_NOB
+    p[201] = S_PO4_in_lysis_of_X_H_times_b_NOB
+    p[202] = S_ALK_in_lysis_of_X_H_times_b_NOB
+    p[203] = X_TSS_in_lysis_of_X_H_times_b_NOB
+    p[204] = f_XI_times_b_H_at_T
+    p[205] = f_XI_times_b_AUT_at_T
+    p[206] = X_S_in_lysis_of_X_H_times_b_AUT_at_T
+    p[207] = f_BAP_times_b_AUT_at_T
+    p[208] = f_XI_times_b_NOB
+    p[209] = X_S_in_lysis_of_X_H_times_b_NOB
+    p[210] = f_BAP_times_b_NOB
 
 
 def _rates(y, p, out):
@@ -748,12 +743,15 @@ def _rates(y, p, out):
     eta_fe = p[23]
     K_O2 = p[24]
     K_NO3 = p[25]
+    K_X = p[26]
     K_O2_H = p[31]
     K_NO3_H = p[35]
     eta_NO3_PAO = p[42]
     K_O2_PAO = p[46]
+    K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
+    K_PHA = p[56]
     k_PRE = p[63]
     k_RED = p[64]
     k_h_BAP = p[68]
@@ -766,140 +764,136 @@ def _rates(y, p, out):
     eta_4 = p[81]
     K_I_2 = p[86]
     K_I_4 = p[88]
-    K_X_above_0 = p[89]
-    K_h_at_T = p[90]
-    K_O2_above_0 = p[91]
-    K_NO3_above_0 = p[92]
-    K_F_above_0 = p[93]
-    K_NH4_H_above_0 = p[94]
-    K_P_H_above_0 = p[95]
-    K_ALK_H_above_0 = p[96]
-    mu_H_at_T = p[97]
-    K_O2_H_above_0 = p[98]
-    K_A_H_above_0 = p[99]
-    K_NO3_H_above_0 = p[100]
-    K_fe_above_0 = p[101]
-    q_fe_at_T = p[102]
-    b_H_at_T = p[103]
-    K_A_PAO_above_0 = p[104]
-    K_ALK_PAO_above_0 = p[105]
-    K_PP_above_0 = p[106]
-    q_PHA_at_T = p[107]
-    K_PS_above_0 = p[108]
-    K_PHA_above_0 = p[109]
-    q_PP_at_T = p[110]
-    K_O2_PAO_above_0 = p[111]
-    K_NH4_PAO_above_0 = p[112]
-    K_P_PAO_above_0 = p[113]
-    mu_PAO_at_T = p[114]
-    b_PAO_at_T = p[115]
-    b_PP_at_T = p[116]
-    b_PHA_at_T = p[117]
-    K_O2_AUT_above_0 = p[118]
-    K_NH4_AUT_above_0 = p[119]
-    K_P_AUT_above_0 = p[120]
-    K_ALK_AUT_above_0 = p[121]
-    mu_AUT_at_T = p[122]
-    b_AUT_at_T = p[123]
-    K_ALK_PRE_above_0 = p[124]
-    K_O2_NOB_above_0 = p[125]
-    K_NO2_NOB_above_0 = p[126]
-    K_step_1_above_0 = p[127]
-    K_step_2_above_0 = p[128]
-    K_I_2_above_0 = p[129]
-    over_K_I_3 = p[130]
-    K_step_3_above_0 = p[131]
-    K_step_4_above_0 = p[132]
-    K_I_4_above_0 = p[133]
+    K_h_at_T = p[89]
+    K_O2_above_0 = p[90]
+    K_NO3_above_0 = p[91]
+    K_F_above_0 = p[92]
+    K_NH4_H_above_0 = p[93]
+    K_P_H_above_0 = p[94]
+    K_ALK_H_above_0 = p[95]
+    mu_H_at_T = p[96]
+    K_O2_H_above_0 = p[97]
+    K_A_H_above_0 = p[98]
+    K_NO3_H_above_0 = p[99]
+    K_fe_above_0 = p[100]
+    q_fe_at_T = p[101]
+    b_H_at_T = p[102]
+    K_A_PAO_above_0 = p[103]
+    K_ALK_PAO_above_0 = p[104]
+    q_PHA_at_T = p[105]
+    K_O2_PAO_above_0 = p[106]
+    K_PS_above_0 = p[107]
+    q_PP_at_T = p[108]
+    K_NH4_PAO_above_0 = p[109]
+    K_P_PAO_above_0 = p[110]
+    mu_PAO_at_T = p[111]
+    b_PAO_at_T = p[112]
+    b_PP_at_T = p[113]
+    b_PHA_at_T = p[114]
+    K_O2_AUT_above_0 = p[115]
+    K_NH4_AUT_above_0 = p[116]
+    K_P_AUT_above_0 = p[117]
+    K_ALK_AUT_above_0 = p[118]
+    mu_AUT_at_T = p[119]
+    b_AUT_at_T = p[120]
+    K_ALK_PRE_above_0 = p[121]
+    K_O2_NOB_above_0 = p[122]
+    K_NO2_NOB_above_0 = p[123]
+    K_step_1_above_0 = p[124]
+    K_step_2_above_0 = p[125]
+    K_I_2_above_0 = p[126]
+    over_K_I_3 = p[127]
+    K_step_3_above_0 = p[128]
+    K_step_4_above_0 = p[129]
+    K_I_4_above_0 = p[130]
 
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
+    hydrolysis = K_h_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     out[0] = aerobic_hydrolysis
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NO3 = magnitude(S_NO3)
     abs_S_NO2 = magnitude(S_NO2)
-    tmp_1 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
-    monod_S_NO3_plus_S_NO2_K_NO3 = (S_NO3 + S_NO2) * tmp_1
+    tmp_1 = K_NO3_above_0 + abs_S_NO3 + abs_S_NO2
+    monod_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, S_NO3 + S_NO2)
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
     out[1] = anoxic_hydrolysis
-    inhibit_S_NO3_plus_S_NO2_K_NO3 = K_NO3 * tmp_1
+    inhibit_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, K_NO3)
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
     out[2] = anaerobic_hydrolysis
     abs_S_F = magnitude(S_F)
-    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_plus_S_F
+    K_F_plus_S_F = K_F_above_0 + abs_S_F
+    monod_S_F_K_F = share_of(K_F_plus_S_F, S_F)
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
+    K_NH4_H_plus_S_NH4 = K_NH4_H_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_H = share_of(K_NH4_H_plus_S_NH4, S_NH4)
     abs_S_PO4 = magnitude(S_PO4)
-    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
+    K_P_H_plus_S_PO4 = K_P_H_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_H = share_of(K_P_H_plus_S_PO4, S_PO4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
+    K_ALK_H_plus_S_ALK = K_ALK_H_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, S_ALK)
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_S_A = magnitude(S_A)
-    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    S_F_plus_S_A = abs_S_F + abs_S_A
+    tmp_2 = divide_by(S_F_plus_S_A, S_F)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_2 * sign_S_F
+    K_O2_H_plus_S_O2 = K_O2_H_above_0 + abs_S_O2
+    monod_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, S_O2)
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
     out[3] = aerobic_growth_on_S_F
-    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
-    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    K_A_H_plus_S_A = K_A_H_above_0 + abs_S_A
+    monod_S_A_K_A_H = share_of(K_A_H_plus_S_A, S_A)
+    monod_abs_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, abs_S_ALK)
     nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * divide_by(S_F_plus_S_A, S_A) * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     out[4] = aerobic_growth_on_S_A
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
-    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
-    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    K_fe_plus_S_F = K_fe_above_0 + abs_S_F
+    monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     out[5] = fermentation
     lysis_of_X_H = b_H_at_T * X_H
     out[6] = lysis_of_X_H
-    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
-    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    K_A_PAO_plus_S_A = K_A_PAO_above_0 + abs_S_A
+    monod_S_A_K_A_PAO = share_of(K_A_PAO_plus_S_A, S_A)
+    K_ALK_PAO_plus_S_ALK = K_ALK_PAO_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, abs_S_ALK)
     abs_X_PAO = magnitude(X_PAO)
-    over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    X_PP_over_X_PAO = X_PP * over_X_PAO
     abs_X_PP = magnitude(X_PP)
-    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    storage_of_X_PHA = (
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * divide_by(K_PP * abs_X_PAO + abs_X_PP,
+        X_PP) * X_PAO
+    )
     out[7] = storage_of_X_PHA
-    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
-    tmp_2 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
+    K_O2_PAO_plus_S_O2 = K_O2_PAO_above_0 + abs_S_O2
+    monod_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, S_O2)
+    K_PS_plus_S_PO4 = K_PS_above_0 + abs_S_PO4
+    monod_S_PO4_K_PS = share_of(K_PS_plus_S_PO4, S_PO4)
     abs_X_PHA = magnitude(X_PHA)
-    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_2 / (TINY + (K_IPP + tmp_2))) * fed_PAO
-    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
-    aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
+    tmp_3 = divide_by(K_PHA * abs_X_PAO + abs_X_PHA, X_PHA)
+    fed_PAO = tmp_3 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    tmp_4 = np.maximum(K_MAX - finite(divide_by(abs_X_PAO, X_PP)), 0.0)
+    storage_of_X_PP = finite(q_PP_at_T * monod_S_PO4_K_PS * fed_PAO * finite(divide_by(K_IPP + tmp_4, tmp_4)))
+    aerobic_storage_of_X_PP = finite(monod_S_O2_K_O2_PAO * storage_of_X_PP)
     out[8] = aerobic_storage_of_X_PP
-    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    K_NH4_PAO_plus_S_NH4 = K_NH4_PAO_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_PAO = share_of(K_NH4_PAO_plus_S_NH4, S_NH4)
+    K_P_PAO_plus_S_PO4 = K_P_PAO_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_PAO = share_of(K_P_PAO_plus_S_PO4, S_PO4)
+    monod_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, S_ALK)
+    fed_PAO_2 = tmp_3 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
     out[9] = aerobic_growth_of_X_PAO
@@ -909,14 +903,14 @@ def _rates(y, p, out):
     out[11] = lysis_of_X_PP
     lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     out[12] = lysis_of_X_PHA
-    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
-    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
-    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
-    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
+    K_O2_AUT_plus_S_O2 = K_O2_AUT_above_0 + abs_S_O2
+    monod_S_O2_K_O2_AUT = share_of(K_O2_AUT_plus_S_O2, S_O2)
+    K_NH4_AUT_plus_S_NH4 = K_NH4_AUT_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_AUT = share_of(K_NH4_AUT_plus_S_NH4, S_NH4)
+    K_P_AUT_plus_S_PO4 = K_P_AUT_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_AUT = share_of(K_P_AUT_plus_S_PO4, S_PO4)
+    K_ALK_AUT_plus_S_ALK = K_ALK_AUT_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_AUT = share_of(K_ALK_AUT_plus_S_ALK, S_ALK)
     abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -927,8 +921,8 @@ def _rates(y, p, out):
     out[14] = lysis_of_X_AUT
     precipitation = k_PRE * S_PO4 * X_MeOH
     out[15] = precipitation
-    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
+    K_ALK_PRE_plus_S_ALK = K_ALK_PRE_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_PRE = share_of(K_ALK_PRE_plus_S_ALK, S_ALK)
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
     out[16] = redissolution
     aerobic_hydrolysis_of_S_BAP = k_h_BAP * monod_S_O2_K_O2 * S_BAP * X_H
@@ -943,37 +937,37 @@ def _rates(y, p, out):
     out[21] = anoxic_hydrolysis_of_S_UAP
     anaerobic_hydrolysis_of_S_UAP = k_h_UAP * anaerobic * S_UAP * X_H
     out[22] = anaerobic_hydrolysis_of_S_UAP
-    over_K_O2_NOB_plus_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_plus_S_O2
-    over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
+    K_O2_NOB_plus_S_O2 = K_O2_NOB_above_0 + abs_S_O2
+    monod_S_O2_K_O2_NOB = share_of(K_O2_NOB_plus_S_O2, S_O2)
+    K_NO2_NOB_plus_S_NO2 = K_NO2_NOB_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO2_NOB = share_of(K_NO2_NOB_plus_S_NO2, S_NO2)
     abs_X_NOB = magnitude(X_NOB)
     growth_of_X_NOB = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[23] = growth_of_X_NOB
     lysis_of_X_NOB = b_NOB * X_NOB
     out[24] = lysis_of_X_NOB
-    over_K_step_1_plus_S_NO3 = 1.0 / (K_step_1_above_0 + abs_S_NO3)
-    monod_S_NO3_K_step_1 = S_NO3 * over_K_step_1_plus_S_NO3
+    K_step_1_plus_S_NO3 = K_step_1_above_0 + abs_S_NO3
+    monod_S_NO3_K_step_1 = share_of(K_step_1_plus_S_NO3, S_NO3)
     reducing_S_NO3 = eta_1 * monod_S_NO3_K_step_1
     growth_on_S_F_with_S_NO3 = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO3
     out[25] = growth_on_S_F_with_S_NO3
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    over_K_step_2_plus_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
-    monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_plus_S_NO2
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_2 * sign_S_F
+    K_step_2_plus_S_NO2 = K_step_2_above_0 + abs_S_NO2
+    monod_S_NO2_K_step_2 = share_of(K_step_2_plus_S_NO2, S_NO2)
     abs_S_NO = magnitude(S_NO)
-    over_K_I_2_plus_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_plus_S_NO
+    K_I_2_plus_S_NO = K_I_2_above_0 + abs_S_NO
+    inhibit_S_NO_K_I_2 = share_of(K_I_2_plus_S_NO, K_I_2)
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
     growth_on_S_F_with_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_NO2
     out[26] = growth_on_S_F_with_S_NO2
-    reducing_S_NO = eta_3 * S_NO / (K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO))
+    reducing_S_NO = eta_3 * share_of(K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO), S_NO)
     growth_on_S_F_with_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO
     out[27] = growth_on_S_F_with_S_NO
     abs_S_N2O = magnitude(S_N2O)
-    over_K_step_4_plus_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
-    monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_plus_S_N2O
-    over_K_I_4_plus_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_4 = K_I_4 * over_K_I_4_plus_S_NO
+    K_step_4_plus_S_N2O = K_step_4_above_0 + abs_S_N2O
+    monod_S_N2O_K_step_4 = share_of(K_step_4_plus_S_N2O, S_N2O)
+    K_I_4_plus_S_NO = K_I_4_above_0 + abs_S_NO
+    inhibit_S_NO_K_I_4 = share_of(K_I_4_plus_S_NO, K_I_4)
     reducing_S_N2O = eta_4 * monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
     growth_on_S_F_with_S_N2O = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[28] = growth_on_S_F_with_S_N2O
@@ -985,19 +979,19 @@ def _rates(y, p, out):
     out[31] = growth_on_S_A_with_S_NO
     growth_on_S_A_with_S_N2O = growth_on_S_A * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[32] = growth_on_S_A_with_S_N2O
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO
-    storage_of_X_PP_with_S_NO3 = storage_of_X_PP * anoxic_PAO * reducing_S_NO3
+    storage_of_X_PP_with_S_NO3 = finite(anoxic_PAO * reducing_S_NO3 * storage_of_X_PP)
     out[33] = storage_of_X_PP_with_S_NO3
-    storage_of_X_PP_with_S_NO2 = storage_of_X_PP * anoxic_PAO * reducing_S_NO2
+    storage_of_X_PP_with_S_NO2 = finite(anoxic_PAO * reducing_S_NO2 * storage_of_X_PP)
     out[34] = storage_of_X_PP_with_S_NO2
-    storage_of_X_PP_with_S_NO = storage_of_X_PP * anoxic_PAO * reducing_S_NO
+    storage_of_X_PP_with_S_NO = finite(anoxic_PAO * reducing_S_NO * storage_of_X_PP)
     out[35] = storage_of_X_PP_with_S_NO
-    storage_of_X_PP_with_S_N2O = storage_of_X_PP * anoxic_PAO * reducing_S_N2O
+    storage_of_X_PP_with_S_N2O = finite(anoxic_PAO * reducing_S_N2O * storage_of_X_PP)
     out[36] = storage_of_X_PP_with_S_N2O
     growth_of_X_PAO_with_S_NO3 = growth_of_X_PAO * anoxic_PAO * reducing_S_NO3
     out[37] = growth_of_X_PAO_with_S_NO3
-    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = tmp_3 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
     growth_of_X_PAO_with_S_NO2 = growth_of_X_PAO_2 * anoxic_PAO * reducing_S_NO2
     out[38] = growth_of_X_PAO_with_S_NO2
@@ -1042,12 +1036,15 @@ def _rhs(y, p, out):
     eta_fe = p[23]
     K_O2 = p[24]
     K_NO3 = p[25]
+    K_X = p[26]
     K_O2_H = p[31]
     K_NO3_H = p[35]
     eta_NO3_PAO = p[42]
     K_O2_PAO = p[46]
+    K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
+    K_PHA = p[56]
     k_PRE = p[63]
     k_RED = p[64]
     f_BAP = p[67]
@@ -1061,182 +1058,178 @@ def _rhs(y, p, out):
     eta_4 = p[81]
     K_I_2 = p[86]
     K_I_4 = p[88]
-    K_X_above_0 = p[89]
-    K_h_at_T = p[90]
-    K_O2_above_0 = p[91]
-    K_NO3_above_0 = p[92]
-    K_F_above_0 = p[93]
-    K_NH4_H_above_0 = p[94]
-    K_P_H_above_0 = p[95]
-    K_ALK_H_above_0 = p[96]
-    mu_H_at_T = p[97]
-    K_O2_H_above_0 = p[98]
-    K_A_H_above_0 = p[99]
-    K_NO3_H_above_0 = p[100]
-    K_fe_above_0 = p[101]
-    q_fe_at_T = p[102]
-    b_H_at_T = p[103]
-    K_A_PAO_above_0 = p[104]
-    K_ALK_PAO_above_0 = p[105]
-    K_PP_above_0 = p[106]
-    q_PHA_at_T = p[107]
-    K_PS_above_0 = p[108]
-    K_PHA_above_0 = p[109]
-    q_PP_at_T = p[110]
-    K_O2_PAO_above_0 = p[111]
-    K_NH4_PAO_above_0 = p[112]
-    K_P_PAO_above_0 = p[113]
-    mu_PAO_at_T = p[114]
-    b_PAO_at_T = p[115]
-    b_PP_at_T = p[116]
-    b_PHA_at_T = p[117]
-    K_O2_AUT_above_0 = p[118]
-    K_NH4_AUT_above_0 = p[119]
-    K_P_AUT_above_0 = p[120]
-    K_ALK_AUT_above_0 = p[121]
-    mu_AUT_at_T = p[122]
-    b_AUT_at_T = p[123]
-    K_ALK_PRE_above_0 = p[124]
-    K_O2_NOB_above_0 = p[125]
-    K_NO2_NOB_above_0 = p[126]
-    K_step_1_above_0 = p[127]
-    K_step_2_above_0 = p[128]
-    K_I_2_above_0 = p[129]
-    over_K_I_3 = p[130]
-    K_step_3_above_0 = p[131]
-    K_step_4_above_0 = p[132]
-    K_I_4_above_0 = p[133]
-    S_O2_in_aerobic_growth_on_S_F = p[134]
-    S_O2_in_aerobic_growth_of_X_PAO = p[135]
-    S_O2_in_growth_of_X_AUT = p[136]
-    S_O2_in_growth_of_X_NOB = p[137]
-    S_F_in_aerobic_hydrolysis = p[138]
-    over_Y_H = p[139]
-    S_NH4_in_aerobic_hydrolysis = p[140]
-    S_NH4_in_aerobic_growth_on_S_F = p[141]
-    S_NH4_in_aerobic_growth_on_S_A = p[142]
-    S_NH4_in_lysis_of_X_H = p[143]
-    S_NH4_in_aerobic_growth_of_X_PAO = p[144]
-    S_NH4_in_growth_of_X_AUT = p[145]
-    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[146]
-    S_NH4_in_growth_of_X_NOB = p[147]
-    over_Y_NOB = p[148]
-    S_NO3_in_growth_on_S_F_with_S_NO3 = p[149]
-    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = p[150]
-    S_NO3_in_growth_of_X_PAO_with_S_NO3 = p[151]
-    S_PO4_in_aerobic_hydrolysis = p[152]
-    S_PO4_in_aerobic_growth_on_S_F = p[153]
-    S_PO4_in_aerobic_growth_on_S_A = p[154]
-    S_PO4_in_lysis_of_X_H = p[155]
-    S_PO4_in_aerobic_growth_of_X_PAO = p[156]
-    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[157]
-    S_PO4_in_growth_of_X_NOB = p[158]
-    S_ALK_in_aerobic_hydrolysis = p[159]
-    S_ALK_in_aerobic_growth_on_S_F = p[160]
-    S_ALK_in_aerobic_growth_on_S_A = p[161]
-    S_ALK_in_fermentation = p[162]
-    S_ALK_in_lysis_of_X_H = p[163]
-    S_ALK_in_storage_of_X_PHA = p[164]
-    S_ALK_in_aerobic_growth_of_X_PAO = p[165]
-    S_ALK_in_growth_of_X_AUT = p[166]
-    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[167]
-    S_ALK_in_growth_of_X_NOB = p[168]
-    S_ALK_in_growth_on_S_F_with_S_NO2 = p[169]
-    S_ALK_in_growth_on_S_A_with_S_NO2 = p[170]
-    S_ALK_in_storage_of_X_PP_with_S_NO2 = p[171]
-    S_ALK_in_growth_of_X_PAO_with_S_NO2 = p[172]
-    S_NO_in_growth_on_S_F_with_S_NO2 = p[173]
-    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = p[174]
-    S_NO_in_growth_of_X_PAO_with_S_NO2 = p[175]
-    X_S_in_lysis_of_X_H = p[176]
-    over_Y_PAO = p[177]
-    X_TSS_in_lysis_of_X_H = p[178]
-    X_TSS_in_storage_of_X_PHA = p[179]
-    X_TSS_in_aerobic_storage_of_X_PP = p[180]
-    X_TSS_in_aerobic_growth_of_X_PAO = p[181]
-    X_TSS_in_precipitation = p[182]
-    X_TSS_in_redissolution = p[183]
-    over_i_PMeP = p[184]
-    S_UAP_in_aerobic_growth_on_S_F = p[185]
-    S_UAP_in_aerobic_growth_of_X_PAO = p[186]
-    S_UAP_in_growth_of_X_NOB = p[187]
-    over_Y_A = p[188]
-    S_NO2_in_growth_on_S_F_with_S_NO3 = p[189]
-    S_NO2_in_growth_on_S_F_with_S_NO2 = p[190]
-    S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[191]
-    S_NO2_in_growth_of_X_PAO_with_S_NO2 = p[192]
+    K_h_at_T = p[89]
+    K_O2_above_0 = p[90]
+    K_NO3_above_0 = p[91]
+    K_F_above_0 = p[92]
+    K_NH4_H_above_0 = p[93]
+    K_P_H_above_0 = p[94]
+    K_ALK_H_above_0 = p[95]
+    mu_H_at_T = p[96]
+    K_O2_H_above_0 = p[97]
+    K_A_H_above_0 = p[98]
+    K_NO3_H_above_0 = p[99]
+    K_fe_above_0 = p[100]
+    q_fe_at_T = p[101]
+    b_H_at_T = p[102]
+    K_A_PAO_above_0 = p[103]
+    K_ALK_PAO_above_0 = p[104]
+    q_PHA_at_T = p[105]
+    K_O2_PAO_above_0 = p[106]
+    K_PS_above_0 = p[107]
+    q_PP_at_T = p[108]
+    K_NH4_PAO_above_0 = p[109]
+    K_P_PAO_above_0 = p[110]
+    mu_PAO_at_T = p[111]
+    b_PAO_at_T = p[112]
+    b_PP_at_T = p[113]
+    b_PHA_at_T = p[114]
+    K_O2_AUT_above_0 = p[115]
+    K_NH4_AUT_above_0 = p[116]
+    K_P_AUT_above_0 = p[117]
+    K_ALK_AUT_above_0 = p[118]
+    mu_AUT_at_T = p[119]
+    b_AUT_at_T = p[120]
+    K_ALK_PRE_above_0 = p[121]
+    K_O2_NOB_above_0 = p[122]
+    K_NO2_NOB_above_0 = p[123]
+    K_step_1_above_0 = p[124]
+    K_step_2_above_0 = p[125]
+    K_I_2_above_0 = p[126]
+    over_K_I_3 = p[127]
+    K_step_3_above_0 = p[128]
+    K_step_4_above_0 = p[129]
+    K_I_4_above_0 = p[130]
+    S_O2_in_aerobic_growth_on_S_F = p[131]
+    S_O2_in_aerobic_growth_of_X_PAO = p[132]
+    S_O2_in_growth_of_X_AUT = p[133]
+    S_O2_in_growth_of_X_NOB = p[134]
+    S_F_in_aerobic_hydrolysis = p[135]
+    over_Y_H = p[136]
+    S_NH4_in_aerobic_hydrolysis = p[137]
+    S_NH4_in_aerobic_growth_on_S_F = p[138]
+    S_NH4_in_aerobic_growth_on_S_A = p[139]
+    S_NH4_in_lysis_of_X_H = p[140]
+    S_NH4_in_aerobic_growth_of_X_PAO = p[141]
+    S_NH4_in_growth_of_X_AUT = p[142]
+    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[143]
+    S_NH4_in_growth_of_X_NOB = p[144]
+    over_Y_NOB = p[145]
+    S_NO3_in_growth_on_S_F_with_S_NO3 = p[146]
+    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = p[147]
+    S_NO3_in_growth_of_X_PAO_with_S_NO3 = p[148]
+    S_PO4_in_aerobic_hydrolysis = p[149]
+    S_PO4_in_aerobic_growth_on_S_F = p[150]
+    S_PO4_in_aerobic_growth_on_S_A = p[151]
+    S_PO4_in_lysis_of_X_H = p[152]
+    S_PO4_in_aerobic_growth_of_X_PAO = p[153]
+    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[154]
+    S_PO4_in_growth_of_X_NOB = p[155]
+    S_ALK_in_aerobic_hydrolysis = p[156]
+    S_ALK_in_aerobic_growth_on_S_F = p[157]
+    S_ALK_in_aerobic_growth_on_S_A = p[158]
+    S_ALK_in_fermentation = p[159]
+    S_ALK_in_lysis_of_X_H = p[160]
+    S_ALK_in_storage_of_X_PHA = p[161]
+    S_ALK_in_aerobic_growth_of_X_PAO = p[162]
+    S_ALK_in_growth_of_X_AUT = p[163]
+    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[164]
+    S_ALK_in_growth_of_X_NOB = p[165]
+    S_ALK_in_growth_on_S_F_with_S_NO2 = p[166]
+    S_ALK_in_growth_on_S_A_with_S_NO2 = p[167]
+    S_ALK_in_storage_of_X_PP_with_S_NO2 = p[168]
+    S_ALK_in_growth_of_X_PAO_with_S_NO2 = p[169]
+    S_NO_in_growth_on_S_F_with_S_NO2 = p[170]
+    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = p[171]
+    S_NO_in_growth_of_X_PAO_with_S_NO2 = p[172]
+    X_S_in_lysis_of_X_H = p[173]
+    over_Y_PAO = p[174]
+    X_TSS_in_lysis_of_X_H = p[175]
+    X_TSS_in_storage_of_X_PHA = p[176]
+    X_TSS_in_aerobic_storage_of_X_PP = p[177]
+    X_TSS_in_aerobic_growth_of_X_PAO = p[178]
+    X_TSS_in_precipitation = p[179]
+    X_TSS_in_redissolution = p[180]
+    over_i_PMeP = p[181]
+    S_UAP_in_aerobic_growth_on_S_F = p[182]
+    S_UAP_in_aerobic_growth_of_X_PAO = p[183]
+    S_UAP_in_growth_of_X_NOB = p[184]
+    over_Y_A = p[185]
+    S_NO2_in_growth_on_S_F_with_S_NO3 = p[186]
+    S_NO2_in_growth_on_S_F_with_S_NO2 = p[187]
+    S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[188]
+    S_NO2_in_growth_of_X_PAO_with_S_NO2 = p[189]
 
     abs_S_F = magnitude(S_F)
-    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_plus_S_F
+    K_F_plus_S_F = K_F_above_0 + abs_S_F
+    monod_S_F_K_F = share_of(K_F_plus_S_F, S_F)
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
+    K_NH4_H_plus_S_NH4 = K_NH4_H_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_H = share_of(K_NH4_H_plus_S_NH4, S_NH4)
     abs_S_PO4 = magnitude(S_PO4)
-    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
+    K_P_H_plus_S_PO4 = K_P_H_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_H = share_of(K_P_H_plus_S_PO4, S_PO4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
+    K_ALK_H_plus_S_ALK = K_ALK_H_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, S_ALK)
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = magnitude(X_H)
     abs_S_A = magnitude(S_A)
-    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    S_F_plus_S_A = abs_S_F + abs_S_A
+    tmp_2 = divide_by(S_F_plus_S_A, S_F)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_2 * sign_S_F
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
+    K_O2_H_plus_S_O2 = K_O2_H_above_0 + abs_S_O2
+    monod_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, S_O2)
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
-    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
-    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    K_A_H_plus_S_A = K_A_H_above_0 + abs_S_A
+    monod_S_A_K_A_H = share_of(K_A_H_plus_S_A, S_A)
+    monod_abs_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, abs_S_ALK)
     nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * divide_by(S_F_plus_S_A, S_A) * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
-    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
+    K_O2_PAO_plus_S_O2 = K_O2_PAO_above_0 + abs_S_O2
+    monod_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, S_O2)
+    K_PS_plus_S_PO4 = K_PS_above_0 + abs_S_PO4
+    monod_S_PO4_K_PS = share_of(K_PS_plus_S_PO4, S_PO4)
     abs_X_PAO = magnitude(X_PAO)
-    over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    X_PP_over_X_PAO = X_PP * over_X_PAO
-    tmp_2 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
     abs_X_PHA = magnitude(X_PHA)
-    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_2 / (TINY + (K_IPP + tmp_2))) * fed_PAO
-    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
-    aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
+    tmp_3 = divide_by(K_PHA * abs_X_PAO + abs_X_PHA, X_PHA)
+    K_ALK_PAO_plus_S_ALK = K_ALK_PAO_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, abs_S_ALK)
+    fed_PAO = tmp_3 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    tmp_4 = np.maximum(K_MAX - finite(divide_by(abs_X_PAO, X_PP)), 0.0)
+    storage_of_X_PP = finite(q_PP_at_T * monod_S_PO4_K_PS * fed_PAO * finite(divide_by(K_IPP + tmp_4, tmp_4)))
+    aerobic_storage_of_X_PP = finite(monod_S_O2_K_O2_PAO * storage_of_X_PP)
     Y_PHA_times_aerobic_storage_of_X_PP = Y_PHA * aerobic_storage_of_X_PP
-    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    K_NH4_PAO_plus_S_NH4 = K_NH4_PAO_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_PAO = share_of(K_NH4_PAO_plus_S_NH4, S_NH4)
+    K_P_PAO_plus_S_PO4 = K_P_PAO_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_PAO = share_of(K_P_PAO_plus_S_PO4, S_PO4)
+    monod_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, S_ALK)
+    fed_PAO_2 = tmp_3 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
-    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
-    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
-    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
+    K_O2_AUT_plus_S_O2 = K_O2_AUT_above_0 + abs_S_O2
+    monod_S_O2_K_O2_AUT = share_of(K_O2_AUT_plus_S_O2, S_O2)
+    K_NH4_AUT_plus_S_NH4 = K_NH4_AUT_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_AUT = share_of(K_NH4_AUT_plus_S_NH4, S_NH4)
+    K_P_AUT_plus_S_PO4 = K_P_AUT_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_AUT = share_of(K_P_AUT_plus_S_PO4, S_PO4)
+    K_ALK_AUT_plus_S_ALK = K_ALK_AUT_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_AUT = share_of(K_ALK_AUT_plus_S_ALK, S_ALK)
     abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    over_K_O2_NOB_plus_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_plus_S_O2
+    K_O2_NOB_plus_S_O2 = K_O2_NOB_above_0 + abs_S_O2
+    monod_S_O2_K_O2_NOB = share_of(K_O2_NOB_plus_S_O2, S_O2)
     abs_S_NO2 = magnitude(S_NO2)
-    over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
+    K_NO2_NOB_plus_S_NO2 = K_NO2_NOB_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO2_NOB = share_of(K_NO2_NOB_plus_S_NO2, S_NO2)
     abs_X_NOB = magnitude(X_NOB)
     growth_of_X_NOB = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[0] = (  # S_O2
@@ -1244,27 +1237,25 @@ def _rhs(y, p, out):
         - Y_PHA_times_aerobic_storage_of_X_PP + S_O2_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
         + S_O2_in_growth_of_X_AUT * growth_of_X_AUT + S_O2_in_growth_of_X_NOB * growth_of_X_NOB
     )
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    hydrolysis = K_h_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NO3 = magnitude(S_NO3)
-    tmp_1 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
-    monod_S_NO3_plus_S_NO2_K_NO3 = (S_NO3 + S_NO2) * tmp_1
+    tmp_1 = K_NO3_above_0 + abs_S_NO3 + abs_S_NO2
+    monod_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, S_NO3 + S_NO2)
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
-    inhibit_S_NO3_plus_S_NO2_K_NO3 = K_NO3 * tmp_1
+    inhibit_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, K_NO3)
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
-    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
-    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    K_fe_plus_S_F = K_fe_above_0 + abs_S_F
+    monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     aerobic_hydrolysis_of_S_BAP = k_h_BAP * monod_S_O2_K_O2 * S_BAP * X_H
     anoxic_hydrolysis_of_S_BAP = k_h_BAP * anoxic * S_BAP * X_H
@@ -1272,25 +1263,25 @@ def _rhs(y, p, out):
     aerobic_hydrolysis_of_S_UAP = k_h_UAP * monod_S_O2_K_O2 * S_UAP * X_H
     anoxic_hydrolysis_of_S_UAP = k_h_UAP * anoxic * S_UAP * X_H
     anaerobic_hydrolysis_of_S_UAP = k_h_UAP * anaerobic * S_UAP * X_H
-    over_K_step_1_plus_S_NO3 = 1.0 / (K_step_1_above_0 + abs_S_NO3)
-    monod_S_NO3_K_step_1 = S_NO3 * over_K_step_1_plus_S_NO3
+    K_step_1_plus_S_NO3 = K_step_1_above_0 + abs_S_NO3
+    monod_S_NO3_K_step_1 = share_of(K_step_1_plus_S_NO3, S_NO3)
     reducing_S_NO3 = eta_1 * monod_S_NO3_K_step_1
     growth_on_S_F_with_S_NO3 = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    over_K_step_2_plus_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
-    monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_plus_S_NO2
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_2 * sign_S_F
+    K_step_2_plus_S_NO2 = K_step_2_above_0 + abs_S_NO2
+    monod_S_NO2_K_step_2 = share_of(K_step_2_plus_S_NO2, S_NO2)
     abs_S_NO = magnitude(S_NO)
-    over_K_I_2_plus_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_plus_S_NO
+    K_I_2_plus_S_NO = K_I_2_above_0 + abs_S_NO
+    inhibit_S_NO_K_I_2 = share_of(K_I_2_plus_S_NO, K_I_2)
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
     growth_on_S_F_with_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    reducing_S_NO = eta_3 * S_NO / (K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO))
+    reducing_S_NO = eta_3 * share_of(K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO), S_NO)
     growth_on_S_F_with_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO
     abs_S_N2O = magnitude(S_N2O)
-    over_K_step_4_plus_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
-    monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_plus_S_N2O
-    over_K_I_4_plus_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_4 = K_I_4 * over_K_I_4_plus_S_NO
+    K_step_4_plus_S_N2O = K_step_4_above_0 + abs_S_N2O
+    monod_S_N2O_K_step_4 = share_of(K_step_4_plus_S_N2O, S_N2O)
+    K_I_4_plus_S_NO = K_I_4_above_0 + abs_S_NO
+    inhibit_S_NO_K_I_4 = share_of(K_I_4_plus_S_NO, K_I_4)
     reducing_S_N2O = eta_4 * monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
     growth_on_S_F_with_S_N2O = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[1] = (  # S_F
@@ -1304,11 +1295,13 @@ def _rhs(y, p, out):
         + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis_of_S_UAP - over_Y_H * growth_on_S_F_with_S_NO3
         - over_Y_H * growth_on_S_F_with_S_NO2 - over_Y_H * growth_on_S_F_with_S_NO - over_Y_H * growth_on_S_F_with_S_N2O
     )
-    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
+    K_A_PAO_plus_S_A = K_A_PAO_above_0 + abs_S_A
+    monod_S_A_K_A_PAO = share_of(K_A_PAO_plus_S_A, S_A)
     abs_X_PP = magnitude(X_PP)
-    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    storage_of_X_PHA = (
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * divide_by(K_PP * abs_X_PAO + abs_X_PP,
+        X_PP) * X_PAO
+    )
     lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     growth_on_S_A_with_S_NO3 = growth_on_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO3
     growth_on_S_A_with_S_NO2 = growth_on_S_A * inhibit_S_O2_K_O2_H * reducing_S_NO2
@@ -1323,10 +1316,10 @@ def _rhs(y, p, out):
     lysis_of_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO * X_PAO
     lysis_of_X_AUT = b_AUT_at_T * X_AUT
     lysis_of_X_NOB = b_NOB * X_NOB
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO
     growth_of_X_PAO_with_S_NO3 = growth_of_X_PAO * anoxic_PAO * reducing_S_NO3
-    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = tmp_3 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
     growth_of_X_PAO_with_S_NO2 = growth_of_X_PAO_2 * anoxic_PAO * reducing_S_NO2
     growth_of_X_PAO_with_S_NO = growth_of_X_PAO * anoxic_PAO * reducing_S_NO
@@ -1358,22 +1351,22 @@ def _rhs(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_N2O
     )
     over_Y_NOB_times_growth_of_X_NOB = over_Y_NOB * growth_of_X_NOB
-    storage_of_X_PP_with_S_NO3 = storage_of_X_PP * anoxic_PAO * reducing_S_NO3
-    tmp_3 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * storage_of_X_PP_with_S_NO3
+    storage_of_X_PP_with_S_NO3 = finite(anoxic_PAO * reducing_S_NO3 * storage_of_X_PP)
+    tmp_5 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * storage_of_X_PP_with_S_NO3
     out[4] = (  # S_NO3
         over_Y_NOB_times_growth_of_X_NOB + S_NO3_in_growth_on_S_F_with_S_NO3 * growth_on_S_F_with_S_NO3
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * growth_on_S_A_with_S_NO3 - tmp_3
+        + S_NO3_in_growth_on_S_F_with_S_NO3 * growth_on_S_A_with_S_NO3 - tmp_5
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * growth_of_X_PAO_with_S_NO3
     )
     Y_PO4_times_storage_of_X_PHA = Y_PO4 * storage_of_X_PHA
     lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO * X_PP
     precipitation = k_PRE * S_PO4 * X_MeOH
-    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
+    K_ALK_PRE_plus_S_ALK = K_ALK_PRE_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_PRE = share_of(K_ALK_PRE_plus_S_ALK, S_ALK)
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
-    storage_of_X_PP_with_S_NO2 = storage_of_X_PP * anoxic_PAO * reducing_S_NO2
-    storage_of_X_PP_with_S_NO = storage_of_X_PP * anoxic_PAO * reducing_S_NO
-    storage_of_X_PP_with_S_N2O = storage_of_X_PP * anoxic_PAO * reducing_S_N2O
+    storage_of_X_PP_with_S_NO2 = finite(anoxic_PAO * reducing_S_NO2 * storage_of_X_PP)
+    storage_of_X_PP_with_S_NO = finite(anoxic_PAO * reducing_S_NO * storage_of_X_PP)
+    storage_of_X_PP_with_S_N2O = finite(anoxic_PAO * reducing_S_N2O * storage_of_X_PP)
     out[5] = (  # S_PO4
         S_PO4_in_aerobic_hydrolysis * aerobic_hydrolysis + S_PO4_in_aerobic_hydrolysis * anoxic_hydrolysis
         + S_PO4_in_aerobic_hydrolysis * anaerobic_hydrolysis + S_PO4_in_aerobic_growth_on_S_F * aerobic_growth_on_S_F
@@ -1436,10 +1429,10 @@ def _rhs(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_NO
         + S_ALK_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_N2O
     )
-    tmp_4 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_N2O
+    tmp_6 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_N2O
     out[8] = (  # S_N2
         S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_N2O
-        + S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_N2O + tmp_4
+        + S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_N2O + tmp_6
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_N2O
     )
     out[9] = f_XI * lysis_of_X_H + f_XI * lysis_of_X_PAO + f_XI * lysis_of_X_AUT + f_XI * lysis_of_X_NOB  # X_I
@@ -1512,22 +1505,22 @@ def _rhs(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_NO
         + S_UAP_in_aerobic_growth_of_X_PAO * growth_of_X_PAO_with_S_N2O
     )
-    tmp_5 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_NO2
+    tmp_7 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_NO2
     out[21] = (  # S_NO2
         over_Y_A * growth_of_X_AUT - over_Y_NOB_times_growth_of_X_NOB
         + S_NO2_in_growth_on_S_F_with_S_NO3 * growth_on_S_F_with_S_NO3
         + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_NO2
         + S_NO2_in_growth_on_S_F_with_S_NO3 * growth_on_S_A_with_S_NO3
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO2 + tmp_3 - tmp_5
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO2 + tmp_5 - tmp_7
         + S_NO2_in_growth_of_X_PAO_with_S_NO3 * growth_of_X_PAO_with_S_NO3
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_NO2
     )
-    tmp_6 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_NO
+    tmp_8 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * storage_of_X_PP_with_S_NO
     out[22] = (  # S_NO
         S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_NO2
         + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_NO
         + S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO2
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO + tmp_5 - tmp_6
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO + tmp_7 - tmp_8
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_NO2
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_NO
     )
@@ -1535,7 +1528,7 @@ def _rhs(y, p, out):
         S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_NO
         + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_F_with_S_N2O
         + S_NO_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_NO
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_N2O + tmp_6 - tmp_4
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * growth_on_S_A_with_S_N2O + tmp_8 - tmp_6
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_NO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * growth_of_X_PAO_with_S_N2O
     )
@@ -1577,6 +1570,7 @@ def _jacobian(y, p, out):
     eta_fe = p[23]
     K_O2 = p[24]
     K_NO3 = p[25]
+    K_X = p[26]
     K_O2_H = p[31]
     K_F = p[32]
     K_fe = p[33]
@@ -1592,8 +1586,10 @@ def _jacobian(y, p, out):
     K_PS = p[50]
     K_P_PAO = p[51]
     K_ALK_PAO = p[52]
+    K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
+    K_PHA = p[56]
     K_O2_AUT = p[59]
     K_NH4_AUT = p[60]
     K_ALK_AUT = p[61]
@@ -1614,275 +1610,282 @@ def _jacobian(y, p, out):
     eta_4 = p[81]
     K_step_1 = p[82]
     K_step_2 = p[83]
+    K_step_3 = p[84]
     K_step_4 = p[85]
     K_I_2 = p[86]
     K_I_4 = p[88]
-    K_X_above_0 = p[89]
-    K_h_at_T = p[90]
-    K_O2_above_0 = p[91]
-    K_NO3_above_0 = p[92]
-    K_F_above_0 = p[93]
-    K_NH4_H_above_0 = p[94]
-    K_P_H_above_0 = p[95]
-    K_ALK_H_above_0 = p[96]
-    mu_H_at_T = p[97]
-    K_O2_H_above_0 = p[98]
-    K_A_H_above_0 = p[99]
-    K_NO3_H_above_0 = p[100]
-    K_fe_above_0 = p[101]
-    q_fe_at_T = p[102]
-    b_H_at_T = p[103]
-    K_A_PAO_above_0 = p[104]
-    K_ALK_PAO_above_0 = p[105]
-    K_PP_above_0 = p[106]
-    q_PHA_at_T = p[107]
-    K_PS_above_0 = p[108]
-    K_PHA_above_0 = p[109]
-    q_PP_at_T = p[110]
-    K_O2_PAO_above_0 = p[111]
-    K_NH4_PAO_above_0 = p[112]
-    K_P_PAO_above_0 = p[113]
-    mu_PAO_at_T = p[114]
-    b_PAO_at_T = p[115]
-    b_PP_at_T = p[116]
-    b_PHA_at_T = p[117]
-    K_O2_AUT_above_0 = p[118]
-    K_NH4_AUT_above_0 = p[119]
-    K_P_AUT_above_0 = p[120]
-    K_ALK_AUT_above_0 = p[121]
-    mu_AUT_at_T = p[122]
-    b_AUT_at_T = p[123]
-    K_ALK_PRE_above_0 = p[124]
-    K_O2_NOB_above_0 = p[125]
-    K_NO2_NOB_above_0 = p[126]
-    K_step_1_above_0 = p[127]
-    K_step_2_above_0 = p[128]
-    K_I_2_above_0 = p[129]
-    over_K_I_3 = p[130]
-    K_step_3_above_0 = p[131]
-    K_step_4_above_0 = p[132]
-    K_I_4_above_0 = p[133]
-    S_O2_in_aerobic_growth_on_S_F = p[134]
-    S_O2_in_aerobic_growth_of_X_PAO = p[135]
-    S_O2_in_growth_of_X_AUT = p[136]
-    S_O2_in_growth_of_X_NOB = p[137]
-    S_F_in_aerobic_hydrolysis = p[138]
-    over_Y_H = p[139]
-    S_NH4_in_aerobic_hydrolysis = p[140]
-    S_NH4_in_aerobic_growth_on_S_F = p[141]
-    S_NH4_in_aerobic_growth_on_S_A = p[142]
-    S_NH4_in_lysis_of_X_H = p[143]
-    S_NH4_in_aerobic_growth_of_X_PAO = p[144]
-    S_NH4_in_growth_of_X_AUT = p[145]
-    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[146]
-    S_NH4_in_growth_of_X_NOB = p[147]
-    over_Y_NOB = p[148]
-    S_NO3_in_growth_on_S_F_with_S_NO3 = p[149]
-    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = p[150]
-    S_NO3_in_growth_of_X_PAO_with_S_NO3 = p[151]
-    S_PO4_in_aerobic_hydrolysis = p[152]
-    S_PO4_in_aerobic_growth_on_S_F = p[153]
-    S_PO4_in_aerobic_growth_on_S_A = p[154]
-    S_PO4_in_lysis_of_X_H = p[155]
-    S_PO4_in_aerobic_growth_of_X_PAO = p[156]
-    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[157]
-    S_PO4_in_growth_of_X_NOB = p[158]
-    S_ALK_in_aerobic_hydrolysis = p[159]
-    S_ALK_in_aerobic_growth_on_S_F = p[160]
-    S_ALK_in_aerobic_growth_on_S_A = p[161]
-    S_ALK_in_fermentation = p[162]
-    S_ALK_in_lysis_of_X_H = p[163]
-    S_ALK_in_storage_of_X_PHA = p[164]
-    S_ALK_in_aerobic_growth_of_X_PAO = p[165]
-    S_ALK_in_growth_of_X_AUT = p[166]
-    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[167]
-    S_ALK_in_growth_of_X_NOB = p[168]
-    S_ALK_in_growth_on_S_F_with_S_NO2 = p[169]
-    S_ALK_in_growth_on_S_A_with_S_NO2 = p[170]
-    S_ALK_in_storage_of_X_PP_with_S_NO2 = p[171]
-    S_ALK_in_growth_of_X_PAO_with_S_NO2 = p[172]
-    S_NO_in_growth_on_S_F_with_S_NO2 = p[173]
-    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = p[174]
-    S_NO_in_growth_of_X_PAO_with_S_NO2 = p[175]
-    X_S_in_lysis_of_X_H = p[176]
-    over_Y_PAO = p[177]
-    X_TSS_in_lysis_of_X_H = p[178]
-    X_TSS_in_storage_of_X_PHA = p[179]
-    X_TSS_in_aerobic_storage_of_X_PP = p[180]
-    X_TSS_in_aerobic_growth_of_X_PAO = p[181]
-    X_TSS_in_precipitation = p[182]
-    X_TSS_in_redissolution = p[183]
-    over_i_PMeP = p[184]
-    S_UAP_in_aerobic_growth_on_S_F = p[185]
-    S_UAP_in_aerobic_growth_of_X_PAO = p[186]
-    S_UAP_in_growth_of_X_NOB = p[187]
-    over_Y_A = p[188]
-    S_NO2_in_growth_on_S_F_with_S_NO3 = p[189]
-    S_NO2_in_growth_on_S_F_with_S_NO2 = p[190]
-    S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[191]
-    S_NO2_in_growth_of_X_PAO_with_S_NO2 = p[192]
-    S_NH4_in_lysis_of_X_H_times_b_H_at_T = p[193]
-    S_PO4_in_lysis_of_X_H_times_b_H_at_T = p[194]
-    S_ALK_in_lysis_of_X_H_times_b_H_at_T = p[195]
-    X_S_in_lysis_of_X_H_times_b_H_at_T = p[196]
-    X_TSS_in_lysis_of_X_H_times_b_H_at_T = p[197]
-    f_BAP_times_b_H_at_T = p[198]
-    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = p[199]
-    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = p[200]
-    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = p[201]
-    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = p[202]
-    S_NH4_in_lysis_of_X_H_times_b_NOB = p[203]
-    S_PO4_in_lysis_of_X_H_times_b_NOB = p[204]
-    S_ALK_in_lysis_of_X_H_times_b_NOB = p[205]
-    X_TSS_in_lysis_of_X_H_times_b_NOB = p[206]
-    f_XI_times_b_H_at_T = p[207]
-    f_XI_times_b_AUT_at_T = p[208]
-    X_S_in_lysis_of_X_H_times_b_AUT_at_T = p[209]
-    f_BAP_times_b_AUT_at_T = p[210]
-    f_XI_times_b_NOB = p[211]
-    X_S_in_lysis_of_X_H_times_b_NOB = p[212]
-    f_BAP_times_b_NOB = p[213]
+    K_h_at_T = p[89]
+    K_O2_above_0 = p[90]
+    K_NO3_above_0 = p[91]
+    K_F_above_0 = p[92]
+    K_NH4_H_above_0 = p[93]
+    K_P_H_above_0 = p[94]
+    K_ALK_H_above_0 = p[95]
+    mu_H_at_T = p[96]
+    K_O2_H_above_0 = p[97]
+    K_A_H_above_0 = p[98]
+    K_NO3_H_above_0 = p[99]
+    K_fe_above_0 = p[100]
+    q_fe_at_T = p[101]
+    b_H_at_T = p[102]
+    K_A_PAO_above_0 = p[103]
+    K_ALK_PAO_above_0 = p[104]
+    q_PHA_at_T = p[105]
+    K_O2_PAO_above_0 = p[106]
+    K_PS_above_0 = p[107]
+    q_PP_at_T = p[108]
+    K_NH4_PAO_above_0 = p[109]
+    K_P_PAO_above_0 = p[110]
+    mu_PAO_at_T = p[111]
+    b_PAO_at_T = p[112]
+    b_PP_at_T = p[113]
+    b_PHA_at_T = p[114]
+    K_O2_AUT_above_0 = p[115]
+    K_NH4_AUT_above_0 = p[116]
+    K_P_AUT_above_0 = p[117]
+    K_ALK_AUT_above_0 = p[118]
+    mu_AUT_at_T = p[119]
+    b_AUT_at_T = p[120]
+    K_ALK_PRE_above_0 = p[121]
+    K_O2_NOB_above_0 = p[122]
+    K_NO2_NOB_above_0 = p[123]
+    K_step_1_above_0 = p[124]
+    K_step_2_above_0 = p[125]
+    K_I_2_above_0 = p[126]
+    over_K_I_3 = p[127]
+    K_step_3_above_0 = p[128]
+    K_step_4_above_0 = p[129]
+    K_I_4_above_0 = p[130]
+    S_O2_in_aerobic_growth_on_S_F = p[131]
+    S_O2_in_aerobic_growth_of_X_PAO = p[132]
+    S_O2_in_growth_of_X_AUT = p[133]
+    S_O2_in_growth_of_X_NOB = p[134]
+    S_F_in_aerobic_hydrolysis = p[135]
+    over_Y_H = p[136]
+    S_NH4_in_aerobic_hydrolysis = p[137]
+    S_NH4_in_aerobic_growth_on_S_F = p[138]
+    S_NH4_in_aerobic_growth_on_S_A = p[139]
+    S_NH4_in_lysis_of_X_H = p[140]
+    S_NH4_in_aerobic_growth_of_X_PAO = p[141]
+    S_NH4_in_growth_of_X_AUT = p[142]
+    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[143]
+    S_NH4_in_growth_of_X_NOB = p[144]
+    over_Y_NOB = p[145]
+    S_NO3_in_growth_on_S_F_with_S_NO3 = p[146]
+    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = p[147]
+    S_NO3_in_growth_of_X_PAO_with_S_NO3 = p[148]
+    S_PO4_in_aerobic_hydrolysis = p[149]
+    S_PO4_in_aerobic_growth_on_S_F = p[150]
+    S_PO4_in_aerobic_growth_on_S_A = p[151]
+    S_PO4_in_lysis_of_X_H = p[152]
+    S_PO4_in_aerobic_growth_of_X_PAO = p[153]
+    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[154]
+    S_PO4_in_growth_of_X_NOB = p[155]
+    S_ALK_in_aerobic_hydrolysis = p[156]
+    S_ALK_in_aerobic_growth_on_S_F = p[157]
+    S_ALK_in_aerobic_growth_on_S_A = p[158]
+    S_ALK_in_fermentation = p[159]
+    S_ALK_in_lysis_of_X_H = p[160]
+    S_ALK_in_storage_of_X_PHA = p[161]
+    S_ALK_in_aerobic_growth_of_X_PAO = p[162]
+    S_ALK_in_growth_of_X_AUT = p[163]
+    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[164]
+    S_ALK_in_growth_of_X_NOB = p[165]
+    S_ALK_in_growth_on_S_F_with_S_NO2 = p[166]
+    S_ALK_in_growth_on_S_A_with_S_NO2 = p[167]
+    S_ALK_in_storage_of_X_PP_with_S_NO2 = p[168]
+    S_ALK_in_growth_of_X_PAO_with_S_NO2 = p[169]
+    S_NO_in_growth_on_S_F_with_S_NO2 = p[170]
+    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = p[171]
+    S_NO_in_growth_of_X_PAO_with_S_NO2 = p[172]
+    X_S_in_lysis_of_X_H = p[173]
+    over_Y_PAO = p[174]
+    X_TSS_in_lysis_of_X_H = p[175]
+    X_TSS_in_storage_of_X_PHA = p[176]
+    X_TSS_in_aerobic_storage_of_X_PP = p[177]
+    X_TSS_in_aerobic_growth_of_X_PAO = p[178]
+    X_TSS_in_precipitation = p[179]
+    X_TSS_in_redissolution = p[180]
+    over_i_PMeP = p[181]
+    S_UAP_in_aerobic_growth_on_S_F = p[182]
+    S_UAP_in_aerobic_growth_of_X_PAO = p[183]
+    S_UAP_in_growth_of_X_NOB = p[184]
+    over_Y_A = p[185]
+    S_NO2_in_growth_on_S_F_with_S_NO3 = p[186]
+    S_NO2_in_growth_on_S_F_with_S_NO2 = p[187]
+    S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[188]
+    S_NO2_in_growth_of_X_PAO_with_S_NO2 = p[189]
+    S_NH4_in_lysis_of_X_H_times_b_H_at_T = p[190]
+    S_PO4_in_lysis_of_X_H_times_b_H_at_T = p[191]
+    S_ALK_in_lysis_of_X_H_times_b_H_at_T = p[192]
+    X_S_in_lysis_of_X_H_times_b_H_at_T = p[193]
+    X_TSS_in_lysis_of_X_H_times_b_H_at_T = p[194]
+    f_BAP_times_b_H_at_T = p[195]
+    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = p[196]
+    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = p[197]
+    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = p[198]
+    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = p[199]
+    S_NH4_in_lysis_of_X_H_times_b_NOB = p[200]
+    S_PO4_in_lysis_of_X_H_times_b_NOB = p[201]
+    S_ALK_in_lysis_of_X_H_times_b_NOB = p[202]
+    X_TSS_in_lysis_of_X_H_times_b_NOB = p[203]
+    f_XI_times_b_H_at_T = p[204]
+    f_XI_times_b_AUT_at_T = p[205]
+    X_S_in_lysis_of_X_H_times_b_AUT_at_T = p[206]
+    f_BAP_times_b_AUT_at_T = p[207]
+    f_XI_times_b_NOB = p[208]
+    X_S_in_lysis_of_X_H_times_b_NOB = p[209]
+    f_BAP_times_b_NOB = p[210]
 
     abs_S_F = magnitude(S_F)
-    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_plus_S_F
+    K_F_plus_S_F = K_F_above_0 + abs_S_F
+    monod_S_F_K_F = share_of(K_F_plus_S_F, S_F)
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
+    K_NH4_H_plus_S_NH4 = K_NH4_H_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_H = share_of(K_NH4_H_plus_S_NH4, S_NH4)
     abs_S_PO4 = magnitude(S_PO4)
-    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
+    K_P_H_plus_S_PO4 = K_P_H_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_H = share_of(K_P_H_plus_S_PO4, S_PO4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
+    K_ALK_H_plus_S_ALK = K_ALK_H_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, S_ALK)
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = magnitude(X_H)
     abs_S_A = magnitude(S_A)
-    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    S_F_plus_S_A = abs_S_F + abs_S_A
+    tmp_2 = divide_by(S_F_plus_S_A, S_F)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_2 * sign_S_F
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2
+    K_O2_H_plus_S_O2 = K_O2_H_above_0 + abs_S_O2
+    over_K_O2_H_plus_S_O2 = 1.0 / K_O2_H_plus_S_O2
+    d_monod_S_O2_K_O2_H = over_K_O2_H_plus_S_O2 * (K_O2_H * over_K_O2_H_plus_S_O2)
     d_aerobic_growth_on_S_F_d_S_O2 = growth_on_S_F * d_monod_S_O2_K_O2_H
-    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
-    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    K_A_H_plus_S_A = K_A_H_above_0 + abs_S_A
+    monod_S_A_K_A_H = share_of(K_A_H_plus_S_A, S_A)
+    monod_abs_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, abs_S_ALK)
     nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_9 = divide_by(S_F_plus_S_A, S_A)
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * tmp_9 * sign_S_A
     d_aerobic_growth_on_S_A_d_S_O2 = growth_on_S_A * d_monod_S_O2_K_O2_H
-    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
+    K_O2_PAO_plus_S_O2 = K_O2_PAO_above_0 + abs_S_O2
+    over_K_O2_PAO_plus_S_O2 = 1.0 / K_O2_PAO_plus_S_O2
+    d_monod_S_O2_K_O2_PAO = over_K_O2_PAO_plus_S_O2 * (K_O2_PAO * over_K_O2_PAO_plus_S_O2)
+    K_PS_plus_S_PO4 = K_PS_above_0 + abs_S_PO4
+    monod_S_PO4_K_PS = share_of(K_PS_plus_S_PO4, S_PO4)
     abs_X_PAO = magnitude(X_PAO)
-    over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    X_PP_over_X_PAO = X_PP * over_X_PAO
-    tmp_7 = K_MAX - X_PP_over_X_PAO
-    tmp_2 = np.maximum(tmp_7, 0.0)
-    tmp_8 = 1.0 / (TINY + (K_IPP + tmp_2))
-    tmp_9 = tmp_2 * tmp_8
-    X_PHA_over_X_PAO = X_PHA * over_X_PAO
+    K_PHA_times_abs_X_PAO = K_PHA * abs_X_PAO
     abs_X_PHA = magnitude(X_PHA)
-    tmp_10 = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    monod_X_PHA_over_X_PAO_K_PHA = X_PHA_over_X_PAO * tmp_10
-    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * tmp_9 * fed_PAO
-    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2
-    d_aerobic_storage_of_X_PP_d_S_O2 = storage_of_X_PP * d_monod_S_O2_K_O2_PAO
-    tmp_11 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
-    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    tmp_10 = K_PHA_times_abs_X_PAO + abs_X_PHA
+    tmp_3 = divide_by(tmp_10, X_PHA)
+    K_ALK_PAO_plus_S_ALK = K_ALK_PAO_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, abs_S_ALK)
+    fed_PAO = tmp_3 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    tmp_11 = q_PP_at_T * monod_S_PO4_K_PS * fed_PAO
+    tmp_12 = divide_by(abs_X_PAO, X_PP)
+    tmp_13 = K_MAX - finite(tmp_12)
+    tmp_4 = np.maximum(tmp_13, 0.0)
+    tmp_14 = K_IPP + tmp_4
+    tmp_15 = finite(divide_by(tmp_14, tmp_4))
+    storage_of_X_PP = finite(tmp_11 * tmp_15)
+    d_aerobic_storage_of_X_PP_d_S_O2 = finite_slope(d_monod_S_O2_K_O2_PAO * storage_of_X_PP)
+    tmp_16 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
+    K_NH4_PAO_plus_S_NH4 = K_NH4_PAO_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_PAO = share_of(K_NH4_PAO_plus_S_NH4, S_NH4)
+    K_P_PAO_plus_S_PO4 = K_P_PAO_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_PAO = share_of(K_P_PAO_plus_S_PO4, S_PO4)
+    monod_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, S_ALK)
+    fed_PAO_2 = tmp_3 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     d_aerobic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO * d_monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_AUT = K_O2_AUT * over_K_O2_AUT_plus_S_O2 * over_K_O2_AUT_plus_S_O2
-    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
-    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
-    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
+    K_O2_AUT_plus_S_O2 = K_O2_AUT_above_0 + abs_S_O2
+    over_K_O2_AUT_plus_S_O2 = 1.0 / K_O2_AUT_plus_S_O2
+    d_monod_S_O2_K_O2_AUT = over_K_O2_AUT_plus_S_O2 * (K_O2_AUT * over_K_O2_AUT_plus_S_O2)
+    K_NH4_AUT_plus_S_NH4 = K_NH4_AUT_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_AUT = share_of(K_NH4_AUT_plus_S_NH4, S_NH4)
+    K_P_AUT_plus_S_PO4 = K_P_AUT_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_AUT = share_of(K_P_AUT_plus_S_PO4, S_PO4)
+    K_ALK_AUT_plus_S_ALK = K_ALK_AUT_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_AUT = share_of(K_ALK_AUT_plus_S_ALK, S_ALK)
     abs_X_AUT = magnitude(X_AUT)
     d_growth_of_X_AUT_d_S_O2 = (
         mu_AUT_at_T * d_monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    over_K_O2_NOB_plus_S_O2 = 1.0 / (K_O2_NOB_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_NOB = K_O2_NOB * over_K_O2_NOB_plus_S_O2 * over_K_O2_NOB_plus_S_O2
+    K_O2_NOB_plus_S_O2 = K_O2_NOB_above_0 + abs_S_O2
+    over_K_O2_NOB_plus_S_O2 = 1.0 / K_O2_NOB_plus_S_O2
+    d_monod_S_O2_K_O2_NOB = over_K_O2_NOB_plus_S_O2 * (K_O2_NOB * over_K_O2_NOB_plus_S_O2)
     abs_S_NO2 = magnitude(S_NO2)
-    over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
+    K_NO2_NOB_plus_S_NO2 = K_NO2_NOB_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO2_NOB = share_of(K_NO2_NOB_plus_S_NO2, S_NO2)
     abs_X_NOB = magnitude(X_NOB)
     d_growth_of_X_NOB_d_S_O2 = mu_NOB * d_monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[0] = (  # d S_O2 / d S_O2
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_O2
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - tmp_11
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - tmp_16
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2 + S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_O2
     )
-    over_X_H = 1.0 / (TINY + abs_X_H)
-    X_S_over_X_H = X_S * over_X_H
+    K_X_times_abs_X_H = K_X * abs_X_H
     abs_X_S = magnitude(X_S)
-    tmp_12 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_12
-    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
+    tmp_17 = K_X_times_abs_X_H + abs_X_S
+    tmp_18 = divide_by(tmp_17, X_S)
+    hydrolysis = K_h_at_T * tmp_18 * X_H
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / K_O2_plus_S_O2
+    d_monod_S_O2_K_O2 = over_K_O2_plus_S_O2 * (K_O2 * over_K_O2_plus_S_O2)
     d_aerobic_hydrolysis_d_S_O2 = hydrolysis * d_monod_S_O2_K_O2
     sign_S_O2 = sign(S_O2)
-    tmp_13 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2)
-    S_NO3_plus_S_NO2 = S_NO3 + S_NO2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    minus_d_inhibit_S_O2_K_O2 = sign_S_O2 * over_K_O2_plus_S_O2 * inhibit_S_O2_K_O2
     abs_S_NO3 = magnitude(S_NO3)
-    tmp_1 = 1.0 / (K_NO3_above_0 + (abs_S_NO3 + abs_S_NO2))
-    monod_S_NO3_plus_S_NO2_K_NO3 = S_NO3_plus_S_NO2 * tmp_1
-    tmp_14 = eta_NO3 * tmp_13 * monod_S_NO3_plus_S_NO2_K_NO3
-    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * tmp_14
-    inhibit_S_NO3_plus_S_NO2_K_NO3 = K_NO3 * tmp_1
-    tmp_15 = eta_fe * tmp_13 * inhibit_S_NO3_plus_S_NO2_K_NO3
-    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * tmp_15
-    tmp_16 = K_O2_H * (sign_S_O2 * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2)
-    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
-    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
+    tmp_1 = K_NO3_above_0 + abs_S_NO3 + abs_S_NO2
+    monod_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, S_NO3 + S_NO2)
+    tmp_19 = eta_NO3 * minus_d_inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
+    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * tmp_19
+    inhibit_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, K_NO3)
+    tmp_20 = eta_fe * minus_d_inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
+    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * tmp_20
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    minus_d_inhibit_S_O2_K_O2_H = sign_S_O2 * over_K_O2_H_plus_S_O2 * inhibit_S_O2_K_O2_H
+    K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    K_fe_plus_S_F = K_fe_above_0 + abs_S_F
+    monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     minus_d_fermentation_d_S_O2 = (
-        q_fe_at_T * tmp_16 * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
+        q_fe_at_T * minus_d_inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
     d_aerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * d_monod_S_O2_K_O2 * S_BAP * X_H
-    minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_14 * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_15 * S_BAP * X_H
+    minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_19 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_20 * S_BAP * X_H
     d_aerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * d_monod_S_O2_K_O2 * S_UAP * X_H
-    minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_14 * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_15 * S_UAP * X_H
-    over_K_step_1_plus_S_NO3 = 1.0 / (K_step_1_above_0 + abs_S_NO3)
-    monod_S_NO3_K_step_1 = S_NO3 * over_K_step_1_plus_S_NO3
+    minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_19 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_20 * S_UAP * X_H
+    K_step_1_plus_S_NO3 = K_step_1_above_0 + abs_S_NO3
+    monod_S_NO3_K_step_1 = share_of(K_step_1_plus_S_NO3, S_NO3)
     reducing_S_NO3 = eta_1 * monod_S_NO3_K_step_1
-    minus_d_growth_on_S_F_with_S_NO3_d_S_O2 = growth_on_S_F * tmp_16 * reducing_S_NO3
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    over_K_step_2_plus_S_NO2 = 1.0 / (K_step_2_above_0 + abs_S_NO2)
-    monod_S_NO2_K_step_2 = S_NO2 * over_K_step_2_plus_S_NO2
+    minus_d_growth_on_S_F_with_S_NO3_d_S_O2 = growth_on_S_F * minus_d_inhibit_S_O2_K_O2_H * reducing_S_NO3
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_2 * sign_S_F
+    K_step_2_plus_S_NO2 = K_step_2_above_0 + abs_S_NO2
+    monod_S_NO2_K_step_2 = share_of(K_step_2_plus_S_NO2, S_NO2)
     abs_S_NO = magnitude(S_NO)
-    over_K_I_2_plus_S_NO = 1.0 / (K_I_2_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_2 = K_I_2 * over_K_I_2_plus_S_NO
+    K_I_2_plus_S_NO = K_I_2_above_0 + abs_S_NO
+    inhibit_S_NO_K_I_2 = share_of(K_I_2_plus_S_NO, K_I_2)
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
-    minus_d_growth_on_S_F_with_S_NO2_d_S_O2 = growth_on_S_F_2 * tmp_16 * reducing_S_NO2
-    tmp_17 = 1.0 / (K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO))
-    reducing_S_NO = eta_3 * S_NO * tmp_17
-    minus_d_growth_on_S_F_with_S_NO_d_S_O2 = growth_on_S_F * tmp_16 * reducing_S_NO
+    minus_d_growth_on_S_F_with_S_NO2_d_S_O2 = growth_on_S_F_2 * minus_d_inhibit_S_O2_K_O2_H * reducing_S_NO2
+    tmp_21 = over_K_I_3 * (abs_S_NO * abs_S_NO)
+    tmp_22 = K_step_3_above_0 + abs_S_NO + tmp_21
+    tmp_23 = share_of(tmp_22, S_NO)
+    reducing_S_NO = eta_3 * tmp_23
+    minus_d_growth_on_S_F_with_S_NO_d_S_O2 = growth_on_S_F * minus_d_inhibit_S_O2_K_O2_H * reducing_S_NO
     abs_S_N2O = magnitude(S_N2O)
-    over_K_step_4_plus_S_N2O = 1.0 / (K_step_4_above_0 + abs_S_N2O)
-    monod_S_N2O_K_step_4 = S_N2O * over_K_step_4_plus_S_N2O
-    over_K_I_4_plus_S_NO = 1.0 / (K_I_4_above_0 + abs_S_NO)
-    inhibit_S_NO_K_I_4 = K_I_4 * over_K_I_4_plus_S_NO
+    K_step_4_plus_S_N2O = K_step_4_above_0 + abs_S_N2O
+    monod_S_N2O_K_step_4 = share_of(K_step_4_plus_S_N2O, S_N2O)
+    K_I_4_plus_S_NO = K_I_4_above_0 + abs_S_NO
+    inhibit_S_NO_K_I_4 = share_of(K_I_4_plus_S_NO, K_I_4)
     reducing_S_N2O = eta_4 * monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
-    minus_d_growth_on_S_F_with_S_N2O_d_S_O2 = growth_on_S_F * tmp_16 * reducing_S_N2O
+    minus_d_growth_on_S_F_with_S_N2O_d_S_O2 = growth_on_S_F * minus_d_inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[1] = (  # d S_F / d S_O2
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -1896,22 +1899,24 @@ def _jacobian(y, p, out):
         + over_Y_H * minus_d_growth_on_S_F_with_S_NO3_d_S_O2 + over_Y_H * minus_d_growth_on_S_F_with_S_NO2_d_S_O2
         + over_Y_H * minus_d_growth_on_S_F_with_S_NO_d_S_O2 + over_Y_H * minus_d_growth_on_S_F_with_S_N2O_d_S_O2
     )
-    minus_d_growth_on_S_A_with_S_NO3_d_S_O2 = growth_on_S_A * tmp_16 * reducing_S_NO3
-    minus_d_growth_on_S_A_with_S_NO2_d_S_O2 = growth_on_S_A * tmp_16 * reducing_S_NO2
-    minus_d_growth_on_S_A_with_S_NO_d_S_O2 = growth_on_S_A * tmp_16 * reducing_S_NO
-    minus_d_growth_on_S_A_with_S_N2O_d_S_O2 = growth_on_S_A * tmp_16 * reducing_S_N2O
+    minus_d_growth_on_S_A_with_S_NO3_d_S_O2 = growth_on_S_A * minus_d_inhibit_S_O2_K_O2_H * reducing_S_NO3
+    minus_d_growth_on_S_A_with_S_NO2_d_S_O2 = growth_on_S_A * minus_d_inhibit_S_O2_K_O2_H * reducing_S_NO2
+    minus_d_growth_on_S_A_with_S_NO_d_S_O2 = growth_on_S_A * minus_d_inhibit_S_O2_K_O2_H * reducing_S_NO
+    minus_d_growth_on_S_A_with_S_N2O_d_S_O2 = growth_on_S_A * minus_d_inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[2] = (  # d S_A / d S_O2
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_O2 - minus_d_fermentation_d_S_O2
         + over_Y_H * minus_d_growth_on_S_A_with_S_NO3_d_S_O2 + over_Y_H * minus_d_growth_on_S_A_with_S_NO2_d_S_O2
         + over_Y_H * minus_d_growth_on_S_A_with_S_NO_d_S_O2 + over_Y_H * minus_d_growth_on_S_A_with_S_N2O_d_S_O2
     )
-    tmp_18 = eta_NO3_PAO * (K_O2_PAO * (sign_S_O2 * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2))
-    minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2 = growth_of_X_PAO * tmp_18 * reducing_S_NO3
-    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    minus_d_inhibit_S_O2_K_O2_PAO = sign_S_O2 * over_K_O2_PAO_plus_S_O2 * inhibit_S_O2_K_O2_PAO
+    tmp_24 = eta_NO3_PAO * minus_d_inhibit_S_O2_K_O2_PAO
+    minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2 = growth_of_X_PAO * tmp_24 * reducing_S_NO3
+    fed_PAO_3 = tmp_3 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
-    minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2 = growth_of_X_PAO_2 * tmp_18 * reducing_S_NO2
-    minus_d_growth_of_X_PAO_with_S_NO_d_S_O2 = growth_of_X_PAO * tmp_18 * reducing_S_NO
-    minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2 = growth_of_X_PAO * tmp_18 * reducing_S_N2O
+    minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2 = growth_of_X_PAO_2 * tmp_24 * reducing_S_NO2
+    minus_d_growth_of_X_PAO_with_S_NO_d_S_O2 = growth_of_X_PAO * tmp_24 * reducing_S_NO
+    minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2 = growth_of_X_PAO * tmp_24 * reducing_S_N2O
     out[3] = (  # d S_NH4 / d S_O2
         S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_NH4_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -1940,17 +1945,17 @@ def _jacobian(y, p, out):
         - S_NH4_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
         - S_NH4_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
-    tmp_19 = over_Y_NOB * d_growth_of_X_NOB_d_S_O2
-    minus_d_storage_of_X_PP_with_S_NO3_d_S_O2 = storage_of_X_PP * tmp_18 * reducing_S_NO3
-    tmp_20 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * minus_d_storage_of_X_PP_with_S_NO3_d_S_O2
+    tmp_25 = over_Y_NOB * d_growth_of_X_NOB_d_S_O2
+    minus_d_storage_of_X_PP_with_S_NO3_d_S_O2 = finite_slope(tmp_24 * reducing_S_NO3 * storage_of_X_PP)
+    tmp_26 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * minus_d_storage_of_X_PP_with_S_NO3_d_S_O2
     out[4] = (  # d S_NO3 / d S_O2
-        tmp_19 - S_NO3_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_F_with_S_NO3_d_S_O2
-        - S_NO3_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_A_with_S_NO3_d_S_O2 + tmp_20
+        tmp_25 - S_NO3_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_F_with_S_NO3_d_S_O2
+        - S_NO3_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_A_with_S_NO3_d_S_O2 + tmp_26
         - S_NO3_in_growth_of_X_PAO_with_S_NO3 * minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2
     )
-    minus_d_storage_of_X_PP_with_S_NO2_d_S_O2 = storage_of_X_PP * tmp_18 * reducing_S_NO2
-    minus_d_storage_of_X_PP_with_S_NO_d_S_O2 = storage_of_X_PP * tmp_18 * reducing_S_NO
-    minus_d_storage_of_X_PP_with_S_N2O_d_S_O2 = storage_of_X_PP * tmp_18 * reducing_S_N2O
+    minus_d_storage_of_X_PP_with_S_NO2_d_S_O2 = finite_slope(tmp_24 * reducing_S_NO2 * storage_of_X_PP)
+    minus_d_storage_of_X_PP_with_S_NO_d_S_O2 = finite_slope(tmp_24 * reducing_S_NO * storage_of_X_PP)
+    minus_d_storage_of_X_PP_with_S_N2O_d_S_O2 = finite_slope(tmp_24 * reducing_S_N2O * storage_of_X_PP)
     out[5] = (  # d S_PO4 / d S_O2
         S_PO4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_PO4_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -2019,10 +2024,10 @@ def _jacobian(y, p, out):
         - S_ALK_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
         - S_ALK_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
-    tmp_21 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_N2O_d_S_O2
+    tmp_27 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_N2O_d_S_O2
     out[8] = (  # d S_N2 / d S_O2
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_N2O_d_S_O2
-        - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_O2 - tmp_21
+        - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_O2 - tmp_27
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
     # d X_S / d S_O2
@@ -2045,7 +2050,7 @@ def _jacobian(y, p, out):
         - minus_d_storage_of_X_PP_with_S_N2O_d_S_O2
     )
     out[13] = (  # d X_PHA / d S_O2
-        -tmp_11 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_O2 + Y_PHA * minus_d_storage_of_X_PP_with_S_NO3_d_S_O2
+        -tmp_16 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_O2 + Y_PHA * minus_d_storage_of_X_PP_with_S_NO3_d_S_O2
         + Y_PHA * minus_d_storage_of_X_PP_with_S_NO2_d_S_O2 + Y_PHA * minus_d_storage_of_X_PP_with_S_NO_d_S_O2
         + Y_PHA * minus_d_storage_of_X_PP_with_S_N2O_d_S_O2 + over_Y_PAO * minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2
         + over_Y_PAO * minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2 + over_Y_PAO * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
@@ -2094,22 +2099,22 @@ def _jacobian(y, p, out):
         - S_UAP_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
         - S_UAP_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
-    tmp_22 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO2_d_S_O2
+    tmp_28 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO2_d_S_O2
     out[18] = (  # d S_NO2 / d S_O2
-        over_Y_A * d_growth_of_X_AUT_d_S_O2 - tmp_19
+        over_Y_A * d_growth_of_X_AUT_d_S_O2 - tmp_25
         - S_NO2_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_F_with_S_NO3_d_S_O2
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO2_d_S_O2
         - S_NO2_in_growth_on_S_F_with_S_NO3 * minus_d_growth_on_S_A_with_S_NO3_d_S_O2
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_O2 - tmp_20 + tmp_22
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_O2 - tmp_26 + tmp_28
         - S_NO2_in_growth_of_X_PAO_with_S_NO3 * minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2
     )
-    tmp_23 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO_d_S_O2
+    tmp_29 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO_d_S_O2
     out[19] = (  # d S_NO / d S_O2
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO2_d_S_O2
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO_d_S_O2
         - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_O2
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO_d_S_O2 - tmp_22 + tmp_23
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO_d_S_O2 - tmp_28 + tmp_29
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO2_d_S_O2
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
     )
@@ -2117,48 +2122,48 @@ def _jacobian(y, p, out):
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO_d_S_O2
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_N2O_d_S_O2
         - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO_d_S_O2
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_O2 - tmp_23 + tmp_21
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_O2 - tmp_29 + tmp_27
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO_d_S_O2
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_N2O_d_S_O2
     )
     out[21] = d_growth_of_X_NOB_d_S_O2  # d X_NOB / d S_O2
-    d_monod_S_F_K_F = K_F * over_K_F_plus_S_F * over_K_F_plus_S_F
-    tmp_24 = sign_S_F * over_S_F_plus_S_A * over_S_F_plus_S_A
-    tmp_25 = (
-        mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        + mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_24 * sign_S_F
+    over_K_F_plus_S_F = 1.0 / K_F_plus_S_F
+    d_monod_S_F_K_F = over_K_F_plus_S_F * (K_F * over_K_F_plus_S_F)
+    tmp_30 = bounded_reciprocal(S_F_plus_S_A)
+    tmp_31 = tmp_30 * (abs_S_A * tmp_30)
+    tmp_32 = (
+        mu_H_at_T * d_monod_S_F_K_F * nutrients_H * abs_X_H * tmp_2 * sign_S_F
+        + mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_31 * sign_S_F
     )
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
-    d_aerobic_growth_on_S_F_d_S_F = tmp_25 * monod_S_O2_K_O2_H
-    tmp_26 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_24 * sign_S_A
-    minus_d_aerobic_growth_on_S_A_d_S_F = tmp_26 * monod_S_O2_K_O2_H
+    monod_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, S_O2)
+    d_aerobic_growth_on_S_F_d_S_F = tmp_32 * monod_S_O2_K_O2_H
+    tmp_33 = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * (sign_S_F * tmp_30 * tmp_9) * sign_S_A
+    minus_d_aerobic_growth_on_S_A_d_S_F = tmp_33 * monod_S_O2_K_O2_H
     out[22] = (  # d S_O2 / d S_F
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_F
         - S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_A_d_S_F
     )
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
-    d_monod_S_F_K_fe = K_fe * over_K_fe_plus_S_F * over_K_fe_plus_S_F
+    over_K_fe_plus_S_F = 1.0 / K_fe_plus_S_F
+    d_monod_S_F_K_fe = over_K_fe_plus_S_F * (K_fe * over_K_fe_plus_S_F)
     d_fermentation_d_S_F = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * d_monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
-    d_growth_on_S_F_with_S_NO3_d_S_F = tmp_25 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_S_F = tmp_32 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_S_F = (
-        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F + mu_H_at_T
-        * monod_S_F_K_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F - mu_H_at_T * monod_S_F_K_F * S_F
-        * nutrients_H_2 * abs_X_H * tmp_24 * sign_S_F) * inhibit_S_O2_K_O2_H * reducing_S_NO2
+        (mu_H_at_T * d_monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_2 * sign_S_F + mu_H_at_T * monod_S_F_K_F
+        * nutrients_H_2 * abs_X_H * tmp_31 * sign_S_F) * inhibit_S_O2_K_O2_H * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_S_F = tmp_25 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_S_F = tmp_25 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_S_F = tmp_32 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_S_F = tmp_32 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[23] = (  # d S_F / d S_F
         -over_Y_H * d_aerobic_growth_on_S_F_d_S_F - d_fermentation_d_S_F - over_Y_H * d_growth_on_S_F_with_S_NO3_d_S_F
         - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_F - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_F
         - over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_F
     )
-    minus_d_growth_on_S_A_with_S_NO3_d_S_F = tmp_26 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    minus_d_growth_on_S_A_with_S_NO2_d_S_F = tmp_26 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    minus_d_growth_on_S_A_with_S_NO_d_S_F = tmp_26 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    minus_d_growth_on_S_A_with_S_N2O_d_S_F = tmp_26 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    minus_d_growth_on_S_A_with_S_NO3_d_S_F = tmp_33 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    minus_d_growth_on_S_A_with_S_NO2_d_S_F = tmp_33 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    minus_d_growth_on_S_A_with_S_NO_d_S_F = tmp_33 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    minus_d_growth_on_S_A_with_S_N2O_d_S_F = tmp_33 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[24] = (  # d S_A / d S_F
         over_Y_H * minus_d_aerobic_growth_on_S_A_d_S_F + d_fermentation_d_S_F
         + over_Y_H * minus_d_growth_on_S_A_with_S_NO3_d_S_F + over_Y_H * minus_d_growth_on_S_A_with_S_NO2_d_S_F
@@ -2252,44 +2257,43 @@ def _jacobian(y, p, out):
         - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO_d_S_F
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_F
     )
-    tmp_27 = sign_S_A * over_S_F_plus_S_A * over_S_F_plus_S_A
-    tmp_28 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_27 * sign_S_F
-    minus_d_aerobic_growth_on_S_F_d_S_A = tmp_28 * monod_S_O2_K_O2_H
-    d_monod_S_A_K_A_H = K_A_H * over_K_A_H_plus_S_A * over_K_A_H_plus_S_A
-    tmp_29 = (
-        mu_H_at_T * d_monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-        - mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_27 * sign_S_A
+    tmp_34 = sign_S_A * tmp_30 * tmp_2
+    tmp_35 = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_34 * sign_S_F
+    minus_d_aerobic_growth_on_S_F_d_S_A = tmp_35 * monod_S_O2_K_O2_H
+    over_K_A_H_plus_S_A = 1.0 / K_A_H_plus_S_A
+    d_monod_S_A_K_A_H = over_K_A_H_plus_S_A * (K_A_H * over_K_A_H_plus_S_A)
+    tmp_36 = (
+        mu_H_at_T * d_monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * tmp_9 * sign_S_A
+        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * (tmp_30 * (abs_S_F * tmp_30)) * sign_S_A
     )
-    d_aerobic_growth_on_S_A_d_S_A = tmp_29 * monod_S_O2_K_O2_H
+    d_aerobic_growth_on_S_A_d_S_A = tmp_36 * monod_S_O2_K_O2_H
     out[36] = (  # d S_O2 / d S_A
         -S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_A
     )
-    minus_d_growth_on_S_F_with_S_NO3_d_S_A = tmp_28 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    minus_d_growth_on_S_F_with_S_NO3_d_S_A = tmp_35 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     minus_d_growth_on_S_F_with_S_NO2_d_S_A = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * tmp_27 * sign_S_F * inhibit_S_O2_K_O2_H
-        * reducing_S_NO2
+        mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_34 * sign_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO2
     )
-    minus_d_growth_on_S_F_with_S_NO_d_S_A = tmp_28 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    minus_d_growth_on_S_F_with_S_N2O_d_S_A = tmp_28 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    minus_d_growth_on_S_F_with_S_NO_d_S_A = tmp_35 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    minus_d_growth_on_S_F_with_S_N2O_d_S_A = tmp_35 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[37] = (  # d S_F / d S_A
         over_Y_H * minus_d_aerobic_growth_on_S_F_d_S_A + over_Y_H * minus_d_growth_on_S_F_with_S_NO3_d_S_A
         + over_Y_H * minus_d_growth_on_S_F_with_S_NO2_d_S_A + over_Y_H * minus_d_growth_on_S_F_with_S_NO_d_S_A
         + over_Y_H * minus_d_growth_on_S_F_with_S_N2O_d_S_A
     )
-    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_plus_S_A * over_K_A_PAO_plus_S_A
+    K_A_PAO_plus_S_A = K_A_PAO_above_0 + abs_S_A
+    over_K_A_PAO_plus_S_A = 1.0 / K_A_PAO_plus_S_A
+    d_monod_S_A_K_A_PAO = over_K_A_PAO_plus_S_A * (K_A_PAO * over_K_A_PAO_plus_S_A)
+    K_PP_times_abs_X_PAO = K_PP * abs_X_PAO
     abs_X_PP = magnitude(X_PP)
-    tmp_30 = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO * tmp_30
-    d_storage_of_X_PHA_d_S_A = (
-        q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
-    )
-    d_growth_on_S_A_with_S_NO3_d_S_A = tmp_29 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_S_A = tmp_29 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_S_A = tmp_29 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_S_A = tmp_29 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    tmp_37 = K_PP_times_abs_X_PAO + abs_X_PP
+    tmp_38 = divide_by(tmp_37, X_PP)
+    d_storage_of_X_PHA_d_S_A = q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * tmp_38 * X_PAO
+    d_growth_on_S_A_with_S_NO3_d_S_A = tmp_36 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_S_A = tmp_36 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_S_A = tmp_36 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_S_A = tmp_36 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[38] = (  # d S_A / d S_A
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_A - d_storage_of_X_PHA_d_S_A
         - over_Y_H * d_growth_on_S_A_with_S_NO3_d_S_A - over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_A
@@ -2387,60 +2391,61 @@ def _jacobian(y, p, out):
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_A
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_A
     )
-    d_monod_S_NH4_K_NH4_H = K_NH4_H * over_K_NH4_H_plus_S_NH4 * over_K_NH4_H_plus_S_NH4
-    tmp_31 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    tmp_32 = mu_H_at_T * monod_S_F_K_F * S_F * tmp_31 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    d_aerobic_growth_on_S_F_d_S_NH4 = tmp_32 * monod_S_O2_K_O2_H
-    tmp_33 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
-    tmp_34 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_33 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_S_NH4 = tmp_34 * monod_S_O2_K_O2_H
-    d_monod_S_NH4_K_NH4_PAO = K_NH4_PAO * over_K_NH4_PAO_plus_S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    tmp_35 = mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
-    d_aerobic_growth_of_X_PAO_d_S_NH4 = tmp_35 * monod_S_O2_K_O2_PAO
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
-    d_monod_S_NH4_K_NH4_AUT = K_NH4_AUT * over_K_NH4_AUT_plus_S_NH4 * over_K_NH4_AUT_plus_S_NH4
+    over_K_NH4_H_plus_S_NH4 = 1.0 / K_NH4_H_plus_S_NH4
+    d_monod_S_NH4_K_NH4_H = over_K_NH4_H_plus_S_NH4 * (K_NH4_H * over_K_NH4_H_plus_S_NH4)
+    tmp_39 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
+    tmp_40 = mu_H_at_T * monod_S_F_K_F * tmp_39 * abs_X_H * tmp_2 * sign_S_F
+    d_aerobic_growth_on_S_F_d_S_NH4 = tmp_40 * monod_S_O2_K_O2_H
+    tmp_41 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_42 = mu_H_at_T * monod_S_A_K_A_H * tmp_41 * abs_X_H * tmp_9 * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_NH4 = tmp_42 * monod_S_O2_K_O2_H
+    over_K_NH4_PAO_plus_S_NH4 = 1.0 / K_NH4_PAO_plus_S_NH4
+    d_monod_S_NH4_K_NH4_PAO = over_K_NH4_PAO_plus_S_NH4 * (K_NH4_PAO * over_K_NH4_PAO_plus_S_NH4)
+    tmp_43 = mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
+    monod_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, S_O2)
+    d_aerobic_growth_of_X_PAO_d_S_NH4 = tmp_43 * monod_S_O2_K_O2_PAO
+    monod_S_O2_K_O2_AUT = share_of(K_O2_AUT_plus_S_O2, S_O2)
+    over_K_NH4_AUT_plus_S_NH4 = 1.0 / K_NH4_AUT_plus_S_NH4
+    d_monod_S_NH4_K_NH4_AUT = over_K_NH4_AUT_plus_S_NH4 * (K_NH4_AUT * over_K_NH4_AUT_plus_S_NH4)
     d_growth_of_X_AUT_d_S_NH4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * d_monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    monod_S_O2_K_O2_NOB = S_O2 * over_K_O2_NOB_plus_S_O2
-    d_growth_of_X_NOB_d_S_NH4 = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * tmp_31 * abs_X_NOB
+    monod_S_O2_K_O2_NOB = share_of(K_O2_NOB_plus_S_O2, S_O2)
+    d_growth_of_X_NOB_d_S_NH4 = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * tmp_39 * abs_X_NOB
     out[52] = (  # d S_O2 / d S_NH4
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_NH4
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4 + S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NH4
     )
-    d_growth_on_S_F_with_S_NO3_d_S_NH4 = tmp_32 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_S_NH4 = tmp_40 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_S_NH4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * tmp_33 * abs_X_H * over_S_F_plus_S_A * sign_S_F * inhibit_S_O2_K_O2_H
-        * reducing_S_NO2
+        mu_H_at_T * monod_S_F_K_F * tmp_41 * abs_X_H * tmp_2 * sign_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_S_NH4 = tmp_32 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_S_NH4 = tmp_32 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_S_NH4 = tmp_40 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_S_NH4 = tmp_40 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[53] = (  # d S_F / d S_NH4
         -over_Y_H * d_aerobic_growth_on_S_F_d_S_NH4 - over_Y_H * d_growth_on_S_F_with_S_NO3_d_S_NH4
         - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_NH4 - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_NH4
         - over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_NH4
     )
-    d_growth_on_S_A_with_S_NO3_d_S_NH4 = tmp_34 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_S_NH4 = tmp_34 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_S_NH4 = tmp_34 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_S_NH4 = tmp_34 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_A_with_S_NO3_d_S_NH4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_S_NH4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_S_NH4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_S_NH4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[54] = (  # d S_A / d S_NH4
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_NH4 - over_Y_H * d_growth_on_S_A_with_S_NO3_d_S_NH4
         - over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_NH4 - over_Y_H * d_growth_on_S_A_with_S_NO_d_S_NH4
         - over_Y_H * d_growth_on_S_A_with_S_N2O_d_S_NH4
     )
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO
-    d_growth_of_X_PAO_with_S_NO3_d_S_NH4 = tmp_35 * anoxic_PAO * reducing_S_NO3
+    d_growth_of_X_PAO_with_S_NO3_d_S_NH4 = tmp_43 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_S_NH4 = (
         mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_S_NH4 = tmp_35 * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_S_NH4 = tmp_35 * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_S_NH4 = tmp_43 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_S_NH4 = tmp_43 * anoxic_PAO * reducing_S_N2O
     out[55] = (  # d S_NH4 / d S_NH4
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_NH4
         + S_NH4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_NH4
@@ -2459,9 +2464,9 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NH4
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_NH4
     )
-    tmp_36 = over_Y_NOB * d_growth_of_X_NOB_d_S_NH4
+    tmp_44 = over_Y_NOB * d_growth_of_X_NOB_d_S_NH4
     out[56] = (  # d S_NO3 / d S_NH4
-        tmp_36 + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NH4
+        tmp_44 + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NH4
         + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NH4
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_NH4
     )
@@ -2554,7 +2559,7 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_NH4
     )
     out[66] = (  # d S_NO2 / d S_NH4
-        over_Y_A * d_growth_of_X_AUT_d_S_NH4 - tmp_36
+        over_Y_A * d_growth_of_X_AUT_d_S_NH4 - tmp_44
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NH4
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_NH4
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NH4
@@ -2579,22 +2584,23 @@ def _jacobian(y, p, out):
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_NH4
     )
     out[69] = d_growth_of_X_NOB_d_S_NH4  # d X_NOB / d S_NH4
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     sign_S_NO3 = sign(S_NO3)
-    tmp_37 = sign_S_NO3 * tmp_1 * tmp_1
-    tmp_38 = eta_NO3 * inhibit_S_O2_K_O2 * (tmp_1 - S_NO3_plus_S_NO2 * tmp_37)
-    d_anoxic_hydrolysis_d_S_NO3 = hydrolysis * tmp_38
-    tmp_39 = eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * tmp_37)
-    minus_d_anaerobic_hydrolysis_d_S_NO3 = hydrolysis * tmp_39
+    tmp_45 = 1.0 / tmp_1
+    tmp_46 = eta_NO3 * inhibit_S_O2_K_O2 * (-sign_S_NO3 * tmp_45 * monod_S_NO3_plus_S_NO2_K_NO3 + tmp_45)
+    d_anoxic_hydrolysis_d_S_NO3 = hydrolysis * tmp_46
+    tmp_47 = eta_fe * inhibit_S_O2_K_O2 * (sign_S_NO3 * tmp_45 * inhibit_S_NO3_plus_S_NO2_K_NO3)
+    minus_d_anaerobic_hydrolysis_d_S_NO3 = hydrolysis * tmp_47
+    over_K_NO3_H_plus_S_NO3 = 1.0 / K_NO3_H_plus_S_NO3
+    minus_d_inhibit_S_NO3_K_NO3_H = sign_S_NO3 * over_K_NO3_H_plus_S_NO3 * inhibit_S_NO3_K_NO3_H
     minus_d_fermentation_d_S_NO3 = (
-        q_fe_at_T * inhibit_S_O2_K_O2_H * (K_NO3_H * (sign_S_NO3 * over_K_NO3_H_plus_S_NO3 * over_K_NO3_H_plus_S_NO3))
-        * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
+        q_fe_at_T * inhibit_S_O2_K_O2_H * minus_d_inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
-    d_anoxic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_38 * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_39 * S_BAP * X_H
-    d_anoxic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_38 * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_39 * S_UAP * X_H
-    d_monod_S_NO3_K_step_1 = K_step_1 * over_K_step_1_plus_S_NO3 * over_K_step_1_plus_S_NO3
+    d_anoxic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_46 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_47 * S_BAP * X_H
+    d_anoxic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_46 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_47 * S_UAP * X_H
+    over_K_step_1_plus_S_NO3 = 1.0 / K_step_1_plus_S_NO3
+    d_monod_S_NO3_K_step_1 = over_K_step_1_plus_S_NO3 * (K_step_1 * over_K_step_1_plus_S_NO3)
     eta_1_times_d_monod_S_NO3_K_step_1 = eta_1 * d_monod_S_NO3_K_step_1
     d_growth_on_S_F_with_S_NO3_d_S_NO3 = growth_on_S_F * inhibit_S_O2_K_O2_H * eta_1_times_d_monod_S_NO3_K_step_1
     out[70] = (  # d S_F / d S_NO3
@@ -2620,11 +2626,13 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_on_S_A * d_growth_on_S_A_with_S_NO3_d_S_NO3
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_NO3
     )
-    d_storage_of_X_PP_with_S_NO3_d_S_NO3 = storage_of_X_PP * anoxic_PAO * eta_1_times_d_monod_S_NO3_K_step_1
-    tmp_40 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_NO3
+    d_storage_of_X_PP_with_S_NO3_d_S_NO3 = (
+        finite_slope(anoxic_PAO * eta_1_times_d_monod_S_NO3_K_step_1 * storage_of_X_PP)
+    )
+    tmp_48 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_NO3
     out[73] = (  # d S_NO3 / d S_NO3
         S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NO3
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NO3 - tmp_40
+        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NO3 - tmp_48
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_NO3
     )
     out[74] = (  # d S_PO4 / d S_NO3
@@ -2677,62 +2685,65 @@ def _jacobian(y, p, out):
     )
     out[85] = (  # d S_NO2 / d S_NO3
         S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_NO3
-        + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NO3 + tmp_40
+        + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_NO3 + tmp_48
         + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_NO3
     )
-    d_monod_S_PO4_K_P_H = K_P_H * over_K_P_H_plus_S_PO4 * over_K_P_H_plus_S_PO4
-    tmp_41 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
-    tmp_42 = mu_H_at_T * monod_S_F_K_F * S_F * tmp_41 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    d_aerobic_growth_on_S_F_d_S_PO4 = tmp_42 * monod_S_O2_K_O2_H
-    tmp_43 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
-    tmp_44 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_43 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_S_PO4 = tmp_44 * monod_S_O2_K_O2_H
-    d_monod_S_PO4_K_PS = K_PS * over_K_PS_plus_S_PO4 * over_K_PS_plus_S_PO4
-    tmp_45 = q_PP_at_T * d_monod_S_PO4_K_PS * tmp_9 * fed_PAO
-    d_aerobic_storage_of_X_PP_d_S_PO4 = tmp_45 * monod_S_O2_K_O2_PAO
-    tmp_46 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
-    d_monod_S_PO4_K_P_PAO = K_P_PAO * over_K_P_PAO_plus_S_PO4 * over_K_P_PAO_plus_S_PO4
-    tmp_47 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_2
-    d_aerobic_growth_of_X_PAO_d_S_PO4 = tmp_47 * monod_S_O2_K_O2_PAO
-    d_monod_S_PO4_K_P_AUT = K_P_AUT * over_K_P_AUT_plus_S_PO4 * over_K_P_AUT_plus_S_PO4
+    over_K_P_H_plus_S_PO4 = 1.0 / K_P_H_plus_S_PO4
+    d_monod_S_PO4_K_P_H = over_K_P_H_plus_S_PO4 * (K_P_H * over_K_P_H_plus_S_PO4)
+    tmp_49 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
+    tmp_50 = mu_H_at_T * monod_S_F_K_F * tmp_49 * abs_X_H * tmp_2 * sign_S_F
+    d_aerobic_growth_on_S_F_d_S_PO4 = tmp_50 * monod_S_O2_K_O2_H
+    tmp_51 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_52 = mu_H_at_T * monod_S_A_K_A_H * tmp_51 * abs_X_H * tmp_9 * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_PO4 = tmp_52 * monod_S_O2_K_O2_H
+    over_K_PS_plus_S_PO4 = 1.0 / K_PS_plus_S_PO4
+    d_monod_S_PO4_K_PS = over_K_PS_plus_S_PO4 * (K_PS * over_K_PS_plus_S_PO4)
+    tmp_53 = finite_slope(q_PP_at_T * d_monod_S_PO4_K_PS * fed_PAO * tmp_15)
+    d_aerobic_storage_of_X_PP_d_S_PO4 = finite_slope(monod_S_O2_K_O2_PAO * tmp_53)
+    tmp_54 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
+    over_K_P_PAO_plus_S_PO4 = 1.0 / K_P_PAO_plus_S_PO4
+    d_monod_S_PO4_K_P_PAO = over_K_P_PAO_plus_S_PO4 * (K_P_PAO * over_K_P_PAO_plus_S_PO4)
+    tmp_55 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_2
+    d_aerobic_growth_of_X_PAO_d_S_PO4 = tmp_55 * monod_S_O2_K_O2_PAO
+    over_K_P_AUT_plus_S_PO4 = 1.0 / K_P_AUT_plus_S_PO4
+    d_monod_S_PO4_K_P_AUT = over_K_P_AUT_plus_S_PO4 * (K_P_AUT * over_K_P_AUT_plus_S_PO4)
     d_growth_of_X_AUT_d_S_PO4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * d_monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    d_growth_of_X_NOB_d_S_PO4 = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * tmp_41 * abs_X_NOB
+    d_growth_of_X_NOB_d_S_PO4 = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * tmp_49 * abs_X_NOB
     out[86] = (  # d S_O2 / d S_PO4
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - tmp_46
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - tmp_54
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4 + S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_PO4
     )
-    d_growth_on_S_F_with_S_NO3_d_S_PO4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_S_PO4 = tmp_50 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_S_PO4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * tmp_43 * abs_X_H * over_S_F_plus_S_A * sign_S_F * inhibit_S_O2_K_O2_H
-        * reducing_S_NO2
+        mu_H_at_T * monod_S_F_K_F * tmp_51 * abs_X_H * tmp_2 * sign_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_S_PO4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_S_PO4 = tmp_42 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_S_PO4 = tmp_50 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_S_PO4 = tmp_50 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[87] = (  # d S_F / d S_PO4
         -over_Y_H * d_aerobic_growth_on_S_F_d_S_PO4 - over_Y_H * d_growth_on_S_F_with_S_NO3_d_S_PO4
         - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_PO4 - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_PO4
         - over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_PO4
     )
-    d_growth_on_S_A_with_S_NO3_d_S_PO4 = tmp_44 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_S_PO4 = tmp_44 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_S_PO4 = tmp_44 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_S_PO4 = tmp_44 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_A_with_S_NO3_d_S_PO4 = tmp_52 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_S_PO4 = tmp_52 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_S_PO4 = tmp_52 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_S_PO4 = tmp_52 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[88] = (  # d S_A / d S_PO4
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_PO4 - over_Y_H * d_growth_on_S_A_with_S_NO3_d_S_PO4
         - over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_PO4 - over_Y_H * d_growth_on_S_A_with_S_NO_d_S_PO4
         - over_Y_H * d_growth_on_S_A_with_S_N2O_d_S_PO4
     )
-    d_growth_of_X_PAO_with_S_NO3_d_S_PO4 = tmp_47 * anoxic_PAO * reducing_S_NO3
+    d_growth_of_X_PAO_with_S_NO3_d_S_PO4 = tmp_55 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_S_PO4 = (
         mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_S_PO4 = tmp_47 * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_S_PO4 = tmp_47 * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_S_PO4 = tmp_55 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_S_PO4 = tmp_55 * anoxic_PAO * reducing_S_N2O
     out[89] = (  # d S_NH4 / d S_PO4
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
         + S_NH4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_PO4
@@ -2751,18 +2762,22 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_PO4
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
-    tmp_48 = over_Y_NOB * d_growth_of_X_NOB_d_S_PO4
-    d_storage_of_X_PP_with_S_NO3_d_S_PO4 = tmp_45 * anoxic_PAO * reducing_S_NO3
-    tmp_49 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_PO4
+    tmp_56 = over_Y_NOB * d_growth_of_X_NOB_d_S_PO4
+    anoxic_PAO_times_reducing_S_NO3 = anoxic_PAO * reducing_S_NO3
+    d_storage_of_X_PP_with_S_NO3_d_S_PO4 = finite_slope(anoxic_PAO_times_reducing_S_NO3 * tmp_53)
+    tmp_57 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_PO4
     out[90] = (  # d S_NO3 / d S_PO4
-        tmp_48 + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_PO4
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_PO4 - tmp_49
+        tmp_56 + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_PO4
+        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_PO4 - tmp_57
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_PO4
     )
     d_precipitation_d_S_PO4 = k_PRE * X_MeOH
-    d_storage_of_X_PP_with_S_NO2_d_S_PO4 = tmp_45 * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_S_PO4 = tmp_45 * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_S_PO4 = tmp_45 * anoxic_PAO * reducing_S_N2O
+    anoxic_PAO_times_reducing_S_NO2 = anoxic_PAO * reducing_S_NO2
+    d_storage_of_X_PP_with_S_NO2_d_S_PO4 = finite_slope(anoxic_PAO_times_reducing_S_NO2 * tmp_53)
+    anoxic_PAO_times_reducing_S_NO = anoxic_PAO * reducing_S_NO
+    d_storage_of_X_PP_with_S_NO_d_S_PO4 = finite_slope(anoxic_PAO_times_reducing_S_NO * tmp_53)
+    anoxic_PAO_times_reducing_S_N2O = anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_N2O_d_S_PO4 = finite_slope(anoxic_PAO_times_reducing_S_N2O * tmp_53)
     out[91] = (  # d S_PO4 / d S_PO4
         S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
         + S_PO4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_PO4 - d_aerobic_storage_of_X_PP_d_S_PO4
@@ -2804,10 +2819,10 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_PO4
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
-    tmp_50 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_PO4
+    tmp_58 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_PO4
     out[93] = (  # d S_N2 / d S_PO4
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_PO4
-        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_PO4 + tmp_50
+        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_PO4 + tmp_58
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
     out[94] = (  # d X_H / d S_PO4
@@ -2825,7 +2840,7 @@ def _jacobian(y, p, out):
         + d_storage_of_X_PP_with_S_NO_d_S_PO4 + d_storage_of_X_PP_with_S_N2O_d_S_PO4
     )
     out[97] = (  # d X_PHA / d S_PO4
-        -tmp_46 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4 - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_S_PO4
+        -tmp_54 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4 - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_S_PO4
         - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_S_PO4 - Y_PHA * d_storage_of_X_PP_with_S_NO_d_S_PO4
         - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_S_PO4 - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_PO4
         - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_PO4 - over_Y_PAO * d_growth_of_X_PAO_with_S_NO_d_S_PO4
@@ -2870,22 +2885,22 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_PO4
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
-    tmp_51 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_PO4
+    tmp_59 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_PO4
     out[103] = (  # d S_NO2 / d S_PO4
-        over_Y_A * d_growth_of_X_AUT_d_S_PO4 - tmp_48
+        over_Y_A * d_growth_of_X_AUT_d_S_PO4 - tmp_56
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_PO4
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_PO4
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_PO4
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_PO4 + tmp_49 - tmp_51
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_PO4 + tmp_57 - tmp_59
         + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_PO4
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_PO4
     )
-    tmp_52 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_PO4
+    tmp_60 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_PO4
     out[104] = (  # d S_NO / d S_PO4
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_PO4
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_PO4
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_PO4
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_PO4 + tmp_51 - tmp_52
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_PO4 + tmp_59 - tmp_60
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_PO4
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_PO4
     )
@@ -2893,83 +2908,79 @@ def _jacobian(y, p, out):
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_PO4
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_PO4
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_PO4
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_PO4 + tmp_52 - tmp_50
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_PO4 + tmp_60 - tmp_58
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_PO4
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_PO4
     )
     out[106] = d_growth_of_X_NOB_d_S_PO4  # d X_NOB / d S_PO4
-    d_monod_S_ALK_K_ALK_H = K_ALK_H * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK
-    tmp_53 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H
-    tmp_54 = mu_H_at_T * monod_S_F_K_F * S_F * tmp_53 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    d_aerobic_growth_on_S_F_d_S_ALK = tmp_54 * monod_S_O2_K_O2_H
+    over_K_ALK_H_plus_S_ALK = 1.0 / K_ALK_H_plus_S_ALK
+    K_ALK_H_over_K_ALK_H_plus_S_ALK = K_ALK_H * over_K_ALK_H_plus_S_ALK
+    d_monod_S_ALK_K_ALK_H = over_K_ALK_H_plus_S_ALK * K_ALK_H_over_K_ALK_H_plus_S_ALK
+    tmp_61 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H
+    tmp_62 = mu_H_at_T * monod_S_F_K_F * tmp_61 * abs_X_H * tmp_2 * sign_S_F
+    d_aerobic_growth_on_S_F_d_S_ALK = tmp_62 * monod_S_O2_K_O2_H
     sign_S_ALK = sign(S_ALK)
-    tmp_55 = (
-        monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * (sign_S_ALK * over_K_ALK_H_plus_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK))
-    )
-    tmp_56 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_55 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_S_ALK = tmp_56 * monod_S_O2_K_O2_H
-    tmp_57 = (
-        sign_S_ALK * over_K_ALK_PAO_plus_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK)
-    )
-    tmp_58 = q_PP_at_T * monod_S_PO4_K_PS * tmp_9 * (monod_X_PHA_over_X_PAO_K_PHA * tmp_57 * X_PAO)
-    d_aerobic_storage_of_X_PP_d_S_ALK = tmp_58 * monod_S_O2_K_O2_PAO
-    tmp_59 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
-    d_monod_S_ALK_K_ALK_PAO = K_ALK_PAO * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK
-    tmp_60 = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA
-        * d_monod_S_ALK_K_ALK_PAO * abs_X_PAO)
-    )
-    d_aerobic_growth_of_X_PAO_d_S_ALK = tmp_60 * monod_S_O2_K_O2_PAO
-    d_monod_S_ALK_K_ALK_AUT = K_ALK_AUT * over_K_ALK_AUT_plus_S_ALK * over_K_ALK_AUT_plus_S_ALK
+    d_monod_abs_S_ALK_K_ALK_H = sign_S_ALK * over_K_ALK_H_plus_S_ALK * K_ALK_H_over_K_ALK_H_plus_S_ALK
+    tmp_63 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_abs_S_ALK_K_ALK_H
+    tmp_64 = mu_H_at_T * monod_S_A_K_A_H * tmp_63 * abs_X_H * tmp_9 * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_ALK = tmp_64 * monod_S_O2_K_O2_H
+    over_K_ALK_PAO_plus_S_ALK = 1.0 / K_ALK_PAO_plus_S_ALK
+    K_ALK_PAO_over_K_ALK_PAO_plus_S_ALK = K_ALK_PAO * over_K_ALK_PAO_plus_S_ALK
+    d_monod_abs_S_ALK_K_ALK_PAO = sign_S_ALK * over_K_ALK_PAO_plus_S_ALK * K_ALK_PAO_over_K_ALK_PAO_plus_S_ALK
+    tmp_65 = finite_slope(q_PP_at_T * monod_S_PO4_K_PS * (tmp_3 * d_monod_abs_S_ALK_K_ALK_PAO * X_PAO) * tmp_15)
+    d_aerobic_storage_of_X_PP_d_S_ALK = finite_slope(monod_S_O2_K_O2_PAO * tmp_65)
+    tmp_66 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
+    d_monod_S_ALK_K_ALK_PAO = over_K_ALK_PAO_plus_S_ALK * K_ALK_PAO_over_K_ALK_PAO_plus_S_ALK
+    tmp_67 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_3 * d_monod_S_ALK_K_ALK_PAO * abs_X_PAO)
+    d_aerobic_growth_of_X_PAO_d_S_ALK = tmp_67 * monod_S_O2_K_O2_PAO
+    over_K_ALK_AUT_plus_S_ALK = 1.0 / K_ALK_AUT_plus_S_ALK
+    d_monod_S_ALK_K_ALK_AUT = over_K_ALK_AUT_plus_S_ALK * (K_ALK_AUT * over_K_ALK_AUT_plus_S_ALK)
     d_growth_of_X_AUT_d_S_ALK = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * d_monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
-    d_growth_of_X_NOB_d_S_ALK = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * tmp_53 * abs_X_NOB
+    d_growth_of_X_NOB_d_S_ALK = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * tmp_61 * abs_X_NOB
     out[107] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - tmp_59
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - tmp_66
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK + S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_ALK
     )
     d_fermentation_d_S_ALK = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * d_monod_S_ALK_K_ALK_H * X_H
     )
-    d_growth_on_S_F_with_S_NO3_d_S_ALK = tmp_54 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_S_ALK = tmp_62 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_S_ALK = (
-        mu_H_at_T * monod_S_F_K_F * S_F * tmp_55 * abs_X_H * over_S_F_plus_S_A * sign_S_F * inhibit_S_O2_K_O2_H
-        * reducing_S_NO2
+        mu_H_at_T * monod_S_F_K_F * tmp_63 * abs_X_H * tmp_2 * sign_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_S_ALK = tmp_54 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_S_ALK = tmp_54 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_S_ALK = tmp_62 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_S_ALK = tmp_62 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[108] = (  # d S_F / d S_ALK
         -over_Y_H * d_aerobic_growth_on_S_F_d_S_ALK - d_fermentation_d_S_ALK
         - over_Y_H * d_growth_on_S_F_with_S_NO3_d_S_ALK - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_ALK
         - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_ALK - over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_ALK
     )
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
-    d_storage_of_X_PHA_d_S_ALK = q_PHA_at_T * monod_S_A_K_A_PAO * tmp_57 * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    monod_S_A_K_A_PAO = share_of(K_A_PAO_plus_S_A, S_A)
+    d_storage_of_X_PHA_d_S_ALK = q_PHA_at_T * monod_S_A_K_A_PAO * d_monod_abs_S_ALK_K_ALK_PAO * tmp_38 * X_PAO
     d_lysis_of_X_PHA_d_S_ALK = b_PHA_at_T * d_monod_S_ALK_K_ALK_PAO * X_PHA
-    d_growth_on_S_A_with_S_NO3_d_S_ALK = tmp_56 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_S_ALK = tmp_56 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_S_ALK = tmp_56 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_S_ALK = tmp_56 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_A_with_S_NO3_d_S_ALK = tmp_64 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_S_ALK = tmp_64 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_S_ALK = tmp_64 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_S_ALK = tmp_64 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[109] = (  # d S_A / d S_ALK
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_ALK + d_fermentation_d_S_ALK - d_storage_of_X_PHA_d_S_ALK
         + d_lysis_of_X_PHA_d_S_ALK - over_Y_H * d_growth_on_S_A_with_S_NO3_d_S_ALK
         - over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_ALK - over_Y_H * d_growth_on_S_A_with_S_NO_d_S_ALK
         - over_Y_H * d_growth_on_S_A_with_S_N2O_d_S_ALK
     )
-    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * tmp_57 * X_PAO
-    d_growth_of_X_PAO_with_S_NO3_d_S_ALK = tmp_60 * anoxic_PAO * reducing_S_NO3
+    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * d_monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    d_growth_of_X_PAO_with_S_NO3_d_S_ALK = tmp_67 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_S_ALK = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA * tmp_57 * abs_X_PAO)
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_3 * d_monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
         * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_S_ALK = tmp_60 * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_S_ALK = tmp_60 * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_S_ALK = tmp_67 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_S_ALK = tmp_67 * anoxic_PAO * reducing_S_N2O
     out[110] = (  # d S_NH4 / d S_ALK
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
         + S_NH4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_ALK + i_NSF * d_fermentation_d_S_ALK
@@ -2989,22 +3000,23 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_ALK
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
-    tmp_61 = over_Y_NOB * d_growth_of_X_NOB_d_S_ALK
-    d_storage_of_X_PP_with_S_NO3_d_S_ALK = tmp_58 * anoxic_PAO * reducing_S_NO3
-    tmp_62 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_ALK
+    tmp_68 = over_Y_NOB * d_growth_of_X_NOB_d_S_ALK
+    d_storage_of_X_PP_with_S_NO3_d_S_ALK = finite_slope(anoxic_PAO_times_reducing_S_NO3 * tmp_65)
+    tmp_69 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_S_ALK
     out[111] = (  # d S_NO3 / d S_ALK
-        tmp_61 + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_ALK
-        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_ALK - tmp_62
+        tmp_68 + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_ALK
+        + S_NO3_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_ALK - tmp_69
         + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_ALK
     )
     Y_PO4_times_d_storage_of_X_PHA_d_S_ALK = Y_PO4 * d_storage_of_X_PHA_d_S_ALK
     d_lysis_of_X_PP_d_S_ALK = b_PP_at_T * d_monod_S_ALK_K_ALK_PAO * X_PP
-    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    d_monod_S_ALK_K_ALK_PRE = K_ALK_PRE * over_K_ALK_PRE_plus_S_ALK * over_K_ALK_PRE_plus_S_ALK
+    K_ALK_PRE_plus_S_ALK = K_ALK_PRE_above_0 + abs_S_ALK
+    over_K_ALK_PRE_plus_S_ALK = 1.0 / K_ALK_PRE_plus_S_ALK
+    d_monod_S_ALK_K_ALK_PRE = over_K_ALK_PRE_plus_S_ALK * (K_ALK_PRE * over_K_ALK_PRE_plus_S_ALK)
     d_redissolution_d_S_ALK = k_RED * d_monod_S_ALK_K_ALK_PRE * X_MeP
-    d_storage_of_X_PP_with_S_NO2_d_S_ALK = tmp_58 * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_S_ALK = tmp_58 * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_S_ALK = tmp_58 * anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_NO2_d_S_ALK = finite_slope(anoxic_PAO_times_reducing_S_NO2 * tmp_65)
+    d_storage_of_X_PP_with_S_NO_d_S_ALK = finite_slope(anoxic_PAO_times_reducing_S_NO * tmp_65)
+    d_storage_of_X_PP_with_S_N2O_d_S_ALK = finite_slope(anoxic_PAO_times_reducing_S_N2O * tmp_65)
     out[112] = (  # d S_PO4 / d S_ALK
         S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
         + S_PO4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_ALK + i_PSF * d_fermentation_d_S_ALK
@@ -3051,10 +3063,10 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_ALK
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
-    tmp_63 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_ALK
+    tmp_70 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_ALK
     out[114] = (  # d S_N2 / d S_ALK
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_ALK
-        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_ALK + tmp_63
+        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_ALK + tmp_70
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
     out[115] = f_XI * d_lysis_of_X_PAO_d_S_ALK  # d X_I / d S_ALK
@@ -3076,7 +3088,7 @@ def _jacobian(y, p, out):
         + d_storage_of_X_PP_with_S_NO_d_S_ALK + d_storage_of_X_PP_with_S_N2O_d_S_ALK
     )
     out[120] = (  # d X_PHA / d S_ALK
-        d_storage_of_X_PHA_d_S_ALK - tmp_59 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK - d_lysis_of_X_PHA_d_S_ALK
+        d_storage_of_X_PHA_d_S_ALK - tmp_66 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK - d_lysis_of_X_PHA_d_S_ALK
         - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_S_ALK - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_S_ALK
         - Y_PHA * d_storage_of_X_PP_with_S_NO_d_S_ALK - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_S_ALK
         - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_S_ALK - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_ALK
@@ -3125,22 +3137,22 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_ALK
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
-    tmp_64 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_ALK
+    tmp_71 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_ALK
     out[127] = (  # d S_NO2 / d S_ALK
-        over_Y_A * d_growth_of_X_AUT_d_S_ALK - tmp_61
+        over_Y_A * d_growth_of_X_AUT_d_S_ALK - tmp_68
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_F_with_S_NO3_d_S_ALK
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_ALK
         + S_NO2_in_growth_on_S_F_with_S_NO3 * d_growth_on_S_A_with_S_NO3_d_S_ALK
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_ALK + tmp_62 - tmp_64
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_ALK + tmp_69 - tmp_71
         + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_S_ALK
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_ALK
     )
-    tmp_65 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_ALK
+    tmp_72 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_ALK
     out[128] = (  # d S_NO / d S_ALK
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_ALK
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_ALK
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_ALK
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_ALK + tmp_64 - tmp_65
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_ALK + tmp_71 - tmp_72
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_ALK
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_ALK
     )
@@ -3148,18 +3160,19 @@ def _jacobian(y, p, out):
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_ALK
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_ALK
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_ALK
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_ALK + tmp_65 - tmp_63
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_ALK + tmp_72 - tmp_70
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_ALK
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_ALK
     )
     out[130] = d_growth_of_X_NOB_d_S_ALK  # d X_NOB / d S_ALK
-    tmp_66 = K_h_at_T * (over_X_H * tmp_12 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_12 * tmp_12)) * X_H
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
-    d_aerobic_hydrolysis_d_X_S = tmp_66 * monod_S_O2_K_O2
+    tmp_73 = bounded_reciprocal(tmp_17)
+    tmp_74 = K_h_at_T * (tmp_73 * (K_X_times_abs_X_H * tmp_73)) * X_H
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
+    d_aerobic_hydrolysis_d_X_S = tmp_74 * monod_S_O2_K_O2
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
-    d_anoxic_hydrolysis_d_X_S = tmp_66 * anoxic
+    d_anoxic_hydrolysis_d_X_S = tmp_74 * anoxic
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
-    d_anaerobic_hydrolysis_d_X_S = tmp_66 * anaerobic
+    d_anaerobic_hydrolysis_d_X_S = tmp_74 * anaerobic
     out[131] = (  # d S_F / d X_S
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_S + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_S
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_S
@@ -3188,22 +3201,18 @@ def _jacobian(y, p, out):
         - i_TSSXS * d_anaerobic_hydrolysis_d_X_S
     )
     sign_X_H = sign(X_H)
-    tmp_67 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * sign_X_H * over_S_F_plus_S_A * sign_S_F
-    d_aerobic_growth_on_S_F_d_X_H = tmp_67 * monod_S_O2_K_O2_H
-    tmp_68 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_X_H = tmp_68 * monod_S_O2_K_O2_H
+    tmp_75 = mu_H_at_T * monod_S_F_K_F * nutrients_H * sign_X_H * tmp_2 * sign_S_F
+    d_aerobic_growth_on_S_F_d_X_H = tmp_75 * monod_S_O2_K_O2_H
+    tmp_76 = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * sign_X_H * tmp_9 * sign_S_A
+    d_aerobic_growth_on_S_A_d_X_H = tmp_76 * monod_S_O2_K_O2_H
     out[138] = (  # d S_O2 / d X_H
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_X_H
     )
-    tmp_69 = sign_X_H * over_X_H * over_X_H
-    tmp_70 = (
-        K_h_at_T * (-X_S * tmp_69 * tmp_12 + X_S_over_X_H * (abs_X_S * tmp_69 * tmp_12 * tmp_12)) * X_H
-        + K_h_at_T * monod_X_S_over_X_H_K_X
-    )
-    d_aerobic_hydrolysis_d_X_H = tmp_70 * monod_S_O2_K_O2
-    d_anoxic_hydrolysis_d_X_H = tmp_70 * anoxic
-    d_anaerobic_hydrolysis_d_X_H = tmp_70 * anaerobic
+    tmp_77 = -K_h_at_T * (K_X * sign_X_H * tmp_73 * tmp_18) * X_H + K_h_at_T * tmp_18
+    d_aerobic_hydrolysis_d_X_H = tmp_77 * monod_S_O2_K_O2
+    d_anoxic_hydrolysis_d_X_H = tmp_77 * anoxic
+    d_anaerobic_hydrolysis_d_X_H = tmp_77 * anaerobic
     d_fermentation_d_X_H = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H
     )
@@ -3213,13 +3222,12 @@ def _jacobian(y, p, out):
     d_aerobic_hydrolysis_of_S_UAP_d_X_H = k_h_UAP * monod_S_O2_K_O2 * S_UAP
     d_anoxic_hydrolysis_of_S_UAP_d_X_H = k_h_UAP * anoxic * S_UAP
     d_anaerobic_hydrolysis_of_S_UAP_d_X_H = k_h_UAP * anaerobic * S_UAP
-    d_growth_on_S_F_with_S_NO3_d_X_H = tmp_67 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_F_with_S_NO3_d_X_H = tmp_75 * inhibit_S_O2_K_O2_H * reducing_S_NO3
     d_growth_on_S_F_with_S_NO2_d_X_H = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_F * inhibit_S_O2_K_O2_H
-        * reducing_S_NO2
+        mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * sign_X_H * tmp_2 * sign_S_F * inhibit_S_O2_K_O2_H * reducing_S_NO2
     )
-    d_growth_on_S_F_with_S_NO_d_X_H = tmp_67 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_F_with_S_N2O_d_X_H = tmp_67 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_F_with_S_NO_d_X_H = tmp_75 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_F_with_S_N2O_d_X_H = tmp_75 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[139] = (  # d S_F / d X_H
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_H + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_H
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_H - over_Y_H * d_aerobic_growth_on_S_F_d_X_H
@@ -3232,10 +3240,10 @@ def _jacobian(y, p, out):
         - over_Y_H * d_growth_on_S_F_with_S_NO3_d_X_H - over_Y_H * d_growth_on_S_F_with_S_NO2_d_X_H
         - over_Y_H * d_growth_on_S_F_with_S_NO_d_X_H - over_Y_H * d_growth_on_S_F_with_S_N2O_d_X_H
     )
-    d_growth_on_S_A_with_S_NO3_d_X_H = tmp_68 * inhibit_S_O2_K_O2_H * reducing_S_NO3
-    d_growth_on_S_A_with_S_NO2_d_X_H = tmp_68 * inhibit_S_O2_K_O2_H * reducing_S_NO2
-    d_growth_on_S_A_with_S_NO_d_X_H = tmp_68 * inhibit_S_O2_K_O2_H * reducing_S_NO
-    d_growth_on_S_A_with_S_N2O_d_X_H = tmp_68 * inhibit_S_O2_K_O2_H * reducing_S_N2O
+    d_growth_on_S_A_with_S_NO3_d_X_H = tmp_76 * inhibit_S_O2_K_O2_H * reducing_S_NO3
+    d_growth_on_S_A_with_S_NO2_d_X_H = tmp_76 * inhibit_S_O2_K_O2_H * reducing_S_NO2
+    d_growth_on_S_A_with_S_NO_d_X_H = tmp_76 * inhibit_S_O2_K_O2_H * reducing_S_NO
+    d_growth_on_S_A_with_S_N2O_d_X_H = tmp_76 * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[140] = (  # d S_A / d X_H
         -over_Y_H * d_aerobic_growth_on_S_A_d_X_H + d_fermentation_d_X_H - over_Y_H * d_growth_on_S_A_with_S_NO3_d_X_H
         - over_Y_H * d_growth_on_S_A_with_S_NO2_d_X_H - over_Y_H * d_growth_on_S_A_with_S_NO_d_X_H
@@ -3373,39 +3381,40 @@ def _jacobian(y, p, out):
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_X_H
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_X_H
     )
-    tmp_71 = tmp_7 < 0.0
     sign_X_PAO = sign(X_PAO)
-    tmp_72 = sign_X_PAO * over_X_PAO * over_X_PAO
-    tmp_73 = X_PP * tmp_72
-    tmp_74 = np.where(tmp_71, 0.0, tmp_73)
-    tmp_75 = -X_PHA * tmp_72 * tmp_10 + X_PHA_over_X_PAO * (abs_X_PHA * tmp_72 * tmp_10 * tmp_10)
-    tmp_76 = (
-        q_PP_at_T * monod_S_PO4_K_PS * (tmp_74 * tmp_8 - tmp_2 * (tmp_74 * tmp_8 * tmp_8)) * fed_PAO
-        + q_PP_at_T * monod_S_PO4_K_PS * tmp_9 * (tmp_75 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO)
+    tmp_78 = bounded_reciprocal(tmp_10)
+    tmp_79 = K_PHA * sign_X_PAO * tmp_78 * tmp_3
+    tmp_80 = tmp_13 < 0.0
+    tmp_81 = bounded_reciprocal(abs_X_PAO)
+    tmp_82 = bounded_reciprocal(tmp_14)
+    tmp_83 = K_IPP * tmp_82
+    tmp_84 = (
+        finite_slope(q_PP_at_T * monod_S_PO4_K_PS * (-tmp_79 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+        + tmp_3 * monod_abs_S_ALK_K_ALK_PAO) * tmp_15) + finite_slope(tmp_11 * finite_slope(np.where(tmp_80, 0.0,
+        finite_slope(sign_X_PAO * tmp_81 * tmp_12)) * tmp_82 * tmp_83))
     )
-    d_aerobic_storage_of_X_PP_d_X_PAO = tmp_76 * monod_S_O2_K_O2_PAO
-    tmp_77 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
-    tmp_78 = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_75 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
-        + monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * sign_X_PAO)
+    d_aerobic_storage_of_X_PP_d_X_PAO = finite_slope(monod_S_O2_K_O2_PAO * tmp_84)
+    tmp_85 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
+    tmp_86 = (
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (-tmp_79 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+        + tmp_3 * monod_S_ALK_K_ALK_PAO * sign_X_PAO)
     )
-    d_aerobic_growth_of_X_PAO_d_X_PAO = tmp_78 * monod_S_O2_K_O2_PAO
-    out[156] = -tmp_77 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO  # d S_O2 / d X_PAO
+    d_aerobic_growth_of_X_PAO_d_X_PAO = tmp_86 * monod_S_O2_K_O2_PAO
+    out[156] = -tmp_85 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO  # d S_O2 / d X_PAO
+    tmp_87 = bounded_reciprocal(tmp_37)
     d_storage_of_X_PHA_d_X_PAO = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (-tmp_73 * tmp_30
-        + X_PP_over_X_PAO * (abs_X_PP * tmp_72 * tmp_30 * tmp_30)) * X_PAO
-        + q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP
+        -q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (K_PP * sign_X_PAO * tmp_87 * tmp_38) * X_PAO
+        + q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * tmp_38
     )
     out[157] = -d_storage_of_X_PHA_d_X_PAO  # d S_A / d X_PAO
     d_lysis_of_X_PAO_d_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO
-    d_growth_of_X_PAO_with_S_NO3_d_X_PAO = tmp_78 * anoxic_PAO * reducing_S_NO3
+    d_growth_of_X_PAO_with_S_NO3_d_X_PAO = tmp_86 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_X_PAO = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_75 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
-        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO * reducing_S_NO2
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (-tmp_79 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+        + tmp_3 * monod_abs_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_X_PAO = tmp_78 * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_X_PAO = tmp_78 * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_X_PAO = tmp_86 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_X_PAO = tmp_86 * anoxic_PAO * reducing_S_N2O
     out[158] = (  # d S_NH4 / d X_PAO
         S_NH4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
         + S_NH4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
@@ -3414,13 +3423,13 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PAO
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
-    d_storage_of_X_PP_with_S_NO3_d_X_PAO = tmp_76 * anoxic_PAO * reducing_S_NO3
-    tmp_79 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PAO
-    out[159] = -tmp_79 + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PAO  # d S_NO3 / d X_PAO
+    d_storage_of_X_PP_with_S_NO3_d_X_PAO = finite_slope(anoxic_PAO_times_reducing_S_NO3 * tmp_84)
+    tmp_88 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PAO
+    out[159] = -tmp_88 + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PAO  # d S_NO3 / d X_PAO
     Y_PO4_times_d_storage_of_X_PHA_d_X_PAO = Y_PO4 * d_storage_of_X_PHA_d_X_PAO
-    d_storage_of_X_PP_with_S_NO2_d_X_PAO = tmp_76 * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_X_PAO = tmp_76 * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_X_PAO = tmp_76 * anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_NO2_d_X_PAO = finite_slope(anoxic_PAO_times_reducing_S_NO2 * tmp_84)
+    d_storage_of_X_PP_with_S_NO_d_X_PAO = finite_slope(anoxic_PAO_times_reducing_S_NO * tmp_84)
+    d_storage_of_X_PP_with_S_N2O_d_X_PAO = finite_slope(anoxic_PAO_times_reducing_S_N2O * tmp_84)
     out[160] = (  # d S_PO4 / d X_PAO
         Y_PO4_times_d_storage_of_X_PHA_d_X_PAO - d_aerobic_storage_of_X_PP_d_X_PAO
         + S_PO4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
@@ -3442,8 +3451,8 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PAO
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
-    tmp_80 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PAO
-    out[162] = tmp_80 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PAO  # d S_N2 / d X_PAO
+    tmp_89 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PAO
+    out[162] = tmp_89 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PAO  # d S_N2 / d X_PAO
     out[163] = f_XI * d_lysis_of_X_PAO_d_X_PAO  # d X_I / d X_PAO
     out[164] = X_S_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO  # d X_S / d X_PAO
     out[165] = (  # d X_PAO / d X_PAO
@@ -3457,7 +3466,7 @@ def _jacobian(y, p, out):
         + d_storage_of_X_PP_with_S_NO_d_X_PAO + d_storage_of_X_PP_with_S_N2O_d_X_PAO
     )
     out[167] = (  # d X_PHA / d X_PAO
-        d_storage_of_X_PHA_d_X_PAO - tmp_77 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
+        d_storage_of_X_PHA_d_X_PAO - tmp_85 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
         - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_X_PAO - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_X_PAO
         - Y_PHA * d_storage_of_X_PP_with_S_NO_d_X_PAO - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_X_PAO
         - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_X_PAO - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_X_PAO
@@ -3485,38 +3494,36 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PAO
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
-    tmp_81 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PAO
+    tmp_90 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PAO
     out[171] = (  # d S_NO2 / d X_PAO
-        tmp_79 - tmp_81 + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PAO
+        tmp_88 - tmp_90 + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PAO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PAO
     )
-    tmp_82 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PAO
+    tmp_91 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PAO
     out[172] = (  # d S_NO / d X_PAO
-        tmp_81 - tmp_82 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PAO
+        tmp_90 - tmp_91 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PAO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PAO
     )
     out[173] = (  # d S_N2O / d X_PAO
-        tmp_82 - tmp_80 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PAO
+        tmp_91 - tmp_89 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PAO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PAO
     )
-    tmp_83 = np.where(tmp_71, 0.0, -over_X_PAO)
-    tmp_84 = q_PP_at_T * monod_S_PO4_K_PS * (tmp_83 * tmp_8 - tmp_2 * (tmp_83 * tmp_8 * tmp_8)) * fed_PAO
-    d_aerobic_storage_of_X_PP_d_X_PP = tmp_84 * monod_S_O2_K_O2_PAO
-    tmp_85 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
-    out[174] = -tmp_85  # d S_O2 / d X_PP
+    tmp_92 = finite_slope(tmp_11 * finite_slope(np.where(tmp_80, 0.0, -finite_slope(tmp_81)) * tmp_82 * tmp_83))
+    d_aerobic_storage_of_X_PP_d_X_PP = finite_slope(monod_S_O2_K_O2_PAO * tmp_92)
+    tmp_93 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
+    out[174] = -tmp_93  # d S_O2 / d X_PP
     d_storage_of_X_PHA_d_X_PP = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (over_X_PAO * tmp_30
-        - X_PP_over_X_PAO * (sign(X_PP) * over_X_PAO * tmp_30 * tmp_30)) * X_PAO
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (tmp_87 * (K_PP_times_abs_X_PAO * tmp_87)) * X_PAO
     )
     out[175] = -d_storage_of_X_PHA_d_X_PP  # d S_A / d X_PP
-    d_storage_of_X_PP_with_S_NO3_d_X_PP = tmp_84 * anoxic_PAO * reducing_S_NO3
-    tmp_86 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PP
-    out[176] = -tmp_86  # d S_NO3 / d X_PP
+    d_storage_of_X_PP_with_S_NO3_d_X_PP = finite_slope(anoxic_PAO_times_reducing_S_NO3 * tmp_92)
+    tmp_94 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PP
+    out[176] = -tmp_94  # d S_NO3 / d X_PP
     Y_PO4_times_d_storage_of_X_PHA_d_X_PP = Y_PO4 * d_storage_of_X_PHA_d_X_PP
     d_lysis_of_X_PP_d_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO
-    d_storage_of_X_PP_with_S_NO2_d_X_PP = tmp_84 * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_X_PP = tmp_84 * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_X_PP = tmp_84 * anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_NO2_d_X_PP = finite_slope(anoxic_PAO_times_reducing_S_NO2 * tmp_92)
+    d_storage_of_X_PP_with_S_NO_d_X_PP = finite_slope(anoxic_PAO_times_reducing_S_NO * tmp_92)
+    d_storage_of_X_PP_with_S_N2O_d_X_PP = finite_slope(anoxic_PAO_times_reducing_S_N2O * tmp_92)
     out[177] = (  # d S_PO4 / d X_PP
         Y_PO4_times_d_storage_of_X_PHA_d_X_PP - d_aerobic_storage_of_X_PP_d_X_PP + d_lysis_of_X_PP_d_X_PP
         - d_storage_of_X_PP_with_S_NO3_d_X_PP - d_storage_of_X_PP_with_S_NO2_d_X_PP - d_storage_of_X_PP_with_S_NO_d_X_PP
@@ -3528,15 +3535,15 @@ def _jacobian(y, p, out):
         + S_ALK_in_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PP
         + 1 / 62 * d_storage_of_X_PP_with_S_NO_d_X_PP + 1 / 62 * d_storage_of_X_PP_with_S_N2O_d_X_PP
     )
-    tmp_87 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PP
-    out[179] = tmp_87  # d S_N2 / d X_PP
+    tmp_95 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PP
+    out[179] = tmp_95  # d S_N2 / d X_PP
     out[180] = (  # d X_PP / d X_PP
         -Y_PO4_times_d_storage_of_X_PHA_d_X_PP + d_aerobic_storage_of_X_PP_d_X_PP - d_lysis_of_X_PP_d_X_PP
         + d_storage_of_X_PP_with_S_NO3_d_X_PP + d_storage_of_X_PP_with_S_NO2_d_X_PP + d_storage_of_X_PP_with_S_NO_d_X_PP
         + d_storage_of_X_PP_with_S_N2O_d_X_PP
     )
     out[181] = (  # d X_PHA / d X_PP
-        d_storage_of_X_PHA_d_X_PP - tmp_85 - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_X_PP
+        d_storage_of_X_PHA_d_X_PP - tmp_93 - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_X_PP
         - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_X_PP - Y_PHA * d_storage_of_X_PP_with_S_NO_d_X_PP
         - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_X_PP
     )
@@ -3548,27 +3555,27 @@ def _jacobian(y, p, out):
         + X_TSS_in_aerobic_storage_of_X_PP * d_storage_of_X_PP_with_S_NO_d_X_PP
         + X_TSS_in_aerobic_storage_of_X_PP * d_storage_of_X_PP_with_S_N2O_d_X_PP
     )
-    tmp_88 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PP
-    out[183] = tmp_86 - tmp_88  # d S_NO2 / d X_PP
-    tmp_89 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PP
-    out[184] = tmp_88 - tmp_89  # d S_NO / d X_PP
-    out[185] = tmp_89 - tmp_87  # d S_N2O / d X_PP
-    tmp_90 = over_X_PAO * tmp_10 - X_PHA_over_X_PAO * (sign(X_PHA) * over_X_PAO * tmp_10 * tmp_10)
-    tmp_91 = q_PP_at_T * monod_S_PO4_K_PS * tmp_9 * (tmp_90 * monod_abs_S_ALK_K_ALK_PAO * X_PAO)
-    d_aerobic_storage_of_X_PP_d_X_PHA = tmp_91 * monod_S_O2_K_O2_PAO
-    tmp_92 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
-    tmp_93 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_90 * monod_S_ALK_K_ALK_PAO * abs_X_PAO)
-    d_aerobic_growth_of_X_PAO_d_X_PHA = tmp_93 * monod_S_O2_K_O2_PAO
-    out[186] = -tmp_92 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA  # d S_O2 / d X_PHA
+    tmp_96 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PP
+    out[183] = tmp_94 - tmp_96  # d S_NO2 / d X_PP
+    tmp_97 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PP
+    out[184] = tmp_96 - tmp_97  # d S_NO / d X_PP
+    out[185] = tmp_97 - tmp_95  # d S_N2O / d X_PP
+    tmp_98 = tmp_78 * (K_PHA_times_abs_X_PAO * tmp_78)
+    tmp_99 = finite_slope(q_PP_at_T * monod_S_PO4_K_PS * (tmp_98 * monod_abs_S_ALK_K_ALK_PAO * X_PAO) * tmp_15)
+    d_aerobic_storage_of_X_PP_d_X_PHA = finite_slope(monod_S_O2_K_O2_PAO * tmp_99)
+    tmp_100 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
+    tmp_101 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_98 * monod_S_ALK_K_ALK_PAO * abs_X_PAO)
+    d_aerobic_growth_of_X_PAO_d_X_PHA = tmp_101 * monod_S_O2_K_O2_PAO
+    out[186] = -tmp_100 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA  # d S_O2 / d X_PHA
     d_lysis_of_X_PHA_d_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO
     out[187] = d_lysis_of_X_PHA_d_X_PHA  # d S_A / d X_PHA
-    d_growth_of_X_PAO_with_S_NO3_d_X_PHA = tmp_93 * anoxic_PAO * reducing_S_NO3
+    d_growth_of_X_PAO_with_S_NO3_d_X_PHA = tmp_101 * anoxic_PAO * reducing_S_NO3
     d_growth_of_X_PAO_with_S_NO2_d_X_PHA = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_90 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_98 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
         * anoxic_PAO * reducing_S_NO2
     )
-    d_growth_of_X_PAO_with_S_NO_d_X_PHA = tmp_93 * anoxic_PAO * reducing_S_NO
-    d_growth_of_X_PAO_with_S_N2O_d_X_PHA = tmp_93 * anoxic_PAO * reducing_S_N2O
+    d_growth_of_X_PAO_with_S_NO_d_X_PHA = tmp_101 * anoxic_PAO * reducing_S_NO
+    d_growth_of_X_PAO_with_S_N2O_d_X_PHA = tmp_101 * anoxic_PAO * reducing_S_N2O
     out[188] = (  # d S_NH4 / d X_PHA
         S_NH4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO3_d_X_PHA
@@ -3576,12 +3583,13 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PHA
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
     )
-    d_storage_of_X_PP_with_S_NO3_d_X_PHA = tmp_91 * anoxic_PAO * reducing_S_NO3
-    tmp_94 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PHA
-    out[189] = -tmp_94 + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PHA  # d S_NO3 / d X_PHA
-    d_storage_of_X_PP_with_S_NO2_d_X_PHA = tmp_91 * anoxic_PAO * reducing_S_NO2
-    d_storage_of_X_PP_with_S_NO_d_X_PHA = tmp_91 * anoxic_PAO * reducing_S_NO
-    d_storage_of_X_PP_with_S_N2O_d_X_PHA = tmp_91 * anoxic_PAO * reducing_S_N2O
+    d_storage_of_X_PP_with_S_NO3_d_X_PHA = finite_slope(anoxic_PAO_times_reducing_S_NO3 * tmp_99)
+    tmp_102 = S_NO3_used_by_storage_of_X_PP_with_S_NO3 * d_storage_of_X_PP_with_S_NO3_d_X_PHA
+    # d S_NO3 / d X_PHA
+    out[189] = -tmp_102 + S_NO3_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PHA
+    d_storage_of_X_PP_with_S_NO2_d_X_PHA = finite_slope(anoxic_PAO_times_reducing_S_NO2 * tmp_99)
+    d_storage_of_X_PP_with_S_NO_d_X_PHA = finite_slope(anoxic_PAO_times_reducing_S_NO * tmp_99)
+    d_storage_of_X_PP_with_S_N2O_d_X_PHA = finite_slope(anoxic_PAO_times_reducing_S_N2O * tmp_99)
     out[190] = (  # d S_PO4 / d X_PHA
         -d_aerobic_storage_of_X_PP_d_X_PHA + S_PO4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         - d_storage_of_X_PP_with_S_NO3_d_X_PHA - d_storage_of_X_PP_with_S_NO2_d_X_PHA
@@ -3602,8 +3610,8 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PHA
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
     )
-    tmp_95 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PHA
-    out[192] = tmp_95 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PHA  # d S_N2 / d X_PHA
+    tmp_103 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_X_PHA
+    out[192] = tmp_103 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PHA  # d S_N2 / d X_PHA
     out[193] = (  # d X_PAO / d X_PHA
         d_aerobic_growth_of_X_PAO_d_X_PHA + d_growth_of_X_PAO_with_S_NO3_d_X_PHA + d_growth_of_X_PAO_with_S_NO2_d_X_PHA
         + d_growth_of_X_PAO_with_S_NO_d_X_PHA + d_growth_of_X_PAO_with_S_N2O_d_X_PHA
@@ -3613,7 +3621,7 @@ def _jacobian(y, p, out):
         + d_storage_of_X_PP_with_S_NO_d_X_PHA + d_storage_of_X_PP_with_S_N2O_d_X_PHA
     )
     out[195] = (  # d X_PHA / d X_PHA
-        -tmp_92 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA - d_lysis_of_X_PHA_d_X_PHA
+        -tmp_100 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA - d_lysis_of_X_PHA_d_X_PHA
         - Y_PHA * d_storage_of_X_PP_with_S_NO3_d_X_PHA - Y_PHA * d_storage_of_X_PP_with_S_NO2_d_X_PHA
         - Y_PHA * d_storage_of_X_PP_with_S_NO_d_X_PHA - Y_PHA * d_storage_of_X_PP_with_S_N2O_d_X_PHA
         - over_Y_PAO * d_growth_of_X_PAO_with_S_NO3_d_X_PHA - over_Y_PAO * d_growth_of_X_PAO_with_S_NO2_d_X_PHA
@@ -3638,18 +3646,18 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_X_PHA
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
     )
-    tmp_96 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PHA
+    tmp_104 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_X_PHA
     out[198] = (  # d S_NO2 / d X_PHA
-        tmp_94 - tmp_96 + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PHA
+        tmp_102 - tmp_104 + S_NO2_in_growth_of_X_PAO_with_S_NO3 * d_growth_of_X_PAO_with_S_NO3_d_X_PHA
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PHA
     )
-    tmp_97 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PHA
+    tmp_105 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_X_PHA
     out[199] = (  # d S_NO / d X_PHA
-        tmp_96 - tmp_97 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PHA
+        tmp_104 - tmp_105 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_X_PHA
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PHA
     )
     out[200] = (  # d S_N2O / d X_PHA
-        tmp_97 - tmp_95 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PHA
+        tmp_105 - tmp_103 + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_X_PHA
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_X_PHA
     )
     d_growth_of_X_AUT_d_X_AUT = (
@@ -3674,7 +3682,7 @@ def _jacobian(y, p, out):
     out[213] = X_TSS_in_precipitation * d_precipitation_d_X_MeOH  # d X_TSS / d X_MeOH
     out[214] = -3.45 * d_precipitation_d_X_MeOH  # d X_MeOH / d X_MeOH
     out[215] = over_i_PMeP * d_precipitation_d_X_MeOH  # d X_MeP / d X_MeOH
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
+    monod_S_ALK_K_ALK_PRE = share_of(K_ALK_PRE_plus_S_ALK, S_ALK)
     d_redissolution_d_X_MeP = k_RED * monod_S_ALK_K_ALK_PRE
     out[216] = d_redissolution_d_X_MeP  # d S_PO4 / d X_MeP
     out[217] = -3 / 62 * d_redissolution_d_X_MeP  # d S_ALK / d X_MeP
@@ -3743,21 +3751,23 @@ def _jacobian(y, p, out):
         -d_aerobic_hydrolysis_of_S_UAP_d_S_UAP - d_anoxic_hydrolysis_of_S_UAP_d_S_UAP
         - d_anaerobic_hydrolysis_of_S_UAP_d_S_UAP
     )
-    d_monod_S_NO2_K_NO2_NOB = K_NO2_NOB * over_K_NO2_NOB_plus_S_NO2 * over_K_NO2_NOB_plus_S_NO2
+    over_K_NO2_NOB_plus_S_NO2 = 1.0 / K_NO2_NOB_plus_S_NO2
+    d_monod_S_NO2_K_NO2_NOB = over_K_NO2_NOB_plus_S_NO2 * (K_NO2_NOB * over_K_NO2_NOB_plus_S_NO2)
     d_growth_of_X_NOB_d_S_NO2 = mu_NOB * monod_S_O2_K_O2_NOB * d_monod_S_NO2_K_NO2_NOB * nutrients_H * abs_X_NOB
     out[233] = S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NO2  # d S_O2 / d S_NO2
-    tmp_98 = sign(S_NO2) * tmp_1 * tmp_1
-    tmp_99 = eta_NO3 * inhibit_S_O2_K_O2 * (tmp_1 - S_NO3_plus_S_NO2 * tmp_98)
-    d_anoxic_hydrolysis_d_S_NO2 = hydrolysis * tmp_99
-    tmp_100 = eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * tmp_98)
-    minus_d_anaerobic_hydrolysis_d_S_NO2 = hydrolysis * tmp_100
-    d_anoxic_hydrolysis_of_S_BAP_d_S_NO2 = k_h_BAP * tmp_99 * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO2 = k_h_BAP * tmp_100 * S_BAP * X_H
-    d_anoxic_hydrolysis_of_S_UAP_d_S_NO2 = k_h_UAP * tmp_99 * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO2 = k_h_UAP * tmp_100 * S_UAP * X_H
-    d_monod_S_NO2_K_step_2 = K_step_2 * over_K_step_2_plus_S_NO2 * over_K_step_2_plus_S_NO2
-    tmp_101 = eta_2 * d_monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
-    d_growth_on_S_F_with_S_NO2_d_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * tmp_101
+    sign_S_NO2 = sign(S_NO2)
+    tmp_106 = eta_NO3 * inhibit_S_O2_K_O2 * (-sign_S_NO2 * tmp_45 * monod_S_NO3_plus_S_NO2_K_NO3 + tmp_45)
+    d_anoxic_hydrolysis_d_S_NO2 = hydrolysis * tmp_106
+    tmp_107 = eta_fe * inhibit_S_O2_K_O2 * (sign_S_NO2 * tmp_45 * inhibit_S_NO3_plus_S_NO2_K_NO3)
+    minus_d_anaerobic_hydrolysis_d_S_NO2 = hydrolysis * tmp_107
+    d_anoxic_hydrolysis_of_S_BAP_d_S_NO2 = k_h_BAP * tmp_106 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO2 = k_h_BAP * tmp_107 * S_BAP * X_H
+    d_anoxic_hydrolysis_of_S_UAP_d_S_NO2 = k_h_UAP * tmp_106 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO2 = k_h_UAP * tmp_107 * S_UAP * X_H
+    over_K_step_2_plus_S_NO2 = 1.0 / K_step_2_plus_S_NO2
+    d_monod_S_NO2_K_step_2 = over_K_step_2_plus_S_NO2 * (K_step_2 * over_K_step_2_plus_S_NO2)
+    tmp_108 = eta_2 * d_monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
+    d_growth_on_S_F_with_S_NO2_d_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * tmp_108
     out[234] = (  # d S_F / d S_NO2
         S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO2
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO2
@@ -3767,9 +3777,9 @@ def _jacobian(y, p, out):
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO2
         - over_Y_H * d_growth_on_S_F_with_S_NO2_d_S_NO2
     )
-    d_growth_on_S_A_with_S_NO2_d_S_NO2 = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_101
+    d_growth_on_S_A_with_S_NO2_d_S_NO2 = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_108
     out[235] = -over_Y_H * d_growth_on_S_A_with_S_NO2_d_S_NO2  # d S_A / d S_NO2
-    d_growth_of_X_PAO_with_S_NO2_d_S_NO2 = growth_of_X_PAO_2 * anoxic_PAO * tmp_101
+    d_growth_of_X_PAO_with_S_NO2_d_S_NO2 = growth_of_X_PAO_2 * anoxic_PAO * tmp_108
     out[236] = (  # d S_NH4 / d S_NO2
         S_NH4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO2
         - S_NH4_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO2
@@ -3782,9 +3792,9 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_on_S_A * d_growth_on_S_A_with_S_NO2_d_S_NO2
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
     )
-    tmp_102 = over_Y_NOB * d_growth_of_X_NOB_d_S_NO2
-    out[237] = tmp_102  # d S_NO3 / d S_NO2
-    d_storage_of_X_PP_with_S_NO2_d_S_NO2 = storage_of_X_PP * anoxic_PAO * tmp_101
+    tmp_109 = over_Y_NOB * d_growth_of_X_NOB_d_S_NO2
+    out[237] = tmp_109  # d S_NO3 / d S_NO2
+    d_storage_of_X_PP_with_S_NO2_d_S_NO2 = finite_slope(anoxic_PAO * tmp_108 * storage_of_X_PP)
     out[238] = (  # d S_PO4 / d S_NO2
         S_PO4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO2
         - S_PO4_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO2
@@ -3837,42 +3847,47 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_on_S_F * d_growth_on_S_A_with_S_NO2_d_S_NO2
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
     )
-    tmp_103 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_NO2
+    tmp_110 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO2_d_S_NO2
     out[249] = (  # d S_NO2 / d S_NO2
-        -tmp_102 + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_NO2
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_NO2 - tmp_103
+        -tmp_109 + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_NO2
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_NO2 - tmp_110
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
     )
     out[250] = (  # d S_NO / d S_NO2
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO2_d_S_NO2
-        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_NO2 + tmp_103
+        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO2_d_S_NO2 + tmp_110
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO2_d_S_NO2
     )
     out[251] = d_growth_of_X_NOB_d_S_NO2  # d X_NOB / d S_NO2
     sign_S_NO = sign(S_NO)
-    tmp_104 = eta_2 * monod_S_NO2_K_step_2 * (K_I_2 * (sign_S_NO * over_K_I_2_plus_S_NO * over_K_I_2_plus_S_NO))
-    minus_d_growth_on_S_F_with_S_NO2_d_S_NO = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * tmp_104
-    tmp_105 = (
-        eta_3 * tmp_17 - eta_3 * S_NO * ((sign_S_NO + over_K_I_3 * (sign_S_NO * abs_S_NO
-        + abs_S_NO * sign_S_NO)) * tmp_17 * tmp_17)
+    over_K_I_2_plus_S_NO = 1.0 / K_I_2_plus_S_NO
+    minus_d_inhibit_S_NO_K_I_2 = sign_S_NO * over_K_I_2_plus_S_NO * inhibit_S_NO_K_I_2
+    tmp_111 = eta_2 * monod_S_NO2_K_step_2 * minus_d_inhibit_S_NO_K_I_2
+    minus_d_growth_on_S_F_with_S_NO2_d_S_NO = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * tmp_111
+    tmp_112 = 1.0 / tmp_22
+    tmp_113 = (
+        eta_3 * (tmp_112 * ((K_step_3 + tmp_21) * tmp_112) - over_K_I_3 * (sign_S_NO * abs_S_NO
+        + abs_S_NO * sign_S_NO) * tmp_112 * tmp_23)
     )
-    d_growth_on_S_F_with_S_NO_d_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * tmp_105
-    tmp_106 = eta_4 * monod_S_N2O_K_step_4 * (K_I_4 * (sign_S_NO * over_K_I_4_plus_S_NO * over_K_I_4_plus_S_NO))
-    minus_d_growth_on_S_F_with_S_N2O_d_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * tmp_106
+    d_growth_on_S_F_with_S_NO_d_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * tmp_113
+    over_K_I_4_plus_S_NO = 1.0 / K_I_4_plus_S_NO
+    minus_d_inhibit_S_NO_K_I_4 = sign_S_NO * over_K_I_4_plus_S_NO * inhibit_S_NO_K_I_4
+    tmp_114 = eta_4 * monod_S_N2O_K_step_4 * minus_d_inhibit_S_NO_K_I_4
+    minus_d_growth_on_S_F_with_S_N2O_d_S_NO = growth_on_S_F * inhibit_S_O2_K_O2_H * tmp_114
     out[252] = (  # d S_F / d S_NO
         over_Y_H * minus_d_growth_on_S_F_with_S_NO2_d_S_NO - over_Y_H * d_growth_on_S_F_with_S_NO_d_S_NO
         + over_Y_H * minus_d_growth_on_S_F_with_S_N2O_d_S_NO
     )
-    minus_d_growth_on_S_A_with_S_NO2_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_104
-    d_growth_on_S_A_with_S_NO_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_105
-    minus_d_growth_on_S_A_with_S_N2O_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_106
+    minus_d_growth_on_S_A_with_S_NO2_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_111
+    d_growth_on_S_A_with_S_NO_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_113
+    minus_d_growth_on_S_A_with_S_N2O_d_S_NO = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_114
     out[253] = (  # d S_A / d S_NO
         over_Y_H * minus_d_growth_on_S_A_with_S_NO2_d_S_NO - over_Y_H * d_growth_on_S_A_with_S_NO_d_S_NO
         + over_Y_H * minus_d_growth_on_S_A_with_S_N2O_d_S_NO
     )
-    minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO = growth_of_X_PAO_2 * anoxic_PAO * tmp_104
-    d_growth_of_X_PAO_with_S_NO_d_S_NO = growth_of_X_PAO * anoxic_PAO * tmp_105
-    minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO = growth_of_X_PAO * anoxic_PAO * tmp_106
+    minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO = growth_of_X_PAO_2 * anoxic_PAO * tmp_111
+    d_growth_of_X_PAO_with_S_NO_d_S_NO = growth_of_X_PAO * anoxic_PAO * tmp_113
+    minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO = growth_of_X_PAO * anoxic_PAO * tmp_114
     out[254] = (  # d S_NH4 / d S_NO
         -S_NH4_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO2_d_S_NO
         + S_NH4_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_S_NO
@@ -3884,9 +3899,9 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NO
         - S_NH4_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
-    minus_d_storage_of_X_PP_with_S_NO2_d_S_NO = storage_of_X_PP * anoxic_PAO * tmp_104
-    d_storage_of_X_PP_with_S_NO_d_S_NO = storage_of_X_PP * anoxic_PAO * tmp_105
-    minus_d_storage_of_X_PP_with_S_N2O_d_S_NO = storage_of_X_PP * anoxic_PAO * tmp_106
+    minus_d_storage_of_X_PP_with_S_NO2_d_S_NO = finite_slope(anoxic_PAO * tmp_111 * storage_of_X_PP)
+    d_storage_of_X_PP_with_S_NO_d_S_NO = finite_slope(anoxic_PAO * tmp_113 * storage_of_X_PP)
+    minus_d_storage_of_X_PP_with_S_N2O_d_S_NO = finite_slope(anoxic_PAO * tmp_114 * storage_of_X_PP)
     out[255] = (  # d S_PO4 / d S_NO
         -S_PO4_in_aerobic_growth_on_S_F * minus_d_growth_on_S_F_with_S_NO2_d_S_NO
         + S_PO4_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_NO_d_S_NO
@@ -3913,10 +3928,10 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NO
         - S_ALK_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
-    tmp_107 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_N2O_d_S_NO
+    tmp_115 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_N2O_d_S_NO
     out[257] = (  # d S_N2 / d S_NO
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_N2O_d_S_NO
-        - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_NO - tmp_107
+        - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_NO - tmp_115
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
     out[258] = (  # d X_H / d S_NO
@@ -3959,18 +3974,18 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_NO_d_S_NO
         - S_UAP_in_aerobic_growth_of_X_PAO * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
-    tmp_108 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO2_d_S_NO
+    tmp_116 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * minus_d_storage_of_X_PP_with_S_NO2_d_S_NO
     out[264] = (  # d S_NO2 / d S_NO
         -S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO2_d_S_NO
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_NO + tmp_108
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_NO + tmp_116
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO
     )
-    tmp_109 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_NO
+    tmp_117 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_NO_d_S_NO
     out[265] = (  # d S_NO / d S_NO
         -S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_NO2_d_S_NO
         + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_NO
         - S_NO_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_NO2_d_S_NO
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_NO - tmp_108 - tmp_109
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_NO - tmp_116 - tmp_117
         - S_NO_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_NO2_d_S_NO
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_NO
     )
@@ -3978,23 +3993,24 @@ def _jacobian(y, p, out):
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_NO_d_S_NO
         - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_F_with_S_N2O_d_S_NO
         + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_NO_d_S_NO
-        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_NO + tmp_109 + tmp_107
+        - S_NO2_in_growth_on_S_F_with_S_NO2 * minus_d_growth_on_S_A_with_S_N2O_d_S_NO + tmp_117 + tmp_115
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_NO_d_S_NO
         - S_NO2_in_growth_of_X_PAO_with_S_NO2 * minus_d_growth_of_X_PAO_with_S_N2O_d_S_NO
     )
-    d_monod_S_N2O_K_step_4 = K_step_4 * over_K_step_4_plus_S_N2O * over_K_step_4_plus_S_N2O
-    tmp_110 = eta_4 * d_monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
-    d_growth_on_S_F_with_S_N2O_d_S_N2O = growth_on_S_F * inhibit_S_O2_K_O2_H * tmp_110
+    over_K_step_4_plus_S_N2O = 1.0 / K_step_4_plus_S_N2O
+    d_monod_S_N2O_K_step_4 = over_K_step_4_plus_S_N2O * (K_step_4 * over_K_step_4_plus_S_N2O)
+    tmp_118 = eta_4 * d_monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
+    d_growth_on_S_F_with_S_N2O_d_S_N2O = growth_on_S_F * inhibit_S_O2_K_O2_H * tmp_118
     out[267] = -over_Y_H * d_growth_on_S_F_with_S_N2O_d_S_N2O  # d S_F / d S_N2O
-    d_growth_on_S_A_with_S_N2O_d_S_N2O = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_110
+    d_growth_on_S_A_with_S_N2O_d_S_N2O = growth_on_S_A * inhibit_S_O2_K_O2_H * tmp_118
     out[268] = -over_Y_H * d_growth_on_S_A_with_S_N2O_d_S_N2O  # d S_A / d S_N2O
-    d_growth_of_X_PAO_with_S_N2O_d_S_N2O = growth_of_X_PAO * anoxic_PAO * tmp_110
+    d_growth_of_X_PAO_with_S_N2O_d_S_N2O = growth_of_X_PAO * anoxic_PAO * tmp_118
     out[269] = (  # d S_NH4 / d S_N2O
         S_NH4_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_S_N2O
         + S_NH4_in_aerobic_growth_on_S_A * d_growth_on_S_A_with_S_N2O_d_S_N2O
         + S_NH4_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
     )
-    d_storage_of_X_PP_with_S_N2O_d_S_N2O = storage_of_X_PP * anoxic_PAO * tmp_110
+    d_storage_of_X_PP_with_S_N2O_d_S_N2O = finite_slope(anoxic_PAO * tmp_118 * storage_of_X_PP)
     out[270] = (  # d S_PO4 / d S_N2O
         S_PO4_in_aerobic_growth_on_S_F * d_growth_on_S_F_with_S_N2O_d_S_N2O
         + S_PO4_in_aerobic_growth_on_S_A * d_growth_on_S_A_with_S_N2O_d_S_N2O - d_storage_of_X_PP_with_S_N2O_d_S_N2O
@@ -4006,10 +4022,10 @@ def _jacobian(y, p, out):
         + 1 / 62 * d_storage_of_X_PP_with_S_N2O_d_S_N2O
         + S_ALK_in_aerobic_growth_of_X_PAO * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
     )
-    tmp_111 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_N2O
+    tmp_119 = S_NO2_used_by_storage_of_X_PP_with_S_NO2 * d_storage_of_X_PP_with_S_N2O_d_S_N2O
     out[272] = (  # d S_N2 / d S_N2O
         S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_N2O
-        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_N2O + tmp_111
+        + S_NO_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_N2O + tmp_119
         + S_NO_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
     )
     out[273] = d_growth_on_S_F_with_S_N2O_d_S_N2O + d_growth_on_S_A_with_S_N2O_d_S_N2O  # d X_H / d S_N2O
@@ -4029,15 +4045,15 @@ def _jacobian(y, p, out):
     )
     out[279] = (  # d S_N2O / d S_N2O
         S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_F_with_S_N2O_d_S_N2O
-        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_N2O - tmp_111
+        + S_NO2_in_growth_on_S_F_with_S_NO2 * d_growth_on_S_A_with_S_N2O_d_S_N2O - tmp_119
         + S_NO2_in_growth_of_X_PAO_with_S_NO2 * d_growth_of_X_PAO_with_S_N2O_d_S_N2O
     )
     d_growth_of_X_NOB_d_X_NOB = mu_NOB * monod_S_O2_K_O2_NOB * monod_S_NO2_K_NO2_NOB * nutrients_H * sign(X_NOB)
     out[280] = S_O2_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_O2 / d X_NOB
     # d S_NH4 / d X_NOB
     out[281] = S_NH4_in_lysis_of_X_H_times_b_NOB + S_NH4_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB
-    tmp_112 = over_Y_NOB * d_growth_of_X_NOB_d_X_NOB
-    out[282] = tmp_112  # d S_NO3 / d X_NOB
+    tmp_120 = over_Y_NOB * d_growth_of_X_NOB_d_X_NOB
+    out[282] = tmp_120  # d S_NO3 / d X_NOB
     # d S_PO4 / d X_NOB
     out[283] = S_PO4_in_lysis_of_X_H_times_b_NOB + S_PO4_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB
     # d S_ALK / d X_NOB
@@ -4047,7 +4063,7 @@ def _jacobian(y, p, out):
     out[287] = X_TSS_in_lysis_of_X_H_times_b_NOB + i_TSSBM * d_growth_of_X_NOB_d_X_NOB  # d X_TSS / d X_NOB
     out[288] = f_BAP_times_b_NOB  # d S_BAP / d X_NOB
     out[289] = S_UAP_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_UAP / d X_NOB
-    out[290] = -tmp_112  # d S_NO2 / d X_NOB
+    out[290] = -tmp_120  # d S_NO2 / d X_NOB
     out[291] = -b_NOB + d_growth_of_X_NOB_d_X_NOB  # d X_NOB / d X_NOB
 
 
@@ -4120,65 +4136,65 @@ def _stoichiometry(y, p, out):
     Y_PO4 = p[18]
     Y_PHA = p[19]
     f_BAP = p[67]
-    S_O2_in_aerobic_growth_on_S_F = p[134]
-    S_O2_in_aerobic_growth_of_X_PAO = p[135]
-    S_O2_in_growth_of_X_AUT = p[136]
-    S_O2_in_growth_of_X_NOB = p[137]
-    S_F_in_aerobic_hydrolysis = p[138]
-    over_Y_H = p[139]
-    S_NH4_in_aerobic_hydrolysis = p[140]
-    S_NH4_in_aerobic_growth_on_S_F = p[141]
-    S_NH4_in_aerobic_growth_on_S_A = p[142]
-    S_NH4_in_lysis_of_X_H = p[143]
-    S_NH4_in_aerobic_growth_of_X_PAO = p[144]
-    S_NH4_in_growth_of_X_AUT = p[145]
-    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[146]
-    S_NH4_in_growth_of_X_NOB = p[147]
-    over_Y_NOB = p[148]
-    S_NO3_in_growth_on_S_F_with_S_NO3 = p[149]
-    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = p[150]
-    S_NO3_in_growth_of_X_PAO_with_S_NO3 = p[151]
-    S_PO4_in_aerobic_hydrolysis = p[152]
-    S_PO4_in_aerobic_growth_on_S_F = p[153]
-    S_PO4_in_aerobic_growth_on_S_A = p[154]
-    S_PO4_in_lysis_of_X_H = p[155]
-    S_PO4_in_aerobic_growth_of_X_PAO = p[156]
-    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[157]
-    S_PO4_in_growth_of_X_NOB = p[158]
-    S_ALK_in_aerobic_hydrolysis = p[159]
-    S_ALK_in_aerobic_growth_on_S_F = p[160]
-    S_ALK_in_aerobic_growth_on_S_A = p[161]
-    S_ALK_in_fermentation = p[162]
-    S_ALK_in_lysis_of_X_H = p[163]
-    S_ALK_in_storage_of_X_PHA = p[164]
-    S_ALK_in_aerobic_growth_of_X_PAO = p[165]
-    S_ALK_in_growth_of_X_AUT = p[166]
-    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[167]
-    S_ALK_in_growth_of_X_NOB = p[168]
-    S_ALK_in_growth_on_S_F_with_S_NO2 = p[169]
-    S_ALK_in_growth_on_S_A_with_S_NO2 = p[170]
-    S_ALK_in_storage_of_X_PP_with_S_NO2 = p[171]
-    S_ALK_in_growth_of_X_PAO_with_S_NO2 = p[172]
-    S_NO_in_growth_on_S_F_with_S_NO2 = p[173]
-    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = p[174]
-    S_NO_in_growth_of_X_PAO_with_S_NO2 = p[175]
-    X_S_in_lysis_of_X_H = p[176]
-    over_Y_PAO = p[177]
-    X_TSS_in_lysis_of_X_H = p[178]
-    X_TSS_in_storage_of_X_PHA = p[179]
-    X_TSS_in_aerobic_storage_of_X_PP = p[180]
-    X_TSS_in_aerobic_growth_of_X_PAO = p[181]
-    X_TSS_in_precipitation = p[182]
-    X_TSS_in_redissolution = p[183]
-    over_i_PMeP = p[184]
-    S_UAP_in_aerobic_growth_on_S_F = p[185]
-    S_UAP_in_aerobic_growth_of_X_PAO = p[186]
-    S_UAP_in_growth_of_X_NOB = p[187]
-    over_Y_A = p[188]
-    S_NO2_in_growth_on_S_F_with_S_NO3 = p[189]
-    S_NO2_in_growth_on_S_F_with_S_NO2 = p[190]
-    S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[191]
-    S_NO2_in_growth_of_X_PAO_with_S_NO2 = p[192]
+    S_O2_in_aerobic_growth_on_S_F = p[131]
+    S_O2_in_aerobic_growth_of_X_PAO = p[132]
+    S_O2_in_growth_of_X_AUT = p[133]
+    S_O2_in_growth_of_X_NOB = p[134]
+    S_F_in_aerobic_hydrolysis = p[135]
+    over_Y_H = p[136]
+    S_NH4_in_aerobic_hydrolysis = p[137]
+    S_NH4_in_aerobic_growth_on_S_F = p[138]
+    S_NH4_in_aerobic_growth_on_S_A = p[139]
+    S_NH4_in_lysis_of_X_H = p[140]
+    S_NH4_in_aerobic_growth_of_X_PAO = p[141]
+    S_NH4_in_growth_of_X_AUT = p[142]
+    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[143]
+    S_NH4_in_growth_of_X_NOB = p[144]
+    over_Y_NOB = p[145]
+    S_NO3_in_growth_on_S_F_with_S_NO3 = p[146]
+    S_NO3_used_by_storage_of_X_PP_with_S_NO3 = p[147]
+    S_NO3_in_growth_of_X_PAO_with_S_NO3 = p[148]
+    S_PO4_in_aerobic_hydrolysis = p[149]
+    S_PO4_in_aerobic_growth_on_S_F = p[150]
+    S_PO4_in_aerobic_growth_on_S_A = p[151]
+    S_PO4_in_lysis_of_X_H = p[152]
+    S_PO4_in_aerobic_growth_of_X_PAO = p[153]
+    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[154]
+    S_PO4_in_growth_of_X_NOB = p[155]
+    S_ALK_in_aerobic_hydrolysis = p[156]
+    S_ALK_in_aerobic_growth_on_S_F = p[157]
+    S_ALK_in_aerobic_growth_on_S_A = p[158]
+    S_ALK_in_fermentation = p[159]
+    S_ALK_in_lysis_of_X_H = p[160]
+    S_ALK_in_storage_of_X_PHA = p[161]
+    S_ALK_in_aerobic_growth_of_X_PAO = p[162]
+    S_ALK_in_growth_of_X_AUT = p[163]
+    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[164]
+    S_ALK_in_growth_of_X_NOB = p[165]
+    S_ALK_in_growth_on_S_F_with_S_NO2 = p[166]
+    S_ALK_in_growth_on_S_A_with_S_NO2 = p[167]
+    S_ALK_in_storage_of_X_PP_with_S_NO2 = p[168]
+    S_ALK_in_growth_of_X_PAO_with_S_NO2 = p[169]
+    S_NO_in_growth_on_S_F_with_S_NO2 = p[170]
+    S_NO2_used_by_storage_of_X_PP_with_S_NO2 = p[171]
+    S_NO_in_growth_of_X_PAO_with_S_NO2 = p[172]
+    X_S_in_lysis_of_X_H = p[173]
+    over_Y_PAO = p[174]
+    X_TSS_in_lysis_of_X_H = p[175]
+    X_TSS_in_storage_of_X_PHA = p[176]
+    X_TSS_in_aerobic_storage_of_X_PP = p[177]
+    X_TSS_in_aerobic_growth_of_X_PAO = p[178]
+    X_TSS_in_precipitation = p[179]
+    X_TSS_in_redissolution = p[180]
+    over_i_PMeP = p[181]
+    S_UAP_in_aerobic_growth_on_S_F = p[182]
+    S_UAP_in_aerobic_growth_of_X_PAO = p[183]
+    S_UAP_in_growth_of_X_NOB = p[184]
+    over_Y_A = p[185]
+    S_NO2_in_growth_on_S_F_with_S_NO3 = p[186]
+    S_NO2_in_growth_on_S_F_with_S_NO2 = p[187]
+    S_NO2_in_growth_of_X_PAO_with_S_NO3 = p[188]
+    S_NO2_in_growth_of_X_PAO_with_S_NO2 = p[189]
 
     out[0] = S_F_in_aerobic_hydrolysis  # S_F in aerobic_hydrolysis
     out[1] = S_NH4_in_aerobic_hydrolysis  # S_NH4 in aerobic_hydrolysis (derived)
@@ -4592,8 +4608,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -4621,7 +4640,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -4659,7 +4679,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -4672,7 +4692,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -4741,8 +4761,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -4751,16 +4771,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -4787,9 +4853,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -5014,6 +5080,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -5025,6 +5113,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -5051,7 +5140,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 25:
         raise _ShapeError("y must have shape (25,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 214:
+    if p.ndim != 1 or p.size != 211:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 41:
         raise _ShapeError("out must have shape (41,)")
@@ -5062,7 +5151,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 25:
         raise _ShapeError("y must have shape (25,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 214:
+    if p.ndim != 1 or p.size != 211:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 25:
         raise _ShapeError("out must have shape (25,)")
@@ -5073,7 +5162,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 25:
         raise _ShapeError("y must have shape (25,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 214:
+    if p.ndim != 1 or p.size != 211:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 8:
         raise _ShapeError("out must have shape (8,)")
@@ -5085,7 +5174,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 25:
         raise _ShapeError("y must have shape (25,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 214:
+    if p.ndim != 1 or p.size != 211:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 25:
         out[:] = 0.0
@@ -5098,7 +5187,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 25:
         raise _ShapeError("Y must have shape (25, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 214:
+    if p.ndim != 1 or p.size != 211:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 41 or out.shape[-1] != n:
@@ -5116,7 +5205,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 25:
         raise _ShapeError("Y must have shape (25, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 214:
+    if p.ndim != 1 or p.size != 211:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 25 or out.shape[-1] != n:
@@ -5134,7 +5223,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 25:
         raise _ShapeError("Y must have shape (25, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 214:
+    if p.ndim != 1 or p.size != 211:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 292 or out.shape[-1] != n:
@@ -5152,7 +5241,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 25:
         raise _ShapeError("Y must have shape (25, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 214:
+    if p.ndim != 1 or p.size != 211:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 8 or out.shape[-1] != n:
@@ -5294,10 +5383,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -5309,7 +5399,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

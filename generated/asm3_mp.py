@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "f164c79a6cc5434d"
+FINGERPRINT = "de861e978649a651"
 NAME = 'asm3_mp'
 TITLE = 'ASM3-MP: ASM3 with one microbial product, from decay'
 SOURCE = 'Oliveira-Esquerre et al. (2006)'
@@ -53,6 +53,7 @@ PARAMETERS = (
 OUTPUTS = ('COD', 'soluble_COD', 'TKN', 'TN', 'TSS', 'SMP')
 CONSERVED = ('COD', 'N', 'charge', 'SS')
 PARTICULATES = ('X_I', 'X_S', 'X_H', 'X_STO', 'X_A', 'X_SS')
+SIGNED = ()
 OXYGEN = 'S_O2'
 TIME_UNIT = 'd'
 UNITS = {
@@ -84,14 +85,14 @@ _TERMS = (
     'T', 'f_SI', 'Y_STO_O2', 'Y_STO_NOX', 'Y_H_O2', 'Y_H_NOX', 'Y_A', 'f_XI', 'i_NSI', 'i_NSS', 'i_NXI', 'i_NXS',
     'i_NBM', 'i_SSXI', 'i_SSXS', 'i_SSBM', 'i_SSSTO', 'k_H', 'K_X', 'k_STO', 'eta_NOX', 'K_O2', 'K_NOX', 'K_S', 'K_STO',
     'mu_H', 'K_NH4', 'K_ALK', 'b_H_O2', 'b_H_NOX', 'b_STO_O2', 'b_STO_NOX', 'mu_A', 'K_A_NH4', 'K_A_O2', 'K_A_ALK',
-    'b_A_O2', 'b_A_NOX', 'f_MP', 'k_MP', 'K_MP', 'Y_MP', 'K_X_above_0', 'k_H_at_T', 'K_S_above_0', 'k_STO_at_T',
-    'K_O2_above_0', 'K_NOX_above_0', 'K_NH4_above_0', 'K_ALK_above_0', 'K_STO_above_0', 'mu_H_at_T', 'b_H_O2_at_T',
-    'b_H_NOX_at_T', 'b_STO_O2_at_T', 'b_STO_NOX_at_T', 'K_A_O2_above_0', 'K_A_NH4_above_0', 'K_A_ALK_above_0',
-    'mu_A_at_T', 'b_A_O2_at_T', 'b_A_NOX_at_T', 'K_MP_above_0', 'S_O2 in aerobic_storage (derived)',
-    'S_O2 in aerobic_growth_of_X_H (derived)', 'S_O2 in aerobic_endogenous_respiration_of_X_H (derived)',
-    'S_O2 in nitrification (derived)', 'S_O2 in aerobic_growth_on_S_MP (derived)', 'S_S in hydrolysis (derived)',
-    'S_NH4 in hydrolysis (derived)', 'S_NH4 in aerobic_endogenous_respiration_of_X_H (derived)',
-    'S_NH4 in nitrification (derived)', 'S_NH4 in aerobic_growth_on_S_MP (derived)', 'S_N2 in anoxic_storage (derived)',
+    'b_A_O2', 'b_A_NOX', 'f_MP', 'k_MP', 'K_MP', 'Y_MP', 'k_H_at_T', 'K_S_above_0', 'k_STO_at_T', 'K_O2_above_0',
+    'K_NOX_above_0', 'K_NH4_above_0', 'K_ALK_above_0', 'mu_H_at_T', 'b_H_O2_at_T', 'b_H_NOX_at_T', 'b_STO_O2_at_T',
+    'b_STO_NOX_at_T', 'K_A_O2_above_0', 'K_A_NH4_above_0', 'K_A_ALK_above_0', 'mu_A_at_T', 'b_A_O2_at_T',
+    'b_A_NOX_at_T', 'K_MP_above_0', 'S_O2 in aerobic_storage (derived)', 'S_O2 in aerobic_growth_of_X_H (derived)',
+    'S_O2 in aerobic_endogenous_respiration_of_X_H (derived)', 'S_O2 in nitrification (derived)',
+    'S_O2 in aerobic_growth_on_S_MP (derived)', 'S_S in hydrolysis (derived)', 'S_NH4 in hydrolysis (derived)',
+    'S_NH4 in aerobic_endogenous_respiration_of_X_H (derived)', 'S_NH4 in nitrification (derived)',
+    'S_NH4 in aerobic_growth_on_S_MP (derived)', 'S_N2 in anoxic_storage (derived)',
     'S_N2 in anoxic_growth_of_X_H (derived)', 'S_N2 in anoxic_endogenous_respiration_of_X_H (derived)',
     'S_N2 in anoxic_growth_on_S_MP (derived)', 'S_NOX in anoxic_storage (derived)',
     'S_NOX in anoxic_growth_of_X_H (derived)', 'S_NOX in anoxic_endogenous_respiration_of_X_H (derived)',
@@ -182,36 +183,34 @@ def _terms(given, p):
     K_MP = given[40]
     Y_MP = given[41]
 
-    K_X_above_0 = K_X + TINY
     T_minus_20 = T - 20.0
     k_H_at_T = k_H * np.power(np.power(1.5, 0.1), T_minus_20)
-    K_S_above_0 = K_S + TINY
-    tmp_14 = np.power(np.power(2.0, 0.1), T_minus_20)
-    k_STO_at_T = k_STO * tmp_14
-    K_O2_above_0 = K_O2 + TINY
-    K_NOX_above_0 = K_NOX + TINY
-    K_NH4_above_0 = K_NH4 + TINY
-    K_ALK_above_0 = K_ALK + TINY
-    K_STO_above_0 = K_STO + TINY
-    mu_H_at_T = mu_H * tmp_14
-    b_H_O2_at_T = b_H_O2 * tmp_14
-    b_H_NOX_at_T = b_H_NOX * tmp_14
-    b_STO_O2_at_T = b_STO_O2 * tmp_14
-    b_STO_NOX_at_T = b_STO_NOX * tmp_14
-    K_A_O2_above_0 = K_A_O2 + TINY
-    K_A_NH4_above_0 = K_A_NH4 + TINY
-    K_A_ALK_above_0 = K_A_ALK + TINY
+    K_S_above_0 = above_zero(K_S)
+    tmp_16 = np.power(np.power(2.0, 0.1), T_minus_20)
+    k_STO_at_T = k_STO * tmp_16
+    K_O2_above_0 = above_zero(K_O2)
+    K_NOX_above_0 = above_zero(K_NOX)
+    K_NH4_above_0 = above_zero(K_NH4)
+    K_ALK_above_0 = above_zero(K_ALK)
+    mu_H_at_T = mu_H * tmp_16
+    b_H_O2_at_T = b_H_O2 * tmp_16
+    b_H_NOX_at_T = b_H_NOX * tmp_16
+    b_STO_O2_at_T = b_STO_O2 * tmp_16
+    b_STO_NOX_at_T = b_STO_NOX * tmp_16
+    K_A_O2_above_0 = above_zero(K_A_O2)
+    K_A_NH4_above_0 = above_zero(K_A_NH4)
+    K_A_ALK_above_0 = above_zero(K_A_ALK)
     mu_A_at_T = mu_A * np.power(np.power(20 / 7, 0.1), T_minus_20)
     b_A_O2_at_T = b_A_O2 * np.power(np.power(3.0, 0.1), T_minus_20)
     b_A_NOX_at_T = b_A_NOX * np.power(np.power(2.5, 0.1), T_minus_20)
-    K_MP_above_0 = K_MP + TINY
+    K_MP_above_0 = above_zero(K_MP)
     S_O2_in_aerobic_storage = Y_STO_O2 - 1.0  # S_O2 in aerobic_storage (derived)
     over_Y_H_O2 = 1.0 / Y_H_O2  # X_STO in aerobic_growth_of_X_H
     S_O2_in_aerobic_growth_of_X_H = -over_Y_H_O2 + 1.0  # S_O2 in aerobic_growth_of_X_H (derived)
     # S_O2 in aerobic_endogenous_respiration_of_X_H (derived)
     S_O2_in_aerobic_endogenous_respiration_of_X_H = f_XI + f_MP - 1.0
-    tmp_15 = 1.0 / (7.0 * Y_A)
-    S_O2_in_nitrification = -32.0 * tmp_15 + 1.0  # S_O2 in nitrification (derived)
+    tmp_17 = 1.0 / (7.0 * Y_A)
+    S_O2_in_nitrification = -32.0 * tmp_17 + 1.0  # S_O2 in nitrification (derived)
     S_O2_in_aerobic_growth_on_S_MP = Y_MP - 1.0  # S_O2 in aerobic_growth_on_S_MP (derived)
     S_S_in_hydrolysis = -f_SI + 1.0  # S_S in hydrolysis (derived)
     S_NH4_in_hydrolysis = i_NXS + f_SI * i_NSS - i_NSS - f_SI * i_NSI  # S_NH4 in hydrolysis (derived)
@@ -222,13 +221,13 @@ def _terms(given, p):
     S_NH4_used_by_aerobic_growth_on_S_MP = Y_MP * i_NBM  # S_NH4 in aerobic_growth_on_S_MP (derived)
     S_N2_in_anoxic_storage = 0.35 * (-Y_STO_NOX + 1.0)  # S_N2 in anoxic_storage (derived)
     over_Y_H_NOX = 1.0 / Y_H_NOX  # X_STO in anoxic_growth_of_X_H
-    tmp_16 = 0.35 * over_Y_H_NOX
-    S_N2_in_anoxic_growth_of_X_H = tmp_16 - 0.35  # S_N2 in anoxic_growth_of_X_H (derived)
+    tmp_18 = 0.35 * over_Y_H_NOX
+    S_N2_in_anoxic_growth_of_X_H = tmp_18 - 0.35  # S_N2 in anoxic_growth_of_X_H (derived)
     # S_N2 in anoxic_endogenous_respiration_of_X_H (derived)
     S_N2_in_anoxic_endogenous_respiration_of_X_H = 0.35 * (-f_XI - f_MP + 1.0)
     S_N2_in_anoxic_growth_on_S_MP = 0.35 * (-Y_MP + 1.0)  # S_N2 in anoxic_growth_on_S_MP (derived)
     S_NOX_in_anoxic_storage = 0.35 * (Y_STO_NOX - 1.0)  # S_NOX in anoxic_storage (derived)
-    S_NOX_in_anoxic_growth_of_X_H = -tmp_16 + 0.35  # S_NOX in anoxic_growth_of_X_H (derived)
+    S_NOX_in_anoxic_growth_of_X_H = -tmp_18 + 0.35  # S_NOX in anoxic_growth_of_X_H (derived)
     # S_NOX in anoxic_endogenous_respiration_of_X_H (derived)
     S_NOX_in_anoxic_endogenous_respiration_of_X_H = 0.35 * S_O2_in_aerobic_endogenous_respiration_of_X_H
     S_NOX_in_anoxic_growth_on_S_MP = 0.35 * S_O2_in_aerobic_growth_on_S_MP  # S_NOX in anoxic_growth_on_S_MP (derived)
@@ -243,7 +242,7 @@ def _terms(given, p):
     S_ALK_in_anoxic_endogenous_respiration_of_X_H = (  # S_ALK in anoxic_endogenous_respiration_of_X_H (derived)
         S_ALK_used_by_aerobic_growth_of_X_H - 0.025 * f_XI - 0.025 * f_MP - 1 / 14 * f_XI * i_NXI + 0.025
     )
-    S_ALK_in_nitrification = -tmp_15 - S_ALK_used_by_aerobic_growth_of_X_H  # S_ALK in nitrification (derived)
+    S_ALK_in_nitrification = -tmp_17 - S_ALK_used_by_aerobic_growth_of_X_H  # S_ALK in nitrification (derived)
     S_ALK_used_by_aerobic_growth_on_S_MP = 1 / 14 * Y_MP * i_NBM  # S_ALK in aerobic_growth_on_S_MP (derived)
     # S_ALK in anoxic_growth_on_S_MP (derived)
     S_ALK_in_anoxic_growth_on_S_MP = -0.025 * Y_MP - S_ALK_used_by_aerobic_growth_on_S_MP + 0.025
@@ -297,64 +296,62 @@ def _terms(given, p):
     p[39] = k_MP
     p[40] = K_MP
     p[41] = Y_MP
-    p[42] = K_X_above_0
-    p[43] = k_H_at_T
-    p[44] = K_S_above_0
-    p[45] = k_STO_at_T
-    p[46] = K_O2_above_0
-    p[47] = K_NOX_above_0
-    p[48] = K_NH4_above_0
-    p[49] = K_ALK_above_0
-    p[50] = K_STO_above_0
-    p[51] = mu_H_at_T
-    p[52] = b_H_O2_at_T
-    p[53] = b_H_NOX_at_T
-    p[54] = b_STO_O2_at_T
-    p[55] = b_STO_NOX_at_T
-    p[56] = K_A_O2_above_0
-    p[57] = K_A_NH4_above_0
-    p[58] = K_A_ALK_above_0
-    p[59] = mu_A_at_T
-    p[60] = b_A_O2_at_T
-    p[61] = b_A_NOX_at_T
-    p[62] = K_MP_above_0
-    p[63] = S_O2_in_aerobic_storage
-    p[64] = S_O2_in_aerobic_growth_of_X_H
-    p[65] = S_O2_in_aerobic_endogenous_respiration_of_X_H
-    p[66] = S_O2_in_nitrification
-    p[67] = S_O2_in_aerobic_growth_on_S_MP
-    p[68] = S_S_in_hydrolysis
-    p[69] = S_NH4_in_hydrolysis
-    p[70] = S_NH4_in_aerobic_endogenous_respiration_of_X_H
-    p[71] = S_NH4_in_nitrification
-    p[72] = S_NH4_used_by_aerobic_growth_on_S_MP
-    p[73] = S_N2_in_anoxic_storage
-    p[74] = S_N2_in_anoxic_growth_of_X_H
-    p[75] = S_N2_in_anoxic_endogenous_respiration_of_X_H
-    p[76] = S_N2_in_anoxic_growth_on_S_MP
-    p[77] = S_NOX_in_anoxic_storage
-    p[78] = S_NOX_in_anoxic_growth_of_X_H
-    p[79] = S_NOX_in_anoxic_endogenous_respiration_of_X_H
-    p[80] = over_Y_A
-    p[81] = S_NOX_in_anoxic_growth_on_S_MP
-    p[82] = S_ALK_in_hydrolysis
-    p[83] = S_ALK_in_aerobic_storage
-    p[84] = S_ALK_in_anoxic_storage
-    p[85] = S_ALK_used_by_aerobic_growth_of_X_H
-    p[86] = S_ALK_in_anoxic_growth_of_X_H
-    p[87] = S_ALK_in_aerobic_endogenous_respiration_of_X_H
-    p[88] = S_ALK_in_anoxic_endogenous_respiration_of_X_H
-    p[89] = S_ALK_in_nitrification
-    p[90] = S_ALK_used_by_aerobic_growth_on_S_MP
-    p[91] = S_ALK_in_anoxic_growth_on_S_MP
-    p[92] = over_Y_H_O2
-    p[93] = over_Y_H_NOX
-    p[94] = X_SS_in_aerobic_storage
-    p[95] = X_SS_in_anoxic_storage
-    p[96] = X_SS_in_aerobic_growth_of_X_H
-    p[97] = X_SS_in_anoxic_growth_of_X_H
-    p[98] = X_SS_in_aerobic_endogenous_respiration_of_X_H
-    p[99] = X_SS_in_aerobic_growth_on_S_MP
+    p[42] = k_H_at_T
+    p[43] = K_S_above_0
+    p[44] = k_STO_at_T
+    p[45] = K_O2_above_0
+    p[46] = K_NOX_above_0
+    p[47] = K_NH4_above_0
+    p[48] = K_ALK_above_0
+    p[49] = mu_H_at_T
+    p[50] = b_H_O2_at_T
+    p[51] = b_H_NOX_at_T
+    p[52] = b_STO_O2_at_T
+    p[53] = b_STO_NOX_at_T
+    p[54] = K_A_O2_above_0
+    p[55] = K_A_NH4_above_0
+    p[56] = K_A_ALK_above_0
+    p[57] = mu_A_at_T
+    p[58] = b_A_O2_at_T
+    p[59] = b_A_NOX_at_T
+    p[60] = K_MP_above_0
+    p[61] = S_O2_in_aerobic_storage
+    p[62] = S_O2_in_aerobic_growth_of_X_H
+    p[63] = S_O2_in_aerobic_endogenous_respiration_of_X_H
+    p[64] = S_O2_in_nitrification
+    p[65] = S_O2_in_aerobic_growth_on_S_MP
+    p[66] = S_S_in_hydrolysis
+    p[67] = S_NH4_in_hydrolysis
+    p[68] = S_NH4_in_aerobic_endogenous_respiration_of_X_H
+    p[69] = S_NH4_in_nitrification
+    p[70] = S_NH4_used_by_aerobic_growth_on_S_MP
+    p[71] = S_N2_in_anoxic_storage
+    p[72] = S_N2_in_anoxic_growth_of_X_H
+    p[73] = S_N2_in_anoxic_endogenous_respiration_of_X_H
+    p[74] = S_N2_in_anoxic_growth_on_S_MP
+    p[75] = S_NOX_in_anoxic_storage
+    p[76] = S_NOX_in_anoxic_growth_of_X_H
+    p[77] = S_NOX_in_anoxic_endogenous_respiration_of_X_H
+    p[78] = over_Y_A
+    p[79] = S_NOX_in_anoxic_growth_on_S_MP
+    p[80] = S_ALK_in_hydrolysis
+    p[81] = S_ALK_in_aerobic_storage
+    p[82] = S_ALK_in_anoxic_storage
+    p[83] = S_ALK_used_by_aerobic_growth_of_X_H
+    p[84] = S_ALK_in_anoxic_growth_of_X_H
+    p[85] = S_ALK_in_aerobic_endogenous_respiration_of_X_H
+    p[86] = S_ALK_in_anoxic_endogenous_respiration_of_X_H
+    p[87] = S_ALK_in_nitrification
+    p[88] = S_ALK_used_by_aerobic_growth_on_S_MP
+    p[89] = S_ALK_in_anoxic_growth_on_S_MP
+    p[90] = over_Y_H_O2
+    p[91] = over_Y_H_NOX
+    p[92] = X_SS_in_aerobic_storage
+    p[93] = X_SS_in_anoxic_storage
+    p[94] = X_SS_in_aerobic_growth_of_X_H
+    p[95] = X_SS_in_anoxic_growth_of_X_H
+    p[96] = X_SS_in_aerobic_endogenous_respiration_of_X_H
+    p[97] = X_SS_in_aerobic_growth_on_S_MP
 
 
 def _rates(y, p, out):
@@ -368,67 +365,65 @@ def _rates(y, p, out):
     X_STO = y[10]
     X_A = y[11]
     S_MP = y[13]
+    K_X = p[18]
     eta_NOX = p[20]
     K_O2 = p[21]
+    K_STO = p[24]
     K_A_O2 = p[34]
     k_MP = p[39]
-    K_X_above_0 = p[42]
-    k_H_at_T = p[43]
-    K_S_above_0 = p[44]
-    k_STO_at_T = p[45]
-    K_O2_above_0 = p[46]
-    K_NOX_above_0 = p[47]
-    K_NH4_above_0 = p[48]
-    K_ALK_above_0 = p[49]
-    K_STO_above_0 = p[50]
-    mu_H_at_T = p[51]
-    b_H_O2_at_T = p[52]
-    b_H_NOX_at_T = p[53]
-    b_STO_O2_at_T = p[54]
-    b_STO_NOX_at_T = p[55]
-    K_A_O2_above_0 = p[56]
-    K_A_NH4_above_0 = p[57]
-    K_A_ALK_above_0 = p[58]
-    mu_A_at_T = p[59]
-    b_A_O2_at_T = p[60]
-    b_A_NOX_at_T = p[61]
-    K_MP_above_0 = p[62]
+    k_H_at_T = p[42]
+    K_S_above_0 = p[43]
+    k_STO_at_T = p[44]
+    K_O2_above_0 = p[45]
+    K_NOX_above_0 = p[46]
+    K_NH4_above_0 = p[47]
+    K_ALK_above_0 = p[48]
+    mu_H_at_T = p[49]
+    b_H_O2_at_T = p[50]
+    b_H_NOX_at_T = p[51]
+    b_STO_O2_at_T = p[52]
+    b_STO_NOX_at_T = p[53]
+    K_A_O2_above_0 = p[54]
+    K_A_NH4_above_0 = p[55]
+    K_A_ALK_above_0 = p[56]
+    mu_A_at_T = p[57]
+    b_A_O2_at_T = p[58]
+    b_A_NOX_at_T = p[59]
+    K_MP_above_0 = p[60]
 
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
+    hydrolysis = k_H_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     out[0] = hydrolysis
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_storage = storage * monod_S_O2_K_O2
     out[1] = aerobic_storage
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NOX = magnitude(S_NOX)
-    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
+    K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
+    monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     out[2] = anoxic_storage
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
+    K_NH4_plus_S_NH4 = K_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4 = share_of(K_NH4_plus_S_NH4, S_NH4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_X_STO = magnitude(X_STO)
-    monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    tmp_1 = divide_by(K_STO * abs_X_H + abs_X_STO, X_STO)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     out[3] = aerobic_growth_of_X_H
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     out[4] = anoxic_growth_of_X_H
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
@@ -439,23 +434,23 @@ def _rates(y, p, out):
     out[7] = aerobic_respiration_of_X_STO
     anoxic_respiration_of_X_STO = b_STO_NOX_at_T * anoxic * X_STO
     out[8] = anoxic_respiration_of_X_STO
-    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
-    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
-    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
+    K_A_O2_plus_S_O2 = K_A_O2_above_0 + abs_S_O2
+    monod_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, S_O2)
+    K_A_NH4_plus_S_NH4 = K_A_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_A_NH4 = share_of(K_A_NH4_plus_S_NH4, S_NH4)
+    K_A_ALK_plus_S_ALK = K_A_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_A_ALK = share_of(K_A_ALK_plus_S_ALK, S_ALK)
     abs_X_A = magnitude(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     out[9] = nitrification
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     out[10] = aerobic_endogenous_respiration_of_X_A
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     out[11] = anoxic_endogenous_respiration_of_X_A
     abs_S_MP = magnitude(S_MP)
-    over_K_MP_plus_S_MP = 1.0 / (K_MP_above_0 + abs_S_MP)
-    monod_S_MP_K_MP = S_MP * over_K_MP_plus_S_MP
+    K_MP_plus_S_MP = K_MP_above_0 + abs_S_MP
+    monod_S_MP_K_MP = share_of(K_MP_plus_S_MP, S_MP)
     use_of_MP = k_MP * monod_S_MP_K_MP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H
     aerobic_growth_on_S_MP = use_of_MP * monod_S_O2_K_O2
     out[12] = aerobic_growth_on_S_MP
@@ -484,105 +479,104 @@ def _rhs(y, p, out):
     i_SSXS = p[14]
     i_SSBM = p[15]
     i_SSSTO = p[16]
+    K_X = p[18]
     eta_NOX = p[20]
     K_O2 = p[21]
+    K_STO = p[24]
     K_A_O2 = p[34]
     f_MP = p[38]
     k_MP = p[39]
     Y_MP = p[41]
-    K_X_above_0 = p[42]
-    k_H_at_T = p[43]
-    K_S_above_0 = p[44]
-    k_STO_at_T = p[45]
-    K_O2_above_0 = p[46]
-    K_NOX_above_0 = p[47]
-    K_NH4_above_0 = p[48]
-    K_ALK_above_0 = p[49]
-    K_STO_above_0 = p[50]
-    mu_H_at_T = p[51]
-    b_H_O2_at_T = p[52]
-    b_H_NOX_at_T = p[53]
-    b_STO_O2_at_T = p[54]
-    b_STO_NOX_at_T = p[55]
-    K_A_O2_above_0 = p[56]
-    K_A_NH4_above_0 = p[57]
-    K_A_ALK_above_0 = p[58]
-    mu_A_at_T = p[59]
-    b_A_O2_at_T = p[60]
-    b_A_NOX_at_T = p[61]
-    K_MP_above_0 = p[62]
-    S_O2_in_aerobic_storage = p[63]
-    S_O2_in_aerobic_growth_of_X_H = p[64]
-    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[65]
-    S_O2_in_nitrification = p[66]
-    S_O2_in_aerobic_growth_on_S_MP = p[67]
-    S_S_in_hydrolysis = p[68]
-    S_NH4_in_hydrolysis = p[69]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[70]
-    S_NH4_in_nitrification = p[71]
-    S_NH4_used_by_aerobic_growth_on_S_MP = p[72]
-    S_N2_in_anoxic_storage = p[73]
-    S_N2_in_anoxic_growth_of_X_H = p[74]
-    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[75]
-    S_N2_in_anoxic_growth_on_S_MP = p[76]
-    S_NOX_in_anoxic_storage = p[77]
-    S_NOX_in_anoxic_growth_of_X_H = p[78]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[79]
-    over_Y_A = p[80]
-    S_NOX_in_anoxic_growth_on_S_MP = p[81]
-    S_ALK_in_hydrolysis = p[82]
-    S_ALK_in_aerobic_storage = p[83]
-    S_ALK_in_anoxic_storage = p[84]
-    S_ALK_used_by_aerobic_growth_of_X_H = p[85]
-    S_ALK_in_anoxic_growth_of_X_H = p[86]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[87]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[88]
-    S_ALK_in_nitrification = p[89]
-    S_ALK_used_by_aerobic_growth_on_S_MP = p[90]
-    S_ALK_in_anoxic_growth_on_S_MP = p[91]
-    over_Y_H_O2 = p[92]
-    over_Y_H_NOX = p[93]
-    X_SS_in_aerobic_storage = p[94]
-    X_SS_in_anoxic_storage = p[95]
-    X_SS_in_aerobic_growth_of_X_H = p[96]
-    X_SS_in_anoxic_growth_of_X_H = p[97]
-    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[98]
-    X_SS_in_aerobic_growth_on_S_MP = p[99]
+    k_H_at_T = p[42]
+    K_S_above_0 = p[43]
+    k_STO_at_T = p[44]
+    K_O2_above_0 = p[45]
+    K_NOX_above_0 = p[46]
+    K_NH4_above_0 = p[47]
+    K_ALK_above_0 = p[48]
+    mu_H_at_T = p[49]
+    b_H_O2_at_T = p[50]
+    b_H_NOX_at_T = p[51]
+    b_STO_O2_at_T = p[52]
+    b_STO_NOX_at_T = p[53]
+    K_A_O2_above_0 = p[54]
+    K_A_NH4_above_0 = p[55]
+    K_A_ALK_above_0 = p[56]
+    mu_A_at_T = p[57]
+    b_A_O2_at_T = p[58]
+    b_A_NOX_at_T = p[59]
+    K_MP_above_0 = p[60]
+    S_O2_in_aerobic_storage = p[61]
+    S_O2_in_aerobic_growth_of_X_H = p[62]
+    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[63]
+    S_O2_in_nitrification = p[64]
+    S_O2_in_aerobic_growth_on_S_MP = p[65]
+    S_S_in_hydrolysis = p[66]
+    S_NH4_in_hydrolysis = p[67]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[68]
+    S_NH4_in_nitrification = p[69]
+    S_NH4_used_by_aerobic_growth_on_S_MP = p[70]
+    S_N2_in_anoxic_storage = p[71]
+    S_N2_in_anoxic_growth_of_X_H = p[72]
+    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[73]
+    S_N2_in_anoxic_growth_on_S_MP = p[74]
+    S_NOX_in_anoxic_storage = p[75]
+    S_NOX_in_anoxic_growth_of_X_H = p[76]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[77]
+    over_Y_A = p[78]
+    S_NOX_in_anoxic_growth_on_S_MP = p[79]
+    S_ALK_in_hydrolysis = p[80]
+    S_ALK_in_aerobic_storage = p[81]
+    S_ALK_in_anoxic_storage = p[82]
+    S_ALK_used_by_aerobic_growth_of_X_H = p[83]
+    S_ALK_in_anoxic_growth_of_X_H = p[84]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[85]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[86]
+    S_ALK_in_nitrification = p[87]
+    S_ALK_used_by_aerobic_growth_on_S_MP = p[88]
+    S_ALK_in_anoxic_growth_on_S_MP = p[89]
+    over_Y_H_O2 = p[90]
+    over_Y_H_NOX = p[91]
+    X_SS_in_aerobic_storage = p[92]
+    X_SS_in_anoxic_storage = p[93]
+    X_SS_in_aerobic_growth_of_X_H = p[94]
+    X_SS_in_anoxic_growth_of_X_H = p[95]
+    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[96]
+    X_SS_in_aerobic_growth_on_S_MP = p[97]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_storage = storage * monod_S_O2_K_O2
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
+    K_NH4_plus_S_NH4 = K_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4 = share_of(K_NH4_plus_S_NH4, S_NH4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_STO = magnitude(X_STO)
-    monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    tmp_1 = divide_by(K_STO * abs_X_H + abs_X_STO, X_STO)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
     aerobic_respiration_of_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2 * X_STO
-    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
-    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
-    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
+    K_A_O2_plus_S_O2 = K_A_O2_above_0 + abs_S_O2
+    monod_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, S_O2)
+    K_A_NH4_plus_S_NH4 = K_A_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_A_NH4 = share_of(K_A_NH4_plus_S_NH4, S_NH4)
+    K_A_ALK_plus_S_ALK = K_A_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_A_ALK = share_of(K_A_ALK_plus_S_ALK, S_ALK)
     abs_X_A = magnitude(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     abs_S_MP = magnitude(S_MP)
-    over_K_MP_plus_S_MP = 1.0 / (K_MP_above_0 + abs_S_MP)
-    monod_S_MP_K_MP = S_MP * over_K_MP_plus_S_MP
+    K_MP_plus_S_MP = K_MP_above_0 + abs_S_MP
+    monod_S_MP_K_MP = share_of(K_MP_plus_S_MP, S_MP)
     use_of_MP = k_MP * monod_S_MP_K_MP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H
     aerobic_growth_on_S_MP = use_of_MP * monod_S_O2_K_O2
     out[0] = (  # S_O2
@@ -593,21 +587,20 @@ def _rhs(y, p, out):
         + S_O2_in_aerobic_growth_on_S_MP * aerobic_growth_on_S_MP
     )
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
+    hydrolysis = k_H_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     out[1] = f_SI * hydrolysis  # S_I
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NOX = magnitude(S_NOX)
-    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
+    K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
+    monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     out[2] = S_S_in_hydrolysis * hydrolysis - aerobic_storage - anoxic_storage  # S_S
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     anoxic_endogenous_respiration_of_X_H = b_H_NOX_at_T * anoxic * X_H
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     use_of_MP_2 = k_MP * monod_S_MP_K_MP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H
     anoxic_growth_on_S_MP = eta_NOX * use_of_MP_2 * anoxic
@@ -623,16 +616,16 @@ def _rhs(y, p, out):
         - S_NH4_used_by_aerobic_growth_on_S_MP * anoxic_growth_on_S_MP
     )
     anoxic_respiration_of_X_STO = b_STO_NOX_at_T * anoxic * X_STO
-    tmp_1 = 0.35 * anoxic_respiration_of_X_STO
+    tmp_2 = 0.35 * anoxic_respiration_of_X_STO
     out[4] = (  # S_N2
         S_N2_in_anoxic_storage * anoxic_storage + S_N2_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H
-        + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H + tmp_1
+        + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H + tmp_2
         + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_A
         + S_N2_in_anoxic_growth_on_S_MP * anoxic_growth_on_S_MP
     )
     out[5] = (  # S_NOX
         S_NOX_in_anoxic_storage * anoxic_storage + S_NOX_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H
-        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H - tmp_1
+        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H - tmp_2
         + over_Y_A * nitrification
         + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_A
         + S_NOX_in_anoxic_growth_on_S_MP * anoxic_growth_on_S_MP
@@ -701,10 +694,12 @@ def _jacobian(y, p, out):
     i_SSXS = p[14]
     i_SSBM = p[15]
     i_SSSTO = p[16]
+    K_X = p[18]
     eta_NOX = p[20]
     K_O2 = p[21]
     K_NOX = p[22]
     K_S = p[23]
+    K_STO = p[24]
     K_NH4 = p[26]
     K_ALK = p[27]
     K_A_NH4 = p[33]
@@ -714,101 +709,100 @@ def _jacobian(y, p, out):
     k_MP = p[39]
     K_MP = p[40]
     Y_MP = p[41]
-    K_X_above_0 = p[42]
-    k_H_at_T = p[43]
-    K_S_above_0 = p[44]
-    k_STO_at_T = p[45]
-    K_O2_above_0 = p[46]
-    K_NOX_above_0 = p[47]
-    K_NH4_above_0 = p[48]
-    K_ALK_above_0 = p[49]
-    K_STO_above_0 = p[50]
-    mu_H_at_T = p[51]
-    b_H_O2_at_T = p[52]
-    b_H_NOX_at_T = p[53]
-    b_STO_O2_at_T = p[54]
-    b_STO_NOX_at_T = p[55]
-    K_A_O2_above_0 = p[56]
-    K_A_NH4_above_0 = p[57]
-    K_A_ALK_above_0 = p[58]
-    mu_A_at_T = p[59]
-    b_A_O2_at_T = p[60]
-    b_A_NOX_at_T = p[61]
-    K_MP_above_0 = p[62]
-    S_O2_in_aerobic_storage = p[63]
-    S_O2_in_aerobic_growth_of_X_H = p[64]
-    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[65]
-    S_O2_in_nitrification = p[66]
-    S_O2_in_aerobic_growth_on_S_MP = p[67]
-    S_S_in_hydrolysis = p[68]
-    S_NH4_in_hydrolysis = p[69]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[70]
-    S_NH4_in_nitrification = p[71]
-    S_NH4_used_by_aerobic_growth_on_S_MP = p[72]
-    S_N2_in_anoxic_storage = p[73]
-    S_N2_in_anoxic_growth_of_X_H = p[74]
-    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[75]
-    S_N2_in_anoxic_growth_on_S_MP = p[76]
-    S_NOX_in_anoxic_storage = p[77]
-    S_NOX_in_anoxic_growth_of_X_H = p[78]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[79]
-    over_Y_A = p[80]
-    S_NOX_in_anoxic_growth_on_S_MP = p[81]
-    S_ALK_in_hydrolysis = p[82]
-    S_ALK_in_aerobic_storage = p[83]
-    S_ALK_in_anoxic_storage = p[84]
-    S_ALK_used_by_aerobic_growth_of_X_H = p[85]
-    S_ALK_in_anoxic_growth_of_X_H = p[86]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[87]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[88]
-    S_ALK_in_nitrification = p[89]
-    S_ALK_used_by_aerobic_growth_on_S_MP = p[90]
-    S_ALK_in_anoxic_growth_on_S_MP = p[91]
-    over_Y_H_O2 = p[92]
-    over_Y_H_NOX = p[93]
-    X_SS_in_aerobic_storage = p[94]
-    X_SS_in_anoxic_storage = p[95]
-    X_SS_in_aerobic_growth_of_X_H = p[96]
-    X_SS_in_anoxic_growth_of_X_H = p[97]
-    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[98]
-    X_SS_in_aerobic_growth_on_S_MP = p[99]
+    k_H_at_T = p[42]
+    K_S_above_0 = p[43]
+    k_STO_at_T = p[44]
+    K_O2_above_0 = p[45]
+    K_NOX_above_0 = p[46]
+    K_NH4_above_0 = p[47]
+    K_ALK_above_0 = p[48]
+    mu_H_at_T = p[49]
+    b_H_O2_at_T = p[50]
+    b_H_NOX_at_T = p[51]
+    b_STO_O2_at_T = p[52]
+    b_STO_NOX_at_T = p[53]
+    K_A_O2_above_0 = p[54]
+    K_A_NH4_above_0 = p[55]
+    K_A_ALK_above_0 = p[56]
+    mu_A_at_T = p[57]
+    b_A_O2_at_T = p[58]
+    b_A_NOX_at_T = p[59]
+    K_MP_above_0 = p[60]
+    S_O2_in_aerobic_storage = p[61]
+    S_O2_in_aerobic_growth_of_X_H = p[62]
+    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[63]
+    S_O2_in_nitrification = p[64]
+    S_O2_in_aerobic_growth_on_S_MP = p[65]
+    S_S_in_hydrolysis = p[66]
+    S_NH4_in_hydrolysis = p[67]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[68]
+    S_NH4_in_nitrification = p[69]
+    S_NH4_used_by_aerobic_growth_on_S_MP = p[70]
+    S_N2_in_anoxic_storage = p[71]
+    S_N2_in_anoxic_growth_of_X_H = p[72]
+    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[73]
+    S_N2_in_anoxic_growth_on_S_MP = p[74]
+    S_NOX_in_anoxic_storage = p[75]
+    S_NOX_in_anoxic_growth_of_X_H = p[76]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[77]
+    over_Y_A = p[78]
+    S_NOX_in_anoxic_growth_on_S_MP = p[79]
+    S_ALK_in_hydrolysis = p[80]
+    S_ALK_in_aerobic_storage = p[81]
+    S_ALK_in_anoxic_storage = p[82]
+    S_ALK_used_by_aerobic_growth_of_X_H = p[83]
+    S_ALK_in_anoxic_growth_of_X_H = p[84]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[85]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[86]
+    S_ALK_in_nitrification = p[87]
+    S_ALK_used_by_aerobic_growth_on_S_MP = p[88]
+    S_ALK_in_anoxic_growth_on_S_MP = p[89]
+    over_Y_H_O2 = p[90]
+    over_Y_H_NOX = p[91]
+    X_SS_in_aerobic_storage = p[92]
+    X_SS_in_anoxic_storage = p[93]
+    X_SS_in_aerobic_growth_of_X_H = p[94]
+    X_SS_in_anoxic_growth_of_X_H = p[95]
+    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[96]
+    X_SS_in_aerobic_growth_on_S_MP = p[97]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / K_O2_plus_S_O2
+    d_monod_S_O2_K_O2 = over_K_O2_plus_S_O2 * (K_O2 * over_K_O2_plus_S_O2)
     d_aerobic_storage_d_S_O2 = storage * d_monod_S_O2_K_O2
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
+    K_NH4_plus_S_NH4 = K_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4 = share_of(K_NH4_plus_S_NH4, S_NH4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
-    X_STO_over_X_H = X_STO * over_X_H
+    K_STO_times_abs_X_H = K_STO * abs_X_H
     abs_X_STO = magnitude(X_STO)
-    tmp_2 = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
-    monod_X_STO_over_X_H_K_STO = X_STO_over_X_H * tmp_2
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    tmp_3 = K_STO_times_abs_X_H + abs_X_STO
+    tmp_1 = divide_by(tmp_3, X_STO)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H
     d_aerobic_growth_of_X_H_d_S_O2 = growth * d_monod_S_O2_K_O2
     d_aerobic_endogenous_respiration_of_X_H_d_S_O2 = b_H_O2_at_T * d_monod_S_O2_K_O2 * X_H
     d_aerobic_respiration_of_X_STO_d_S_O2 = b_STO_O2_at_T * d_monod_S_O2_K_O2 * X_STO
-    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2 * over_K_A_O2_plus_S_O2
-    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
-    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
+    K_A_O2_plus_S_O2 = K_A_O2_above_0 + abs_S_O2
+    over_K_A_O2_plus_S_O2 = 1.0 / K_A_O2_plus_S_O2
+    d_monod_S_O2_K_A_O2 = over_K_A_O2_plus_S_O2 * (K_A_O2 * over_K_A_O2_plus_S_O2)
+    K_A_NH4_plus_S_NH4 = K_A_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_A_NH4 = share_of(K_A_NH4_plus_S_NH4, S_NH4)
+    K_A_ALK_plus_S_ALK = K_A_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_A_ALK = share_of(K_A_ALK_plus_S_ALK, S_ALK)
     abs_X_A = magnitude(X_A)
     d_nitrification_d_S_O2 = mu_A_at_T * d_monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     d_aerobic_endogenous_respiration_of_X_A_d_S_O2 = b_A_O2_at_T * d_monod_S_O2_K_A_O2 * X_A
     abs_S_MP = magnitude(S_MP)
-    over_K_MP_plus_S_MP = 1.0 / (K_MP_above_0 + abs_S_MP)
-    monod_S_MP_K_MP = S_MP * over_K_MP_plus_S_MP
+    K_MP_plus_S_MP = K_MP_above_0 + abs_S_MP
+    monod_S_MP_K_MP = share_of(K_MP_plus_S_MP, S_MP)
     use_of_MP = k_MP * monod_S_MP_K_MP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H
     d_aerobic_growth_on_S_MP_d_S_O2 = use_of_MP * d_monod_S_O2_K_O2
     out[0] = (  # d S_O2 / d S_O2
@@ -820,21 +814,25 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_MP * d_aerobic_growth_on_S_MP_d_S_O2
     )
     sign_S_O2 = sign(S_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    minus_d_inhibit_S_O2_K_O2 = sign_S_O2 * over_K_O2_plus_S_O2 * inhibit_S_O2_K_O2
     abs_S_NOX = magnitude(S_NOX)
-    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
-    tmp_3 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2) * monod_S_NOX_K_NOX
-    minus_d_anoxic_storage_d_S_O2 = eta_NOX * storage * tmp_3
+    K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
+    monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
+    tmp_4 = minus_d_inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
+    minus_d_anoxic_storage_d_S_O2 = eta_NOX * storage * tmp_4
     out[1] = -d_aerobic_storage_d_S_O2 + minus_d_anoxic_storage_d_S_O2  # d S_S / d S_O2
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
-    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * tmp_3
-    minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * tmp_3 * X_H
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
+    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * tmp_4
+    minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * tmp_4 * X_H
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
+    minus_d_inhibit_S_O2_K_A_O2 = sign_S_O2 * over_K_A_O2_plus_S_O2 * inhibit_S_O2_K_A_O2
     minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 = (
-        b_A_NOX_at_T * (K_A_O2 * (sign_S_O2 * over_K_A_O2_plus_S_O2 * over_K_A_O2_plus_S_O2)) * monod_S_NOX_K_NOX * X_A
+        b_A_NOX_at_T * minus_d_inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     )
     use_of_MP_2 = k_MP * monod_S_MP_K_MP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H
-    minus_d_anoxic_growth_on_S_MP_d_S_O2 = eta_NOX * use_of_MP_2 * tmp_3
+    minus_d_anoxic_growth_on_S_MP_d_S_O2 = eta_NOX * use_of_MP_2 * tmp_4
     out[2] = (  # d S_NH4 / d S_O2
         i_NSS * d_aerobic_storage_d_S_O2 - i_NSS * minus_d_anoxic_storage_d_S_O2
         - i_NBM * d_aerobic_growth_of_X_H_d_S_O2 + i_NBM * minus_d_anoxic_growth_of_X_H_d_S_O2
@@ -846,19 +844,19 @@ def _jacobian(y, p, out):
         - S_NH4_used_by_aerobic_growth_on_S_MP * d_aerobic_growth_on_S_MP_d_S_O2
         + S_NH4_used_by_aerobic_growth_on_S_MP * minus_d_anoxic_growth_on_S_MP_d_S_O2
     )
-    minus_d_anoxic_respiration_of_X_STO_d_S_O2 = b_STO_NOX_at_T * tmp_3 * X_STO
-    tmp_4 = 0.35 * minus_d_anoxic_respiration_of_X_STO_d_S_O2
+    minus_d_anoxic_respiration_of_X_STO_d_S_O2 = b_STO_NOX_at_T * tmp_4 * X_STO
+    tmp_5 = 0.35 * minus_d_anoxic_respiration_of_X_STO_d_S_O2
     out[3] = (  # d S_N2 / d S_O2
         -S_N2_in_anoxic_storage * minus_d_anoxic_storage_d_S_O2
         - S_N2_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
-        - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 - tmp_4
+        - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 - tmp_5
         - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
         - S_N2_in_anoxic_growth_on_S_MP * minus_d_anoxic_growth_on_S_MP_d_S_O2
     )
     out[4] = (  # d S_NOX / d S_O2
         -S_NOX_in_anoxic_storage * minus_d_anoxic_storage_d_S_O2
         - S_NOX_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
-        - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 + tmp_4
+        - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 + tmp_5
         + over_Y_A * d_nitrification_d_S_O2
         - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
         - S_NOX_in_anoxic_growth_on_S_MP * minus_d_anoxic_growth_on_S_MP_d_S_O2
@@ -915,14 +913,14 @@ def _jacobian(y, p, out):
         - f_MP * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 - d_aerobic_growth_on_S_MP_d_S_O2
         + minus_d_anoxic_growth_on_S_MP_d_S_O2
     )
-    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
-    tmp_5 = k_STO_at_T * d_monod_S_S_K_S * X_H
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
-    d_aerobic_storage_d_S_S = tmp_5 * monod_S_O2_K_O2
+    over_K_S_plus_S_S = 1.0 / K_S_plus_S_S
+    d_monod_S_S_K_S = over_K_S_plus_S_S * (K_S * over_K_S_plus_S_S)
+    tmp_6 = k_STO_at_T * d_monod_S_S_K_S * X_H
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
+    d_aerobic_storage_d_S_S = tmp_6 * monod_S_O2_K_O2
     out[12] = S_O2_in_aerobic_storage * d_aerobic_storage_d_S_S  # d S_O2 / d S_S
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
-    d_anoxic_storage_d_S_S = eta_NOX * tmp_5 * anoxic
+    d_anoxic_storage_d_S_S = eta_NOX * tmp_6 * anoxic
     out[13] = -d_aerobic_storage_d_S_S - d_anoxic_storage_d_S_S  # d S_S / d S_S
     out[14] = i_NSS * d_aerobic_storage_d_S_S + i_NSS * d_anoxic_storage_d_S_S  # d S_NH4 / d S_S
     out[15] = S_N2_in_anoxic_storage * d_anoxic_storage_d_S_S  # d S_N2 / d S_S
@@ -932,12 +930,14 @@ def _jacobian(y, p, out):
     out[18] = Y_STO_O2 * d_aerobic_storage_d_S_S + Y_STO_NOX * d_anoxic_storage_d_S_S  # d X_STO / d S_S
     # d X_SS / d S_S
     out[19] = X_SS_in_aerobic_storage * d_aerobic_storage_d_S_S + X_SS_in_anoxic_storage * d_anoxic_storage_d_S_S
-    d_monod_S_NH4_K_NH4 = K_NH4 * over_K_NH4_plus_S_NH4 * over_K_NH4_plus_S_NH4
+    over_K_NH4_plus_S_NH4 = 1.0 / K_NH4_plus_S_NH4
+    d_monod_S_NH4_K_NH4 = over_K_NH4_plus_S_NH4 * (K_NH4 * over_K_NH4_plus_S_NH4)
     d_aerobic_growth_of_X_H_d_S_NH4 = (
-        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H * monod_S_O2_K_O2
     )
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
-    d_monod_S_NH4_K_A_NH4 = K_A_NH4 * over_K_A_NH4_plus_S_NH4 * over_K_A_NH4_plus_S_NH4
+    monod_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, S_O2)
+    over_K_A_NH4_plus_S_NH4 = 1.0 / K_A_NH4_plus_S_NH4
+    d_monod_S_NH4_K_A_NH4 = over_K_A_NH4_plus_S_NH4 * (K_A_NH4 * over_K_A_NH4_plus_S_NH4)
     d_nitrification_d_S_NH4 = mu_A_at_T * monod_S_O2_K_A_O2 * d_monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     d_aerobic_growth_on_S_MP_d_S_NH4 = (
         k_MP * monod_S_MP_K_MP * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * monod_S_O2_K_O2
@@ -948,8 +948,7 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_MP * d_aerobic_growth_on_S_MP_d_S_NH4
     )
     d_anoxic_growth_of_X_H_d_S_NH4 = (
-        eta_NOX * (mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H)
-        * anoxic
+        eta_NOX * (mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H) * anoxic
     )
     d_anoxic_growth_on_S_MP_d_S_NH4 = (
         eta_NOX * (k_MP * monod_S_MP_K_MP * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H) * anoxic
@@ -989,34 +988,34 @@ def _jacobian(y, p, out):
         + X_SS_in_aerobic_growth_on_S_MP * d_anoxic_growth_on_S_MP_d_S_NH4
     )
     out[29] = -d_aerobic_growth_on_S_MP_d_S_NH4 - d_anoxic_growth_on_S_MP_d_S_NH4  # d S_MP / d S_NH4
-    d_monod_S_NOX_K_NOX = K_NOX * over_K_NOX_plus_S_NOX * over_K_NOX_plus_S_NOX
-    tmp_6 = inhibit_S_O2_K_O2 * d_monod_S_NOX_K_NOX
-    d_anoxic_storage_d_S_NOX = eta_NOX * storage * tmp_6
+    over_K_NOX_plus_S_NOX = 1.0 / K_NOX_plus_S_NOX
+    d_monod_S_NOX_K_NOX = over_K_NOX_plus_S_NOX * (K_NOX * over_K_NOX_plus_S_NOX)
+    tmp_7 = inhibit_S_O2_K_O2 * d_monod_S_NOX_K_NOX
+    d_anoxic_storage_d_S_NOX = eta_NOX * storage * tmp_7
     out[30] = -d_anoxic_storage_d_S_NOX  # d S_S / d S_NOX
-    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth_2 * tmp_6
-    d_anoxic_endogenous_respiration_of_X_H_d_S_NOX = b_H_NOX_at_T * tmp_6 * X_H
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
+    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth_2 * tmp_7
+    d_anoxic_endogenous_respiration_of_X_H_d_S_NOX = b_H_NOX_at_T * tmp_7 * X_H
     d_anoxic_endogenous_respiration_of_X_A_d_S_NOX = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * d_monod_S_NOX_K_NOX * X_A
-    d_anoxic_growth_on_S_MP_d_S_NOX = eta_NOX * use_of_MP_2 * tmp_6
+    d_anoxic_growth_on_S_MP_d_S_NOX = eta_NOX * use_of_MP_2 * tmp_7
     out[31] = (  # d S_NH4 / d S_NOX
         i_NSS * d_anoxic_storage_d_S_NOX - i_NBM * d_anoxic_growth_of_X_H_d_S_NOX
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         - S_NH4_used_by_aerobic_growth_on_S_MP * d_anoxic_growth_on_S_MP_d_S_NOX
     )
-    d_anoxic_respiration_of_X_STO_d_S_NOX = b_STO_NOX_at_T * tmp_6 * X_STO
-    tmp_7 = 0.35 * d_anoxic_respiration_of_X_STO_d_S_NOX
+    d_anoxic_respiration_of_X_STO_d_S_NOX = b_STO_NOX_at_T * tmp_7 * X_STO
+    tmp_8 = 0.35 * d_anoxic_respiration_of_X_STO_d_S_NOX
     out[32] = (  # d S_N2 / d S_NOX
         S_N2_in_anoxic_storage * d_anoxic_storage_d_S_NOX
         + S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
-        + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + tmp_7
+        + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + tmp_8
         + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         + S_N2_in_anoxic_growth_on_S_MP * d_anoxic_growth_on_S_MP_d_S_NOX
     )
     out[33] = (  # d S_NOX / d S_NOX
         S_NOX_in_anoxic_storage * d_anoxic_storage_d_S_NOX
         + S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
-        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX - tmp_7
+        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX - tmp_8
         + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         + S_NOX_in_anoxic_growth_on_S_MP * d_anoxic_growth_on_S_MP_d_S_NOX
     )
@@ -1052,11 +1051,14 @@ def _jacobian(y, p, out):
         f_MP * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + f_MP * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         - d_anoxic_growth_on_S_MP_d_S_NOX
     )
-    d_monod_S_ALK_K_ALK = K_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK
+    over_K_ALK_plus_S_ALK = 1.0 / K_ALK_plus_S_ALK
+    K_ALK_over_K_ALK_plus_S_ALK = K_ALK * over_K_ALK_plus_S_ALK
+    d_monod_S_ALK_K_ALK = over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
     d_aerobic_growth_of_X_H_d_S_ALK = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * tmp_1 * abs_X_H * monod_S_O2_K_O2
     )
-    d_monod_S_ALK_K_A_ALK = K_A_ALK * over_K_A_ALK_plus_S_ALK * over_K_A_ALK_plus_S_ALK
+    over_K_A_ALK_plus_S_ALK = 1.0 / K_A_ALK_plus_S_ALK
+    d_monod_S_ALK_K_A_ALK = over_K_A_ALK_plus_S_ALK * (K_A_ALK * over_K_A_ALK_plus_S_ALK)
     d_nitrification_d_S_ALK = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * d_monod_S_ALK_K_A_ALK * abs_X_A
     d_aerobic_growth_on_S_MP_d_S_ALK = (
         k_MP * monod_S_MP_K_MP * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * abs_X_H * monod_S_O2_K_O2
@@ -1066,14 +1068,13 @@ def _jacobian(y, p, out):
         + S_O2_in_nitrification * d_nitrification_d_S_ALK
         + S_O2_in_aerobic_growth_on_S_MP * d_aerobic_growth_on_S_MP_d_S_ALK
     )
-    sign_S_ALK = sign(S_ALK)
-    tmp_8 = (
-        sign_S_ALK * over_K_ALK_plus_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK)
-    )
+    d_monod_abs_S_ALK_K_ALK = sign(S_ALK) * over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
     d_anoxic_growth_of_X_H_d_S_ALK = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * tmp_8 * monod_X_STO_over_X_H_K_STO * abs_X_H) * anoxic
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H) * anoxic
     )
-    d_anoxic_growth_on_S_MP_d_S_ALK = eta_NOX * (k_MP * monod_S_MP_K_MP * monod_S_NH4_K_NH4 * tmp_8 * abs_X_H) * anoxic
+    d_anoxic_growth_on_S_MP_d_S_ALK = (
+        eta_NOX * (k_MP * monod_S_MP_K_MP * monod_S_NH4_K_NH4 * d_monod_abs_S_ALK_K_ALK * abs_X_H) * anoxic
+    )
     out[42] = (  # d S_NH4 / d S_ALK
         -i_NBM * d_aerobic_growth_of_X_H_d_S_ALK - i_NBM * d_anoxic_growth_of_X_H_d_S_ALK
         + S_NH4_in_nitrification * d_nitrification_d_S_ALK
@@ -1109,10 +1110,11 @@ def _jacobian(y, p, out):
         + X_SS_in_aerobic_growth_on_S_MP * d_anoxic_growth_on_S_MP_d_S_ALK
     )
     out[50] = -d_aerobic_growth_on_S_MP_d_S_ALK - d_anoxic_growth_on_S_MP_d_S_ALK  # d S_MP / d S_ALK
+    K_X_times_abs_X_H = K_X * abs_X_H
     abs_X_S = magnitude(X_S)
-    tmp_9 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    X_S_over_X_H = X_S * over_X_H
-    d_hydrolysis_d_X_S = k_H_at_T * (over_X_H * tmp_9 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_9 * tmp_9)) * X_H
+    tmp_9 = K_X_times_abs_X_H + abs_X_S
+    tmp_10 = bounded_reciprocal(tmp_9)
+    d_hydrolysis_d_X_S = k_H_at_T * (tmp_10 * (K_X_times_abs_X_H * tmp_10)) * X_H
     out[51] = f_SI * d_hydrolysis_d_X_S  # d S_I / d X_S
     out[52] = S_S_in_hydrolysis * d_hydrolysis_d_X_S  # d S_S / d X_S
     out[53] = S_NH4_in_hydrolysis * d_hydrolysis_d_X_S  # d S_NH4 / d X_S
@@ -1122,11 +1124,11 @@ def _jacobian(y, p, out):
     k_STO_at_T_times_monod_S_S_K_S = k_STO_at_T * monod_S_S_K_S
     d_aerobic_storage_d_X_H = k_STO_at_T_times_monod_S_S_K_S * monod_S_O2_K_O2
     sign_X_H = sign(X_H)
-    tmp_10 = sign_X_H * over_X_H * over_X_H
-    tmp_11 = -X_STO * tmp_10 * tmp_2 + X_STO_over_X_H * (abs_X_STO * tmp_10 * tmp_2 * tmp_2)
+    tmp_11 = bounded_reciprocal(tmp_3)
+    tmp_12 = K_STO * sign_X_H * tmp_11 * tmp_1
     d_aerobic_growth_of_X_H_d_X_H = (
-        (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_11 * abs_X_H
-        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * sign_X_H) * monod_S_O2_K_O2
+        (-mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_12 * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * sign_X_H) * monod_S_O2_K_O2
     )
     d_aerobic_endogenous_respiration_of_X_H_d_X_H = b_H_O2_at_T * monod_S_O2_K_O2
     d_aerobic_growth_on_S_MP_d_X_H = (
@@ -1138,17 +1140,14 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_endogenous_respiration_of_X_H * d_aerobic_endogenous_respiration_of_X_H_d_X_H
         + S_O2_in_aerobic_growth_on_S_MP * d_aerobic_growth_on_S_MP_d_X_H
     )
-    monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_9
-    d_hydrolysis_d_X_H = (
-        k_H_at_T * (-X_S * tmp_10 * tmp_9 + X_S_over_X_H * (abs_X_S * tmp_10 * tmp_9 * tmp_9)) * X_H
-        + k_H_at_T * monod_X_S_over_X_H_K_X
-    )
+    tmp_13 = divide_by(tmp_9, X_S)
+    d_hydrolysis_d_X_H = -k_H_at_T * (K_X * sign_X_H * tmp_10 * tmp_13) * X_H + k_H_at_T * tmp_13
     out[58] = f_SI * d_hydrolysis_d_X_H  # d S_I / d X_H
     d_anoxic_storage_d_X_H = eta_NOX * k_STO_at_T_times_monod_S_S_K_S * anoxic
     out[59] = S_S_in_hydrolysis * d_hydrolysis_d_X_H - d_aerobic_storage_d_X_H - d_anoxic_storage_d_X_H  # d S_S / d X_H
     d_anoxic_growth_of_X_H_d_X_H = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_11 * abs_X_H
-        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * sign_X_H) * anoxic
+        eta_NOX * (-mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_12 * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * sign_X_H) * anoxic
     )
     d_anoxic_endogenous_respiration_of_X_H_d_X_H = b_H_NOX_at_T * anoxic
     d_anoxic_growth_on_S_MP_d_X_H = (
@@ -1208,21 +1207,21 @@ def _jacobian(y, p, out):
         f_MP * d_aerobic_endogenous_respiration_of_X_H_d_X_H + f_MP * d_anoxic_endogenous_respiration_of_X_H_d_X_H
         - d_aerobic_growth_on_S_MP_d_X_H - d_anoxic_growth_on_S_MP_d_X_H
     )
-    tmp_12 = over_X_H * tmp_2 - X_STO_over_X_H * (sign(X_STO) * over_X_H * tmp_2 * tmp_2)
+    tmp_14 = tmp_11 * (K_STO_times_abs_X_H * tmp_11)
     d_aerobic_growth_of_X_H_d_X_STO = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_12 * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_14 * abs_X_H * monod_S_O2_K_O2
     )
     d_aerobic_respiration_of_X_STO_d_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2
     # d S_O2 / d X_STO
     out[70] = S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO - d_aerobic_respiration_of_X_STO_d_X_STO
     d_anoxic_growth_of_X_H_d_X_STO = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_12 * abs_X_H) * anoxic
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_14 * abs_X_H) * anoxic
     )
     out[71] = -i_NBM * d_aerobic_growth_of_X_H_d_X_STO - i_NBM * d_anoxic_growth_of_X_H_d_X_STO  # d S_NH4 / d X_STO
     d_anoxic_respiration_of_X_STO_d_X_STO = b_STO_NOX_at_T * anoxic
-    tmp_13 = 0.35 * d_anoxic_respiration_of_X_STO_d_X_STO
-    out[72] = S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + tmp_13  # d S_N2 / d X_STO
-    out[73] = S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO - tmp_13  # d S_NOX / d X_STO
+    tmp_15 = 0.35 * d_anoxic_respiration_of_X_STO_d_X_STO
+    out[72] = S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + tmp_15  # d S_N2 / d X_STO
+    out[73] = S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO - tmp_15  # d S_NOX / d X_STO
     out[74] = (  # d S_ALK / d X_STO
         -S_ALK_used_by_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO
         + S_ALK_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + 0.025 * d_anoxic_respiration_of_X_STO_d_X_STO
@@ -1273,7 +1272,8 @@ def _jacobian(y, p, out):
     )
     # d S_MP / d X_A
     out[86] = f_MP * d_aerobic_endogenous_respiration_of_X_A_d_X_A + f_MP * d_anoxic_endogenous_respiration_of_X_A_d_X_A
-    d_monod_S_MP_K_MP = K_MP * over_K_MP_plus_S_MP * over_K_MP_plus_S_MP
+    over_K_MP_plus_S_MP = 1.0 / K_MP_plus_S_MP
+    d_monod_S_MP_K_MP = over_K_MP_plus_S_MP * (K_MP * over_K_MP_plus_S_MP)
     d_aerobic_growth_on_S_MP_d_S_MP = (
         k_MP * d_monod_S_MP_K_MP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * monod_S_O2_K_O2
     )
@@ -1346,43 +1346,43 @@ def _stoichiometry(y, p, out):
     i_SSSTO = p[16]
     f_MP = p[38]
     Y_MP = p[41]
-    S_O2_in_aerobic_storage = p[63]
-    S_O2_in_aerobic_growth_of_X_H = p[64]
-    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[65]
-    S_O2_in_nitrification = p[66]
-    S_O2_in_aerobic_growth_on_S_MP = p[67]
-    S_S_in_hydrolysis = p[68]
-    S_NH4_in_hydrolysis = p[69]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[70]
-    S_NH4_in_nitrification = p[71]
-    S_NH4_used_by_aerobic_growth_on_S_MP = p[72]
-    S_N2_in_anoxic_storage = p[73]
-    S_N2_in_anoxic_growth_of_X_H = p[74]
-    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[75]
-    S_N2_in_anoxic_growth_on_S_MP = p[76]
-    S_NOX_in_anoxic_storage = p[77]
-    S_NOX_in_anoxic_growth_of_X_H = p[78]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[79]
-    over_Y_A = p[80]
-    S_NOX_in_anoxic_growth_on_S_MP = p[81]
-    S_ALK_in_hydrolysis = p[82]
-    S_ALK_in_aerobic_storage = p[83]
-    S_ALK_in_anoxic_storage = p[84]
-    S_ALK_used_by_aerobic_growth_of_X_H = p[85]
-    S_ALK_in_anoxic_growth_of_X_H = p[86]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[87]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[88]
-    S_ALK_in_nitrification = p[89]
-    S_ALK_used_by_aerobic_growth_on_S_MP = p[90]
-    S_ALK_in_anoxic_growth_on_S_MP = p[91]
-    over_Y_H_O2 = p[92]
-    over_Y_H_NOX = p[93]
-    X_SS_in_aerobic_storage = p[94]
-    X_SS_in_anoxic_storage = p[95]
-    X_SS_in_aerobic_growth_of_X_H = p[96]
-    X_SS_in_anoxic_growth_of_X_H = p[97]
-    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[98]
-    X_SS_in_aerobic_growth_on_S_MP = p[99]
+    S_O2_in_aerobic_storage = p[61]
+    S_O2_in_aerobic_growth_of_X_H = p[62]
+    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[63]
+    S_O2_in_nitrification = p[64]
+    S_O2_in_aerobic_growth_on_S_MP = p[65]
+    S_S_in_hydrolysis = p[66]
+    S_NH4_in_hydrolysis = p[67]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[68]
+    S_NH4_in_nitrification = p[69]
+    S_NH4_used_by_aerobic_growth_on_S_MP = p[70]
+    S_N2_in_anoxic_storage = p[71]
+    S_N2_in_anoxic_growth_of_X_H = p[72]
+    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[73]
+    S_N2_in_anoxic_growth_on_S_MP = p[74]
+    S_NOX_in_anoxic_storage = p[75]
+    S_NOX_in_anoxic_growth_of_X_H = p[76]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[77]
+    over_Y_A = p[78]
+    S_NOX_in_anoxic_growth_on_S_MP = p[79]
+    S_ALK_in_hydrolysis = p[80]
+    S_ALK_in_aerobic_storage = p[81]
+    S_ALK_in_anoxic_storage = p[82]
+    S_ALK_used_by_aerobic_growth_of_X_H = p[83]
+    S_ALK_in_anoxic_growth_of_X_H = p[84]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[85]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[86]
+    S_ALK_in_nitrification = p[87]
+    S_ALK_used_by_aerobic_growth_on_S_MP = p[88]
+    S_ALK_in_anoxic_growth_on_S_MP = p[89]
+    over_Y_H_O2 = p[90]
+    over_Y_H_NOX = p[91]
+    X_SS_in_aerobic_storage = p[92]
+    X_SS_in_anoxic_storage = p[93]
+    X_SS_in_aerobic_growth_of_X_H = p[94]
+    X_SS_in_anoxic_growth_of_X_H = p[95]
+    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[96]
+    X_SS_in_aerobic_growth_on_S_MP = p[97]
 
     out[0] = f_SI  # S_I in hydrolysis
     out[1] = S_S_in_hydrolysis  # S_S in hydrolysis (derived)
@@ -1542,8 +1542,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -1571,7 +1574,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -1609,7 +1613,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -1622,7 +1626,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -1691,8 +1695,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -1701,16 +1705,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -1737,9 +1787,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -1964,6 +2014,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -1975,6 +2047,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -2001,7 +2074,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 14:
         raise _ShapeError("y must have shape (14,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 100:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 14:
         raise _ShapeError("out must have shape (14,)")
@@ -2012,7 +2085,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 14:
         raise _ShapeError("y must have shape (14,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 100:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 14:
         raise _ShapeError("out must have shape (14,)")
@@ -2023,7 +2096,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 14:
         raise _ShapeError("y must have shape (14,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 100:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 6:
         raise _ShapeError("out must have shape (6,)")
@@ -2035,7 +2108,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 14:
         raise _ShapeError("y must have shape (14,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 100:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 14:
         out[:] = 0.0
@@ -2048,7 +2121,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 14:
         raise _ShapeError("Y must have shape (14, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 100:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 14 or out.shape[-1] != n:
@@ -2066,7 +2139,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 14:
         raise _ShapeError("Y must have shape (14, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 100:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 14 or out.shape[-1] != n:
@@ -2084,7 +2157,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 14:
         raise _ShapeError("Y must have shape (14, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 100:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 95 or out.shape[-1] != n:
@@ -2102,7 +2175,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 14:
         raise _ShapeError("Y must have shape (14, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 100:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 6 or out.shape[-1] != n:
@@ -2244,10 +2317,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -2259,7 +2333,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

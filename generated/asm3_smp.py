@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "d56824bed0af6dc1"
+FINGERPRINT = "747f63dfb4c2b3c9"
 NAME = 'asm3_smp'
 TITLE = 'ASM3-SMP: ASM3 with UAP and BAP that heterotrophs use directly'
 SOURCE = 'Lu et al. (2002)'
@@ -55,6 +55,7 @@ PARAMETERS = (
 OUTPUTS = ('COD', 'soluble_COD', 'TKN', 'TN', 'TSS', 'SMP')
 CONSERVED = ('COD', 'N', 'charge', 'SS')
 PARTICULATES = ('X_I', 'X_S', 'X_H', 'X_STO', 'X_A', 'X_SS')
+SIGNED = ()
 OXYGEN = 'S_O2'
 TIME_UNIT = 'd'
 UNITS = {
@@ -87,21 +88,21 @@ _TERMS = (
     'T', 'f_SI', 'Y_STO_O2', 'Y_STO_NOX', 'Y_H_O2', 'Y_H_NOX', 'Y_A', 'f_XI', 'i_NSI', 'i_NSS', 'i_NXI', 'i_NXS',
     'i_NBM', 'i_SSXI', 'i_SSXS', 'i_SSBM', 'i_SSSTO', 'k_H', 'K_X', 'k_STO', 'eta_NOX', 'K_O2', 'K_NOX', 'K_S', 'K_STO',
     'mu_H', 'K_NH4', 'K_ALK', 'b_H_O2', 'b_H_NOX', 'b_STO_O2', 'b_STO_NOX', 'mu_A', 'K_A_NH4', 'K_A_O2', 'K_A_ALK',
-    'b_A_O2', 'b_A_NOX', 'f_UAP', 'k_SMP', 'K_SMP', 'Y_SMP', 'f_BAP', 'K_X_above_0', 'k_H_at_T', 'K_S_above_0',
-    'k_STO_at_T', 'K_O2_above_0', 'K_NOX_above_0', 'K_NH4_above_0', 'K_ALK_above_0', 'K_STO_above_0', 'mu_H_at_T',
-    'b_H_O2_at_T', 'b_H_NOX_at_T', 'b_STO_O2_at_T', 'b_STO_NOX_at_T', 'K_A_O2_above_0', 'K_A_NH4_above_0',
-    'K_A_ALK_above_0', 'mu_A_at_T', 'b_A_O2_at_T', 'b_A_NOX_at_T', 'K_SMP_above_0', 'S_O2 in aerobic_storage (derived)',
-    'S_O2 in aerobic_growth_of_X_H (derived)', 'S_O2 in aerobic_endogenous_respiration_of_X_H (derived)',
-    'S_O2 in nitrification (derived)', 'S_O2 in aerobic_growth_on_S_UAP (derived)', 'S_S in hydrolysis (derived)',
-    'S_NH4 in hydrolysis (derived)', 'S_NH4 in aerobic_endogenous_respiration_of_X_H (derived)',
-    'S_NH4 in nitrification (derived)', 'S_NH4 in aerobic_growth_on_S_UAP (derived)',
-    'S_N2 in anoxic_storage (derived)', 'S_N2 in anoxic_growth_of_X_H (derived)',
-    'S_N2 in anoxic_endogenous_respiration_of_X_H (derived)', 'S_N2 in anoxic_growth_on_S_UAP (derived)',
-    'S_NOX in anoxic_storage (derived)', 'S_NOX in anoxic_growth_of_X_H (derived)',
-    'S_NOX in anoxic_endogenous_respiration_of_X_H (derived)', 'S_NOX in nitrification',
-    'S_NOX in anoxic_growth_on_S_UAP (derived)', 'S_ALK in hydrolysis (derived)', 'S_ALK in aerobic_storage (derived)',
-    'S_ALK in anoxic_storage (derived)', 'S_ALK in aerobic_growth_of_X_H (derived)',
-    'S_ALK in anoxic_growth_of_X_H (derived)', 'S_ALK in aerobic_endogenous_respiration_of_X_H (derived)',
+    'b_A_O2', 'b_A_NOX', 'f_UAP', 'k_SMP', 'K_SMP', 'Y_SMP', 'f_BAP', 'k_H_at_T', 'K_S_above_0', 'k_STO_at_T',
+    'K_O2_above_0', 'K_NOX_above_0', 'K_NH4_above_0', 'K_ALK_above_0', 'mu_H_at_T', 'b_H_O2_at_T', 'b_H_NOX_at_T',
+    'b_STO_O2_at_T', 'b_STO_NOX_at_T', 'K_A_O2_above_0', 'K_A_NH4_above_0', 'K_A_ALK_above_0', 'mu_A_at_T',
+    'b_A_O2_at_T', 'b_A_NOX_at_T', 'S_O2 in aerobic_storage (derived)', 'S_O2 in aerobic_growth_of_X_H (derived)',
+    'S_O2 in aerobic_endogenous_respiration_of_X_H (derived)', 'S_O2 in nitrification (derived)',
+    'S_O2 in aerobic_growth_on_S_UAP (derived)', 'S_S in hydrolysis (derived)', 'S_NH4 in hydrolysis (derived)',
+    'S_NH4 in aerobic_endogenous_respiration_of_X_H (derived)', 'S_NH4 in nitrification (derived)',
+    'S_NH4 in aerobic_growth_on_S_UAP (derived)', 'S_N2 in anoxic_storage (derived)',
+    'S_N2 in anoxic_growth_of_X_H (derived)', 'S_N2 in anoxic_endogenous_respiration_of_X_H (derived)',
+    'S_N2 in anoxic_growth_on_S_UAP (derived)', 'S_NOX in anoxic_storage (derived)',
+    'S_NOX in anoxic_growth_of_X_H (derived)', 'S_NOX in anoxic_endogenous_respiration_of_X_H (derived)',
+    'S_NOX in nitrification', 'S_NOX in anoxic_growth_on_S_UAP (derived)', 'S_ALK in hydrolysis (derived)',
+    'S_ALK in aerobic_storage (derived)', 'S_ALK in anoxic_storage (derived)',
+    'S_ALK in aerobic_growth_of_X_H (derived)', 'S_ALK in anoxic_growth_of_X_H (derived)',
+    'S_ALK in aerobic_endogenous_respiration_of_X_H (derived)',
     'S_ALK in anoxic_endogenous_respiration_of_X_H (derived)', 'S_ALK in nitrification (derived)',
     'S_ALK in aerobic_growth_on_S_UAP (derived)', 'S_ALK in anoxic_growth_on_S_UAP (derived)',
     'X_STO in aerobic_growth_of_X_H', 'X_STO in anoxic_growth_of_X_H', 'X_SS in aerobic_storage (derived)',
@@ -188,36 +189,33 @@ def _terms(given, p):
     Y_SMP = given[41]
     f_BAP = given[42]
 
-    K_X_above_0 = K_X + TINY
     T_minus_20 = T - 20.0
     k_H_at_T = k_H * np.power(np.power(1.5, 0.1), T_minus_20)
-    K_S_above_0 = K_S + TINY
-    tmp_26 = np.power(np.power(2.0, 0.1), T_minus_20)
-    k_STO_at_T = k_STO * tmp_26
-    K_O2_above_0 = K_O2 + TINY
-    K_NOX_above_0 = K_NOX + TINY
-    K_NH4_above_0 = K_NH4 + TINY
-    K_ALK_above_0 = K_ALK + TINY
-    K_STO_above_0 = K_STO + TINY
-    mu_H_at_T = mu_H * tmp_26
-    b_H_O2_at_T = b_H_O2 * tmp_26
-    b_H_NOX_at_T = b_H_NOX * tmp_26
-    b_STO_O2_at_T = b_STO_O2 * tmp_26
-    b_STO_NOX_at_T = b_STO_NOX * tmp_26
-    K_A_O2_above_0 = K_A_O2 + TINY
-    K_A_NH4_above_0 = K_A_NH4 + TINY
-    K_A_ALK_above_0 = K_A_ALK + TINY
+    K_S_above_0 = above_zero(K_S)
+    tmp_37 = np.power(np.power(2.0, 0.1), T_minus_20)
+    k_STO_at_T = k_STO * tmp_37
+    K_O2_above_0 = above_zero(K_O2)
+    K_NOX_above_0 = above_zero(K_NOX)
+    K_NH4_above_0 = above_zero(K_NH4)
+    K_ALK_above_0 = above_zero(K_ALK)
+    mu_H_at_T = mu_H * tmp_37
+    b_H_O2_at_T = b_H_O2 * tmp_37
+    b_H_NOX_at_T = b_H_NOX * tmp_37
+    b_STO_O2_at_T = b_STO_O2 * tmp_37
+    b_STO_NOX_at_T = b_STO_NOX * tmp_37
+    K_A_O2_above_0 = above_zero(K_A_O2)
+    K_A_NH4_above_0 = above_zero(K_A_NH4)
+    K_A_ALK_above_0 = above_zero(K_A_ALK)
     mu_A_at_T = mu_A * np.power(np.power(20 / 7, 0.1), T_minus_20)
     b_A_O2_at_T = b_A_O2 * np.power(np.power(3.0, 0.1), T_minus_20)
     b_A_NOX_at_T = b_A_NOX * np.power(np.power(2.5, 0.1), T_minus_20)
-    K_SMP_above_0 = K_SMP + TINY
     S_O2_in_aerobic_storage = Y_STO_O2 - 1.0  # S_O2 in aerobic_storage (derived)
     over_Y_H_O2 = 1.0 / Y_H_O2  # X_STO in aerobic_growth_of_X_H
     S_O2_in_aerobic_growth_of_X_H = f_UAP - over_Y_H_O2 + 1.0  # S_O2 in aerobic_growth_of_X_H (derived)
     # S_O2 in aerobic_endogenous_respiration_of_X_H (derived)
     S_O2_in_aerobic_endogenous_respiration_of_X_H = f_XI + f_BAP - 1.0
-    tmp_27 = 1.0 / (7.0 * Y_A)
-    S_O2_in_nitrification = f_UAP - 32.0 * tmp_27 + 1.0  # S_O2 in nitrification (derived)
+    tmp_38 = 1.0 / (7.0 * Y_A)
+    S_O2_in_nitrification = f_UAP - 32.0 * tmp_38 + 1.0  # S_O2 in nitrification (derived)
     S_O2_in_aerobic_growth_on_S_UAP = Y_SMP - 1.0  # S_O2 in aerobic_growth_on_S_UAP (derived)
     S_S_in_hydrolysis = -f_SI + 1.0  # S_S in hydrolysis (derived)
     S_NH4_in_hydrolysis = i_NXS + f_SI * i_NSS - i_NSS - f_SI * i_NSI  # S_NH4 in hydrolysis (derived)
@@ -228,14 +226,14 @@ def _terms(given, p):
     S_NH4_used_by_aerobic_growth_on_S_UAP = Y_SMP * i_NBM  # S_NH4 in aerobic_growth_on_S_UAP (derived)
     S_N2_in_anoxic_storage = 0.35 * (-Y_STO_NOX + 1.0)  # S_N2 in anoxic_storage (derived)
     over_Y_H_NOX = 1.0 / Y_H_NOX  # X_STO in anoxic_growth_of_X_H
-    tmp_28 = 0.35 * over_Y_H_NOX
-    tmp_29 = 0.35 * (f_UAP + 1.0)
-    S_N2_in_anoxic_growth_of_X_H = tmp_28 - tmp_29  # S_N2 in anoxic_growth_of_X_H (derived)
+    tmp_39 = 0.35 * over_Y_H_NOX
+    tmp_40 = 0.35 * (f_UAP + 1.0)
+    S_N2_in_anoxic_growth_of_X_H = tmp_39 - tmp_40  # S_N2 in anoxic_growth_of_X_H (derived)
     # S_N2 in anoxic_endogenous_respiration_of_X_H (derived)
     S_N2_in_anoxic_endogenous_respiration_of_X_H = 0.35 * (-f_XI - f_BAP + 1.0)
     S_N2_in_anoxic_growth_on_S_UAP = 0.35 * (-Y_SMP + 1.0)  # S_N2 in anoxic_growth_on_S_UAP (derived)
     S_NOX_in_anoxic_storage = 0.35 * (Y_STO_NOX - 1.0)  # S_NOX in anoxic_storage (derived)
-    S_NOX_in_anoxic_growth_of_X_H = tmp_29 - tmp_28  # S_NOX in anoxic_growth_of_X_H (derived)
+    S_NOX_in_anoxic_growth_of_X_H = tmp_40 - tmp_39  # S_NOX in anoxic_growth_of_X_H (derived)
     # S_NOX in anoxic_endogenous_respiration_of_X_H (derived)
     S_NOX_in_anoxic_endogenous_respiration_of_X_H = 0.35 * S_O2_in_aerobic_endogenous_respiration_of_X_H
     # S_NOX in anoxic_growth_on_S_UAP (derived)
@@ -251,7 +249,7 @@ def _terms(given, p):
     S_ALK_in_anoxic_endogenous_respiration_of_X_H = (  # S_ALK in anoxic_endogenous_respiration_of_X_H (derived)
         S_ALK_used_by_aerobic_growth_of_X_H - 0.025 * f_XI - 0.025 * f_BAP - 1 / 14 * f_XI * i_NXI + 0.025
     )
-    S_ALK_in_nitrification = -tmp_27 - S_ALK_used_by_aerobic_growth_of_X_H  # S_ALK in nitrification (derived)
+    S_ALK_in_nitrification = -tmp_38 - S_ALK_used_by_aerobic_growth_of_X_H  # S_ALK in nitrification (derived)
     S_ALK_used_by_aerobic_growth_on_S_UAP = 1 / 14 * Y_SMP * i_NBM  # S_ALK in aerobic_growth_on_S_UAP (derived)
     # S_ALK in anoxic_growth_on_S_UAP (derived)
     S_ALK_in_anoxic_growth_on_S_UAP = -0.025 * Y_SMP - S_ALK_used_by_aerobic_growth_on_S_UAP + 0.025
@@ -306,64 +304,61 @@ def _terms(given, p):
     p[40] = K_SMP
     p[41] = Y_SMP
     p[42] = f_BAP
-    p[43] = K_X_above_0
-    p[44] = k_H_at_T
-    p[45] = K_S_above_0
-    p[46] = k_STO_at_T
-    p[47] = K_O2_above_0
-    p[48] = K_NOX_above_0
-    p[49] = K_NH4_above_0
-    p[50] = K_ALK_above_0
-    p[51] = K_STO_above_0
-    p[52] = mu_H_at_T
-    p[53] = b_H_O2_at_T
-    p[54] = b_H_NOX_at_T
-    p[55] = b_STO_O2_at_T
-    p[56] = b_STO_NOX_at_T
-    p[57] = K_A_O2_above_0
-    p[58] = K_A_NH4_above_0
-    p[59] = K_A_ALK_above_0
-    p[60] = mu_A_at_T
-    p[61] = b_A_O2_at_T
-    p[62] = b_A_NOX_at_T
-    p[63] = K_SMP_above_0
-    p[64] = S_O2_in_aerobic_storage
-    p[65] = S_O2_in_aerobic_growth_of_X_H
-    p[66] = S_O2_in_aerobic_endogenous_respiration_of_X_H
-    p[67] = S_O2_in_nitrification
-    p[68] = S_O2_in_aerobic_growth_on_S_UAP
-    p[69] = S_S_in_hydrolysis
-    p[70] = S_NH4_in_hydrolysis
-    p[71] = S_NH4_in_aerobic_endogenous_respiration_of_X_H
-    p[72] = S_NH4_in_nitrification
-    p[73] = S_NH4_used_by_aerobic_growth_on_S_UAP
-    p[74] = S_N2_in_anoxic_storage
-    p[75] = S_N2_in_anoxic_growth_of_X_H
-    p[76] = S_N2_in_anoxic_endogenous_respiration_of_X_H
-    p[77] = S_N2_in_anoxic_growth_on_S_UAP
-    p[78] = S_NOX_in_anoxic_storage
-    p[79] = S_NOX_in_anoxic_growth_of_X_H
-    p[80] = S_NOX_in_anoxic_endogenous_respiration_of_X_H
-    p[81] = over_Y_A
-    p[82] = S_NOX_in_anoxic_growth_on_S_UAP
-    p[83] = S_ALK_in_hydrolysis
-    p[84] = S_ALK_in_aerobic_storage
-    p[85] = S_ALK_in_anoxic_storage
-    p[86] = S_ALK_used_by_aerobic_growth_of_X_H
-    p[87] = S_ALK_in_anoxic_growth_of_X_H
-    p[88] = S_ALK_in_aerobic_endogenous_respiration_of_X_H
-    p[89] = S_ALK_in_anoxic_endogenous_respiration_of_X_H
-    p[90] = S_ALK_in_nitrification
-    p[91] = S_ALK_used_by_aerobic_growth_on_S_UAP
-    p[92] = S_ALK_in_anoxic_growth_on_S_UAP
-    p[93] = over_Y_H_O2
-    p[94] = over_Y_H_NOX
-    p[95] = X_SS_in_aerobic_storage
-    p[96] = X_SS_in_anoxic_storage
-    p[97] = X_SS_in_aerobic_growth_of_X_H
-    p[98] = X_SS_in_anoxic_growth_of_X_H
-    p[99] = X_SS_in_aerobic_endogenous_respiration_of_X_H
-    p[100] = X_SS_in_aerobic_growth_on_S_UAP
+    p[43] = k_H_at_T
+    p[44] = K_S_above_0
+    p[45] = k_STO_at_T
+    p[46] = K_O2_above_0
+    p[47] = K_NOX_above_0
+    p[48] = K_NH4_above_0
+    p[49] = K_ALK_above_0
+    p[50] = mu_H_at_T
+    p[51] = b_H_O2_at_T
+    p[52] = b_H_NOX_at_T
+    p[53] = b_STO_O2_at_T
+    p[54] = b_STO_NOX_at_T
+    p[55] = K_A_O2_above_0
+    p[56] = K_A_NH4_above_0
+    p[57] = K_A_ALK_above_0
+    p[58] = mu_A_at_T
+    p[59] = b_A_O2_at_T
+    p[60] = b_A_NOX_at_T
+    p[61] = S_O2_in_aerobic_storage
+    p[62] = S_O2_in_aerobic_growth_of_X_H
+    p[63] = S_O2_in_aerobic_endogenous_respiration_of_X_H
+    p[64] = S_O2_in_nitrification
+    p[65] = S_O2_in_aerobic_growth_on_S_UAP
+    p[66] = S_S_in_hydrolysis
+    p[67] = S_NH4_in_hydrolysis
+    p[68] = S_NH4_in_aerobic_endogenous_respiration_of_X_H
+    p[69] = S_NH4_in_nitrification
+    p[70] = S_NH4_used_by_aerobic_growth_on_S_UAP
+    p[71] = S_N2_in_anoxic_storage
+    p[72] = S_N2_in_anoxic_growth_of_X_H
+    p[73] = S_N2_in_anoxic_endogenous_respiration_of_X_H
+    p[74] = S_N2_in_anoxic_growth_on_S_UAP
+    p[75] = S_NOX_in_anoxic_storage
+    p[76] = S_NOX_in_anoxic_growth_of_X_H
+    p[77] = S_NOX_in_anoxic_endogenous_respiration_of_X_H
+    p[78] = over_Y_A
+    p[79] = S_NOX_in_anoxic_growth_on_S_UAP
+    p[80] = S_ALK_in_hydrolysis
+    p[81] = S_ALK_in_aerobic_storage
+    p[82] = S_ALK_in_anoxic_storage
+    p[83] = S_ALK_used_by_aerobic_growth_of_X_H
+    p[84] = S_ALK_in_anoxic_growth_of_X_H
+    p[85] = S_ALK_in_aerobic_endogenous_respiration_of_X_H
+    p[86] = S_ALK_in_anoxic_endogenous_respiration_of_X_H
+    p[87] = S_ALK_in_nitrification
+    p[88] = S_ALK_used_by_aerobic_growth_on_S_UAP
+    p[89] = S_ALK_in_anoxic_growth_on_S_UAP
+    p[90] = over_Y_H_O2
+    p[91] = over_Y_H_NOX
+    p[92] = X_SS_in_aerobic_storage
+    p[93] = X_SS_in_anoxic_storage
+    p[94] = X_SS_in_aerobic_growth_of_X_H
+    p[95] = X_SS_in_anoxic_growth_of_X_H
+    p[96] = X_SS_in_aerobic_endogenous_respiration_of_X_H
+    p[97] = X_SS_in_aerobic_growth_on_S_UAP
 
 
 def _rates(y, p, out):
@@ -378,67 +373,65 @@ def _rates(y, p, out):
     X_A = y[11]
     S_UAP = y[13]
     S_BAP = y[14]
+    K_X = p[18]
     eta_NOX = p[20]
     K_O2 = p[21]
+    K_STO = p[24]
     K_A_O2 = p[34]
     k_SMP = p[39]
-    K_X_above_0 = p[43]
-    k_H_at_T = p[44]
-    K_S_above_0 = p[45]
-    k_STO_at_T = p[46]
-    K_O2_above_0 = p[47]
-    K_NOX_above_0 = p[48]
-    K_NH4_above_0 = p[49]
-    K_ALK_above_0 = p[50]
-    K_STO_above_0 = p[51]
-    mu_H_at_T = p[52]
-    b_H_O2_at_T = p[53]
-    b_H_NOX_at_T = p[54]
-    b_STO_O2_at_T = p[55]
-    b_STO_NOX_at_T = p[56]
-    K_A_O2_above_0 = p[57]
-    K_A_NH4_above_0 = p[58]
-    K_A_ALK_above_0 = p[59]
-    mu_A_at_T = p[60]
-    b_A_O2_at_T = p[61]
-    b_A_NOX_at_T = p[62]
-    K_SMP_above_0 = p[63]
+    K_SMP = p[40]
+    k_H_at_T = p[43]
+    K_S_above_0 = p[44]
+    k_STO_at_T = p[45]
+    K_O2_above_0 = p[46]
+    K_NOX_above_0 = p[47]
+    K_NH4_above_0 = p[48]
+    K_ALK_above_0 = p[49]
+    mu_H_at_T = p[50]
+    b_H_O2_at_T = p[51]
+    b_H_NOX_at_T = p[52]
+    b_STO_O2_at_T = p[53]
+    b_STO_NOX_at_T = p[54]
+    K_A_O2_above_0 = p[55]
+    K_A_NH4_above_0 = p[56]
+    K_A_ALK_above_0 = p[57]
+    mu_A_at_T = p[58]
+    b_A_O2_at_T = p[59]
+    b_A_NOX_at_T = p[60]
 
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
+    hydrolysis = k_H_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     out[0] = hydrolysis
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_storage = storage * monod_S_O2_K_O2
     out[1] = aerobic_storage
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NOX = magnitude(S_NOX)
-    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
+    K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
+    monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     out[2] = anoxic_storage
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
+    K_NH4_plus_S_NH4 = K_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4 = share_of(K_NH4_plus_S_NH4, S_NH4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_X_STO = magnitude(X_STO)
-    monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    tmp_1 = divide_by(K_STO * abs_X_H + abs_X_STO, X_STO)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     out[3] = aerobic_growth_of_X_H
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     out[4] = anoxic_growth_of_X_H
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
@@ -449,32 +442,32 @@ def _rates(y, p, out):
     out[7] = aerobic_respiration_of_X_STO
     anoxic_respiration_of_X_STO = b_STO_NOX_at_T * anoxic * X_STO
     out[8] = anoxic_respiration_of_X_STO
-    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
-    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
-    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
+    K_A_O2_plus_S_O2 = K_A_O2_above_0 + abs_S_O2
+    monod_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, S_O2)
+    K_A_NH4_plus_S_NH4 = K_A_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_A_NH4 = share_of(K_A_NH4_plus_S_NH4, S_NH4)
+    K_A_ALK_plus_S_ALK = K_A_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_A_ALK = share_of(K_A_ALK_plus_S_ALK, S_ALK)
     abs_X_A = magnitude(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     out[9] = nitrification
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     out[10] = aerobic_endogenous_respiration_of_X_A
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     out[11] = anoxic_endogenous_respiration_of_X_A
     abs_S_UAP = magnitude(S_UAP)
     abs_S_BAP = magnitude(S_BAP)
-    over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
-    use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
-    aerobic_growth_on_S_UAP = use_of_SMP * S_UAP * monod_S_O2_K_O2
+    tmp_2 = finite(divide_by(K_SMP + (abs_S_UAP + abs_S_BAP), monod_S_NH4_K_NH4))
+    use_of_SMP = finite(k_SMP * monod_S_ALK_K_ALK * abs_X_H * tmp_2)
+    aerobic_growth_on_S_UAP = finite(S_UAP * monod_S_O2_K_O2 * use_of_SMP)
     out[12] = aerobic_growth_on_S_UAP
-    use_of_SMP_2 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
-    anoxic_growth_on_S_UAP = eta_NOX * use_of_SMP_2 * S_UAP * anoxic
+    use_of_SMP_2 = finite(k_SMP * monod_abs_S_ALK_K_ALK * abs_X_H * tmp_2)
+    anoxic_growth_on_S_UAP = finite(eta_NOX * S_UAP * anoxic * use_of_SMP_2)
     out[13] = anoxic_growth_on_S_UAP
-    aerobic_growth_on_S_BAP = use_of_SMP * S_BAP * monod_S_O2_K_O2
+    aerobic_growth_on_S_BAP = finite(S_BAP * monod_S_O2_K_O2 * use_of_SMP)
     out[14] = aerobic_growth_on_S_BAP
-    anoxic_growth_on_S_BAP = eta_NOX * use_of_SMP_2 * S_BAP * anoxic
+    anoxic_growth_on_S_BAP = finite(eta_NOX * S_BAP * anoxic * use_of_SMP_2)
     out[15] = anoxic_growth_on_S_BAP
 
 
@@ -499,109 +492,108 @@ def _rhs(y, p, out):
     i_SSXS = p[14]
     i_SSBM = p[15]
     i_SSSTO = p[16]
+    K_X = p[18]
     eta_NOX = p[20]
     K_O2 = p[21]
+    K_STO = p[24]
     K_A_O2 = p[34]
     f_UAP = p[38]
     k_SMP = p[39]
+    K_SMP = p[40]
     Y_SMP = p[41]
     f_BAP = p[42]
-    K_X_above_0 = p[43]
-    k_H_at_T = p[44]
-    K_S_above_0 = p[45]
-    k_STO_at_T = p[46]
-    K_O2_above_0 = p[47]
-    K_NOX_above_0 = p[48]
-    K_NH4_above_0 = p[49]
-    K_ALK_above_0 = p[50]
-    K_STO_above_0 = p[51]
-    mu_H_at_T = p[52]
-    b_H_O2_at_T = p[53]
-    b_H_NOX_at_T = p[54]
-    b_STO_O2_at_T = p[55]
-    b_STO_NOX_at_T = p[56]
-    K_A_O2_above_0 = p[57]
-    K_A_NH4_above_0 = p[58]
-    K_A_ALK_above_0 = p[59]
-    mu_A_at_T = p[60]
-    b_A_O2_at_T = p[61]
-    b_A_NOX_at_T = p[62]
-    K_SMP_above_0 = p[63]
-    S_O2_in_aerobic_storage = p[64]
-    S_O2_in_aerobic_growth_of_X_H = p[65]
-    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[66]
-    S_O2_in_nitrification = p[67]
-    S_O2_in_aerobic_growth_on_S_UAP = p[68]
-    S_S_in_hydrolysis = p[69]
-    S_NH4_in_hydrolysis = p[70]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[71]
-    S_NH4_in_nitrification = p[72]
-    S_NH4_used_by_aerobic_growth_on_S_UAP = p[73]
-    S_N2_in_anoxic_storage = p[74]
-    S_N2_in_anoxic_growth_of_X_H = p[75]
-    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[76]
-    S_N2_in_anoxic_growth_on_S_UAP = p[77]
-    S_NOX_in_anoxic_storage = p[78]
-    S_NOX_in_anoxic_growth_of_X_H = p[79]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[80]
-    over_Y_A = p[81]
-    S_NOX_in_anoxic_growth_on_S_UAP = p[82]
-    S_ALK_in_hydrolysis = p[83]
-    S_ALK_in_aerobic_storage = p[84]
-    S_ALK_in_anoxic_storage = p[85]
-    S_ALK_used_by_aerobic_growth_of_X_H = p[86]
-    S_ALK_in_anoxic_growth_of_X_H = p[87]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[88]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[89]
-    S_ALK_in_nitrification = p[90]
-    S_ALK_used_by_aerobic_growth_on_S_UAP = p[91]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[92]
-    over_Y_H_O2 = p[93]
-    over_Y_H_NOX = p[94]
-    X_SS_in_aerobic_storage = p[95]
-    X_SS_in_anoxic_storage = p[96]
-    X_SS_in_aerobic_growth_of_X_H = p[97]
-    X_SS_in_anoxic_growth_of_X_H = p[98]
-    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[99]
-    X_SS_in_aerobic_growth_on_S_UAP = p[100]
+    k_H_at_T = p[43]
+    K_S_above_0 = p[44]
+    k_STO_at_T = p[45]
+    K_O2_above_0 = p[46]
+    K_NOX_above_0 = p[47]
+    K_NH4_above_0 = p[48]
+    K_ALK_above_0 = p[49]
+    mu_H_at_T = p[50]
+    b_H_O2_at_T = p[51]
+    b_H_NOX_at_T = p[52]
+    b_STO_O2_at_T = p[53]
+    b_STO_NOX_at_T = p[54]
+    K_A_O2_above_0 = p[55]
+    K_A_NH4_above_0 = p[56]
+    K_A_ALK_above_0 = p[57]
+    mu_A_at_T = p[58]
+    b_A_O2_at_T = p[59]
+    b_A_NOX_at_T = p[60]
+    S_O2_in_aerobic_storage = p[61]
+    S_O2_in_aerobic_growth_of_X_H = p[62]
+    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[63]
+    S_O2_in_nitrification = p[64]
+    S_O2_in_aerobic_growth_on_S_UAP = p[65]
+    S_S_in_hydrolysis = p[66]
+    S_NH4_in_hydrolysis = p[67]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[68]
+    S_NH4_in_nitrification = p[69]
+    S_NH4_used_by_aerobic_growth_on_S_UAP = p[70]
+    S_N2_in_anoxic_storage = p[71]
+    S_N2_in_anoxic_growth_of_X_H = p[72]
+    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[73]
+    S_N2_in_anoxic_growth_on_S_UAP = p[74]
+    S_NOX_in_anoxic_storage = p[75]
+    S_NOX_in_anoxic_growth_of_X_H = p[76]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[77]
+    over_Y_A = p[78]
+    S_NOX_in_anoxic_growth_on_S_UAP = p[79]
+    S_ALK_in_hydrolysis = p[80]
+    S_ALK_in_aerobic_storage = p[81]
+    S_ALK_in_anoxic_storage = p[82]
+    S_ALK_used_by_aerobic_growth_of_X_H = p[83]
+    S_ALK_in_anoxic_growth_of_X_H = p[84]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[85]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[86]
+    S_ALK_in_nitrification = p[87]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[88]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[89]
+    over_Y_H_O2 = p[90]
+    over_Y_H_NOX = p[91]
+    X_SS_in_aerobic_storage = p[92]
+    X_SS_in_anoxic_storage = p[93]
+    X_SS_in_aerobic_growth_of_X_H = p[94]
+    X_SS_in_anoxic_growth_of_X_H = p[95]
+    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[96]
+    X_SS_in_aerobic_growth_on_S_UAP = p[97]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_storage = storage * monod_S_O2_K_O2
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
+    K_NH4_plus_S_NH4 = K_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4 = share_of(K_NH4_plus_S_NH4, S_NH4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_STO = magnitude(X_STO)
-    monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    tmp_1 = divide_by(K_STO * abs_X_H + abs_X_STO, X_STO)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
     aerobic_respiration_of_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2 * X_STO
-    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
-    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
-    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
+    K_A_O2_plus_S_O2 = K_A_O2_above_0 + abs_S_O2
+    monod_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, S_O2)
+    K_A_NH4_plus_S_NH4 = K_A_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_A_NH4 = share_of(K_A_NH4_plus_S_NH4, S_NH4)
+    K_A_ALK_plus_S_ALK = K_A_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_A_ALK = share_of(K_A_ALK_plus_S_ALK, S_ALK)
     abs_X_A = magnitude(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     abs_S_UAP = magnitude(S_UAP)
     abs_S_BAP = magnitude(S_BAP)
-    over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
-    use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
-    aerobic_growth_on_S_UAP = use_of_SMP * S_UAP * monod_S_O2_K_O2
-    aerobic_growth_on_S_BAP = use_of_SMP * S_BAP * monod_S_O2_K_O2
+    tmp_2 = finite(divide_by(K_SMP + (abs_S_UAP + abs_S_BAP), monod_S_NH4_K_NH4))
+    use_of_SMP = finite(k_SMP * monod_S_ALK_K_ALK * abs_X_H * tmp_2)
+    aerobic_growth_on_S_UAP = finite(S_UAP * monod_S_O2_K_O2 * use_of_SMP)
+    aerobic_growth_on_S_BAP = finite(S_BAP * monod_S_O2_K_O2 * use_of_SMP)
     out[0] = (  # S_O2
         S_O2_in_aerobic_storage * aerobic_storage + S_O2_in_aerobic_growth_of_X_H * aerobic_growth_of_X_H
         + S_O2_in_aerobic_endogenous_respiration_of_X_H * aerobic_endogenous_respiration_of_X_H
@@ -611,25 +603,24 @@ def _rhs(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * aerobic_growth_on_S_BAP
     )
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
+    hydrolysis = k_H_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     out[1] = f_SI * hydrolysis  # S_I
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NOX = magnitude(S_NOX)
-    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
+    K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
+    monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     out[2] = S_S_in_hydrolysis * hydrolysis - aerobic_storage - anoxic_storage  # S_S
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     anoxic_endogenous_respiration_of_X_H = b_H_NOX_at_T * anoxic * X_H
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
-    use_of_SMP_2 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
-    anoxic_growth_on_S_UAP = eta_NOX * use_of_SMP_2 * S_UAP * anoxic
-    anoxic_growth_on_S_BAP = eta_NOX * use_of_SMP_2 * S_BAP * anoxic
+    use_of_SMP_2 = finite(k_SMP * monod_abs_S_ALK_K_ALK * abs_X_H * tmp_2)
+    anoxic_growth_on_S_UAP = finite(eta_NOX * S_UAP * anoxic * use_of_SMP_2)
+    anoxic_growth_on_S_BAP = finite(eta_NOX * S_BAP * anoxic * use_of_SMP_2)
     out[3] = (  # S_NH4
         S_NH4_in_hydrolysis * hydrolysis + i_NSS * aerobic_storage + i_NSS * anoxic_storage
         - i_NBM * aerobic_growth_of_X_H - i_NBM * anoxic_growth_of_X_H
@@ -644,17 +635,17 @@ def _rhs(y, p, out):
         - S_NH4_used_by_aerobic_growth_on_S_UAP * anoxic_growth_on_S_BAP
     )
     anoxic_respiration_of_X_STO = b_STO_NOX_at_T * anoxic * X_STO
-    tmp_1 = 0.35 * anoxic_respiration_of_X_STO
+    tmp_3 = 0.35 * anoxic_respiration_of_X_STO
     out[4] = (  # S_N2
         S_N2_in_anoxic_storage * anoxic_storage + S_N2_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H
-        + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H + tmp_1
+        + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H + tmp_3
         + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_A
         + S_N2_in_anoxic_growth_on_S_UAP * anoxic_growth_on_S_UAP
         + S_N2_in_anoxic_growth_on_S_UAP * anoxic_growth_on_S_BAP
     )
     out[5] = (  # S_NOX
         S_NOX_in_anoxic_storage * anoxic_storage + S_NOX_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H
-        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H - tmp_1
+        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H - tmp_3
         + over_Y_A * nitrification
         + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_A
         + S_NOX_in_anoxic_growth_on_S_UAP * anoxic_growth_on_S_UAP
@@ -734,10 +725,12 @@ def _jacobian(y, p, out):
     i_SSXS = p[14]
     i_SSBM = p[15]
     i_SSSTO = p[16]
+    K_X = p[18]
     eta_NOX = p[20]
     K_O2 = p[21]
     K_NOX = p[22]
     K_S = p[23]
+    K_STO = p[24]
     K_NH4 = p[26]
     K_ALK = p[27]
     K_A_NH4 = p[33]
@@ -745,106 +738,108 @@ def _jacobian(y, p, out):
     K_A_ALK = p[35]
     f_UAP = p[38]
     k_SMP = p[39]
+    K_SMP = p[40]
     Y_SMP = p[41]
     f_BAP = p[42]
-    K_X_above_0 = p[43]
-    k_H_at_T = p[44]
-    K_S_above_0 = p[45]
-    k_STO_at_T = p[46]
-    K_O2_above_0 = p[47]
-    K_NOX_above_0 = p[48]
-    K_NH4_above_0 = p[49]
-    K_ALK_above_0 = p[50]
-    K_STO_above_0 = p[51]
-    mu_H_at_T = p[52]
-    b_H_O2_at_T = p[53]
-    b_H_NOX_at_T = p[54]
-    b_STO_O2_at_T = p[55]
-    b_STO_NOX_at_T = p[56]
-    K_A_O2_above_0 = p[57]
-    K_A_NH4_above_0 = p[58]
-    K_A_ALK_above_0 = p[59]
-    mu_A_at_T = p[60]
-    b_A_O2_at_T = p[61]
-    b_A_NOX_at_T = p[62]
-    K_SMP_above_0 = p[63]
-    S_O2_in_aerobic_storage = p[64]
-    S_O2_in_aerobic_growth_of_X_H = p[65]
-    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[66]
-    S_O2_in_nitrification = p[67]
-    S_O2_in_aerobic_growth_on_S_UAP = p[68]
-    S_S_in_hydrolysis = p[69]
-    S_NH4_in_hydrolysis = p[70]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[71]
-    S_NH4_in_nitrification = p[72]
-    S_NH4_used_by_aerobic_growth_on_S_UAP = p[73]
-    S_N2_in_anoxic_storage = p[74]
-    S_N2_in_anoxic_growth_of_X_H = p[75]
-    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[76]
-    S_N2_in_anoxic_growth_on_S_UAP = p[77]
-    S_NOX_in_anoxic_storage = p[78]
-    S_NOX_in_anoxic_growth_of_X_H = p[79]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[80]
-    over_Y_A = p[81]
-    S_NOX_in_anoxic_growth_on_S_UAP = p[82]
-    S_ALK_in_hydrolysis = p[83]
-    S_ALK_in_aerobic_storage = p[84]
-    S_ALK_in_anoxic_storage = p[85]
-    S_ALK_used_by_aerobic_growth_of_X_H = p[86]
-    S_ALK_in_anoxic_growth_of_X_H = p[87]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[88]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[89]
-    S_ALK_in_nitrification = p[90]
-    S_ALK_used_by_aerobic_growth_on_S_UAP = p[91]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[92]
-    over_Y_H_O2 = p[93]
-    over_Y_H_NOX = p[94]
-    X_SS_in_aerobic_storage = p[95]
-    X_SS_in_anoxic_storage = p[96]
-    X_SS_in_aerobic_growth_of_X_H = p[97]
-    X_SS_in_anoxic_growth_of_X_H = p[98]
-    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[99]
-    X_SS_in_aerobic_growth_on_S_UAP = p[100]
+    k_H_at_T = p[43]
+    K_S_above_0 = p[44]
+    k_STO_at_T = p[45]
+    K_O2_above_0 = p[46]
+    K_NOX_above_0 = p[47]
+    K_NH4_above_0 = p[48]
+    K_ALK_above_0 = p[49]
+    mu_H_at_T = p[50]
+    b_H_O2_at_T = p[51]
+    b_H_NOX_at_T = p[52]
+    b_STO_O2_at_T = p[53]
+    b_STO_NOX_at_T = p[54]
+    K_A_O2_above_0 = p[55]
+    K_A_NH4_above_0 = p[56]
+    K_A_ALK_above_0 = p[57]
+    mu_A_at_T = p[58]
+    b_A_O2_at_T = p[59]
+    b_A_NOX_at_T = p[60]
+    S_O2_in_aerobic_storage = p[61]
+    S_O2_in_aerobic_growth_of_X_H = p[62]
+    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[63]
+    S_O2_in_nitrification = p[64]
+    S_O2_in_aerobic_growth_on_S_UAP = p[65]
+    S_S_in_hydrolysis = p[66]
+    S_NH4_in_hydrolysis = p[67]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[68]
+    S_NH4_in_nitrification = p[69]
+    S_NH4_used_by_aerobic_growth_on_S_UAP = p[70]
+    S_N2_in_anoxic_storage = p[71]
+    S_N2_in_anoxic_growth_of_X_H = p[72]
+    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[73]
+    S_N2_in_anoxic_growth_on_S_UAP = p[74]
+    S_NOX_in_anoxic_storage = p[75]
+    S_NOX_in_anoxic_growth_of_X_H = p[76]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[77]
+    over_Y_A = p[78]
+    S_NOX_in_anoxic_growth_on_S_UAP = p[79]
+    S_ALK_in_hydrolysis = p[80]
+    S_ALK_in_aerobic_storage = p[81]
+    S_ALK_in_anoxic_storage = p[82]
+    S_ALK_used_by_aerobic_growth_of_X_H = p[83]
+    S_ALK_in_anoxic_growth_of_X_H = p[84]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[85]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[86]
+    S_ALK_in_nitrification = p[87]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[88]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[89]
+    over_Y_H_O2 = p[90]
+    over_Y_H_NOX = p[91]
+    X_SS_in_aerobic_storage = p[92]
+    X_SS_in_anoxic_storage = p[93]
+    X_SS_in_aerobic_growth_of_X_H = p[94]
+    X_SS_in_anoxic_growth_of_X_H = p[95]
+    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[96]
+    X_SS_in_aerobic_growth_on_S_UAP = p[97]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / K_O2_plus_S_O2
+    d_monod_S_O2_K_O2 = over_K_O2_plus_S_O2 * (K_O2 * over_K_O2_plus_S_O2)
     d_aerobic_storage_d_S_O2 = storage * d_monod_S_O2_K_O2
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
+    K_NH4_plus_S_NH4 = K_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4 = share_of(K_NH4_plus_S_NH4, S_NH4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
-    X_STO_over_X_H = X_STO * over_X_H
+    K_STO_times_abs_X_H = K_STO * abs_X_H
     abs_X_STO = magnitude(X_STO)
-    tmp_2 = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
-    monod_X_STO_over_X_H_K_STO = X_STO_over_X_H * tmp_2
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    tmp_4 = K_STO_times_abs_X_H + abs_X_STO
+    tmp_1 = divide_by(tmp_4, X_STO)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H
     d_aerobic_growth_of_X_H_d_S_O2 = growth * d_monod_S_O2_K_O2
     d_aerobic_endogenous_respiration_of_X_H_d_S_O2 = b_H_O2_at_T * d_monod_S_O2_K_O2 * X_H
     d_aerobic_respiration_of_X_STO_d_S_O2 = b_STO_O2_at_T * d_monod_S_O2_K_O2 * X_STO
-    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2 * over_K_A_O2_plus_S_O2
-    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
-    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
+    K_A_O2_plus_S_O2 = K_A_O2_above_0 + abs_S_O2
+    over_K_A_O2_plus_S_O2 = 1.0 / K_A_O2_plus_S_O2
+    d_monod_S_O2_K_A_O2 = over_K_A_O2_plus_S_O2 * (K_A_O2 * over_K_A_O2_plus_S_O2)
+    K_A_NH4_plus_S_NH4 = K_A_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_A_NH4 = share_of(K_A_NH4_plus_S_NH4, S_NH4)
+    K_A_ALK_plus_S_ALK = K_A_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_A_ALK = share_of(K_A_ALK_plus_S_ALK, S_ALK)
     abs_X_A = magnitude(X_A)
     d_nitrification_d_S_O2 = mu_A_at_T * d_monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     d_aerobic_endogenous_respiration_of_X_A_d_S_O2 = b_A_O2_at_T * d_monod_S_O2_K_A_O2 * X_A
+    tmp_5 = k_SMP * monod_S_ALK_K_ALK * abs_X_H
     abs_S_UAP = magnitude(S_UAP)
     abs_S_BAP = magnitude(S_BAP)
-    over_K_SMP_plus_SMP = 1.0 / (K_SMP_above_0 + (abs_S_UAP + abs_S_BAP))
-    use_of_SMP = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
-    d_aerobic_growth_on_S_UAP_d_S_O2 = use_of_SMP * S_UAP * d_monod_S_O2_K_O2
-    d_aerobic_growth_on_S_BAP_d_S_O2 = use_of_SMP * S_BAP * d_monod_S_O2_K_O2
+    tmp_6 = K_SMP + (abs_S_UAP + abs_S_BAP)
+    tmp_7 = divide_by(tmp_6, monod_S_NH4_K_NH4)
+    tmp_2 = finite(tmp_7)
+    use_of_SMP = finite(tmp_5 * tmp_2)
+    d_aerobic_growth_on_S_UAP_d_S_O2 = finite_slope(S_UAP * d_monod_S_O2_K_O2 * use_of_SMP)
+    d_aerobic_growth_on_S_BAP_d_S_O2 = finite_slope(S_BAP * d_monod_S_O2_K_O2 * use_of_SMP)
     out[0] = (  # d S_O2 / d S_O2
         S_O2_in_aerobic_storage * d_aerobic_storage_d_S_O2
         + S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_O2
@@ -855,22 +850,27 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O2
     )
     sign_S_O2 = sign(S_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    minus_d_inhibit_S_O2_K_O2 = sign_S_O2 * over_K_O2_plus_S_O2 * inhibit_S_O2_K_O2
     abs_S_NOX = magnitude(S_NOX)
-    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
-    tmp_3 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2) * monod_S_NOX_K_NOX
-    minus_d_anoxic_storage_d_S_O2 = eta_NOX * storage * tmp_3
+    K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
+    monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
+    tmp_8 = minus_d_inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
+    minus_d_anoxic_storage_d_S_O2 = eta_NOX * storage * tmp_8
     out[1] = -d_aerobic_storage_d_S_O2 + minus_d_anoxic_storage_d_S_O2  # d S_S / d S_O2
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
-    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * tmp_3
-    minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * tmp_3 * X_H
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
+    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * tmp_8
+    minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * tmp_8 * X_H
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
+    minus_d_inhibit_S_O2_K_A_O2 = sign_S_O2 * over_K_A_O2_plus_S_O2 * inhibit_S_O2_K_A_O2
     minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 = (
-        b_A_NOX_at_T * (K_A_O2 * (sign_S_O2 * over_K_A_O2_plus_S_O2 * over_K_A_O2_plus_S_O2)) * monod_S_NOX_K_NOX * X_A
+        b_A_NOX_at_T * minus_d_inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     )
-    use_of_SMP_2 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
-    minus_d_anoxic_growth_on_S_UAP_d_S_O2 = eta_NOX * use_of_SMP_2 * S_UAP * tmp_3
-    minus_d_anoxic_growth_on_S_BAP_d_S_O2 = eta_NOX * use_of_SMP_2 * S_BAP * tmp_3
+    tmp_9 = k_SMP * monod_abs_S_ALK_K_ALK * abs_X_H
+    use_of_SMP_2 = finite(tmp_9 * tmp_2)
+    minus_d_anoxic_growth_on_S_UAP_d_S_O2 = finite_slope(eta_NOX * S_UAP * tmp_8 * use_of_SMP_2)
+    minus_d_anoxic_growth_on_S_BAP_d_S_O2 = finite_slope(eta_NOX * S_BAP * tmp_8 * use_of_SMP_2)
     out[2] = (  # d S_NH4 / d S_O2
         i_NSS * d_aerobic_storage_d_S_O2 - i_NSS * minus_d_anoxic_storage_d_S_O2
         - i_NBM * d_aerobic_growth_of_X_H_d_S_O2 + i_NBM * minus_d_anoxic_growth_of_X_H_d_S_O2
@@ -884,12 +884,12 @@ def _jacobian(y, p, out):
         - S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O2
         + S_NH4_used_by_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_O2
     )
-    minus_d_anoxic_respiration_of_X_STO_d_S_O2 = b_STO_NOX_at_T * tmp_3 * X_STO
-    tmp_4 = 0.35 * minus_d_anoxic_respiration_of_X_STO_d_S_O2
+    minus_d_anoxic_respiration_of_X_STO_d_S_O2 = b_STO_NOX_at_T * tmp_8 * X_STO
+    tmp_10 = 0.35 * minus_d_anoxic_respiration_of_X_STO_d_S_O2
     out[3] = (  # d S_N2 / d S_O2
         -S_N2_in_anoxic_storage * minus_d_anoxic_storage_d_S_O2
         - S_N2_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
-        - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 - tmp_4
+        - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 - tmp_10
         - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
         - S_N2_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_O2
         - S_N2_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_O2
@@ -897,7 +897,7 @@ def _jacobian(y, p, out):
     out[4] = (  # d S_NOX / d S_O2
         -S_NOX_in_anoxic_storage * minus_d_anoxic_storage_d_S_O2
         - S_NOX_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
-        - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 + tmp_4
+        - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 + tmp_10
         + over_Y_A * d_nitrification_d_S_O2
         - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
         - S_NOX_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_O2
@@ -964,14 +964,14 @@ def _jacobian(y, p, out):
         - f_BAP * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 - d_aerobic_growth_on_S_BAP_d_S_O2
         + minus_d_anoxic_growth_on_S_BAP_d_S_O2
     )
-    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
-    tmp_5 = k_STO_at_T * d_monod_S_S_K_S * X_H
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
-    d_aerobic_storage_d_S_S = tmp_5 * monod_S_O2_K_O2
+    over_K_S_plus_S_S = 1.0 / K_S_plus_S_S
+    d_monod_S_S_K_S = over_K_S_plus_S_S * (K_S * over_K_S_plus_S_S)
+    tmp_11 = k_STO_at_T * d_monod_S_S_K_S * X_H
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
+    d_aerobic_storage_d_S_S = tmp_11 * monod_S_O2_K_O2
     out[13] = S_O2_in_aerobic_storage * d_aerobic_storage_d_S_S  # d S_O2 / d S_S
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
-    d_anoxic_storage_d_S_S = eta_NOX * tmp_5 * anoxic
+    d_anoxic_storage_d_S_S = eta_NOX * tmp_11 * anoxic
     out[14] = -d_aerobic_storage_d_S_S - d_anoxic_storage_d_S_S  # d S_S / d S_S
     out[15] = i_NSS * d_aerobic_storage_d_S_S + i_NSS * d_anoxic_storage_d_S_S  # d S_NH4 / d S_S
     out[16] = S_N2_in_anoxic_storage * d_anoxic_storage_d_S_S  # d S_N2 / d S_S
@@ -981,16 +981,22 @@ def _jacobian(y, p, out):
     out[19] = Y_STO_O2 * d_aerobic_storage_d_S_S + Y_STO_NOX * d_anoxic_storage_d_S_S  # d X_STO / d S_S
     # d X_SS / d S_S
     out[20] = X_SS_in_aerobic_storage * d_aerobic_storage_d_S_S + X_SS_in_anoxic_storage * d_anoxic_storage_d_S_S
-    d_monod_S_NH4_K_NH4 = K_NH4 * over_K_NH4_plus_S_NH4 * over_K_NH4_plus_S_NH4
+    over_K_NH4_plus_S_NH4 = 1.0 / K_NH4_plus_S_NH4
+    d_monod_S_NH4_K_NH4 = over_K_NH4_plus_S_NH4 * (K_NH4 * over_K_NH4_plus_S_NH4)
     d_aerobic_growth_of_X_H_d_S_NH4 = (
-        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H * monod_S_O2_K_O2
     )
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
-    d_monod_S_NH4_K_A_NH4 = K_A_NH4 * over_K_A_NH4_plus_S_NH4 * over_K_A_NH4_plus_S_NH4
+    monod_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, S_O2)
+    over_K_A_NH4_plus_S_NH4 = 1.0 / K_A_NH4_plus_S_NH4
+    d_monod_S_NH4_K_A_NH4 = over_K_A_NH4_plus_S_NH4 * (K_A_NH4 * over_K_A_NH4_plus_S_NH4)
     d_nitrification_d_S_NH4 = mu_A_at_T * monod_S_O2_K_A_O2 * d_monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
-    tmp_6 = k_SMP * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
-    d_aerobic_growth_on_S_UAP_d_S_NH4 = tmp_6 * S_UAP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_BAP_d_S_NH4 = tmp_6 * S_BAP * monod_S_O2_K_O2
+    S_UAP_times_monod_S_O2_K_O2 = S_UAP * monod_S_O2_K_O2
+    tmp_12 = bounded_reciprocal(tmp_6)
+    tmp_13 = finite_slope(tmp_12 * d_monod_S_NH4_K_NH4)
+    tmp_14 = finite_slope(tmp_5 * tmp_13)
+    d_aerobic_growth_on_S_UAP_d_S_NH4 = finite_slope(S_UAP_times_monod_S_O2_K_O2 * tmp_14)
+    S_BAP_times_monod_S_O2_K_O2 = S_BAP * monod_S_O2_K_O2
+    d_aerobic_growth_on_S_BAP_d_S_NH4 = finite_slope(S_BAP_times_monod_S_O2_K_O2 * tmp_14)
     out[21] = (  # d S_O2 / d S_NH4
         S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
         + S_O2_in_nitrification * d_nitrification_d_S_NH4
@@ -998,12 +1004,13 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_NH4
     )
     d_anoxic_growth_of_X_H_d_S_NH4 = (
-        eta_NOX * (mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H)
-        * anoxic
+        eta_NOX * (mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H) * anoxic
     )
-    tmp_7 = k_SMP * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
-    d_anoxic_growth_on_S_UAP_d_S_NH4 = eta_NOX * tmp_7 * S_UAP * anoxic
-    d_anoxic_growth_on_S_BAP_d_S_NH4 = eta_NOX * tmp_7 * S_BAP * anoxic
+    eta_NOX_times_S_UAP_times_anoxic = eta_NOX * S_UAP * anoxic
+    tmp_15 = finite_slope(tmp_9 * tmp_13)
+    d_anoxic_growth_on_S_UAP_d_S_NH4 = finite_slope(eta_NOX_times_S_UAP_times_anoxic * tmp_15)
+    eta_NOX_times_S_BAP_times_anoxic = eta_NOX * S_BAP * anoxic
+    d_anoxic_growth_on_S_BAP_d_S_NH4 = finite_slope(eta_NOX_times_S_BAP_times_anoxic * tmp_15)
     out[22] = (  # d S_NH4 / d S_NH4
         -i_NBM * d_aerobic_growth_of_X_H_d_S_NH4 - i_NBM * d_anoxic_growth_of_X_H_d_S_NH4
         + S_NH4_in_nitrification * d_nitrification_d_S_NH4
@@ -1052,16 +1059,16 @@ def _jacobian(y, p, out):
         + f_UAP * d_nitrification_d_S_NH4 - d_aerobic_growth_on_S_UAP_d_S_NH4 - d_anoxic_growth_on_S_UAP_d_S_NH4
     )
     out[31] = -d_aerobic_growth_on_S_BAP_d_S_NH4 - d_anoxic_growth_on_S_BAP_d_S_NH4  # d S_BAP / d S_NH4
-    d_monod_S_NOX_K_NOX = K_NOX * over_K_NOX_plus_S_NOX * over_K_NOX_plus_S_NOX
-    tmp_8 = inhibit_S_O2_K_O2 * d_monod_S_NOX_K_NOX
-    d_anoxic_storage_d_S_NOX = eta_NOX * storage * tmp_8
+    over_K_NOX_plus_S_NOX = 1.0 / K_NOX_plus_S_NOX
+    d_monod_S_NOX_K_NOX = over_K_NOX_plus_S_NOX * (K_NOX * over_K_NOX_plus_S_NOX)
+    tmp_16 = inhibit_S_O2_K_O2 * d_monod_S_NOX_K_NOX
+    d_anoxic_storage_d_S_NOX = eta_NOX * storage * tmp_16
     out[32] = -d_anoxic_storage_d_S_NOX  # d S_S / d S_NOX
-    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth_2 * tmp_8
-    d_anoxic_endogenous_respiration_of_X_H_d_S_NOX = b_H_NOX_at_T * tmp_8 * X_H
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
+    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth_2 * tmp_16
+    d_anoxic_endogenous_respiration_of_X_H_d_S_NOX = b_H_NOX_at_T * tmp_16 * X_H
     d_anoxic_endogenous_respiration_of_X_A_d_S_NOX = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * d_monod_S_NOX_K_NOX * X_A
-    d_anoxic_growth_on_S_UAP_d_S_NOX = eta_NOX * use_of_SMP_2 * S_UAP * tmp_8
-    d_anoxic_growth_on_S_BAP_d_S_NOX = eta_NOX * use_of_SMP_2 * S_BAP * tmp_8
+    d_anoxic_growth_on_S_UAP_d_S_NOX = finite_slope(eta_NOX * S_UAP * tmp_16 * use_of_SMP_2)
+    d_anoxic_growth_on_S_BAP_d_S_NOX = finite_slope(eta_NOX * S_BAP * tmp_16 * use_of_SMP_2)
     out[33] = (  # d S_NH4 / d S_NOX
         i_NSS * d_anoxic_storage_d_S_NOX - i_NBM * d_anoxic_growth_of_X_H_d_S_NOX
         + S_NH4_in_aerobic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX
@@ -1069,12 +1076,12 @@ def _jacobian(y, p, out):
         - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NOX
         - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NOX
     )
-    d_anoxic_respiration_of_X_STO_d_S_NOX = b_STO_NOX_at_T * tmp_8 * X_STO
-    tmp_9 = 0.35 * d_anoxic_respiration_of_X_STO_d_S_NOX
+    d_anoxic_respiration_of_X_STO_d_S_NOX = b_STO_NOX_at_T * tmp_16 * X_STO
+    tmp_17 = 0.35 * d_anoxic_respiration_of_X_STO_d_S_NOX
     out[34] = (  # d S_N2 / d S_NOX
         S_N2_in_anoxic_storage * d_anoxic_storage_d_S_NOX
         + S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
-        + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + tmp_9
+        + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + tmp_17
         + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         + S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NOX
         + S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NOX
@@ -1082,7 +1089,7 @@ def _jacobian(y, p, out):
     out[35] = (  # d S_NOX / d S_NOX
         S_NOX_in_anoxic_storage * d_anoxic_storage_d_S_NOX
         + S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
-        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX - tmp_9
+        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX - tmp_17
         + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         + S_NOX_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NOX
         + S_NOX_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NOX
@@ -1122,31 +1129,31 @@ def _jacobian(y, p, out):
         f_BAP * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + f_BAP * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         - d_anoxic_growth_on_S_BAP_d_S_NOX
     )
-    d_monod_S_ALK_K_ALK = K_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK
+    over_K_ALK_plus_S_ALK = 1.0 / K_ALK_plus_S_ALK
+    K_ALK_over_K_ALK_plus_S_ALK = K_ALK * over_K_ALK_plus_S_ALK
+    d_monod_S_ALK_K_ALK = over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
     d_aerobic_growth_of_X_H_d_S_ALK = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * tmp_1 * abs_X_H * monod_S_O2_K_O2
     )
-    d_monod_S_ALK_K_A_ALK = K_A_ALK * over_K_A_ALK_plus_S_ALK * over_K_A_ALK_plus_S_ALK
+    over_K_A_ALK_plus_S_ALK = 1.0 / K_A_ALK_plus_S_ALK
+    d_monod_S_ALK_K_A_ALK = over_K_A_ALK_plus_S_ALK * (K_A_ALK * over_K_A_ALK_plus_S_ALK)
     d_nitrification_d_S_ALK = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * d_monod_S_ALK_K_A_ALK * abs_X_A
-    tmp_10 = k_SMP * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * abs_X_H * over_K_SMP_plus_SMP
-    d_aerobic_growth_on_S_UAP_d_S_ALK = tmp_10 * S_UAP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_BAP_d_S_ALK = tmp_10 * S_BAP * monod_S_O2_K_O2
+    tmp_18 = finite_slope(k_SMP * d_monod_S_ALK_K_ALK * abs_X_H * tmp_2)
+    d_aerobic_growth_on_S_UAP_d_S_ALK = finite_slope(S_UAP_times_monod_S_O2_K_O2 * tmp_18)
+    d_aerobic_growth_on_S_BAP_d_S_ALK = finite_slope(S_BAP_times_monod_S_O2_K_O2 * tmp_18)
     out[44] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_ALK
         + S_O2_in_nitrification * d_nitrification_d_S_ALK
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_ALK
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_ALK
     )
-    sign_S_ALK = sign(S_ALK)
-    tmp_11 = (
-        sign_S_ALK * over_K_ALK_plus_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK)
-    )
+    d_monod_abs_S_ALK_K_ALK = sign(S_ALK) * over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
     d_anoxic_growth_of_X_H_d_S_ALK = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * tmp_11 * monod_X_STO_over_X_H_K_STO * abs_X_H) * anoxic
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H) * anoxic
     )
-    tmp_12 = k_SMP * monod_S_NH4_K_NH4 * tmp_11 * abs_X_H * over_K_SMP_plus_SMP
-    d_anoxic_growth_on_S_UAP_d_S_ALK = eta_NOX * tmp_12 * S_UAP * anoxic
-    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_NOX * tmp_12 * S_BAP * anoxic
+    tmp_19 = finite_slope(k_SMP * d_monod_abs_S_ALK_K_ALK * abs_X_H * tmp_2)
+    d_anoxic_growth_on_S_UAP_d_S_ALK = finite_slope(eta_NOX_times_S_UAP_times_anoxic * tmp_19)
+    d_anoxic_growth_on_S_BAP_d_S_ALK = finite_slope(eta_NOX_times_S_BAP_times_anoxic * tmp_19)
     out[45] = (  # d S_NH4 / d S_ALK
         -i_NBM * d_aerobic_growth_of_X_H_d_S_ALK - i_NBM * d_anoxic_growth_of_X_H_d_S_ALK
         + S_NH4_in_nitrification * d_nitrification_d_S_ALK
@@ -1195,10 +1202,11 @@ def _jacobian(y, p, out):
         + f_UAP * d_nitrification_d_S_ALK - d_aerobic_growth_on_S_UAP_d_S_ALK - d_anoxic_growth_on_S_UAP_d_S_ALK
     )
     out[54] = -d_aerobic_growth_on_S_BAP_d_S_ALK - d_anoxic_growth_on_S_BAP_d_S_ALK  # d S_BAP / d S_ALK
+    K_X_times_abs_X_H = K_X * abs_X_H
     abs_X_S = magnitude(X_S)
-    tmp_13 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    X_S_over_X_H = X_S * over_X_H
-    d_hydrolysis_d_X_S = k_H_at_T * (over_X_H * tmp_13 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_13 * tmp_13)) * X_H
+    tmp_20 = K_X_times_abs_X_H + abs_X_S
+    tmp_21 = bounded_reciprocal(tmp_20)
+    d_hydrolysis_d_X_S = k_H_at_T * (tmp_21 * (K_X_times_abs_X_H * tmp_21)) * X_H
     out[55] = f_SI * d_hydrolysis_d_X_S  # d S_I / d X_S
     out[56] = S_S_in_hydrolysis * d_hydrolysis_d_X_S  # d S_S / d X_S
     out[57] = S_NH4_in_hydrolysis * d_hydrolysis_d_X_S  # d S_NH4 / d X_S
@@ -1208,16 +1216,16 @@ def _jacobian(y, p, out):
     k_STO_at_T_times_monod_S_S_K_S = k_STO_at_T * monod_S_S_K_S
     d_aerobic_storage_d_X_H = k_STO_at_T_times_monod_S_S_K_S * monod_S_O2_K_O2
     sign_X_H = sign(X_H)
-    tmp_14 = sign_X_H * over_X_H * over_X_H
-    tmp_15 = -X_STO * tmp_14 * tmp_2 + X_STO_over_X_H * (abs_X_STO * tmp_14 * tmp_2 * tmp_2)
+    tmp_22 = bounded_reciprocal(tmp_4)
+    tmp_23 = K_STO * sign_X_H * tmp_22 * tmp_1
     d_aerobic_growth_of_X_H_d_X_H = (
-        (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_15 * abs_X_H
-        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * sign_X_H) * monod_S_O2_K_O2
+        (-mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_23 * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * sign_X_H) * monod_S_O2_K_O2
     )
     d_aerobic_endogenous_respiration_of_X_H_d_X_H = b_H_O2_at_T * monod_S_O2_K_O2
-    tmp_16 = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * sign_X_H * over_K_SMP_plus_SMP
-    d_aerobic_growth_on_S_UAP_d_X_H = tmp_16 * S_UAP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_BAP_d_X_H = tmp_16 * S_BAP * monod_S_O2_K_O2
+    tmp_24 = finite_slope(k_SMP * monod_S_ALK_K_ALK * sign_X_H * tmp_2)
+    d_aerobic_growth_on_S_UAP_d_X_H = finite_slope(S_UAP_times_monod_S_O2_K_O2 * tmp_24)
+    d_aerobic_growth_on_S_BAP_d_X_H = finite_slope(S_BAP_times_monod_S_O2_K_O2 * tmp_24)
     out[61] = (  # d S_O2 / d X_H
         S_O2_in_aerobic_storage * d_aerobic_storage_d_X_H
         + S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_H
@@ -1225,22 +1233,19 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_X_H
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_X_H
     )
-    monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_13
-    d_hydrolysis_d_X_H = (
-        k_H_at_T * (-X_S * tmp_14 * tmp_13 + X_S_over_X_H * (abs_X_S * tmp_14 * tmp_13 * tmp_13)) * X_H
-        + k_H_at_T * monod_X_S_over_X_H_K_X
-    )
+    tmp_25 = divide_by(tmp_20, X_S)
+    d_hydrolysis_d_X_H = -k_H_at_T * (K_X * sign_X_H * tmp_21 * tmp_25) * X_H + k_H_at_T * tmp_25
     out[62] = f_SI * d_hydrolysis_d_X_H  # d S_I / d X_H
     d_anoxic_storage_d_X_H = eta_NOX * k_STO_at_T_times_monod_S_S_K_S * anoxic
     out[63] = S_S_in_hydrolysis * d_hydrolysis_d_X_H - d_aerobic_storage_d_X_H - d_anoxic_storage_d_X_H  # d S_S / d X_H
     d_anoxic_growth_of_X_H_d_X_H = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_15 * abs_X_H
-        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * sign_X_H) * anoxic
+        eta_NOX * (-mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_23 * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * sign_X_H) * anoxic
     )
     d_anoxic_endogenous_respiration_of_X_H_d_X_H = b_H_NOX_at_T * anoxic
-    tmp_17 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * sign_X_H * over_K_SMP_plus_SMP
-    d_anoxic_growth_on_S_UAP_d_X_H = eta_NOX * tmp_17 * S_UAP * anoxic
-    d_anoxic_growth_on_S_BAP_d_X_H = eta_NOX * tmp_17 * S_BAP * anoxic
+    tmp_26 = finite_slope(k_SMP * monod_abs_S_ALK_K_ALK * sign_X_H * tmp_2)
+    d_anoxic_growth_on_S_UAP_d_X_H = finite_slope(eta_NOX_times_S_UAP_times_anoxic * tmp_26)
+    d_anoxic_growth_on_S_BAP_d_X_H = finite_slope(eta_NOX_times_S_BAP_times_anoxic * tmp_26)
     out[64] = (  # d S_NH4 / d X_H
         S_NH4_in_hydrolysis * d_hydrolysis_d_X_H + i_NSS * d_aerobic_storage_d_X_H + i_NSS * d_anoxic_storage_d_X_H
         - i_NBM * d_aerobic_growth_of_X_H_d_X_H - i_NBM * d_anoxic_growth_of_X_H_d_X_H
@@ -1308,21 +1313,21 @@ def _jacobian(y, p, out):
         f_BAP * d_aerobic_endogenous_respiration_of_X_H_d_X_H + f_BAP * d_anoxic_endogenous_respiration_of_X_H_d_X_H
         - d_aerobic_growth_on_S_BAP_d_X_H - d_anoxic_growth_on_S_BAP_d_X_H
     )
-    tmp_18 = over_X_H * tmp_2 - X_STO_over_X_H * (sign(X_STO) * over_X_H * tmp_2 * tmp_2)
+    tmp_27 = tmp_22 * (K_STO_times_abs_X_H * tmp_22)
     d_aerobic_growth_of_X_H_d_X_STO = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_18 * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_27 * abs_X_H * monod_S_O2_K_O2
     )
     d_aerobic_respiration_of_X_STO_d_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2
     # d S_O2 / d X_STO
     out[75] = S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO - d_aerobic_respiration_of_X_STO_d_X_STO
     d_anoxic_growth_of_X_H_d_X_STO = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_18 * abs_X_H) * anoxic
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_27 * abs_X_H) * anoxic
     )
     out[76] = -i_NBM * d_aerobic_growth_of_X_H_d_X_STO - i_NBM * d_anoxic_growth_of_X_H_d_X_STO  # d S_NH4 / d X_STO
     d_anoxic_respiration_of_X_STO_d_X_STO = b_STO_NOX_at_T * anoxic
-    tmp_19 = 0.35 * d_anoxic_respiration_of_X_STO_d_X_STO
-    out[77] = S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + tmp_19  # d S_N2 / d X_STO
-    out[78] = S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO - tmp_19  # d S_NOX / d X_STO
+    tmp_28 = 0.35 * d_anoxic_respiration_of_X_STO_d_X_STO
+    out[77] = S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + tmp_28  # d S_N2 / d X_STO
+    out[78] = S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO - tmp_28  # d S_NOX / d X_STO
     out[79] = (  # d S_ALK / d X_STO
         -S_ALK_used_by_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO
         + S_ALK_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + 0.025 * d_anoxic_respiration_of_X_STO_d_X_STO
@@ -1376,19 +1381,19 @@ def _jacobian(y, p, out):
     out[93] = (  # d S_BAP / d X_A
         f_BAP * d_aerobic_endogenous_respiration_of_X_A_d_X_A + f_BAP * d_anoxic_endogenous_respiration_of_X_A_d_X_A
     )
-    tmp_20 = sign(S_UAP) * over_K_SMP_plus_SMP * over_K_SMP_plus_SMP
-    tmp_21 = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * tmp_20
-    use_of_SMP_times_monod_S_O2_K_O2 = use_of_SMP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_UAP_d_S_UAP = -tmp_21 * S_UAP * monod_S_O2_K_O2 + use_of_SMP_times_monod_S_O2_K_O2
-    minus_d_aerobic_growth_on_S_BAP_d_S_UAP = tmp_21 * S_BAP * monod_S_O2_K_O2
+    tmp_29 = finite_slope(monod_S_O2_K_O2 * use_of_SMP)
+    tmp_30 = finite_slope(sign(S_UAP) * tmp_12 * tmp_7)
+    tmp_31 = finite_slope(tmp_5 * tmp_30)
+    d_aerobic_growth_on_S_UAP_d_S_UAP = tmp_29 - finite_slope(S_UAP_times_monod_S_O2_K_O2 * tmp_31)
+    minus_d_aerobic_growth_on_S_BAP_d_S_UAP = finite_slope(S_BAP_times_monod_S_O2_K_O2 * tmp_31)
     out[94] = (  # d S_O2 / d S_UAP
         S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP
         - S_O2_in_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_BAP_d_S_UAP
     )
-    tmp_22 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * tmp_20
-    eta_NOX_times_use_of_SMP_times_anoxic = eta_NOX * use_of_SMP_2 * anoxic
-    d_anoxic_growth_on_S_UAP_d_S_UAP = -eta_NOX * tmp_22 * S_UAP * anoxic + eta_NOX_times_use_of_SMP_times_anoxic
-    minus_d_anoxic_growth_on_S_BAP_d_S_UAP = eta_NOX * tmp_22 * S_BAP * anoxic
+    tmp_32 = finite_slope(eta_NOX * anoxic * use_of_SMP_2)
+    tmp_33 = finite_slope(tmp_9 * tmp_30)
+    d_anoxic_growth_on_S_UAP_d_S_UAP = tmp_32 - finite_slope(eta_NOX_times_S_UAP_times_anoxic * tmp_33)
+    minus_d_anoxic_growth_on_S_BAP_d_S_UAP = finite_slope(eta_NOX_times_S_BAP_times_anoxic * tmp_33)
     out[95] = (  # d S_NH4 / d S_UAP
         -S_NH4_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP
         - S_NH4_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
@@ -1421,17 +1426,17 @@ def _jacobian(y, p, out):
     )
     out[101] = -d_aerobic_growth_on_S_UAP_d_S_UAP - d_anoxic_growth_on_S_UAP_d_S_UAP  # d S_UAP / d S_UAP
     out[102] = minus_d_aerobic_growth_on_S_BAP_d_S_UAP + minus_d_anoxic_growth_on_S_BAP_d_S_UAP  # d S_BAP / d S_UAP
-    tmp_23 = sign(S_BAP) * over_K_SMP_plus_SMP * over_K_SMP_plus_SMP
-    tmp_24 = k_SMP * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * abs_X_H * tmp_23
-    minus_d_aerobic_growth_on_S_UAP_d_S_BAP = tmp_24 * S_UAP * monod_S_O2_K_O2
-    d_aerobic_growth_on_S_BAP_d_S_BAP = -tmp_24 * S_BAP * monod_S_O2_K_O2 + use_of_SMP_times_monod_S_O2_K_O2
+    tmp_34 = finite_slope(sign(S_BAP) * tmp_12 * tmp_7)
+    tmp_35 = finite_slope(tmp_5 * tmp_34)
+    minus_d_aerobic_growth_on_S_UAP_d_S_BAP = finite_slope(S_UAP_times_monod_S_O2_K_O2 * tmp_35)
+    d_aerobic_growth_on_S_BAP_d_S_BAP = tmp_29 - finite_slope(S_BAP_times_monod_S_O2_K_O2 * tmp_35)
     out[103] = (  # d S_O2 / d S_BAP
         -S_O2_in_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_UAP_d_S_BAP
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP
     )
-    tmp_25 = k_SMP * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * abs_X_H * tmp_23
-    minus_d_anoxic_growth_on_S_UAP_d_S_BAP = eta_NOX * tmp_25 * S_UAP * anoxic
-    d_anoxic_growth_on_S_BAP_d_S_BAP = -eta_NOX * tmp_25 * S_BAP * anoxic + eta_NOX_times_use_of_SMP_times_anoxic
+    tmp_36 = finite_slope(tmp_9 * tmp_34)
+    minus_d_anoxic_growth_on_S_UAP_d_S_BAP = finite_slope(eta_NOX_times_S_UAP_times_anoxic * tmp_36)
+    d_anoxic_growth_on_S_BAP_d_S_BAP = tmp_32 - finite_slope(eta_NOX_times_S_BAP_times_anoxic * tmp_36)
     out[104] = (  # d S_NH4 / d S_BAP
         S_NH4_used_by_aerobic_growth_on_S_UAP * minus_d_aerobic_growth_on_S_UAP_d_S_BAP
         + S_NH4_used_by_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_BAP
@@ -1516,43 +1521,43 @@ def _stoichiometry(y, p, out):
     f_UAP = p[38]
     Y_SMP = p[41]
     f_BAP = p[42]
-    S_O2_in_aerobic_storage = p[64]
-    S_O2_in_aerobic_growth_of_X_H = p[65]
-    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[66]
-    S_O2_in_nitrification = p[67]
-    S_O2_in_aerobic_growth_on_S_UAP = p[68]
-    S_S_in_hydrolysis = p[69]
-    S_NH4_in_hydrolysis = p[70]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[71]
-    S_NH4_in_nitrification = p[72]
-    S_NH4_used_by_aerobic_growth_on_S_UAP = p[73]
-    S_N2_in_anoxic_storage = p[74]
-    S_N2_in_anoxic_growth_of_X_H = p[75]
-    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[76]
-    S_N2_in_anoxic_growth_on_S_UAP = p[77]
-    S_NOX_in_anoxic_storage = p[78]
-    S_NOX_in_anoxic_growth_of_X_H = p[79]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[80]
-    over_Y_A = p[81]
-    S_NOX_in_anoxic_growth_on_S_UAP = p[82]
-    S_ALK_in_hydrolysis = p[83]
-    S_ALK_in_aerobic_storage = p[84]
-    S_ALK_in_anoxic_storage = p[85]
-    S_ALK_used_by_aerobic_growth_of_X_H = p[86]
-    S_ALK_in_anoxic_growth_of_X_H = p[87]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[88]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[89]
-    S_ALK_in_nitrification = p[90]
-    S_ALK_used_by_aerobic_growth_on_S_UAP = p[91]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[92]
-    over_Y_H_O2 = p[93]
-    over_Y_H_NOX = p[94]
-    X_SS_in_aerobic_storage = p[95]
-    X_SS_in_anoxic_storage = p[96]
-    X_SS_in_aerobic_growth_of_X_H = p[97]
-    X_SS_in_anoxic_growth_of_X_H = p[98]
-    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[99]
-    X_SS_in_aerobic_growth_on_S_UAP = p[100]
+    S_O2_in_aerobic_storage = p[61]
+    S_O2_in_aerobic_growth_of_X_H = p[62]
+    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[63]
+    S_O2_in_nitrification = p[64]
+    S_O2_in_aerobic_growth_on_S_UAP = p[65]
+    S_S_in_hydrolysis = p[66]
+    S_NH4_in_hydrolysis = p[67]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[68]
+    S_NH4_in_nitrification = p[69]
+    S_NH4_used_by_aerobic_growth_on_S_UAP = p[70]
+    S_N2_in_anoxic_storage = p[71]
+    S_N2_in_anoxic_growth_of_X_H = p[72]
+    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[73]
+    S_N2_in_anoxic_growth_on_S_UAP = p[74]
+    S_NOX_in_anoxic_storage = p[75]
+    S_NOX_in_anoxic_growth_of_X_H = p[76]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[77]
+    over_Y_A = p[78]
+    S_NOX_in_anoxic_growth_on_S_UAP = p[79]
+    S_ALK_in_hydrolysis = p[80]
+    S_ALK_in_aerobic_storage = p[81]
+    S_ALK_in_anoxic_storage = p[82]
+    S_ALK_used_by_aerobic_growth_of_X_H = p[83]
+    S_ALK_in_anoxic_growth_of_X_H = p[84]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[85]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[86]
+    S_ALK_in_nitrification = p[87]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[88]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[89]
+    over_Y_H_O2 = p[90]
+    over_Y_H_NOX = p[91]
+    X_SS_in_aerobic_storage = p[92]
+    X_SS_in_anoxic_storage = p[93]
+    X_SS_in_aerobic_growth_of_X_H = p[94]
+    X_SS_in_anoxic_growth_of_X_H = p[95]
+    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[96]
+    X_SS_in_aerobic_growth_on_S_UAP = p[97]
 
     out[0] = f_SI  # S_I in hydrolysis
     out[1] = S_S_in_hydrolysis  # S_S in hydrolysis (derived)
@@ -1729,8 +1734,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -1758,7 +1766,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -1796,7 +1805,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -1809,7 +1818,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -1878,8 +1887,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -1888,16 +1897,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -1924,9 +1979,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -2151,6 +2206,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -2162,6 +2239,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -2188,7 +2266,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 15:
         raise _ShapeError("y must have shape (15,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 101:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 16:
         raise _ShapeError("out must have shape (16,)")
@@ -2199,7 +2277,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 15:
         raise _ShapeError("y must have shape (15,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 101:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 15:
         raise _ShapeError("out must have shape (15,)")
@@ -2210,7 +2288,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 15:
         raise _ShapeError("y must have shape (15,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 101:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 6:
         raise _ShapeError("out must have shape (6,)")
@@ -2222,7 +2300,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 15:
         raise _ShapeError("y must have shape (15,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 101:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 15:
         out[:] = 0.0
@@ -2235,7 +2313,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 15:
         raise _ShapeError("Y must have shape (15, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 101:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 16 or out.shape[-1] != n:
@@ -2253,7 +2331,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 15:
         raise _ShapeError("Y must have shape (15, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 101:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 15 or out.shape[-1] != n:
@@ -2271,7 +2349,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 15:
         raise _ShapeError("Y must have shape (15, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 101:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 112 or out.shape[-1] != n:
@@ -2289,7 +2367,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 15:
         raise _ShapeError("Y must have shape (15, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 101:
+    if p.ndim != 1 or p.size != 98:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 6 or out.shape[-1] != n:
@@ -2431,10 +2509,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -2446,7 +2525,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

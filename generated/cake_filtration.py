@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "83dcb82bbc0d57a4"
+FINGERPRINT = "345d6713cdb3e85e"
 NAME = 'cake_filtration'
 TITLE = 'Cake filtration with one parameter'
 SOURCE = 'Bayar et al. (2016)'
@@ -41,6 +41,7 @@ PARAMETERS = ('alpha', 'C_B', 'R_m', 'dP', 'flux', 'T', 'mu')
 OUTPUTS = ('J', 'TMP', 'R')
 CONSERVED = ()
 PARTICULATES = ()
+SIGNED = ()
 OXYGEN = None
 TIME_UNIT = 's'
 UNITS = {
@@ -76,7 +77,7 @@ def _terms(given, p):
     mu = unless_given(given[6], 0.001 * np.power(10.0, 247.8 / (T + 133.15) - 1652 / 1021))
 
     alpha_times_C_B = alpha * C_B
-    tmp_2 = 0.001 * mu
+    tmp_4 = 0.001 * mu
 
     p[0] = alpha
     p[1] = C_B
@@ -86,7 +87,7 @@ def _terms(given, p):
     p[5] = T
     p[6] = mu
     p[7] = alpha_times_C_B
-    p[8] = tmp_2
+    p[8] = tmp_4
 
 
 def _rates(y, p, out):
@@ -98,10 +99,9 @@ def _rates(y, p, out):
     alpha_times_C_B = p[7]
 
     abs_R_c = magnitude(R_c)
-    over_mu_times_R = 1.0 / (TINY + mu * (R_m + abs_R_c))
-    velocity = np.where(dP > 0.0, dP * over_mu_times_R, flux)
+    velocity = np.where(dP > 0.0, finite(divide_by(mu * (R_m + abs_R_c), dP)), flux)
     out[0] = velocity
-    cake_growth = alpha_times_C_B * np.maximum(velocity, 0.0)
+    cake_growth = finite(alpha_times_C_B * np.maximum(velocity, 0.0))
     out[1] = cake_growth
 
 
@@ -114,10 +114,9 @@ def _rhs(y, p, out):
     alpha_times_C_B = p[7]
 
     abs_R_c = magnitude(R_c)
-    over_mu_times_R = 1.0 / (TINY + mu * (R_m + abs_R_c))
-    velocity = np.where(dP > 0.0, dP * over_mu_times_R, flux)
+    velocity = np.where(dP > 0.0, finite(divide_by(mu * (R_m + abs_R_c), dP)), flux)
     out[0] = velocity  # V
-    cake_growth = alpha_times_C_B * np.maximum(velocity, 0.0)
+    cake_growth = finite(alpha_times_C_B * np.maximum(velocity, 0.0))
     out[1] = cake_growth  # R_c
 
 
@@ -131,11 +130,12 @@ def _jacobian(y, p, out):
 
     tmp_1 = dP > 0.0
     abs_R_c = magnitude(R_c)
-    over_mu_times_R = 1.0 / (TINY + mu * (R_m + abs_R_c))
-    d_filtration_d_R_c = np.where(tmp_1, -dP * (mu * sign(R_c) * over_mu_times_R * over_mu_times_R), 0.0)
+    tmp_2 = mu * (R_m + abs_R_c)
+    tmp_3 = divide_by(tmp_2, dP)
+    d_filtration_d_R_c = np.where(tmp_1, -finite_slope(mu * sign(R_c) * bounded_reciprocal(tmp_2) * tmp_3), 0.0)
     out[0] = d_filtration_d_R_c  # d V / d R_c
-    velocity = np.where(tmp_1, dP * over_mu_times_R, flux)
-    d_cake_growth_d_R_c = alpha_times_C_B * np.where(velocity < 0.0, 0.0, d_filtration_d_R_c)
+    velocity = np.where(tmp_1, finite(tmp_3), flux)
+    d_cake_growth_d_R_c = finite_slope(alpha_times_C_B * np.where(velocity < 0.0, 0.0, d_filtration_d_R_c))
     out[1] = d_cake_growth_d_R_c  # d R_c / d R_c
 
 
@@ -145,15 +145,14 @@ def _outputs(y, p, out):
     dP = p[3]
     flux = p[4]
     mu = p[6]
-    tmp_2 = p[8]  # 0.001 * mu
+    tmp_4 = p[8]  # 0.001 * mu
 
     abs_R_c = magnitude(R_c)
-    over_mu_times_R = 1.0 / (TINY + mu * (R_m + abs_R_c))
-    velocity = np.where(dP > 0.0, dP * over_mu_times_R, flux)
-    J = 3600000.0 * velocity
+    velocity = np.where(dP > 0.0, finite(divide_by(mu * (R_m + abs_R_c), dP)), flux)
+    J = finite(3600000.0 * velocity)
     out[0] = J  # J
     R = R_m + R_c
-    TMP = tmp_2 * R * velocity
+    TMP = finite(tmp_4 * R * velocity)
     out[1] = TMP  # TMP
     out[2] = R  # R
 
@@ -192,8 +191,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -221,7 +223,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -259,7 +262,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -272,7 +275,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -341,8 +344,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -351,16 +354,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -387,9 +436,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -614,6 +663,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -625,6 +696,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -894,10 +966,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -909,7 +982,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "d3f0378a5f83bec5"
+FINGERPRINT = "c9c080e7325f8f29"
 NAME = 'ces_asm1'
 TITLE = 'CES-ASM1: ASM1 with soluble microbial products and extracellular polymers'
 SOURCE = 'Janus and Ulanicki (2015)'
@@ -52,6 +52,7 @@ PARAMETERS = (
 OUTPUTS = ('COD', 'soluble_COD', 'TKN', 'TN', 'TSS', 'SMP', 'EPS')
 CONSERVED = ('COD', 'N', 'charge')
 PARTICULATES = ('X_I', 'X_S', 'X_H', 'X_EPS', 'X_A', 'X_P', 'X_ND')
+SIGNED = ()
 OXYGEN = 'S_O'
 TIME_UNIT = 'd'
 UNITS = {
@@ -86,11 +87,11 @@ _TERMS = (
     'f_S', 'i_XB', 'i_XP', 'i_XBAP', 'i_XEPS', 'mu_H', 'mu_A', 'mu_UAP', 'mu_BAP', 'k_h_EPS', 'K_S', 'K_OH', 'K_NO',
     'K_BAP', 'K_UAP', 'K_ALKH', 'b_H', 'b_A', 'eta_g', 'eta_h', 'k_h', 'K_X', 'K_NH', 'K_OA', 'k_a', 'k_a_at_T',
     'K_S_above_0', 'mu_H_at_T', 'K_OH_above_0', 'K_BAP_above_0', 'K_ALKH_above_0', 'mu_BAP_at_T', 'K_UAP_above_0',
-    'mu_UAP_at_T', 'K_NO_above_0', 'b_H_at_T', 'K_X_at_T_above_0', 'k_h_at_T', 'K_X_at_T', 'k_h_EPS_at_T',
-    'K_NH_above_0', 'K_OA_above_0', 'mu_A_at_T', 'b_A_at_T', 'S_S in aerobic_growth_on_S_S', 'X_S in decay_of_X_H',
-    'X_S in decay_of_X_A', 'X_H in aerobic_growth_on_S_S', 'S_UAP in aerobic_growth_on_S_S',
-    'S_BAP in aerobic_growth_on_S_BAP', 'S_UAP in growth_of_X_A', 'S_BAP in hydrolysis_of_X_EPS',
-    'X_A in growth_of_X_A', 'S_O in aerobic_growth_on_S_S (derived)', 'S_O in aerobic_growth_on_S_BAP (derived)',
+    'mu_UAP_at_T', 'K_NO_above_0', 'b_H_at_T', 'K_X_at_T', 'k_h_at_T', 'k_h_EPS_at_T', 'K_NH_above_0', 'K_OA_above_0',
+    'mu_A_at_T', 'b_A_at_T', 'S_S in aerobic_growth_on_S_S', 'X_S in decay_of_X_H', 'X_S in decay_of_X_A',
+    'X_H in aerobic_growth_on_S_S', 'S_UAP in aerobic_growth_on_S_S', 'S_BAP in aerobic_growth_on_S_BAP',
+    'S_UAP in growth_of_X_A', 'S_BAP in hydrolysis_of_X_EPS', 'X_A in growth_of_X_A',
+    'S_O in aerobic_growth_on_S_S (derived)', 'S_O in aerobic_growth_on_S_BAP (derived)',
     'S_O in growth_of_X_A (derived)', 'S_NO in anoxic_growth_on_S_S (derived)',
     'S_NO in anoxic_growth_on_S_BAP (derived)', 'S_NO in growth_of_X_A', 'S_N2 in anoxic_growth_on_S_S (derived)',
     'S_N2 in anoxic_growth_on_S_BAP (derived)', 'S_NH in aerobic_growth_on_S_S (derived)',
@@ -175,28 +176,27 @@ def _terms(given, p):
     Y_H = unless_given(given[1], 0.67 / (gamma_H + 1.0))
 
     T_minus_20 = T - 20.0
-    tmp_16 = np.power(np.power(2.0, 0.1), T_minus_20)
-    k_a_at_T = k_a * tmp_16
-    K_S_above_0 = K_S + TINY
-    mu_H_at_T = mu_H * tmp_16
-    K_OH_above_0 = K_OH + TINY
-    K_BAP_above_0 = K_BAP + TINY
-    K_ALKH_above_0 = K_ALKH + TINY
-    tmp_17 = np.power(np.exp(0.069), T_minus_20)
-    mu_BAP_at_T = mu_BAP * tmp_17
-    K_UAP_above_0 = K_UAP + TINY
-    mu_UAP_at_T = mu_UAP * tmp_17
-    K_NO_above_0 = K_NO + TINY
+    tmp_19 = np.power(np.power(2.0, 0.1), T_minus_20)
+    k_a_at_T = k_a * tmp_19
+    K_S_above_0 = above_zero(K_S)
+    mu_H_at_T = mu_H * tmp_19
+    K_OH_above_0 = above_zero(K_OH)
+    K_BAP_above_0 = above_zero(K_BAP)
+    K_ALKH_above_0 = above_zero(K_ALKH)
+    tmp_20 = np.power(np.exp(0.069), T_minus_20)
+    mu_BAP_at_T = mu_BAP * tmp_20
+    K_UAP_above_0 = above_zero(K_UAP)
+    mu_UAP_at_T = mu_UAP * tmp_20
+    K_NO_above_0 = above_zero(K_NO)
     b_H_at_T = b_H * np.power(np.power(3.1, 0.1), T_minus_20)
-    tmp_18 = np.power(np.power(3.0, 0.1), T_minus_20)
-    K_X_at_T = K_X * tmp_18
-    K_X_at_T_above_0 = K_X_at_T + TINY
-    k_h_at_T = k_h * tmp_18
+    tmp_21 = np.power(np.power(3.0, 0.1), T_minus_20)
+    K_X_at_T = K_X * tmp_21
+    k_h_at_T = k_h * tmp_21
     k_h_EPS_at_T = k_h_EPS * np.power(np.exp(0.11), T_minus_20)
-    K_NH_above_0 = K_NH + TINY
-    K_OA_above_0 = K_OA + TINY
+    K_NH_above_0 = above_zero(K_NH)
+    K_OA_above_0 = above_zero(K_OA)
     mu_A_at_T = mu_A * np.power(np.power(8 / 3, 0.1), T_minus_20)
-    b_A_at_T = b_A * tmp_18
+    b_A_at_T = b_A * tmp_21
     over_Y_H = 1.0 / Y_H  # S_S in aerobic_growth_on_S_S
     X_S_in_decay_of_X_H = -f_P - f_EPS_dh - f_BAP + 1.0  # X_S in decay_of_X_H
     X_S_in_decay_of_X_A = -f_P - f_EPS_da - f_BAP + 1.0  # X_S in decay_of_X_A
@@ -210,15 +210,15 @@ def _terms(given, p):
     gamma_H_minus_1 = gamma_H - 1.0
     S_O_in_aerobic_growth_on_S_S = gamma_H_minus_1 * over_Y_H + 1.0  # S_O in aerobic_growth_on_S_S (derived)
     S_O_in_aerobic_growth_on_S_BAP = -over_Y_SMP + 1.0  # S_O in aerobic_growth_on_S_BAP (derived)
-    tmp_19 = 1.0 / (7.0 * Y_A)
-    S_O_in_growth_of_X_A = (7.0 * gamma_A - 32.0) * tmp_19 + 1.0  # S_O in growth_of_X_A (derived)
+    tmp_22 = 1.0 / (7.0 * Y_A)
+    S_O_in_growth_of_X_A = (7.0 * gamma_A - 32.0) * tmp_22 + 1.0  # S_O in growth_of_X_A (derived)
     S_NO_in_anoxic_growth_on_S_S = 0.35 * gamma_H_minus_1 * over_Y_H + 0.35  # S_NO in anoxic_growth_on_S_S (derived)
-    tmp_20 = 0.35 * over_Y_SMP
-    S_NO_in_anoxic_growth_on_S_BAP = -tmp_20 + 0.35  # S_NO in anoxic_growth_on_S_BAP (derived)
+    tmp_23 = 0.35 * over_Y_SMP
+    S_NO_in_anoxic_growth_on_S_BAP = -tmp_23 + 0.35  # S_NO in anoxic_growth_on_S_BAP (derived)
     minus_gamma_H_plus_1 = -gamma_H + 1.0
     # S_N2 in anoxic_growth_on_S_S (derived)
     S_N2_in_anoxic_growth_on_S_S = 0.35 * minus_gamma_H_plus_1 * over_Y_H - 0.35
-    S_N2_in_anoxic_growth_on_S_BAP = tmp_20 - 0.35  # S_N2 in anoxic_growth_on_S_BAP (derived)
+    S_N2_in_anoxic_growth_on_S_BAP = tmp_23 - 0.35  # S_N2 in anoxic_growth_on_S_BAP (derived)
     f_EPS_h_times_i_XB = f_EPS_h * i_XB
     f_EPS_h_times_i_XEPS = f_EPS_h * i_XEPS
     # S_NH in aerobic_growth_on_S_S (derived)
@@ -239,17 +239,17 @@ def _terms(given, p):
     S_ALK_in_aerobic_growth_on_S_S = 1 / 14 * S_NH_in_aerobic_growth_on_S_S  # S_ALK in aerobic_growth_on_S_S (derived)
     # S_ALK in aerobic_growth_on_S_BAP (derived)
     S_ALK_in_aerobic_growth_on_S_BAP = i_XBAP / (14.0 * Y_SMP) + S_ALK_in_aerobic_growth_on_S_S
-    tmp_21 = 1 / 14 * f_EPS_h * i_XB
-    tmp_22 = 1 / 14 * i_XB
-    tmp_23 = 1 / 14 * f_EPS_h * i_XEPS
+    tmp_24 = 1 / 14 * f_EPS_h * i_XB
+    tmp_25 = 1 / 14 * i_XB
+    tmp_26 = 1 / 14 * f_EPS_h * i_XEPS
     # S_ALK in anoxic_growth_on_S_S (derived)
-    S_ALK_in_anoxic_growth_on_S_S = minus_gamma_H_plus_1 / (40.0 * Y_H) + tmp_21 - tmp_22 - tmp_23 - 0.025
+    S_ALK_in_anoxic_growth_on_S_S = minus_gamma_H_plus_1 / (40.0 * Y_H) + tmp_24 - tmp_25 - tmp_26 - 0.025
     # S_ALK in anoxic_growth_on_S_BAP (derived)
-    S_ALK_in_anoxic_growth_on_S_BAP = (1 / 14 * i_XBAP + 0.025) * over_Y_SMP + tmp_21 - tmp_22 - tmp_23 - 0.025
+    S_ALK_in_anoxic_growth_on_S_BAP = (1 / 14 * i_XBAP + 0.025) * over_Y_SMP + tmp_24 - tmp_25 - tmp_26 - 0.025
     # S_ALK in anoxic_growth_on_S_UAP (derived)
-    S_ALK_in_anoxic_growth_on_S_UAP = 0.025 * over_Y_SMP + tmp_21 - tmp_22 - tmp_23 - 0.025
+    S_ALK_in_anoxic_growth_on_S_UAP = 0.025 * over_Y_SMP + tmp_24 - tmp_25 - tmp_26 - 0.025
     # S_ALK in growth_of_X_A (derived)
-    S_ALK_in_growth_of_X_A = 1 / 14 * (f_EPS_a_times_i_XB - i_XB - f_EPS_a_times_i_XEPS) - tmp_19
+    S_ALK_in_growth_of_X_A = 1 / 14 * (f_EPS_a_times_i_XB - i_XB - f_EPS_a_times_i_XEPS) - tmp_22
     X_S_in_decay_of_X_H_times_b_H_at_T = X_S_in_decay_of_X_H * b_H_at_T
     f_EPS_dh_times_b_H_at_T = f_EPS_dh * b_H_at_T
     f_BAP_times_b_H_at_T = f_BAP * b_H_at_T
@@ -257,8 +257,8 @@ def _terms(given, p):
     f_EPS_da_times_b_A_at_T = f_EPS_da * b_A_at_T
     f_P_times_b_H_at_T = f_P * b_H_at_T
     f_S_times_k_h_EPS_at_T = f_S * k_h_EPS_at_T
-    tmp_2 = S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
-    tmp_3 = S_ND_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_3 = S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_4 = S_ND_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
     X_S_in_decay_of_X_A_times_b_A_at_T = X_S_in_decay_of_X_A * b_A_at_T
     f_BAP_times_b_A_at_T = f_BAP * b_A_at_T
     f_P_times_b_A_at_T = f_P * b_A_at_T
@@ -312,56 +312,55 @@ def _terms(given, p):
     p[45] = mu_UAP_at_T
     p[46] = K_NO_above_0
     p[47] = b_H_at_T
-    p[48] = K_X_at_T_above_0
+    p[48] = K_X_at_T
     p[49] = k_h_at_T
-    p[50] = K_X_at_T
-    p[51] = k_h_EPS_at_T
-    p[52] = K_NH_above_0
-    p[53] = K_OA_above_0
-    p[54] = mu_A_at_T
-    p[55] = b_A_at_T
-    p[56] = over_Y_H
-    p[57] = X_S_in_decay_of_X_H
-    p[58] = X_S_in_decay_of_X_A
-    p[59] = X_H_in_aerobic_growth_on_S_S
-    p[60] = S_UAP_in_aerobic_growth_on_S_S
-    p[61] = over_Y_SMP
-    p[62] = S_UAP_in_growth_of_X_A
-    p[63] = S_BAP_in_hydrolysis_of_X_EPS
-    p[64] = X_A_in_growth_of_X_A
-    p[65] = S_O_in_aerobic_growth_on_S_S
-    p[66] = S_O_in_aerobic_growth_on_S_BAP
-    p[67] = S_O_in_growth_of_X_A
-    p[68] = S_NO_in_anoxic_growth_on_S_S
-    p[69] = S_NO_in_anoxic_growth_on_S_BAP
-    p[70] = over_Y_A
-    p[71] = S_N2_in_anoxic_growth_on_S_S
-    p[72] = S_N2_in_anoxic_growth_on_S_BAP
-    p[73] = S_NH_in_aerobic_growth_on_S_S
-    p[74] = S_NH_in_aerobic_growth_on_S_BAP
-    p[75] = S_NH_in_growth_of_X_A
-    p[76] = S_ND_in_hydrolysis_of_X_EPS
-    p[77] = X_ND_in_decay_of_X_H
-    p[78] = X_ND_in_decay_of_X_A
-    p[79] = S_ALK_in_aerobic_growth_on_S_S
-    p[80] = S_ALK_in_aerobic_growth_on_S_BAP
-    p[81] = S_ALK_in_anoxic_growth_on_S_S
-    p[82] = S_ALK_in_anoxic_growth_on_S_BAP
-    p[83] = S_ALK_in_anoxic_growth_on_S_UAP
-    p[84] = S_ALK_in_growth_of_X_A
-    p[85] = X_S_in_decay_of_X_H_times_b_H_at_T
-    p[86] = f_EPS_dh_times_b_H_at_T
-    p[87] = f_BAP_times_b_H_at_T
-    p[88] = X_ND_in_decay_of_X_H_times_b_H_at_T
-    p[89] = f_EPS_da_times_b_A_at_T
-    p[90] = f_P_times_b_H_at_T
-    p[91] = f_S_times_k_h_EPS_at_T
-    p[92] = tmp_2
-    p[93] = tmp_3
-    p[94] = X_S_in_decay_of_X_A_times_b_A_at_T
-    p[95] = f_BAP_times_b_A_at_T
-    p[96] = f_P_times_b_A_at_T
-    p[97] = X_ND_in_decay_of_X_A_times_b_A_at_T
+    p[50] = k_h_EPS_at_T
+    p[51] = K_NH_above_0
+    p[52] = K_OA_above_0
+    p[53] = mu_A_at_T
+    p[54] = b_A_at_T
+    p[55] = over_Y_H
+    p[56] = X_S_in_decay_of_X_H
+    p[57] = X_S_in_decay_of_X_A
+    p[58] = X_H_in_aerobic_growth_on_S_S
+    p[59] = S_UAP_in_aerobic_growth_on_S_S
+    p[60] = over_Y_SMP
+    p[61] = S_UAP_in_growth_of_X_A
+    p[62] = S_BAP_in_hydrolysis_of_X_EPS
+    p[63] = X_A_in_growth_of_X_A
+    p[64] = S_O_in_aerobic_growth_on_S_S
+    p[65] = S_O_in_aerobic_growth_on_S_BAP
+    p[66] = S_O_in_growth_of_X_A
+    p[67] = S_NO_in_anoxic_growth_on_S_S
+    p[68] = S_NO_in_anoxic_growth_on_S_BAP
+    p[69] = over_Y_A
+    p[70] = S_N2_in_anoxic_growth_on_S_S
+    p[71] = S_N2_in_anoxic_growth_on_S_BAP
+    p[72] = S_NH_in_aerobic_growth_on_S_S
+    p[73] = S_NH_in_aerobic_growth_on_S_BAP
+    p[74] = S_NH_in_growth_of_X_A
+    p[75] = S_ND_in_hydrolysis_of_X_EPS
+    p[76] = X_ND_in_decay_of_X_H
+    p[77] = X_ND_in_decay_of_X_A
+    p[78] = S_ALK_in_aerobic_growth_on_S_S
+    p[79] = S_ALK_in_aerobic_growth_on_S_BAP
+    p[80] = S_ALK_in_anoxic_growth_on_S_S
+    p[81] = S_ALK_in_anoxic_growth_on_S_BAP
+    p[82] = S_ALK_in_anoxic_growth_on_S_UAP
+    p[83] = S_ALK_in_growth_of_X_A
+    p[84] = X_S_in_decay_of_X_H_times_b_H_at_T
+    p[85] = f_EPS_dh_times_b_H_at_T
+    p[86] = f_BAP_times_b_H_at_T
+    p[87] = X_ND_in_decay_of_X_H_times_b_H_at_T
+    p[88] = f_EPS_da_times_b_A_at_T
+    p[89] = f_P_times_b_H_at_T
+    p[90] = f_S_times_k_h_EPS_at_T
+    p[91] = tmp_3
+    p[92] = tmp_4
+    p[93] = X_S_in_decay_of_X_A_times_b_A_at_T
+    p[94] = f_BAP_times_b_A_at_T
+    p[95] = f_P_times_b_A_at_T
+    p[96] = X_ND_in_decay_of_X_A_times_b_A_at_T
 
 
 def _rates(y, p, out):
@@ -392,47 +391,46 @@ def _rates(y, p, out):
     mu_UAP_at_T = p[45]
     K_NO_above_0 = p[46]
     b_H_at_T = p[47]
-    K_X_at_T_above_0 = p[48]
+    K_X_at_T = p[48]
     k_h_at_T = p[49]
-    K_X_at_T = p[50]
-    k_h_EPS_at_T = p[51]
-    K_NH_above_0 = p[52]
-    K_OA_above_0 = p[53]
-    mu_A_at_T = p[54]
-    b_A_at_T = p[55]
+    k_h_EPS_at_T = p[50]
+    K_NH_above_0 = p[51]
+    K_OA_above_0 = p[52]
+    mu_A_at_T = p[53]
+    b_A_at_T = p[54]
 
     ammonification = k_a_at_T * S_ND * X_H  # p1: soluble organic nitrogen becomes ammonium
     out[0] = ammonification
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_X_H = magnitude(X_H)
     growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     aerobic_growth_on_S_S = growth_on_S_S * monod_S_O_K_OH  # p2a: aerobic growth of heterotrophs on S_S
     out[1] = aerobic_growth_on_S_S
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALKH_plus_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_plus_S_ALK
+    K_ALKH_plus_S_ALK = K_ALKH_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALKH = share_of(K_ALKH_plus_S_ALK, abs_S_ALK)
     growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_BAP = growth_on_S_BAP * monod_S_O_K_OH  # p2b: aerobic growth of heterotrophs on S_BAP
     out[2] = aerobic_growth_on_S_BAP
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
-    monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_plus_S_ALK
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
+    monod_S_ALK_K_ALKH = share_of(K_ALKH_plus_S_ALK, S_ALK)
     growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_UAP = growth_on_S_UAP * monod_S_O_K_OH  # p2c: aerobic growth of heterotrophs on S_UAP
     out[3] = aerobic_growth_on_S_UAP
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_on_S_S = eta_g * growth_on_S_S * anoxic  # p3a: anoxic growth of heterotrophs on S_S
     out[4] = anoxic_growth_on_S_S
@@ -443,22 +441,21 @@ def _rates(y, p, out):
     out[6] = anoxic_growth_on_S_UAP
     decay_of_X_H = b_H_at_T * X_H  # p4: decay of heterotrophs
     out[7] = decay_of_X_H
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X_at_T = X_S * over_X_H / (K_X_at_T_above_0 + abs_X_S * over_X_H)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    hydrolysis_of_X_S = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_1 * X_H  # p5: hydrolysis of entrapped organics
+    tmp_1 = K_X_at_T * abs_X_H + abs_X_S
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_X_S = k_h_at_T * divide_by(tmp_1, X_S) * tmp_2 * X_H  # p5: hydrolysis of entrapped organics
     out[8] = hydrolysis_of_X_S
     # p6: hydrolysis of entrapped organic nitrogen, at the rate of p5 times X_ND/X_S
-    hydrolysis_of_X_ND = k_h_at_T * X_ND * tmp_1 * X_H / (TINY + K_X_at_T * abs_X_H + abs_X_S)
+    hydrolysis_of_X_ND = finite(k_h_at_T * X_ND * tmp_2 * finite(divide_by(tmp_1, X_H)))
     out[9] = hydrolysis_of_X_ND
     hydrolysis_of_X_EPS = k_h_EPS_at_T * X_EPS  # p7: hydrolysis of extracellular polymers
     out[10] = hydrolysis_of_X_EPS
     abs_S_NH = magnitude(S_NH)
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_A = magnitude(X_A)
     growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A  # p8: aerobic growth of autotrophs
     out[11] = growth_of_X_A
@@ -501,65 +498,63 @@ def _rhs(y, p, out):
     mu_UAP_at_T = p[45]
     K_NO_above_0 = p[46]
     b_H_at_T = p[47]
-    K_X_at_T_above_0 = p[48]
+    K_X_at_T = p[48]
     k_h_at_T = p[49]
-    K_X_at_T = p[50]
-    k_h_EPS_at_T = p[51]
-    K_NH_above_0 = p[52]
-    K_OA_above_0 = p[53]
-    mu_A_at_T = p[54]
-    b_A_at_T = p[55]
-    over_Y_H = p[56]
-    X_S_in_decay_of_X_H = p[57]
-    X_S_in_decay_of_X_A = p[58]
-    X_H_in_aerobic_growth_on_S_S = p[59]
-    S_UAP_in_aerobic_growth_on_S_S = p[60]
-    over_Y_SMP = p[61]
-    S_UAP_in_growth_of_X_A = p[62]
-    S_BAP_in_hydrolysis_of_X_EPS = p[63]
-    X_A_in_growth_of_X_A = p[64]
-    S_O_in_aerobic_growth_on_S_S = p[65]
-    S_O_in_aerobic_growth_on_S_BAP = p[66]
-    S_O_in_growth_of_X_A = p[67]
-    S_NO_in_anoxic_growth_on_S_S = p[68]
-    S_NO_in_anoxic_growth_on_S_BAP = p[69]
-    over_Y_A = p[70]
-    S_N2_in_anoxic_growth_on_S_S = p[71]
-    S_N2_in_anoxic_growth_on_S_BAP = p[72]
-    S_NH_in_aerobic_growth_on_S_S = p[73]
-    S_NH_in_aerobic_growth_on_S_BAP = p[74]
-    S_NH_in_growth_of_X_A = p[75]
-    S_ND_in_hydrolysis_of_X_EPS = p[76]
-    X_ND_in_decay_of_X_H = p[77]
-    X_ND_in_decay_of_X_A = p[78]
-    S_ALK_in_aerobic_growth_on_S_S = p[79]
-    S_ALK_in_aerobic_growth_on_S_BAP = p[80]
-    S_ALK_in_anoxic_growth_on_S_S = p[81]
-    S_ALK_in_anoxic_growth_on_S_BAP = p[82]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[83]
-    S_ALK_in_growth_of_X_A = p[84]
+    k_h_EPS_at_T = p[50]
+    K_NH_above_0 = p[51]
+    K_OA_above_0 = p[52]
+    mu_A_at_T = p[53]
+    b_A_at_T = p[54]
+    over_Y_H = p[55]
+    X_S_in_decay_of_X_H = p[56]
+    X_S_in_decay_of_X_A = p[57]
+    X_H_in_aerobic_growth_on_S_S = p[58]
+    S_UAP_in_aerobic_growth_on_S_S = p[59]
+    over_Y_SMP = p[60]
+    S_UAP_in_growth_of_X_A = p[61]
+    S_BAP_in_hydrolysis_of_X_EPS = p[62]
+    X_A_in_growth_of_X_A = p[63]
+    S_O_in_aerobic_growth_on_S_S = p[64]
+    S_O_in_aerobic_growth_on_S_BAP = p[65]
+    S_O_in_growth_of_X_A = p[66]
+    S_NO_in_anoxic_growth_on_S_S = p[67]
+    S_NO_in_anoxic_growth_on_S_BAP = p[68]
+    over_Y_A = p[69]
+    S_N2_in_anoxic_growth_on_S_S = p[70]
+    S_N2_in_anoxic_growth_on_S_BAP = p[71]
+    S_NH_in_aerobic_growth_on_S_S = p[72]
+    S_NH_in_aerobic_growth_on_S_BAP = p[73]
+    S_NH_in_growth_of_X_A = p[74]
+    S_ND_in_hydrolysis_of_X_EPS = p[75]
+    X_ND_in_decay_of_X_H = p[76]
+    X_ND_in_decay_of_X_A = p[77]
+    S_ALK_in_aerobic_growth_on_S_S = p[78]
+    S_ALK_in_aerobic_growth_on_S_BAP = p[79]
+    S_ALK_in_anoxic_growth_on_S_S = p[80]
+    S_ALK_in_anoxic_growth_on_S_BAP = p[81]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[82]
+    S_ALK_in_growth_of_X_A = p[83]
 
     out[0] = 0.0  # S_I
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_X_H = magnitude(X_H)
     growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     aerobic_growth_on_S_S = growth_on_S_S * monod_S_O_K_OH  # p2a: aerobic growth of heterotrophs on S_S
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_on_S_S = eta_g * growth_on_S_S * anoxic  # p3a: anoxic growth of heterotrophs on S_S
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X_at_T = X_S * over_X_H / (K_X_at_T_above_0 + abs_X_S * over_X_H)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    hydrolysis_of_X_S = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_1 * X_H  # p5: hydrolysis of entrapped organics
+    tmp_1 = K_X_at_T * abs_X_H + abs_X_S
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_X_S = k_h_at_T * divide_by(tmp_1, X_S) * tmp_2 * X_H  # p5: hydrolysis of entrapped organics
     hydrolysis_of_X_EPS = k_h_EPS_at_T * X_EPS  # p7: hydrolysis of extracellular polymers
     out[1] = (  # S_S
         -over_Y_H * aerobic_growth_on_S_S - over_Y_H * anoxic_growth_on_S_S + hydrolysis_of_X_S
@@ -570,17 +565,17 @@ def _rhs(y, p, out):
     decay_of_X_A = b_A_at_T * X_A  # p9: decay of autotrophs
     out[3] = X_S_in_decay_of_X_H * decay_of_X_H - hydrolysis_of_X_S + X_S_in_decay_of_X_A * decay_of_X_A  # X_S
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALKH_plus_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_plus_S_ALK
+    K_ALKH_plus_S_ALK = K_ALKH_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALKH = share_of(K_ALKH_plus_S_ALK, abs_S_ALK)
     growth_on_S_BAP = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_BAP = growth_on_S_BAP * monod_S_O_K_OH  # p2b: aerobic growth of heterotrophs on S_BAP
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
-    monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_plus_S_ALK
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
+    monod_S_ALK_K_ALKH = share_of(K_ALKH_plus_S_ALK, S_ALK)
     growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_UAP = growth_on_S_UAP * monod_S_O_K_OH  # p2c: aerobic growth of heterotrophs on S_UAP
     anoxic_growth_on_S_BAP = eta_g * growth_on_S_BAP * anoxic  # p3b: anoxic growth of heterotrophs on S_BAP
@@ -593,10 +588,10 @@ def _rhs(y, p, out):
         - decay_of_X_H
     )
     abs_S_NH = magnitude(S_NH)
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_A = magnitude(X_A)
     growth_of_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A  # p8: aerobic growth of autotrophs
     out[5] = (  # X_EPS
@@ -636,7 +631,7 @@ def _rhs(y, p, out):
         + S_NH_in_aerobic_growth_on_S_S * anoxic_growth_on_S_UAP + S_NH_in_growth_of_X_A * growth_of_X_A
     )
     # p6: hydrolysis of entrapped organic nitrogen, at the rate of p5 times X_ND/X_S
-    hydrolysis_of_X_ND = k_h_at_T * X_ND * tmp_1 * X_H / (TINY + K_X_at_T * abs_X_H + abs_X_S)
+    hydrolysis_of_X_ND = finite(k_h_at_T * X_ND * tmp_2 * finite(divide_by(tmp_1, X_H)))
     out[14] = -ammonification + hydrolysis_of_X_ND + S_ND_in_hydrolysis_of_X_EPS * hydrolysis_of_X_EPS  # S_ND
     out[15] = X_ND_in_decay_of_X_H * decay_of_X_H - hydrolysis_of_X_ND + X_ND_in_decay_of_X_A * decay_of_X_A  # X_ND
     out[16] = (  # S_ALK
@@ -685,66 +680,66 @@ def _jacobian(y, p, out):
     mu_UAP_at_T = p[45]
     K_NO_above_0 = p[46]
     b_H_at_T = p[47]
-    K_X_at_T_above_0 = p[48]
+    K_X_at_T = p[48]
     k_h_at_T = p[49]
-    K_X_at_T = p[50]
-    k_h_EPS_at_T = p[51]
-    K_NH_above_0 = p[52]
-    K_OA_above_0 = p[53]
-    mu_A_at_T = p[54]
-    b_A_at_T = p[55]
-    over_Y_H = p[56]
-    X_H_in_aerobic_growth_on_S_S = p[59]
-    S_UAP_in_aerobic_growth_on_S_S = p[60]
-    over_Y_SMP = p[61]
-    S_UAP_in_growth_of_X_A = p[62]
-    X_A_in_growth_of_X_A = p[64]
-    S_O_in_aerobic_growth_on_S_S = p[65]
-    S_O_in_aerobic_growth_on_S_BAP = p[66]
-    S_O_in_growth_of_X_A = p[67]
-    S_NO_in_anoxic_growth_on_S_S = p[68]
-    S_NO_in_anoxic_growth_on_S_BAP = p[69]
-    over_Y_A = p[70]
-    S_N2_in_anoxic_growth_on_S_S = p[71]
-    S_N2_in_anoxic_growth_on_S_BAP = p[72]
-    S_NH_in_aerobic_growth_on_S_S = p[73]
-    S_NH_in_aerobic_growth_on_S_BAP = p[74]
-    S_NH_in_growth_of_X_A = p[75]
-    S_ALK_in_aerobic_growth_on_S_S = p[79]
-    S_ALK_in_aerobic_growth_on_S_BAP = p[80]
-    S_ALK_in_anoxic_growth_on_S_S = p[81]
-    S_ALK_in_anoxic_growth_on_S_BAP = p[82]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[83]
-    S_ALK_in_growth_of_X_A = p[84]
-    X_S_in_decay_of_X_H_times_b_H_at_T = p[85]
-    f_EPS_dh_times_b_H_at_T = p[86]
-    f_BAP_times_b_H_at_T = p[87]
-    X_ND_in_decay_of_X_H_times_b_H_at_T = p[88]
-    f_EPS_da_times_b_A_at_T = p[89]
-    f_P_times_b_H_at_T = p[90]
-    f_S_times_k_h_EPS_at_T = p[91]
-    tmp_2 = p[92]  # S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
-    tmp_3 = p[93]  # S_ND_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
-    X_S_in_decay_of_X_A_times_b_A_at_T = p[94]
-    f_BAP_times_b_A_at_T = p[95]
-    f_P_times_b_A_at_T = p[96]
-    X_ND_in_decay_of_X_A_times_b_A_at_T = p[97]
+    k_h_EPS_at_T = p[50]
+    K_NH_above_0 = p[51]
+    K_OA_above_0 = p[52]
+    mu_A_at_T = p[53]
+    b_A_at_T = p[54]
+    over_Y_H = p[55]
+    X_H_in_aerobic_growth_on_S_S = p[58]
+    S_UAP_in_aerobic_growth_on_S_S = p[59]
+    over_Y_SMP = p[60]
+    S_UAP_in_growth_of_X_A = p[61]
+    X_A_in_growth_of_X_A = p[63]
+    S_O_in_aerobic_growth_on_S_S = p[64]
+    S_O_in_aerobic_growth_on_S_BAP = p[65]
+    S_O_in_growth_of_X_A = p[66]
+    S_NO_in_anoxic_growth_on_S_S = p[67]
+    S_NO_in_anoxic_growth_on_S_BAP = p[68]
+    over_Y_A = p[69]
+    S_N2_in_anoxic_growth_on_S_S = p[70]
+    S_N2_in_anoxic_growth_on_S_BAP = p[71]
+    S_NH_in_aerobic_growth_on_S_S = p[72]
+    S_NH_in_aerobic_growth_on_S_BAP = p[73]
+    S_NH_in_growth_of_X_A = p[74]
+    S_ALK_in_aerobic_growth_on_S_S = p[78]
+    S_ALK_in_aerobic_growth_on_S_BAP = p[79]
+    S_ALK_in_anoxic_growth_on_S_S = p[80]
+    S_ALK_in_anoxic_growth_on_S_BAP = p[81]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[82]
+    S_ALK_in_growth_of_X_A = p[83]
+    X_S_in_decay_of_X_H_times_b_H_at_T = p[84]
+    f_EPS_dh_times_b_H_at_T = p[85]
+    f_BAP_times_b_H_at_T = p[86]
+    X_ND_in_decay_of_X_H_times_b_H_at_T = p[87]
+    f_EPS_da_times_b_A_at_T = p[88]
+    f_P_times_b_H_at_T = p[89]
+    f_S_times_k_h_EPS_at_T = p[90]
+    tmp_3 = p[91]  # S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_4 = p[92]  # S_ND_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    X_S_in_decay_of_X_A_times_b_A_at_T = p[93]
+    f_BAP_times_b_A_at_T = p[94]
+    f_P_times_b_A_at_T = p[95]
+    X_ND_in_decay_of_X_A_times_b_A_at_T = p[96]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    over_K_S_plus_S_S = 1.0 / K_S_plus_S_S
+    d_monod_S_S_K_S = over_K_S_plus_S_S * (K_S * over_K_S_plus_S_S)
     abs_X_H = magnitude(X_H)
-    tmp_4 = mu_H_at_T * d_monod_S_S_K_S * abs_X_H
+    tmp_5 = mu_H_at_T * d_monod_S_S_K_S * abs_X_H
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
-    d_aerobic_growth_on_S_S_d_S_S = tmp_4 * monod_S_O_K_OH
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
+    d_aerobic_growth_on_S_S_d_S_S = tmp_5 * monod_S_O_K_OH
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
-    d_anoxic_growth_on_S_S_d_S_S = eta_g * tmp_4 * anoxic
+    d_anoxic_growth_on_S_S_d_S_S = eta_g * tmp_5 * anoxic
     out[0] = -over_Y_H * d_aerobic_growth_on_S_S_d_S_S - over_Y_H * d_anoxic_growth_on_S_S_d_S_S  # d S_S / d S_S
     out[1] = (  # d X_H / d S_S
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_S
@@ -766,50 +761,45 @@ def _jacobian(y, p, out):
         S_ALK_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_S
         + S_ALK_in_anoxic_growth_on_S_S * d_anoxic_growth_on_S_S_d_S_S
     )
-    over_X_H = 1.0 / (TINY + abs_X_H)
+    K_X_at_T_times_abs_X_H = K_X_at_T * abs_X_H
     abs_X_S = magnitude(X_S)
-    tmp_5 = 1.0 / (K_X_at_T_above_0 + abs_X_S * over_X_H)
-    X_S_over_X_H = X_S * over_X_H
-    sign_X_S = sign(X_S)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    d_hydrolysis_of_X_S_d_X_S = (
-        k_h_at_T * (over_X_H * tmp_5 - X_S_over_X_H * (sign_X_S * over_X_H * tmp_5 * tmp_5)) * tmp_1 * X_H
-    )
+    tmp_1 = K_X_at_T_times_abs_X_H + abs_X_S
+    tmp_6 = bounded_reciprocal(tmp_1)
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    d_hydrolysis_of_X_S_d_X_S = k_h_at_T * (tmp_6 * (K_X_at_T_times_abs_X_H * tmp_6)) * tmp_2 * X_H
     out[9] = d_hydrolysis_of_X_S_d_X_S  # d S_S / d X_S
     out[10] = -d_hydrolysis_of_X_S_d_X_S  # d X_S / d X_S
-    tmp_6 = 1.0 / (TINY + K_X_at_T * abs_X_H + abs_X_S)
-    minus_d_hydrolysis_of_X_ND_d_X_S = k_h_at_T * X_ND * tmp_1 * X_H * (sign_X_S * tmp_6 * tmp_6)
+    tmp_7 = k_h_at_T * X_ND * tmp_2
+    tmp_8 = divide_by(tmp_1, X_H)
+    minus_d_hydrolysis_of_X_ND_d_X_S = finite_slope(tmp_7 * finite_slope(sign(X_S) * tmp_6 * tmp_8))
     out[11] = -minus_d_hydrolysis_of_X_ND_d_X_S  # d S_ND / d X_S
     out[12] = minus_d_hydrolysis_of_X_ND_d_X_S  # d X_ND / d X_S
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     sign_X_H = sign(X_H)
-    tmp_7 = mu_H_at_T * monod_S_S_K_S * sign_X_H
-    d_aerobic_growth_on_S_S_d_X_H = tmp_7 * monod_S_O_K_OH
-    d_anoxic_growth_on_S_S_d_X_H = eta_g * tmp_7 * anoxic
-    tmp_8 = sign_X_H * over_X_H * over_X_H
-    monod_X_S_over_X_H_K_X_at_T = X_S_over_X_H * tmp_5
-    d_hydrolysis_of_X_S_d_X_H = (
-        k_h_at_T * (-X_S * tmp_8 * tmp_5 + X_S_over_X_H * (abs_X_S * tmp_8 * tmp_5 * tmp_5)) * tmp_1 * X_H
-        + k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_1
-    )
+    tmp_9 = mu_H_at_T * monod_S_S_K_S * sign_X_H
+    d_aerobic_growth_on_S_S_d_X_H = tmp_9 * monod_S_O_K_OH
+    d_anoxic_growth_on_S_S_d_X_H = eta_g * tmp_9 * anoxic
+    tmp_10 = K_X_at_T * sign_X_H
+    tmp_11 = divide_by(tmp_1, X_S)
+    d_hydrolysis_of_X_S_d_X_H = -k_h_at_T * (tmp_10 * tmp_6 * tmp_11) * tmp_2 * X_H + k_h_at_T * tmp_11 * tmp_2
     out[13] = (  # d S_S / d X_H
         -over_Y_H * d_aerobic_growth_on_S_S_d_X_H - over_Y_H * d_anoxic_growth_on_S_S_d_X_H + d_hydrolysis_of_X_S_d_X_H
     )
     out[14] = X_S_in_decay_of_X_H_times_b_H_at_T - d_hydrolysis_of_X_S_d_X_H  # d X_S / d X_H
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALKH_plus_S_ALK = 1.0 / (K_ALKH_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALKH = abs_S_ALK * over_K_ALKH_plus_S_ALK
-    tmp_9 = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * sign_X_H
-    d_aerobic_growth_on_S_BAP_d_X_H = tmp_9 * monod_S_O_K_OH
+    K_ALKH_plus_S_ALK = K_ALKH_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALKH = share_of(K_ALKH_plus_S_ALK, abs_S_ALK)
+    tmp_12 = mu_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * sign_X_H
+    d_aerobic_growth_on_S_BAP_d_X_H = tmp_12 * monod_S_O_K_OH
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
-    monod_S_ALK_K_ALKH = S_ALK * over_K_ALKH_plus_S_ALK
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
+    monod_S_ALK_K_ALKH = share_of(K_ALKH_plus_S_ALK, S_ALK)
     d_aerobic_growth_on_S_UAP_d_X_H = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * sign_X_H * monod_S_O_K_OH
-    d_anoxic_growth_on_S_BAP_d_X_H = eta_g * tmp_9 * anoxic
+    d_anoxic_growth_on_S_BAP_d_X_H = eta_g * tmp_12 * anoxic
     d_anoxic_growth_on_S_UAP_d_X_H = (
         eta_g * (mu_UAP_at_T * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALKH * sign_X_H) * anoxic
     )
@@ -859,9 +849,7 @@ def _jacobian(y, p, out):
         + S_NH_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_X_H
         + S_NH_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_UAP_d_X_H
     )
-    d_hydrolysis_of_X_ND_d_X_H = (
-        k_h_at_T * X_ND * tmp_1 * tmp_6 - k_h_at_T * X_ND * tmp_1 * X_H * (K_X_at_T * sign_X_H * tmp_6 * tmp_6)
-    )
+    d_hydrolysis_of_X_ND_d_X_H = finite_slope(tmp_7 * (-finite_slope(tmp_10 * tmp_6 * tmp_8) + finite_slope(tmp_6)))
     out[24] = -d_ammonification_d_X_H + d_hydrolysis_of_X_ND_d_X_H  # d S_ND / d X_H
     out[25] = X_ND_in_decay_of_X_H_times_b_H_at_T - d_hydrolysis_of_X_ND_d_X_H  # d X_ND / d X_H
     out[26] = (  # d S_ALK / d X_H
@@ -874,9 +862,10 @@ def _jacobian(y, p, out):
     )
     out[27] = f_S_times_k_h_EPS_at_T  # d S_S / d X_EPS
     out[28] = -k_h_EPS_at_T  # d X_EPS / d X_EPS
-    out[29] = tmp_2  # d S_BAP / d X_EPS
-    out[30] = tmp_3  # d S_ND / d X_EPS
-    d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_plus_S_UAP * over_K_UAP_plus_S_UAP
+    out[29] = tmp_3  # d S_BAP / d X_EPS
+    out[30] = tmp_4  # d S_ND / d X_EPS
+    over_K_UAP_plus_S_UAP = 1.0 / K_UAP_plus_S_UAP
+    d_monod_S_UAP_K_UAP = over_K_UAP_plus_S_UAP * (K_UAP * over_K_UAP_plus_S_UAP)
     d_aerobic_growth_on_S_UAP_d_S_UAP = (
         mu_UAP_at_T * d_monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H * monod_S_O_K_OH
     )
@@ -902,10 +891,11 @@ def _jacobian(y, p, out):
         S_ALK_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_UAP_d_S_UAP
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
     )
-    d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_plus_S_BAP * over_K_BAP_plus_S_BAP
-    tmp_10 = mu_BAP_at_T * d_monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
-    d_aerobic_growth_on_S_BAP_d_S_BAP = tmp_10 * monod_S_O_K_OH
-    d_anoxic_growth_on_S_BAP_d_S_BAP = eta_g * tmp_10 * anoxic
+    over_K_BAP_plus_S_BAP = 1.0 / K_BAP_plus_S_BAP
+    d_monod_S_BAP_K_BAP = over_K_BAP_plus_S_BAP * (K_BAP * over_K_BAP_plus_S_BAP)
+    tmp_13 = mu_BAP_at_T * d_monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALKH * abs_X_H
+    d_aerobic_growth_on_S_BAP_d_S_BAP = tmp_13 * monod_S_O_K_OH
+    d_anoxic_growth_on_S_BAP_d_S_BAP = eta_g * tmp_13 * anoxic
     out[39] = (  # d X_H / d S_BAP
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_S_BAP
         + X_H_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_BAP_d_S_BAP
@@ -927,10 +917,10 @@ def _jacobian(y, p, out):
     )
     out[47] = X_S_in_decay_of_X_A_times_b_A_at_T  # d X_S / d X_A
     abs_S_NH = magnitude(S_NH)
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     d_growth_of_X_A_d_X_A = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * sign(X_A)
     out[48] = f_EPS_da_times_b_A_at_T + f_EPS_a * d_growth_of_X_A_d_X_A  # d X_EPS / d X_A
     out[49] = S_UAP_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_UAP / d X_A
@@ -943,12 +933,14 @@ def _jacobian(y, p, out):
     out[56] = X_ND_in_decay_of_X_A_times_b_A_at_T  # d X_ND / d X_A
     out[57] = S_ALK_in_growth_of_X_A * d_growth_of_X_A_d_X_A  # d S_ALK / d X_A
     growth_on_S_S = mu_H_at_T * monod_S_S_K_S * abs_X_H
-    d_monod_S_O_K_OH = K_OH * over_K_OH_plus_S_O * over_K_OH_plus_S_O
+    over_K_OH_plus_S_O = 1.0 / K_OH_plus_S_O
+    d_monod_S_O_K_OH = over_K_OH_plus_S_O * (K_OH * over_K_OH_plus_S_O)
     d_aerobic_growth_on_S_S_d_S_O = growth_on_S_S * d_monod_S_O_K_OH
-    tmp_11 = K_OH * (sign(S_O) * over_K_OH_plus_S_O * over_K_OH_plus_S_O) * monod_S_NO_K_NO
-    minus_d_anoxic_growth_on_S_S_d_S_O = eta_g * growth_on_S_S * tmp_11
-    tmp_12 = d_monod_S_O_K_OH - eta_h * tmp_11
-    d_hydrolysis_of_X_S_d_S_O = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_12 * X_H
+    minus_d_inhibit_S_O_K_OH = sign(S_O) * over_K_OH_plus_S_O * inhibit_S_O_K_OH
+    tmp_14 = minus_d_inhibit_S_O_K_OH * monod_S_NO_K_NO
+    minus_d_anoxic_growth_on_S_S_d_S_O = eta_g * growth_on_S_S * tmp_14
+    tmp_15 = d_monod_S_O_K_OH - eta_h * tmp_14
+    d_hydrolysis_of_X_S_d_S_O = k_h_at_T * tmp_11 * tmp_15 * X_H
     out[58] = (  # d S_S / d S_O
         -over_Y_H * d_aerobic_growth_on_S_S_d_S_O + over_Y_H * minus_d_anoxic_growth_on_S_S_d_S_O
         + d_hydrolysis_of_X_S_d_S_O
@@ -958,9 +950,9 @@ def _jacobian(y, p, out):
     d_aerobic_growth_on_S_BAP_d_S_O = growth_on_S_BAP * d_monod_S_O_K_OH
     growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
     d_aerobic_growth_on_S_UAP_d_S_O = growth_on_S_UAP * d_monod_S_O_K_OH
-    minus_d_anoxic_growth_on_S_BAP_d_S_O = eta_g * growth_on_S_BAP * tmp_11
+    minus_d_anoxic_growth_on_S_BAP_d_S_O = eta_g * growth_on_S_BAP * tmp_14
     growth_on_S_UAP_2 = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALKH * abs_X_H
-    minus_d_anoxic_growth_on_S_UAP_d_S_O = eta_g * growth_on_S_UAP_2 * tmp_11
+    minus_d_anoxic_growth_on_S_UAP_d_S_O = eta_g * growth_on_S_UAP_2 * tmp_14
     out[60] = (  # d X_H / d S_O
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_S_d_S_O
         + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_S_O
@@ -969,7 +961,8 @@ def _jacobian(y, p, out):
         - X_H_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_BAP_d_S_O
         - X_H_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_UAP_d_S_O
     )
-    d_monod_S_O_K_OA = K_OA * over_K_OA_plus_S_O * over_K_OA_plus_S_O
+    over_K_OA_plus_S_O = 1.0 / K_OA_plus_S_O
+    d_monod_S_O_K_OA = over_K_OA_plus_S_O * (K_OA * over_K_OA_plus_S_O)
     abs_X_A = magnitude(X_A)
     d_growth_of_X_A_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_A
     out[61] = (  # d X_EPS / d S_O
@@ -1011,7 +1004,8 @@ def _jacobian(y, p, out):
         - S_NH_in_aerobic_growth_on_S_S * minus_d_anoxic_growth_on_S_UAP_d_S_O
         + S_NH_in_growth_of_X_A * d_growth_of_X_A_d_S_O
     )
-    d_hydrolysis_of_X_ND_d_S_O = k_h_at_T * X_ND * tmp_12 * X_H * tmp_6
+    tmp_16 = finite(tmp_8)
+    d_hydrolysis_of_X_ND_d_S_O = finite_slope(k_h_at_T * X_ND * tmp_15 * tmp_16)
     out[69] = d_hydrolysis_of_X_ND_d_S_O  # d S_ND / d S_O
     out[70] = -d_hydrolysis_of_X_ND_d_S_O  # d X_ND / d S_O
     out[71] = (  # d S_ALK / d S_O
@@ -1023,11 +1017,12 @@ def _jacobian(y, p, out):
         - S_ALK_in_anoxic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_UAP_d_S_O
         + S_ALK_in_growth_of_X_A * d_growth_of_X_A_d_S_O
     )
-    d_monod_S_NO_K_NO = K_NO * over_K_NO_plus_S_NO * over_K_NO_plus_S_NO
+    over_K_NO_plus_S_NO = 1.0 / K_NO_plus_S_NO
+    d_monod_S_NO_K_NO = over_K_NO_plus_S_NO * (K_NO * over_K_NO_plus_S_NO)
     inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO = inhibit_S_O_K_OH * d_monod_S_NO_K_NO
     d_anoxic_growth_on_S_S_d_S_NO = eta_g * growth_on_S_S * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
-    tmp_13 = eta_h * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
-    d_hydrolysis_of_X_S_d_S_NO = k_h_at_T * monod_X_S_over_X_H_K_X_at_T * tmp_13 * X_H
+    tmp_17 = eta_h * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
+    d_hydrolysis_of_X_S_d_S_NO = k_h_at_T * tmp_11 * tmp_17 * X_H
     out[72] = -over_Y_H * d_anoxic_growth_on_S_S_d_S_NO + d_hydrolysis_of_X_S_d_S_NO  # d S_S / d S_NO
     out[73] = -d_hydrolysis_of_X_S_d_S_NO  # d X_S / d S_NO
     d_anoxic_growth_on_S_BAP_d_S_NO = eta_g * growth_on_S_BAP * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
@@ -1060,7 +1055,7 @@ def _jacobian(y, p, out):
         + S_NH_in_aerobic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_NO
         + S_NH_in_aerobic_growth_on_S_S * d_anoxic_growth_on_S_UAP_d_S_NO
     )
-    d_hydrolysis_of_X_ND_d_S_NO = k_h_at_T * X_ND * tmp_13 * X_H * tmp_6
+    d_hydrolysis_of_X_ND_d_S_NO = finite_slope(k_h_at_T * X_ND * tmp_17 * tmp_16)
     out[81] = d_hydrolysis_of_X_ND_d_S_NO  # d S_ND / d S_NO
     out[82] = -d_hydrolysis_of_X_ND_d_S_NO  # d X_ND / d S_NO
     out[83] = (  # d S_ALK / d S_NO
@@ -1068,7 +1063,8 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_on_S_BAP * d_anoxic_growth_on_S_BAP_d_S_NO
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NO
     )
-    d_monod_S_NH_K_NH = K_NH * over_K_NH_plus_S_NH * over_K_NH_plus_S_NH
+    over_K_NH_plus_S_NH = 1.0 / K_NH_plus_S_NH
+    d_monod_S_NH_K_NH = over_K_NH_plus_S_NH * (K_NH * over_K_NH_plus_S_NH)
     d_growth_of_X_A_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_A
     out[84] = f_EPS_a * d_growth_of_X_A_d_S_NH  # d X_EPS / d S_NH
     out[85] = S_UAP_in_growth_of_X_A * d_growth_of_X_A_d_S_NH  # d S_UAP / d S_NH
@@ -1081,21 +1077,22 @@ def _jacobian(y, p, out):
     out[91] = d_ammonification_d_S_ND  # d S_NH / d S_ND
     out[92] = -d_ammonification_d_S_ND  # d S_ND / d S_ND
     out[93] = 1 / 14 * d_ammonification_d_S_ND  # d S_ALK / d S_ND
-    d_hydrolysis_of_X_ND_d_X_ND = k_h_at_T * tmp_1 * X_H * tmp_6
+    d_hydrolysis_of_X_ND_d_X_ND = finite_slope(k_h_at_T * tmp_2 * tmp_16)
     out[94] = d_hydrolysis_of_X_ND_d_X_ND  # d S_ND / d X_ND
     out[95] = -d_hydrolysis_of_X_ND_d_X_ND  # d X_ND / d X_ND
-    sign_S_ALK = sign(S_ALK)
-    tmp_14 = (
-        sign_S_ALK * over_K_ALKH_plus_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALKH_plus_S_ALK * over_K_ALKH_plus_S_ALK)
-    )
-    tmp_15 = mu_BAP_at_T * monod_S_BAP_K_BAP * tmp_14 * abs_X_H
-    d_aerobic_growth_on_S_BAP_d_S_ALK = tmp_15 * monod_S_O_K_OH
-    d_monod_S_ALK_K_ALKH = K_ALKH * over_K_ALKH_plus_S_ALK * over_K_ALKH_plus_S_ALK
+    over_K_ALKH_plus_S_ALK = 1.0 / K_ALKH_plus_S_ALK
+    K_ALKH_over_K_ALKH_plus_S_ALK = K_ALKH * over_K_ALKH_plus_S_ALK
+    d_monod_abs_S_ALK_K_ALKH = sign(S_ALK) * over_K_ALKH_plus_S_ALK * K_ALKH_over_K_ALKH_plus_S_ALK
+    tmp_18 = mu_BAP_at_T * monod_S_BAP_K_BAP * d_monod_abs_S_ALK_K_ALKH * abs_X_H
+    d_aerobic_growth_on_S_BAP_d_S_ALK = tmp_18 * monod_S_O_K_OH
+    d_monod_S_ALK_K_ALKH = over_K_ALKH_plus_S_ALK * K_ALKH_over_K_ALKH_plus_S_ALK
     d_aerobic_growth_on_S_UAP_d_S_ALK = (
         mu_UAP_at_T * monod_S_UAP_K_UAP * d_monod_S_ALK_K_ALKH * abs_X_H * monod_S_O_K_OH
     )
-    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_g * tmp_15 * anoxic
-    d_anoxic_growth_on_S_UAP_d_S_ALK = eta_g * (mu_UAP_at_T * monod_S_UAP_K_UAP * tmp_14 * abs_X_H) * anoxic
+    d_anoxic_growth_on_S_BAP_d_S_ALK = eta_g * tmp_18 * anoxic
+    d_anoxic_growth_on_S_UAP_d_S_ALK = (
+        eta_g * (mu_UAP_at_T * monod_S_UAP_K_UAP * d_monod_abs_S_ALK_K_ALKH * abs_X_H) * anoxic
+    )
     out[96] = (  # d X_H / d S_ALK
         X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_BAP_d_S_ALK
         + X_H_in_aerobic_growth_on_S_S * d_aerobic_growth_on_S_UAP_d_S_ALK
@@ -1179,35 +1176,35 @@ def _stoichiometry(y, p, out):
     f_EPS_dh = p[10]
     f_EPS_da = p[11]
     f_S = p[12]
-    over_Y_H = p[56]
-    X_S_in_decay_of_X_H = p[57]
-    X_S_in_decay_of_X_A = p[58]
-    X_H_in_aerobic_growth_on_S_S = p[59]
-    S_UAP_in_aerobic_growth_on_S_S = p[60]
-    over_Y_SMP = p[61]
-    S_UAP_in_growth_of_X_A = p[62]
-    S_BAP_in_hydrolysis_of_X_EPS = p[63]
-    X_A_in_growth_of_X_A = p[64]
-    S_O_in_aerobic_growth_on_S_S = p[65]
-    S_O_in_aerobic_growth_on_S_BAP = p[66]
-    S_O_in_growth_of_X_A = p[67]
-    S_NO_in_anoxic_growth_on_S_S = p[68]
-    S_NO_in_anoxic_growth_on_S_BAP = p[69]
-    over_Y_A = p[70]
-    S_N2_in_anoxic_growth_on_S_S = p[71]
-    S_N2_in_anoxic_growth_on_S_BAP = p[72]
-    S_NH_in_aerobic_growth_on_S_S = p[73]
-    S_NH_in_aerobic_growth_on_S_BAP = p[74]
-    S_NH_in_growth_of_X_A = p[75]
-    S_ND_in_hydrolysis_of_X_EPS = p[76]
-    X_ND_in_decay_of_X_H = p[77]
-    X_ND_in_decay_of_X_A = p[78]
-    S_ALK_in_aerobic_growth_on_S_S = p[79]
-    S_ALK_in_aerobic_growth_on_S_BAP = p[80]
-    S_ALK_in_anoxic_growth_on_S_S = p[81]
-    S_ALK_in_anoxic_growth_on_S_BAP = p[82]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[83]
-    S_ALK_in_growth_of_X_A = p[84]
+    over_Y_H = p[55]
+    X_S_in_decay_of_X_H = p[56]
+    X_S_in_decay_of_X_A = p[57]
+    X_H_in_aerobic_growth_on_S_S = p[58]
+    S_UAP_in_aerobic_growth_on_S_S = p[59]
+    over_Y_SMP = p[60]
+    S_UAP_in_growth_of_X_A = p[61]
+    S_BAP_in_hydrolysis_of_X_EPS = p[62]
+    X_A_in_growth_of_X_A = p[63]
+    S_O_in_aerobic_growth_on_S_S = p[64]
+    S_O_in_aerobic_growth_on_S_BAP = p[65]
+    S_O_in_growth_of_X_A = p[66]
+    S_NO_in_anoxic_growth_on_S_S = p[67]
+    S_NO_in_anoxic_growth_on_S_BAP = p[68]
+    over_Y_A = p[69]
+    S_N2_in_anoxic_growth_on_S_S = p[70]
+    S_N2_in_anoxic_growth_on_S_BAP = p[71]
+    S_NH_in_aerobic_growth_on_S_S = p[72]
+    S_NH_in_aerobic_growth_on_S_BAP = p[73]
+    S_NH_in_growth_of_X_A = p[74]
+    S_ND_in_hydrolysis_of_X_EPS = p[75]
+    X_ND_in_decay_of_X_H = p[76]
+    X_ND_in_decay_of_X_A = p[77]
+    S_ALK_in_aerobic_growth_on_S_S = p[78]
+    S_ALK_in_aerobic_growth_on_S_BAP = p[79]
+    S_ALK_in_anoxic_growth_on_S_S = p[80]
+    S_ALK_in_anoxic_growth_on_S_BAP = p[81]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[82]
+    S_ALK_in_growth_of_X_A = p[83]
 
     out[0] = 1.0  # S_NH in ammonification
     out[1] = -1.0  # S_ND in ammonification
@@ -1341,8 +1338,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -1370,7 +1370,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -1408,7 +1409,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -1421,7 +1422,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -1490,8 +1491,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -1500,16 +1501,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -1536,9 +1583,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -1763,6 +1810,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -1774,6 +1843,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -1800,7 +1870,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 17:
         raise _ShapeError("y must have shape (17,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 98:
+    if p.ndim != 1 or p.size != 97:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 13:
         raise _ShapeError("out must have shape (13,)")
@@ -1811,7 +1881,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 17:
         raise _ShapeError("y must have shape (17,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 98:
+    if p.ndim != 1 or p.size != 97:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 17:
         raise _ShapeError("out must have shape (17,)")
@@ -1822,7 +1892,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 17:
         raise _ShapeError("y must have shape (17,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 98:
+    if p.ndim != 1 or p.size != 97:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 7:
         raise _ShapeError("out must have shape (7,)")
@@ -1834,7 +1904,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 17:
         raise _ShapeError("y must have shape (17,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 98:
+    if p.ndim != 1 or p.size != 97:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 17:
         out[:] = 0.0
@@ -1847,7 +1917,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 17:
         raise _ShapeError("Y must have shape (17, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 98:
+    if p.ndim != 1 or p.size != 97:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 13 or out.shape[-1] != n:
@@ -1865,7 +1935,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 17:
         raise _ShapeError("Y must have shape (17, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 98:
+    if p.ndim != 1 or p.size != 97:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 17 or out.shape[-1] != n:
@@ -1883,7 +1953,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 17:
         raise _ShapeError("Y must have shape (17, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 98:
+    if p.ndim != 1 or p.size != 97:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 105 or out.shape[-1] != n:
@@ -1901,7 +1971,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 17:
         raise _ShapeError("Y must have shape (17, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 98:
+    if p.ndim != 1 or p.size != 97:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 7 or out.shape[-1] != n:
@@ -2043,10 +2113,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -2058,7 +2129,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "7df7806f33a0a3b3"
+FINGERPRINT = "eef0797dd3b23572"
 NAME = 'ces_asm3'
 TITLE = "CES-ASM3: CES-ASM1's biopolymers on ASM3"
 SOURCE = 'Janus and Ulanicki (2010)'
@@ -56,6 +56,7 @@ PARAMETERS = (
 OUTPUTS = ('COD', 'soluble_COD', 'TKN', 'TN', 'TSS', 'SMP', 'EPS')
 CONSERVED = ('COD', 'N', 'charge', 'SS')
 PARTICULATES = ('X_I', 'X_S', 'X_H', 'X_STO', 'X_A', 'X_SS', 'X_EPS')
+SIGNED = ()
 OXYGEN = 'S_O2'
 TIME_UNIT = 'd'
 UNITS = {
@@ -92,14 +93,14 @@ _TERMS = (
     'i_NBM', 'i_SSXI', 'i_SSXS', 'i_SSBM', 'i_SSSTO', 'k_H', 'K_X', 'k_STO', 'eta_NOX', 'K_O2', 'K_NOX', 'K_S', 'K_STO',
     'mu_H', 'K_NH4', 'K_ALK', 'b_H_O2', 'b_H_NOX', 'b_STO_O2', 'b_STO_NOX', 'mu_A', 'K_A_NH4', 'K_A_O2', 'K_A_ALK',
     'b_A_O2', 'b_A_NOX', 'gamma_H', 'f_BAP', 'f_EPS_h', 'f_EPS_dh', 'f_S', 'i_NEPS', 'k_h_EPS', 'K_UAP', 'K_BAP',
-    'k_STO_UAP', 'k_STO_BAP', 'i_SSEPS', 'K_X_above_0', 'k_H_at_T', 'K_S_above_0', 'k_STO_at_T', 'K_O2_above_0',
-    'K_NOX_above_0', 'K_NH4_above_0', 'K_ALK_above_0', 'K_STO_above_0', 'mu_H_at_T', 'b_H_O2_at_T', 'b_H_NOX_at_T',
-    'b_STO_O2_at_T', 'b_STO_NOX_at_T', 'K_A_O2_above_0', 'K_A_NH4_above_0', 'K_A_ALK_above_0', 'mu_A_at_T',
-    'b_A_O2_at_T', 'b_A_NOX_at_T', 'K_UAP_above_0', 'k_STO_UAP_at_T', 'k_STO_UAP_at_T * eta_NOX', 'K_BAP_above_0',
-    'k_STO_BAP_at_T', 'k_STO_BAP_at_T * eta_NOX', 'k_h_EPS_at_T', 'S_O2 in aerobic_storage (derived)',
-    'S_O2 in aerobic_growth_of_X_H (derived)', 'S_O2 in aerobic_endogenous_respiration_of_X_H (derived)',
-    'S_O2 in nitrification (derived)', 'S_O2 in aerobic_endogenous_respiration_of_X_A (derived)',
-    'S_S in hydrolysis (derived)', 'S_NH4 in hydrolysis (derived)', 'S_NH4 in aerobic_growth_of_X_H (derived)',
+    'k_STO_UAP', 'k_STO_BAP', 'i_SSEPS', 'k_H_at_T', 'K_S_above_0', 'k_STO_at_T', 'K_O2_above_0', 'K_NOX_above_0',
+    'K_NH4_above_0', 'K_ALK_above_0', 'mu_H_at_T', 'b_H_O2_at_T', 'b_H_NOX_at_T', 'b_STO_O2_at_T', 'b_STO_NOX_at_T',
+    'K_A_O2_above_0', 'K_A_NH4_above_0', 'K_A_ALK_above_0', 'mu_A_at_T', 'b_A_O2_at_T', 'b_A_NOX_at_T', 'K_UAP_above_0',
+    'k_STO_UAP_at_T', 'k_STO_UAP_at_T * eta_NOX', 'K_BAP_above_0', 'k_STO_BAP_at_T', 'k_STO_BAP_at_T * eta_NOX',
+    'k_h_EPS_at_T', 'S_O2 in aerobic_storage (derived)', 'S_O2 in aerobic_growth_of_X_H (derived)',
+    'S_O2 in aerobic_endogenous_respiration_of_X_H (derived)', 'S_O2 in nitrification (derived)',
+    'S_O2 in aerobic_endogenous_respiration_of_X_A (derived)', 'S_S in hydrolysis (derived)',
+    'S_NH4 in hydrolysis (derived)', 'S_NH4 in aerobic_growth_of_X_H (derived)',
     'S_NH4 in aerobic_endogenous_respiration_of_X_H (derived)', 'S_NH4 in nitrification (derived)',
     'S_NH4 in aerobic_endogenous_respiration_of_X_A (derived)', 'S_NH4 in hydrolysis_of_X_EPS (derived)',
     'S_N2 in anoxic_storage (derived)', 'S_N2 in anoxic_growth_of_X_H (derived)',
@@ -211,34 +212,32 @@ def _terms(given, p):
     k_STO_BAP = given[48]
     i_SSEPS = given[49]
 
-    K_X_above_0 = K_X + TINY
     T_minus_20 = T - 20.0
     k_H_at_T = k_H * np.power(np.power(1.5, 0.1), T_minus_20)
-    K_S_above_0 = K_S + TINY
-    tmp_17 = np.power(np.power(2.0, 0.1), T_minus_20)
-    k_STO_at_T = k_STO * tmp_17
-    K_O2_above_0 = K_O2 + TINY
-    K_NOX_above_0 = K_NOX + TINY
-    K_NH4_above_0 = K_NH4 + TINY
-    K_ALK_above_0 = K_ALK + TINY
-    K_STO_above_0 = K_STO + TINY
-    mu_H_at_T = mu_H * tmp_17
-    b_H_O2_at_T = b_H_O2 * tmp_17
-    b_H_NOX_at_T = b_H_NOX * tmp_17
-    b_STO_O2_at_T = b_STO_O2 * tmp_17
-    b_STO_NOX_at_T = b_STO_NOX * tmp_17
-    K_A_O2_above_0 = K_A_O2 + TINY
-    K_A_NH4_above_0 = K_A_NH4 + TINY
-    K_A_ALK_above_0 = K_A_ALK + TINY
+    K_S_above_0 = above_zero(K_S)
+    tmp_19 = np.power(np.power(2.0, 0.1), T_minus_20)
+    k_STO_at_T = k_STO * tmp_19
+    K_O2_above_0 = above_zero(K_O2)
+    K_NOX_above_0 = above_zero(K_NOX)
+    K_NH4_above_0 = above_zero(K_NH4)
+    K_ALK_above_0 = above_zero(K_ALK)
+    mu_H_at_T = mu_H * tmp_19
+    b_H_O2_at_T = b_H_O2 * tmp_19
+    b_H_NOX_at_T = b_H_NOX * tmp_19
+    b_STO_O2_at_T = b_STO_O2 * tmp_19
+    b_STO_NOX_at_T = b_STO_NOX * tmp_19
+    K_A_O2_above_0 = above_zero(K_A_O2)
+    K_A_NH4_above_0 = above_zero(K_A_NH4)
+    K_A_ALK_above_0 = above_zero(K_A_ALK)
     mu_A_at_T = mu_A * np.power(np.power(20 / 7, 0.1), T_minus_20)
     b_A_O2_at_T = b_A_O2 * np.power(np.power(3.0, 0.1), T_minus_20)
     b_A_NOX_at_T = b_A_NOX * np.power(np.power(2.5, 0.1), T_minus_20)
-    K_UAP_above_0 = K_UAP + TINY
-    tmp_18 = np.power(np.exp(0.069), T_minus_20)
-    k_STO_UAP_at_T = k_STO_UAP * tmp_18
+    K_UAP_above_0 = above_zero(K_UAP)
+    tmp_20 = np.power(np.exp(0.069), T_minus_20)
+    k_STO_UAP_at_T = k_STO_UAP * tmp_20
     k_STO_UAP_at_T_times_eta_NOX = k_STO_UAP_at_T * eta_NOX
-    K_BAP_above_0 = K_BAP + TINY
-    k_STO_BAP_at_T = k_STO_BAP * tmp_18
+    K_BAP_above_0 = above_zero(K_BAP)
+    k_STO_BAP_at_T = k_STO_BAP * tmp_20
     k_STO_BAP_at_T_times_eta_NOX = k_STO_BAP_at_T * eta_NOX
     k_h_EPS_at_T = k_h_EPS * np.power(np.exp(0.11), T_minus_20)
     S_O2_in_aerobic_storage = Y_STO_O2 - 1.0  # S_O2 in aerobic_storage (derived)
@@ -247,8 +246,8 @@ def _terms(given, p):
     S_O2_in_aerobic_growth_of_X_H = gamma_H_minus_1 * over_Y_H_O2 + 1.0  # S_O2 in aerobic_growth_of_X_H (derived)
     # S_O2 in aerobic_endogenous_respiration_of_X_H (derived)
     S_O2_in_aerobic_endogenous_respiration_of_X_H = f_XI + f_EPS_dh + f_BAP - 1.0
-    tmp_19 = 1.0 / (7.0 * Y_A)
-    S_O2_in_nitrification = -32.0 * tmp_19 + 1.0  # S_O2 in nitrification (derived)
+    tmp_21 = 1.0 / (7.0 * Y_A)
+    S_O2_in_nitrification = -32.0 * tmp_21 + 1.0  # S_O2 in nitrification (derived)
     # S_O2 in aerobic_endogenous_respiration_of_X_A (derived)
     S_O2_in_aerobic_endogenous_respiration_of_X_A = f_XI + f_BAP - 1.0
     S_S_in_hydrolysis = -f_SI + 1.0  # S_S in hydrolysis (derived)
@@ -283,31 +282,31 @@ def _terms(given, p):
     S_NOX_in_anoxic_endogenous_respiration_of_X_A = 0.35 * S_O2_in_aerobic_endogenous_respiration_of_X_A
     S_ALK_in_hydrolysis = 1 / 14 * S_NH4_in_hydrolysis  # S_ALK in hydrolysis (derived)
     S_ALK_in_aerobic_storage = 1 / 14 * i_NSS  # S_ALK in aerobic_storage (derived)
-    tmp_20 = 0.025 * Y_STO_NOX
-    S_ALK_in_anoxic_storage = S_ALK_in_aerobic_storage - tmp_20 + 0.025  # S_ALK in anoxic_storage (derived)
+    tmp_22 = 0.025 * Y_STO_NOX
+    S_ALK_in_anoxic_storage = S_ALK_in_aerobic_storage - tmp_22 + 0.025  # S_ALK in anoxic_storage (derived)
     S_ALK_in_aerobic_growth_of_X_H = 1 / 14 * S_NH4_in_aerobic_growth_of_X_H  # S_ALK in aerobic_growth_of_X_H (derived)
-    tmp_21 = 1 / 14 * i_NBM
+    tmp_23 = 1 / 14 * i_NBM
     S_ALK_in_anoxic_growth_of_X_H = (  # S_ALK in anoxic_growth_of_X_H (derived)
-        minus_gamma_H_plus_1 / (40.0 * Y_H_NOX) + 1 / 14 * f_EPS_h * i_NBM - tmp_21 - 1 / 14 * f_EPS_h * i_NEPS - 0.025
+        minus_gamma_H_plus_1 / (40.0 * Y_H_NOX) + 1 / 14 * f_EPS_h * i_NBM - tmp_23 - 1 / 14 * f_EPS_h * i_NEPS - 0.025
     )
     # S_ALK in aerobic_endogenous_respiration_of_X_H (derived)
     S_ALK_in_aerobic_endogenous_respiration_of_X_H = 1 / 14 * S_NH4_in_aerobic_endogenous_respiration_of_X_H
-    tmp_22 = 0.025 * f_XI
-    tmp_23 = 0.025 * f_BAP
-    tmp_24 = 1 / 14 * f_XI * i_NXI
-    tmp_25 = 1 / 14 * f_BAP * i_NEPS
+    tmp_24 = 0.025 * f_XI
+    tmp_25 = 0.025 * f_BAP
+    tmp_26 = 1 / 14 * f_XI * i_NXI
+    tmp_27 = 1 / 14 * f_BAP * i_NEPS
     S_ALK_in_anoxic_endogenous_respiration_of_X_H = (  # S_ALK in anoxic_endogenous_respiration_of_X_H (derived)
-        tmp_21 - tmp_22 - 0.025 * f_EPS_dh - tmp_23 - tmp_24 - 1 / 14 * f_EPS_dh * i_NEPS - tmp_25 + 0.025
+        tmp_23 - tmp_24 - 0.025 * f_EPS_dh - tmp_25 - tmp_26 - 1 / 14 * f_EPS_dh * i_NEPS - tmp_27 + 0.025
     )
-    S_ALK_in_nitrification = -tmp_19 - tmp_21  # S_ALK in nitrification (derived)
+    S_ALK_in_nitrification = -tmp_21 - tmp_23  # S_ALK in nitrification (derived)
     # S_ALK in aerobic_endogenous_respiration_of_X_A (derived)
     S_ALK_in_aerobic_endogenous_respiration_of_X_A = 1 / 14 * S_NH4_in_aerobic_endogenous_respiration_of_X_A
     # S_ALK in anoxic_endogenous_respiration_of_X_A (derived)
-    S_ALK_in_anoxic_endogenous_respiration_of_X_A = tmp_21 - tmp_22 - tmp_23 - tmp_24 - tmp_25 + 0.025
+    S_ALK_in_anoxic_endogenous_respiration_of_X_A = tmp_23 - tmp_24 - tmp_25 - tmp_26 - tmp_27 + 0.025
     S_ALK_in_anoxic_storage_of_S_UAP = 0.025 * minus_Y_STO_NOX_plus_1  # S_ALK in anoxic_storage_of_S_UAP (derived)
     S_ALK_in_aerobic_storage_of_S_BAP = 1 / 14 * i_NEPS  # S_ALK in aerobic_storage_of_S_BAP (derived)
     # S_ALK in anoxic_storage_of_S_BAP (derived)
-    S_ALK_in_anoxic_storage_of_S_BAP = S_ALK_in_aerobic_storage_of_S_BAP - tmp_20 + 0.025
+    S_ALK_in_anoxic_storage_of_S_BAP = S_ALK_in_aerobic_storage_of_S_BAP - tmp_22 + 0.025
     S_ALK_in_hydrolysis_of_X_EPS = 1 / 14 * S_NH4_in_hydrolysis_of_X_EPS  # S_ALK in hydrolysis_of_X_EPS (derived)
     X_H_in_aerobic_growth_of_X_H = -f_EPS_h + 1.0  # X_H in aerobic_growth_of_X_H
     X_SS_in_aerobic_storage = Y_STO_O2 * i_SSSTO  # X_SS in aerobic_storage (derived)
@@ -328,9 +327,9 @@ def _terms(given, p):
     S_BAP_in_hydrolysis_of_X_EPS = -f_S + 1.0  # S_BAP in hydrolysis_of_X_EPS
     i_SSEPS_times_k_h_EPS_at_T = i_SSEPS * k_h_EPS_at_T
     f_S_times_k_h_EPS_at_T = f_S * k_h_EPS_at_T
-    tmp_2 = S_NH4_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
-    tmp_3 = S_ALK_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
-    tmp_4 = S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_3 = S_NH4_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_4 = S_ALK_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_5 = S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
 
     p[0] = T
     p[1] = f_SI
@@ -382,85 +381,83 @@ def _terms(given, p):
     p[47] = k_STO_UAP
     p[48] = k_STO_BAP
     p[49] = i_SSEPS
-    p[50] = K_X_above_0
-    p[51] = k_H_at_T
-    p[52] = K_S_above_0
-    p[53] = k_STO_at_T
-    p[54] = K_O2_above_0
-    p[55] = K_NOX_above_0
-    p[56] = K_NH4_above_0
-    p[57] = K_ALK_above_0
-    p[58] = K_STO_above_0
-    p[59] = mu_H_at_T
-    p[60] = b_H_O2_at_T
-    p[61] = b_H_NOX_at_T
-    p[62] = b_STO_O2_at_T
-    p[63] = b_STO_NOX_at_T
-    p[64] = K_A_O2_above_0
-    p[65] = K_A_NH4_above_0
-    p[66] = K_A_ALK_above_0
-    p[67] = mu_A_at_T
-    p[68] = b_A_O2_at_T
-    p[69] = b_A_NOX_at_T
-    p[70] = K_UAP_above_0
-    p[71] = k_STO_UAP_at_T
-    p[72] = k_STO_UAP_at_T_times_eta_NOX
-    p[73] = K_BAP_above_0
-    p[74] = k_STO_BAP_at_T
-    p[75] = k_STO_BAP_at_T_times_eta_NOX
-    p[76] = k_h_EPS_at_T
-    p[77] = S_O2_in_aerobic_storage
-    p[78] = S_O2_in_aerobic_growth_of_X_H
-    p[79] = S_O2_in_aerobic_endogenous_respiration_of_X_H
-    p[80] = S_O2_in_nitrification
-    p[81] = S_O2_in_aerobic_endogenous_respiration_of_X_A
-    p[82] = S_S_in_hydrolysis
-    p[83] = S_NH4_in_hydrolysis
-    p[84] = S_NH4_in_aerobic_growth_of_X_H
-    p[85] = S_NH4_in_aerobic_endogenous_respiration_of_X_H
-    p[86] = S_NH4_in_nitrification
-    p[87] = S_NH4_in_aerobic_endogenous_respiration_of_X_A
-    p[88] = S_NH4_in_hydrolysis_of_X_EPS
-    p[89] = S_N2_in_anoxic_storage
-    p[90] = S_N2_in_anoxic_growth_of_X_H
-    p[91] = S_N2_in_anoxic_endogenous_respiration_of_X_H
-    p[92] = S_N2_in_anoxic_endogenous_respiration_of_X_A
-    p[93] = S_NOX_in_anoxic_storage
-    p[94] = S_NOX_in_anoxic_growth_of_X_H
-    p[95] = S_NOX_in_anoxic_endogenous_respiration_of_X_H
-    p[96] = over_Y_A
-    p[97] = S_NOX_in_anoxic_endogenous_respiration_of_X_A
-    p[98] = S_ALK_in_hydrolysis
-    p[99] = S_ALK_in_aerobic_storage
-    p[100] = S_ALK_in_anoxic_storage
-    p[101] = S_ALK_in_aerobic_growth_of_X_H
-    p[102] = S_ALK_in_anoxic_growth_of_X_H
-    p[103] = S_ALK_in_aerobic_endogenous_respiration_of_X_H
-    p[104] = S_ALK_in_anoxic_endogenous_respiration_of_X_H
-    p[105] = S_ALK_in_nitrification
-    p[106] = S_ALK_in_aerobic_endogenous_respiration_of_X_A
-    p[107] = S_ALK_in_anoxic_endogenous_respiration_of_X_A
-    p[108] = S_ALK_in_anoxic_storage_of_S_UAP
-    p[109] = S_ALK_in_aerobic_storage_of_S_BAP
-    p[110] = S_ALK_in_anoxic_storage_of_S_BAP
-    p[111] = S_ALK_in_hydrolysis_of_X_EPS
-    p[112] = X_H_in_aerobic_growth_of_X_H
-    p[113] = over_Y_H_O2
-    p[114] = over_Y_H_NOX
-    p[115] = X_SS_in_aerobic_storage
-    p[116] = X_SS_in_anoxic_storage
-    p[117] = X_SS_in_aerobic_growth_of_X_H
-    p[118] = X_SS_in_anoxic_growth_of_X_H
-    p[119] = X_SS_in_aerobic_endogenous_respiration_of_X_H
-    p[120] = X_SS_in_aerobic_endogenous_respiration_of_X_A
-    p[121] = S_UAP_in_aerobic_growth_of_X_H
-    p[122] = S_UAP_in_anoxic_growth_of_X_H
-    p[123] = S_BAP_in_hydrolysis_of_X_EPS
-    p[124] = i_SSEPS_times_k_h_EPS_at_T
-    p[125] = f_S_times_k_h_EPS_at_T
-    p[126] = tmp_2
-    p[127] = tmp_3
-    p[128] = tmp_4
+    p[50] = k_H_at_T
+    p[51] = K_S_above_0
+    p[52] = k_STO_at_T
+    p[53] = K_O2_above_0
+    p[54] = K_NOX_above_0
+    p[55] = K_NH4_above_0
+    p[56] = K_ALK_above_0
+    p[57] = mu_H_at_T
+    p[58] = b_H_O2_at_T
+    p[59] = b_H_NOX_at_T
+    p[60] = b_STO_O2_at_T
+    p[61] = b_STO_NOX_at_T
+    p[62] = K_A_O2_above_0
+    p[63] = K_A_NH4_above_0
+    p[64] = K_A_ALK_above_0
+    p[65] = mu_A_at_T
+    p[66] = b_A_O2_at_T
+    p[67] = b_A_NOX_at_T
+    p[68] = K_UAP_above_0
+    p[69] = k_STO_UAP_at_T
+    p[70] = k_STO_UAP_at_T_times_eta_NOX
+    p[71] = K_BAP_above_0
+    p[72] = k_STO_BAP_at_T
+    p[73] = k_STO_BAP_at_T_times_eta_NOX
+    p[74] = k_h_EPS_at_T
+    p[75] = S_O2_in_aerobic_storage
+    p[76] = S_O2_in_aerobic_growth_of_X_H
+    p[77] = S_O2_in_aerobic_endogenous_respiration_of_X_H
+    p[78] = S_O2_in_nitrification
+    p[79] = S_O2_in_aerobic_endogenous_respiration_of_X_A
+    p[80] = S_S_in_hydrolysis
+    p[81] = S_NH4_in_hydrolysis
+    p[82] = S_NH4_in_aerobic_growth_of_X_H
+    p[83] = S_NH4_in_aerobic_endogenous_respiration_of_X_H
+    p[84] = S_NH4_in_nitrification
+    p[85] = S_NH4_in_aerobic_endogenous_respiration_of_X_A
+    p[86] = S_NH4_in_hydrolysis_of_X_EPS
+    p[87] = S_N2_in_anoxic_storage
+    p[88] = S_N2_in_anoxic_growth_of_X_H
+    p[89] = S_N2_in_anoxic_endogenous_respiration_of_X_H
+    p[90] = S_N2_in_anoxic_endogenous_respiration_of_X_A
+    p[91] = S_NOX_in_anoxic_storage
+    p[92] = S_NOX_in_anoxic_growth_of_X_H
+    p[93] = S_NOX_in_anoxic_endogenous_respiration_of_X_H
+    p[94] = over_Y_A
+    p[95] = S_NOX_in_anoxic_endogenous_respiration_of_X_A
+    p[96] = S_ALK_in_hydrolysis
+    p[97] = S_ALK_in_aerobic_storage
+    p[98] = S_ALK_in_anoxic_storage
+    p[99] = S_ALK_in_aerobic_growth_of_X_H
+    p[100] = S_ALK_in_anoxic_growth_of_X_H
+    p[101] = S_ALK_in_aerobic_endogenous_respiration_of_X_H
+    p[102] = S_ALK_in_anoxic_endogenous_respiration_of_X_H
+    p[103] = S_ALK_in_nitrification
+    p[104] = S_ALK_in_aerobic_endogenous_respiration_of_X_A
+    p[105] = S_ALK_in_anoxic_endogenous_respiration_of_X_A
+    p[106] = S_ALK_in_anoxic_storage_of_S_UAP
+    p[107] = S_ALK_in_aerobic_storage_of_S_BAP
+    p[108] = S_ALK_in_anoxic_storage_of_S_BAP
+    p[109] = S_ALK_in_hydrolysis_of_X_EPS
+    p[110] = X_H_in_aerobic_growth_of_X_H
+    p[111] = over_Y_H_O2
+    p[112] = over_Y_H_NOX
+    p[113] = X_SS_in_aerobic_storage
+    p[114] = X_SS_in_anoxic_storage
+    p[115] = X_SS_in_aerobic_growth_of_X_H
+    p[116] = X_SS_in_anoxic_growth_of_X_H
+    p[117] = X_SS_in_aerobic_endogenous_respiration_of_X_H
+    p[118] = X_SS_in_aerobic_endogenous_respiration_of_X_A
+    p[119] = S_UAP_in_aerobic_growth_of_X_H
+    p[120] = S_UAP_in_anoxic_growth_of_X_H
+    p[121] = S_BAP_in_hydrolysis_of_X_EPS
+    p[122] = i_SSEPS_times_k_h_EPS_at_T
+    p[123] = f_S_times_k_h_EPS_at_T
+    p[124] = tmp_3
+    p[125] = tmp_4
+    p[126] = tmp_5
 
 
 def _rates(y, p, out):
@@ -476,72 +473,70 @@ def _rates(y, p, out):
     X_EPS = y[13]
     S_UAP = y[14]
     S_BAP = y[15]
+    K_X = p[18]
     eta_NOX = p[20]
     K_O2 = p[21]
+    K_STO = p[24]
     K_A_O2 = p[34]
-    K_X_above_0 = p[50]
-    k_H_at_T = p[51]
-    K_S_above_0 = p[52]
-    k_STO_at_T = p[53]
-    K_O2_above_0 = p[54]
-    K_NOX_above_0 = p[55]
-    K_NH4_above_0 = p[56]
-    K_ALK_above_0 = p[57]
-    K_STO_above_0 = p[58]
-    mu_H_at_T = p[59]
-    b_H_O2_at_T = p[60]
-    b_H_NOX_at_T = p[61]
-    b_STO_O2_at_T = p[62]
-    b_STO_NOX_at_T = p[63]
-    K_A_O2_above_0 = p[64]
-    K_A_NH4_above_0 = p[65]
-    K_A_ALK_above_0 = p[66]
-    mu_A_at_T = p[67]
-    b_A_O2_at_T = p[68]
-    b_A_NOX_at_T = p[69]
-    K_UAP_above_0 = p[70]
-    k_STO_UAP_at_T = p[71]
-    k_STO_UAP_at_T_times_eta_NOX = p[72]
-    K_BAP_above_0 = p[73]
-    k_STO_BAP_at_T = p[74]
-    k_STO_BAP_at_T_times_eta_NOX = p[75]
-    k_h_EPS_at_T = p[76]
+    k_H_at_T = p[50]
+    K_S_above_0 = p[51]
+    k_STO_at_T = p[52]
+    K_O2_above_0 = p[53]
+    K_NOX_above_0 = p[54]
+    K_NH4_above_0 = p[55]
+    K_ALK_above_0 = p[56]
+    mu_H_at_T = p[57]
+    b_H_O2_at_T = p[58]
+    b_H_NOX_at_T = p[59]
+    b_STO_O2_at_T = p[60]
+    b_STO_NOX_at_T = p[61]
+    K_A_O2_above_0 = p[62]
+    K_A_NH4_above_0 = p[63]
+    K_A_ALK_above_0 = p[64]
+    mu_A_at_T = p[65]
+    b_A_O2_at_T = p[66]
+    b_A_NOX_at_T = p[67]
+    K_UAP_above_0 = p[68]
+    k_STO_UAP_at_T = p[69]
+    k_STO_UAP_at_T_times_eta_NOX = p[70]
+    K_BAP_above_0 = p[71]
+    k_STO_BAP_at_T = p[72]
+    k_STO_BAP_at_T_times_eta_NOX = p[73]
+    k_h_EPS_at_T = p[74]
 
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
+    hydrolysis = k_H_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     out[0] = hydrolysis
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_storage = storage * monod_S_O2_K_O2
     out[1] = aerobic_storage
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NOX = magnitude(S_NOX)
-    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
+    K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
+    monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     out[2] = anoxic_storage
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
+    K_NH4_plus_S_NH4 = K_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4 = share_of(K_NH4_plus_S_NH4, S_NH4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_X_STO = magnitude(X_STO)
-    monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    tmp_1 = divide_by(K_STO * abs_X_H + abs_X_STO, X_STO)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     out[3] = aerobic_growth_of_X_H
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     out[4] = anoxic_growth_of_X_H
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
@@ -552,30 +547,30 @@ def _rates(y, p, out):
     out[7] = aerobic_respiration_of_X_STO
     anoxic_respiration_of_X_STO = b_STO_NOX_at_T * anoxic * X_STO
     out[8] = anoxic_respiration_of_X_STO
-    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
-    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
-    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
+    K_A_O2_plus_S_O2 = K_A_O2_above_0 + abs_S_O2
+    monod_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, S_O2)
+    K_A_NH4_plus_S_NH4 = K_A_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_A_NH4 = share_of(K_A_NH4_plus_S_NH4, S_NH4)
+    K_A_ALK_plus_S_ALK = K_A_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_A_ALK = share_of(K_A_ALK_plus_S_ALK, S_ALK)
     abs_X_A = magnitude(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     out[9] = nitrification
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     out[10] = aerobic_endogenous_respiration_of_X_A
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     out[11] = anoxic_endogenous_respiration_of_X_A
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
     aerobic_storage_of_S_UAP = k_STO_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALK * X_H * monod_S_O2_K_O2
     out[12] = aerobic_storage_of_S_UAP
     anoxic_storage_of_S_UAP = k_STO_UAP_at_T_times_eta_NOX * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALK * X_H * anoxic
     out[13] = anoxic_storage_of_S_UAP
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     aerobic_storage_of_S_BAP = k_STO_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * monod_S_O2_K_O2
     out[14] = aerobic_storage_of_S_BAP
     anoxic_storage_of_S_BAP = k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * anoxic
@@ -605,8 +600,10 @@ def _rhs(y, p, out):
     i_SSXS = p[14]
     i_SSBM = p[15]
     i_SSSTO = p[16]
+    K_X = p[18]
     eta_NOX = p[20]
     K_O2 = p[21]
+    K_STO = p[24]
     K_A_O2 = p[34]
     f_BAP = p[39]
     f_EPS_h = p[40]
@@ -614,120 +611,117 @@ def _rhs(y, p, out):
     f_S = p[42]
     i_NEPS = p[43]
     i_SSEPS = p[49]
-    K_X_above_0 = p[50]
-    k_H_at_T = p[51]
-    K_S_above_0 = p[52]
-    k_STO_at_T = p[53]
-    K_O2_above_0 = p[54]
-    K_NOX_above_0 = p[55]
-    K_NH4_above_0 = p[56]
-    K_ALK_above_0 = p[57]
-    K_STO_above_0 = p[58]
-    mu_H_at_T = p[59]
-    b_H_O2_at_T = p[60]
-    b_H_NOX_at_T = p[61]
-    b_STO_O2_at_T = p[62]
-    b_STO_NOX_at_T = p[63]
-    K_A_O2_above_0 = p[64]
-    K_A_NH4_above_0 = p[65]
-    K_A_ALK_above_0 = p[66]
-    mu_A_at_T = p[67]
-    b_A_O2_at_T = p[68]
-    b_A_NOX_at_T = p[69]
-    K_UAP_above_0 = p[70]
-    k_STO_UAP_at_T = p[71]
-    k_STO_UAP_at_T_times_eta_NOX = p[72]
-    K_BAP_above_0 = p[73]
-    k_STO_BAP_at_T = p[74]
-    k_STO_BAP_at_T_times_eta_NOX = p[75]
-    k_h_EPS_at_T = p[76]
-    S_O2_in_aerobic_storage = p[77]
-    S_O2_in_aerobic_growth_of_X_H = p[78]
-    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[79]
-    S_O2_in_nitrification = p[80]
-    S_O2_in_aerobic_endogenous_respiration_of_X_A = p[81]
-    S_S_in_hydrolysis = p[82]
-    S_NH4_in_hydrolysis = p[83]
-    S_NH4_in_aerobic_growth_of_X_H = p[84]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[85]
-    S_NH4_in_nitrification = p[86]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_A = p[87]
-    S_NH4_in_hydrolysis_of_X_EPS = p[88]
-    S_N2_in_anoxic_storage = p[89]
-    S_N2_in_anoxic_growth_of_X_H = p[90]
-    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[91]
-    S_N2_in_anoxic_endogenous_respiration_of_X_A = p[92]
-    S_NOX_in_anoxic_storage = p[93]
-    S_NOX_in_anoxic_growth_of_X_H = p[94]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[95]
-    over_Y_A = p[96]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_A = p[97]
-    S_ALK_in_hydrolysis = p[98]
-    S_ALK_in_aerobic_storage = p[99]
-    S_ALK_in_anoxic_storage = p[100]
-    S_ALK_in_aerobic_growth_of_X_H = p[101]
-    S_ALK_in_anoxic_growth_of_X_H = p[102]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[103]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[104]
-    S_ALK_in_nitrification = p[105]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_A = p[106]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_A = p[107]
-    S_ALK_in_anoxic_storage_of_S_UAP = p[108]
-    S_ALK_in_aerobic_storage_of_S_BAP = p[109]
-    S_ALK_in_anoxic_storage_of_S_BAP = p[110]
-    S_ALK_in_hydrolysis_of_X_EPS = p[111]
-    X_H_in_aerobic_growth_of_X_H = p[112]
-    over_Y_H_O2 = p[113]
-    over_Y_H_NOX = p[114]
-    X_SS_in_aerobic_storage = p[115]
-    X_SS_in_anoxic_storage = p[116]
-    X_SS_in_aerobic_growth_of_X_H = p[117]
-    X_SS_in_anoxic_growth_of_X_H = p[118]
-    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[119]
-    X_SS_in_aerobic_endogenous_respiration_of_X_A = p[120]
-    S_UAP_in_aerobic_growth_of_X_H = p[121]
-    S_UAP_in_anoxic_growth_of_X_H = p[122]
-    S_BAP_in_hydrolysis_of_X_EPS = p[123]
+    k_H_at_T = p[50]
+    K_S_above_0 = p[51]
+    k_STO_at_T = p[52]
+    K_O2_above_0 = p[53]
+    K_NOX_above_0 = p[54]
+    K_NH4_above_0 = p[55]
+    K_ALK_above_0 = p[56]
+    mu_H_at_T = p[57]
+    b_H_O2_at_T = p[58]
+    b_H_NOX_at_T = p[59]
+    b_STO_O2_at_T = p[60]
+    b_STO_NOX_at_T = p[61]
+    K_A_O2_above_0 = p[62]
+    K_A_NH4_above_0 = p[63]
+    K_A_ALK_above_0 = p[64]
+    mu_A_at_T = p[65]
+    b_A_O2_at_T = p[66]
+    b_A_NOX_at_T = p[67]
+    K_UAP_above_0 = p[68]
+    k_STO_UAP_at_T = p[69]
+    k_STO_UAP_at_T_times_eta_NOX = p[70]
+    K_BAP_above_0 = p[71]
+    k_STO_BAP_at_T = p[72]
+    k_STO_BAP_at_T_times_eta_NOX = p[73]
+    k_h_EPS_at_T = p[74]
+    S_O2_in_aerobic_storage = p[75]
+    S_O2_in_aerobic_growth_of_X_H = p[76]
+    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[77]
+    S_O2_in_nitrification = p[78]
+    S_O2_in_aerobic_endogenous_respiration_of_X_A = p[79]
+    S_S_in_hydrolysis = p[80]
+    S_NH4_in_hydrolysis = p[81]
+    S_NH4_in_aerobic_growth_of_X_H = p[82]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[83]
+    S_NH4_in_nitrification = p[84]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_A = p[85]
+    S_NH4_in_hydrolysis_of_X_EPS = p[86]
+    S_N2_in_anoxic_storage = p[87]
+    S_N2_in_anoxic_growth_of_X_H = p[88]
+    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[89]
+    S_N2_in_anoxic_endogenous_respiration_of_X_A = p[90]
+    S_NOX_in_anoxic_storage = p[91]
+    S_NOX_in_anoxic_growth_of_X_H = p[92]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[93]
+    over_Y_A = p[94]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_A = p[95]
+    S_ALK_in_hydrolysis = p[96]
+    S_ALK_in_aerobic_storage = p[97]
+    S_ALK_in_anoxic_storage = p[98]
+    S_ALK_in_aerobic_growth_of_X_H = p[99]
+    S_ALK_in_anoxic_growth_of_X_H = p[100]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[101]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[102]
+    S_ALK_in_nitrification = p[103]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_A = p[104]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_A = p[105]
+    S_ALK_in_anoxic_storage_of_S_UAP = p[106]
+    S_ALK_in_aerobic_storage_of_S_BAP = p[107]
+    S_ALK_in_anoxic_storage_of_S_BAP = p[108]
+    S_ALK_in_hydrolysis_of_X_EPS = p[109]
+    X_H_in_aerobic_growth_of_X_H = p[110]
+    over_Y_H_O2 = p[111]
+    over_Y_H_NOX = p[112]
+    X_SS_in_aerobic_storage = p[113]
+    X_SS_in_anoxic_storage = p[114]
+    X_SS_in_aerobic_growth_of_X_H = p[115]
+    X_SS_in_anoxic_growth_of_X_H = p[116]
+    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[117]
+    X_SS_in_aerobic_endogenous_respiration_of_X_A = p[118]
+    S_UAP_in_aerobic_growth_of_X_H = p[119]
+    S_UAP_in_anoxic_growth_of_X_H = p[120]
+    S_BAP_in_hydrolysis_of_X_EPS = p[121]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_storage = storage * monod_S_O2_K_O2
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
+    K_NH4_plus_S_NH4 = K_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4 = share_of(K_NH4_plus_S_NH4, S_NH4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_STO = magnitude(X_STO)
-    monod_X_STO_over_X_H_K_STO = X_STO * over_X_H / (K_STO_above_0 + abs_X_STO * over_X_H)
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    tmp_1 = divide_by(K_STO * abs_X_H + abs_X_STO, X_STO)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H
     aerobic_growth_of_X_H = growth * monod_S_O2_K_O2
     aerobic_endogenous_respiration_of_X_H = b_H_O2_at_T * monod_S_O2_K_O2 * X_H
     aerobic_respiration_of_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2 * X_STO
-    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
-    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
-    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
+    K_A_O2_plus_S_O2 = K_A_O2_above_0 + abs_S_O2
+    monod_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, S_O2)
+    K_A_NH4_plus_S_NH4 = K_A_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_A_NH4 = share_of(K_A_NH4_plus_S_NH4, S_NH4)
+    K_A_ALK_plus_S_ALK = K_A_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_A_ALK = share_of(K_A_ALK_plus_S_ALK, S_ALK)
     abs_X_A = magnitude(X_A)
     nitrification = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
     aerobic_storage_of_S_UAP = k_STO_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALK * X_H * monod_S_O2_K_O2
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
     aerobic_storage_of_S_BAP = k_STO_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * monod_S_O2_K_O2
     out[0] = (  # S_O2
         S_O2_in_aerobic_storage * aerobic_storage + S_O2_in_aerobic_growth_of_X_H * aerobic_growth_of_X_H
@@ -737,21 +731,20 @@ def _rhs(y, p, out):
         + S_O2_in_aerobic_storage * aerobic_storage_of_S_UAP + S_O2_in_aerobic_storage * aerobic_storage_of_S_BAP
     )
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = k_H_at_T * monod_X_S_over_X_H_K_X * X_H
+    hydrolysis = k_H_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     out[1] = f_SI * hydrolysis  # S_I
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NOX = magnitude(S_NOX)
-    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
+    K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
+    monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
     anoxic_storage = eta_NOX * storage * anoxic
     hydrolysis_of_X_EPS = k_h_EPS_at_T * X_EPS
     out[2] = S_S_in_hydrolysis * hydrolysis - aerobic_storage - anoxic_storage + f_S * hydrolysis_of_X_EPS  # S_S
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     anoxic_endogenous_respiration_of_X_H = b_H_NOX_at_T * anoxic * X_H
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     anoxic_storage_of_S_BAP = k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * anoxic
     out[3] = (  # S_NH4
@@ -766,17 +759,17 @@ def _rhs(y, p, out):
         + S_NH4_in_hydrolysis_of_X_EPS * hydrolysis_of_X_EPS
     )
     anoxic_respiration_of_X_STO = b_STO_NOX_at_T * anoxic * X_STO
-    tmp_1 = 0.35 * anoxic_respiration_of_X_STO
+    tmp_2 = 0.35 * anoxic_respiration_of_X_STO
     anoxic_storage_of_S_UAP = k_STO_UAP_at_T_times_eta_NOX * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALK * X_H * anoxic
     out[4] = (  # S_N2
         S_N2_in_anoxic_storage * anoxic_storage + S_N2_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H
-        + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H + tmp_1
+        + S_N2_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H + tmp_2
         + S_N2_in_anoxic_endogenous_respiration_of_X_A * anoxic_endogenous_respiration_of_X_A
         + S_N2_in_anoxic_storage * anoxic_storage_of_S_UAP + S_N2_in_anoxic_storage * anoxic_storage_of_S_BAP
     )
     out[5] = (  # S_NOX
         S_NOX_in_anoxic_storage * anoxic_storage + S_NOX_in_anoxic_growth_of_X_H * anoxic_growth_of_X_H
-        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H - tmp_1
+        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * anoxic_endogenous_respiration_of_X_H - tmp_2
         + over_Y_A * nitrification
         + S_NOX_in_anoxic_endogenous_respiration_of_X_A * anoxic_endogenous_respiration_of_X_A
         + S_NOX_in_anoxic_storage * anoxic_storage_of_S_UAP + S_NOX_in_anoxic_storage * anoxic_storage_of_S_BAP
@@ -859,10 +852,12 @@ def _jacobian(y, p, out):
     i_SSXS = p[14]
     i_SSBM = p[15]
     i_SSSTO = p[16]
+    K_X = p[18]
     eta_NOX = p[20]
     K_O2 = p[21]
     K_NOX = p[22]
     K_S = p[23]
+    K_STO = p[24]
     K_NH4 = p[26]
     K_ALK = p[27]
     K_A_NH4 = p[33]
@@ -874,124 +869,123 @@ def _jacobian(y, p, out):
     i_NEPS = p[43]
     K_UAP = p[45]
     K_BAP = p[46]
-    K_X_above_0 = p[50]
-    k_H_at_T = p[51]
-    K_S_above_0 = p[52]
-    k_STO_at_T = p[53]
-    K_O2_above_0 = p[54]
-    K_NOX_above_0 = p[55]
-    K_NH4_above_0 = p[56]
-    K_ALK_above_0 = p[57]
-    K_STO_above_0 = p[58]
-    mu_H_at_T = p[59]
-    b_H_O2_at_T = p[60]
-    b_H_NOX_at_T = p[61]
-    b_STO_O2_at_T = p[62]
-    b_STO_NOX_at_T = p[63]
-    K_A_O2_above_0 = p[64]
-    K_A_NH4_above_0 = p[65]
-    K_A_ALK_above_0 = p[66]
-    mu_A_at_T = p[67]
-    b_A_O2_at_T = p[68]
-    b_A_NOX_at_T = p[69]
-    K_UAP_above_0 = p[70]
-    k_STO_UAP_at_T = p[71]
-    k_STO_UAP_at_T_times_eta_NOX = p[72]
-    K_BAP_above_0 = p[73]
-    k_STO_BAP_at_T = p[74]
-    k_STO_BAP_at_T_times_eta_NOX = p[75]
-    k_h_EPS_at_T = p[76]
-    S_O2_in_aerobic_storage = p[77]
-    S_O2_in_aerobic_growth_of_X_H = p[78]
-    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[79]
-    S_O2_in_nitrification = p[80]
-    S_O2_in_aerobic_endogenous_respiration_of_X_A = p[81]
-    S_S_in_hydrolysis = p[82]
-    S_NH4_in_hydrolysis = p[83]
-    S_NH4_in_aerobic_growth_of_X_H = p[84]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[85]
-    S_NH4_in_nitrification = p[86]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_A = p[87]
-    S_N2_in_anoxic_storage = p[89]
-    S_N2_in_anoxic_growth_of_X_H = p[90]
-    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[91]
-    S_N2_in_anoxic_endogenous_respiration_of_X_A = p[92]
-    S_NOX_in_anoxic_storage = p[93]
-    S_NOX_in_anoxic_growth_of_X_H = p[94]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[95]
-    over_Y_A = p[96]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_A = p[97]
-    S_ALK_in_hydrolysis = p[98]
-    S_ALK_in_aerobic_storage = p[99]
-    S_ALK_in_anoxic_storage = p[100]
-    S_ALK_in_aerobic_growth_of_X_H = p[101]
-    S_ALK_in_anoxic_growth_of_X_H = p[102]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[103]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[104]
-    S_ALK_in_nitrification = p[105]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_A = p[106]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_A = p[107]
-    S_ALK_in_anoxic_storage_of_S_UAP = p[108]
-    S_ALK_in_aerobic_storage_of_S_BAP = p[109]
-    S_ALK_in_anoxic_storage_of_S_BAP = p[110]
-    X_H_in_aerobic_growth_of_X_H = p[112]
-    over_Y_H_O2 = p[113]
-    over_Y_H_NOX = p[114]
-    X_SS_in_aerobic_storage = p[115]
-    X_SS_in_anoxic_storage = p[116]
-    X_SS_in_aerobic_growth_of_X_H = p[117]
-    X_SS_in_anoxic_growth_of_X_H = p[118]
-    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[119]
-    X_SS_in_aerobic_endogenous_respiration_of_X_A = p[120]
-    S_UAP_in_aerobic_growth_of_X_H = p[121]
-    S_UAP_in_anoxic_growth_of_X_H = p[122]
-    i_SSEPS_times_k_h_EPS_at_T = p[124]
-    f_S_times_k_h_EPS_at_T = p[125]
-    tmp_2 = p[126]  # S_NH4_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
-    tmp_3 = p[127]  # S_ALK_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
-    tmp_4 = p[128]  # S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    k_H_at_T = p[50]
+    K_S_above_0 = p[51]
+    k_STO_at_T = p[52]
+    K_O2_above_0 = p[53]
+    K_NOX_above_0 = p[54]
+    K_NH4_above_0 = p[55]
+    K_ALK_above_0 = p[56]
+    mu_H_at_T = p[57]
+    b_H_O2_at_T = p[58]
+    b_H_NOX_at_T = p[59]
+    b_STO_O2_at_T = p[60]
+    b_STO_NOX_at_T = p[61]
+    K_A_O2_above_0 = p[62]
+    K_A_NH4_above_0 = p[63]
+    K_A_ALK_above_0 = p[64]
+    mu_A_at_T = p[65]
+    b_A_O2_at_T = p[66]
+    b_A_NOX_at_T = p[67]
+    K_UAP_above_0 = p[68]
+    k_STO_UAP_at_T = p[69]
+    k_STO_UAP_at_T_times_eta_NOX = p[70]
+    K_BAP_above_0 = p[71]
+    k_STO_BAP_at_T = p[72]
+    k_STO_BAP_at_T_times_eta_NOX = p[73]
+    k_h_EPS_at_T = p[74]
+    S_O2_in_aerobic_storage = p[75]
+    S_O2_in_aerobic_growth_of_X_H = p[76]
+    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[77]
+    S_O2_in_nitrification = p[78]
+    S_O2_in_aerobic_endogenous_respiration_of_X_A = p[79]
+    S_S_in_hydrolysis = p[80]
+    S_NH4_in_hydrolysis = p[81]
+    S_NH4_in_aerobic_growth_of_X_H = p[82]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[83]
+    S_NH4_in_nitrification = p[84]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_A = p[85]
+    S_N2_in_anoxic_storage = p[87]
+    S_N2_in_anoxic_growth_of_X_H = p[88]
+    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[89]
+    S_N2_in_anoxic_endogenous_respiration_of_X_A = p[90]
+    S_NOX_in_anoxic_storage = p[91]
+    S_NOX_in_anoxic_growth_of_X_H = p[92]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[93]
+    over_Y_A = p[94]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_A = p[95]
+    S_ALK_in_hydrolysis = p[96]
+    S_ALK_in_aerobic_storage = p[97]
+    S_ALK_in_anoxic_storage = p[98]
+    S_ALK_in_aerobic_growth_of_X_H = p[99]
+    S_ALK_in_anoxic_growth_of_X_H = p[100]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[101]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[102]
+    S_ALK_in_nitrification = p[103]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_A = p[104]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_A = p[105]
+    S_ALK_in_anoxic_storage_of_S_UAP = p[106]
+    S_ALK_in_aerobic_storage_of_S_BAP = p[107]
+    S_ALK_in_anoxic_storage_of_S_BAP = p[108]
+    X_H_in_aerobic_growth_of_X_H = p[110]
+    over_Y_H_O2 = p[111]
+    over_Y_H_NOX = p[112]
+    X_SS_in_aerobic_storage = p[113]
+    X_SS_in_anoxic_storage = p[114]
+    X_SS_in_aerobic_growth_of_X_H = p[115]
+    X_SS_in_anoxic_growth_of_X_H = p[116]
+    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[117]
+    X_SS_in_aerobic_endogenous_respiration_of_X_A = p[118]
+    S_UAP_in_aerobic_growth_of_X_H = p[119]
+    S_UAP_in_anoxic_growth_of_X_H = p[120]
+    i_SSEPS_times_k_h_EPS_at_T = p[122]
+    f_S_times_k_h_EPS_at_T = p[123]
+    tmp_3 = p[124]  # S_NH4_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_4 = p[125]  # S_ALK_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
+    tmp_5 = p[126]  # S_BAP_in_hydrolysis_of_X_EPS * k_h_EPS_at_T
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     storage = k_STO_at_T * monod_S_S_K_S * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / K_O2_plus_S_O2
+    d_monod_S_O2_K_O2 = over_K_O2_plus_S_O2 * (K_O2 * over_K_O2_plus_S_O2)
     d_aerobic_storage_d_S_O2 = storage * d_monod_S_O2_K_O2
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_plus_S_NH4 = 1.0 / (K_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4 = S_NH4 * over_K_NH4_plus_S_NH4
+    K_NH4_plus_S_NH4 = K_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4 = share_of(K_NH4_plus_S_NH4, S_NH4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
-    X_STO_over_X_H = X_STO * over_X_H
+    K_STO_times_abs_X_H = K_STO * abs_X_H
     abs_X_STO = magnitude(X_STO)
-    tmp_5 = 1.0 / (K_STO_above_0 + abs_X_STO * over_X_H)
-    monod_X_STO_over_X_H_K_STO = X_STO_over_X_H * tmp_5
-    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
+    tmp_6 = K_STO_times_abs_X_H + abs_X_STO
+    tmp_1 = divide_by(tmp_6, X_STO)
+    growth = mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H
     d_aerobic_growth_of_X_H_d_S_O2 = growth * d_monod_S_O2_K_O2
     d_aerobic_endogenous_respiration_of_X_H_d_S_O2 = b_H_O2_at_T * d_monod_S_O2_K_O2 * X_H
     d_aerobic_respiration_of_X_STO_d_S_O2 = b_STO_O2_at_T * d_monod_S_O2_K_O2 * X_STO
-    over_K_A_O2_plus_S_O2 = 1.0 / (K_A_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2 * over_K_A_O2_plus_S_O2
-    over_K_A_NH4_plus_S_NH4 = 1.0 / (K_A_NH4_above_0 + abs_S_NH4)
-    monod_S_NH4_K_A_NH4 = S_NH4 * over_K_A_NH4_plus_S_NH4
-    over_K_A_ALK_plus_S_ALK = 1.0 / (K_A_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_A_ALK = S_ALK * over_K_A_ALK_plus_S_ALK
+    K_A_O2_plus_S_O2 = K_A_O2_above_0 + abs_S_O2
+    over_K_A_O2_plus_S_O2 = 1.0 / K_A_O2_plus_S_O2
+    d_monod_S_O2_K_A_O2 = over_K_A_O2_plus_S_O2 * (K_A_O2 * over_K_A_O2_plus_S_O2)
+    K_A_NH4_plus_S_NH4 = K_A_NH4_above_0 + abs_S_NH4
+    monod_S_NH4_K_A_NH4 = share_of(K_A_NH4_plus_S_NH4, S_NH4)
+    K_A_ALK_plus_S_ALK = K_A_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_A_ALK = share_of(K_A_ALK_plus_S_ALK, S_ALK)
     abs_X_A = magnitude(X_A)
     d_nitrification_d_S_O2 = mu_A_at_T * d_monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     d_aerobic_endogenous_respiration_of_X_A_d_S_O2 = b_A_O2_at_T * d_monod_S_O2_K_A_O2 * X_A
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
     d_aerobic_storage_of_S_UAP_d_S_O2 = k_STO_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALK * X_H * d_monod_S_O2_K_O2
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
     d_aerobic_storage_of_S_BAP_d_S_O2 = (
         k_STO_BAP_at_T * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * d_monod_S_O2_K_O2
     )
@@ -1005,20 +999,24 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_storage * d_aerobic_storage_of_S_BAP_d_S_O2
     )
     sign_S_O2 = sign(S_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    minus_d_inhibit_S_O2_K_O2 = sign_S_O2 * over_K_O2_plus_S_O2 * inhibit_S_O2_K_O2
     abs_S_NOX = magnitude(S_NOX)
-    over_K_NOX_plus_S_NOX = 1.0 / (K_NOX_above_0 + abs_S_NOX)
-    monod_S_NOX_K_NOX = S_NOX * over_K_NOX_plus_S_NOX
-    tmp_6 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2) * monod_S_NOX_K_NOX
-    minus_d_anoxic_storage_d_S_O2 = eta_NOX * storage * tmp_6
+    K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
+    monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
+    tmp_7 = minus_d_inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
+    minus_d_anoxic_storage_d_S_O2 = eta_NOX * storage * tmp_7
     out[1] = -d_aerobic_storage_d_S_O2 + minus_d_anoxic_storage_d_S_O2  # d S_S / d S_O2
-    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H
-    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * tmp_6
-    minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * tmp_6 * X_H
+    growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
+    minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * tmp_7
+    minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * tmp_7 * X_H
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
+    minus_d_inhibit_S_O2_K_A_O2 = sign_S_O2 * over_K_A_O2_plus_S_O2 * inhibit_S_O2_K_A_O2
     minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 = (
-        b_A_NOX_at_T * (K_A_O2 * (sign_S_O2 * over_K_A_O2_plus_S_O2 * over_K_A_O2_plus_S_O2)) * monod_S_NOX_K_NOX * X_A
+        b_A_NOX_at_T * minus_d_inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     )
     minus_d_anoxic_storage_of_S_BAP_d_S_O2 = (
-        k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * tmp_6
+        k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * tmp_7
     )
     out[2] = (  # d S_NH4 / d S_O2
         i_NSS * d_aerobic_storage_d_S_O2 - i_NSS * minus_d_anoxic_storage_d_S_O2
@@ -1031,15 +1029,15 @@ def _jacobian(y, p, out):
         - S_NH4_in_aerobic_endogenous_respiration_of_X_A * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
         + i_NEPS * d_aerobic_storage_of_S_BAP_d_S_O2 - i_NEPS * minus_d_anoxic_storage_of_S_BAP_d_S_O2
     )
-    minus_d_anoxic_respiration_of_X_STO_d_S_O2 = b_STO_NOX_at_T * tmp_6 * X_STO
-    tmp_7 = 0.35 * minus_d_anoxic_respiration_of_X_STO_d_S_O2
+    minus_d_anoxic_respiration_of_X_STO_d_S_O2 = b_STO_NOX_at_T * tmp_7 * X_STO
+    tmp_8 = 0.35 * minus_d_anoxic_respiration_of_X_STO_d_S_O2
     minus_d_anoxic_storage_of_S_UAP_d_S_O2 = (
-        k_STO_UAP_at_T_times_eta_NOX * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALK * X_H * tmp_6
+        k_STO_UAP_at_T_times_eta_NOX * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALK * X_H * tmp_7
     )
     out[3] = (  # d S_N2 / d S_O2
         -S_N2_in_anoxic_storage * minus_d_anoxic_storage_d_S_O2
         - S_N2_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
-        - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 - tmp_7
+        - S_N2_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 - tmp_8
         - S_N2_in_anoxic_endogenous_respiration_of_X_A * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
         - S_N2_in_anoxic_storage * minus_d_anoxic_storage_of_S_UAP_d_S_O2
         - S_N2_in_anoxic_storage * minus_d_anoxic_storage_of_S_BAP_d_S_O2
@@ -1047,7 +1045,7 @@ def _jacobian(y, p, out):
     out[4] = (  # d S_NOX / d S_O2
         -S_NOX_in_anoxic_storage * minus_d_anoxic_storage_d_S_O2
         - S_NOX_in_anoxic_growth_of_X_H * minus_d_anoxic_growth_of_X_H_d_S_O2
-        - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 + tmp_7
+        - S_NOX_in_anoxic_endogenous_respiration_of_X_H * minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 + tmp_8
         + over_Y_A * d_nitrification_d_S_O2
         - S_NOX_in_anoxic_endogenous_respiration_of_X_A * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2
         - S_NOX_in_anoxic_storage * minus_d_anoxic_storage_of_S_UAP_d_S_O2
@@ -1120,14 +1118,14 @@ def _jacobian(y, p, out):
         - f_BAP * minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 - d_aerobic_storage_of_S_BAP_d_S_O2
         + minus_d_anoxic_storage_of_S_BAP_d_S_O2
     )
-    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
-    tmp_8 = k_STO_at_T * d_monod_S_S_K_S * X_H
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
-    d_aerobic_storage_d_S_S = tmp_8 * monod_S_O2_K_O2
+    over_K_S_plus_S_S = 1.0 / K_S_plus_S_S
+    d_monod_S_S_K_S = over_K_S_plus_S_S * (K_S * over_K_S_plus_S_S)
+    tmp_9 = k_STO_at_T * d_monod_S_S_K_S * X_H
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
+    d_aerobic_storage_d_S_S = tmp_9 * monod_S_O2_K_O2
     out[14] = S_O2_in_aerobic_storage * d_aerobic_storage_d_S_S  # d S_O2 / d S_S
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
     anoxic = inhibit_S_O2_K_O2 * monod_S_NOX_K_NOX
-    d_anoxic_storage_d_S_S = eta_NOX * tmp_8 * anoxic
+    d_anoxic_storage_d_S_S = eta_NOX * tmp_9 * anoxic
     out[15] = -d_aerobic_storage_d_S_S - d_anoxic_storage_d_S_S  # d S_S / d S_S
     out[16] = i_NSS * d_aerobic_storage_d_S_S + i_NSS * d_anoxic_storage_d_S_S  # d S_NH4 / d S_S
     out[17] = S_N2_in_anoxic_storage * d_anoxic_storage_d_S_S  # d S_N2 / d S_S
@@ -1137,20 +1135,21 @@ def _jacobian(y, p, out):
     out[20] = Y_STO_O2 * d_aerobic_storage_d_S_S + Y_STO_NOX * d_anoxic_storage_d_S_S  # d X_STO / d S_S
     # d X_SS / d S_S
     out[21] = X_SS_in_aerobic_storage * d_aerobic_storage_d_S_S + X_SS_in_anoxic_storage * d_anoxic_storage_d_S_S
-    d_monod_S_NH4_K_NH4 = K_NH4 * over_K_NH4_plus_S_NH4 * over_K_NH4_plus_S_NH4
+    over_K_NH4_plus_S_NH4 = 1.0 / K_NH4_plus_S_NH4
+    d_monod_S_NH4_K_NH4 = over_K_NH4_plus_S_NH4 * (K_NH4 * over_K_NH4_plus_S_NH4)
     d_aerobic_growth_of_X_H_d_S_NH4 = (
-        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * abs_X_H * monod_S_O2_K_O2
     )
-    monod_S_O2_K_A_O2 = S_O2 * over_K_A_O2_plus_S_O2
-    d_monod_S_NH4_K_A_NH4 = K_A_NH4 * over_K_A_NH4_plus_S_NH4 * over_K_A_NH4_plus_S_NH4
+    monod_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, S_O2)
+    over_K_A_NH4_plus_S_NH4 = 1.0 / K_A_NH4_plus_S_NH4
+    d_monod_S_NH4_K_A_NH4 = over_K_A_NH4_plus_S_NH4 * (K_A_NH4 * over_K_A_NH4_plus_S_NH4)
     d_nitrification_d_S_NH4 = mu_A_at_T * monod_S_O2_K_A_O2 * d_monod_S_NH4_K_A_NH4 * monod_S_ALK_K_A_ALK * abs_X_A
     out[22] = (  # d S_O2 / d S_NH4
         S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
         + S_O2_in_nitrification * d_nitrification_d_S_NH4
     )
     d_anoxic_growth_of_X_H_d_S_NH4 = (
-        eta_NOX * (mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H)
-        * anoxic
+        eta_NOX * (mu_H_at_T * d_monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H) * anoxic
     )
     out[23] = (  # d S_NH4 / d S_NH4
         S_NH4_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
@@ -1181,16 +1180,16 @@ def _jacobian(y, p, out):
         S_UAP_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_NH4
         + S_UAP_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NH4
     )
-    d_monod_S_NOX_K_NOX = K_NOX * over_K_NOX_plus_S_NOX * over_K_NOX_plus_S_NOX
-    tmp_9 = inhibit_S_O2_K_O2 * d_monod_S_NOX_K_NOX
-    d_anoxic_storage_d_S_NOX = eta_NOX * storage * tmp_9
+    over_K_NOX_plus_S_NOX = 1.0 / K_NOX_plus_S_NOX
+    d_monod_S_NOX_K_NOX = over_K_NOX_plus_S_NOX * (K_NOX * over_K_NOX_plus_S_NOX)
+    tmp_10 = inhibit_S_O2_K_O2 * d_monod_S_NOX_K_NOX
+    d_anoxic_storage_d_S_NOX = eta_NOX * storage * tmp_10
     out[33] = -d_anoxic_storage_d_S_NOX  # d S_S / d S_NOX
-    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth_2 * tmp_9
-    d_anoxic_endogenous_respiration_of_X_H_d_S_NOX = b_H_NOX_at_T * tmp_9 * X_H
-    inhibit_S_O2_K_A_O2 = K_A_O2 * over_K_A_O2_plus_S_O2
+    d_anoxic_growth_of_X_H_d_S_NOX = eta_NOX * growth_2 * tmp_10
+    d_anoxic_endogenous_respiration_of_X_H_d_S_NOX = b_H_NOX_at_T * tmp_10 * X_H
     d_anoxic_endogenous_respiration_of_X_A_d_S_NOX = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * d_monod_S_NOX_K_NOX * X_A
     d_anoxic_storage_of_S_BAP_d_S_NOX = (
-        k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * tmp_9
+        k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * tmp_10
     )
     out[34] = (  # d S_NH4 / d S_NOX
         i_NSS * d_anoxic_storage_d_S_NOX + S_NH4_in_aerobic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
@@ -1198,15 +1197,15 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_endogenous_respiration_of_X_A * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         + i_NEPS * d_anoxic_storage_of_S_BAP_d_S_NOX
     )
-    d_anoxic_respiration_of_X_STO_d_S_NOX = b_STO_NOX_at_T * tmp_9 * X_STO
-    tmp_10 = 0.35 * d_anoxic_respiration_of_X_STO_d_S_NOX
+    d_anoxic_respiration_of_X_STO_d_S_NOX = b_STO_NOX_at_T * tmp_10 * X_STO
+    tmp_11 = 0.35 * d_anoxic_respiration_of_X_STO_d_S_NOX
     d_anoxic_storage_of_S_UAP_d_S_NOX = (
-        k_STO_UAP_at_T_times_eta_NOX * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALK * X_H * tmp_9
+        k_STO_UAP_at_T_times_eta_NOX * monod_S_UAP_K_UAP * monod_abs_S_ALK_K_ALK * X_H * tmp_10
     )
     out[35] = (  # d S_N2 / d S_NOX
         S_N2_in_anoxic_storage * d_anoxic_storage_d_S_NOX
         + S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
-        + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + tmp_10
+        + S_N2_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + tmp_11
         + S_N2_in_anoxic_endogenous_respiration_of_X_A * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         + S_N2_in_anoxic_storage * d_anoxic_storage_of_S_UAP_d_S_NOX
         + S_N2_in_anoxic_storage * d_anoxic_storage_of_S_BAP_d_S_NOX
@@ -1214,7 +1213,7 @@ def _jacobian(y, p, out):
     out[36] = (  # d S_NOX / d S_NOX
         S_NOX_in_anoxic_storage * d_anoxic_storage_d_S_NOX
         + S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_NOX
-        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX - tmp_10
+        + S_NOX_in_anoxic_endogenous_respiration_of_X_H * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX - tmp_11
         + S_NOX_in_anoxic_endogenous_respiration_of_X_A * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         + S_NOX_in_anoxic_storage * d_anoxic_storage_of_S_UAP_d_S_NOX
         + S_NOX_in_anoxic_storage * d_anoxic_storage_of_S_BAP_d_S_NOX
@@ -1257,36 +1256,42 @@ def _jacobian(y, p, out):
         f_BAP * d_anoxic_endogenous_respiration_of_X_H_d_S_NOX + f_BAP * d_anoxic_endogenous_respiration_of_X_A_d_S_NOX
         - d_anoxic_storage_of_S_BAP_d_S_NOX
     )
-    d_monod_S_ALK_K_ALK = K_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK
+    over_K_ALK_plus_S_ALK = 1.0 / K_ALK_plus_S_ALK
+    K_ALK_over_K_ALK_plus_S_ALK = K_ALK * over_K_ALK_plus_S_ALK
+    d_monod_S_ALK_K_ALK = over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
     d_aerobic_growth_of_X_H_d_S_ALK = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_S_ALK_K_ALK * tmp_1 * abs_X_H * monod_S_O2_K_O2
     )
-    d_monod_S_ALK_K_A_ALK = K_A_ALK * over_K_A_ALK_plus_S_ALK * over_K_A_ALK_plus_S_ALK
+    over_K_A_ALK_plus_S_ALK = 1.0 / K_A_ALK_plus_S_ALK
+    d_monod_S_ALK_K_A_ALK = over_K_A_ALK_plus_S_ALK * (K_A_ALK * over_K_A_ALK_plus_S_ALK)
     d_nitrification_d_S_ALK = mu_A_at_T * monod_S_O2_K_A_O2 * monod_S_NH4_K_A_NH4 * d_monod_S_ALK_K_A_ALK * abs_X_A
     d_aerobic_storage_of_S_UAP_d_S_ALK = (
         k_STO_UAP_at_T * monod_S_UAP_K_UAP * d_monod_S_ALK_K_ALK * X_H * monod_S_O2_K_O2
     )
-    sign_S_ALK = sign(S_ALK)
-    tmp_11 = (
-        sign_S_ALK * over_K_ALK_plus_S_ALK - abs_S_ALK * (sign_S_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK)
+    d_monod_abs_S_ALK_K_ALK = sign(S_ALK) * over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
+    d_aerobic_storage_of_S_BAP_d_S_ALK = (
+        k_STO_BAP_at_T * monod_S_BAP_K_BAP * d_monod_abs_S_ALK_K_ALK * X_H * monod_S_O2_K_O2
     )
-    d_aerobic_storage_of_S_BAP_d_S_ALK = k_STO_BAP_at_T * monod_S_BAP_K_BAP * tmp_11 * X_H * monod_S_O2_K_O2
     out[46] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_ALK
         + S_O2_in_nitrification * d_nitrification_d_S_ALK + S_O2_in_aerobic_storage * d_aerobic_storage_of_S_UAP_d_S_ALK
         + S_O2_in_aerobic_storage * d_aerobic_storage_of_S_BAP_d_S_ALK
     )
     d_anoxic_growth_of_X_H_d_S_ALK = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * tmp_11 * monod_X_STO_over_X_H_K_STO * abs_X_H) * anoxic
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * d_monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H) * anoxic
     )
-    d_anoxic_storage_of_S_BAP_d_S_ALK = k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * tmp_11 * X_H * anoxic
+    d_anoxic_storage_of_S_BAP_d_S_ALK = (
+        k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * d_monod_abs_S_ALK_K_ALK * X_H * anoxic
+    )
     out[47] = (  # d S_NH4 / d S_ALK
         S_NH4_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_S_ALK
         + S_NH4_in_aerobic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_ALK
         + S_NH4_in_nitrification * d_nitrification_d_S_ALK + i_NEPS * d_aerobic_storage_of_S_BAP_d_S_ALK
         + i_NEPS * d_anoxic_storage_of_S_BAP_d_S_ALK
     )
-    d_anoxic_storage_of_S_UAP_d_S_ALK = k_STO_UAP_at_T_times_eta_NOX * monod_S_UAP_K_UAP * tmp_11 * X_H * anoxic
+    d_anoxic_storage_of_S_UAP_d_S_ALK = (
+        k_STO_UAP_at_T_times_eta_NOX * monod_S_UAP_K_UAP * d_monod_abs_S_ALK_K_ALK * X_H * anoxic
+    )
     out[48] = (  # d S_N2 / d S_ALK
         S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_S_ALK
         + S_N2_in_anoxic_storage * d_anoxic_storage_of_S_UAP_d_S_ALK
@@ -1330,10 +1335,11 @@ def _jacobian(y, p, out):
         - d_anoxic_storage_of_S_UAP_d_S_ALK
     )
     out[57] = -d_aerobic_storage_of_S_BAP_d_S_ALK - d_anoxic_storage_of_S_BAP_d_S_ALK  # d S_BAP / d S_ALK
+    K_X_times_abs_X_H = K_X * abs_X_H
     abs_X_S = magnitude(X_S)
-    tmp_12 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    X_S_over_X_H = X_S * over_X_H
-    d_hydrolysis_d_X_S = k_H_at_T * (over_X_H * tmp_12 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_12 * tmp_12)) * X_H
+    tmp_12 = K_X_times_abs_X_H + abs_X_S
+    tmp_13 = bounded_reciprocal(tmp_12)
+    d_hydrolysis_d_X_S = k_H_at_T * (tmp_13 * (K_X_times_abs_X_H * tmp_13)) * X_H
     out[58] = f_SI * d_hydrolysis_d_X_S  # d S_I / d X_S
     out[59] = S_S_in_hydrolysis * d_hydrolysis_d_X_S  # d S_S / d X_S
     out[60] = S_NH4_in_hydrolysis * d_hydrolysis_d_X_S  # d S_NH4 / d X_S
@@ -1343,11 +1349,11 @@ def _jacobian(y, p, out):
     k_STO_at_T_times_monod_S_S_K_S = k_STO_at_T * monod_S_S_K_S
     d_aerobic_storage_d_X_H = k_STO_at_T_times_monod_S_S_K_S * monod_S_O2_K_O2
     sign_X_H = sign(X_H)
-    tmp_13 = sign_X_H * over_X_H * over_X_H
-    tmp_14 = -X_STO * tmp_13 * tmp_5 + X_STO_over_X_H * (abs_X_STO * tmp_13 * tmp_5 * tmp_5)
+    tmp_14 = bounded_reciprocal(tmp_6)
+    tmp_15 = K_STO * sign_X_H * tmp_14 * tmp_1
     d_aerobic_growth_of_X_H_d_X_H = (
-        (mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_14 * abs_X_H
-        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * sign_X_H) * monod_S_O2_K_O2
+        (-mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_15 * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_1 * sign_X_H) * monod_S_O2_K_O2
     )
     d_aerobic_endogenous_respiration_of_X_H_d_X_H = b_H_O2_at_T * monod_S_O2_K_O2
     d_aerobic_storage_of_S_UAP_d_X_H = k_STO_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALK * monod_S_O2_K_O2
@@ -1359,17 +1365,14 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_storage * d_aerobic_storage_of_S_UAP_d_X_H
         + S_O2_in_aerobic_storage * d_aerobic_storage_of_S_BAP_d_X_H
     )
-    monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_12
-    d_hydrolysis_d_X_H = (
-        k_H_at_T * (-X_S * tmp_13 * tmp_12 + X_S_over_X_H * (abs_X_S * tmp_13 * tmp_12 * tmp_12)) * X_H
-        + k_H_at_T * monod_X_S_over_X_H_K_X
-    )
+    tmp_16 = divide_by(tmp_12, X_S)
+    d_hydrolysis_d_X_H = -k_H_at_T * (K_X * sign_X_H * tmp_13 * tmp_16) * X_H + k_H_at_T * tmp_16
     out[65] = f_SI * d_hydrolysis_d_X_H  # d S_I / d X_H
     d_anoxic_storage_d_X_H = eta_NOX * k_STO_at_T_times_monod_S_S_K_S * anoxic
     out[66] = S_S_in_hydrolysis * d_hydrolysis_d_X_H - d_aerobic_storage_d_X_H - d_anoxic_storage_d_X_H  # d S_S / d X_H
     d_anoxic_growth_of_X_H_d_X_H = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_14 * abs_X_H
-        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * monod_X_STO_over_X_H_K_STO * sign_X_H) * anoxic
+        eta_NOX * (-mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_15 * abs_X_H
+        + mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * sign_X_H) * anoxic
     )
     d_anoxic_endogenous_respiration_of_X_H_d_X_H = b_H_NOX_at_T * anoxic
     d_anoxic_storage_of_S_BAP_d_X_H = k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * anoxic
@@ -1445,24 +1448,24 @@ def _jacobian(y, p, out):
         f_BAP * d_aerobic_endogenous_respiration_of_X_H_d_X_H + f_BAP * d_anoxic_endogenous_respiration_of_X_H_d_X_H
         - d_aerobic_storage_of_S_BAP_d_X_H - d_anoxic_storage_of_S_BAP_d_X_H
     )
-    tmp_15 = over_X_H * tmp_5 - X_STO_over_X_H * (sign(X_STO) * over_X_H * tmp_5 * tmp_5)
+    tmp_17 = tmp_14 * (K_STO_times_abs_X_H * tmp_14)
     d_aerobic_growth_of_X_H_d_X_STO = (
-        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_15 * abs_X_H * monod_S_O2_K_O2
+        mu_H_at_T * monod_S_NH4_K_NH4 * monod_S_ALK_K_ALK * tmp_17 * abs_X_H * monod_S_O2_K_O2
     )
     d_aerobic_respiration_of_X_STO_d_X_STO = b_STO_O2_at_T * monod_S_O2_K_O2
     # d S_O2 / d X_STO
     out[79] = S_O2_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO - d_aerobic_respiration_of_X_STO_d_X_STO
     d_anoxic_growth_of_X_H_d_X_STO = (
-        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_15 * abs_X_H) * anoxic
+        eta_NOX * (mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_17 * abs_X_H) * anoxic
     )
     out[80] = (  # d S_NH4 / d X_STO
         S_NH4_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO
         + S_NH4_in_aerobic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO
     )
     d_anoxic_respiration_of_X_STO_d_X_STO = b_STO_NOX_at_T * anoxic
-    tmp_16 = 0.35 * d_anoxic_respiration_of_X_STO_d_X_STO
-    out[81] = S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + tmp_16  # d S_N2 / d X_STO
-    out[82] = S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO - tmp_16  # d S_NOX / d X_STO
+    tmp_18 = 0.35 * d_anoxic_respiration_of_X_STO_d_X_STO
+    out[81] = S_N2_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + tmp_18  # d S_N2 / d X_STO
+    out[82] = S_NOX_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO - tmp_18  # d S_NOX / d X_STO
     out[83] = (  # d S_ALK / d X_STO
         S_ALK_in_aerobic_growth_of_X_H * d_aerobic_growth_of_X_H_d_X_STO
         + S_ALK_in_anoxic_growth_of_X_H * d_anoxic_growth_of_X_H_d_X_STO + 0.025 * d_anoxic_respiration_of_X_STO_d_X_STO
@@ -1523,12 +1526,13 @@ def _jacobian(y, p, out):
         f_BAP * d_aerobic_endogenous_respiration_of_X_A_d_X_A + f_BAP * d_anoxic_endogenous_respiration_of_X_A_d_X_A
     )
     out[98] = f_S_times_k_h_EPS_at_T  # d S_S / d X_EPS
-    out[99] = tmp_2  # d S_NH4 / d X_EPS
-    out[100] = tmp_3  # d S_ALK / d X_EPS
+    out[99] = tmp_3  # d S_NH4 / d X_EPS
+    out[100] = tmp_4  # d S_ALK / d X_EPS
     out[101] = -i_SSEPS_times_k_h_EPS_at_T  # d X_SS / d X_EPS
     out[102] = -k_h_EPS_at_T  # d X_EPS / d X_EPS
-    out[103] = tmp_4  # d S_BAP / d X_EPS
-    d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_plus_S_UAP * over_K_UAP_plus_S_UAP
+    out[103] = tmp_5  # d S_BAP / d X_EPS
+    over_K_UAP_plus_S_UAP = 1.0 / K_UAP_plus_S_UAP
+    d_monod_S_UAP_K_UAP = over_K_UAP_plus_S_UAP * (K_UAP * over_K_UAP_plus_S_UAP)
     d_aerobic_storage_of_S_UAP_d_S_UAP = (
         k_STO_UAP_at_T * d_monod_S_UAP_K_UAP * monod_S_ALK_K_ALK * X_H * monod_S_O2_K_O2
     )
@@ -1546,7 +1550,8 @@ def _jacobian(y, p, out):
         + X_SS_in_anoxic_storage * d_anoxic_storage_of_S_UAP_d_S_UAP
     )
     out[110] = -d_aerobic_storage_of_S_UAP_d_S_UAP - d_anoxic_storage_of_S_UAP_d_S_UAP  # d S_UAP / d S_UAP
-    d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_plus_S_BAP * over_K_BAP_plus_S_BAP
+    over_K_BAP_plus_S_BAP = 1.0 / K_BAP_plus_S_BAP
+    d_monod_S_BAP_K_BAP = over_K_BAP_plus_S_BAP * (K_BAP * over_K_BAP_plus_S_BAP)
     d_aerobic_storage_of_S_BAP_d_S_BAP = (
         k_STO_BAP_at_T * d_monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * monod_S_O2_K_O2
     )
@@ -1629,53 +1634,53 @@ def _stoichiometry(y, p, out):
     f_S = p[42]
     i_NEPS = p[43]
     i_SSEPS = p[49]
-    S_O2_in_aerobic_storage = p[77]
-    S_O2_in_aerobic_growth_of_X_H = p[78]
-    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[79]
-    S_O2_in_nitrification = p[80]
-    S_O2_in_aerobic_endogenous_respiration_of_X_A = p[81]
-    S_S_in_hydrolysis = p[82]
-    S_NH4_in_hydrolysis = p[83]
-    S_NH4_in_aerobic_growth_of_X_H = p[84]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[85]
-    S_NH4_in_nitrification = p[86]
-    S_NH4_in_aerobic_endogenous_respiration_of_X_A = p[87]
-    S_NH4_in_hydrolysis_of_X_EPS = p[88]
-    S_N2_in_anoxic_storage = p[89]
-    S_N2_in_anoxic_growth_of_X_H = p[90]
-    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[91]
-    S_N2_in_anoxic_endogenous_respiration_of_X_A = p[92]
-    S_NOX_in_anoxic_storage = p[93]
-    S_NOX_in_anoxic_growth_of_X_H = p[94]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[95]
-    over_Y_A = p[96]
-    S_NOX_in_anoxic_endogenous_respiration_of_X_A = p[97]
-    S_ALK_in_hydrolysis = p[98]
-    S_ALK_in_aerobic_storage = p[99]
-    S_ALK_in_anoxic_storage = p[100]
-    S_ALK_in_aerobic_growth_of_X_H = p[101]
-    S_ALK_in_anoxic_growth_of_X_H = p[102]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[103]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[104]
-    S_ALK_in_nitrification = p[105]
-    S_ALK_in_aerobic_endogenous_respiration_of_X_A = p[106]
-    S_ALK_in_anoxic_endogenous_respiration_of_X_A = p[107]
-    S_ALK_in_anoxic_storage_of_S_UAP = p[108]
-    S_ALK_in_aerobic_storage_of_S_BAP = p[109]
-    S_ALK_in_anoxic_storage_of_S_BAP = p[110]
-    S_ALK_in_hydrolysis_of_X_EPS = p[111]
-    X_H_in_aerobic_growth_of_X_H = p[112]
-    over_Y_H_O2 = p[113]
-    over_Y_H_NOX = p[114]
-    X_SS_in_aerobic_storage = p[115]
-    X_SS_in_anoxic_storage = p[116]
-    X_SS_in_aerobic_growth_of_X_H = p[117]
-    X_SS_in_anoxic_growth_of_X_H = p[118]
-    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[119]
-    X_SS_in_aerobic_endogenous_respiration_of_X_A = p[120]
-    S_UAP_in_aerobic_growth_of_X_H = p[121]
-    S_UAP_in_anoxic_growth_of_X_H = p[122]
-    S_BAP_in_hydrolysis_of_X_EPS = p[123]
+    S_O2_in_aerobic_storage = p[75]
+    S_O2_in_aerobic_growth_of_X_H = p[76]
+    S_O2_in_aerobic_endogenous_respiration_of_X_H = p[77]
+    S_O2_in_nitrification = p[78]
+    S_O2_in_aerobic_endogenous_respiration_of_X_A = p[79]
+    S_S_in_hydrolysis = p[80]
+    S_NH4_in_hydrolysis = p[81]
+    S_NH4_in_aerobic_growth_of_X_H = p[82]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_H = p[83]
+    S_NH4_in_nitrification = p[84]
+    S_NH4_in_aerobic_endogenous_respiration_of_X_A = p[85]
+    S_NH4_in_hydrolysis_of_X_EPS = p[86]
+    S_N2_in_anoxic_storage = p[87]
+    S_N2_in_anoxic_growth_of_X_H = p[88]
+    S_N2_in_anoxic_endogenous_respiration_of_X_H = p[89]
+    S_N2_in_anoxic_endogenous_respiration_of_X_A = p[90]
+    S_NOX_in_anoxic_storage = p[91]
+    S_NOX_in_anoxic_growth_of_X_H = p[92]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_H = p[93]
+    over_Y_A = p[94]
+    S_NOX_in_anoxic_endogenous_respiration_of_X_A = p[95]
+    S_ALK_in_hydrolysis = p[96]
+    S_ALK_in_aerobic_storage = p[97]
+    S_ALK_in_anoxic_storage = p[98]
+    S_ALK_in_aerobic_growth_of_X_H = p[99]
+    S_ALK_in_anoxic_growth_of_X_H = p[100]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_H = p[101]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_H = p[102]
+    S_ALK_in_nitrification = p[103]
+    S_ALK_in_aerobic_endogenous_respiration_of_X_A = p[104]
+    S_ALK_in_anoxic_endogenous_respiration_of_X_A = p[105]
+    S_ALK_in_anoxic_storage_of_S_UAP = p[106]
+    S_ALK_in_aerobic_storage_of_S_BAP = p[107]
+    S_ALK_in_anoxic_storage_of_S_BAP = p[108]
+    S_ALK_in_hydrolysis_of_X_EPS = p[109]
+    X_H_in_aerobic_growth_of_X_H = p[110]
+    over_Y_H_O2 = p[111]
+    over_Y_H_NOX = p[112]
+    X_SS_in_aerobic_storage = p[113]
+    X_SS_in_anoxic_storage = p[114]
+    X_SS_in_aerobic_growth_of_X_H = p[115]
+    X_SS_in_anoxic_growth_of_X_H = p[116]
+    X_SS_in_aerobic_endogenous_respiration_of_X_H = p[117]
+    X_SS_in_aerobic_endogenous_respiration_of_X_A = p[118]
+    S_UAP_in_aerobic_growth_of_X_H = p[119]
+    S_UAP_in_anoxic_growth_of_X_H = p[120]
+    S_BAP_in_hydrolysis_of_X_EPS = p[121]
 
     out[0] = f_SI  # S_I in hydrolysis
     out[1] = S_S_in_hydrolysis  # S_S in hydrolysis (derived)
@@ -1864,8 +1869,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -1893,7 +1901,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -1931,7 +1940,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -1944,7 +1953,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -2013,8 +2022,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -2023,16 +2032,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -2059,9 +2114,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -2286,6 +2341,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -2297,6 +2374,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -2323,7 +2401,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 16:
         raise _ShapeError("y must have shape (16,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 129:
+    if p.ndim != 1 or p.size != 127:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 17:
         raise _ShapeError("out must have shape (17,)")
@@ -2334,7 +2412,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 16:
         raise _ShapeError("y must have shape (16,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 129:
+    if p.ndim != 1 or p.size != 127:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 16:
         raise _ShapeError("out must have shape (16,)")
@@ -2345,7 +2423,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 16:
         raise _ShapeError("y must have shape (16,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 129:
+    if p.ndim != 1 or p.size != 127:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 7:
         raise _ShapeError("out must have shape (7,)")
@@ -2357,7 +2435,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 16:
         raise _ShapeError("y must have shape (16,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 129:
+    if p.ndim != 1 or p.size != 127:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 16:
         out[:] = 0.0
@@ -2370,7 +2448,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 16:
         raise _ShapeError("Y must have shape (16, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 129:
+    if p.ndim != 1 or p.size != 127:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 17 or out.shape[-1] != n:
@@ -2388,7 +2466,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 16:
         raise _ShapeError("Y must have shape (16, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 129:
+    if p.ndim != 1 or p.size != 127:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 16 or out.shape[-1] != n:
@@ -2406,7 +2484,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 16:
         raise _ShapeError("Y must have shape (16, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 129:
+    if p.ndim != 1 or p.size != 127:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 119 or out.shape[-1] != n:
@@ -2424,7 +2502,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 16:
         raise _ShapeError("Y must have shape (16, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 129:
+    if p.ndim != 1 or p.size != 127:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 7 or out.shape[-1] != n:
@@ -2566,10 +2644,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -2581,7 +2660,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "2a3071a43e528866"
+FINGERPRINT = "663df0f73c2e8466"
 NAME = 'deammonification_smp'
 TITLE = 'Deammonification: AOB, NOB and anammox feed heterotrophs through SMP'
 SOURCE = 'Liu et al. (2016); Al-Hazmi et al. (2020)'
@@ -55,6 +55,7 @@ PARAMETERS = (
 OUTPUTS = ('COD', 'soluble_COD', 'TKN', 'TN', 'TSS', 'BOD5', 'SMP', 'EPS', 'biomass')
 CONSERVED = ('COD', 'N', 'charge')
 PARTICULATES = ('X_I', 'X_S', 'X_BH', 'X_BA', 'X_P', 'X_ND', 'X_EPS', 'X_NOB', 'X_AMX')
+SIGNED = ()
 OXYGEN = 'S_O'
 TIME_UNIT = 'd'
 UNITS = {
@@ -97,28 +98,27 @@ _TERMS = (
     'mu_A', 'K_NH', 'K_OA', 'b_A', 'k_a', 'COD_NO', 'COD_N2', 'mu_NOB', 'b_NOB', 'Y_NOB', 'K_O_NOB', 'K_NO2_NOB',
     'mu_AMX', 'b_AMX', 'Y_AMX', 'K_NH_AMX', 'K_NO2_AMX', 'K_O_AMX', 'f_UAP', 'f_EPS', 'k_hyd', 'q_UAP', 'q_BAP',
     'K_UAP', 'K_BAP', 'Y_SMP', 'K_N', 'K_ALK', 'K_S_above_0', 'K_OH_above_0', 'mu_H_at_T', 'K_NO_above_0',
-    'mu_H_at_T * eta_g', 'K_NH_above_0', 'K_OA_above_0', 'mu_A_at_T', 'b_H_at_T', 'b_A_at_T', 'k_a_at_T', 'K_X_above_0',
-    'k_h_at_T', 'K_O_NOB_above_0', 'K_NO2_NOB_above_0', 'K_N_above_0', 'K_ALK_above_0', 'mu_NOB_at_T',
-    'K_NH_AMX_above_0', 'K_NO2_AMX_above_0', 'K_O_AMX_above_0', 'mu_AMX_at_T', 'b_NOB_at_T', 'b_AMX_at_T',
-    'K_UAP_above_0', 'q_UAP * eta_g', 'K_BAP_above_0', 'q_BAP * eta_g', 'S_S in aerobic_growth_of_heterotrophs',
-    'X_BA in aerobic_growth_of_autotrophs', 'S_O in aerobic_growth_of_heterotrophs (derived)',
-    'S_O in aerobic_growth_of_autotrophs (derived)', 'S_O in growth_of_X_NOB (derived)',
-    'S_O in aerobic_growth_on_S_UAP (derived)', 'S_NO in anoxic_growth_of_heterotrophs (derived)',
-    'S_NO in growth_of_X_NOB', 'S_NO in growth_of_X_AMX (derived)', 'S_NO in anoxic_growth_on_S_UAP (derived)',
-    'S_NH in aerobic_growth_of_autotrophs (derived)', 'S_NH in growth_of_X_NOB (derived)', 'S_NH in growth_of_X_AMX',
-    'S_NH in aerobic_growth_on_S_UAP (derived)', 'S_ND in decay_of_heterotrophs (derived)',
-    'S_ALK in aerobic_growth_of_heterotrophs (derived)', 'S_ALK in anoxic_growth_of_heterotrophs (derived)',
-    'S_ALK in aerobic_growth_of_autotrophs (derived)', 'S_ALK in growth_of_X_NOB (derived)',
-    'S_ALK in aerobic_growth_on_S_UAP (derived)', 'S_ALK in anoxic_growth_on_S_UAP (derived)',
-    'S_ALK in growth_on_S_UAP_with_S_NO2 (derived)', 'S_N2 in anoxic_growth_of_heterotrophs (derived)',
-    'S_N2 in growth_of_X_AMX', 'S_N2 in anoxic_growth_on_S_UAP (derived)',
-    'S_N2 in growth_on_S_UAP_with_S_NO2 (derived)', 'S_NO2 in aerobic_growth_of_autotrophs',
-    'S_NO2 in growth_of_X_AMX (derived)', 'S_NO2 in growth_on_S_UAP_with_S_NO2 (derived)',
-    'S_BAP in decay_of_heterotrophs (derived)', 'S_ND_in_decay_of_heterotrophs * b_H_at_T',
-    'S_BAP_in_decay_of_heterotrophs * b_H_at_T', 'f_P * b_H_at_T', 'f_P * b_A_at_T',
-    'S_ND_in_decay_of_heterotrophs * b_A_at_T', 'S_BAP_in_decay_of_heterotrophs * b_A_at_T', 'f_P * b_NOB_at_T',
-    'S_ND_in_decay_of_heterotrophs * b_NOB_at_T', 'S_BAP_in_decay_of_heterotrophs * b_NOB_at_T', 'f_P * b_AMX_at_T',
-    'S_ND_in_decay_of_heterotrophs * b_AMX_at_T', 'S_BAP_in_decay_of_heterotrophs * b_AMX_at_T',
+    'mu_H_at_T * eta_g', 'K_NH_above_0', 'K_OA_above_0', 'mu_A_at_T', 'b_H_at_T', 'b_A_at_T', 'k_a_at_T', 'k_h_at_T',
+    'K_O_NOB_above_0', 'K_NO2_NOB_above_0', 'K_N_above_0', 'K_ALK_above_0', 'mu_NOB_at_T', 'K_NH_AMX_above_0',
+    'K_NO2_AMX_above_0', 'K_O_AMX_above_0', 'mu_AMX_at_T', 'b_NOB_at_T', 'b_AMX_at_T', 'K_UAP_above_0', 'q_UAP * eta_g',
+    'K_BAP_above_0', 'q_BAP * eta_g', 'S_S in aerobic_growth_of_heterotrophs', 'X_BA in aerobic_growth_of_autotrophs',
+    'S_O in aerobic_growth_of_heterotrophs (derived)', 'S_O in aerobic_growth_of_autotrophs (derived)',
+    'S_O in growth_of_X_NOB (derived)', 'S_O in aerobic_growth_on_S_UAP (derived)',
+    'S_NO in anoxic_growth_of_heterotrophs (derived)', 'S_NO in growth_of_X_NOB', 'S_NO in growth_of_X_AMX (derived)',
+    'S_NO in anoxic_growth_on_S_UAP (derived)', 'S_NH in aerobic_growth_of_autotrophs (derived)',
+    'S_NH in growth_of_X_NOB (derived)', 'S_NH in growth_of_X_AMX', 'S_NH in aerobic_growth_on_S_UAP (derived)',
+    'S_ND in decay_of_heterotrophs (derived)', 'S_ALK in aerobic_growth_of_heterotrophs (derived)',
+    'S_ALK in anoxic_growth_of_heterotrophs (derived)', 'S_ALK in aerobic_growth_of_autotrophs (derived)',
+    'S_ALK in growth_of_X_NOB (derived)', 'S_ALK in aerobic_growth_on_S_UAP (derived)',
+    'S_ALK in anoxic_growth_on_S_UAP (derived)', 'S_ALK in growth_on_S_UAP_with_S_NO2 (derived)',
+    'S_N2 in anoxic_growth_of_heterotrophs (derived)', 'S_N2 in growth_of_X_AMX',
+    'S_N2 in anoxic_growth_on_S_UAP (derived)', 'S_N2 in growth_on_S_UAP_with_S_NO2 (derived)',
+    'S_NO2 in aerobic_growth_of_autotrophs', 'S_NO2 in growth_of_X_AMX (derived)',
+    'S_NO2 in growth_on_S_UAP_with_S_NO2 (derived)', 'S_BAP in decay_of_heterotrophs (derived)',
+    'S_ND_in_decay_of_heterotrophs * b_H_at_T', 'S_BAP_in_decay_of_heterotrophs * b_H_at_T', 'f_P * b_H_at_T',
+    'f_P * b_A_at_T', 'S_ND_in_decay_of_heterotrophs * b_A_at_T', 'S_BAP_in_decay_of_heterotrophs * b_A_at_T',
+    'f_P * b_NOB_at_T', 'S_ND_in_decay_of_heterotrophs * b_NOB_at_T', 'S_BAP_in_decay_of_heterotrophs * b_NOB_at_T',
+    'f_P * b_AMX_at_T', 'S_ND_in_decay_of_heterotrophs * b_AMX_at_T', 'S_BAP_in_decay_of_heterotrophs * b_AMX_at_T',
 )
 _STOICHIOMETRY_VARIES = False
 _STOICHIOMETRY = (
@@ -202,54 +202,53 @@ def _terms(given, p):
     K_N = given[41]
     K_ALK = given[42]
 
-    K_S_above_0 = K_S + TINY
-    K_OH_above_0 = K_OH + TINY
+    K_S_above_0 = above_zero(K_S)
+    K_OH_above_0 = above_zero(K_OH)
     T_minus_15 = T - 15.0
     mu_H_at_T = mu_H * np.power(np.power(4 / 3, 0.2), T_minus_15)
-    K_NO_above_0 = K_NO + TINY
+    K_NO_above_0 = above_zero(K_NO)
     mu_H_at_T_times_eta_g = mu_H_at_T * eta_g
-    K_NH_above_0 = K_NH + TINY
-    K_OA_above_0 = K_OA + TINY
-    tmp_23 = np.power(np.power(5 / 3, 0.2), T_minus_15)
-    mu_A_at_T = mu_A * tmp_23
+    K_NH_above_0 = above_zero(K_NH)
+    K_OA_above_0 = above_zero(K_OA)
+    tmp_26 = np.power(np.power(5 / 3, 0.2), T_minus_15)
+    mu_A_at_T = mu_A * tmp_26
     b_H_at_T = b_H * np.power(np.power(1.5, 0.2), T_minus_15)
-    b_A_at_T = b_A * tmp_23
+    b_A_at_T = b_A * tmp_26
     k_a_at_T = k_a * np.power(np.power(1.25, 0.2), T_minus_15)
-    K_X_above_0 = K_X + TINY
     k_h_at_T = k_h * np.power(np.power(1.2, 0.2), T_minus_15)
-    K_O_NOB_above_0 = K_O_NOB + TINY
-    K_NO2_NOB_above_0 = K_NO2_NOB + TINY
-    K_N_above_0 = K_N + TINY
-    K_ALK_above_0 = K_ALK + TINY
-    mu_NOB_at_T = mu_NOB * tmp_23
-    K_NH_AMX_above_0 = K_NH_AMX + TINY
-    K_NO2_AMX_above_0 = K_NO2_AMX + TINY
-    K_O_AMX_above_0 = K_O_AMX + TINY
-    mu_AMX_at_T = mu_AMX * tmp_23
-    b_NOB_at_T = b_NOB * tmp_23
-    b_AMX_at_T = b_AMX * tmp_23
-    K_UAP_above_0 = K_UAP + TINY
+    K_O_NOB_above_0 = above_zero(K_O_NOB)
+    K_NO2_NOB_above_0 = above_zero(K_NO2_NOB)
+    K_N_above_0 = above_zero(K_N)
+    K_ALK_above_0 = above_zero(K_ALK)
+    mu_NOB_at_T = mu_NOB * tmp_26
+    K_NH_AMX_above_0 = above_zero(K_NH_AMX)
+    K_NO2_AMX_above_0 = above_zero(K_NO2_AMX)
+    K_O_AMX_above_0 = above_zero(K_O_AMX)
+    mu_AMX_at_T = mu_AMX * tmp_26
+    b_NOB_at_T = b_NOB * tmp_26
+    b_AMX_at_T = b_AMX * tmp_26
+    K_UAP_above_0 = above_zero(K_UAP)
     q_UAP_times_eta_g = q_UAP * eta_g
-    K_BAP_above_0 = K_BAP + TINY
+    K_BAP_above_0 = above_zero(K_BAP)
     q_BAP_times_eta_g = q_BAP * eta_g
     over_Y_H = 1.0 / Y_H  # S_S in aerobic_growth_of_heterotrophs
     X_BA_in_aerobic_growth_of_autotrophs = -f_EPS + 1.0  # X_BA in aerobic_growth_of_autotrophs
     S_O_in_aerobic_growth_of_heterotrophs = -over_Y_H + 1.0  # S_O in aerobic_growth_of_heterotrophs (derived)
-    tmp_24 = 1.0 / (7.0 * Y_A)
-    S_O_in_aerobic_growth_of_autotrophs = f_UAP - 24.0 * tmp_24 + 1.0  # S_O in aerobic_growth_of_autotrophs (derived)
-    tmp_25 = 7.0 * COD_NO + 24.0
-    S_O_in_growth_of_X_NOB = tmp_25 / (7.0 * Y_NOB) + f_UAP + 1.0  # S_O in growth_of_X_NOB (derived)
+    tmp_27 = 1.0 / (7.0 * Y_A)
+    S_O_in_aerobic_growth_of_autotrophs = f_UAP - 24.0 * tmp_27 + 1.0  # S_O in aerobic_growth_of_autotrophs (derived)
+    tmp_28 = 7.0 * COD_NO + 24.0
+    S_O_in_growth_of_X_NOB = tmp_28 / (7.0 * Y_NOB) + f_UAP + 1.0  # S_O in growth_of_X_NOB (derived)
     S_O_in_aerobic_growth_on_S_UAP = Y_SMP - 1.0  # S_O in aerobic_growth_on_S_UAP (derived)
     COD_NO_minus_COD_N2 = COD_NO - COD_N2
-    tmp_26 = 1.0 / (Y_H * COD_NO_minus_COD_N2)
-    S_NO_in_anoxic_growth_of_heterotrophs = (-Y_H + 1.0) * tmp_26  # S_NO in anoxic_growth_of_heterotrophs (derived)
+    tmp_29 = 1.0 / (Y_H * COD_NO_minus_COD_N2)
+    S_NO_in_anoxic_growth_of_heterotrophs = (-Y_H + 1.0) * tmp_29  # S_NO in anoxic_growth_of_heterotrophs (derived)
     over_Y_NOB = 1.0 / Y_NOB  # S_NO in growth_of_X_NOB
-    tmp_27 = 1 / 7 * tmp_25
+    tmp_30 = 1 / 7 * tmp_28
     # S_NO in growth_of_X_AMX (derived)
-    S_NO_used_by_growth_of_X_AMX = (7.0 * Y_AMX + 14.0 * COD_N2 + 7.0 * Y_AMX * f_UAP + 24.0) / (7.0 * Y_AMX * tmp_27)
+    S_NO_used_by_growth_of_X_AMX = (7.0 * Y_AMX + 14.0 * COD_N2 + 7.0 * Y_AMX * f_UAP + 24.0) / (7.0 * Y_AMX * tmp_30)
     minus_Y_SMP_plus_1 = -Y_SMP + 1.0
-    tmp_28 = 1.0 / COD_NO_minus_COD_N2
-    S_NO_in_anoxic_growth_on_S_UAP = minus_Y_SMP_plus_1 * tmp_28  # S_NO in anoxic_growth_on_S_UAP (derived)
+    tmp_31 = 1.0 / COD_NO_minus_COD_N2
+    S_NO_in_anoxic_growth_on_S_UAP = minus_Y_SMP_plus_1 * tmp_31  # S_NO in anoxic_growth_on_S_UAP (derived)
     f_EPS_times_i_XB = f_EPS * i_XB
     over_Y_A = 1.0 / Y_A  # S_NO2 in aerobic_growth_of_autotrophs
     # S_NH in aerobic_growth_of_autotrophs (derived)
@@ -265,37 +264,37 @@ def _terms(given, p):
     )
     S_ALK_in_growth_of_X_NOB = 1 / 14 * S_NH_in_growth_of_X_NOB  # S_ALK in growth_of_X_NOB (derived)
     # S_ALK in aerobic_growth_of_autotrophs (derived)
-    S_ALK_in_aerobic_growth_of_autotrophs = S_ALK_in_growth_of_X_NOB - tmp_24
+    S_ALK_in_aerobic_growth_of_autotrophs = S_ALK_in_growth_of_X_NOB - tmp_27
     S_ALK_used_by_aerobic_growth_on_S_UAP = 1 / 14 * Y_SMP * i_XB  # S_ALK in aerobic_growth_on_S_UAP (derived)
     S_ALK_in_anoxic_growth_on_S_UAP = (  # S_ALK in anoxic_growth_on_S_UAP (derived)
         (Y_SMP + Y_SMP * COD_N2 * i_XB - Y_SMP * COD_NO * i_XB - 1.0) / (14.0 * COD_NO_minus_COD_N2)
     )
-    tmp_29 = 1 / 7 * (7.0 * COD_N2 + 24.0)
+    tmp_32 = 1 / 7 * (7.0 * COD_N2 + 24.0)
     S_ALK_in_growth_on_S_UAP_with_S_NO2 = (  # S_ALK in growth_on_S_UAP_with_S_NO2 (derived)
-        (-7.0 * Y_SMP - 24.0 * Y_SMP * i_XB - 7.0 * Y_SMP * COD_N2 * i_XB + 7.0) / (98.0 * tmp_29)
+        (-7.0 * Y_SMP - 24.0 * Y_SMP * i_XB - 7.0 * Y_SMP * COD_N2 * i_XB + 7.0) / (98.0 * tmp_32)
     )
-    S_N2_in_anoxic_growth_of_heterotrophs = (Y_H - 1.0) * tmp_26  # S_N2 in anoxic_growth_of_heterotrophs (derived)
+    S_N2_in_anoxic_growth_of_heterotrophs = (Y_H - 1.0) * tmp_29  # S_N2 in anoxic_growth_of_heterotrophs (derived)
     S_N2_in_growth_of_X_AMX = 2.0 * over_Y_AMX  # S_N2 in growth_of_X_AMX
-    S_N2_in_anoxic_growth_on_S_UAP = S_O_in_aerobic_growth_on_S_UAP * tmp_28  # S_N2 in anoxic_growth_on_S_UAP (derived)
-    tmp_30 = 1.0 / tmp_29
-    S_N2_in_growth_on_S_UAP_with_S_NO2 = minus_Y_SMP_plus_1 * tmp_30  # S_N2 in growth_on_S_UAP_with_S_NO2 (derived)
+    S_N2_in_anoxic_growth_on_S_UAP = S_O_in_aerobic_growth_on_S_UAP * tmp_31  # S_N2 in anoxic_growth_on_S_UAP (derived)
+    tmp_33 = 1.0 / tmp_32
+    S_N2_in_growth_on_S_UAP_with_S_NO2 = minus_Y_SMP_plus_1 * tmp_33  # S_N2 in growth_on_S_UAP_with_S_NO2 (derived)
     # S_NO2 in growth_of_X_AMX (derived)
-    S_NO2_in_growth_of_X_AMX = (Y_AMX + 2.0 * COD_N2 + Y_AMX * f_UAP - COD_NO) / (Y_AMX * tmp_27)
+    S_NO2_in_growth_of_X_AMX = (Y_AMX + 2.0 * COD_N2 + Y_AMX * f_UAP - COD_NO) / (Y_AMX * tmp_30)
     # S_NO2 in growth_on_S_UAP_with_S_NO2 (derived)
-    S_NO2_in_growth_on_S_UAP_with_S_NO2 = S_O_in_aerobic_growth_on_S_UAP * tmp_30
+    S_NO2_in_growth_on_S_UAP_with_S_NO2 = S_O_in_aerobic_growth_on_S_UAP * tmp_33
     S_BAP_in_decay_of_heterotrophs = -f_P + 1.0  # S_BAP in decay_of_heterotrophs (derived)
-    tmp_2 = S_ND_in_decay_of_heterotrophs * b_H_at_T
-    tmp_3 = S_BAP_in_decay_of_heterotrophs * b_H_at_T
+    tmp_3 = S_ND_in_decay_of_heterotrophs * b_H_at_T
+    tmp_4 = S_BAP_in_decay_of_heterotrophs * b_H_at_T
     f_P_times_b_H_at_T = f_P * b_H_at_T
     f_P_times_b_A_at_T = f_P * b_A_at_T
-    tmp_4 = S_ND_in_decay_of_heterotrophs * b_A_at_T
-    tmp_5 = S_BAP_in_decay_of_heterotrophs * b_A_at_T
+    tmp_5 = S_ND_in_decay_of_heterotrophs * b_A_at_T
+    tmp_6 = S_BAP_in_decay_of_heterotrophs * b_A_at_T
     f_P_times_b_NOB_at_T = f_P * b_NOB_at_T
-    tmp_6 = S_ND_in_decay_of_heterotrophs * b_NOB_at_T
-    tmp_7 = S_BAP_in_decay_of_heterotrophs * b_NOB_at_T
+    tmp_7 = S_ND_in_decay_of_heterotrophs * b_NOB_at_T
+    tmp_8 = S_BAP_in_decay_of_heterotrophs * b_NOB_at_T
     f_P_times_b_AMX_at_T = f_P * b_AMX_at_T
-    tmp_8 = S_ND_in_decay_of_heterotrophs * b_AMX_at_T
-    tmp_9 = S_BAP_in_decay_of_heterotrophs * b_AMX_at_T
+    tmp_9 = S_ND_in_decay_of_heterotrophs * b_AMX_at_T
+    tmp_10 = S_BAP_in_decay_of_heterotrophs * b_AMX_at_T
 
     p[0] = T
     p[1] = Y_H
@@ -351,65 +350,64 @@ def _terms(given, p):
     p[51] = b_H_at_T
     p[52] = b_A_at_T
     p[53] = k_a_at_T
-    p[54] = K_X_above_0
-    p[55] = k_h_at_T
-    p[56] = K_O_NOB_above_0
-    p[57] = K_NO2_NOB_above_0
-    p[58] = K_N_above_0
-    p[59] = K_ALK_above_0
-    p[60] = mu_NOB_at_T
-    p[61] = K_NH_AMX_above_0
-    p[62] = K_NO2_AMX_above_0
-    p[63] = K_O_AMX_above_0
-    p[64] = mu_AMX_at_T
-    p[65] = b_NOB_at_T
-    p[66] = b_AMX_at_T
-    p[67] = K_UAP_above_0
-    p[68] = q_UAP_times_eta_g
-    p[69] = K_BAP_above_0
-    p[70] = q_BAP_times_eta_g
-    p[71] = over_Y_H
-    p[72] = X_BA_in_aerobic_growth_of_autotrophs
-    p[73] = S_O_in_aerobic_growth_of_heterotrophs
-    p[74] = S_O_in_aerobic_growth_of_autotrophs
-    p[75] = S_O_in_growth_of_X_NOB
-    p[76] = S_O_in_aerobic_growth_on_S_UAP
-    p[77] = S_NO_in_anoxic_growth_of_heterotrophs
-    p[78] = over_Y_NOB
-    p[79] = S_NO_used_by_growth_of_X_AMX
-    p[80] = S_NO_in_anoxic_growth_on_S_UAP
-    p[81] = S_NH_in_aerobic_growth_of_autotrophs
-    p[82] = S_NH_in_growth_of_X_NOB
-    p[83] = S_NH_in_growth_of_X_AMX
-    p[84] = S_NH_used_by_aerobic_growth_on_S_UAP
-    p[85] = S_ND_in_decay_of_heterotrophs
-    p[86] = S_ALK_used_by_aerobic_growth_of_heterotrophs
-    p[87] = S_ALK_in_anoxic_growth_of_heterotrophs
-    p[88] = S_ALK_in_aerobic_growth_of_autotrophs
-    p[89] = S_ALK_in_growth_of_X_NOB
-    p[90] = S_ALK_used_by_aerobic_growth_on_S_UAP
-    p[91] = S_ALK_in_anoxic_growth_on_S_UAP
-    p[92] = S_ALK_in_growth_on_S_UAP_with_S_NO2
-    p[93] = S_N2_in_anoxic_growth_of_heterotrophs
-    p[94] = S_N2_in_growth_of_X_AMX
-    p[95] = S_N2_in_anoxic_growth_on_S_UAP
-    p[96] = S_N2_in_growth_on_S_UAP_with_S_NO2
-    p[97] = over_Y_A
-    p[98] = S_NO2_in_growth_of_X_AMX
-    p[99] = S_NO2_in_growth_on_S_UAP_with_S_NO2
-    p[100] = S_BAP_in_decay_of_heterotrophs
-    p[101] = tmp_2
-    p[102] = tmp_3
-    p[103] = f_P_times_b_H_at_T
-    p[104] = f_P_times_b_A_at_T
-    p[105] = tmp_4
-    p[106] = tmp_5
-    p[107] = f_P_times_b_NOB_at_T
-    p[108] = tmp_6
-    p[109] = tmp_7
-    p[110] = f_P_times_b_AMX_at_T
-    p[111] = tmp_8
-    p[112] = tmp_9
+    p[54] = k_h_at_T
+    p[55] = K_O_NOB_above_0
+    p[56] = K_NO2_NOB_above_0
+    p[57] = K_N_above_0
+    p[58] = K_ALK_above_0
+    p[59] = mu_NOB_at_T
+    p[60] = K_NH_AMX_above_0
+    p[61] = K_NO2_AMX_above_0
+    p[62] = K_O_AMX_above_0
+    p[63] = mu_AMX_at_T
+    p[64] = b_NOB_at_T
+    p[65] = b_AMX_at_T
+    p[66] = K_UAP_above_0
+    p[67] = q_UAP_times_eta_g
+    p[68] = K_BAP_above_0
+    p[69] = q_BAP_times_eta_g
+    p[70] = over_Y_H
+    p[71] = X_BA_in_aerobic_growth_of_autotrophs
+    p[72] = S_O_in_aerobic_growth_of_heterotrophs
+    p[73] = S_O_in_aerobic_growth_of_autotrophs
+    p[74] = S_O_in_growth_of_X_NOB
+    p[75] = S_O_in_aerobic_growth_on_S_UAP
+    p[76] = S_NO_in_anoxic_growth_of_heterotrophs
+    p[77] = over_Y_NOB
+    p[78] = S_NO_used_by_growth_of_X_AMX
+    p[79] = S_NO_in_anoxic_growth_on_S_UAP
+    p[80] = S_NH_in_aerobic_growth_of_autotrophs
+    p[81] = S_NH_in_growth_of_X_NOB
+    p[82] = S_NH_in_growth_of_X_AMX
+    p[83] = S_NH_used_by_aerobic_growth_on_S_UAP
+    p[84] = S_ND_in_decay_of_heterotrophs
+    p[85] = S_ALK_used_by_aerobic_growth_of_heterotrophs
+    p[86] = S_ALK_in_anoxic_growth_of_heterotrophs
+    p[87] = S_ALK_in_aerobic_growth_of_autotrophs
+    p[88] = S_ALK_in_growth_of_X_NOB
+    p[89] = S_ALK_used_by_aerobic_growth_on_S_UAP
+    p[90] = S_ALK_in_anoxic_growth_on_S_UAP
+    p[91] = S_ALK_in_growth_on_S_UAP_with_S_NO2
+    p[92] = S_N2_in_anoxic_growth_of_heterotrophs
+    p[93] = S_N2_in_growth_of_X_AMX
+    p[94] = S_N2_in_anoxic_growth_on_S_UAP
+    p[95] = S_N2_in_growth_on_S_UAP_with_S_NO2
+    p[96] = over_Y_A
+    p[97] = S_NO2_in_growth_of_X_AMX
+    p[98] = S_NO2_in_growth_on_S_UAP_with_S_NO2
+    p[99] = S_BAP_in_decay_of_heterotrophs
+    p[100] = tmp_3
+    p[101] = tmp_4
+    p[102] = f_P_times_b_H_at_T
+    p[103] = f_P_times_b_A_at_T
+    p[104] = tmp_5
+    p[105] = tmp_6
+    p[106] = f_P_times_b_NOB_at_T
+    p[107] = tmp_7
+    p[108] = tmp_8
+    p[109] = f_P_times_b_AMX_at_T
+    p[110] = tmp_9
+    p[111] = tmp_10
 
 
 def _rates(y, p, out):
@@ -447,45 +445,44 @@ def _rates(y, p, out):
     b_H_at_T = p[51]
     b_A_at_T = p[52]
     k_a_at_T = p[53]
-    K_X_above_0 = p[54]
-    k_h_at_T = p[55]
-    K_O_NOB_above_0 = p[56]
-    K_NO2_NOB_above_0 = p[57]
-    K_N_above_0 = p[58]
-    K_ALK_above_0 = p[59]
-    mu_NOB_at_T = p[60]
-    K_NH_AMX_above_0 = p[61]
-    K_NO2_AMX_above_0 = p[62]
-    K_O_AMX_above_0 = p[63]
-    mu_AMX_at_T = p[64]
-    b_NOB_at_T = p[65]
-    b_AMX_at_T = p[66]
-    K_UAP_above_0 = p[67]
-    q_UAP_times_eta_g = p[68]
-    K_BAP_above_0 = p[69]
-    q_BAP_times_eta_g = p[70]
+    k_h_at_T = p[54]
+    K_O_NOB_above_0 = p[55]
+    K_NO2_NOB_above_0 = p[56]
+    K_N_above_0 = p[57]
+    K_ALK_above_0 = p[58]
+    mu_NOB_at_T = p[59]
+    K_NH_AMX_above_0 = p[60]
+    K_NO2_AMX_above_0 = p[61]
+    K_O_AMX_above_0 = p[62]
+    mu_AMX_at_T = p[63]
+    b_NOB_at_T = p[64]
+    b_AMX_at_T = p[65]
+    K_UAP_above_0 = p[66]
+    q_UAP_times_eta_g = p[67]
+    K_BAP_above_0 = p[68]
+    q_BAP_times_eta_g = p[69]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     out[0] = aerobic_growth_of_heterotrophs
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
     out[1] = anoxic_growth_of_heterotrophs
     abs_S_NH = magnitude(S_NH)
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[2] = aerobic_growth_of_autotrophs
@@ -495,34 +492,33 @@ def _rates(y, p, out):
     out[4] = decay_of_autotrophs
     ammonification = k_a_at_T * S_ND * X_BH
     out[5] = ammonification
-    over_X_BH = 1.0 / (TINY + abs_X_BH)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
+    tmp_1 = K_X * abs_X_BH + abs_X_S
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_organics = k_h_at_T * divide_by(tmp_1, X_S) * tmp_2 * X_BH
     out[6] = hydrolysis_of_organics
-    hydrolysis_of_organic_N = k_h_at_T * X_ND * tmp_1 * X_BH / (TINY + K_X * abs_X_BH + abs_X_S)
+    hydrolysis_of_organic_N = finite(k_h_at_T * X_ND * tmp_2 * finite(divide_by(tmp_1, X_BH)))
     out[7] = hydrolysis_of_organic_N
-    over_K_O_NOB_plus_S_O = 1.0 / (K_O_NOB_above_0 + abs_S_O)
-    monod_S_O_K_O_NOB = S_O * over_K_O_NOB_plus_S_O
+    K_O_NOB_plus_S_O = K_O_NOB_above_0 + abs_S_O
+    monod_S_O_K_O_NOB = share_of(K_O_NOB_plus_S_O, S_O)
     abs_S_NO2 = magnitude(S_NO2)
-    over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
-    over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
-    monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
+    K_NO2_NOB_plus_S_NO2 = K_NO2_NOB_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO2_NOB = share_of(K_NO2_NOB_plus_S_NO2, S_NO2)
+    K_N_plus_S_NH = K_N_above_0 + abs_S_NH
+    monod_S_NH_K_N = share_of(K_N_plus_S_NH, S_NH)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     nutrients = monod_S_NH_K_N * monod_S_ALK_K_ALK
     abs_X_NOB = magnitude(X_NOB)
     growth_of_X_NOB = mu_NOB_at_T * monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * nutrients * abs_X_NOB
     out[8] = growth_of_X_NOB
-    over_K_NH_AMX_plus_S_NH = 1.0 / (K_NH_AMX_above_0 + abs_S_NH)
-    monod_S_NH_K_NH_AMX = S_NH * over_K_NH_AMX_plus_S_NH
-    over_K_NO2_AMX_plus_S_NO2 = 1.0 / (K_NO2_AMX_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_AMX = S_NO2 * over_K_NO2_AMX_plus_S_NO2
-    over_K_O_AMX_plus_S_O = 1.0 / (K_O_AMX_above_0 + abs_S_O)
-    inhibit_S_O_K_O_AMX = K_O_AMX * over_K_O_AMX_plus_S_O
+    K_NH_AMX_plus_S_NH = K_NH_AMX_above_0 + abs_S_NH
+    monod_S_NH_K_NH_AMX = share_of(K_NH_AMX_plus_S_NH, S_NH)
+    K_NO2_AMX_plus_S_NO2 = K_NO2_AMX_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO2_AMX = share_of(K_NO2_AMX_plus_S_NO2, S_NO2)
+    K_O_AMX_plus_S_O = K_O_AMX_above_0 + abs_S_O
+    inhibit_S_O_K_O_AMX = share_of(K_O_AMX_plus_S_O, K_O_AMX)
     abs_X_AMX = magnitude(X_AMX)
     growth_of_X_AMX = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK * abs_X_AMX
@@ -533,23 +529,23 @@ def _rates(y, p, out):
     decay_of_X_AMX = b_AMX_at_T * X_AMX
     out[11] = decay_of_X_AMX
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
     aerobic_growth_on_S_UAP = q_UAP * monod_S_UAP_K_UAP * nutrients * abs_X_BH * monod_S_O_K_OH
     out[12] = aerobic_growth_on_S_UAP
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
     nutrients_2 = monod_S_NH_K_N * monod_abs_S_ALK_K_ALK
     anoxic_growth_on_S_UAP = q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * anoxic
     out[13] = anoxic_growth_on_S_UAP
-    over_K_NO_plus_S_NO2 = 1.0 / (K_NO_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO = S_NO2 * over_K_NO_plus_S_NO2
+    K_NO_plus_S_NO2 = K_NO_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO = share_of(K_NO_plus_S_NO2, S_NO2)
     growth_on_S_UAP_with_S_NO2 = (
         q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     out[14] = growth_on_S_UAP_with_S_NO2
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     aerobic_growth_on_S_BAP = q_BAP * monod_S_BAP_K_BAP * nutrients * abs_X_BH * monod_S_O_K_OH
     out[15] = aerobic_growth_on_S_BAP
     anoxic_growth_on_S_BAP = q_BAP_times_eta_g * monod_S_BAP_K_BAP * nutrients_2 * abs_X_BH * anoxic
@@ -602,74 +598,72 @@ def _rhs(y, p, out):
     b_H_at_T = p[51]
     b_A_at_T = p[52]
     k_a_at_T = p[53]
-    K_X_above_0 = p[54]
-    k_h_at_T = p[55]
-    K_O_NOB_above_0 = p[56]
-    K_NO2_NOB_above_0 = p[57]
-    K_N_above_0 = p[58]
-    K_ALK_above_0 = p[59]
-    mu_NOB_at_T = p[60]
-    K_NH_AMX_above_0 = p[61]
-    K_NO2_AMX_above_0 = p[62]
-    K_O_AMX_above_0 = p[63]
-    mu_AMX_at_T = p[64]
-    b_NOB_at_T = p[65]
-    b_AMX_at_T = p[66]
-    K_UAP_above_0 = p[67]
-    q_UAP_times_eta_g = p[68]
-    K_BAP_above_0 = p[69]
-    q_BAP_times_eta_g = p[70]
-    over_Y_H = p[71]
-    X_BA_in_aerobic_growth_of_autotrophs = p[72]
-    S_O_in_aerobic_growth_of_heterotrophs = p[73]
-    S_O_in_aerobic_growth_of_autotrophs = p[74]
-    S_O_in_growth_of_X_NOB = p[75]
-    S_O_in_aerobic_growth_on_S_UAP = p[76]
-    S_NO_in_anoxic_growth_of_heterotrophs = p[77]
-    over_Y_NOB = p[78]
-    S_NO_used_by_growth_of_X_AMX = p[79]
-    S_NO_in_anoxic_growth_on_S_UAP = p[80]
-    S_NH_in_aerobic_growth_of_autotrophs = p[81]
-    S_NH_in_growth_of_X_NOB = p[82]
-    S_NH_in_growth_of_X_AMX = p[83]
-    S_NH_used_by_aerobic_growth_on_S_UAP = p[84]
-    S_ND_in_decay_of_heterotrophs = p[85]
-    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[86]
-    S_ALK_in_anoxic_growth_of_heterotrophs = p[87]
-    S_ALK_in_aerobic_growth_of_autotrophs = p[88]
-    S_ALK_in_growth_of_X_NOB = p[89]
-    S_ALK_used_by_aerobic_growth_on_S_UAP = p[90]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[91]
-    S_ALK_in_growth_on_S_UAP_with_S_NO2 = p[92]
-    S_N2_in_anoxic_growth_of_heterotrophs = p[93]
-    S_N2_in_growth_of_X_AMX = p[94]
-    S_N2_in_anoxic_growth_on_S_UAP = p[95]
-    S_N2_in_growth_on_S_UAP_with_S_NO2 = p[96]
-    over_Y_A = p[97]
-    S_NO2_in_growth_of_X_AMX = p[98]
-    S_NO2_in_growth_on_S_UAP_with_S_NO2 = p[99]
-    S_BAP_in_decay_of_heterotrophs = p[100]
+    k_h_at_T = p[54]
+    K_O_NOB_above_0 = p[55]
+    K_NO2_NOB_above_0 = p[56]
+    K_N_above_0 = p[57]
+    K_ALK_above_0 = p[58]
+    mu_NOB_at_T = p[59]
+    K_NH_AMX_above_0 = p[60]
+    K_NO2_AMX_above_0 = p[61]
+    K_O_AMX_above_0 = p[62]
+    mu_AMX_at_T = p[63]
+    b_NOB_at_T = p[64]
+    b_AMX_at_T = p[65]
+    K_UAP_above_0 = p[66]
+    q_UAP_times_eta_g = p[67]
+    K_BAP_above_0 = p[68]
+    q_BAP_times_eta_g = p[69]
+    over_Y_H = p[70]
+    X_BA_in_aerobic_growth_of_autotrophs = p[71]
+    S_O_in_aerobic_growth_of_heterotrophs = p[72]
+    S_O_in_aerobic_growth_of_autotrophs = p[73]
+    S_O_in_growth_of_X_NOB = p[74]
+    S_O_in_aerobic_growth_on_S_UAP = p[75]
+    S_NO_in_anoxic_growth_of_heterotrophs = p[76]
+    over_Y_NOB = p[77]
+    S_NO_used_by_growth_of_X_AMX = p[78]
+    S_NO_in_anoxic_growth_on_S_UAP = p[79]
+    S_NH_in_aerobic_growth_of_autotrophs = p[80]
+    S_NH_in_growth_of_X_NOB = p[81]
+    S_NH_in_growth_of_X_AMX = p[82]
+    S_NH_used_by_aerobic_growth_on_S_UAP = p[83]
+    S_ND_in_decay_of_heterotrophs = p[84]
+    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[85]
+    S_ALK_in_anoxic_growth_of_heterotrophs = p[86]
+    S_ALK_in_aerobic_growth_of_autotrophs = p[87]
+    S_ALK_in_growth_of_X_NOB = p[88]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[89]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[90]
+    S_ALK_in_growth_on_S_UAP_with_S_NO2 = p[91]
+    S_N2_in_anoxic_growth_of_heterotrophs = p[92]
+    S_N2_in_growth_of_X_AMX = p[93]
+    S_N2_in_anoxic_growth_on_S_UAP = p[94]
+    S_N2_in_growth_on_S_UAP_with_S_NO2 = p[95]
+    over_Y_A = p[96]
+    S_NO2_in_growth_of_X_AMX = p[97]
+    S_NO2_in_growth_on_S_UAP_with_S_NO2 = p[98]
+    S_BAP_in_decay_of_heterotrophs = p[99]
 
     out[0] = 0.0  # S_I
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     anoxic_growth_of_heterotrophs = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * abs_X_BH
-    over_X_BH = 1.0 / (TINY + abs_X_BH)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_BH_K_X = X_S * over_X_BH / (K_X_above_0 + abs_X_S * over_X_BH)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    hydrolysis_of_organics = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1 * X_BH
+    tmp_1 = K_X * abs_X_BH + abs_X_S
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    hydrolysis_of_organics = k_h_at_T * divide_by(tmp_1, X_S) * tmp_2 * X_BH
     out[1] = (  # S_S
         -over_Y_H * aerobic_growth_of_heterotrophs - over_Y_H * anoxic_growth_of_heterotrophs + hydrolysis_of_organics
     )
@@ -677,28 +671,28 @@ def _rhs(y, p, out):
     out[3] = -hydrolysis_of_organics  # X_S
     decay_of_heterotrophs = b_H_at_T * X_BH
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
     abs_S_NH = magnitude(S_NH)
-    over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
-    monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
+    K_N_plus_S_NH = K_N_above_0 + abs_S_NH
+    monod_S_NH_K_N = share_of(K_N_plus_S_NH, S_NH)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     nutrients = monod_S_NH_K_N * monod_S_ALK_K_ALK
     aerobic_growth_on_S_UAP = q_UAP * monod_S_UAP_K_UAP * nutrients * abs_X_BH * monod_S_O_K_OH
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
     nutrients_2 = monod_S_NH_K_N * monod_abs_S_ALK_K_ALK
     anoxic_growth_on_S_UAP = q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * anoxic
     abs_S_NO2 = magnitude(S_NO2)
-    over_K_NO_plus_S_NO2 = 1.0 / (K_NO_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO = S_NO2 * over_K_NO_plus_S_NO2
+    K_NO_plus_S_NO2 = K_NO_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO = share_of(K_NO_plus_S_NO2, S_NO2)
     growth_on_S_UAP_with_S_NO2 = (
         q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     aerobic_growth_on_S_BAP = q_BAP * monod_S_BAP_K_BAP * nutrients * abs_X_BH * monod_S_O_K_OH
     anoxic_growth_on_S_BAP = q_BAP_times_eta_g * monod_S_BAP_K_BAP * nutrients_2 * abs_X_BH * anoxic
     growth_on_S_BAP_with_S_NO2 = (
@@ -709,10 +703,10 @@ def _rhs(y, p, out):
         + Y_SMP * aerobic_growth_on_S_UAP + Y_SMP * anoxic_growth_on_S_UAP + Y_SMP * growth_on_S_UAP_with_S_NO2
         + Y_SMP * aerobic_growth_on_S_BAP + Y_SMP * anoxic_growth_on_S_BAP + Y_SMP * growth_on_S_BAP_with_S_NO2
     )
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_BA = magnitude(X_BA)
     aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     decay_of_autotrophs = b_A_at_T * X_BA
@@ -721,10 +715,10 @@ def _rhs(y, p, out):
     decay_of_X_AMX = b_AMX_at_T * X_AMX
     # X_P
     out[6] = f_P * decay_of_heterotrophs + f_P * decay_of_autotrophs + f_P * decay_of_X_NOB + f_P * decay_of_X_AMX
-    over_K_O_NOB_plus_S_O = 1.0 / (K_O_NOB_above_0 + abs_S_O)
-    monod_S_O_K_O_NOB = S_O * over_K_O_NOB_plus_S_O
-    over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
+    K_O_NOB_plus_S_O = K_O_NOB_above_0 + abs_S_O
+    monod_S_O_K_O_NOB = share_of(K_O_NOB_plus_S_O, S_O)
+    K_NO2_NOB_plus_S_NO2 = K_NO2_NOB_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO2_NOB = share_of(K_NO2_NOB_plus_S_NO2, S_NO2)
     abs_X_NOB = magnitude(X_NOB)
     growth_of_X_NOB = mu_NOB_at_T * monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * nutrients * abs_X_NOB
     out[7] = (  # S_O
@@ -734,12 +728,12 @@ def _rhs(y, p, out):
         + S_O_in_aerobic_growth_on_S_UAP * aerobic_growth_on_S_BAP
     )
     over_Y_NOB_times_growth_of_X_NOB = over_Y_NOB * growth_of_X_NOB
-    over_K_NH_AMX_plus_S_NH = 1.0 / (K_NH_AMX_above_0 + abs_S_NH)
-    monod_S_NH_K_NH_AMX = S_NH * over_K_NH_AMX_plus_S_NH
-    over_K_NO2_AMX_plus_S_NO2 = 1.0 / (K_NO2_AMX_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_AMX = S_NO2 * over_K_NO2_AMX_plus_S_NO2
-    over_K_O_AMX_plus_S_O = 1.0 / (K_O_AMX_above_0 + abs_S_O)
-    inhibit_S_O_K_O_AMX = K_O_AMX * over_K_O_AMX_plus_S_O
+    K_NH_AMX_plus_S_NH = K_NH_AMX_above_0 + abs_S_NH
+    monod_S_NH_K_NH_AMX = share_of(K_NH_AMX_plus_S_NH, S_NH)
+    K_NO2_AMX_plus_S_NO2 = K_NO2_AMX_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO2_AMX = share_of(K_NO2_AMX_plus_S_NO2, S_NO2)
+    K_O_AMX_plus_S_O = K_O_AMX_above_0 + abs_S_O
+    inhibit_S_O_K_O_AMX = share_of(K_O_AMX_plus_S_O, K_O_AMX)
     abs_X_AMX = magnitude(X_AMX)
     growth_of_X_AMX = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK * abs_X_AMX
@@ -761,7 +755,7 @@ def _rhs(y, p, out):
         - S_NH_used_by_aerobic_growth_on_S_UAP * anoxic_growth_on_S_BAP
         - S_NH_used_by_aerobic_growth_on_S_UAP * growth_on_S_BAP_with_S_NO2
     )
-    hydrolysis_of_organic_N = k_h_at_T * X_ND * tmp_1 * X_BH / (TINY + K_X * abs_X_BH + abs_X_S)
+    hydrolysis_of_organic_N = finite(k_h_at_T * X_ND * tmp_2 * finite(divide_by(tmp_1, X_BH)))
     out[10] = (  # S_ND
         S_ND_in_decay_of_heterotrophs * decay_of_heterotrophs + S_ND_in_decay_of_heterotrophs * decay_of_autotrophs
         - ammonification + hydrolysis_of_organic_N + S_ND_in_decay_of_heterotrophs * decay_of_X_NOB
@@ -859,76 +853,76 @@ def _jacobian(y, p, out):
     b_H_at_T = p[51]
     b_A_at_T = p[52]
     k_a_at_T = p[53]
-    K_X_above_0 = p[54]
-    k_h_at_T = p[55]
-    K_O_NOB_above_0 = p[56]
-    K_NO2_NOB_above_0 = p[57]
-    K_N_above_0 = p[58]
-    K_ALK_above_0 = p[59]
-    mu_NOB_at_T = p[60]
-    K_NH_AMX_above_0 = p[61]
-    K_NO2_AMX_above_0 = p[62]
-    K_O_AMX_above_0 = p[63]
-    mu_AMX_at_T = p[64]
-    b_NOB_at_T = p[65]
-    b_AMX_at_T = p[66]
-    K_UAP_above_0 = p[67]
-    q_UAP_times_eta_g = p[68]
-    K_BAP_above_0 = p[69]
-    q_BAP_times_eta_g = p[70]
-    over_Y_H = p[71]
-    X_BA_in_aerobic_growth_of_autotrophs = p[72]
-    S_O_in_aerobic_growth_of_heterotrophs = p[73]
-    S_O_in_aerobic_growth_of_autotrophs = p[74]
-    S_O_in_growth_of_X_NOB = p[75]
-    S_O_in_aerobic_growth_on_S_UAP = p[76]
-    S_NO_in_anoxic_growth_of_heterotrophs = p[77]
-    over_Y_NOB = p[78]
-    S_NO_used_by_growth_of_X_AMX = p[79]
-    S_NO_in_anoxic_growth_on_S_UAP = p[80]
-    S_NH_in_aerobic_growth_of_autotrophs = p[81]
-    S_NH_in_growth_of_X_NOB = p[82]
-    S_NH_in_growth_of_X_AMX = p[83]
-    S_NH_used_by_aerobic_growth_on_S_UAP = p[84]
-    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[86]
-    S_ALK_in_anoxic_growth_of_heterotrophs = p[87]
-    S_ALK_in_aerobic_growth_of_autotrophs = p[88]
-    S_ALK_in_growth_of_X_NOB = p[89]
-    S_ALK_used_by_aerobic_growth_on_S_UAP = p[90]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[91]
-    S_ALK_in_growth_on_S_UAP_with_S_NO2 = p[92]
-    S_N2_in_anoxic_growth_of_heterotrophs = p[93]
-    S_N2_in_growth_of_X_AMX = p[94]
-    S_N2_in_anoxic_growth_on_S_UAP = p[95]
-    S_N2_in_growth_on_S_UAP_with_S_NO2 = p[96]
-    over_Y_A = p[97]
-    S_NO2_in_growth_of_X_AMX = p[98]
-    S_NO2_in_growth_on_S_UAP_with_S_NO2 = p[99]
-    tmp_2 = p[101]  # S_ND_in_decay_of_heterotrophs * b_H_at_T
-    tmp_3 = p[102]  # S_BAP_in_decay_of_heterotrophs * b_H_at_T
-    f_P_times_b_H_at_T = p[103]
-    f_P_times_b_A_at_T = p[104]
-    tmp_4 = p[105]  # S_ND_in_decay_of_heterotrophs * b_A_at_T
-    tmp_5 = p[106]  # S_BAP_in_decay_of_heterotrophs * b_A_at_T
-    f_P_times_b_NOB_at_T = p[107]
-    tmp_6 = p[108]  # S_ND_in_decay_of_heterotrophs * b_NOB_at_T
-    tmp_7 = p[109]  # S_BAP_in_decay_of_heterotrophs * b_NOB_at_T
-    f_P_times_b_AMX_at_T = p[110]
-    tmp_8 = p[111]  # S_ND_in_decay_of_heterotrophs * b_AMX_at_T
-    tmp_9 = p[112]  # S_BAP_in_decay_of_heterotrophs * b_AMX_at_T
+    k_h_at_T = p[54]
+    K_O_NOB_above_0 = p[55]
+    K_NO2_NOB_above_0 = p[56]
+    K_N_above_0 = p[57]
+    K_ALK_above_0 = p[58]
+    mu_NOB_at_T = p[59]
+    K_NH_AMX_above_0 = p[60]
+    K_NO2_AMX_above_0 = p[61]
+    K_O_AMX_above_0 = p[62]
+    mu_AMX_at_T = p[63]
+    b_NOB_at_T = p[64]
+    b_AMX_at_T = p[65]
+    K_UAP_above_0 = p[66]
+    q_UAP_times_eta_g = p[67]
+    K_BAP_above_0 = p[68]
+    q_BAP_times_eta_g = p[69]
+    over_Y_H = p[70]
+    X_BA_in_aerobic_growth_of_autotrophs = p[71]
+    S_O_in_aerobic_growth_of_heterotrophs = p[72]
+    S_O_in_aerobic_growth_of_autotrophs = p[73]
+    S_O_in_growth_of_X_NOB = p[74]
+    S_O_in_aerobic_growth_on_S_UAP = p[75]
+    S_NO_in_anoxic_growth_of_heterotrophs = p[76]
+    over_Y_NOB = p[77]
+    S_NO_used_by_growth_of_X_AMX = p[78]
+    S_NO_in_anoxic_growth_on_S_UAP = p[79]
+    S_NH_in_aerobic_growth_of_autotrophs = p[80]
+    S_NH_in_growth_of_X_NOB = p[81]
+    S_NH_in_growth_of_X_AMX = p[82]
+    S_NH_used_by_aerobic_growth_on_S_UAP = p[83]
+    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[85]
+    S_ALK_in_anoxic_growth_of_heterotrophs = p[86]
+    S_ALK_in_aerobic_growth_of_autotrophs = p[87]
+    S_ALK_in_growth_of_X_NOB = p[88]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[89]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[90]
+    S_ALK_in_growth_on_S_UAP_with_S_NO2 = p[91]
+    S_N2_in_anoxic_growth_of_heterotrophs = p[92]
+    S_N2_in_growth_of_X_AMX = p[93]
+    S_N2_in_anoxic_growth_on_S_UAP = p[94]
+    S_N2_in_growth_on_S_UAP_with_S_NO2 = p[95]
+    over_Y_A = p[96]
+    S_NO2_in_growth_of_X_AMX = p[97]
+    S_NO2_in_growth_on_S_UAP_with_S_NO2 = p[98]
+    tmp_3 = p[100]  # S_ND_in_decay_of_heterotrophs * b_H_at_T
+    tmp_4 = p[101]  # S_BAP_in_decay_of_heterotrophs * b_H_at_T
+    f_P_times_b_H_at_T = p[102]
+    f_P_times_b_A_at_T = p[103]
+    tmp_5 = p[104]  # S_ND_in_decay_of_heterotrophs * b_A_at_T
+    tmp_6 = p[105]  # S_BAP_in_decay_of_heterotrophs * b_A_at_T
+    f_P_times_b_NOB_at_T = p[106]
+    tmp_7 = p[107]  # S_ND_in_decay_of_heterotrophs * b_NOB_at_T
+    tmp_8 = p[108]  # S_BAP_in_decay_of_heterotrophs * b_NOB_at_T
+    f_P_times_b_AMX_at_T = p[109]
+    tmp_9 = p[110]  # S_ND_in_decay_of_heterotrophs * b_AMX_at_T
+    tmp_10 = p[111]  # S_BAP_in_decay_of_heterotrophs * b_AMX_at_T
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    over_K_S_plus_S_S = 1.0 / K_S_plus_S_S
+    d_monod_S_S_K_S = over_K_S_plus_S_S * (K_S * over_K_S_plus_S_S)
     abs_S_O = magnitude(S_O)
-    over_K_OH_plus_S_O = 1.0 / (K_OH_above_0 + abs_S_O)
-    monod_S_O_K_OH = S_O * over_K_OH_plus_S_O
+    K_OH_plus_S_O = K_OH_above_0 + abs_S_O
+    monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = K_OH * over_K_OH_plus_S_O
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
     abs_S_NO = magnitude(S_NO)
-    over_K_NO_plus_S_NO = 1.0 / (K_NO_above_0 + abs_S_NO)
-    monod_S_NO_K_NO = S_NO * over_K_NO_plus_S_NO
+    K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
+    monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
     anoxic = inhibit_S_O_K_OH * monod_S_NO_K_NO
     d_anoxic_growth_of_heterotrophs_d_S_S = mu_H_at_T_times_eta_g * d_monod_S_S_K_S * anoxic * abs_X_BH
     # d S_S / d S_S
@@ -943,59 +937,54 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S
     )
     out[6] = S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_S  # d S_N2 / d S_S
-    over_X_BH = 1.0 / (TINY + abs_X_BH)
+    K_X_times_abs_X_BH = K_X * abs_X_BH
     abs_X_S = magnitude(X_S)
-    tmp_10 = 1.0 / (K_X_above_0 + abs_X_S * over_X_BH)
-    X_S_over_X_BH = X_S * over_X_BH
-    sign_X_S = sign(X_S)
-    tmp_1 = monod_S_O_K_OH + eta_h * anoxic
-    d_hydrolysis_of_organics_d_X_S = (
-        k_h_at_T * (over_X_BH * tmp_10 - X_S_over_X_BH * (sign_X_S * over_X_BH * tmp_10 * tmp_10)) * tmp_1 * X_BH
-    )
+    tmp_1 = K_X_times_abs_X_BH + abs_X_S
+    tmp_11 = bounded_reciprocal(tmp_1)
+    tmp_2 = monod_S_O_K_OH + eta_h * anoxic
+    d_hydrolysis_of_organics_d_X_S = k_h_at_T * (tmp_11 * (K_X_times_abs_X_BH * tmp_11)) * tmp_2 * X_BH
     out[7] = d_hydrolysis_of_organics_d_X_S  # d S_S / d X_S
     out[8] = -d_hydrolysis_of_organics_d_X_S  # d X_S / d X_S
-    tmp_11 = 1.0 / (TINY + K_X * abs_X_BH + abs_X_S)
-    minus_d_hydrolysis_of_organic_N_d_X_S = k_h_at_T * X_ND * tmp_1 * X_BH * (sign_X_S * tmp_11 * tmp_11)
+    tmp_12 = k_h_at_T * X_ND * tmp_2
+    tmp_13 = divide_by(tmp_1, X_BH)
+    minus_d_hydrolysis_of_organic_N_d_X_S = finite_slope(tmp_12 * finite_slope(sign(X_S) * tmp_11 * tmp_13))
     out[9] = -minus_d_hydrolysis_of_organic_N_d_X_S  # d S_ND / d X_S
     out[10] = minus_d_hydrolysis_of_organic_N_d_X_S  # d X_ND / d X_S
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     sign_X_BH = sign(X_BH)
     d_aerobic_growth_of_heterotrophs_d_X_BH = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * sign_X_BH
     d_anoxic_growth_of_heterotrophs_d_X_BH = mu_H_at_T_times_eta_g * monod_S_S_K_S * anoxic * sign_X_BH
-    tmp_12 = sign_X_BH * over_X_BH * over_X_BH
-    monod_X_S_over_X_BH_K_X = X_S_over_X_BH * tmp_10
-    d_hydrolysis_of_organics_d_X_BH = (
-        k_h_at_T * (-X_S * tmp_12 * tmp_10 + X_S_over_X_BH * (abs_X_S * tmp_12 * tmp_10 * tmp_10)) * tmp_1 * X_BH
-        + k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_1
-    )
+    tmp_14 = K_X * sign_X_BH
+    tmp_15 = divide_by(tmp_1, X_S)
+    d_hydrolysis_of_organics_d_X_BH = -k_h_at_T * (tmp_14 * tmp_11 * tmp_15) * tmp_2 * X_BH + k_h_at_T * tmp_15 * tmp_2
     out[11] = (  # d S_S / d X_BH
         -over_Y_H * d_aerobic_growth_of_heterotrophs_d_X_BH - over_Y_H * d_anoxic_growth_of_heterotrophs_d_X_BH
         + d_hydrolysis_of_organics_d_X_BH
     )
     out[12] = -d_hydrolysis_of_organics_d_X_BH  # d X_S / d X_BH
     abs_S_UAP = magnitude(S_UAP)
-    over_K_UAP_plus_S_UAP = 1.0 / (K_UAP_above_0 + abs_S_UAP)
-    monod_S_UAP_K_UAP = S_UAP * over_K_UAP_plus_S_UAP
+    K_UAP_plus_S_UAP = K_UAP_above_0 + abs_S_UAP
+    monod_S_UAP_K_UAP = share_of(K_UAP_plus_S_UAP, S_UAP)
     abs_S_NH = magnitude(S_NH)
-    over_K_N_plus_S_NH = 1.0 / (K_N_above_0 + abs_S_NH)
-    monod_S_NH_K_N = S_NH * over_K_N_plus_S_NH
+    K_N_plus_S_NH = K_N_above_0 + abs_S_NH
+    monod_S_NH_K_N = share_of(K_N_plus_S_NH, S_NH)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_plus_S_ALK = 1.0 / (K_ALK_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK = S_ALK * over_K_ALK_plus_S_ALK
+    K_ALK_plus_S_ALK = K_ALK_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, S_ALK)
     nutrients = monod_S_NH_K_N * monod_S_ALK_K_ALK
     d_aerobic_growth_on_S_UAP_d_X_BH = q_UAP * monod_S_UAP_K_UAP * nutrients * sign_X_BH * monod_S_O_K_OH
-    monod_abs_S_ALK_K_ALK = abs_S_ALK * over_K_ALK_plus_S_ALK
+    monod_abs_S_ALK_K_ALK = share_of(K_ALK_plus_S_ALK, abs_S_ALK)
     nutrients_2 = monod_S_NH_K_N * monod_abs_S_ALK_K_ALK
     d_anoxic_growth_on_S_UAP_d_X_BH = q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * sign_X_BH * anoxic
     abs_S_NO2 = magnitude(S_NO2)
-    over_K_NO_plus_S_NO2 = 1.0 / (K_NO_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO = S_NO2 * over_K_NO_plus_S_NO2
+    K_NO_plus_S_NO2 = K_NO_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO = share_of(K_NO_plus_S_NO2, S_NO2)
     d_growth_on_S_UAP_with_S_NO2_d_X_BH = (
         q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * sign_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     abs_S_BAP = magnitude(S_BAP)
-    over_K_BAP_plus_S_BAP = 1.0 / (K_BAP_above_0 + abs_S_BAP)
-    monod_S_BAP_K_BAP = S_BAP * over_K_BAP_plus_S_BAP
+    K_BAP_plus_S_BAP = K_BAP_above_0 + abs_S_BAP
+    monod_S_BAP_K_BAP = share_of(K_BAP_plus_S_BAP, S_BAP)
     d_aerobic_growth_on_S_BAP_d_X_BH = q_BAP * monod_S_BAP_K_BAP * nutrients * sign_X_BH * monod_S_O_K_OH
     d_anoxic_growth_on_S_BAP_d_X_BH = q_BAP_times_eta_g * monod_S_BAP_K_BAP * nutrients_2 * sign_X_BH * anoxic
     d_growth_on_S_BAP_with_S_NO2_d_X_BH = (
@@ -1029,9 +1018,9 @@ def _jacobian(y, p, out):
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_growth_on_S_BAP_with_S_NO2_d_X_BH
     )
     d_hydrolysis_of_organic_N_d_X_BH = (
-        k_h_at_T * X_ND * tmp_1 * tmp_11 - k_h_at_T * X_ND * tmp_1 * X_BH * (K_X * sign_X_BH * tmp_11 * tmp_11)
+        finite_slope(tmp_12 * (-finite_slope(tmp_14 * tmp_11 * tmp_13) + finite_slope(tmp_11)))
     )
-    out[18] = tmp_2 - d_ammonification_d_X_BH + d_hydrolysis_of_organic_N_d_X_BH  # d S_ND / d X_BH
+    out[18] = tmp_3 - d_ammonification_d_X_BH + d_hydrolysis_of_organic_N_d_X_BH  # d S_ND / d X_BH
     out[19] = -d_hydrolysis_of_organic_N_d_X_BH  # d X_ND / d X_BH
     out[20] = (  # d S_ALK / d X_BH
         -S_ALK_used_by_aerobic_growth_of_heterotrophs * d_aerobic_growth_of_heterotrophs_d_X_BH
@@ -1057,46 +1046,47 @@ def _jacobian(y, p, out):
     # d S_UAP / d X_BH
     out[23] = -d_aerobic_growth_on_S_UAP_d_X_BH - d_anoxic_growth_on_S_UAP_d_X_BH - d_growth_on_S_UAP_with_S_NO2_d_X_BH
     out[24] = (  # d S_BAP / d X_BH
-        tmp_3 - d_aerobic_growth_on_S_BAP_d_X_BH - d_anoxic_growth_on_S_BAP_d_X_BH - d_growth_on_S_BAP_with_S_NO2_d_X_BH
+        tmp_4 - d_aerobic_growth_on_S_BAP_d_X_BH - d_anoxic_growth_on_S_BAP_d_X_BH - d_growth_on_S_BAP_with_S_NO2_d_X_BH
     )
-    over_K_NH_plus_S_NH = 1.0 / (K_NH_above_0 + abs_S_NH)
-    monod_S_NH_K_NH = S_NH * over_K_NH_plus_S_NH
-    over_K_OA_plus_S_O = 1.0 / (K_OA_above_0 + abs_S_O)
-    monod_S_O_K_OA = S_O * over_K_OA_plus_S_O
+    K_NH_plus_S_NH = K_NH_above_0 + abs_S_NH
+    monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
+    K_OA_plus_S_O = K_OA_above_0 + abs_S_O
+    monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     d_aerobic_growth_of_autotrophs_d_X_BA = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * sign(X_BA)
     # d X_BA / d X_BA
     out[25] = -b_A_at_T + X_BA_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA
     out[26] = f_P_times_b_A_at_T  # d X_P / d X_BA
     out[27] = S_O_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_O / d X_BA
     out[28] = S_NH_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_NH / d X_BA
-    out[29] = tmp_4  # d S_ND / d X_BA
+    out[29] = tmp_5  # d S_ND / d X_BA
     out[30] = S_ALK_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_ALK / d X_BA
     out[31] = over_Y_A * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_NO2 / d X_BA
     out[32] = f_UAP * d_aerobic_growth_of_autotrophs_d_X_BA  # d S_UAP / d X_BA
-    out[33] = tmp_5  # d S_BAP / d X_BA
+    out[33] = tmp_6  # d S_BAP / d X_BA
     out[34] = f_EPS * d_aerobic_growth_of_autotrophs_d_X_BA  # d X_EPS / d X_BA
-    d_monod_S_O_K_OH = K_OH * over_K_OH_plus_S_O * over_K_OH_plus_S_O
+    over_K_OH_plus_S_O = 1.0 / K_OH_plus_S_O
+    d_monod_S_O_K_OH = over_K_OH_plus_S_O * (K_OH * over_K_OH_plus_S_O)
     d_aerobic_growth_of_heterotrophs_d_S_O = mu_H_at_T * monod_S_S_K_S * d_monod_S_O_K_OH * abs_X_BH
     sign_S_O = sign(S_O)
-    tmp_13 = K_OH * (sign_S_O * over_K_OH_plus_S_O * over_K_OH_plus_S_O)
-    tmp_14 = tmp_13 * monod_S_NO_K_NO
-    minus_d_anoxic_growth_of_heterotrophs_d_S_O = mu_H_at_T_times_eta_g * monod_S_S_K_S * tmp_14 * abs_X_BH
-    tmp_15 = d_monod_S_O_K_OH - eta_h * tmp_14
-    d_hydrolysis_of_organics_d_S_O = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_15 * X_BH
+    minus_d_inhibit_S_O_K_OH = sign_S_O * over_K_OH_plus_S_O * inhibit_S_O_K_OH
+    tmp_16 = minus_d_inhibit_S_O_K_OH * monod_S_NO_K_NO
+    minus_d_anoxic_growth_of_heterotrophs_d_S_O = mu_H_at_T_times_eta_g * monod_S_S_K_S * tmp_16 * abs_X_BH
+    tmp_17 = d_monod_S_O_K_OH - eta_h * tmp_16
+    d_hydrolysis_of_organics_d_S_O = k_h_at_T * tmp_15 * tmp_17 * X_BH
     out[35] = (  # d S_S / d S_O
         -over_Y_H * d_aerobic_growth_of_heterotrophs_d_S_O + over_Y_H * minus_d_anoxic_growth_of_heterotrophs_d_S_O
         + d_hydrolysis_of_organics_d_S_O
     )
     out[36] = -d_hydrolysis_of_organics_d_S_O  # d X_S / d S_O
     d_aerobic_growth_on_S_UAP_d_S_O = q_UAP * monod_S_UAP_K_UAP * nutrients * abs_X_BH * d_monod_S_O_K_OH
-    minus_d_anoxic_growth_on_S_UAP_d_S_O = q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * tmp_14
+    minus_d_anoxic_growth_on_S_UAP_d_S_O = q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * tmp_16
     minus_d_growth_on_S_UAP_with_S_NO2_d_S_O = (
-        q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * tmp_13 * monod_S_NO2_K_NO
+        q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * minus_d_inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     d_aerobic_growth_on_S_BAP_d_S_O = q_BAP * monod_S_BAP_K_BAP * nutrients * abs_X_BH * d_monod_S_O_K_OH
-    minus_d_anoxic_growth_on_S_BAP_d_S_O = q_BAP_times_eta_g * monod_S_BAP_K_BAP * nutrients_2 * abs_X_BH * tmp_14
+    minus_d_anoxic_growth_on_S_BAP_d_S_O = q_BAP_times_eta_g * monod_S_BAP_K_BAP * nutrients_2 * abs_X_BH * tmp_16
     minus_d_growth_on_S_BAP_with_S_NO2_d_S_O = (
-        q_BAP_times_eta_g * monod_S_BAP_K_BAP * nutrients_2 * abs_X_BH * tmp_13 * monod_S_NO2_K_NO
+        q_BAP_times_eta_g * monod_S_BAP_K_BAP * nutrients_2 * abs_X_BH * minus_d_inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     out[37] = (  # d X_BH / d S_O
         d_aerobic_growth_of_heterotrophs_d_S_O - minus_d_anoxic_growth_of_heterotrophs_d_S_O
@@ -1104,14 +1094,16 @@ def _jacobian(y, p, out):
         - Y_SMP * minus_d_growth_on_S_UAP_with_S_NO2_d_S_O + Y_SMP * d_aerobic_growth_on_S_BAP_d_S_O
         - Y_SMP * minus_d_anoxic_growth_on_S_BAP_d_S_O - Y_SMP * minus_d_growth_on_S_BAP_with_S_NO2_d_S_O
     )
-    d_monod_S_O_K_OA = K_OA * over_K_OA_plus_S_O * over_K_OA_plus_S_O
+    over_K_OA_plus_S_O = 1.0 / K_OA_plus_S_O
+    d_monod_S_O_K_OA = over_K_OA_plus_S_O * (K_OA * over_K_OA_plus_S_O)
     abs_X_BA = magnitude(X_BA)
     d_aerobic_growth_of_autotrophs_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_BA
     out[38] = X_BA_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_O  # d X_BA / d S_O
-    over_K_O_NOB_plus_S_O = 1.0 / (K_O_NOB_above_0 + abs_S_O)
-    d_monod_S_O_K_O_NOB = K_O_NOB * over_K_O_NOB_plus_S_O * over_K_O_NOB_plus_S_O
-    over_K_NO2_NOB_plus_S_NO2 = 1.0 / (K_NO2_NOB_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_NOB = S_NO2 * over_K_NO2_NOB_plus_S_NO2
+    K_O_NOB_plus_S_O = K_O_NOB_above_0 + abs_S_O
+    over_K_O_NOB_plus_S_O = 1.0 / K_O_NOB_plus_S_O
+    d_monod_S_O_K_O_NOB = over_K_O_NOB_plus_S_O * (K_O_NOB * over_K_O_NOB_plus_S_O)
+    K_NO2_NOB_plus_S_NO2 = K_NO2_NOB_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO2_NOB = share_of(K_NO2_NOB_plus_S_NO2, S_NO2)
     abs_X_NOB = magnitude(X_NOB)
     d_growth_of_X_NOB_d_S_O = mu_NOB_at_T * d_monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * nutrients * abs_X_NOB
     out[39] = (  # d S_O / d S_O
@@ -1122,15 +1114,18 @@ def _jacobian(y, p, out):
         + S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O
     )
     over_Y_NOB_times_d_growth_of_X_NOB_d_S_O = over_Y_NOB * d_growth_of_X_NOB_d_S_O
-    over_K_NH_AMX_plus_S_NH = 1.0 / (K_NH_AMX_above_0 + abs_S_NH)
-    monod_S_NH_K_NH_AMX = S_NH * over_K_NH_AMX_plus_S_NH
-    over_K_NO2_AMX_plus_S_NO2 = 1.0 / (K_NO2_AMX_above_0 + abs_S_NO2)
-    monod_S_NO2_K_NO2_AMX = S_NO2 * over_K_NO2_AMX_plus_S_NO2
-    over_K_O_AMX_plus_S_O = 1.0 / (K_O_AMX_above_0 + abs_S_O)
+    K_NH_AMX_plus_S_NH = K_NH_AMX_above_0 + abs_S_NH
+    monod_S_NH_K_NH_AMX = share_of(K_NH_AMX_plus_S_NH, S_NH)
+    K_NO2_AMX_plus_S_NO2 = K_NO2_AMX_above_0 + abs_S_NO2
+    monod_S_NO2_K_NO2_AMX = share_of(K_NO2_AMX_plus_S_NO2, S_NO2)
+    K_O_AMX_plus_S_O = K_O_AMX_above_0 + abs_S_O
+    over_K_O_AMX_plus_S_O = 1.0 / K_O_AMX_plus_S_O
+    inhibit_S_O_K_O_AMX = share_of(K_O_AMX_plus_S_O, K_O_AMX)
+    minus_d_inhibit_S_O_K_O_AMX = sign_S_O * over_K_O_AMX_plus_S_O * inhibit_S_O_K_O_AMX
     abs_X_AMX = magnitude(X_AMX)
     minus_d_growth_of_X_AMX_d_S_O = (
-        mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * (K_O_AMX * (sign_S_O * over_K_O_AMX_plus_S_O
-        * over_K_O_AMX_plus_S_O)) * monod_S_ALK_K_ALK * abs_X_AMX
+        mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * minus_d_inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK
+        * abs_X_AMX
     )
     out[40] = (  # d S_NO / d S_O
         -S_NO_in_anoxic_growth_of_heterotrophs * minus_d_anoxic_growth_of_heterotrophs_d_S_O
@@ -1149,7 +1144,8 @@ def _jacobian(y, p, out):
         + S_NH_used_by_aerobic_growth_on_S_UAP * minus_d_anoxic_growth_on_S_BAP_d_S_O
         + S_NH_used_by_aerobic_growth_on_S_UAP * minus_d_growth_on_S_BAP_with_S_NO2_d_S_O
     )
-    d_hydrolysis_of_organic_N_d_S_O = k_h_at_T * X_ND * tmp_15 * X_BH * tmp_11
+    tmp_18 = finite(tmp_13)
+    d_hydrolysis_of_organic_N_d_S_O = finite_slope(k_h_at_T * X_ND * tmp_17 * tmp_18)
     out[42] = d_hydrolysis_of_organic_N_d_S_O  # d S_ND / d S_O
     out[43] = -d_hydrolysis_of_organic_N_d_S_O  # d X_ND / d S_O
     out[44] = (  # d S_ALK / d S_O
@@ -1193,13 +1189,14 @@ def _jacobian(y, p, out):
     )
     out[50] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_S_O  # d X_NOB / d S_O
     out[51] = -X_BA_in_aerobic_growth_of_autotrophs * minus_d_growth_of_X_AMX_d_S_O  # d X_AMX / d S_O
-    d_monod_S_NO_K_NO = K_NO * over_K_NO_plus_S_NO * over_K_NO_plus_S_NO
+    over_K_NO_plus_S_NO = 1.0 / K_NO_plus_S_NO
+    d_monod_S_NO_K_NO = over_K_NO_plus_S_NO * (K_NO * over_K_NO_plus_S_NO)
     inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO = inhibit_S_O_K_OH * d_monod_S_NO_K_NO
     d_anoxic_growth_of_heterotrophs_d_S_NO = (
         mu_H_at_T_times_eta_g * monod_S_S_K_S * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO * abs_X_BH
     )
-    tmp_16 = eta_h * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
-    d_hydrolysis_of_organics_d_S_NO = k_h_at_T * monod_X_S_over_X_BH_K_X * tmp_16 * X_BH
+    tmp_19 = eta_h * inhibit_S_O_K_OH_times_d_monod_S_NO_K_NO
+    d_hydrolysis_of_organics_d_S_NO = k_h_at_T * tmp_15 * tmp_19 * X_BH
     out[52] = -over_Y_H * d_anoxic_growth_of_heterotrophs_d_S_NO + d_hydrolysis_of_organics_d_S_NO  # d S_S / d S_NO
     out[53] = -d_hydrolysis_of_organics_d_S_NO  # d X_S / d S_NO
     d_anoxic_growth_on_S_UAP_d_S_NO = (
@@ -1222,7 +1219,7 @@ def _jacobian(y, p, out):
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NO
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NO
     )
-    d_hydrolysis_of_organic_N_d_S_NO = k_h_at_T * X_ND * tmp_16 * X_BH * tmp_11
+    d_hydrolysis_of_organic_N_d_S_NO = finite_slope(k_h_at_T * X_ND * tmp_19 * tmp_18)
     out[57] = d_hydrolysis_of_organic_N_d_S_NO  # d S_ND / d S_NO
     out[58] = -d_hydrolysis_of_organic_N_d_S_NO  # d X_ND / d S_NO
     out[59] = (  # d S_ALK / d S_NO
@@ -1237,32 +1234,34 @@ def _jacobian(y, p, out):
     )
     out[61] = -d_anoxic_growth_on_S_UAP_d_S_NO  # d S_UAP / d S_NO
     out[62] = -d_anoxic_growth_on_S_BAP_d_S_NO  # d S_BAP / d S_NO
-    d_monod_S_NH_K_N = K_N * over_K_N_plus_S_NH * over_K_N_plus_S_NH
+    over_K_N_plus_S_NH = 1.0 / K_N_plus_S_NH
+    d_monod_S_NH_K_N = over_K_N_plus_S_NH * (K_N * over_K_N_plus_S_NH)
     d_monod_S_NH_K_N_times_monod_S_ALK_K_ALK = d_monod_S_NH_K_N * monod_S_ALK_K_ALK
     d_aerobic_growth_on_S_UAP_d_S_NH = (
         q_UAP * monod_S_UAP_K_UAP * d_monod_S_NH_K_N_times_monod_S_ALK_K_ALK * abs_X_BH * monod_S_O_K_OH
     )
-    tmp_17 = d_monod_S_NH_K_N * monod_abs_S_ALK_K_ALK
-    d_anoxic_growth_on_S_UAP_d_S_NH = q_UAP_times_eta_g * monod_S_UAP_K_UAP * tmp_17 * abs_X_BH * anoxic
+    tmp_20 = d_monod_S_NH_K_N * monod_abs_S_ALK_K_ALK
+    d_anoxic_growth_on_S_UAP_d_S_NH = q_UAP_times_eta_g * monod_S_UAP_K_UAP * tmp_20 * abs_X_BH * anoxic
     d_growth_on_S_UAP_with_S_NO2_d_S_NH = (
-        q_UAP_times_eta_g * monod_S_UAP_K_UAP * tmp_17 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
+        q_UAP_times_eta_g * monod_S_UAP_K_UAP * tmp_20 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     d_aerobic_growth_on_S_BAP_d_S_NH = (
         q_BAP * monod_S_BAP_K_BAP * d_monod_S_NH_K_N_times_monod_S_ALK_K_ALK * abs_X_BH * monod_S_O_K_OH
     )
-    d_anoxic_growth_on_S_BAP_d_S_NH = q_BAP_times_eta_g * monod_S_BAP_K_BAP * tmp_17 * abs_X_BH * anoxic
+    d_anoxic_growth_on_S_BAP_d_S_NH = q_BAP_times_eta_g * monod_S_BAP_K_BAP * tmp_20 * abs_X_BH * anoxic
     d_growth_on_S_BAP_with_S_NO2_d_S_NH = (
-        q_BAP_times_eta_g * monod_S_BAP_K_BAP * tmp_17 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
+        q_BAP_times_eta_g * monod_S_BAP_K_BAP * tmp_20 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     out[63] = (  # d X_BH / d S_NH
         Y_SMP * d_aerobic_growth_on_S_UAP_d_S_NH + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_NH
         + Y_SMP * d_growth_on_S_UAP_with_S_NO2_d_S_NH + Y_SMP * d_aerobic_growth_on_S_BAP_d_S_NH
         + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_NH + Y_SMP * d_growth_on_S_BAP_with_S_NO2_d_S_NH
     )
-    d_monod_S_NH_K_NH = K_NH * over_K_NH_plus_S_NH * over_K_NH_plus_S_NH
+    over_K_NH_plus_S_NH = 1.0 / K_NH_plus_S_NH
+    d_monod_S_NH_K_NH = over_K_NH_plus_S_NH * (K_NH * over_K_NH_plus_S_NH)
     d_aerobic_growth_of_autotrophs_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
     out[64] = X_BA_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_NH  # d X_BA / d S_NH
-    monod_S_O_K_O_NOB = S_O * over_K_O_NOB_plus_S_O
+    monod_S_O_K_O_NOB = share_of(K_O_NOB_plus_S_O, S_O)
     d_growth_of_X_NOB_d_S_NH = (
         mu_NOB_at_T * monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * d_monod_S_NH_K_N_times_monod_S_ALK_K_ALK * abs_X_NOB
     )
@@ -1272,15 +1271,15 @@ def _jacobian(y, p, out):
         + S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_NH
         + S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_NH
     )
-    tmp_18 = over_Y_NOB * d_growth_of_X_NOB_d_S_NH
-    d_monod_S_NH_K_NH_AMX = K_NH_AMX * over_K_NH_AMX_plus_S_NH * over_K_NH_AMX_plus_S_NH
-    inhibit_S_O_K_O_AMX = K_O_AMX * over_K_O_AMX_plus_S_O
+    tmp_21 = over_Y_NOB * d_growth_of_X_NOB_d_S_NH
+    over_K_NH_AMX_plus_S_NH = 1.0 / K_NH_AMX_plus_S_NH
+    d_monod_S_NH_K_NH_AMX = over_K_NH_AMX_plus_S_NH * (K_NH_AMX * over_K_NH_AMX_plus_S_NH)
     d_growth_of_X_AMX_d_S_NH = (
         mu_AMX_at_T * d_monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK
         * abs_X_AMX
     )
     out[66] = (  # d S_NO / d S_NH
-        tmp_18 - S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NH
+        tmp_21 - S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NH
         + S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_NH
         + S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_NH
     )
@@ -1312,7 +1311,7 @@ def _jacobian(y, p, out):
         + S_N2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_NH
     )
     out[70] = (  # d S_NO2 / d S_NH
-        over_Y_A * d_aerobic_growth_of_autotrophs_d_S_NH - tmp_18 + S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NH
+        over_Y_A * d_aerobic_growth_of_autotrophs_d_S_NH - tmp_21 + S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NH
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_NH
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_NH
     )
@@ -1333,29 +1332,28 @@ def _jacobian(y, p, out):
     out[76] = d_ammonification_d_S_ND  # d S_NH / d S_ND
     out[77] = -d_ammonification_d_S_ND  # d S_ND / d S_ND
     out[78] = 1 / 14 * d_ammonification_d_S_ND  # d S_ALK / d S_ND
-    d_hydrolysis_of_organic_N_d_X_ND = k_h_at_T * tmp_1 * X_BH * tmp_11
+    d_hydrolysis_of_organic_N_d_X_ND = finite_slope(k_h_at_T * tmp_2 * tmp_18)
     out[79] = d_hydrolysis_of_organic_N_d_X_ND  # d S_ND / d X_ND
     out[80] = -d_hydrolysis_of_organic_N_d_X_ND  # d X_ND / d X_ND
-    d_monod_S_ALK_K_ALK = K_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK
+    over_K_ALK_plus_S_ALK = 1.0 / K_ALK_plus_S_ALK
+    K_ALK_over_K_ALK_plus_S_ALK = K_ALK * over_K_ALK_plus_S_ALK
+    d_monod_S_ALK_K_ALK = over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
     monod_S_NH_K_N_times_d_monod_S_ALK_K_ALK = monod_S_NH_K_N * d_monod_S_ALK_K_ALK
     d_aerobic_growth_on_S_UAP_d_S_ALK = (
         q_UAP * monod_S_UAP_K_UAP * monod_S_NH_K_N_times_d_monod_S_ALK_K_ALK * abs_X_BH * monod_S_O_K_OH
     )
-    sign_S_ALK = sign(S_ALK)
-    tmp_19 = (
-        monod_S_NH_K_N * (sign_S_ALK * over_K_ALK_plus_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_plus_S_ALK * over_K_ALK_plus_S_ALK))
-    )
-    d_anoxic_growth_on_S_UAP_d_S_ALK = q_UAP_times_eta_g * monod_S_UAP_K_UAP * tmp_19 * abs_X_BH * anoxic
+    d_monod_abs_S_ALK_K_ALK = sign(S_ALK) * over_K_ALK_plus_S_ALK * K_ALK_over_K_ALK_plus_S_ALK
+    tmp_22 = monod_S_NH_K_N * d_monod_abs_S_ALK_K_ALK
+    d_anoxic_growth_on_S_UAP_d_S_ALK = q_UAP_times_eta_g * monod_S_UAP_K_UAP * tmp_22 * abs_X_BH * anoxic
     d_growth_on_S_UAP_with_S_NO2_d_S_ALK = (
-        q_UAP_times_eta_g * monod_S_UAP_K_UAP * tmp_19 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
+        q_UAP_times_eta_g * monod_S_UAP_K_UAP * tmp_22 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     d_aerobic_growth_on_S_BAP_d_S_ALK = (
         q_BAP * monod_S_BAP_K_BAP * monod_S_NH_K_N_times_d_monod_S_ALK_K_ALK * abs_X_BH * monod_S_O_K_OH
     )
-    d_anoxic_growth_on_S_BAP_d_S_ALK = q_BAP_times_eta_g * monod_S_BAP_K_BAP * tmp_19 * abs_X_BH * anoxic
+    d_anoxic_growth_on_S_BAP_d_S_ALK = q_BAP_times_eta_g * monod_S_BAP_K_BAP * tmp_22 * abs_X_BH * anoxic
     d_growth_on_S_BAP_with_S_NO2_d_S_ALK = (
-        q_BAP_times_eta_g * monod_S_BAP_K_BAP * tmp_19 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
+        q_BAP_times_eta_g * monod_S_BAP_K_BAP * tmp_22 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
     out[81] = (  # d X_BH / d S_ALK
         Y_SMP * d_aerobic_growth_on_S_UAP_d_S_ALK + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_ALK
@@ -1370,13 +1368,13 @@ def _jacobian(y, p, out):
         + S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_ALK
         + S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_ALK
     )
-    tmp_20 = over_Y_NOB * d_growth_of_X_NOB_d_S_ALK
+    tmp_23 = over_Y_NOB * d_growth_of_X_NOB_d_S_ALK
     d_growth_of_X_AMX_d_S_ALK = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * d_monod_S_ALK_K_ALK
         * abs_X_AMX
     )
     out[83] = (  # d S_NO / d S_ALK
-        tmp_20 - S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_S_ALK
+        tmp_23 - S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_S_ALK
         + S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_ALK
         + S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_ALK
     )
@@ -1406,7 +1404,7 @@ def _jacobian(y, p, out):
         + S_N2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_ALK
     )
     out[87] = (  # d S_NO2 / d S_ALK
-        -tmp_20 + S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_ALK
+        -tmp_23 + S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_ALK
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_ALK
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_ALK
     )
@@ -1420,7 +1418,8 @@ def _jacobian(y, p, out):
     out[90] = f_EPS * d_growth_of_X_NOB_d_S_ALK + f_EPS * d_growth_of_X_AMX_d_S_ALK  # d X_EPS / d S_ALK
     out[91] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_S_ALK  # d X_NOB / d S_ALK
     out[92] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_AMX_d_S_ALK  # d X_AMX / d S_ALK
-    d_monod_S_NO2_K_NO = K_NO * over_K_NO_plus_S_NO2 * over_K_NO_plus_S_NO2
+    over_K_NO_plus_S_NO2 = 1.0 / K_NO_plus_S_NO2
+    d_monod_S_NO2_K_NO = over_K_NO_plus_S_NO2 * (K_NO * over_K_NO_plus_S_NO2)
     d_growth_on_S_UAP_with_S_NO2_d_S_NO2 = (
         q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * inhibit_S_O_K_OH * d_monod_S_NO2_K_NO
     )
@@ -1429,16 +1428,18 @@ def _jacobian(y, p, out):
     )
     # d X_BH / d S_NO2
     out[93] = Y_SMP * d_growth_on_S_UAP_with_S_NO2_d_S_NO2 + Y_SMP * d_growth_on_S_BAP_with_S_NO2_d_S_NO2
-    d_monod_S_NO2_K_NO2_NOB = K_NO2_NOB * over_K_NO2_NOB_plus_S_NO2 * over_K_NO2_NOB_plus_S_NO2
+    over_K_NO2_NOB_plus_S_NO2 = 1.0 / K_NO2_NOB_plus_S_NO2
+    d_monod_S_NO2_K_NO2_NOB = over_K_NO2_NOB_plus_S_NO2 * (K_NO2_NOB * over_K_NO2_NOB_plus_S_NO2)
     d_growth_of_X_NOB_d_S_NO2 = mu_NOB_at_T * monod_S_O_K_O_NOB * d_monod_S_NO2_K_NO2_NOB * nutrients * abs_X_NOB
     out[94] = S_O_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NO2  # d S_O / d S_NO2
-    tmp_21 = over_Y_NOB * d_growth_of_X_NOB_d_S_NO2
-    d_monod_S_NO2_K_NO2_AMX = K_NO2_AMX * over_K_NO2_AMX_plus_S_NO2 * over_K_NO2_AMX_plus_S_NO2
+    tmp_24 = over_Y_NOB * d_growth_of_X_NOB_d_S_NO2
+    over_K_NO2_AMX_plus_S_NO2 = 1.0 / K_NO2_AMX_plus_S_NO2
+    d_monod_S_NO2_K_NO2_AMX = over_K_NO2_AMX_plus_S_NO2 * (K_NO2_AMX * over_K_NO2_AMX_plus_S_NO2)
     d_growth_of_X_AMX_d_S_NO2 = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * d_monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK
         * abs_X_AMX
     )
-    out[95] = tmp_21 - S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2  # d S_NO / d S_NO2
+    out[95] = tmp_24 - S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2  # d S_NO / d S_NO2
     out[96] = (  # d S_NH / d S_NO2
         S_NH_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NO2 + S_NH_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_growth_on_S_UAP_with_S_NO2_d_S_NO2
@@ -1455,7 +1456,7 @@ def _jacobian(y, p, out):
         + S_N2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_NO2
     )
     out[99] = (  # d S_NO2 / d S_NO2
-        -tmp_21 + S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2
+        -tmp_24 + S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_NO2
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_NO2
     )
@@ -1466,7 +1467,8 @@ def _jacobian(y, p, out):
     out[102] = f_EPS * d_growth_of_X_NOB_d_S_NO2 + f_EPS * d_growth_of_X_AMX_d_S_NO2  # d X_EPS / d S_NO2
     out[103] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_S_NO2  # d X_NOB / d S_NO2
     out[104] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_AMX_d_S_NO2  # d X_AMX / d S_NO2
-    d_monod_S_UAP_K_UAP = K_UAP * over_K_UAP_plus_S_UAP * over_K_UAP_plus_S_UAP
+    over_K_UAP_plus_S_UAP = 1.0 / K_UAP_plus_S_UAP
+    d_monod_S_UAP_K_UAP = over_K_UAP_plus_S_UAP * (K_UAP * over_K_UAP_plus_S_UAP)
     d_aerobic_growth_on_S_UAP_d_S_UAP = q_UAP * d_monod_S_UAP_K_UAP * nutrients * abs_X_BH * monod_S_O_K_OH
     d_anoxic_growth_on_S_UAP_d_S_UAP = q_UAP_times_eta_g * d_monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * anoxic
     d_growth_on_S_UAP_with_S_NO2_d_S_UAP = (
@@ -1496,7 +1498,8 @@ def _jacobian(y, p, out):
     out[112] = (  # d S_UAP / d S_UAP
         -d_aerobic_growth_on_S_UAP_d_S_UAP - d_anoxic_growth_on_S_UAP_d_S_UAP - d_growth_on_S_UAP_with_S_NO2_d_S_UAP
     )
-    d_monod_S_BAP_K_BAP = K_BAP * over_K_BAP_plus_S_BAP * over_K_BAP_plus_S_BAP
+    over_K_BAP_plus_S_BAP = 1.0 / K_BAP_plus_S_BAP
+    d_monod_S_BAP_K_BAP = over_K_BAP_plus_S_BAP * (K_BAP * over_K_BAP_plus_S_BAP)
     d_aerobic_growth_on_S_BAP_d_S_BAP = q_BAP * d_monod_S_BAP_K_BAP * nutrients * abs_X_BH * monod_S_O_K_OH
     d_anoxic_growth_on_S_BAP_d_S_BAP = q_BAP_times_eta_g * d_monod_S_BAP_K_BAP * nutrients_2 * abs_X_BH * anoxic
     d_growth_on_S_BAP_with_S_NO2_d_S_BAP = (
@@ -1531,14 +1534,14 @@ def _jacobian(y, p, out):
     out[123] = f_P_times_b_NOB_at_T  # d X_P / d X_NOB
     d_growth_of_X_NOB_d_X_NOB = mu_NOB_at_T * monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * nutrients * sign(X_NOB)
     out[124] = S_O_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_O / d X_NOB
-    tmp_22 = over_Y_NOB * d_growth_of_X_NOB_d_X_NOB
-    out[125] = tmp_22  # d S_NO / d X_NOB
+    tmp_25 = over_Y_NOB * d_growth_of_X_NOB_d_X_NOB
+    out[125] = tmp_25  # d S_NO / d X_NOB
     out[126] = S_NH_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_NH / d X_NOB
-    out[127] = tmp_6  # d S_ND / d X_NOB
+    out[127] = tmp_7  # d S_ND / d X_NOB
     out[128] = S_ALK_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_ALK / d X_NOB
-    out[129] = -tmp_22  # d S_NO2 / d X_NOB
+    out[129] = -tmp_25  # d S_NO2 / d X_NOB
     out[130] = f_UAP * d_growth_of_X_NOB_d_X_NOB  # d S_UAP / d X_NOB
-    out[131] = tmp_7  # d S_BAP / d X_NOB
+    out[131] = tmp_8  # d S_BAP / d X_NOB
     out[132] = f_EPS * d_growth_of_X_NOB_d_X_NOB  # d X_EPS / d X_NOB
     out[133] = -b_NOB_at_T + X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_X_NOB  # d X_NOB / d X_NOB
     out[134] = f_P_times_b_AMX_at_T  # d X_P / d X_AMX
@@ -1548,12 +1551,12 @@ def _jacobian(y, p, out):
     )
     out[135] = -S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_NO / d X_AMX
     out[136] = S_NH_in_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_NH / d X_AMX
-    out[137] = tmp_8  # d S_ND / d X_AMX
+    out[137] = tmp_9  # d S_ND / d X_AMX
     out[138] = S_ALK_in_growth_of_X_NOB * d_growth_of_X_AMX_d_X_AMX  # d S_ALK / d X_AMX
     out[139] = S_N2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_N2 / d X_AMX
     out[140] = S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_NO2 / d X_AMX
     out[141] = f_UAP * d_growth_of_X_AMX_d_X_AMX  # d S_UAP / d X_AMX
-    out[142] = tmp_9  # d S_BAP / d X_AMX
+    out[142] = tmp_10  # d S_BAP / d X_AMX
     out[143] = f_EPS * d_growth_of_X_AMX_d_X_AMX  # d X_EPS / d X_AMX
     out[144] = -b_AMX_at_T + X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_AMX_d_X_AMX  # d X_AMX / d X_AMX
 
@@ -1578,7 +1581,7 @@ def _outputs(y, p, out):
     X_AMX = y[19]
     i_XB = p[4]
     i_XP = p[5]
-    S_BAP_in_decay_of_heterotrophs = p[100]
+    S_BAP_in_decay_of_heterotrophs = p[99]
 
     SMP = S_UAP + S_BAP
     soluble_COD = S_I + S_S + SMP
@@ -1605,36 +1608,36 @@ def _stoichiometry(y, p, out):
     f_UAP = p[33]
     f_EPS = p[34]
     Y_SMP = p[40]
-    over_Y_H = p[71]
-    X_BA_in_aerobic_growth_of_autotrophs = p[72]
-    S_O_in_aerobic_growth_of_heterotrophs = p[73]
-    S_O_in_aerobic_growth_of_autotrophs = p[74]
-    S_O_in_growth_of_X_NOB = p[75]
-    S_O_in_aerobic_growth_on_S_UAP = p[76]
-    S_NO_in_anoxic_growth_of_heterotrophs = p[77]
-    over_Y_NOB = p[78]
-    S_NO_used_by_growth_of_X_AMX = p[79]
-    S_NO_in_anoxic_growth_on_S_UAP = p[80]
-    S_NH_in_aerobic_growth_of_autotrophs = p[81]
-    S_NH_in_growth_of_X_NOB = p[82]
-    S_NH_in_growth_of_X_AMX = p[83]
-    S_NH_used_by_aerobic_growth_on_S_UAP = p[84]
-    S_ND_in_decay_of_heterotrophs = p[85]
-    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[86]
-    S_ALK_in_anoxic_growth_of_heterotrophs = p[87]
-    S_ALK_in_aerobic_growth_of_autotrophs = p[88]
-    S_ALK_in_growth_of_X_NOB = p[89]
-    S_ALK_used_by_aerobic_growth_on_S_UAP = p[90]
-    S_ALK_in_anoxic_growth_on_S_UAP = p[91]
-    S_ALK_in_growth_on_S_UAP_with_S_NO2 = p[92]
-    S_N2_in_anoxic_growth_of_heterotrophs = p[93]
-    S_N2_in_growth_of_X_AMX = p[94]
-    S_N2_in_anoxic_growth_on_S_UAP = p[95]
-    S_N2_in_growth_on_S_UAP_with_S_NO2 = p[96]
-    over_Y_A = p[97]
-    S_NO2_in_growth_of_X_AMX = p[98]
-    S_NO2_in_growth_on_S_UAP_with_S_NO2 = p[99]
-    S_BAP_in_decay_of_heterotrophs = p[100]
+    over_Y_H = p[70]
+    X_BA_in_aerobic_growth_of_autotrophs = p[71]
+    S_O_in_aerobic_growth_of_heterotrophs = p[72]
+    S_O_in_aerobic_growth_of_autotrophs = p[73]
+    S_O_in_growth_of_X_NOB = p[74]
+    S_O_in_aerobic_growth_on_S_UAP = p[75]
+    S_NO_in_anoxic_growth_of_heterotrophs = p[76]
+    over_Y_NOB = p[77]
+    S_NO_used_by_growth_of_X_AMX = p[78]
+    S_NO_in_anoxic_growth_on_S_UAP = p[79]
+    S_NH_in_aerobic_growth_of_autotrophs = p[80]
+    S_NH_in_growth_of_X_NOB = p[81]
+    S_NH_in_growth_of_X_AMX = p[82]
+    S_NH_used_by_aerobic_growth_on_S_UAP = p[83]
+    S_ND_in_decay_of_heterotrophs = p[84]
+    S_ALK_used_by_aerobic_growth_of_heterotrophs = p[85]
+    S_ALK_in_anoxic_growth_of_heterotrophs = p[86]
+    S_ALK_in_aerobic_growth_of_autotrophs = p[87]
+    S_ALK_in_growth_of_X_NOB = p[88]
+    S_ALK_used_by_aerobic_growth_on_S_UAP = p[89]
+    S_ALK_in_anoxic_growth_on_S_UAP = p[90]
+    S_ALK_in_growth_on_S_UAP_with_S_NO2 = p[91]
+    S_N2_in_anoxic_growth_of_heterotrophs = p[92]
+    S_N2_in_growth_of_X_AMX = p[93]
+    S_N2_in_anoxic_growth_on_S_UAP = p[94]
+    S_N2_in_growth_on_S_UAP_with_S_NO2 = p[95]
+    over_Y_A = p[96]
+    S_NO2_in_growth_of_X_AMX = p[97]
+    S_NO2_in_growth_on_S_UAP_with_S_NO2 = p[98]
+    S_BAP_in_decay_of_heterotrophs = p[99]
 
     out[0] = -over_Y_H  # S_S in aerobic_growth_of_heterotrophs
     out[1] = 1.0  # X_BH in aerobic_growth_of_heterotrophs
@@ -1796,8 +1799,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -1825,7 +1831,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -1863,7 +1870,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -1876,7 +1883,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -1945,8 +1952,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -1955,16 +1962,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -1991,9 +2044,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -2218,6 +2271,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -2229,6 +2304,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -2255,7 +2331,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 20:
         raise _ShapeError("y must have shape (20,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 113:
+    if p.ndim != 1 or p.size != 112:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 19:
         raise _ShapeError("out must have shape (19,)")
@@ -2266,7 +2342,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 20:
         raise _ShapeError("y must have shape (20,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 113:
+    if p.ndim != 1 or p.size != 112:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 20:
         raise _ShapeError("out must have shape (20,)")
@@ -2277,7 +2353,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 20:
         raise _ShapeError("y must have shape (20,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 113:
+    if p.ndim != 1 or p.size != 112:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 9:
         raise _ShapeError("out must have shape (9,)")
@@ -2289,7 +2365,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 20:
         raise _ShapeError("y must have shape (20,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 113:
+    if p.ndim != 1 or p.size != 112:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 20:
         out[:] = 0.0
@@ -2302,7 +2378,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 20:
         raise _ShapeError("Y must have shape (20, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 113:
+    if p.ndim != 1 or p.size != 112:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 19 or out.shape[-1] != n:
@@ -2320,7 +2396,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 20:
         raise _ShapeError("Y must have shape (20, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 113:
+    if p.ndim != 1 or p.size != 112:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 20 or out.shape[-1] != n:
@@ -2338,7 +2414,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 20:
         raise _ShapeError("Y must have shape (20, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 113:
+    if p.ndim != 1 or p.size != 112:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 145 or out.shape[-1] != n:
@@ -2356,7 +2432,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 20:
         raise _ShapeError("Y must have shape (20, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 113:
+    if p.ndim != 1 or p.size != 112:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 9 or out.shape[-1] != n:
@@ -2498,10 +2574,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -2513,7 +2590,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

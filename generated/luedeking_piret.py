@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "8e685ac113495305"
+FINGERPRINT = "42cc3f0d65a909bf"
 NAME = 'luedeking_piret'
 TITLE = 'Luedeking-Piret: a product of growth and of biomass'
 SOURCE = 'Luedeking and Piret (1959)'
@@ -41,6 +41,7 @@ PARAMETERS = ('alpha', 'beta', 'mu', 'K_S', 'Y', 'b', 'f_d', 'K_O')
 OUTPUTS = ('SMP', 'soluble_COD', 'COD')
 CONSERVED = ('COD',)
 PARTICULATES = ('X_H', 'X_I')
+SIGNED = ()
 OXYGEN = 'S_O'
 TIME_UNIT = 'd'
 UNITS = {
@@ -82,8 +83,8 @@ def _terms(given, p):
     f_d = given[6]
     K_O = given[7]
 
-    K_S_above_0 = K_S + TINY
-    K_O_above_0 = K_O + TINY
+    K_S_above_0 = above_zero(K_S)
+    K_O_above_0 = above_zero(K_O)
     over_Y = 1.0 / Y  # S_S in growth
     X_I_in_decay = -f_d + 1.0  # X_I in decay
     S_O_in_growth = alpha - over_Y + 1.0  # S_O in growth (derived)
@@ -114,11 +115,11 @@ def _rates(y, p, out):
     K_O_above_0 = p[9]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
-    monod_S_O_K_O = S_O * over_K_O_plus_S_O
+    K_O_plus_S_O = K_O_above_0 + abs_S_O
+    monod_S_O_K_O = share_of(K_O_plus_S_O, S_O)
     abs_X_H = magnitude(X_H)
     growth = mu * monod_S_S_K_S * monod_S_O_K_O * abs_X_H
     out[0] = growth
@@ -144,11 +145,11 @@ def _rhs(y, p, out):
     S_O_in_growth = p[12]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     abs_S_O = magnitude(S_O)
-    over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
-    monod_S_O_K_O = S_O * over_K_O_plus_S_O
+    K_O_plus_S_O = K_O_above_0 + abs_S_O
+    monod_S_O_K_O = share_of(K_O_plus_S_O, S_O)
     abs_X_H = magnitude(X_H)
     growth = mu * monod_S_S_K_S * monod_S_O_K_O * abs_X_H
     out[0] = -over_Y * growth  # S_S
@@ -178,18 +179,19 @@ def _jacobian(y, p, out):
     S_O_in_growth = p[12]
 
     abs_S_S = magnitude(S_S)
-    over_K_S_plus_S_S = 1.0 / (K_S_above_0 + abs_S_S)
-    d_monod_S_S_K_S = K_S * over_K_S_plus_S_S * over_K_S_plus_S_S
+    K_S_plus_S_S = K_S_above_0 + abs_S_S
+    over_K_S_plus_S_S = 1.0 / K_S_plus_S_S
+    d_monod_S_S_K_S = over_K_S_plus_S_S * (K_S * over_K_S_plus_S_S)
     abs_S_O = magnitude(S_O)
-    over_K_O_plus_S_O = 1.0 / (K_O_above_0 + abs_S_O)
-    monod_S_O_K_O = S_O * over_K_O_plus_S_O
+    K_O_plus_S_O = K_O_above_0 + abs_S_O
+    monod_S_O_K_O = share_of(K_O_plus_S_O, S_O)
     abs_X_H = magnitude(X_H)
     d_growth_d_S_S = mu * d_monod_S_S_K_S * monod_S_O_K_O * abs_X_H
     out[0] = -over_Y * d_growth_d_S_S  # d S_S / d S_S
     out[1] = alpha * d_growth_d_S_S  # d S_SMP / d S_S
     out[2] = d_growth_d_S_S  # d X_H / d S_S
     out[3] = S_O_in_growth * d_growth_d_S_S  # d S_O / d S_S
-    monod_S_S_K_S = S_S * over_K_S_plus_S_S
+    monod_S_S_K_S = share_of(K_S_plus_S_S, S_S)
     d_growth_d_X_H = mu * monod_S_S_K_S * monod_S_O_K_O * sign(X_H)
     out[4] = -over_Y * d_growth_d_X_H  # d S_S / d X_H
     out[5] = beta + alpha * d_growth_d_X_H  # d S_SMP / d X_H
@@ -197,7 +199,8 @@ def _jacobian(y, p, out):
     out[6] = -beta + d_growth_d_X_H - d_decay_d_X_H  # d X_H / d X_H
     out[7] = X_I_in_decay * d_decay_d_X_H  # d X_I / d X_H
     out[8] = S_O_in_growth * d_growth_d_X_H - f_d * d_decay_d_X_H  # d S_O / d X_H
-    d_monod_S_O_K_O = K_O * over_K_O_plus_S_O * over_K_O_plus_S_O
+    over_K_O_plus_S_O = 1.0 / K_O_plus_S_O
+    d_monod_S_O_K_O = over_K_O_plus_S_O * (K_O * over_K_O_plus_S_O)
     d_growth_d_S_O = mu * monod_S_S_K_S * d_monod_S_O_K_O * abs_X_H
     out[9] = -over_Y * d_growth_d_S_O  # d S_S / d S_O
     out[10] = alpha * d_growth_d_S_O  # d S_SMP / d S_O
@@ -271,8 +274,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -300,7 +306,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -338,7 +345,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -351,7 +358,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -420,8 +427,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -430,16 +437,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -466,9 +519,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -693,6 +746,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -704,6 +779,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -973,10 +1049,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -988,7 +1065,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "9f3ddf18bd725673"
+FINGERPRINT = "e0dd455b86be9193"
 NAME = 'smbr_asm2d'
 TITLE = 'SMBR-ASM2d: ASM2dSMP calibrated on a submerged membrane bioreactor'
 SOURCE = 'Gholikandi and Khosravi (2012)'
@@ -59,6 +59,7 @@ PARAMETERS = (
 OUTPUTS = ('COD', 'soluble_COD', 'TKN', 'TN', 'TP', 'TSS', 'SMP')
 CONSERVED = ('COD', 'N', 'P', 'charge', 'TSS')
 PARTICULATES = ('X_I', 'X_S', 'X_H', 'X_PAO', 'X_PP', 'X_PHA', 'X_AUT', 'X_TSS', 'X_MeOH', 'X_MeP')
+SIGNED = ()
 OXYGEN = 'S_O2'
 TIME_UNIT = 'd'
 UNITS = {
@@ -108,15 +109,14 @@ _TERMS = (
     'K_ALK_H', 'q_PHA', 'q_PP', 'mu_PAO', 'eta_NO3_PAO', 'b_PAO', 'b_PP', 'b_PHA', 'K_O2_PAO', 'K_NO3_PAO', 'K_A_PAO',
     'K_NH4_PAO', 'K_PS', 'K_P_PAO', 'K_ALK_PAO', 'K_PP', 'K_MAX', 'K_IPP', 'K_PHA', 'mu_AUT', 'b_AUT', 'K_O2_AUT',
     'K_NH4_AUT', 'K_ALK_AUT', 'K_P_AUT', 'k_PRE', 'k_RED', 'K_ALK_PRE', 'i_PMeP', 'f_BAP', 'k_h_BAP', 'f_UAP',
-    'k_h_UAP', 'i_NSMP', 'i_PSMP', 'K_X_above_0', 'K_h_at_T', 'K_O2_above_0', 'K_NO3_above_0', 'K_F_above_0',
-    'K_NH4_H_above_0', 'K_P_H_above_0', 'K_ALK_H_above_0', 'mu_H_at_T', 'K_O2_H_above_0', 'K_A_H_above_0',
-    'K_NO3_H_above_0', 'K_fe_above_0', 'q_fe_at_T', 'b_H_at_T', 'K_A_PAO_above_0', 'K_ALK_PAO_above_0', 'K_PP_above_0',
-    'q_PHA_at_T', 'K_PS_above_0', 'K_PHA_above_0', 'q_PP_at_T', 'K_O2_PAO_above_0', 'K_NO3_PAO_above_0',
-    'K_NH4_PAO_above_0', 'K_P_PAO_above_0', 'mu_PAO_at_T', 'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T', 'K_O2_AUT_above_0',
-    'K_NH4_AUT_above_0', 'K_P_AUT_above_0', 'K_ALK_AUT_above_0', 'mu_AUT_at_T', 'b_AUT_at_T', 'K_ALK_PRE_above_0',
-    'S_O2 in aerobic_growth_on_S_F (derived)', 'S_O2 in aerobic_growth_of_X_PAO (derived)',
-    'S_O2 in growth_of_X_AUT (derived)', 'S_F in aerobic_hydrolysis', 'S_F in aerobic_growth_on_S_F',
-    'S_NH4 in aerobic_hydrolysis (derived)', 'S_NH4 in aerobic_growth_on_S_F (derived)',
+    'k_h_UAP', 'i_NSMP', 'i_PSMP', 'K_h_at_T', 'K_O2_above_0', 'K_NO3_above_0', 'K_F_above_0', 'K_NH4_H_above_0',
+    'K_P_H_above_0', 'K_ALK_H_above_0', 'mu_H_at_T', 'K_O2_H_above_0', 'K_A_H_above_0', 'K_NO3_H_above_0',
+    'K_fe_above_0', 'q_fe_at_T', 'b_H_at_T', 'K_A_PAO_above_0', 'K_ALK_PAO_above_0', 'q_PHA_at_T', 'K_O2_PAO_above_0',
+    'K_PS_above_0', 'q_PP_at_T', 'K_NO3_PAO_above_0', 'K_NH4_PAO_above_0', 'K_P_PAO_above_0', 'mu_PAO_at_T',
+    'b_PAO_at_T', 'b_PP_at_T', 'b_PHA_at_T', 'K_O2_AUT_above_0', 'K_NH4_AUT_above_0', 'K_P_AUT_above_0',
+    'K_ALK_AUT_above_0', 'mu_AUT_at_T', 'b_AUT_at_T', 'K_ALK_PRE_above_0', 'S_O2 in aerobic_growth_on_S_F (derived)',
+    'S_O2 in aerobic_growth_of_X_PAO (derived)', 'S_O2 in growth_of_X_AUT (derived)', 'S_F in aerobic_hydrolysis',
+    'S_F in aerobic_growth_on_S_F', 'S_NH4 in aerobic_hydrolysis (derived)', 'S_NH4 in aerobic_growth_on_S_F (derived)',
     'S_NH4 in aerobic_growth_on_S_A (derived)', 'S_NH4 in lysis_of_X_H (derived)',
     'S_NH4 in aerobic_growth_of_X_PAO (derived)', 'S_NH4 in growth_of_X_AUT (derived)',
     'S_NH4 in aerobic_hydrolysis_of_S_BAP (derived)', 'S_NO3 in anoxic_growth_on_S_F (derived)',
@@ -267,46 +267,43 @@ def _terms(given, p):
     i_NSMP = given[71]
     i_PSMP = given[72]
 
-    K_X_above_0 = K_X + TINY
     T_minus_20 = T - 20.0
-    tmp_59 = np.power(np.power(1.5, 0.1), T_minus_20)
-    K_h_at_T = K_h * tmp_59
-    K_O2_above_0 = K_O2 + TINY
-    K_NO3_above_0 = K_NO3 + TINY
-    K_F_above_0 = K_F + TINY
-    K_NH4_H_above_0 = K_NH4_H + TINY
-    K_P_H_above_0 = K_P_H + TINY
-    K_ALK_H_above_0 = K_ALK_H + TINY
-    tmp_60 = np.power(np.power(2.0, 0.1), T_minus_20)
-    mu_H_at_T = mu_H * tmp_60
-    K_O2_H_above_0 = K_O2_H + TINY
-    K_A_H_above_0 = K_A_H + TINY
-    K_NO3_H_above_0 = K_NO3_H + TINY
-    K_fe_above_0 = K_fe + TINY
-    q_fe_at_T = q_fe * tmp_60
-    b_H_at_T = b_H * tmp_60
-    K_A_PAO_above_0 = K_A_PAO + TINY
-    K_ALK_PAO_above_0 = K_ALK_PAO + TINY
-    K_PP_above_0 = K_PP + TINY
-    q_PHA_at_T = q_PHA * tmp_59
-    K_PS_above_0 = K_PS + TINY
-    K_PHA_above_0 = K_PHA + TINY
-    q_PP_at_T = q_PP * tmp_59
-    K_O2_PAO_above_0 = K_O2_PAO + TINY
-    K_NO3_PAO_above_0 = K_NO3_PAO + TINY
-    K_NH4_PAO_above_0 = K_NH4_PAO + TINY
-    K_P_PAO_above_0 = K_P_PAO + TINY
+    tmp_65 = np.power(np.power(1.5, 0.1), T_minus_20)
+    K_h_at_T = K_h * tmp_65
+    K_O2_above_0 = above_zero(K_O2)
+    K_NO3_above_0 = above_zero(K_NO3)
+    K_F_above_0 = above_zero(K_F)
+    K_NH4_H_above_0 = above_zero(K_NH4_H)
+    K_P_H_above_0 = above_zero(K_P_H)
+    K_ALK_H_above_0 = above_zero(K_ALK_H)
+    tmp_66 = np.power(np.power(2.0, 0.1), T_minus_20)
+    mu_H_at_T = mu_H * tmp_66
+    K_O2_H_above_0 = above_zero(K_O2_H)
+    K_A_H_above_0 = above_zero(K_A_H)
+    K_NO3_H_above_0 = above_zero(K_NO3_H)
+    K_fe_above_0 = above_zero(K_fe)
+    q_fe_at_T = q_fe * tmp_66
+    b_H_at_T = b_H * tmp_66
+    K_A_PAO_above_0 = above_zero(K_A_PAO)
+    K_ALK_PAO_above_0 = above_zero(K_ALK_PAO)
+    q_PHA_at_T = q_PHA * tmp_65
+    K_O2_PAO_above_0 = above_zero(K_O2_PAO)
+    K_PS_above_0 = above_zero(K_PS)
+    q_PP_at_T = q_PP * tmp_65
+    K_NO3_PAO_above_0 = above_zero(K_NO3_PAO)
+    K_NH4_PAO_above_0 = above_zero(K_NH4_PAO)
+    K_P_PAO_above_0 = above_zero(K_P_PAO)
     mu_PAO_at_T = mu_PAO * np.power(np.power(100 / 67, 0.1), T_minus_20)
-    b_PAO_at_T = b_PAO * tmp_60
-    b_PP_at_T = b_PP * tmp_60
-    b_PHA_at_T = b_PHA * tmp_60
-    K_O2_AUT_above_0 = K_O2_AUT + TINY
-    K_NH4_AUT_above_0 = K_NH4_AUT + TINY
-    K_P_AUT_above_0 = K_P_AUT + TINY
-    K_ALK_AUT_above_0 = K_ALK_AUT + TINY
+    b_PAO_at_T = b_PAO * tmp_66
+    b_PP_at_T = b_PP * tmp_66
+    b_PHA_at_T = b_PHA * tmp_66
+    K_O2_AUT_above_0 = above_zero(K_O2_AUT)
+    K_NH4_AUT_above_0 = above_zero(K_NH4_AUT)
+    K_P_AUT_above_0 = above_zero(K_P_AUT)
+    K_ALK_AUT_above_0 = above_zero(K_ALK_AUT)
     mu_AUT_at_T = mu_AUT * np.power(np.power(20 / 7, 0.1), T_minus_20)
     b_AUT_at_T = b_AUT * np.power(np.power(3.0, 0.1), T_minus_20)
-    K_ALK_PRE_above_0 = K_ALK_PRE + TINY
+    K_ALK_PRE_above_0 = above_zero(K_ALK_PRE)
     f_UAP_minus_1 = f_UAP - 1.0
     over_Y_H = 1.0 / Y_H  # S_F in aerobic_growth_on_S_F
     S_O2_in_aerobic_growth_on_S_F = f_UAP_minus_1 * over_Y_H + 1.0  # S_O2 in aerobic_growth_on_S_F (derived)
@@ -348,46 +345,46 @@ def _terms(given, p):
     S_PO4_in_growth_of_X_AUT = -i_PBM - f_UAP * i_PSMP * over_Y_A  # S_PO4 in growth_of_X_AUT (derived)
     # S_PO4 in aerobic_hydrolysis_of_S_BAP (derived)
     S_PO4_in_aerobic_hydrolysis_of_S_BAP = i_PSMP + f_SI_times_i_PSF - i_PSF - f_SI_times_i_PSI
-    tmp_61 = 1 / 14 * i_NXS
-    tmp_62 = 3 / 62 * i_PSF
-    tmp_63 = 1 / 14 * f_SI * i_NSF
-    tmp_64 = 3 / 62 * f_SI * i_PSI
-    tmp_65 = 1 / 14 * i_NSF
-    tmp_66 = 3 / 62 * i_PXS
-    tmp_67 = 1 / 14 * f_SI * i_NSI
-    tmp_68 = 3 / 62 * f_SI * i_PSF
+    tmp_67 = 1 / 14 * i_NXS
+    tmp_68 = 3 / 62 * i_PSF
+    tmp_69 = 1 / 14 * f_SI * i_NSF
+    tmp_70 = 3 / 62 * f_SI * i_PSI
+    tmp_71 = 1 / 14 * i_NSF
+    tmp_72 = 3 / 62 * i_PXS
+    tmp_73 = 1 / 14 * f_SI * i_NSI
+    tmp_74 = 3 / 62 * f_SI * i_PSF
     # S_ALK in aerobic_hydrolysis (derived)
-    S_ALK_in_aerobic_hydrolysis = tmp_61 + tmp_62 + tmp_63 + tmp_64 - tmp_65 - tmp_66 - tmp_67 - tmp_68
-    tmp_69 = 3 / 62 * f_UAP * i_PSMP
-    tmp_70 = 1 / 14 * f_UAP * i_NSMP
-    tmp_71 = 3 / 62 * i_PBM
-    tmp_72 = 1 / 14 * i_NBM
+    S_ALK_in_aerobic_hydrolysis = tmp_67 + tmp_68 + tmp_69 + tmp_70 - tmp_71 - tmp_72 - tmp_73 - tmp_74
+    tmp_75 = 3 / 62 * f_UAP * i_PSMP
+    tmp_76 = 1 / 14 * f_UAP * i_NSMP
+    tmp_77 = 3 / 62 * i_PBM
+    tmp_78 = 1 / 14 * i_NBM
     # S_ALK in aerobic_growth_on_S_F (derived)
-    S_ALK_in_aerobic_growth_on_S_F = (tmp_65 + tmp_69 - tmp_62 - tmp_70) * over_Y_H + tmp_71 - tmp_72
+    S_ALK_in_aerobic_growth_on_S_F = (tmp_71 + tmp_75 - tmp_68 - tmp_76) * over_Y_H + tmp_77 - tmp_78
     # S_ALK in aerobic_growth_on_S_A (derived)
-    S_ALK_in_aerobic_growth_on_S_A = (tmp_69 - tmp_70 + 0.015625) * over_Y_H + tmp_71 - tmp_72
-    tmp_73 = 0.025 * f_UAP
+    S_ALK_in_aerobic_growth_on_S_A = (tmp_75 - tmp_76 + 0.015625) * over_Y_H + tmp_77 - tmp_78
+    tmp_79 = 0.025 * f_UAP
     S_ALK_in_anoxic_growth_on_S_F = (  # S_ALK in anoxic_growth_on_S_F (derived)
-        (tmp_65 + tmp_69 - tmp_73 - tmp_62 - tmp_70 + 0.025) * over_Y_H + tmp_71 - tmp_72 - 0.025
+        (tmp_71 + tmp_75 - tmp_79 - tmp_68 - tmp_76 + 0.025) * over_Y_H + tmp_77 - tmp_78 - 0.025
     )
     # S_ALK in anoxic_growth_on_S_A (derived)
-    S_ALK_in_anoxic_growth_on_S_A = (tmp_69 - tmp_73 - tmp_70 + 0.040625) * over_Y_H + tmp_71 - tmp_72 - 0.025
-    S_ALK_in_fermentation = tmp_65 - tmp_62 - 0.015625  # S_ALK in fermentation (derived)
+    S_ALK_in_anoxic_growth_on_S_A = (tmp_75 - tmp_79 - tmp_76 + 0.040625) * over_Y_H + tmp_77 - tmp_78 - 0.025
+    S_ALK_in_fermentation = tmp_71 - tmp_68 - 0.015625  # S_ALK in fermentation (derived)
     S_ALK_in_lysis_of_X_H = (  # S_ALK in lysis_of_X_H (derived)
-        tmp_72 + tmp_66 + 1 / 14 * f_XI * i_NXS + 1 / 14 * f_BAP * i_NXS + 3 / 62 * f_XI * i_PXI
-        + 3 / 62 * f_BAP * i_PSMP - tmp_61 - tmp_71 - 1 / 14 * f_XI * i_NXI - 1 / 14 * f_BAP * i_NSMP
+        tmp_78 + tmp_72 + 1 / 14 * f_XI * i_NXS + 1 / 14 * f_BAP * i_NXS + 3 / 62 * f_XI * i_PXI
+        + 3 / 62 * f_BAP * i_PSMP - tmp_67 - tmp_77 - 1 / 14 * f_XI * i_NXI - 1 / 14 * f_BAP * i_NSMP
         - 3 / 62 * f_XI * i_PXS - 3 / 62 * f_BAP * i_PXS
     )
     S_ALK_in_storage_of_X_PHA = -1 / 62 * Y_PO4 + 0.015625  # S_ALK in storage_of_X_PHA (derived)
     S_ALK_in_anoxic_storage_of_X_PP = 0.025 * Y_PHA + 1 / 62  # S_ALK in anoxic_storage_of_X_PP (derived)
     # S_ALK in aerobic_growth_of_X_PAO (derived)
-    S_ALK_in_aerobic_growth_of_X_PAO = tmp_71 + (tmp_69 - tmp_70) * over_Y_PAO - tmp_72
+    S_ALK_in_aerobic_growth_of_X_PAO = tmp_77 + (tmp_75 - tmp_76) * over_Y_PAO - tmp_78
     # S_ALK in anoxic_growth_of_X_PAO (derived)
-    S_ALK_in_anoxic_growth_of_X_PAO = (tmp_69 - tmp_73 - tmp_70 + 0.025) * over_Y_PAO + tmp_71 - tmp_72 - 0.025
+    S_ALK_in_anoxic_growth_of_X_PAO = (tmp_75 - tmp_79 - tmp_76 + 0.025) * over_Y_PAO + tmp_77 - tmp_78 - 0.025
     # S_ALK in growth_of_X_AUT (derived)
-    S_ALK_in_growth_of_X_AUT = (tmp_69 - tmp_70 - 1 / 7) * over_Y_A + tmp_71 - tmp_72
+    S_ALK_in_growth_of_X_AUT = (tmp_75 - tmp_76 - 1 / 7) * over_Y_A + tmp_77 - tmp_78
     S_ALK_in_aerobic_hydrolysis_of_S_BAP = (  # S_ALK in aerobic_hydrolysis_of_S_BAP (derived)
-        1 / 14 * i_NSMP + tmp_62 + tmp_63 + tmp_64 - tmp_65 - 3 / 62 * i_PSMP - tmp_67 - tmp_68
+        1 / 14 * i_NSMP + tmp_68 + tmp_69 + tmp_70 - tmp_71 - 3 / 62 * i_PSMP - tmp_73 - tmp_74
     )
     minus_f_UAP_plus_1 = -f_UAP + 1.0
     S_N2_in_anoxic_growth_on_S_F = 0.35 * minus_f_UAP_plus_1 * over_Y_H - 0.35  # S_N2 in anoxic_growth_on_S_F (derived)
@@ -493,107 +490,104 @@ def _terms(given, p):
     p[70] = k_h_UAP
     p[71] = i_NSMP
     p[72] = i_PSMP
-    p[73] = K_X_above_0
-    p[74] = K_h_at_T
-    p[75] = K_O2_above_0
-    p[76] = K_NO3_above_0
-    p[77] = K_F_above_0
-    p[78] = K_NH4_H_above_0
-    p[79] = K_P_H_above_0
-    p[80] = K_ALK_H_above_0
-    p[81] = mu_H_at_T
-    p[82] = K_O2_H_above_0
-    p[83] = K_A_H_above_0
-    p[84] = K_NO3_H_above_0
-    p[85] = K_fe_above_0
-    p[86] = q_fe_at_T
-    p[87] = b_H_at_T
-    p[88] = K_A_PAO_above_0
-    p[89] = K_ALK_PAO_above_0
-    p[90] = K_PP_above_0
-    p[91] = q_PHA_at_T
-    p[92] = K_PS_above_0
-    p[93] = K_PHA_above_0
-    p[94] = q_PP_at_T
-    p[95] = K_O2_PAO_above_0
-    p[96] = K_NO3_PAO_above_0
-    p[97] = K_NH4_PAO_above_0
-    p[98] = K_P_PAO_above_0
-    p[99] = mu_PAO_at_T
-    p[100] = b_PAO_at_T
-    p[101] = b_PP_at_T
-    p[102] = b_PHA_at_T
-    p[103] = K_O2_AUT_above_0
-    p[104] = K_NH4_AUT_above_0
-    p[105] = K_P_AUT_above_0
-    p[106] = K_ALK_AUT_above_0
-    p[107] = mu_AUT_at_T
-    p[108] = b_AUT_at_T
-    p[109] = K_ALK_PRE_above_0
-    p[110] = S_O2_in_aerobic_growth_on_S_F
-    p[111] = S_O2_in_aerobic_growth_of_X_PAO
-    p[112] = S_O2_in_growth_of_X_AUT
-    p[113] = S_F_in_aerobic_hydrolysis
-    p[114] = over_Y_H
-    p[115] = S_NH4_in_aerobic_hydrolysis
-    p[116] = S_NH4_in_aerobic_growth_on_S_F
-    p[117] = S_NH4_in_aerobic_growth_on_S_A
-    p[118] = S_NH4_in_lysis_of_X_H
-    p[119] = S_NH4_in_aerobic_growth_of_X_PAO
-    p[120] = S_NH4_in_growth_of_X_AUT
-    p[121] = S_NH4_in_aerobic_hydrolysis_of_S_BAP
-    p[122] = S_NO3_in_anoxic_growth_on_S_F
-    p[123] = S_NO3_used_by_anoxic_storage_of_X_PP
-    p[124] = S_NO3_in_anoxic_growth_of_X_PAO
-    p[125] = over_Y_A
-    p[126] = S_PO4_in_aerobic_hydrolysis
-    p[127] = S_PO4_in_aerobic_growth_on_S_F
-    p[128] = S_PO4_in_aerobic_growth_on_S_A
-    p[129] = S_PO4_in_lysis_of_X_H
-    p[130] = S_PO4_in_aerobic_growth_of_X_PAO
-    p[131] = S_PO4_in_growth_of_X_AUT
-    p[132] = S_PO4_in_aerobic_hydrolysis_of_S_BAP
-    p[133] = S_ALK_in_aerobic_hydrolysis
-    p[134] = S_ALK_in_aerobic_growth_on_S_F
-    p[135] = S_ALK_in_aerobic_growth_on_S_A
-    p[136] = S_ALK_in_anoxic_growth_on_S_F
-    p[137] = S_ALK_in_anoxic_growth_on_S_A
-    p[138] = S_ALK_in_fermentation
-    p[139] = S_ALK_in_lysis_of_X_H
-    p[140] = S_ALK_in_storage_of_X_PHA
-    p[141] = S_ALK_in_anoxic_storage_of_X_PP
-    p[142] = S_ALK_in_aerobic_growth_of_X_PAO
-    p[143] = S_ALK_in_anoxic_growth_of_X_PAO
-    p[144] = S_ALK_in_growth_of_X_AUT
-    p[145] = S_ALK_in_aerobic_hydrolysis_of_S_BAP
-    p[146] = S_N2_in_anoxic_growth_on_S_F
-    p[147] = S_N2_in_anoxic_growth_of_X_PAO
-    p[148] = X_S_in_lysis_of_X_H
-    p[149] = over_Y_PAO
-    p[150] = X_TSS_in_lysis_of_X_H
-    p[151] = X_TSS_in_storage_of_X_PHA
-    p[152] = X_TSS_in_aerobic_storage_of_X_PP
-    p[153] = X_TSS_in_aerobic_growth_of_X_PAO
-    p[154] = X_TSS_in_precipitation
-    p[155] = X_TSS_in_redissolution
-    p[156] = over_i_PMeP
-    p[157] = S_UAP_in_aerobic_growth_on_S_F
-    p[158] = S_UAP_in_aerobic_growth_of_X_PAO
-    p[159] = S_UAP_in_growth_of_X_AUT
-    p[160] = S_NH4_in_lysis_of_X_H_times_b_H_at_T
-    p[161] = S_PO4_in_lysis_of_X_H_times_b_H_at_T
-    p[162] = S_ALK_in_lysis_of_X_H_times_b_H_at_T
-    p[163] = X_S_in_lysis_of_X_H_times_b_H_at_T
-    p[164] = X_TSS_in_lysis_of_X_H_times_b_H_at_T
-    p[165] = f_BAP_times_b_H_at_T
-    p[166] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T
-    p[167] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T
-    p[168] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T
-    p[169] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T
-    p[170] = f_XI_times_b_H_at_T
-    p[171] = f_XI_times_b_AUT_at_T
-    p[172] = X_S_in_lysis_of_X_H_times_b_AUT_at_T
-    p[173] = f_BAP_times_b_AUT_at_T
+    p[73] = K_h_at_T
+    p[74] = K_O2_above_0
+    p[75] = K_NO3_above_0
+    p[76] = K_F_above_0
+    p[77] = K_NH4_H_above_0
+    p[78] = K_P_H_above_0
+    p[79] = K_ALK_H_above_0
+    p[80] = mu_H_at_T
+    p[81] = K_O2_H_above_0
+    p[82] = K_A_H_above_0
+    p[83] = K_NO3_H_above_0
+    p[84] = K_fe_above_0
+    p[85] = q_fe_at_T
+    p[86] = b_H_at_T
+    p[87] = K_A_PAO_above_0
+    p[88] = K_ALK_PAO_above_0
+    p[89] = q_PHA_at_T
+    p[90] = K_O2_PAO_above_0
+    p[91] = K_PS_above_0
+    p[92] = q_PP_at_T
+    p[93] = K_NO3_PAO_above_0
+    p[94] = K_NH4_PAO_above_0
+    p[95] = K_P_PAO_above_0
+    p[96] = mu_PAO_at_T
+    p[97] = b_PAO_at_T
+    p[98] = b_PP_at_T
+    p[99] = b_PHA_at_T
+    p[100] = K_O2_AUT_above_0
+    p[101] = K_NH4_AUT_above_0
+    p[102] = K_P_AUT_above_0
+    p[103] = K_ALK_AUT_above_0
+    p[104] = mu_AUT_at_T
+    p[105] = b_AUT_at_T
+    p[106] = K_ALK_PRE_above_0
+    p[107] = S_O2_in_aerobic_growth_on_S_F
+    p[108] = S_O2_in_aerobic_growth_of_X_PAO
+    p[109] = S_O2_in_growth_of_X_AUT
+    p[110] = S_F_in_aerobic_hydrolysis
+    p[111] = over_Y_H
+    p[112] = S_NH4_in_aerobic_hydrolysis
+    p[113] = S_NH4_in_aerobic_growth_on_S_F
+    p[114] = S_NH4_in_aerobic_growth_on_S_A
+    p[115] = S_NH4_in_lysis_of_X_H
+    p[116] = S_NH4_in_aerobic_growth_of_X_PAO
+    p[117] = S_NH4_in_growth_of_X_AUT
+    p[118] = S_NH4_in_aerobic_hydrolysis_of_S_BAP
+    p[119] = S_NO3_in_anoxic_growth_on_S_F
+    p[120] = S_NO3_used_by_anoxic_storage_of_X_PP
+    p[121] = S_NO3_in_anoxic_growth_of_X_PAO
+    p[122] = over_Y_A
+    p[123] = S_PO4_in_aerobic_hydrolysis
+    p[124] = S_PO4_in_aerobic_growth_on_S_F
+    p[125] = S_PO4_in_aerobic_growth_on_S_A
+    p[126] = S_PO4_in_lysis_of_X_H
+    p[127] = S_PO4_in_aerobic_growth_of_X_PAO
+    p[128] = S_PO4_in_growth_of_X_AUT
+    p[129] = S_PO4_in_aerobic_hydrolysis_of_S_BAP
+    p[130] = S_ALK_in_aerobic_hydrolysis
+    p[131] = S_ALK_in_aerobic_growth_on_S_F
+    p[132] = S_ALK_in_aerobic_growth_on_S_A
+    p[133] = S_ALK_in_anoxic_growth_on_S_F
+    p[134] = S_ALK_in_anoxic_growth_on_S_A
+    p[135] = S_ALK_in_fermentation
+    p[136] = S_ALK_in_lysis_of_X_H
+    p[137] = S_ALK_in_storage_of_X_PHA
+    p[138] = S_ALK_in_anoxic_storage_of_X_PP
+    p[139] = S_ALK_in_aerobic_growth_of_X_PAO
+    p[140] = S_ALK_in_anoxic_growth_of_X_PAO
+    p[141] = S_ALK_in_growth_of_X_AUT
+    p[142] = S_ALK_in_aerobic_hydrolysis_of_S_BAP
+    p[143] = S_N2_in_anoxic_growth_on_S_F
+    p[144] = S_N2_in_anoxic_growth_of_X_PAO
+    p[145] = X_S_in_lysis_of_X_H
+    p[146] = over_Y_PAO
+    p[147] = X_TSS_in_lysis_of_X_H
+    p[148] = X_TSS_in_storage_of_X_PHA
+    p[149] = X_TSS_in_aerobic_storage_of_X_PP
+    p[150] = X_TSS_in_aerobic_growth_of_X_PAO
+    p[151] = X_TSS_in_precipitation
+    p[152] = X_TSS_in_redissolution
+    p[153] = over_i_PMeP
+    p[154] = S_UAP_in_aerobic_growth_on_S_F
+    p[155] = S_UAP_in_aerobic_growth_of_X_PAO
+    p[156] = S_UAP_in_growth_of_X_AUT
+    p[157] = S_NH4_in_lysis_of_X_H_times_b_H_at_T
+    p[158] = S_PO4_in_lysis_of_X_H_times_b_H_at_T
+    p[159] = S_ALK_in_lysis_of_X_H_times_b_H_at_T
+    p[160] = X_S_in_lysis_of_X_H_times_b_H_at_T
+    p[161] = X_TSS_in_lysis_of_X_H_times_b_H_at_T
+    p[162] = f_BAP_times_b_H_at_T
+    p[163] = S_NH4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[164] = S_PO4_in_lysis_of_X_H_times_b_AUT_at_T
+    p[165] = S_ALK_in_lysis_of_X_H_times_b_AUT_at_T
+    p[166] = X_TSS_in_lysis_of_X_H_times_b_AUT_at_T
+    p[167] = f_XI_times_b_H_at_T
+    p[168] = f_XI_times_b_AUT_at_T
+    p[169] = X_S_in_lysis_of_X_H_times_b_AUT_at_T
+    p[170] = f_BAP_times_b_AUT_at_T
 
 
 def _rates(y, p, out):
@@ -618,159 +612,158 @@ def _rates(y, p, out):
     eta_fe = p[23]
     K_O2 = p[24]
     K_NO3 = p[25]
+    K_X = p[26]
     eta_NO3_H = p[29]
     K_O2_H = p[31]
     K_NO3_H = p[35]
     eta_NO3_PAO = p[42]
     K_O2_PAO = p[46]
+    K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
+    K_PHA = p[56]
     k_PRE = p[63]
     k_RED = p[64]
     k_h_BAP = p[68]
     k_h_UAP = p[70]
-    K_X_above_0 = p[73]
-    K_h_at_T = p[74]
-    K_O2_above_0 = p[75]
-    K_NO3_above_0 = p[76]
-    K_F_above_0 = p[77]
-    K_NH4_H_above_0 = p[78]
-    K_P_H_above_0 = p[79]
-    K_ALK_H_above_0 = p[80]
-    mu_H_at_T = p[81]
-    K_O2_H_above_0 = p[82]
-    K_A_H_above_0 = p[83]
-    K_NO3_H_above_0 = p[84]
-    K_fe_above_0 = p[85]
-    q_fe_at_T = p[86]
-    b_H_at_T = p[87]
-    K_A_PAO_above_0 = p[88]
-    K_ALK_PAO_above_0 = p[89]
-    K_PP_above_0 = p[90]
-    q_PHA_at_T = p[91]
-    K_PS_above_0 = p[92]
-    K_PHA_above_0 = p[93]
-    q_PP_at_T = p[94]
-    K_O2_PAO_above_0 = p[95]
-    K_NO3_PAO_above_0 = p[96]
-    K_NH4_PAO_above_0 = p[97]
-    K_P_PAO_above_0 = p[98]
-    mu_PAO_at_T = p[99]
-    b_PAO_at_T = p[100]
-    b_PP_at_T = p[101]
-    b_PHA_at_T = p[102]
-    K_O2_AUT_above_0 = p[103]
-    K_NH4_AUT_above_0 = p[104]
-    K_P_AUT_above_0 = p[105]
-    K_ALK_AUT_above_0 = p[106]
-    mu_AUT_at_T = p[107]
-    b_AUT_at_T = p[108]
-    K_ALK_PRE_above_0 = p[109]
+    K_h_at_T = p[73]
+    K_O2_above_0 = p[74]
+    K_NO3_above_0 = p[75]
+    K_F_above_0 = p[76]
+    K_NH4_H_above_0 = p[77]
+    K_P_H_above_0 = p[78]
+    K_ALK_H_above_0 = p[79]
+    mu_H_at_T = p[80]
+    K_O2_H_above_0 = p[81]
+    K_A_H_above_0 = p[82]
+    K_NO3_H_above_0 = p[83]
+    K_fe_above_0 = p[84]
+    q_fe_at_T = p[85]
+    b_H_at_T = p[86]
+    K_A_PAO_above_0 = p[87]
+    K_ALK_PAO_above_0 = p[88]
+    q_PHA_at_T = p[89]
+    K_O2_PAO_above_0 = p[90]
+    K_PS_above_0 = p[91]
+    q_PP_at_T = p[92]
+    K_NO3_PAO_above_0 = p[93]
+    K_NH4_PAO_above_0 = p[94]
+    K_P_PAO_above_0 = p[95]
+    mu_PAO_at_T = p[96]
+    b_PAO_at_T = p[97]
+    b_PP_at_T = p[98]
+    b_PHA_at_T = p[99]
+    K_O2_AUT_above_0 = p[100]
+    K_NH4_AUT_above_0 = p[101]
+    K_P_AUT_above_0 = p[102]
+    K_ALK_AUT_above_0 = p[103]
+    mu_AUT_at_T = p[104]
+    b_AUT_at_T = p[105]
+    K_ALK_PRE_above_0 = p[106]
 
     abs_X_H = magnitude(X_H)
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
+    hydrolysis = K_h_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     out[0] = aerobic_hydrolysis
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NO3 = magnitude(S_NO3)
-    over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
+    K_NO3_plus_S_NO3 = K_NO3_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, S_NO3)
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
     out[1] = anoxic_hydrolysis
-    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3
+    inhibit_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, K_NO3)
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
     out[2] = anaerobic_hydrolysis
     abs_S_F = magnitude(S_F)
-    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_plus_S_F
+    K_F_plus_S_F = K_F_above_0 + abs_S_F
+    monod_S_F_K_F = share_of(K_F_plus_S_F, S_F)
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
+    K_NH4_H_plus_S_NH4 = K_NH4_H_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_H = share_of(K_NH4_H_plus_S_NH4, S_NH4)
     abs_S_PO4 = magnitude(S_PO4)
-    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
+    K_P_H_plus_S_PO4 = K_P_H_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_H = share_of(K_P_H_plus_S_PO4, S_PO4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
+    K_ALK_H_plus_S_ALK = K_ALK_H_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, S_ALK)
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_S_A = magnitude(S_A)
-    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    S_F_plus_S_A = abs_S_F + abs_S_A
+    tmp_1 = divide_by(S_F_plus_S_A, S_F)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_1 * sign_S_F
+    K_O2_H_plus_S_O2 = K_O2_H_above_0 + abs_S_O2
+    monod_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, S_O2)
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
     out[3] = aerobic_growth_on_S_F
-    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
-    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    K_A_H_plus_S_A = K_A_H_above_0 + abs_S_A
+    monod_S_A_K_A_H = share_of(K_A_H_plus_S_A, S_A)
+    monod_abs_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, abs_S_ALK)
     nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * divide_by(S_F_plus_S_A, S_A) * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     out[4] = aerobic_growth_on_S_A
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
-    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_plus_S_NO3
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_1 * sign_S_F
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, S_NO3)
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
     anoxic_growth_on_S_F = growth_on_S_F_2 * anoxic_H
     out[5] = anoxic_growth_on_S_F
     anoxic_growth_on_S_A = growth_on_S_A * anoxic_H
     out[6] = anoxic_growth_on_S_A
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
-    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    K_fe_plus_S_F = K_fe_above_0 + abs_S_F
+    monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     out[7] = fermentation
     lysis_of_X_H = b_H_at_T * X_H
     out[8] = lysis_of_X_H
-    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
-    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    K_A_PAO_plus_S_A = K_A_PAO_above_0 + abs_S_A
+    monod_S_A_K_A_PAO = share_of(K_A_PAO_plus_S_A, S_A)
+    K_ALK_PAO_plus_S_ALK = K_ALK_PAO_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, abs_S_ALK)
     abs_X_PAO = magnitude(X_PAO)
-    over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    X_PP_over_X_PAO = X_PP * over_X_PAO
     abs_X_PP = magnitude(X_PP)
-    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    storage_of_X_PHA = (
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * divide_by(K_PP * abs_X_PAO + abs_X_PP,
+        X_PP) * X_PAO
+    )
     out[9] = storage_of_X_PHA
-    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
-    tmp_1 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
+    K_O2_PAO_plus_S_O2 = K_O2_PAO_above_0 + abs_S_O2
+    monod_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, S_O2)
+    K_PS_plus_S_PO4 = K_PS_above_0 + abs_S_PO4
+    monod_S_PO4_K_PS = share_of(K_PS_plus_S_PO4, S_PO4)
     abs_X_PHA = magnitude(X_PHA)
-    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_1 / (TINY + (K_IPP + tmp_1))) * fed_PAO
-    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
-    aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
+    tmp_2 = divide_by(K_PHA * abs_X_PAO + abs_X_PHA, X_PHA)
+    fed_PAO = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    tmp_3 = np.maximum(K_MAX - finite(divide_by(abs_X_PAO, X_PP)), 0.0)
+    storage_of_X_PP = finite(q_PP_at_T * monod_S_PO4_K_PS * fed_PAO * finite(divide_by(K_IPP + tmp_3, tmp_3)))
+    aerobic_storage_of_X_PP = finite(monod_S_O2_K_O2_PAO * storage_of_X_PP)
     out[10] = aerobic_storage_of_X_PP
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
-    over_K_NO3_PAO_plus_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_plus_S_NO3
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    K_NO3_PAO_plus_S_NO3 = K_NO3_PAO_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_PAO = share_of(K_NO3_PAO_plus_S_NO3, S_NO3)
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
-    anoxic_storage_of_X_PP = storage_of_X_PP * anoxic_PAO
+    anoxic_storage_of_X_PP = finite(anoxic_PAO * storage_of_X_PP)
     out[11] = anoxic_storage_of_X_PP
-    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    K_NH4_PAO_plus_S_NH4 = K_NH4_PAO_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_PAO = share_of(K_NH4_PAO_plus_S_NH4, S_NH4)
+    K_P_PAO_plus_S_PO4 = K_P_PAO_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_PAO = share_of(K_P_PAO_plus_S_PO4, S_PO4)
+    monod_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, S_ALK)
+    fed_PAO_2 = tmp_2 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
     out[12] = aerobic_growth_of_X_PAO
-    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
     anoxic_growth_of_X_PAO = growth_of_X_PAO_2 * anoxic_PAO
     out[13] = anoxic_growth_of_X_PAO
@@ -780,14 +773,14 @@ def _rates(y, p, out):
     out[15] = lysis_of_X_PP
     lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     out[16] = lysis_of_X_PHA
-    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
-    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
-    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
-    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
+    K_O2_AUT_plus_S_O2 = K_O2_AUT_above_0 + abs_S_O2
+    monod_S_O2_K_O2_AUT = share_of(K_O2_AUT_plus_S_O2, S_O2)
+    K_NH4_AUT_plus_S_NH4 = K_NH4_AUT_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_AUT = share_of(K_NH4_AUT_plus_S_NH4, S_NH4)
+    K_P_AUT_plus_S_PO4 = K_P_AUT_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_AUT = share_of(K_P_AUT_plus_S_PO4, S_PO4)
+    K_ALK_AUT_plus_S_ALK = K_ALK_AUT_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_AUT = share_of(K_ALK_AUT_plus_S_ALK, S_ALK)
     abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -798,8 +791,8 @@ def _rates(y, p, out):
     out[18] = lysis_of_X_AUT
     precipitation = k_PRE * S_PO4 * X_MeOH
     out[19] = precipitation
-    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
+    K_ALK_PRE_plus_S_ALK = K_ALK_PRE_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_PRE = share_of(K_ALK_PRE_plus_S_ALK, S_ALK)
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
     out[20] = redissolution
     aerobic_hydrolysis_of_S_BAP = k_h_BAP * monod_S_O2_K_O2 * S_BAP * X_H
@@ -846,167 +839,166 @@ def _rhs(y, p, out):
     eta_fe = p[23]
     K_O2 = p[24]
     K_NO3 = p[25]
+    K_X = p[26]
     eta_NO3_H = p[29]
     K_O2_H = p[31]
     K_NO3_H = p[35]
     eta_NO3_PAO = p[42]
     K_O2_PAO = p[46]
+    K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
+    K_PHA = p[56]
     k_PRE = p[63]
     k_RED = p[64]
     f_BAP = p[67]
     k_h_BAP = p[68]
     k_h_UAP = p[70]
-    K_X_above_0 = p[73]
-    K_h_at_T = p[74]
-    K_O2_above_0 = p[75]
-    K_NO3_above_0 = p[76]
-    K_F_above_0 = p[77]
-    K_NH4_H_above_0 = p[78]
-    K_P_H_above_0 = p[79]
-    K_ALK_H_above_0 = p[80]
-    mu_H_at_T = p[81]
-    K_O2_H_above_0 = p[82]
-    K_A_H_above_0 = p[83]
-    K_NO3_H_above_0 = p[84]
-    K_fe_above_0 = p[85]
-    q_fe_at_T = p[86]
-    b_H_at_T = p[87]
-    K_A_PAO_above_0 = p[88]
-    K_ALK_PAO_above_0 = p[89]
-    K_PP_above_0 = p[90]
-    q_PHA_at_T = p[91]
-    K_PS_above_0 = p[92]
-    K_PHA_above_0 = p[93]
-    q_PP_at_T = p[94]
-    K_O2_PAO_above_0 = p[95]
-    K_NO3_PAO_above_0 = p[96]
-    K_NH4_PAO_above_0 = p[97]
-    K_P_PAO_above_0 = p[98]
-    mu_PAO_at_T = p[99]
-    b_PAO_at_T = p[100]
-    b_PP_at_T = p[101]
-    b_PHA_at_T = p[102]
-    K_O2_AUT_above_0 = p[103]
-    K_NH4_AUT_above_0 = p[104]
-    K_P_AUT_above_0 = p[105]
-    K_ALK_AUT_above_0 = p[106]
-    mu_AUT_at_T = p[107]
-    b_AUT_at_T = p[108]
-    K_ALK_PRE_above_0 = p[109]
-    S_O2_in_aerobic_growth_on_S_F = p[110]
-    S_O2_in_aerobic_growth_of_X_PAO = p[111]
-    S_O2_in_growth_of_X_AUT = p[112]
-    S_F_in_aerobic_hydrolysis = p[113]
-    over_Y_H = p[114]
-    S_NH4_in_aerobic_hydrolysis = p[115]
-    S_NH4_in_aerobic_growth_on_S_F = p[116]
-    S_NH4_in_aerobic_growth_on_S_A = p[117]
-    S_NH4_in_lysis_of_X_H = p[118]
-    S_NH4_in_aerobic_growth_of_X_PAO = p[119]
-    S_NH4_in_growth_of_X_AUT = p[120]
-    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[121]
-    S_NO3_in_anoxic_growth_on_S_F = p[122]
-    S_NO3_used_by_anoxic_storage_of_X_PP = p[123]
-    S_NO3_in_anoxic_growth_of_X_PAO = p[124]
-    over_Y_A = p[125]
-    S_PO4_in_aerobic_hydrolysis = p[126]
-    S_PO4_in_aerobic_growth_on_S_F = p[127]
-    S_PO4_in_aerobic_growth_on_S_A = p[128]
-    S_PO4_in_lysis_of_X_H = p[129]
-    S_PO4_in_aerobic_growth_of_X_PAO = p[130]
-    S_PO4_in_growth_of_X_AUT = p[131]
-    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[132]
-    S_ALK_in_aerobic_hydrolysis = p[133]
-    S_ALK_in_aerobic_growth_on_S_F = p[134]
-    S_ALK_in_aerobic_growth_on_S_A = p[135]
-    S_ALK_in_anoxic_growth_on_S_F = p[136]
-    S_ALK_in_anoxic_growth_on_S_A = p[137]
-    S_ALK_in_fermentation = p[138]
-    S_ALK_in_lysis_of_X_H = p[139]
-    S_ALK_in_storage_of_X_PHA = p[140]
-    S_ALK_in_anoxic_storage_of_X_PP = p[141]
-    S_ALK_in_aerobic_growth_of_X_PAO = p[142]
-    S_ALK_in_anoxic_growth_of_X_PAO = p[143]
-    S_ALK_in_growth_of_X_AUT = p[144]
-    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[145]
-    S_N2_in_anoxic_growth_on_S_F = p[146]
-    S_N2_in_anoxic_growth_of_X_PAO = p[147]
-    X_S_in_lysis_of_X_H = p[148]
-    over_Y_PAO = p[149]
-    X_TSS_in_lysis_of_X_H = p[150]
-    X_TSS_in_storage_of_X_PHA = p[151]
-    X_TSS_in_aerobic_storage_of_X_PP = p[152]
-    X_TSS_in_aerobic_growth_of_X_PAO = p[153]
-    X_TSS_in_precipitation = p[154]
-    X_TSS_in_redissolution = p[155]
-    over_i_PMeP = p[156]
-    S_UAP_in_aerobic_growth_on_S_F = p[157]
-    S_UAP_in_aerobic_growth_of_X_PAO = p[158]
-    S_UAP_in_growth_of_X_AUT = p[159]
+    K_h_at_T = p[73]
+    K_O2_above_0 = p[74]
+    K_NO3_above_0 = p[75]
+    K_F_above_0 = p[76]
+    K_NH4_H_above_0 = p[77]
+    K_P_H_above_0 = p[78]
+    K_ALK_H_above_0 = p[79]
+    mu_H_at_T = p[80]
+    K_O2_H_above_0 = p[81]
+    K_A_H_above_0 = p[82]
+    K_NO3_H_above_0 = p[83]
+    K_fe_above_0 = p[84]
+    q_fe_at_T = p[85]
+    b_H_at_T = p[86]
+    K_A_PAO_above_0 = p[87]
+    K_ALK_PAO_above_0 = p[88]
+    q_PHA_at_T = p[89]
+    K_O2_PAO_above_0 = p[90]
+    K_PS_above_0 = p[91]
+    q_PP_at_T = p[92]
+    K_NO3_PAO_above_0 = p[93]
+    K_NH4_PAO_above_0 = p[94]
+    K_P_PAO_above_0 = p[95]
+    mu_PAO_at_T = p[96]
+    b_PAO_at_T = p[97]
+    b_PP_at_T = p[98]
+    b_PHA_at_T = p[99]
+    K_O2_AUT_above_0 = p[100]
+    K_NH4_AUT_above_0 = p[101]
+    K_P_AUT_above_0 = p[102]
+    K_ALK_AUT_above_0 = p[103]
+    mu_AUT_at_T = p[104]
+    b_AUT_at_T = p[105]
+    K_ALK_PRE_above_0 = p[106]
+    S_O2_in_aerobic_growth_on_S_F = p[107]
+    S_O2_in_aerobic_growth_of_X_PAO = p[108]
+    S_O2_in_growth_of_X_AUT = p[109]
+    S_F_in_aerobic_hydrolysis = p[110]
+    over_Y_H = p[111]
+    S_NH4_in_aerobic_hydrolysis = p[112]
+    S_NH4_in_aerobic_growth_on_S_F = p[113]
+    S_NH4_in_aerobic_growth_on_S_A = p[114]
+    S_NH4_in_lysis_of_X_H = p[115]
+    S_NH4_in_aerobic_growth_of_X_PAO = p[116]
+    S_NH4_in_growth_of_X_AUT = p[117]
+    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[118]
+    S_NO3_in_anoxic_growth_on_S_F = p[119]
+    S_NO3_used_by_anoxic_storage_of_X_PP = p[120]
+    S_NO3_in_anoxic_growth_of_X_PAO = p[121]
+    over_Y_A = p[122]
+    S_PO4_in_aerobic_hydrolysis = p[123]
+    S_PO4_in_aerobic_growth_on_S_F = p[124]
+    S_PO4_in_aerobic_growth_on_S_A = p[125]
+    S_PO4_in_lysis_of_X_H = p[126]
+    S_PO4_in_aerobic_growth_of_X_PAO = p[127]
+    S_PO4_in_growth_of_X_AUT = p[128]
+    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[129]
+    S_ALK_in_aerobic_hydrolysis = p[130]
+    S_ALK_in_aerobic_growth_on_S_F = p[131]
+    S_ALK_in_aerobic_growth_on_S_A = p[132]
+    S_ALK_in_anoxic_growth_on_S_F = p[133]
+    S_ALK_in_anoxic_growth_on_S_A = p[134]
+    S_ALK_in_fermentation = p[135]
+    S_ALK_in_lysis_of_X_H = p[136]
+    S_ALK_in_storage_of_X_PHA = p[137]
+    S_ALK_in_anoxic_storage_of_X_PP = p[138]
+    S_ALK_in_aerobic_growth_of_X_PAO = p[139]
+    S_ALK_in_anoxic_growth_of_X_PAO = p[140]
+    S_ALK_in_growth_of_X_AUT = p[141]
+    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[142]
+    S_N2_in_anoxic_growth_on_S_F = p[143]
+    S_N2_in_anoxic_growth_of_X_PAO = p[144]
+    X_S_in_lysis_of_X_H = p[145]
+    over_Y_PAO = p[146]
+    X_TSS_in_lysis_of_X_H = p[147]
+    X_TSS_in_storage_of_X_PHA = p[148]
+    X_TSS_in_aerobic_storage_of_X_PP = p[149]
+    X_TSS_in_aerobic_growth_of_X_PAO = p[150]
+    X_TSS_in_precipitation = p[151]
+    X_TSS_in_redissolution = p[152]
+    over_i_PMeP = p[153]
+    S_UAP_in_aerobic_growth_on_S_F = p[154]
+    S_UAP_in_aerobic_growth_of_X_PAO = p[155]
+    S_UAP_in_growth_of_X_AUT = p[156]
 
     abs_S_F = magnitude(S_F)
-    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_plus_S_F
+    K_F_plus_S_F = K_F_above_0 + abs_S_F
+    monod_S_F_K_F = share_of(K_F_plus_S_F, S_F)
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
+    K_NH4_H_plus_S_NH4 = K_NH4_H_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_H = share_of(K_NH4_H_plus_S_NH4, S_NH4)
     abs_S_PO4 = magnitude(S_PO4)
-    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
+    K_P_H_plus_S_PO4 = K_P_H_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_H = share_of(K_P_H_plus_S_PO4, S_PO4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
+    K_ALK_H_plus_S_ALK = K_ALK_H_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, S_ALK)
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = magnitude(X_H)
     abs_S_A = magnitude(S_A)
-    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    S_F_plus_S_A = abs_S_F + abs_S_A
+    tmp_1 = divide_by(S_F_plus_S_A, S_F)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_1 * sign_S_F
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
+    K_O2_H_plus_S_O2 = K_O2_H_above_0 + abs_S_O2
+    monod_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, S_O2)
     aerobic_growth_on_S_F = growth_on_S_F * monod_S_O2_K_O2_H
-    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
-    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    K_A_H_plus_S_A = K_A_H_above_0 + abs_S_A
+    monod_S_A_K_A_H = share_of(K_A_H_plus_S_A, S_A)
+    monod_abs_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, abs_S_ALK)
     nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * divide_by(S_F_plus_S_A, S_A) * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
-    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
+    K_O2_PAO_plus_S_O2 = K_O2_PAO_above_0 + abs_S_O2
+    monod_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, S_O2)
+    K_PS_plus_S_PO4 = K_PS_above_0 + abs_S_PO4
+    monod_S_PO4_K_PS = share_of(K_PS_plus_S_PO4, S_PO4)
     abs_X_PAO = magnitude(X_PAO)
-    over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    X_PP_over_X_PAO = X_PP * over_X_PAO
-    tmp_1 = np.maximum(K_MAX - X_PP_over_X_PAO, 0.0)
     abs_X_PHA = magnitude(X_PHA)
-    monod_X_PHA_over_X_PAO_K_PHA = X_PHA * over_X_PAO / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * (tmp_1 / (TINY + (K_IPP + tmp_1))) * fed_PAO
-    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
-    aerobic_storage_of_X_PP = storage_of_X_PP * monod_S_O2_K_O2_PAO
+    tmp_2 = divide_by(K_PHA * abs_X_PAO + abs_X_PHA, X_PHA)
+    K_ALK_PAO_plus_S_ALK = K_ALK_PAO_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, abs_S_ALK)
+    fed_PAO = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    tmp_3 = np.maximum(K_MAX - finite(divide_by(abs_X_PAO, X_PP)), 0.0)
+    storage_of_X_PP = finite(q_PP_at_T * monod_S_PO4_K_PS * fed_PAO * finite(divide_by(K_IPP + tmp_3, tmp_3)))
+    aerobic_storage_of_X_PP = finite(monod_S_O2_K_O2_PAO * storage_of_X_PP)
     Y_PHA_times_aerobic_storage_of_X_PP = Y_PHA * aerobic_storage_of_X_PP
-    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    K_NH4_PAO_plus_S_NH4 = K_NH4_PAO_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_PAO = share_of(K_NH4_PAO_plus_S_NH4, S_NH4)
+    K_P_PAO_plus_S_PO4 = K_P_PAO_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_PAO = share_of(K_P_PAO_plus_S_PO4, S_PO4)
+    monod_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, S_ALK)
+    fed_PAO_2 = tmp_2 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     aerobic_growth_of_X_PAO = growth_of_X_PAO * monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
-    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
-    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
-    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
+    K_O2_AUT_plus_S_O2 = K_O2_AUT_above_0 + abs_S_O2
+    monod_S_O2_K_O2_AUT = share_of(K_O2_AUT_plus_S_O2, S_O2)
+    K_NH4_AUT_plus_S_NH4 = K_NH4_AUT_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_AUT = share_of(K_NH4_AUT_plus_S_NH4, S_NH4)
+    K_P_AUT_plus_S_PO4 = K_P_AUT_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_AUT = share_of(K_P_AUT_plus_S_PO4, S_PO4)
+    K_ALK_AUT_plus_S_ALK = K_ALK_AUT_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_AUT = share_of(K_ALK_AUT_plus_S_ALK, S_ALK)
     abs_X_AUT = magnitude(X_AUT)
     growth_of_X_AUT = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -1017,31 +1009,29 @@ def _rhs(y, p, out):
         - Y_PHA_times_aerobic_storage_of_X_PP + S_O2_in_aerobic_growth_of_X_PAO * aerobic_growth_of_X_PAO
         + S_O2_in_growth_of_X_AUT * growth_of_X_AUT
     )
-    over_X_H = 1.0 / (TINY + abs_X_H)
     abs_X_S = magnitude(X_S)
-    monod_X_S_over_X_H_K_X = X_S * over_X_H / (K_X_above_0 + abs_X_S * over_X_H)
-    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
+    hydrolysis = K_h_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
     abs_S_NO3 = magnitude(S_NO3)
-    over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
+    K_NO3_plus_S_NO3 = K_NO3_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, S_NO3)
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
-    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3
+    inhibit_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, K_NO3)
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
-    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_plus_S_NO3
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_1 * sign_S_F
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, S_NO3)
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
     anoxic_growth_on_S_F = growth_on_S_F_2 * anoxic_H
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
-    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    K_fe_plus_S_F = K_fe_above_0 + abs_S_F
+    monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     aerobic_hydrolysis_of_S_BAP = k_h_BAP * monod_S_O2_K_O2 * S_BAP * X_H
     anoxic_hydrolysis_of_S_BAP = k_h_BAP * anoxic * S_BAP * X_H
@@ -1060,22 +1050,24 @@ def _rhs(y, p, out):
         + S_F_in_aerobic_hydrolysis * anaerobic_hydrolysis_of_S_UAP
     )
     anoxic_growth_on_S_A = growth_on_S_A * anoxic_H
-    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
+    K_A_PAO_plus_S_A = K_A_PAO_above_0 + abs_S_A
+    monod_S_A_K_A_PAO = share_of(K_A_PAO_plus_S_A, S_A)
     abs_X_PP = magnitude(X_PP)
-    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    storage_of_X_PHA = q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    storage_of_X_PHA = (
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * divide_by(K_PP * abs_X_PAO + abs_X_PP,
+        X_PP) * X_PAO
+    )
     lysis_of_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO * X_PHA
     out[2] = (  # S_A
         -over_Y_H * aerobic_growth_on_S_A - over_Y_H * anoxic_growth_on_S_A + fermentation - storage_of_X_PHA
         + lysis_of_X_PHA
     )
     lysis_of_X_H = b_H_at_T * X_H
-    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
-    over_K_NO3_PAO_plus_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_plus_S_NO3
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    K_NO3_PAO_plus_S_NO3 = K_NO3_PAO_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_PAO = share_of(K_NO3_PAO_plus_S_NO3, S_NO3)
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
     anoxic_growth_of_X_PAO = growth_of_X_PAO_2 * anoxic_PAO
     lysis_of_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO * X_PAO
@@ -1095,17 +1087,17 @@ def _rhs(y, p, out):
         + S_NH4_in_aerobic_hydrolysis_of_S_BAP * anoxic_hydrolysis_of_S_UAP
         + S_NH4_in_aerobic_hydrolysis_of_S_BAP * anaerobic_hydrolysis_of_S_UAP
     )
-    anoxic_storage_of_X_PP = storage_of_X_PP * anoxic_PAO
-    tmp_2 = S_NO3_used_by_anoxic_storage_of_X_PP * anoxic_storage_of_X_PP
+    anoxic_storage_of_X_PP = finite(anoxic_PAO * storage_of_X_PP)
+    tmp_4 = S_NO3_used_by_anoxic_storage_of_X_PP * anoxic_storage_of_X_PP
     out[4] = (  # S_NO3
         S_NO3_in_anoxic_growth_on_S_F * anoxic_growth_on_S_F + S_NO3_in_anoxic_growth_on_S_F * anoxic_growth_on_S_A
-        - tmp_2 + S_NO3_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO + over_Y_A * growth_of_X_AUT
+        - tmp_4 + S_NO3_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO + over_Y_A * growth_of_X_AUT
     )
     Y_PO4_times_storage_of_X_PHA = Y_PO4 * storage_of_X_PHA
     lysis_of_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO * X_PP
     precipitation = k_PRE * S_PO4 * X_MeOH
-    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
+    K_ALK_PRE_plus_S_ALK = K_ALK_PRE_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_PRE = share_of(K_ALK_PRE_plus_S_ALK, S_ALK)
     redissolution = k_RED * monod_S_ALK_K_ALK_PRE * X_MeP
     out[5] = (  # S_PO4
         S_PO4_in_aerobic_hydrolysis * aerobic_hydrolysis + S_PO4_in_aerobic_hydrolysis * anoxic_hydrolysis
@@ -1148,7 +1140,7 @@ def _rhs(y, p, out):
     )
     out[8] = (  # S_N2
         S_N2_in_anoxic_growth_on_S_F * anoxic_growth_on_S_F + S_N2_in_anoxic_growth_on_S_F * anoxic_growth_on_S_A
-        + tmp_2 + S_N2_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO
+        + tmp_4 + S_N2_in_anoxic_growth_of_X_PAO * anoxic_growth_of_X_PAO
     )
     out[9] = f_XI * lysis_of_X_H + f_XI * lysis_of_X_PAO + f_XI * lysis_of_X_AUT  # X_I
     out[10] = (  # X_S
@@ -1221,6 +1213,7 @@ def _jacobian(y, p, out):
     eta_fe = p[23]
     K_O2 = p[24]
     K_NO3 = p[25]
+    K_X = p[26]
     eta_NO3_H = p[29]
     K_O2_H = p[31]
     K_F = p[32]
@@ -1238,8 +1231,10 @@ def _jacobian(y, p, out):
     K_PS = p[50]
     K_P_PAO = p[51]
     K_ALK_PAO = p[52]
+    K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
+    K_PHA = p[56]
     K_O2_AUT = p[59]
     K_NH4_AUT = p[60]
     K_ALK_AUT = p[61]
@@ -1250,174 +1245,176 @@ def _jacobian(y, p, out):
     f_BAP = p[67]
     k_h_BAP = p[68]
     k_h_UAP = p[70]
-    K_X_above_0 = p[73]
-    K_h_at_T = p[74]
-    K_O2_above_0 = p[75]
-    K_NO3_above_0 = p[76]
-    K_F_above_0 = p[77]
-    K_NH4_H_above_0 = p[78]
-    K_P_H_above_0 = p[79]
-    K_ALK_H_above_0 = p[80]
-    mu_H_at_T = p[81]
-    K_O2_H_above_0 = p[82]
-    K_A_H_above_0 = p[83]
-    K_NO3_H_above_0 = p[84]
-    K_fe_above_0 = p[85]
-    q_fe_at_T = p[86]
-    b_H_at_T = p[87]
-    K_A_PAO_above_0 = p[88]
-    K_ALK_PAO_above_0 = p[89]
-    K_PP_above_0 = p[90]
-    q_PHA_at_T = p[91]
-    K_PS_above_0 = p[92]
-    K_PHA_above_0 = p[93]
-    q_PP_at_T = p[94]
-    K_O2_PAO_above_0 = p[95]
-    K_NO3_PAO_above_0 = p[96]
-    K_NH4_PAO_above_0 = p[97]
-    K_P_PAO_above_0 = p[98]
-    mu_PAO_at_T = p[99]
-    b_PAO_at_T = p[100]
-    b_PP_at_T = p[101]
-    b_PHA_at_T = p[102]
-    K_O2_AUT_above_0 = p[103]
-    K_NH4_AUT_above_0 = p[104]
-    K_P_AUT_above_0 = p[105]
-    K_ALK_AUT_above_0 = p[106]
-    mu_AUT_at_T = p[107]
-    b_AUT_at_T = p[108]
-    K_ALK_PRE_above_0 = p[109]
-    S_O2_in_aerobic_growth_on_S_F = p[110]
-    S_O2_in_aerobic_growth_of_X_PAO = p[111]
-    S_O2_in_growth_of_X_AUT = p[112]
-    S_F_in_aerobic_hydrolysis = p[113]
-    over_Y_H = p[114]
-    S_NH4_in_aerobic_hydrolysis = p[115]
-    S_NH4_in_aerobic_growth_on_S_F = p[116]
-    S_NH4_in_aerobic_growth_on_S_A = p[117]
-    S_NH4_in_lysis_of_X_H = p[118]
-    S_NH4_in_aerobic_growth_of_X_PAO = p[119]
-    S_NH4_in_growth_of_X_AUT = p[120]
-    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[121]
-    S_NO3_in_anoxic_growth_on_S_F = p[122]
-    S_NO3_used_by_anoxic_storage_of_X_PP = p[123]
-    S_NO3_in_anoxic_growth_of_X_PAO = p[124]
-    over_Y_A = p[125]
-    S_PO4_in_aerobic_hydrolysis = p[126]
-    S_PO4_in_aerobic_growth_on_S_F = p[127]
-    S_PO4_in_aerobic_growth_on_S_A = p[128]
-    S_PO4_in_lysis_of_X_H = p[129]
-    S_PO4_in_aerobic_growth_of_X_PAO = p[130]
-    S_PO4_in_growth_of_X_AUT = p[131]
-    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[132]
-    S_ALK_in_aerobic_hydrolysis = p[133]
-    S_ALK_in_aerobic_growth_on_S_F = p[134]
-    S_ALK_in_aerobic_growth_on_S_A = p[135]
-    S_ALK_in_anoxic_growth_on_S_F = p[136]
-    S_ALK_in_anoxic_growth_on_S_A = p[137]
-    S_ALK_in_fermentation = p[138]
-    S_ALK_in_lysis_of_X_H = p[139]
-    S_ALK_in_storage_of_X_PHA = p[140]
-    S_ALK_in_anoxic_storage_of_X_PP = p[141]
-    S_ALK_in_aerobic_growth_of_X_PAO = p[142]
-    S_ALK_in_anoxic_growth_of_X_PAO = p[143]
-    S_ALK_in_growth_of_X_AUT = p[144]
-    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[145]
-    S_N2_in_anoxic_growth_on_S_F = p[146]
-    S_N2_in_anoxic_growth_of_X_PAO = p[147]
-    X_S_in_lysis_of_X_H = p[148]
-    over_Y_PAO = p[149]
-    X_TSS_in_lysis_of_X_H = p[150]
-    X_TSS_in_storage_of_X_PHA = p[151]
-    X_TSS_in_aerobic_storage_of_X_PP = p[152]
-    X_TSS_in_aerobic_growth_of_X_PAO = p[153]
-    X_TSS_in_precipitation = p[154]
-    X_TSS_in_redissolution = p[155]
-    over_i_PMeP = p[156]
-    S_UAP_in_aerobic_growth_on_S_F = p[157]
-    S_UAP_in_aerobic_growth_of_X_PAO = p[158]
-    S_UAP_in_growth_of_X_AUT = p[159]
-    S_NH4_in_lysis_of_X_H_times_b_H_at_T = p[160]
-    S_PO4_in_lysis_of_X_H_times_b_H_at_T = p[161]
-    S_ALK_in_lysis_of_X_H_times_b_H_at_T = p[162]
-    X_S_in_lysis_of_X_H_times_b_H_at_T = p[163]
-    X_TSS_in_lysis_of_X_H_times_b_H_at_T = p[164]
-    f_BAP_times_b_H_at_T = p[165]
-    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = p[166]
-    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = p[167]
-    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = p[168]
-    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = p[169]
-    f_XI_times_b_H_at_T = p[170]
-    f_XI_times_b_AUT_at_T = p[171]
-    X_S_in_lysis_of_X_H_times_b_AUT_at_T = p[172]
-    f_BAP_times_b_AUT_at_T = p[173]
+    K_h_at_T = p[73]
+    K_O2_above_0 = p[74]
+    K_NO3_above_0 = p[75]
+    K_F_above_0 = p[76]
+    K_NH4_H_above_0 = p[77]
+    K_P_H_above_0 = p[78]
+    K_ALK_H_above_0 = p[79]
+    mu_H_at_T = p[80]
+    K_O2_H_above_0 = p[81]
+    K_A_H_above_0 = p[82]
+    K_NO3_H_above_0 = p[83]
+    K_fe_above_0 = p[84]
+    q_fe_at_T = p[85]
+    b_H_at_T = p[86]
+    K_A_PAO_above_0 = p[87]
+    K_ALK_PAO_above_0 = p[88]
+    q_PHA_at_T = p[89]
+    K_O2_PAO_above_0 = p[90]
+    K_PS_above_0 = p[91]
+    q_PP_at_T = p[92]
+    K_NO3_PAO_above_0 = p[93]
+    K_NH4_PAO_above_0 = p[94]
+    K_P_PAO_above_0 = p[95]
+    mu_PAO_at_T = p[96]
+    b_PAO_at_T = p[97]
+    b_PP_at_T = p[98]
+    b_PHA_at_T = p[99]
+    K_O2_AUT_above_0 = p[100]
+    K_NH4_AUT_above_0 = p[101]
+    K_P_AUT_above_0 = p[102]
+    K_ALK_AUT_above_0 = p[103]
+    mu_AUT_at_T = p[104]
+    b_AUT_at_T = p[105]
+    K_ALK_PRE_above_0 = p[106]
+    S_O2_in_aerobic_growth_on_S_F = p[107]
+    S_O2_in_aerobic_growth_of_X_PAO = p[108]
+    S_O2_in_growth_of_X_AUT = p[109]
+    S_F_in_aerobic_hydrolysis = p[110]
+    over_Y_H = p[111]
+    S_NH4_in_aerobic_hydrolysis = p[112]
+    S_NH4_in_aerobic_growth_on_S_F = p[113]
+    S_NH4_in_aerobic_growth_on_S_A = p[114]
+    S_NH4_in_lysis_of_X_H = p[115]
+    S_NH4_in_aerobic_growth_of_X_PAO = p[116]
+    S_NH4_in_growth_of_X_AUT = p[117]
+    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[118]
+    S_NO3_in_anoxic_growth_on_S_F = p[119]
+    S_NO3_used_by_anoxic_storage_of_X_PP = p[120]
+    S_NO3_in_anoxic_growth_of_X_PAO = p[121]
+    over_Y_A = p[122]
+    S_PO4_in_aerobic_hydrolysis = p[123]
+    S_PO4_in_aerobic_growth_on_S_F = p[124]
+    S_PO4_in_aerobic_growth_on_S_A = p[125]
+    S_PO4_in_lysis_of_X_H = p[126]
+    S_PO4_in_aerobic_growth_of_X_PAO = p[127]
+    S_PO4_in_growth_of_X_AUT = p[128]
+    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[129]
+    S_ALK_in_aerobic_hydrolysis = p[130]
+    S_ALK_in_aerobic_growth_on_S_F = p[131]
+    S_ALK_in_aerobic_growth_on_S_A = p[132]
+    S_ALK_in_anoxic_growth_on_S_F = p[133]
+    S_ALK_in_anoxic_growth_on_S_A = p[134]
+    S_ALK_in_fermentation = p[135]
+    S_ALK_in_lysis_of_X_H = p[136]
+    S_ALK_in_storage_of_X_PHA = p[137]
+    S_ALK_in_anoxic_storage_of_X_PP = p[138]
+    S_ALK_in_aerobic_growth_of_X_PAO = p[139]
+    S_ALK_in_anoxic_growth_of_X_PAO = p[140]
+    S_ALK_in_growth_of_X_AUT = p[141]
+    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[142]
+    S_N2_in_anoxic_growth_on_S_F = p[143]
+    S_N2_in_anoxic_growth_of_X_PAO = p[144]
+    X_S_in_lysis_of_X_H = p[145]
+    over_Y_PAO = p[146]
+    X_TSS_in_lysis_of_X_H = p[147]
+    X_TSS_in_storage_of_X_PHA = p[148]
+    X_TSS_in_aerobic_storage_of_X_PP = p[149]
+    X_TSS_in_aerobic_growth_of_X_PAO = p[150]
+    X_TSS_in_precipitation = p[151]
+    X_TSS_in_redissolution = p[152]
+    over_i_PMeP = p[153]
+    S_UAP_in_aerobic_growth_on_S_F = p[154]
+    S_UAP_in_aerobic_growth_of_X_PAO = p[155]
+    S_UAP_in_growth_of_X_AUT = p[156]
+    S_NH4_in_lysis_of_X_H_times_b_H_at_T = p[157]
+    S_PO4_in_lysis_of_X_H_times_b_H_at_T = p[158]
+    S_ALK_in_lysis_of_X_H_times_b_H_at_T = p[159]
+    X_S_in_lysis_of_X_H_times_b_H_at_T = p[160]
+    X_TSS_in_lysis_of_X_H_times_b_H_at_T = p[161]
+    f_BAP_times_b_H_at_T = p[162]
+    S_NH4_in_lysis_of_X_H_times_b_AUT_at_T = p[163]
+    S_PO4_in_lysis_of_X_H_times_b_AUT_at_T = p[164]
+    S_ALK_in_lysis_of_X_H_times_b_AUT_at_T = p[165]
+    X_TSS_in_lysis_of_X_H_times_b_AUT_at_T = p[166]
+    f_XI_times_b_H_at_T = p[167]
+    f_XI_times_b_AUT_at_T = p[168]
+    X_S_in_lysis_of_X_H_times_b_AUT_at_T = p[169]
+    f_BAP_times_b_AUT_at_T = p[170]
 
     abs_S_F = magnitude(S_F)
-    over_K_F_plus_S_F = 1.0 / (K_F_above_0 + abs_S_F)
-    monod_S_F_K_F = S_F * over_K_F_plus_S_F
+    K_F_plus_S_F = K_F_above_0 + abs_S_F
+    monod_S_F_K_F = share_of(K_F_plus_S_F, S_F)
     abs_S_NH4 = magnitude(S_NH4)
-    over_K_NH4_H_plus_S_NH4 = 1.0 / (K_NH4_H_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_H = S_NH4 * over_K_NH4_H_plus_S_NH4
+    K_NH4_H_plus_S_NH4 = K_NH4_H_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_H = share_of(K_NH4_H_plus_S_NH4, S_NH4)
     abs_S_PO4 = magnitude(S_PO4)
-    over_K_P_H_plus_S_PO4 = 1.0 / (K_P_H_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_H = S_PO4 * over_K_P_H_plus_S_PO4
+    K_P_H_plus_S_PO4 = K_P_H_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_H = share_of(K_P_H_plus_S_PO4, S_PO4)
     abs_S_ALK = magnitude(S_ALK)
-    over_K_ALK_H_plus_S_ALK = 1.0 / (K_ALK_H_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_H = S_ALK * over_K_ALK_H_plus_S_ALK
+    K_ALK_H_plus_S_ALK = K_ALK_H_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, S_ALK)
     nutrients_H = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H
     abs_X_H = magnitude(X_H)
     abs_S_A = magnitude(S_A)
-    over_S_F_plus_S_A = 1.0 / (TINY + abs_S_F + abs_S_A)
+    S_F_plus_S_A = abs_S_F + abs_S_A
+    tmp_1 = divide_by(S_F_plus_S_A, S_F)
     sign_S_F = sign(S_F)
-    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
+    growth_on_S_F = mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_1 * sign_S_F
     abs_S_O2 = magnitude(S_O2)
-    over_K_O2_H_plus_S_O2 = 1.0 / (K_O2_H_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2
+    K_O2_H_plus_S_O2 = K_O2_H_above_0 + abs_S_O2
+    over_K_O2_H_plus_S_O2 = 1.0 / K_O2_H_plus_S_O2
+    d_monod_S_O2_K_O2_H = over_K_O2_H_plus_S_O2 * (K_O2_H * over_K_O2_H_plus_S_O2)
     d_aerobic_growth_on_S_F_d_S_O2 = growth_on_S_F * d_monod_S_O2_K_O2_H
-    over_K_A_H_plus_S_A = 1.0 / (K_A_H_above_0 + abs_S_A)
-    monod_S_A_K_A_H = S_A * over_K_A_H_plus_S_A
-    monod_abs_S_ALK_K_ALK_H = abs_S_ALK * over_K_ALK_H_plus_S_ALK
+    K_A_H_plus_S_A = K_A_H_above_0 + abs_S_A
+    monod_S_A_K_A_H = share_of(K_A_H_plus_S_A, S_A)
+    monod_abs_S_ALK_K_ALK_H = share_of(K_ALK_H_plus_S_ALK, abs_S_ALK)
     nutrients_H_2 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_5 = divide_by(S_F_plus_S_A, S_A)
     sign_S_A = sign(S_A)
-    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
+    growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * tmp_5 * sign_S_A
     d_aerobic_growth_on_S_A_d_S_O2 = growth_on_S_A * d_monod_S_O2_K_O2_H
-    over_K_PS_plus_S_PO4 = 1.0 / (K_PS_above_0 + abs_S_PO4)
-    monod_S_PO4_K_PS = S_PO4 * over_K_PS_plus_S_PO4
+    K_O2_PAO_plus_S_O2 = K_O2_PAO_above_0 + abs_S_O2
+    over_K_O2_PAO_plus_S_O2 = 1.0 / K_O2_PAO_plus_S_O2
+    d_monod_S_O2_K_O2_PAO = over_K_O2_PAO_plus_S_O2 * (K_O2_PAO * over_K_O2_PAO_plus_S_O2)
+    K_PS_plus_S_PO4 = K_PS_above_0 + abs_S_PO4
+    monod_S_PO4_K_PS = share_of(K_PS_plus_S_PO4, S_PO4)
     abs_X_PAO = magnitude(X_PAO)
-    over_X_PAO = 1.0 / (TINY + abs_X_PAO)
-    X_PP_over_X_PAO = X_PP * over_X_PAO
-    tmp_3 = K_MAX - X_PP_over_X_PAO
-    tmp_1 = np.maximum(tmp_3, 0.0)
-    tmp_4 = 1.0 / (TINY + (K_IPP + tmp_1))
-    tmp_5 = tmp_1 * tmp_4
-    X_PHA_over_X_PAO = X_PHA * over_X_PAO
+    K_PHA_times_abs_X_PAO = K_PHA * abs_X_PAO
     abs_X_PHA = magnitude(X_PHA)
-    tmp_6 = 1.0 / (K_PHA_above_0 + abs_X_PHA * over_X_PAO)
-    monod_X_PHA_over_X_PAO_K_PHA = X_PHA_over_X_PAO * tmp_6
-    over_K_ALK_PAO_plus_S_ALK = 1.0 / (K_ALK_PAO_above_0 + abs_S_ALK)
-    monod_abs_S_ALK_K_ALK_PAO = abs_S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-    storage_of_X_PP = q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * fed_PAO
-    over_K_O2_PAO_plus_S_O2 = 1.0 / (K_O2_PAO_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2
-    d_aerobic_storage_of_X_PP_d_S_O2 = storage_of_X_PP * d_monod_S_O2_K_O2_PAO
-    tmp_7 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
-    over_K_NH4_PAO_plus_S_NH4 = 1.0 / (K_NH4_PAO_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_PAO = S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    over_K_P_PAO_plus_S_PO4 = 1.0 / (K_P_PAO_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_PAO = S_PO4 * over_K_P_PAO_plus_S_PO4
-    monod_S_ALK_K_ALK_PAO = S_ALK * over_K_ALK_PAO_plus_S_ALK
-    fed_PAO_2 = monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+    tmp_6 = K_PHA_times_abs_X_PAO + abs_X_PHA
+    tmp_2 = divide_by(tmp_6, X_PHA)
+    K_ALK_PAO_plus_S_ALK = K_ALK_PAO_above_0 + abs_S_ALK
+    monod_abs_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, abs_S_ALK)
+    fed_PAO = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+    tmp_7 = q_PP_at_T * monod_S_PO4_K_PS * fed_PAO
+    tmp_8 = divide_by(abs_X_PAO, X_PP)
+    tmp_9 = K_MAX - finite(tmp_8)
+    tmp_3 = np.maximum(tmp_9, 0.0)
+    tmp_10 = K_IPP + tmp_3
+    tmp_11 = finite(divide_by(tmp_10, tmp_3))
+    storage_of_X_PP = finite(tmp_7 * tmp_11)
+    d_aerobic_storage_of_X_PP_d_S_O2 = finite_slope(d_monod_S_O2_K_O2_PAO * storage_of_X_PP)
+    tmp_12 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_O2
+    K_NH4_PAO_plus_S_NH4 = K_NH4_PAO_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_PAO = share_of(K_NH4_PAO_plus_S_NH4, S_NH4)
+    K_P_PAO_plus_S_PO4 = K_P_PAO_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_PAO = share_of(K_P_PAO_plus_S_PO4, S_PO4)
+    monod_S_ALK_K_ALK_PAO = share_of(K_ALK_PAO_plus_S_ALK, S_ALK)
+    fed_PAO_2 = tmp_2 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2
     d_aerobic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO * d_monod_S_O2_K_O2_PAO
-    over_K_O2_AUT_plus_S_O2 = 1.0 / (K_O2_AUT_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2_AUT = K_O2_AUT * over_K_O2_AUT_plus_S_O2 * over_K_O2_AUT_plus_S_O2
-    over_K_NH4_AUT_plus_S_NH4 = 1.0 / (K_NH4_AUT_above_0 + abs_S_NH4)
-    monod_S_NH4_K_NH4_AUT = S_NH4 * over_K_NH4_AUT_plus_S_NH4
-    over_K_P_AUT_plus_S_PO4 = 1.0 / (K_P_AUT_above_0 + abs_S_PO4)
-    monod_S_PO4_K_P_AUT = S_PO4 * over_K_P_AUT_plus_S_PO4
-    over_K_ALK_AUT_plus_S_ALK = 1.0 / (K_ALK_AUT_above_0 + abs_S_ALK)
-    monod_S_ALK_K_ALK_AUT = S_ALK * over_K_ALK_AUT_plus_S_ALK
+    K_O2_AUT_plus_S_O2 = K_O2_AUT_above_0 + abs_S_O2
+    over_K_O2_AUT_plus_S_O2 = 1.0 / K_O2_AUT_plus_S_O2
+    d_monod_S_O2_K_O2_AUT = over_K_O2_AUT_plus_S_O2 * (K_O2_AUT * over_K_O2_AUT_plus_S_O2)
+    K_NH4_AUT_plus_S_NH4 = K_NH4_AUT_above_0 + abs_S_NH4
+    monod_S_NH4_K_NH4_AUT = share_of(K_NH4_AUT_plus_S_NH4, S_NH4)
+    K_P_AUT_plus_S_PO4 = K_P_AUT_above_0 + abs_S_PO4
+    monod_S_PO4_K_P_AUT = share_of(K_P_AUT_plus_S_PO4, S_PO4)
+    K_ALK_AUT_plus_S_ALK = K_ALK_AUT_above_0 + abs_S_ALK
+    monod_S_ALK_K_ALK_AUT = share_of(K_ALK_AUT_plus_S_ALK, S_ALK)
     abs_X_AUT = magnitude(X_AUT)
     d_growth_of_X_AUT_d_S_O2 = (
         mu_AUT_at_T * d_monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
@@ -1425,47 +1422,49 @@ def _jacobian(y, p, out):
     )
     out[0] = (  # d S_O2 / d S_O2
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_O2
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - tmp_7
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_O2 - tmp_12
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2
     )
-    over_X_H = 1.0 / (TINY + abs_X_H)
-    X_S_over_X_H = X_S * over_X_H
+    K_X_times_abs_X_H = K_X * abs_X_H
     abs_X_S = magnitude(X_S)
-    tmp_8 = 1.0 / (K_X_above_0 + abs_X_S * over_X_H)
-    monod_X_S_over_X_H_K_X = X_S_over_X_H * tmp_8
-    hydrolysis = K_h_at_T * monod_X_S_over_X_H_K_X * X_H
-    over_K_O2_plus_S_O2 = 1.0 / (K_O2_above_0 + abs_S_O2)
-    d_monod_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2
+    tmp_13 = K_X_times_abs_X_H + abs_X_S
+    tmp_14 = divide_by(tmp_13, X_S)
+    hydrolysis = K_h_at_T * tmp_14 * X_H
+    K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
+    over_K_O2_plus_S_O2 = 1.0 / K_O2_plus_S_O2
+    d_monod_S_O2_K_O2 = over_K_O2_plus_S_O2 * (K_O2 * over_K_O2_plus_S_O2)
     d_aerobic_hydrolysis_d_S_O2 = hydrolysis * d_monod_S_O2_K_O2
     sign_S_O2 = sign(S_O2)
-    tmp_9 = K_O2 * (sign_S_O2 * over_K_O2_plus_S_O2 * over_K_O2_plus_S_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    minus_d_inhibit_S_O2_K_O2 = sign_S_O2 * over_K_O2_plus_S_O2 * inhibit_S_O2_K_O2
     abs_S_NO3 = magnitude(S_NO3)
-    over_K_NO3_plus_S_NO3 = 1.0 / (K_NO3_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3 = S_NO3 * over_K_NO3_plus_S_NO3
-    tmp_10 = eta_NO3 * tmp_9 * monod_S_NO3_K_NO3
-    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * tmp_10
-    inhibit_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3
-    tmp_11 = eta_fe * tmp_9 * inhibit_S_NO3_K_NO3
-    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * tmp_11
-    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-    tmp_12 = K_O2_H * (sign_S_O2 * over_K_O2_H_plus_S_O2 * over_K_O2_H_plus_S_O2)
-    over_K_NO3_H_plus_S_NO3 = 1.0 / (K_NO3_H_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_H = S_NO3 * over_K_NO3_H_plus_S_NO3
-    tmp_13 = eta_NO3_H * tmp_12 * monod_S_NO3_K_NO3_H
-    minus_d_anoxic_growth_on_S_F_d_S_O2 = growth_on_S_F_2 * tmp_13
-    inhibit_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3
-    over_K_fe_plus_S_F = 1.0 / (K_fe_above_0 + abs_S_F)
-    monod_S_F_K_fe = S_F * over_K_fe_plus_S_F
+    K_NO3_plus_S_NO3 = K_NO3_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, S_NO3)
+    tmp_15 = eta_NO3 * minus_d_inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
+    minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * tmp_15
+    inhibit_S_NO3_K_NO3 = share_of(K_NO3_plus_S_NO3, K_NO3)
+    tmp_16 = eta_fe * minus_d_inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
+    minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * tmp_16
+    growth_on_S_F_2 = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_1 * sign_S_F
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    minus_d_inhibit_S_O2_K_O2_H = sign_S_O2 * over_K_O2_H_plus_S_O2 * inhibit_S_O2_K_O2_H
+    K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, S_NO3)
+    tmp_17 = eta_NO3_H * minus_d_inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
+    minus_d_anoxic_growth_on_S_F_d_S_O2 = growth_on_S_F_2 * tmp_17
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    K_fe_plus_S_F = K_fe_above_0 + abs_S_F
+    monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     minus_d_fermentation_d_S_O2 = (
-        q_fe_at_T * tmp_12 * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
+        q_fe_at_T * minus_d_inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
     d_aerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * d_monod_S_O2_K_O2 * S_BAP * X_H
-    minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_10 * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_11 * S_BAP * X_H
+    minus_d_anoxic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_15 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_O2 = k_h_BAP * tmp_16 * S_BAP * X_H
     d_aerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * d_monod_S_O2_K_O2 * S_UAP * X_H
-    minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_10 * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_11 * S_UAP * X_H
+    minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_15 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2 = k_h_UAP * tmp_16 * S_UAP * X_H
     out[1] = (  # d S_F / d S_O2
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -1478,20 +1477,19 @@ def _jacobian(y, p, out):
         - S_F_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2
     )
-    minus_d_anoxic_growth_on_S_A_d_S_O2 = growth_on_S_A * tmp_13
+    minus_d_anoxic_growth_on_S_A_d_S_O2 = growth_on_S_A * tmp_17
     out[2] = (  # d S_A / d S_O2
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_O2 + over_Y_H * minus_d_anoxic_growth_on_S_A_d_S_O2
         - minus_d_fermentation_d_S_O2
     )
-    fed_PAO_3 = monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+    fed_PAO_3 = tmp_2 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
     growth_of_X_PAO_2 = mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3
-    over_K_NO3_PAO_plus_S_NO3 = 1.0 / (K_NO3_PAO_above_0 + abs_S_NO3)
-    monod_S_NO3_K_NO3_PAO = S_NO3 * over_K_NO3_PAO_plus_S_NO3
-    tmp_14 = (
-        eta_NO3_PAO * (K_O2_PAO * (sign_S_O2 * over_K_O2_PAO_plus_S_O2 * over_K_O2_PAO_plus_S_O2))
-        * monod_S_NO3_K_NO3_PAO
-    )
-    minus_d_anoxic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO_2 * tmp_14
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    minus_d_inhibit_S_O2_K_O2_PAO = sign_S_O2 * over_K_O2_PAO_plus_S_O2 * inhibit_S_O2_K_O2_PAO
+    K_NO3_PAO_plus_S_NO3 = K_NO3_PAO_above_0 + abs_S_NO3
+    monod_S_NO3_K_NO3_PAO = share_of(K_NO3_PAO_plus_S_NO3, S_NO3)
+    tmp_18 = eta_NO3_PAO * minus_d_inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
+    minus_d_anoxic_growth_of_X_PAO_d_S_O2 = growth_of_X_PAO_2 * tmp_18
     out[3] = (  # d S_NH4 / d S_O2
         S_NH4_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_S_O2
         - S_NH4_in_aerobic_hydrolysis * minus_d_anoxic_hydrolysis_d_S_O2
@@ -1510,11 +1508,11 @@ def _jacobian(y, p, out):
         - S_NH4_in_aerobic_hydrolysis_of_S_BAP * minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2
         - S_NH4_in_aerobic_hydrolysis_of_S_BAP * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2
     )
-    minus_d_anoxic_storage_of_X_PP_d_S_O2 = storage_of_X_PP * tmp_14
-    tmp_15 = S_NO3_used_by_anoxic_storage_of_X_PP * minus_d_anoxic_storage_of_X_PP_d_S_O2
+    minus_d_anoxic_storage_of_X_PP_d_S_O2 = finite_slope(tmp_18 * storage_of_X_PP)
+    tmp_19 = S_NO3_used_by_anoxic_storage_of_X_PP * minus_d_anoxic_storage_of_X_PP_d_S_O2
     out[4] = (  # d S_NO3 / d S_O2
         -S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_O2
-        - S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 + tmp_15
+        - S_NO3_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 + tmp_19
         - S_NO3_in_anoxic_growth_of_X_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2 + over_Y_A * d_growth_of_X_AUT_d_S_O2
     )
     out[5] = (  # d S_PO4 / d S_O2
@@ -1565,7 +1563,7 @@ def _jacobian(y, p, out):
     )
     out[8] = (  # d S_N2 / d S_O2
         -S_N2_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_O2
-        - S_N2_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 - tmp_15
+        - S_N2_in_anoxic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_O2 - tmp_19
         - S_N2_in_anoxic_growth_of_X_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2
     )
     # d X_S / d S_O2
@@ -1577,7 +1575,7 @@ def _jacobian(y, p, out):
     out[11] = d_aerobic_growth_of_X_PAO_d_S_O2 - minus_d_anoxic_growth_of_X_PAO_d_S_O2  # d X_PAO / d S_O2
     out[12] = d_aerobic_storage_of_X_PP_d_S_O2 - minus_d_anoxic_storage_of_X_PP_d_S_O2  # d X_PP / d S_O2
     out[13] = (  # d X_PHA / d S_O2
-        -tmp_7 + Y_PHA * minus_d_anoxic_storage_of_X_PP_d_S_O2 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
+        -tmp_12 + Y_PHA * minus_d_anoxic_storage_of_X_PP_d_S_O2 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_O2
         + over_Y_PAO * minus_d_anoxic_growth_of_X_PAO_d_S_O2
     )
     out[14] = d_growth_of_X_AUT_d_S_O2  # d X_AUT / d S_O2
@@ -1605,34 +1603,34 @@ def _jacobian(y, p, out):
         + S_UAP_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_O2 - d_aerobic_hydrolysis_of_S_UAP_d_S_O2
         + minus_d_anoxic_hydrolysis_of_S_UAP_d_S_O2 + minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_O2
     )
-    d_monod_S_F_K_F = K_F * over_K_F_plus_S_F * over_K_F_plus_S_F
-    tmp_16 = sign_S_F * over_S_F_plus_S_A * over_S_F_plus_S_A
-    monod_S_O2_K_O2_H = S_O2 * over_K_O2_H_plus_S_O2
+    over_K_F_plus_S_F = 1.0 / K_F_plus_S_F
+    d_monod_S_F_K_F = over_K_F_plus_S_F * (K_F * over_K_F_plus_S_F)
+    tmp_20 = bounded_reciprocal(S_F_plus_S_A)
+    tmp_21 = tmp_20 * (abs_S_A * tmp_20)
+    monod_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, S_O2)
     d_aerobic_growth_on_S_F_d_S_F = (
-        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        + mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_16 * sign_S_F) * monod_S_O2_K_O2_H
+        (mu_H_at_T * d_monod_S_F_K_F * nutrients_H * abs_X_H * tmp_1 * sign_S_F
+        + mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_21 * sign_S_F) * monod_S_O2_K_O2_H
     )
-    tmp_17 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_16 * sign_S_A
-    minus_d_aerobic_growth_on_S_A_d_S_F = tmp_17 * monod_S_O2_K_O2_H
+    tmp_22 = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * (sign_S_F * tmp_20 * tmp_5) * sign_S_A
+    minus_d_aerobic_growth_on_S_A_d_S_F = tmp_22 * monod_S_O2_K_O2_H
     out[18] = (  # d S_O2 / d S_F
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_F
         - S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_A_d_S_F
     )
-    inhibit_S_O2_K_O2_H = K_O2_H * over_K_O2_H_plus_S_O2
     anoxic_H = eta_NO3_H * inhibit_S_O2_K_O2_H * monod_S_NO3_K_NO3_H
     d_anoxic_growth_on_S_F_d_S_F = (
-        (mu_H_at_T * d_monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        + mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_F
-        - mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * tmp_16 * sign_S_F) * anoxic_H
+        (mu_H_at_T * d_monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_1 * sign_S_F
+        + mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_21 * sign_S_F) * anoxic_H
     )
-    d_monod_S_F_K_fe = K_fe * over_K_fe_plus_S_F * over_K_fe_plus_S_F
+    over_K_fe_plus_S_F = 1.0 / K_fe_plus_S_F
+    d_monod_S_F_K_fe = over_K_fe_plus_S_F * (K_fe * over_K_fe_plus_S_F)
     d_fermentation_d_S_F = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * d_monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
     # d S_F / d S_F
     out[19] = -over_Y_H * d_aerobic_growth_on_S_F_d_S_F - over_Y_H * d_anoxic_growth_on_S_F_d_S_F - d_fermentation_d_S_F
-    minus_d_anoxic_growth_on_S_A_d_S_F = tmp_17 * anoxic_H
+    minus_d_anoxic_growth_on_S_A_d_S_F = tmp_22 * anoxic_H
     out[20] = (  # d S_A / d S_F
         over_Y_H * minus_d_aerobic_growth_on_S_A_d_S_F + over_Y_H * minus_d_anoxic_growth_on_S_A_d_S_F
         + d_fermentation_d_S_F
@@ -1678,35 +1676,35 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_F
         - S_UAP_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_A_d_S_F
     )
-    tmp_18 = sign_S_A * over_S_F_plus_S_A * over_S_F_plus_S_A
+    tmp_23 = sign_S_A * tmp_20 * tmp_1
     minus_d_aerobic_growth_on_S_F_d_S_A = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * abs_X_H * tmp_18 * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * nutrients_H * abs_X_H * tmp_23 * sign_S_F * monod_S_O2_K_O2_H
     )
-    d_monod_S_A_K_A_H = K_A_H * over_K_A_H_plus_S_A * over_K_A_H_plus_S_A
-    tmp_19 = (
-        mu_H_at_T * d_monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-        - mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * abs_X_H * tmp_18 * sign_S_A
+    over_K_A_H_plus_S_A = 1.0 / K_A_H_plus_S_A
+    d_monod_S_A_K_A_H = over_K_A_H_plus_S_A * (K_A_H * over_K_A_H_plus_S_A)
+    tmp_24 = (
+        mu_H_at_T * d_monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * tmp_5 * sign_S_A
+        + mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * (tmp_20 * (abs_S_F * tmp_20)) * sign_S_A
     )
-    d_aerobic_growth_on_S_A_d_S_A = tmp_19 * monod_S_O2_K_O2_H
+    d_aerobic_growth_on_S_A_d_S_A = tmp_24 * monod_S_O2_K_O2_H
     out[29] = (  # d S_O2 / d S_A
         -S_O2_in_aerobic_growth_on_S_F * minus_d_aerobic_growth_on_S_F_d_S_A
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_A
     )
     minus_d_anoxic_growth_on_S_F_d_S_A = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * abs_X_H * tmp_18 * sign_S_F * anoxic_H
+        mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * abs_X_H * tmp_23 * sign_S_F * anoxic_H
     )
     # d S_F / d S_A
     out[30] = over_Y_H * minus_d_aerobic_growth_on_S_F_d_S_A + over_Y_H * minus_d_anoxic_growth_on_S_F_d_S_A
-    d_anoxic_growth_on_S_A_d_S_A = tmp_19 * anoxic_H
-    over_K_A_PAO_plus_S_A = 1.0 / (K_A_PAO_above_0 + abs_S_A)
-    d_monod_S_A_K_A_PAO = K_A_PAO * over_K_A_PAO_plus_S_A * over_K_A_PAO_plus_S_A
+    d_anoxic_growth_on_S_A_d_S_A = tmp_24 * anoxic_H
+    K_A_PAO_plus_S_A = K_A_PAO_above_0 + abs_S_A
+    over_K_A_PAO_plus_S_A = 1.0 / K_A_PAO_plus_S_A
+    d_monod_S_A_K_A_PAO = over_K_A_PAO_plus_S_A * (K_A_PAO * over_K_A_PAO_plus_S_A)
+    K_PP_times_abs_X_PAO = K_PP * abs_X_PAO
     abs_X_PP = magnitude(X_PP)
-    tmp_20 = 1.0 / (K_PP_above_0 + abs_X_PP * over_X_PAO)
-    monod_X_PP_over_X_PAO_K_PP = X_PP_over_X_PAO * tmp_20
-    d_storage_of_X_PHA_d_S_A = (
-        q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP * X_PAO
-    )
+    tmp_25 = K_PP_times_abs_X_PAO + abs_X_PP
+    tmp_26 = divide_by(tmp_25, X_PP)
+    d_storage_of_X_PHA_d_S_A = q_PHA_at_T * d_monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * tmp_26 * X_PAO
     out[31] = (  # d S_A / d S_A
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_A - over_Y_H * d_anoxic_growth_on_S_A_d_S_A - d_storage_of_X_PHA_d_S_A
     )
@@ -1755,21 +1753,24 @@ def _jacobian(y, p, out):
         - S_UAP_in_aerobic_growth_on_S_F * minus_d_anoxic_growth_on_S_F_d_S_A
         + S_UAP_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_A
     )
-    d_monod_S_NH4_K_NH4_H = K_NH4_H * over_K_NH4_H_plus_S_NH4 * over_K_NH4_H_plus_S_NH4
+    over_K_NH4_H_plus_S_NH4 = 1.0 / K_NH4_H_plus_S_NH4
+    d_monod_S_NH4_K_NH4_H = over_K_NH4_H_plus_S_NH4 * (K_NH4_H * over_K_NH4_H_plus_S_NH4)
     d_aerobic_growth_on_S_F_d_S_NH4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * (d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H
-        * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * (d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H * tmp_1
+        * sign_S_F * monod_S_O2_K_O2_H
     )
-    tmp_21 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
-    tmp_22 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_21 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_S_NH4 = tmp_22 * monod_S_O2_K_O2_H
-    d_monod_S_NH4_K_NH4_PAO = K_NH4_PAO * over_K_NH4_PAO_plus_S_NH4 * over_K_NH4_PAO_plus_S_NH4
-    monod_S_O2_K_O2_PAO = S_O2 * over_K_O2_PAO_plus_S_O2
+    tmp_27 = d_monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_28 = mu_H_at_T * monod_S_A_K_A_H * tmp_27 * abs_X_H * tmp_5 * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_NH4 = tmp_28 * monod_S_O2_K_O2_H
+    over_K_NH4_PAO_plus_S_NH4 = 1.0 / K_NH4_PAO_plus_S_NH4
+    d_monod_S_NH4_K_NH4_PAO = over_K_NH4_PAO_plus_S_NH4 * (K_NH4_PAO * over_K_NH4_PAO_plus_S_NH4)
+    monod_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, S_O2)
     d_aerobic_growth_of_X_PAO_d_S_NH4 = (
         mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_2 * monod_S_O2_K_O2_PAO
     )
-    monod_S_O2_K_O2_AUT = S_O2 * over_K_O2_AUT_plus_S_O2
-    d_monod_S_NH4_K_NH4_AUT = K_NH4_AUT * over_K_NH4_AUT_plus_S_NH4 * over_K_NH4_AUT_plus_S_NH4
+    monod_S_O2_K_O2_AUT = share_of(K_O2_AUT_plus_S_O2, S_O2)
+    over_K_NH4_AUT_plus_S_NH4 = 1.0 / K_NH4_AUT_plus_S_NH4
+    d_monod_S_NH4_K_NH4_AUT = over_K_NH4_AUT_plus_S_NH4 * (K_NH4_AUT * over_K_NH4_AUT_plus_S_NH4)
     d_growth_of_X_AUT_d_S_NH4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * d_monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
@@ -1780,13 +1781,10 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_NH4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4
     )
-    d_anoxic_growth_on_S_F_d_S_NH4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * tmp_21 * abs_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
-    )
+    d_anoxic_growth_on_S_F_d_S_NH4 = mu_H_at_T * monod_S_F_K_F * tmp_27 * abs_X_H * tmp_1 * sign_S_F * anoxic_H
     out[43] = -over_Y_H * d_aerobic_growth_on_S_F_d_S_NH4 - over_Y_H * d_anoxic_growth_on_S_F_d_S_NH4  # d S_F / d S_NH4
-    d_anoxic_growth_on_S_A_d_S_NH4 = tmp_22 * anoxic_H
+    d_anoxic_growth_on_S_A_d_S_NH4 = tmp_28 * anoxic_H
     out[44] = -over_Y_H * d_aerobic_growth_on_S_A_d_S_NH4 - over_Y_H * d_anoxic_growth_on_S_A_d_S_NH4  # d S_A / d S_NH4
-    inhibit_S_O2_K_O2_PAO = K_O2_PAO * over_K_O2_PAO_plus_S_O2
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * monod_S_NO3_K_NO3_PAO
     d_anoxic_growth_of_X_PAO_d_S_NH4 = (
         mu_PAO_at_T * d_monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO
@@ -1851,24 +1849,26 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NH4
         + S_UAP_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_NH4
     )
-    inhibit_S_O2_K_O2 = K_O2 * over_K_O2_plus_S_O2
-    d_monod_S_NO3_K_NO3 = K_NO3 * over_K_NO3_plus_S_NO3 * over_K_NO3_plus_S_NO3
-    tmp_23 = eta_NO3 * inhibit_S_O2_K_O2 * d_monod_S_NO3_K_NO3
-    d_anoxic_hydrolysis_d_S_NO3 = hydrolysis * tmp_23
+    over_K_NO3_plus_S_NO3 = 1.0 / K_NO3_plus_S_NO3
+    d_monod_S_NO3_K_NO3 = over_K_NO3_plus_S_NO3 * (K_NO3 * over_K_NO3_plus_S_NO3)
+    tmp_29 = eta_NO3 * inhibit_S_O2_K_O2 * d_monod_S_NO3_K_NO3
+    d_anoxic_hydrolysis_d_S_NO3 = hydrolysis * tmp_29
     sign_S_NO3 = sign(S_NO3)
-    tmp_24 = eta_fe * inhibit_S_O2_K_O2 * (K_NO3 * (sign_S_NO3 * over_K_NO3_plus_S_NO3 * over_K_NO3_plus_S_NO3))
-    minus_d_anaerobic_hydrolysis_d_S_NO3 = hydrolysis * tmp_24
-    d_monod_S_NO3_K_NO3_H = K_NO3_H * over_K_NO3_H_plus_S_NO3 * over_K_NO3_H_plus_S_NO3
-    tmp_25 = eta_NO3_H * inhibit_S_O2_K_O2_H * d_monod_S_NO3_K_NO3_H
-    d_anoxic_growth_on_S_F_d_S_NO3 = growth_on_S_F_2 * tmp_25
+    minus_d_inhibit_S_NO3_K_NO3 = sign_S_NO3 * over_K_NO3_plus_S_NO3 * inhibit_S_NO3_K_NO3
+    tmp_30 = eta_fe * inhibit_S_O2_K_O2 * minus_d_inhibit_S_NO3_K_NO3
+    minus_d_anaerobic_hydrolysis_d_S_NO3 = hydrolysis * tmp_30
+    over_K_NO3_H_plus_S_NO3 = 1.0 / K_NO3_H_plus_S_NO3
+    d_monod_S_NO3_K_NO3_H = over_K_NO3_H_plus_S_NO3 * (K_NO3_H * over_K_NO3_H_plus_S_NO3)
+    tmp_31 = eta_NO3_H * inhibit_S_O2_K_O2_H * d_monod_S_NO3_K_NO3_H
+    d_anoxic_growth_on_S_F_d_S_NO3 = growth_on_S_F_2 * tmp_31
+    minus_d_inhibit_S_NO3_K_NO3_H = sign_S_NO3 * over_K_NO3_H_plus_S_NO3 * inhibit_S_NO3_K_NO3_H
     minus_d_fermentation_d_S_NO3 = (
-        q_fe_at_T * inhibit_S_O2_K_O2_H * (K_NO3_H * (sign_S_NO3 * over_K_NO3_H_plus_S_NO3 * over_K_NO3_H_plus_S_NO3))
-        * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
+        q_fe_at_T * inhibit_S_O2_K_O2_H * minus_d_inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
     )
-    d_anoxic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_23 * S_BAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_24 * S_BAP * X_H
-    d_anoxic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_23 * S_UAP * X_H
-    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_24 * S_UAP * X_H
+    d_anoxic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_29 * S_BAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_BAP_d_S_NO3 = k_h_BAP * tmp_30 * S_BAP * X_H
+    d_anoxic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_29 * S_UAP * X_H
+    minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3 = k_h_UAP * tmp_30 * S_UAP * X_H
     out[56] = (  # d S_F / d S_NO3
         S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO3
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3 - over_Y_H * d_anoxic_growth_on_S_F_d_S_NO3
@@ -1877,11 +1877,12 @@ def _jacobian(y, p, out):
         + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_UAP_d_S_NO3
         - S_F_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3
     )
-    d_anoxic_growth_on_S_A_d_S_NO3 = growth_on_S_A * tmp_25
+    d_anoxic_growth_on_S_A_d_S_NO3 = growth_on_S_A * tmp_31
     out[57] = -over_Y_H * d_anoxic_growth_on_S_A_d_S_NO3 - minus_d_fermentation_d_S_NO3  # d S_A / d S_NO3
-    d_monod_S_NO3_K_NO3_PAO = K_NO3_PAO * over_K_NO3_PAO_plus_S_NO3 * over_K_NO3_PAO_plus_S_NO3
-    tmp_26 = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * d_monod_S_NO3_K_NO3_PAO
-    d_anoxic_growth_of_X_PAO_d_S_NO3 = growth_of_X_PAO_2 * tmp_26
+    over_K_NO3_PAO_plus_S_NO3 = 1.0 / K_NO3_PAO_plus_S_NO3
+    d_monod_S_NO3_K_NO3_PAO = over_K_NO3_PAO_plus_S_NO3 * (K_NO3_PAO * over_K_NO3_PAO_plus_S_NO3)
+    tmp_32 = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO * d_monod_S_NO3_K_NO3_PAO
+    d_anoxic_growth_of_X_PAO_d_S_NO3 = growth_of_X_PAO_2 * tmp_32
     out[58] = (  # d S_NH4 / d S_NO3
         S_NH4_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_S_NO3
         - S_NH4_in_aerobic_hydrolysis * minus_d_anaerobic_hydrolysis_d_S_NO3
@@ -1893,11 +1894,11 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_hydrolysis_of_S_BAP * d_anoxic_hydrolysis_of_S_UAP_d_S_NO3
         - S_NH4_in_aerobic_hydrolysis_of_S_BAP * minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3
     )
-    d_anoxic_storage_of_X_PP_d_S_NO3 = storage_of_X_PP * tmp_26
-    tmp_27 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_NO3
+    d_anoxic_storage_of_X_PP_d_S_NO3 = finite_slope(tmp_32 * storage_of_X_PP)
+    tmp_33 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_NO3
     out[59] = (  # d S_NO3 / d S_NO3
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NO3
-        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 - tmp_27
+        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 - tmp_33
         + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
     )
     out[60] = (  # d S_PO4 / d S_NO3
@@ -1931,7 +1932,7 @@ def _jacobian(y, p, out):
     )
     out[63] = (  # d S_N2 / d S_NO3
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_NO3
-        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 + tmp_27
+        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_NO3 + tmp_33
         + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3
     )
     out[64] = -d_anoxic_hydrolysis_d_S_NO3 + minus_d_anaerobic_hydrolysis_d_S_NO3  # d X_S / d S_NO3
@@ -1953,38 +1954,40 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_NO3 - d_anoxic_hydrolysis_of_S_UAP_d_S_NO3
         + minus_d_anaerobic_hydrolysis_of_S_UAP_d_S_NO3
     )
-    d_monod_S_PO4_K_P_H = K_P_H * over_K_P_H_plus_S_PO4 * over_K_P_H_plus_S_PO4
+    over_K_P_H_plus_S_PO4 = 1.0 / K_P_H_plus_S_PO4
+    d_monod_S_PO4_K_P_H = over_K_P_H_plus_S_PO4 * (K_P_H * over_K_P_H_plus_S_PO4)
     d_aerobic_growth_on_S_F_d_S_PO4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * (monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H
-        * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * (monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_S_ALK_K_ALK_H) * abs_X_H * tmp_1
+        * sign_S_F * monod_S_O2_K_O2_H
     )
-    tmp_28 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
-    tmp_29 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_28 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_S_PO4 = tmp_29 * monod_S_O2_K_O2_H
-    d_monod_S_PO4_K_PS = K_PS * over_K_PS_plus_S_PO4 * over_K_PS_plus_S_PO4
-    tmp_30 = q_PP_at_T * d_monod_S_PO4_K_PS * tmp_5 * fed_PAO
-    d_aerobic_storage_of_X_PP_d_S_PO4 = tmp_30 * monod_S_O2_K_O2_PAO
-    tmp_31 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
-    d_monod_S_PO4_K_P_PAO = K_P_PAO * over_K_P_PAO_plus_S_PO4 * over_K_P_PAO_plus_S_PO4
+    tmp_34 = monod_S_NH4_K_NH4_H * d_monod_S_PO4_K_P_H * monod_abs_S_ALK_K_ALK_H
+    tmp_35 = mu_H_at_T * monod_S_A_K_A_H * tmp_34 * abs_X_H * tmp_5 * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_PO4 = tmp_35 * monod_S_O2_K_O2_H
+    over_K_PS_plus_S_PO4 = 1.0 / K_PS_plus_S_PO4
+    d_monod_S_PO4_K_PS = over_K_PS_plus_S_PO4 * (K_PS * over_K_PS_plus_S_PO4)
+    tmp_36 = finite_slope(q_PP_at_T * d_monod_S_PO4_K_PS * fed_PAO * tmp_11)
+    d_aerobic_storage_of_X_PP_d_S_PO4 = finite_slope(monod_S_O2_K_O2_PAO * tmp_36)
+    tmp_37 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_PO4
+    over_K_P_PAO_plus_S_PO4 = 1.0 / K_P_PAO_plus_S_PO4
+    d_monod_S_PO4_K_P_PAO = over_K_P_PAO_plus_S_PO4 * (K_P_PAO * over_K_P_PAO_plus_S_PO4)
     d_aerobic_growth_of_X_PAO_d_S_PO4 = (
         mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_2 * monod_S_O2_K_O2_PAO
     )
-    d_monod_S_PO4_K_P_AUT = K_P_AUT * over_K_P_AUT_plus_S_PO4 * over_K_P_AUT_plus_S_PO4
+    over_K_P_AUT_plus_S_PO4 = 1.0 / K_P_AUT_plus_S_PO4
+    d_monod_S_PO4_K_P_AUT = over_K_P_AUT_plus_S_PO4 * (K_P_AUT * over_K_P_AUT_plus_S_PO4)
     d_growth_of_X_AUT_d_S_PO4 = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * d_monod_S_PO4_K_P_AUT * monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
     out[72] = (  # d S_O2 / d S_PO4
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_PO4
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - tmp_31
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_PO4 - tmp_37
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
     )
-    d_anoxic_growth_on_S_F_d_S_PO4 = (
-        mu_H_at_T * monod_S_F_K_F * S_F * tmp_28 * abs_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
-    )
+    d_anoxic_growth_on_S_F_d_S_PO4 = mu_H_at_T * monod_S_F_K_F * tmp_34 * abs_X_H * tmp_1 * sign_S_F * anoxic_H
     out[73] = -over_Y_H * d_aerobic_growth_on_S_F_d_S_PO4 - over_Y_H * d_anoxic_growth_on_S_F_d_S_PO4  # d S_F / d S_PO4
-    d_anoxic_growth_on_S_A_d_S_PO4 = tmp_29 * anoxic_H
+    d_anoxic_growth_on_S_A_d_S_PO4 = tmp_35 * anoxic_H
     out[74] = -over_Y_H * d_aerobic_growth_on_S_A_d_S_PO4 - over_Y_H * d_anoxic_growth_on_S_A_d_S_PO4  # d S_A / d S_PO4
     d_anoxic_growth_of_X_PAO_d_S_PO4 = (
         mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * d_monod_S_PO4_K_P_PAO * fed_PAO_3 * anoxic_PAO
@@ -1998,11 +2001,11 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
         + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
     )
-    d_anoxic_storage_of_X_PP_d_S_PO4 = tmp_30 * anoxic_PAO
-    tmp_32 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_PO4
+    d_anoxic_storage_of_X_PP_d_S_PO4 = finite_slope(anoxic_PAO * tmp_36)
+    tmp_38 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_PO4
     out[76] = (  # d S_NO3 / d S_PO4
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_PO4
-        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 - tmp_32
+        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 - tmp_38
         + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4 + over_Y_A * d_growth_of_X_AUT_d_S_PO4
     )
     d_precipitation_d_S_PO4 = k_PRE * X_MeOH
@@ -2027,7 +2030,7 @@ def _jacobian(y, p, out):
     )
     out[79] = (  # d S_N2 / d S_PO4
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_PO4
-        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 + tmp_32
+        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_PO4 + tmp_38
         + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
     )
     out[80] = (  # d X_H / d S_PO4
@@ -2037,7 +2040,7 @@ def _jacobian(y, p, out):
     out[81] = d_aerobic_growth_of_X_PAO_d_S_PO4 + d_anoxic_growth_of_X_PAO_d_S_PO4  # d X_PAO / d S_PO4
     out[82] = d_aerobic_storage_of_X_PP_d_S_PO4 + d_anoxic_storage_of_X_PP_d_S_PO4  # d X_PP / d S_PO4
     out[83] = (  # d X_PHA / d S_PO4
-        -tmp_31 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_PO4 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
+        -tmp_37 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_PO4 - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_PO4
         - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
     )
     out[84] = d_growth_of_X_AUT_d_S_PO4  # d X_AUT / d S_PO4
@@ -2061,63 +2064,61 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_PO4
         + S_UAP_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_PO4
     )
-    d_monod_S_ALK_K_ALK_H = K_ALK_H * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK
+    over_K_ALK_H_plus_S_ALK = 1.0 / K_ALK_H_plus_S_ALK
+    K_ALK_H_over_K_ALK_H_plus_S_ALK = K_ALK_H * over_K_ALK_H_plus_S_ALK
+    d_monod_S_ALK_K_ALK_H = over_K_ALK_H_plus_S_ALK * K_ALK_H_over_K_ALK_H_plus_S_ALK
     d_aerobic_growth_on_S_F_d_S_ALK = (
-        mu_H_at_T * monod_S_F_K_F * S_F * (monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H) * abs_X_H
-        * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * (monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_S_ALK_K_ALK_H) * abs_X_H * tmp_1
+        * sign_S_F * monod_S_O2_K_O2_H
     )
     sign_S_ALK = sign(S_ALK)
-    tmp_33 = (
-        monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * (sign_S_ALK * over_K_ALK_H_plus_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_H_plus_S_ALK * over_K_ALK_H_plus_S_ALK))
-    )
-    tmp_34 = mu_H_at_T * monod_S_A_K_A_H * S_A * tmp_33 * abs_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_S_ALK = tmp_34 * monod_S_O2_K_O2_H
-    tmp_35 = (
-        sign_S_ALK * over_K_ALK_PAO_plus_S_ALK
-        - abs_S_ALK * (sign_S_ALK * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK)
-    )
-    tmp_36 = q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * (monod_X_PHA_over_X_PAO_K_PHA * tmp_35 * X_PAO)
-    d_aerobic_storage_of_X_PP_d_S_ALK = tmp_36 * monod_S_O2_K_O2_PAO
-    tmp_37 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
-    d_monod_S_ALK_K_ALK_PAO = K_ALK_PAO * over_K_ALK_PAO_plus_S_ALK * over_K_ALK_PAO_plus_S_ALK
+    d_monod_abs_S_ALK_K_ALK_H = sign_S_ALK * over_K_ALK_H_plus_S_ALK * K_ALK_H_over_K_ALK_H_plus_S_ALK
+    tmp_39 = monod_S_NH4_K_NH4_H * monod_S_PO4_K_P_H * d_monod_abs_S_ALK_K_ALK_H
+    tmp_40 = mu_H_at_T * monod_S_A_K_A_H * tmp_39 * abs_X_H * tmp_5 * sign_S_A
+    d_aerobic_growth_on_S_A_d_S_ALK = tmp_40 * monod_S_O2_K_O2_H
+    over_K_ALK_PAO_plus_S_ALK = 1.0 / K_ALK_PAO_plus_S_ALK
+    K_ALK_PAO_over_K_ALK_PAO_plus_S_ALK = K_ALK_PAO * over_K_ALK_PAO_plus_S_ALK
+    d_monod_abs_S_ALK_K_ALK_PAO = sign_S_ALK * over_K_ALK_PAO_plus_S_ALK * K_ALK_PAO_over_K_ALK_PAO_plus_S_ALK
+    tmp_41 = finite_slope(q_PP_at_T * monod_S_PO4_K_PS * (tmp_2 * d_monod_abs_S_ALK_K_ALK_PAO * X_PAO) * tmp_11)
+    d_aerobic_storage_of_X_PP_d_S_ALK = finite_slope(monod_S_O2_K_O2_PAO * tmp_41)
+    tmp_42 = Y_PHA * d_aerobic_storage_of_X_PP_d_S_ALK
+    d_monod_S_ALK_K_ALK_PAO = over_K_ALK_PAO_plus_S_ALK * K_ALK_PAO_over_K_ALK_PAO_plus_S_ALK
     d_aerobic_growth_of_X_PAO_d_S_ALK = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA
-        * d_monod_S_ALK_K_ALK_PAO * abs_X_PAO) * monod_S_O2_K_O2_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_2 * d_monod_S_ALK_K_ALK_PAO * abs_X_PAO)
+        * monod_S_O2_K_O2_PAO
     )
-    d_monod_S_ALK_K_ALK_AUT = K_ALK_AUT * over_K_ALK_AUT_plus_S_ALK * over_K_ALK_AUT_plus_S_ALK
+    over_K_ALK_AUT_plus_S_ALK = 1.0 / K_ALK_AUT_plus_S_ALK
+    d_monod_S_ALK_K_ALK_AUT = over_K_ALK_AUT_plus_S_ALK * (K_ALK_AUT * over_K_ALK_AUT_plus_S_ALK)
     d_growth_of_X_AUT_d_S_ALK = (
         mu_AUT_at_T * monod_S_O2_K_O2_AUT * monod_S_NH4_K_NH4_AUT * monod_S_PO4_K_P_AUT * d_monod_S_ALK_K_ALK_AUT
         * abs_X_AUT
     )
     out[89] = (  # d S_O2 / d S_ALK
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
-        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - tmp_37
+        + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_S_ALK - tmp_42
         + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK
         + S_O2_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
     )
-    d_anoxic_growth_on_S_F_d_S_ALK = (
-        mu_H_at_T * monod_S_F_K_F * S_F * tmp_33 * abs_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
-    )
+    d_anoxic_growth_on_S_F_d_S_ALK = mu_H_at_T * monod_S_F_K_F * tmp_39 * abs_X_H * tmp_1 * sign_S_F * anoxic_H
     d_fermentation_d_S_ALK = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * d_monod_S_ALK_K_ALK_H * X_H
     )
     out[90] = (  # d S_F / d S_ALK
         -over_Y_H * d_aerobic_growth_on_S_F_d_S_ALK - over_Y_H * d_anoxic_growth_on_S_F_d_S_ALK - d_fermentation_d_S_ALK
     )
-    d_anoxic_growth_on_S_A_d_S_ALK = tmp_34 * anoxic_H
-    monod_S_A_K_A_PAO = S_A * over_K_A_PAO_plus_S_A
-    d_storage_of_X_PHA_d_S_ALK = q_PHA_at_T * monod_S_A_K_A_PAO * tmp_35 * monod_X_PP_over_X_PAO_K_PP * X_PAO
+    d_anoxic_growth_on_S_A_d_S_ALK = tmp_40 * anoxic_H
+    monod_S_A_K_A_PAO = share_of(K_A_PAO_plus_S_A, S_A)
+    d_storage_of_X_PHA_d_S_ALK = q_PHA_at_T * monod_S_A_K_A_PAO * d_monod_abs_S_ALK_K_ALK_PAO * tmp_26 * X_PAO
     d_lysis_of_X_PHA_d_S_ALK = b_PHA_at_T * d_monod_S_ALK_K_ALK_PAO * X_PHA
     out[91] = (  # d S_A / d S_ALK
         -over_Y_H * d_aerobic_growth_on_S_A_d_S_ALK - over_Y_H * d_anoxic_growth_on_S_A_d_S_ALK + d_fermentation_d_S_ALK
         - d_storage_of_X_PHA_d_S_ALK + d_lysis_of_X_PHA_d_S_ALK
     )
     d_anoxic_growth_of_X_PAO_d_S_ALK = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (monod_X_PHA_over_X_PAO_K_PHA * tmp_35 * abs_X_PAO)
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_2 * d_monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
         * anoxic_PAO
     )
-    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * tmp_35 * X_PAO
+    d_lysis_of_X_PAO_d_S_ALK = b_PAO_at_T * d_monod_abs_S_ALK_K_ALK_PAO * X_PAO
     out[92] = (  # d S_NH4 / d S_ALK
         S_NH4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
         + S_NH4_in_aerobic_growth_on_S_A * d_aerobic_growth_on_S_A_d_S_ALK
@@ -2127,17 +2128,18 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
         + S_NH4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_S_ALK + S_NH4_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
     )
-    d_anoxic_storage_of_X_PP_d_S_ALK = tmp_36 * anoxic_PAO
-    tmp_38 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_ALK
+    d_anoxic_storage_of_X_PP_d_S_ALK = finite_slope(anoxic_PAO * tmp_41)
+    tmp_43 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_S_ALK
     out[93] = (  # d S_NO3 / d S_ALK
         S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK
-        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK - tmp_38
+        + S_NO3_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK - tmp_43
         + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK + over_Y_A * d_growth_of_X_AUT_d_S_ALK
     )
     Y_PO4_times_d_storage_of_X_PHA_d_S_ALK = Y_PO4 * d_storage_of_X_PHA_d_S_ALK
     d_lysis_of_X_PP_d_S_ALK = b_PP_at_T * d_monod_S_ALK_K_ALK_PAO * X_PP
-    over_K_ALK_PRE_plus_S_ALK = 1.0 / (K_ALK_PRE_above_0 + abs_S_ALK)
-    d_monod_S_ALK_K_ALK_PRE = K_ALK_PRE * over_K_ALK_PRE_plus_S_ALK * over_K_ALK_PRE_plus_S_ALK
+    K_ALK_PRE_plus_S_ALK = K_ALK_PRE_above_0 + abs_S_ALK
+    over_K_ALK_PRE_plus_S_ALK = 1.0 / K_ALK_PRE_plus_S_ALK
+    d_monod_S_ALK_K_ALK_PRE = over_K_ALK_PRE_plus_S_ALK * (K_ALK_PRE * over_K_ALK_PRE_plus_S_ALK)
     d_redissolution_d_S_ALK = k_RED * d_monod_S_ALK_K_ALK_PRE * X_MeP
     out[94] = (  # d S_PO4 / d S_ALK
         S_PO4_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_S_ALK
@@ -2166,7 +2168,7 @@ def _jacobian(y, p, out):
     )
     out[96] = (  # d S_N2 / d S_ALK
         S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_F_d_S_ALK
-        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK + tmp_38
+        + S_N2_in_anoxic_growth_on_S_F * d_anoxic_growth_on_S_A_d_S_ALK + tmp_43
         + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
     )
     out[97] = f_XI * d_lysis_of_X_PAO_d_S_ALK  # d X_I / d S_ALK
@@ -2182,7 +2184,7 @@ def _jacobian(y, p, out):
         - d_lysis_of_X_PP_d_S_ALK
     )
     out[102] = (  # d X_PHA / d S_ALK
-        d_storage_of_X_PHA_d_S_ALK - tmp_37 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_ALK
+        d_storage_of_X_PHA_d_S_ALK - tmp_42 - Y_PHA * d_anoxic_storage_of_X_PP_d_S_ALK
         - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_S_ALK - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
         - d_lysis_of_X_PHA_d_S_ALK
     )
@@ -2211,13 +2213,14 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_S_ALK
         + S_UAP_in_growth_of_X_AUT * d_growth_of_X_AUT_d_S_ALK
     )
-    tmp_39 = K_h_at_T * (over_X_H * tmp_8 - X_S_over_X_H * (sign(X_S) * over_X_H * tmp_8 * tmp_8)) * X_H
-    monod_S_O2_K_O2 = S_O2 * over_K_O2_plus_S_O2
-    d_aerobic_hydrolysis_d_X_S = tmp_39 * monod_S_O2_K_O2
+    tmp_44 = bounded_reciprocal(tmp_13)
+    tmp_45 = K_h_at_T * (tmp_44 * (K_X_times_abs_X_H * tmp_44)) * X_H
+    monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
+    d_aerobic_hydrolysis_d_X_S = tmp_45 * monod_S_O2_K_O2
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_K_NO3
-    d_anoxic_hydrolysis_d_X_S = tmp_39 * anoxic
+    d_anoxic_hydrolysis_d_X_S = tmp_45 * anoxic
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_K_NO3
-    d_anaerobic_hydrolysis_d_X_S = tmp_39 * anaerobic
+    d_anaerobic_hydrolysis_d_X_S = tmp_45 * anaerobic
     out[109] = (  # d S_F / d X_S
         S_F_in_aerobic_hydrolysis * d_aerobic_hydrolysis_d_X_S + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_d_X_S
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_d_X_S
@@ -2247,25 +2250,19 @@ def _jacobian(y, p, out):
     )
     sign_X_H = sign(X_H)
     d_aerobic_growth_on_S_F_d_X_H = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H * sign_X_H * over_S_F_plus_S_A * sign_S_F * monod_S_O2_K_O2_H
+        mu_H_at_T * monod_S_F_K_F * nutrients_H * sign_X_H * tmp_1 * sign_S_F * monod_S_O2_K_O2_H
     )
-    tmp_40 = mu_H_at_T * monod_S_A_K_A_H * S_A * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_A
-    d_aerobic_growth_on_S_A_d_X_H = tmp_40 * monod_S_O2_K_O2_H
+    tmp_46 = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * sign_X_H * tmp_5 * sign_S_A
+    d_aerobic_growth_on_S_A_d_X_H = tmp_46 * monod_S_O2_K_O2_H
     out[116] = (  # d S_O2 / d X_H
         S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_F_d_X_H
         + S_O2_in_aerobic_growth_on_S_F * d_aerobic_growth_on_S_A_d_X_H
     )
-    tmp_41 = sign_X_H * over_X_H * over_X_H
-    tmp_42 = (
-        K_h_at_T * (-X_S * tmp_41 * tmp_8 + X_S_over_X_H * (abs_X_S * tmp_41 * tmp_8 * tmp_8)) * X_H
-        + K_h_at_T * monod_X_S_over_X_H_K_X
-    )
-    d_aerobic_hydrolysis_d_X_H = tmp_42 * monod_S_O2_K_O2
-    d_anoxic_hydrolysis_d_X_H = tmp_42 * anoxic
-    d_anaerobic_hydrolysis_d_X_H = tmp_42 * anaerobic
-    d_anoxic_growth_on_S_F_d_X_H = (
-        mu_H_at_T * monod_S_F_K_F * S_F * nutrients_H_2 * sign_X_H * over_S_F_plus_S_A * sign_S_F * anoxic_H
-    )
+    tmp_47 = -K_h_at_T * (K_X * sign_X_H * tmp_44 * tmp_14) * X_H + K_h_at_T * tmp_14
+    d_aerobic_hydrolysis_d_X_H = tmp_47 * monod_S_O2_K_O2
+    d_anoxic_hydrolysis_d_X_H = tmp_47 * anoxic
+    d_anaerobic_hydrolysis_d_X_H = tmp_47 * anaerobic
+    d_anoxic_growth_on_S_F_d_X_H = mu_H_at_T * monod_S_F_K_F * nutrients_H_2 * sign_X_H * tmp_1 * sign_S_F * anoxic_H
     d_fermentation_d_X_H = (
         q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H
     )
@@ -2286,7 +2283,7 @@ def _jacobian(y, p, out):
         + S_F_in_aerobic_hydrolysis * d_anoxic_hydrolysis_of_S_UAP_d_X_H
         + S_F_in_aerobic_hydrolysis * d_anaerobic_hydrolysis_of_S_UAP_d_X_H
     )
-    d_anoxic_growth_on_S_A_d_X_H = tmp_40 * anoxic_H
+    d_anoxic_growth_on_S_A_d_X_H = tmp_46 * anoxic_H
     out[118] = (  # d S_A / d X_H
         -over_Y_H * d_aerobic_growth_on_S_A_d_X_H - over_Y_H * d_anoxic_growth_on_S_A_d_X_H + d_fermentation_d_X_H
     )
@@ -2375,33 +2372,34 @@ def _jacobian(y, p, out):
         + S_UAP_in_aerobic_growth_on_S_F * d_anoxic_growth_on_S_A_d_X_H - d_aerobic_hydrolysis_of_S_UAP_d_X_H
         - d_anoxic_hydrolysis_of_S_UAP_d_X_H - d_anaerobic_hydrolysis_of_S_UAP_d_X_H
     )
-    tmp_43 = tmp_3 < 0.0
     sign_X_PAO = sign(X_PAO)
-    tmp_44 = sign_X_PAO * over_X_PAO * over_X_PAO
-    tmp_45 = X_PP * tmp_44
-    tmp_46 = np.where(tmp_43, 0.0, tmp_45)
-    tmp_47 = -X_PHA * tmp_44 * tmp_6 + X_PHA_over_X_PAO * (abs_X_PHA * tmp_44 * tmp_6 * tmp_6)
-    tmp_48 = (
-        q_PP_at_T * monod_S_PO4_K_PS * (tmp_46 * tmp_4 - tmp_1 * (tmp_46 * tmp_4 * tmp_4)) * fed_PAO
-        + q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * (tmp_47 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
-        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO)
+    tmp_48 = bounded_reciprocal(tmp_6)
+    tmp_49 = K_PHA * sign_X_PAO * tmp_48 * tmp_2
+    tmp_50 = tmp_9 < 0.0
+    tmp_51 = bounded_reciprocal(abs_X_PAO)
+    tmp_52 = bounded_reciprocal(tmp_10)
+    tmp_53 = K_IPP * tmp_52
+    tmp_54 = (
+        finite_slope(q_PP_at_T * monod_S_PO4_K_PS * (-tmp_49 * monod_abs_S_ALK_K_ALK_PAO * X_PAO
+        + tmp_2 * monod_abs_S_ALK_K_ALK_PAO) * tmp_11) + finite_slope(tmp_7 * finite_slope(np.where(tmp_50, 0.0,
+        finite_slope(sign_X_PAO * tmp_51 * tmp_8)) * tmp_52 * tmp_53))
     )
-    d_aerobic_storage_of_X_PP_d_X_PAO = tmp_48 * monod_S_O2_K_O2_PAO
-    tmp_49 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
+    d_aerobic_storage_of_X_PP_d_X_PAO = finite_slope(monod_S_O2_K_O2_PAO * tmp_54)
+    tmp_55 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PAO
     d_aerobic_growth_of_X_PAO_d_X_PAO = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_47 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
-        + monod_X_PHA_over_X_PAO_K_PHA * monod_S_ALK_K_ALK_PAO * sign_X_PAO) * monod_S_O2_K_O2_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (-tmp_49 * monod_S_ALK_K_ALK_PAO * abs_X_PAO
+        + tmp_2 * monod_S_ALK_K_ALK_PAO * sign_X_PAO) * monod_S_O2_K_O2_PAO
     )
-    out[131] = -tmp_49 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO  # d S_O2 / d X_PAO
+    out[131] = -tmp_55 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO  # d S_O2 / d X_PAO
+    tmp_56 = bounded_reciprocal(tmp_25)
     d_storage_of_X_PHA_d_X_PAO = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (-tmp_45 * tmp_20
-        + X_PP_over_X_PAO * (abs_X_PP * tmp_44 * tmp_20 * tmp_20)) * X_PAO
-        + q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * monod_X_PP_over_X_PAO_K_PP
+        -q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (K_PP * sign_X_PAO * tmp_56 * tmp_26) * X_PAO
+        + q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * tmp_26
     )
     out[132] = -d_storage_of_X_PHA_d_X_PAO  # d S_A / d X_PAO
     d_anoxic_growth_of_X_PAO_d_X_PAO = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_47 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
-        + monod_X_PHA_over_X_PAO_K_PHA * monod_abs_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (-tmp_49 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
+        + tmp_2 * monod_abs_S_ALK_K_ALK_PAO * sign_X_PAO) * anoxic_PAO
     )
     d_lysis_of_X_PAO_d_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO
     out[133] = (  # d S_NH4 / d X_PAO
@@ -2409,9 +2407,9 @@ def _jacobian(y, p, out):
         + S_NH4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
         + S_NH4_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
     )
-    d_anoxic_storage_of_X_PP_d_X_PAO = tmp_48 * anoxic_PAO
-    tmp_50 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PAO
-    out[134] = -tmp_50 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_NO3 / d X_PAO
+    d_anoxic_storage_of_X_PP_d_X_PAO = finite_slope(anoxic_PAO * tmp_54)
+    tmp_57 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PAO
+    out[134] = -tmp_57 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_NO3 / d X_PAO
     Y_PO4_times_d_storage_of_X_PHA_d_X_PAO = Y_PO4 * d_storage_of_X_PHA_d_X_PAO
     out[135] = (  # d S_PO4 / d X_PAO
         Y_PO4_times_d_storage_of_X_PHA_d_X_PAO - d_aerobic_storage_of_X_PP_d_X_PAO - d_anoxic_storage_of_X_PP_d_X_PAO
@@ -2426,7 +2424,7 @@ def _jacobian(y, p, out):
         + S_ALK_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
         + S_ALK_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO
     )
-    out[137] = tmp_50 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_N2 / d X_PAO
+    out[137] = tmp_57 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO  # d S_N2 / d X_PAO
     out[138] = f_XI * d_lysis_of_X_PAO_d_X_PAO  # d X_I / d X_PAO
     out[139] = X_S_in_lysis_of_X_H * d_lysis_of_X_PAO_d_X_PAO  # d X_S / d X_PAO
     # d X_PAO / d X_PAO
@@ -2435,7 +2433,7 @@ def _jacobian(y, p, out):
         -Y_PO4_times_d_storage_of_X_PHA_d_X_PAO + d_aerobic_storage_of_X_PP_d_X_PAO + d_anoxic_storage_of_X_PP_d_X_PAO
     )
     out[142] = (  # d X_PHA / d X_PAO
-        d_storage_of_X_PHA_d_X_PAO - tmp_49 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PAO
+        d_storage_of_X_PHA_d_X_PAO - tmp_55 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PAO
         - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
     )
     out[143] = (  # d X_TSS / d X_PAO
@@ -2451,19 +2449,17 @@ def _jacobian(y, p, out):
         S_UAP_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PAO
         + S_UAP_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PAO
     )
-    tmp_51 = np.where(tmp_43, 0.0, -over_X_PAO)
-    tmp_52 = q_PP_at_T * monod_S_PO4_K_PS * (tmp_51 * tmp_4 - tmp_1 * (tmp_51 * tmp_4 * tmp_4)) * fed_PAO
-    d_aerobic_storage_of_X_PP_d_X_PP = tmp_52 * monod_S_O2_K_O2_PAO
-    tmp_53 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
-    out[146] = -tmp_53  # d S_O2 / d X_PP
+    tmp_58 = finite_slope(tmp_7 * finite_slope(np.where(tmp_50, 0.0, -finite_slope(tmp_51)) * tmp_52 * tmp_53))
+    d_aerobic_storage_of_X_PP_d_X_PP = finite_slope(monod_S_O2_K_O2_PAO * tmp_58)
+    tmp_59 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PP
+    out[146] = -tmp_59  # d S_O2 / d X_PP
     d_storage_of_X_PHA_d_X_PP = (
-        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (over_X_PAO * tmp_20
-        - X_PP_over_X_PAO * (sign(X_PP) * over_X_PAO * tmp_20 * tmp_20)) * X_PAO
+        q_PHA_at_T * monod_S_A_K_A_PAO * monod_abs_S_ALK_K_ALK_PAO * (tmp_56 * (K_PP_times_abs_X_PAO * tmp_56)) * X_PAO
     )
     out[147] = -d_storage_of_X_PHA_d_X_PP  # d S_A / d X_PP
-    d_anoxic_storage_of_X_PP_d_X_PP = tmp_52 * anoxic_PAO
-    tmp_54 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP
-    out[148] = -tmp_54  # d S_NO3 / d X_PP
+    d_anoxic_storage_of_X_PP_d_X_PP = finite_slope(anoxic_PAO * tmp_58)
+    tmp_60 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP
+    out[148] = -tmp_60  # d S_NO3 / d X_PP
     Y_PO4_times_d_storage_of_X_PHA_d_X_PP = Y_PO4 * d_storage_of_X_PHA_d_X_PP
     d_lysis_of_X_PP_d_X_PP = b_PP_at_T * monod_S_ALK_K_ALK_PAO
     out[149] = (  # d S_PO4 / d X_PP
@@ -2474,39 +2470,39 @@ def _jacobian(y, p, out):
         S_ALK_in_storage_of_X_PHA * d_storage_of_X_PHA_d_X_PP + 1 / 62 * d_aerobic_storage_of_X_PP_d_X_PP
         + S_ALK_in_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP - 1 / 62 * d_lysis_of_X_PP_d_X_PP
     )
-    out[151] = tmp_54  # d S_N2 / d X_PP
+    out[151] = tmp_60  # d S_N2 / d X_PP
     out[152] = (  # d X_PP / d X_PP
         -Y_PO4_times_d_storage_of_X_PHA_d_X_PP + d_aerobic_storage_of_X_PP_d_X_PP + d_anoxic_storage_of_X_PP_d_X_PP
         - d_lysis_of_X_PP_d_X_PP
     )
-    out[153] = d_storage_of_X_PHA_d_X_PP - tmp_53 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PP  # d X_PHA / d X_PP
+    out[153] = d_storage_of_X_PHA_d_X_PP - tmp_59 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PP  # d X_PHA / d X_PP
     out[154] = (  # d X_TSS / d X_PP
         X_TSS_in_storage_of_X_PHA * d_storage_of_X_PHA_d_X_PP
         + X_TSS_in_aerobic_storage_of_X_PP * d_aerobic_storage_of_X_PP_d_X_PP
         + X_TSS_in_aerobic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PP - 3.23 * d_lysis_of_X_PP_d_X_PP
     )
-    tmp_55 = over_X_PAO * tmp_6 - X_PHA_over_X_PAO * (sign(X_PHA) * over_X_PAO * tmp_6 * tmp_6)
-    tmp_56 = q_PP_at_T * monod_S_PO4_K_PS * tmp_5 * (tmp_55 * monod_abs_S_ALK_K_ALK_PAO * X_PAO)
-    d_aerobic_storage_of_X_PP_d_X_PHA = tmp_56 * monod_S_O2_K_O2_PAO
-    tmp_57 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
+    tmp_61 = tmp_48 * (K_PHA_times_abs_X_PAO * tmp_48)
+    tmp_62 = finite_slope(q_PP_at_T * monod_S_PO4_K_PS * (tmp_61 * monod_abs_S_ALK_K_ALK_PAO * X_PAO) * tmp_11)
+    d_aerobic_storage_of_X_PP_d_X_PHA = finite_slope(monod_S_O2_K_O2_PAO * tmp_62)
+    tmp_63 = Y_PHA * d_aerobic_storage_of_X_PP_d_X_PHA
     d_aerobic_growth_of_X_PAO_d_X_PHA = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_55 * monod_S_ALK_K_ALK_PAO * abs_X_PAO)
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_61 * monod_S_ALK_K_ALK_PAO * abs_X_PAO)
         * monod_S_O2_K_O2_PAO
     )
-    out[155] = -tmp_57 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA  # d S_O2 / d X_PHA
+    out[155] = -tmp_63 + S_O2_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA  # d S_O2 / d X_PHA
     d_lysis_of_X_PHA_d_X_PHA = b_PHA_at_T * monod_S_ALK_K_ALK_PAO
     out[156] = d_lysis_of_X_PHA_d_X_PHA  # d S_A / d X_PHA
     d_anoxic_growth_of_X_PAO_d_X_PHA = (
-        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_55 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
+        mu_PAO_at_T * monod_S_NH4_K_NH4_PAO * monod_S_PO4_K_P_PAO * (tmp_61 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO)
         * anoxic_PAO
     )
     out[157] = (  # d S_NH4 / d X_PHA
         S_NH4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         + S_NH4_in_aerobic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA
     )
-    d_anoxic_storage_of_X_PP_d_X_PHA = tmp_56 * anoxic_PAO
-    tmp_58 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PHA
-    out[158] = -tmp_58 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_NO3 / d X_PHA
+    d_anoxic_storage_of_X_PP_d_X_PHA = finite_slope(anoxic_PAO * tmp_62)
+    tmp_64 = S_NO3_used_by_anoxic_storage_of_X_PP * d_anoxic_storage_of_X_PP_d_X_PHA
+    out[158] = -tmp_64 + S_NO3_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_NO3 / d X_PHA
     out[159] = (  # d S_PO4 / d X_PHA
         -d_aerobic_storage_of_X_PP_d_X_PHA - d_anoxic_storage_of_X_PP_d_X_PHA
         + S_PO4_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
@@ -2517,11 +2513,11 @@ def _jacobian(y, p, out):
         + S_ALK_in_aerobic_growth_of_X_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         + S_ALK_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA - 0.015625 * d_lysis_of_X_PHA_d_X_PHA
     )
-    out[161] = tmp_58 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_N2 / d X_PHA
+    out[161] = tmp_64 + S_N2_in_anoxic_growth_of_X_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA  # d S_N2 / d X_PHA
     out[162] = d_aerobic_growth_of_X_PAO_d_X_PHA + d_anoxic_growth_of_X_PAO_d_X_PHA  # d X_PAO / d X_PHA
     out[163] = d_aerobic_storage_of_X_PP_d_X_PHA + d_anoxic_storage_of_X_PP_d_X_PHA  # d X_PP / d X_PHA
     out[164] = (  # d X_PHA / d X_PHA
-        -tmp_57 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PHA - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
+        -tmp_63 - Y_PHA * d_anoxic_storage_of_X_PP_d_X_PHA - over_Y_PAO * d_aerobic_growth_of_X_PAO_d_X_PHA
         - over_Y_PAO * d_anoxic_growth_of_X_PAO_d_X_PHA - d_lysis_of_X_PHA_d_X_PHA
     )
     out[165] = (  # d X_TSS / d X_PHA
@@ -2558,7 +2554,7 @@ def _jacobian(y, p, out):
     out[180] = X_TSS_in_precipitation * d_precipitation_d_X_MeOH  # d X_TSS / d X_MeOH
     out[181] = -3.45 * d_precipitation_d_X_MeOH  # d X_MeOH / d X_MeOH
     out[182] = over_i_PMeP * d_precipitation_d_X_MeOH  # d X_MeP / d X_MeOH
-    monod_S_ALK_K_ALK_PRE = S_ALK * over_K_ALK_PRE_plus_S_ALK
+    monod_S_ALK_K_ALK_PRE = share_of(K_ALK_PRE_plus_S_ALK, S_ALK)
     d_redissolution_d_X_MeP = k_RED * monod_S_ALK_K_ALK_PRE
     out[183] = d_redissolution_d_X_MeP  # d S_PO4 / d X_MeP
     out[184] = -3 / 62 * d_redissolution_d_X_MeP  # d S_ALK / d X_MeP
@@ -2698,56 +2694,56 @@ def _stoichiometry(y, p, out):
     Y_PO4 = p[18]
     Y_PHA = p[19]
     f_BAP = p[67]
-    S_O2_in_aerobic_growth_on_S_F = p[110]
-    S_O2_in_aerobic_growth_of_X_PAO = p[111]
-    S_O2_in_growth_of_X_AUT = p[112]
-    S_F_in_aerobic_hydrolysis = p[113]
-    over_Y_H = p[114]
-    S_NH4_in_aerobic_hydrolysis = p[115]
-    S_NH4_in_aerobic_growth_on_S_F = p[116]
-    S_NH4_in_aerobic_growth_on_S_A = p[117]
-    S_NH4_in_lysis_of_X_H = p[118]
-    S_NH4_in_aerobic_growth_of_X_PAO = p[119]
-    S_NH4_in_growth_of_X_AUT = p[120]
-    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[121]
-    S_NO3_in_anoxic_growth_on_S_F = p[122]
-    S_NO3_used_by_anoxic_storage_of_X_PP = p[123]
-    S_NO3_in_anoxic_growth_of_X_PAO = p[124]
-    over_Y_A = p[125]
-    S_PO4_in_aerobic_hydrolysis = p[126]
-    S_PO4_in_aerobic_growth_on_S_F = p[127]
-    S_PO4_in_aerobic_growth_on_S_A = p[128]
-    S_PO4_in_lysis_of_X_H = p[129]
-    S_PO4_in_aerobic_growth_of_X_PAO = p[130]
-    S_PO4_in_growth_of_X_AUT = p[131]
-    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[132]
-    S_ALK_in_aerobic_hydrolysis = p[133]
-    S_ALK_in_aerobic_growth_on_S_F = p[134]
-    S_ALK_in_aerobic_growth_on_S_A = p[135]
-    S_ALK_in_anoxic_growth_on_S_F = p[136]
-    S_ALK_in_anoxic_growth_on_S_A = p[137]
-    S_ALK_in_fermentation = p[138]
-    S_ALK_in_lysis_of_X_H = p[139]
-    S_ALK_in_storage_of_X_PHA = p[140]
-    S_ALK_in_anoxic_storage_of_X_PP = p[141]
-    S_ALK_in_aerobic_growth_of_X_PAO = p[142]
-    S_ALK_in_anoxic_growth_of_X_PAO = p[143]
-    S_ALK_in_growth_of_X_AUT = p[144]
-    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[145]
-    S_N2_in_anoxic_growth_on_S_F = p[146]
-    S_N2_in_anoxic_growth_of_X_PAO = p[147]
-    X_S_in_lysis_of_X_H = p[148]
-    over_Y_PAO = p[149]
-    X_TSS_in_lysis_of_X_H = p[150]
-    X_TSS_in_storage_of_X_PHA = p[151]
-    X_TSS_in_aerobic_storage_of_X_PP = p[152]
-    X_TSS_in_aerobic_growth_of_X_PAO = p[153]
-    X_TSS_in_precipitation = p[154]
-    X_TSS_in_redissolution = p[155]
-    over_i_PMeP = p[156]
-    S_UAP_in_aerobic_growth_on_S_F = p[157]
-    S_UAP_in_aerobic_growth_of_X_PAO = p[158]
-    S_UAP_in_growth_of_X_AUT = p[159]
+    S_O2_in_aerobic_growth_on_S_F = p[107]
+    S_O2_in_aerobic_growth_of_X_PAO = p[108]
+    S_O2_in_growth_of_X_AUT = p[109]
+    S_F_in_aerobic_hydrolysis = p[110]
+    over_Y_H = p[111]
+    S_NH4_in_aerobic_hydrolysis = p[112]
+    S_NH4_in_aerobic_growth_on_S_F = p[113]
+    S_NH4_in_aerobic_growth_on_S_A = p[114]
+    S_NH4_in_lysis_of_X_H = p[115]
+    S_NH4_in_aerobic_growth_of_X_PAO = p[116]
+    S_NH4_in_growth_of_X_AUT = p[117]
+    S_NH4_in_aerobic_hydrolysis_of_S_BAP = p[118]
+    S_NO3_in_anoxic_growth_on_S_F = p[119]
+    S_NO3_used_by_anoxic_storage_of_X_PP = p[120]
+    S_NO3_in_anoxic_growth_of_X_PAO = p[121]
+    over_Y_A = p[122]
+    S_PO4_in_aerobic_hydrolysis = p[123]
+    S_PO4_in_aerobic_growth_on_S_F = p[124]
+    S_PO4_in_aerobic_growth_on_S_A = p[125]
+    S_PO4_in_lysis_of_X_H = p[126]
+    S_PO4_in_aerobic_growth_of_X_PAO = p[127]
+    S_PO4_in_growth_of_X_AUT = p[128]
+    S_PO4_in_aerobic_hydrolysis_of_S_BAP = p[129]
+    S_ALK_in_aerobic_hydrolysis = p[130]
+    S_ALK_in_aerobic_growth_on_S_F = p[131]
+    S_ALK_in_aerobic_growth_on_S_A = p[132]
+    S_ALK_in_anoxic_growth_on_S_F = p[133]
+    S_ALK_in_anoxic_growth_on_S_A = p[134]
+    S_ALK_in_fermentation = p[135]
+    S_ALK_in_lysis_of_X_H = p[136]
+    S_ALK_in_storage_of_X_PHA = p[137]
+    S_ALK_in_anoxic_storage_of_X_PP = p[138]
+    S_ALK_in_aerobic_growth_of_X_PAO = p[139]
+    S_ALK_in_anoxic_growth_of_X_PAO = p[140]
+    S_ALK_in_growth_of_X_AUT = p[141]
+    S_ALK_in_aerobic_hydrolysis_of_S_BAP = p[142]
+    S_N2_in_anoxic_growth_on_S_F = p[143]
+    S_N2_in_anoxic_growth_of_X_PAO = p[144]
+    X_S_in_lysis_of_X_H = p[145]
+    over_Y_PAO = p[146]
+    X_TSS_in_lysis_of_X_H = p[147]
+    X_TSS_in_storage_of_X_PHA = p[148]
+    X_TSS_in_aerobic_storage_of_X_PP = p[149]
+    X_TSS_in_aerobic_growth_of_X_PAO = p[150]
+    X_TSS_in_precipitation = p[151]
+    X_TSS_in_redissolution = p[152]
+    over_i_PMeP = p[153]
+    S_UAP_in_aerobic_growth_on_S_F = p[154]
+    S_UAP_in_aerobic_growth_of_X_PAO = p[155]
+    S_UAP_in_growth_of_X_AUT = p[156]
 
     out[0] = S_F_in_aerobic_hydrolysis  # S_F in aerobic_hydrolysis
     out[1] = S_NH4_in_aerobic_hydrolysis  # S_NH4 in aerobic_hydrolysis (derived)
@@ -3032,8 +3028,11 @@ INTERFACE = {
 
 Value: TypeAlias = Any  # a number, an array, or anything Traced
 
-TINY = 1e-50  # added to denominators, so that 0/0 is 0 and x/0 is large
-HUGE = 1e100
+TINY = 1e-50  # stands for a denominator of exactly 0, so that 0/0 is 0 and x/0 is large
+HUGE = 1e100  # 0 to a negative power
+OVERFLOW = 9.99e307  # the end of floating-point numbers
+LARGEST = 1e300  # stands for what overflows, and leaves room to multiply it by a cell
+SMALLEST = 1e-280  # the least denominator of a slope, for the same reason
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -3061,7 +3060,8 @@ class Operation(NamedTuple):
     mathml: str = ""  # with none, likewise
     written: str = ""  # in a matrix: the name of a function, or the sign of a comparison
     sympy: str = ""
-    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole.
+    # Where its extremes lie over ranges of its operands: rising, corners, even (like abs), wave (like sin) or pole
+    # (at the corners, unless the range of the first operand holds 0).
     bounds: str = ""
     switch: str = ""  # "jump" or "kink", if the solver must find where it changes branch
 
@@ -3099,7 +3099,7 @@ def _others(result: Value, *factors: Value) -> list[tuple[Value, ...]]:
 
 
 def _power_slopes(result: Value, base: Value, exponent: Value) -> list[tuple[Value, ...]]:
-    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(magnitude(base) + TINY))]
+    return [(exponent, bounded_power(base, exponent - 1.0)), (result, np.log(nonzero(magnitude(base))))]
 
 
 _declare(Operation("add", 2, np.add, lambda r, *terms: [()] * len(terms), llvm="fadd", mathml="plus", bounds="rising"))
@@ -3112,7 +3112,7 @@ _declare(Operation("power", 2, np.power, _power_slopes, llvm="llvm.pow", mathml=
 
 _function(np.exp, lambda r, x: (r,), "rising")
 _function(np.log, lambda r, x: (1.0 / x,), "rising", mathml="ln")
-_function(np.sqrt, lambda r, x: (0.5, 1.0 / (r + TINY)), "rising", mathml="root")
+_function(np.sqrt, lambda r, x: (0.5, 1.0 / nonzero(r)), "rising", mathml="root")
 _function(np.tanh, lambda r, x: (1.0 - r * r,), "rising")
 _function(np.sin, lambda r, x: (np.cos(x),), "wave")
 _function(np.cos, lambda r, x: (-np.sin(x),), "wave")
@@ -3181,8 +3181,8 @@ def magnitude(x: Value) -> Value:
 @_guard(
     lambda r, x, low, high: [
         (_between(x, low, high),),
-        (np.where(x > low, 0.0, 1.0),),
-        (np.where(x > high, 1.0, 0.0),),
+        (np.where(x > low, 0.0, np.where(low > high, 0.0, 1.0)),),
+        (np.where(x > high, 1.0, np.where(low > high, 1.0, 0.0)),),
     ],
     bounds="rising",
 )
@@ -3191,16 +3191,62 @@ def clipped(x: Value, low: Value, high: Value) -> Value:
     return np.minimum(np.maximum(x, low), high)
 
 
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def nonzero(x: Value) -> Value:
+    return np.where(abs(x) <= 0.0, TINY, x)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def above_zero(constant: Value) -> Value:
+    """For the K of K + S, so that the sum needs no guard."""
+    return np.where(abs(constant) < SMALLEST, SMALLEST, constant)
+
+
+@_guard(lambda r, x: [(1.0,)], bounds="rising")
+def finite(x: Value) -> Value:
+    return np.where(abs(x) > OVERFLOW, np.where(x < 0.0, -LARGEST, LARGEST), x)
+
+
+@_guard(lambda r, x: [(1.0,)])
+def finite_slope(x: Value) -> Value:
+    """A slope that overflows is of no use to a solver, and is left out."""
+    return np.where(abs(x) <= OVERFLOW, x, 0.0)
+
+
+@_guard(lambda r, x: [(-1.0, r, r)], bounds="pole")
+def bounded_reciprocal(x: Value) -> Value:
+    return clipped(1.0 / nonzero(x), -1.0 / SMALLEST, 1.0 / SMALLEST)
+
+
+# Quotients are operations, because the slope of a reciprocal alone overflows long before that of the quotient.
+@_guard(lambda r, below, above: [(bounded_reciprocal(below), -r), (bounded_reciprocal(below),)], bounds="pole")
+def divide_by(below: Value, above: Value) -> Value:
+    return above / nonzero(below)
+
+
+@_guard(lambda r, total, part: [(1.0 / total, -r), (1.0 / total,)], bounds="pole")
+def share_of(total: Value, part: Value) -> Value:
+    """part / total, for a total that is above 0. The shares of one total cost one division."""
+    return part * (1.0 / total)
+
+
+@_guard(lambda r, x, scale: [(1.0,), (0.0,)], bounds="corners")
+def beyond_rounding(x: Value, scale: Value) -> Value:
+    """0 if x is no more than the rounding error of a sum whose terms have the size `scale`."""
+    return np.where(abs(x) <= 4e-15 * scale, 0.0, x)
+
+
 @_guard(lambda r, x: [(r,)], bounds="rising")
 def bounded_exp(x: Value) -> Value:
-    return np.exp(np.minimum(x, 230.0))
+    return np.where(x > 709.19, LARGEST, np.exp(np.minimum(x, 709.19)))  # log(OVERFLOW)
 
 
 @_guard(_power_slopes, bounds="corners")
 def bounded_power(base: Value, exponent: Value) -> Value:
-    """At most HUGE in size, and 0 where a negative base has no real power."""
+    """Finite, and 0 where a negative base has no real power."""
     result = np.power(base, exponent)
-    return np.where(np.isnan(result), 0.0 * base, np.maximum(np.minimum(result, HUGE), -HUGE))
+    bounded = np.where(abs(base) <= 0.0, clipped(result, -HUGE, HUGE), finite(result))
+    return np.where(np.isnan(result), 0.0 * base, bounded)
 
 
 @_guard(branches=lambda given, default: (np.isnan(given), default, given))
@@ -3227,9 +3273,9 @@ class Dual(Traced):
         values = [dual.value for dual in duals]
         if operation.slopes:
             result = operation.value(*values)
-            outer = map(math.prod, operation.slopes(result, *values))
-            inner = [dual.slope for dual in duals]
-            return Dual(result, sum(np.where(b == 0, 0.0, a * b) for a, b in zip(outer, inner, strict=True)))
+            pairs = zip(operation.slopes(result, *values), duals, strict=True)
+            terms = [np.where(dual.slope == 0, 0.0, math.prod(outer, start=dual.slope)) for outer, dual in pairs]
+            return Dual(result, sum(np.where(np.isnan(result), term, finite_slope(term)) for term in terms))
         if operation.branches:
             condition, then, otherwise = operation.branches(*duals)
             return then if getattr(condition, "value", condition) else otherwise
@@ -3454,6 +3500,28 @@ except Exception as error:
     _fall_back(error)
 
 
+def _survive_the_cache(kernel: numba.core.dispatcher.Dispatcher) -> None:
+    """numba raises when its files are damaged or the disk is full. Every first call goes through `compile`."""
+    from contextlib import suppress
+    from pathlib import Path
+
+    attempt = kernel.compile
+
+    def compile_anyway(signature: object) -> object:
+        for _ in ("damaged", "compiled, but not saved"):
+            try:
+                return attempt(signature)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError, TypeError):  # TypeError: it has no folder of numba's
+                    for file in Path(kernel.stats.cache_path).glob(f"*.{kernel.py_func.__qualname__}-*.nb[ic]"):
+                        file.unlink()
+        return attempt(signature)
+
+    kernel.compile = compile_anyway
+
+
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     """Compile on first use, and cache under a name that no other version or import path of this module has."""
     _PLAIN_FORMS[function.__name__] = function
@@ -3465,6 +3533,7 @@ def _compiled(function: Callable[..., None]) -> Callable[..., None]:
     try:
         try:
             function = numba.njit(cache=True, **options)(function)
+            _survive_the_cache(function)
         except RuntimeError:  # no folder can be written
             function = numba.njit(**options)(function)
     except Exception as error:
@@ -3491,7 +3560,7 @@ def _run(kernel: Callable[..., None], y: Floats, p: Floats, out: Floats) -> Floa
 def rates_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 21:
         raise _ShapeError("y must have shape (21,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 174:
+    if p.ndim != 1 or p.size != 171:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 27:
         raise _ShapeError("out must have shape (27,)")
@@ -3502,7 +3571,7 @@ def rates_into(y, p, out):
 def rhs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 21:
         raise _ShapeError("y must have shape (21,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 174:
+    if p.ndim != 1 or p.size != 171:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 21:
         raise _ShapeError("out must have shape (21,)")
@@ -3513,7 +3582,7 @@ def rhs_into(y, p, out):
 def outputs_into(y, p, out):
     if y.ndim != 1 or y.shape[0] != 21:
         raise _ShapeError("y must have shape (21,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 174:
+    if p.ndim != 1 or p.size != 171:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim != 1 or out.size != 7:
         raise _ShapeError("out must have shape (7,)")
@@ -3525,7 +3594,7 @@ def jacobian_into(y, p, out):
     """Fill a square matrix, or a vector with the entries at JACOBIAN_ROWS, JACOBIAN_COLUMNS."""
     if y.ndim != 1 or y.shape[0] != 21:
         raise _ShapeError("y must have shape (21,), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 174:
+    if p.ndim != 1 or p.size != 171:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 21:
         out[:] = 0.0
@@ -3538,7 +3607,7 @@ def jacobian_into(y, p, out):
 def rates_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 21:
         raise _ShapeError("Y must have shape (21, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 174:
+    if p.ndim != 1 or p.size != 171:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 27 or out.shape[-1] != n:
@@ -3556,7 +3625,7 @@ def rates_batch_into(Y, p, out):
 def rhs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 21:
         raise _ShapeError("Y must have shape (21, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 174:
+    if p.ndim != 1 or p.size != 171:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 21 or out.shape[-1] != n:
@@ -3574,7 +3643,7 @@ def rhs_batch_into(Y, p, out):
 def jacobian_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 21:
         raise _ShapeError("Y must have shape (21, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 174:
+    if p.ndim != 1 or p.size != 171:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 200 or out.shape[-1] != n:
@@ -3592,7 +3661,7 @@ def jacobian_batch_into(Y, p, out):
 def outputs_batch_into(Y, p, out):
     if Y.ndim != 2 or Y.shape[0] != 21:
         raise _ShapeError("Y must have shape (21, n), in the order of COMPONENTS")
-    if p.ndim != 1 or p.size != 174:
+    if p.ndim != 1 or p.size != 171:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
     if out.ndim != 2 or out.shape[0] != 7 or out.shape[-1] != n:
@@ -3734,10 +3803,11 @@ def parameter_jacobian(y, p):
     if p.size != len(_TERMS) or y.size != len(COMPONENTS):
         raise ValueError("p and y must be vectors like those from this module's parameters() and state()")
     dependent, given, seeds = [PARAMETERS.index(name) for name in _DEPENDENT], p[:count].copy(), np.eye(count)
+    steps = np.where((given != 0) & (abs(given) < TINY), abs(given), 1.0)  # the slope of 1/K alone may overflow
 
     def slopes(values):
         terms, out = {}, {}
-        _terms([Dual(*pair) for pair in zip(values, seeds)], terms)
+        _terms([Dual(*pair) for pair in zip(values, seeds * steps)], terms)
         _rhs(y, terms, out)
         return np.array([getattr(out[k], "slope", 0.0) + np.zeros(count) for k in range(len(COMPONENTS))])
 
@@ -3749,7 +3819,7 @@ def parameter_jacobian(y, p):
         result = slopes(given)
         for index in dependent:
             result[:, index] = slopes(np.where(seeds[index], p[index], given))[:, index]
-    return result
+        return np.where(np.isnan(result), result, finite_slope(result / steps))
 
 
 # ---- In a notebook ----------------------------------------------------------------------------------------------

@@ -1,5 +1,6 @@
 """Files that commands write. One that Petersen did not write, or that was edited since, is the user's own."""
 
+import contextlib
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -29,6 +30,7 @@ def claim(force: bool, *paths: Path | None) -> None:
 def write(path: Path | None, writer: Callable[[Path], object], quiet: bool = False) -> None:
     if path is not None:
         writer(path)
-        write_atomically(_receipt(path), b"")
+        with contextlib.suppress(InputError):  # on a full disk, the next run asks for --force
+            write_atomically(_receipt(path), b"")
         if not quiet:
             say(f"wrote {path}")

@@ -10,7 +10,7 @@ from petersen.diagnostics import Diagnostic, InputError
 from petersen.exchange.sbml_document import TIME, Document
 from petersen.exchange.sbml_units import Math, read_unit
 from petersen.graph.graph import Node, Stage, reachable
-from petersen.graph.operations import TINY, operation_named
+from petersen.graph.operations import SMALLEST, operation_named
 from petersen.language import syntax
 from petersen.language.functions import WRITTEN
 from petersen.language.matrix import TEMPERATURE
@@ -142,7 +142,7 @@ class _Biology:
             case syntax.Product(factors, divisors):
                 result: Math = ("times", *parts[: len(factors)]) if len(factors) > 1 else parts[0]
                 for divisor, part in zip(divisors, parts[len(factors) :], strict=True):
-                    result = ("divide", result, ("plus", part, TINY) if self._varies(divisor) else part)
+                    result = ("divide", result, ("plus", part, SMALLEST) if self._varies(divisor) else part)
                 return result
             case syntax.Where(_, comparison):
                 return ("where", (WRITTEN[comparison].mathml, *parts[:2]), *parts[2:])

@@ -11,10 +11,6 @@ class Differentiator:
         self.graph = graph
         self._gradients: dict[Node, dict[Node, Node]] = {}
 
-    def declare(self, node: Node, state: Node, derivative: Node) -> None:
-        """Use a known, shorter form for a node that depends on one state."""
-        self._gradients[node] = {state: derivative}
-
     def gradient(self, root: Node) -> dict[Node, Node]:
         """The derivatives of `root` that are not zero, by state."""
         for node in reachable([root], lambda node: node.stage < Stage.STATE or node in self._gradients):

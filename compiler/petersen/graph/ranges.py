@@ -45,7 +45,7 @@ def _bound(operation: Operation, ranges: Sequence[Range]) -> Range:
             return Range(-high, -low)
         case "rising":
             return Range(*(graph.apply(name, *ends) for ends in zip(*ranges, strict=True)))
-        case "corners":
+        case "corners" | "pole":
             corners = _hull([graph.apply(name, *ends) for ends in itertools.product(*(each.ends for each in ranges))])
             return corners if name == "multiply" else _unless_around_zero(ranges[0], corners)
         case "even":
@@ -53,8 +53,6 @@ def _bound(operation: Operation, ranges: Sequence[Range]) -> Range:
         case "wave":  # its curvature is at most 1
             ends, bulge = _hull([graph.apply(name, low), graph.apply(name, high)]), (high - low) * (high - low) / 8
             return Range((ends.low - bulge).at_least(-1.0), (ends.high + bulge).at_most(1.0))
-        case "pole":
-            return _unless_around_zero(ranges[0], Range(graph.apply(name, high), graph.apply(name, low)))
         case "greater" | "greater_equal":
             return Range(graph.apply(name, low, last.high), graph.apply(name, high, last.low))
         case "less" | "less_equal":

@@ -18,7 +18,7 @@ from petersen.solvers.solver import Solver
 USUAL = Tolerances(1e-9)
 ROUNDED = 1e-3  # the tolerance that a settler's kinks are rounded for, on the way
 SEED = 1e-4  # of the smallest state: it stands in for an absent one, so that biomass which can grow does
-_QUICK, _QUICK_DEPTH = 3e-4, 1e-3  # the tolerance of a first look at the path
+_QUICK, _QUICK_DEPTH = 1e-4, 1e-3  # the tolerance of a first look at the path
 _GLIMPSES = np.geomspace(1e-4, 1e4, 47)  # the times at which that path is looked at
 _NEUTRAL = 1e-8  # modes slower than this, per unit of time, neither grow nor decay
 _LONGEST_STEP = 1e7
@@ -47,7 +47,7 @@ def settle(
             course = path.run()
             if course.problem or course.end < times[-1]:
                 return None
-            y, sizes = course.last, np.maximum(sizes, abs(course.states).max(axis=0))
+            y, sizes = course.last, np.maximum(sizes, course.peaks)
             if depth == _QUICK_DEPTH and (course.controls is not None or (not seeded and _lingers(course, sizes))):
                 break
             if not seeded and not sizes.all():
@@ -67,7 +67,7 @@ def _lingers(course: Course, sizes: Floats) -> bool:
     moves = (abs(np.diff(states, axis=0)) / (abs(states[1:]) + 0.01 * sizes + 1e-300)).max(axis=1)
     speeds = (moves.T / np.diff(course.times)).T
     slowest = np.minimum.accumulate(np.where(moves < 0.1, speeds, np.inf), axis=0)
-    return bool(((speeds > 2 * slowest) & (moves > 0.02)).any())
+    return bool(((speeds > 8 * slowest) & (moves > 0.02)).any())
 
 
 def _finish(structure: Structure, values: Floats, solver: Solver, near: Rest, tolerances: Tolerances) -> Rest | None:
@@ -108,7 +108,7 @@ def _wait(structure: Structure, values: Floats, y: Floats, tolerances: Tolerance
         if course.problem:
             notes = ("this happened on the way to a steady state", *course.problem.notes)
             raise SimulationError(Diagnostic(course.problem.message, course.problem.location, notes))
-        sizes = np.maximum(sizes, abs(course.states).max(axis=0, initial=0.0))
+        sizes = np.maximum(sizes, course.peaks)
         scale = filled(sizes)
         change = abs(course.last - y) / (abs(course.last) + 1e-3 * scale)
         y, steps = course.last, steps + course.steps

@@ -68,14 +68,15 @@ class Question:
         """
         structure, count = plant._structure, len(results)
         values, done = np.repeat(plant._values[:, None], count, axis=1), np.zeros(count, bool)
-        allowed = np.full(count, structure.runs_in_lanes(self._settles))
+        allowed, changed = np.full(count, structure.runs_in_lanes(self._settles)), []
         for name, column in cases.items():
             setting = structure.description.settings.get(setting_path(name))
             if setting is None or not isinstance(column, np.ndarray):
                 return done
             values[setting.index] = column
+            changed.append(setting.index)
             allowed &= DOMAINS[setting.domain](column)
-        allowed &= structure.valid(values)
+        allowed &= structure.valid(values, frozenset(changed))
         for first in range(0, count, WIDTH):
             members = first + np.flatnonzero(allowed[first : first + WIDTH])
             if len(members):

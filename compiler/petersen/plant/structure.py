@@ -11,7 +11,7 @@ import numpy as np
 
 from petersen.arrays import Booleans, Floats
 from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location, did_you_mean
-from petersen.graph.graph import Node, constant_values
+from petersen.graph.graph import Node, constant_values, reachable
 from petersen.loader import load_source
 from petersen.plant.columns import name_quantities
 from petersen.plant.description import Description, read_plant
@@ -66,6 +66,7 @@ class Structure:
         self.wave_periods = np.array([s.period.index for s in description.signals if isinstance(s, Wave)], np.intp)
         self.files = {s.table: s.file for s in description.signals if isinstance(s, Column) and not s.table.period}
         self._memory = _Memory()
+        self._affected: dict[frozenset[int], tuple[list[Node], list[Node]]] = {}
         self._programs: dict[tuple[tuple[Node, ...], bool], Program] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -75,7 +76,7 @@ class Structure:
 
     def sources(self) -> dict[str, str]:
         modules = self.description.resources.modules
-        return {name: Path(str(module.__file__)).read_bytes().decode() for name, module in modules.items()}
+        return {name: module.__source__ for name, module in modules.items()}
 
     def _prepared(self, careful: bool, watched: Sequence[Switch]) -> Equations:
         key, switches, settings = (careful, tuple(watched)), self.switches, len(self.description.values)
@@ -111,12 +112,20 @@ class Structure:
         """Events need one run at a time, and so do the steady states of a plant with a schedule or an accessory."""
         return not self.events and not (settles and (self.has_schedule or self.accessories))
 
-    def valid(self, values: Floats) -> Booleans:
-        """Which members, along the last axis, `check` would pass; or a few less."""
-        fixed = [term for term in self.linker.parameters() if not term.varies]
-        terms, good = [*fixed, *(limit.margin for limit in self.fixed_limits)], np.ones(values.shape[-1], bool)
-        for index, number in enumerate(constant_values(terms, values)):
-            good &= np.isfinite(number) if index < len(fixed) else number >= 0
+    def valid(self, values: Floats, changed: frozenset[int]) -> Booleans:
+        """Which members, along the last axis, `check` would pass; or a few less. They differ in the settings `changed`."""
+        if changed not in self._affected:
+            fixed, moved = [term for term in self.linker.parameters() if not term.varies], set[Node]()
+            margins = [limit.margin for limit in self.fixed_limits]
+            for node in reachable([*fixed, *margins]):
+                if (node.operation == "setting" and node.index in changed) or moved.intersection(node.operands):
+                    moved.add(node)
+            self._affected[changed] = [t for t in fixed if t in moved], [m for m in margins if m in moved]
+        (fixed, margins), good = self._affected[changed], np.ones(values.shape[-1], bool)
+        for number in constant_values(fixed, values):
+            good &= np.isfinite(number)
+        for margin in constant_values(margins, values):
+            good &= margin >= 0
         return good
 
     def parameter_value(self, path: str, values: Floats) -> float:

@@ -1,6 +1,6 @@
 """What the equations guarantee and steps do not: amounts stay above 0, and proved invariants hold."""
 
-from petersen.solvers.lanes import Value, apply, compiled, constant, larger, least, packed, packs, primal
+from petersen.solvers.lanes import Value, apply, compiled, constant, least, primal
 from petersen.solvers.machine import set_time
 from petersen.solvers.stepper import HIGHEST_ORDER, Stepper
 from petersen.solvers.system import System, evaluate
@@ -22,11 +22,6 @@ def lift_strays(stepper: Stepper) -> None:
     Below 0 many systems are unstable, so that an error within the tolerance can run away.
     """
     system, y = stepper.system, stepper.differences
-    deepest = packed(y)[0] * 0.0
-    for i in range(packs(y, system.stride)):
-        deepest = larger(deepest, 0.0 - packed(y)[i])
-    if not least(0.0 - primal(deepest)) < 0.0:
-        return
     one, trial, count = constant(1.0, y), system.machine.registers, primal(y[0]) * 0.0
     for i in range(system.size):
         strays = _strays(system, y[i], i)

@@ -68,5 +68,6 @@ def note_crossing(stepper: Stepper, start: float, t: float) -> None:
     _look(stepper, t, 0.0)
     for k in range(modes.switches):
         controls = registers + (modes.first_switch + 2 * k)
-        controls[0] = larger(controls[0], modes.before[k] * registers[readings[3 * k + BROKEN]])
+        modes.broken[k] = registers[readings[3 * k + BROKEN]]
+        controls[0] = larger(controls[0], modes.before[k] * modes.broken[k])
         modes.before[k] = controls[1]

@@ -26,10 +26,11 @@ class DualEmitter(Emitter):
         result = operation(*operands)
         if not operation.slopes:  # a comparison
             return result.read()
-        slopes = [
-            scalar.unwrap(math.prod(factors[1:], start=factors[0])) for factors in operation.slopes(result, *operands)
-        ]
-        parts = [plain.wrap(plain.broadcast(s)) * plain.wrap(value) for s, value in zip(slopes, values, strict=True)]
+        parts = []
+        for factors, value in zip(operation.slopes(result, *operands), values, strict=True):
+            # The inner slope comes first: the product of the factors alone may overflow.
+            spread = (plain.wrap(plain.broadcast(scalar.unwrap(factor))) for factor in factors)
+            parts.append(math.prod(spread, start=plain.wrap(value)))
         return builder.insert_element(sum(parts[1:], parts[0]).read(), result.read(), first)
 
 

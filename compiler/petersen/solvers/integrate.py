@@ -13,7 +13,7 @@ from petersen.solvers.switches import ESCAPES
 from petersen.solvers.system import configure, enter_segment, evaluate, place, tripped_watch
 
 FINISHED, PAUSED, WATCH, STALLED = range(4)
-ROUGH = 4  # so many steps fail that something may be wrong; it can go on
+ROUGH = 4  # so many steps fail, or they are so short, that something may be wrong; it can go on
 ESCAPED = 5  # a switch inside a compiled kernel is crossed, where it cannot be locked
 CROSSED = 6  # a switch is crossed, and the derivatives of y need their jump before a fresh start
 _LATELY, _MANY_FAILURES = 256, 64
@@ -78,14 +78,15 @@ def advance(
             break
         if jumped:
             status = _cross(stepper, start, reached)
-        else:
+        elif stepper.dips:
             lift_strays(stepper)
         if stepper.steps % _LATELY == 0:
-            stepper.failures = 0
-        elif stepper.failures > _MANY_FAILURES and status == PAUSED and not jumped:
-            stepper.failures, status = 0, ROUGH
-        elif stepper.failures > _LATELY and status == PAUSED:
-            stepper.failures, status = 0, STALLED
+            slow = reached - stepper.lately < min(1e-5 * times[len(times) - 1], 0.3 * reached)
+            if status == PAUSED and jumped and stepper.failures > _MANY_FAILURES:
+                status = STALLED
+            elif status == PAUSED and not jumped and (slow or stepper.failures > _MANY_FAILURES):
+                status = ROUGH
+            stepper.failures, stepper.lately = 0, reached
     interpolate(stepper, reached, view(y, like))
     stepper.t = reached
     return FINISHED if status == PAUSED and stepper.outputs_done == len(times) else status

@@ -19,6 +19,7 @@ class Modes(Record):
     anchors: Elements  # each leaf at the time up to which the modes are known to hold
     bulges: Elements  # how far each state leaf may stray from a straight line over the last step
     before: Elements  # each switch's mode before the last crossing
+    broken: Elements  # 1 for those that made it
     slides: int
 
 

@@ -34,6 +34,7 @@ class Solver:
         gauge, first = system.modes.gauge, equations.program.result_base
         self.floors: Floats = system.floors[:size]
         self.depths: Floats = system.depths[:size]
+        self.peaks: Floats = system.peaks[:size]
         self.slopes: Floats = system.machine.registers[first : first + size]  # at the last evaluation
         self.controls: Floats = gauge.registers[gauge.control_base : gauge.control_base + gauge.controls]
         self.widths = self.controls[WIDTHS : WIDTHS + size]
@@ -46,7 +47,8 @@ class Solver:
 
     def begin(self, longest_step: float) -> None:
         stepper = self.stepper
-        stepper.t, stepper.longest_step = 0.0, longest_step
+        stepper.t, stepper.lately, stepper.longest_step = 0.0, 0.0, longest_step
+        self.peaks.fill(0.0)
         stepper.steps = stepper.failures = stepper.outputs_done = 0
 
     def advance(
@@ -74,7 +76,7 @@ class Solver:
             return np.array(self.system.machine.registers[self.equations.gaps])
 
         at, slope = gaps(settings, t, y), self.slopes[:, 0].copy()
-        passed = ((old == BELOW) & (at[:, 0] > 0)) | ((old == ABOVE) & (at[:, 0] <= 0))
+        passed = (self.system.modes.broken > 0) & (old <= ABOVE) & (self.bands == 0)
         crossed = np.flatnonzero(passed & (new == ABOVE + BELOW - old) & at[:, 1:].any(axis=1))
         if len(crossed):
             fixed, moving = np.zeros_like(settings), np.zeros_like(y)
@@ -91,7 +93,7 @@ class Solver:
 
     def settle(self, settings: Floats, rtol: float, atol: float | Floats, y: Floats, step: float) -> bool:
         """True if `y` has become a steady state."""
-        self.floors[:] = atol
+        self.floors[:], self.depths[:] = atol, 0.0
         return bool(entry_point(settle, Stepper, self.kind)(self.stepper.memory, settings, rtol, y, step))
 
     @cached_property

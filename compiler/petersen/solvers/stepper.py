@@ -7,11 +7,22 @@ import math
 
 import numpy as np
 
-from petersen.solvers.lanes import Values, as_floats, compiled, larger, packed, packs, size, worst_sum
+from petersen.solvers.lanes import (
+    Values,
+    any_above,
+    as_floats,
+    compiled,
+    larger,
+    packed,
+    packs,
+    primal,
+    size,
+    worst_sum,
+)
 from petersen.solvers.machine import Machine, copy, set_time
 from petersen.solvers.records import Elements, Numbers, Record, zeros
 from petersen.solvers.sparse import factorise, invert, multiply_by_inverse, solve, thin
-from petersen.solvers.system import System, evaluate, linearise, norm, place, set_weights
+from petersen.solvers.system import System, evaluate, linearise, norm, note_peaks, place, set_weights
 
 HIGHEST_ORDER = 6
 _KAPPA = np.array([0, -0.185, -1 / 9, -0.0823, -0.0415, 0, 0, 0])
@@ -27,6 +38,7 @@ STALE_C, STALE_AGE = 0.55, 40  # new factors when c has moved by this share, or 
 WEAK_COUPLING = 0.05
 AIM = 0.15  # for the local error, in units of the tolerance
 LEAST_GROWTH = 1.1
+PEAKS_EVERY = 8  # steps
 
 
 class Stepper(Record):
@@ -48,7 +60,9 @@ class Stepper(Record):
     factor_age: int
     contraction: float  # of Newton's iteration with these factors
     steps: int
-    failures: int  # of steps, lately
+    failures: int  # of steps, since the time `lately`
+    lately: float
+    dips: int  # some state is below 0
     outputs_done: int
     watch: int
     observer: Machine  # its results are integrated over time, if `integrating`
@@ -128,7 +142,7 @@ def _predict(stepper: Stepper) -> None:
     like = stepper.differences
     rows, count, rtol, sharpness = packed(like), packs(like, system.stride), system.rtol, system.sharpness
     y, history, correction = packed(system.machine.registers), packed(stepper.history), packed(stepper.correction)
-    weights, floors, depths = packed(system.weights), packed(system.floors), packed(system.depths)
+    weights, atols = packed(system.weights), packed(system.atols)
     for i in range(count):
         known = rows[count + i]
         predicted = rows[i] + known
@@ -136,9 +150,7 @@ def _predict(stepper: Stepper) -> None:
             predicted += rows[j * count + i]
             known += _GAMMA[j] * rows[j * count + i]
         y[i], history[i], correction[i] = predicted, known * _OVER_ALPHA[order], 0.0
-        magnitude = size(rows[i], like)
-        floor = floors[i] = larger(floors[i], depths[i] * magnitude)
-        weights[i] = sharpness / (floor + rtol * magnitude)
+        weights[i] = sharpness / (atols[i] + rtol * size(rows[i], like))
 
 
 @compiled
@@ -197,6 +209,7 @@ def _accept(stepper: Stepper, error: float) -> None:
     """Take the correction into the history, and choose the next order and step size."""
     system, order, like = stepper.system, stepper.order, stepper.differences
     rows, count, correction = packed(like), packs(like, system.stride), packed(stepper.correction)
+    deepest = correction[0] * 0.0
     for i in range(count):
         carried = correction[i]
         rows[(order + 2) * count + i] = carried - rows[(order + 1) * count + i]
@@ -204,6 +217,10 @@ def _accept(stepper: Stepper, error: float) -> None:
         for j in range(order, -1, -1):
             carried += rows[j * count + i]
             rows[j * count + i] = carried
+        deepest = larger(deepest, 0.0 - carried)
+    stepper.dips = any_above(primal(deepest), primal(deepest) * 0.0)
+    if stepper.steps % PEAKS_EVERY == 0:
+        note_peaks(system, like)
     stepper.steps += 1
     stepper.equal_steps += 1
     stepper.factor_age += 1

@@ -8,7 +8,7 @@ is Filippov's solution to within the band's width.
 Modes and widths are *controls*: registers that the solver sets, and that the equations read.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -29,6 +29,7 @@ WANTED, BROKEN, CLOSE = range(3)
 
 _HYSTERESIS = 1e-7  # of a band's width: more than rounding, and far less than the tolerance
 _LEAST = 1e-300
+_DIVISIONS = [name for name, operation in OPERATIONS.items() if operation.bounds == "pole"]  # by their first operand
 
 
 class Switch(NamedTuple):
@@ -54,15 +55,15 @@ class Switches:
         self._opened: dict[Node, Node] = {}
         self._kernels: dict[Node, list[Node]] = {}
         self._gradient = Differentiator(tape).gradient
-        self.outside = self._found(derivatives)  # those that are not inside a compiled kernel
-        self.all = self.among(derivatives)
+        nodes = list(reachable(derivatives))
+        self.outside = self._found(nodes)  # those that are not inside a compiled kernel
+        self.all = self.among(derivatives) if any(map(_hides_switches, nodes)) else self.outside
 
     def controls(self, switches: int) -> int:
         return WIDTHS + len(self.derivatives) + 2 * switches
 
     def among(self, roots: Sequence[Node]) -> list[Switch]:
-        hidden = any(node.operation == "call" and kernel_of(node).model.switches for node in reachable(roots))
-        return self._found(self._open(roots) if hidden else roots)
+        return self._found(reachable(self._open(roots) if any(map(_hides_switches, reachable(roots))) else roots))
 
     def locked(self, roots: Sequence[Node], careful: bool) -> list[Node]:
         """A careful form has no kernel calls, so that every switch is locked and every denominator has its width."""
@@ -128,8 +129,8 @@ class Switches:
 
         return rewritten(roots, change, self._opened)
 
-    def _found(self, roots: Sequence[Node]) -> list[Switch]:
-        return list(dict.fromkeys(filter(None, map(self._switch, reachable(roots)))))
+    def _found(self, nodes: Iterable[Node]) -> list[Switch]:
+        return list(dict.fromkeys(filter(None, map(self._switch, nodes))))
 
     def _switch(self, node: Node) -> Switch | None:
         operation = OPERATIONS.get(node.operation)
@@ -151,8 +152,8 @@ class Switches:
         node: Node,
         operands: tuple[Node, ...],
     ) -> Node:
-        if widens and node.operation == "reciprocal":
-            return self.tape.reciprocal(self._widened(operands[0]))
+        if widens and node.operation in _DIVISIONS:
+            return rebuilt(node, (self._widened(operands[0]), *operands[1:]))
         plain, switch = rebuilt(node, operands), self._switch(node)
         if switch is None or switch not in switches:
             return plain
@@ -173,7 +174,7 @@ class Switches:
         """A denominator in which an amount is never less than its width, as if a K of 0 were just large enough."""
         if node.operation == "magnitude" and node.operands[0].operation == "state":
             return node + self.tape.control(WIDTHS + node.operands[0].index)
-        if node.stage == Stage.STATE and node.operation in _IN_DENOMINATORS:
+        if node.stage == Stage.STATE and node.operation in ("add", "multiply"):
             return rebuilt(node, tuple(map(self._widened, node.operands)))
         return node
 
@@ -186,7 +187,8 @@ class Switches:
         )
 
 
-_IN_DENOMINATORS = ("add", "multiply")
+def _hides_switches(node: Node) -> bool:
+    return node.operation == "call" and kernel_of(node).model.switches
 
 
 def _centre(switch: Switch) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from petersen.arrays import Booleans, Floats
 from petersen.graph.derivatives import Differentiator
 from petersen.graph.graph import Node, Stage
-from petersen.solvers.lanes import Values, compiled, least, packed, packs, primal, size, view, worst_sum
+from petersen.solvers.lanes import Values, compiled, larger, least, packed, packs, primal, size, view, worst_sum
 from petersen.solvers.machine import (
     CONSTANT,
     JACOBIAN,
@@ -85,10 +85,12 @@ class System(Record):
     dual: int
     size: int
     stride: int  # the size, padded to whole packs
-    # A state's tolerance is (floor + rtol * its size) / sharpness, and its weight the reciprocal of that.
+    # A state's weight is sharpness / (floor + depth * peak + rtol * its size): the reciprocal of its tolerance.
     weights: Elements
     floors: Elements
-    depths: Elements  # a floor rises to this share of the state's largest size so far
+    depths: Elements
+    peaks: Elements  # the largest size that `note_peaks` has seen
+    atols: Elements  # floor + depth * peak
     rtol: float
     sharpness: float
     amounts: Numbers  # 1, or 0 for a state that may be negative
@@ -117,6 +119,8 @@ def new_system(equations: Equations, signed: Booleans, kind: str) -> System:
         stride=stride,
         weights=zeros(stride, kind),
         floors=zeros(stride, kind),
+        atols=zeros(stride, kind),
+        peaks=zeros(stride, kind),
         depths=zeros(stride, kind),
         amounts=~signed,
         watches=equations.watches,
@@ -145,6 +149,7 @@ def _new_modes(equations: Equations, gauge: Gauge, kind: str) -> Modes:
         anchors=zeros(leaves, kind),
         bulges=zeros(leaves, kind),
         before=zeros(switches, kind),
+        broken=zeros(switches, kind),
     )
 
 
@@ -211,10 +216,19 @@ def linearise(system: System, t: float) -> None:
 
 
 @compiled
-def set_weights(system: System, y: Values) -> None:
-    weights, floors, values = packed(system.weights), packed(system.floors), packed(y)
+def note_peaks(system: System, y: Values) -> None:
+    peaks = packed(system.peaks)
     for i in range(packs(y, system.stride)):
-        weights[i] = system.sharpness / (floors[i] + system.rtol * size(values[i], y))
+        peaks[i] = larger(peaks[i], size(packed(y)[i], y))
+        packed(system.atols)[i] = packed(system.floors)[i] + packed(system.depths)[i] * peaks[i]
+
+
+@compiled
+def set_weights(system: System, y: Values) -> None:
+    note_peaks(system, y)
+    weights, atols, values = packed(system.weights), packed(system.atols), packed(y)
+    for i in range(packs(y, system.stride)):
+        weights[i] = system.sharpness / (atols[i] + system.rtol * size(values[i], y))
 
 
 @compiled

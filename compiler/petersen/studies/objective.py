@@ -72,7 +72,8 @@ def read_unknowns(
         unit = unit_of(plant, path)
         start = plant.get(path) if start is None else quantity(start, unit, name)
         domain = Workbench(plant.set({path: start})).domain(path) or "positive"
-        usual = (0.0 if domain != "any" or start > 0 else -math.inf, 1.0 if domain == "a share" else math.inf)
+        signed = domain == "any" and (start <= 0 or path.split(".")[-1] in getattr(plant.model, "SIGNED", ()))
+        usual = (-math.inf if signed else 0.0, 1.0 if domain == "a share" else math.inf)
         ends = bounds.get(name, (None, None))
         low, high = (_bound(end, default, unit, name) for end, default in zip(ends, usual, strict=True))
         if not (low <= start <= high and low < high):

@@ -98,7 +98,7 @@ class Fields:
         if not isinstance(value, Mapping):
             self.complain(keys, f"{dotted(keys)} must be a table, such as {{ name = value }}")
             return []
-        known = list(value if allowed is None else allowed)
+        known = dict.fromkeys(value if allowed is None else allowed)
         for key in value:
             if key not in known:
                 notes = did_you_mean(key, known) or (f"choose from {', '.join(known)}",)
