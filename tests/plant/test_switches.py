@@ -167,3 +167,10 @@ def test_a_run_that_makes_no_progress_says_so(make_plant):
     plant = make_plant(WARM, uptake("T*A*1e-3")).set({"parameters.T.period": 1e-12})
     with pytest.raises(petersen.SimulationError, match="makes no progress"):
         plant.simulate([5])
+
+
+def test_a_kink_in_the_ratio_of_vanished_amounts_costs_nothing(pytestconfig):
+    """Polyphosphate storage has a max() of X_PP/X_PAO, and both wash out here."""
+    plant = petersen.load_plant(pytestconfig.rootpath / "examples/smp_family/asm2d_smp_n2o.toml")
+    run = plant.simulate([3000], start={"tank.X_PAO": 10, "tank.X_PP": 1, "tank.X_H": 500})
+    assert run.steps < 2000 and run["tank.X_PAO"][0] == pytest.approx(0, abs=1e-12)

@@ -42,16 +42,13 @@ class Node(Traced):
         self.graph, self.operation, self.operands, self.stage = graph, operation, operands, stage
         self.index = index  # of a setting, state, column or result
         self.source = source  # a number's Fraction, a column's table or a call's kernel
+        self.number = source if type(source) is Fraction else None
         self.default = math.nan  # its value at the settings' defaults, if it is constant
         self.label = self.comment = ""  # for generated code
 
     @property
     def varies(self) -> bool:
         return self.stage > Stage.CONSTANT
-
-    @property
-    def number(self) -> Fraction | None:
-        return self.source if isinstance(self.source, Fraction) else None
 
     def apply(self, name: str, *operands: Operand) -> Node:
         return self.graph.apply(name, *operands)
@@ -150,7 +147,7 @@ class Graph:
         """Signs move outwards, so that a product and its negative are shared."""
         stripped = [self.split_sign(self.node(factor)) for factor in factors]
         numbers, others = _sort_out(node for _, node in stripped)
-        scale = math.prod(numbers) * math.prod(sign for sign, _ in stripped)
+        scale = math.prod((n for n in numbers if n != 1), start=math.prod(sign for sign, _ in stripped))
         if scale == 0 or not others:
             return self.node(scale)
         if abs(scale) != 1:

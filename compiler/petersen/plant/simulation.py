@@ -35,7 +35,7 @@ class Course(NamedTuple):
     problem: Diagnostic | None = None
     interrupted: bool = False
     firings: Firings = ()
-    controls: Floats | None = None  # the solver's, if a switch got a band or a state a width
+    controls: Floats | None = None  # the solver's, if a jump got a band or a state a width
     negative: tuple[int, int] | None = None  # the output and the amount that is furthest below 0
 
 
@@ -119,7 +119,6 @@ class Integration:
             times, states, integrals = (array[: stepper.outputs_done] for array in (times, states, integrals))
         elif may_repeat and care.lower_sizes(peaks, states):
             return None
-        controlled = len(solver.controls) and (solver.bands.any() or solver.widths.any())
         return Course(
             times=times,
             states=states,
@@ -131,7 +130,7 @@ class Integration:
             problem=problem,
             interrupted=interrupted,
             firings=firings,
-            controls=solver.controls.copy() if controlled else None,
+            controls=solver.controls.copy() if solver.softened() else None,
             negative=care.lift(solver, peaks, states, y),
         )
 

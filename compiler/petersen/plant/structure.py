@@ -113,7 +113,7 @@ class Structure:
         return not self.events and not (settles and (self.has_schedule or self.accessories))
 
     def valid(self, values: Floats, changed: frozenset[int]) -> Booleans:
-        """Which members, along the last axis, `check` would pass; or a few less. They differ in the settings `changed`."""
+        """Which members, along the last axis, `check` would pass; or a few less. They differ in `changed` only."""
         if changed not in self._affected:
             fixed, moved = [term for term in self.linker.parameters() if not term.varies], set[Node]()
             margins = [limit.margin for limit in self.fixed_limits]

@@ -1,10 +1,11 @@
 """Finding the first time in a step at which a switch leaves its mode, however briefly."""
 
 from petersen.solvers.lanes import compiled, larger, least, primal
-from petersen.solvers.machine import JACOBIAN, run, set_time
+from petersen.solvers.machine import JACOBIAN, TIME, run, set_time
 from petersen.solvers.modes import load_leaves, move_anchors, reads
 from petersen.solvers.stepper import Stepper, interpolate
 from petersen.solvers.switches import BROKEN, CLOSE, HOLDS, PER_SWITCH, SAFE
+from petersen.solvers.system import share_atols
 
 _MOST_RANGES = 300  # bounds can stay too wide to decide, as for two states that move together; then points must do
 _POINTS_IN_A_STEP = 4  # at least, where points are all that is looked at
@@ -62,6 +63,8 @@ def note_crossing(stepper: Stepper, start: float, t: float) -> None:
     """A switch that is broken at `t` without having moved away from its gap of 0 gets a band."""
     modes = stepper.system.modes
     registers, readings = modes.gauge.registers, modes.readings + PER_SWITCH
+    share_atols(stepper.system)
+    run(modes.gauge, TIME)
     _look(stepper, 0.5 * (start + t), 0.0)
     for k in range(modes.switches):
         modes.before[k] = registers[readings[3 * k + CLOSE]]
@@ -71,3 +74,5 @@ def note_crossing(stepper: Stepper, start: float, t: float) -> None:
         modes.broken[k] = registers[readings[3 * k + BROKEN]]
         controls[0] = larger(controls[0], modes.before[k] * modes.broken[k])
         modes.before[k] = controls[1]
+    run(modes.gauge, TIME)
+    _look(stepper, t, 0.0)

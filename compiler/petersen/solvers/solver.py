@@ -38,11 +38,18 @@ class Solver:
         self.slopes: Floats = system.machine.registers[first : first + size]  # at the last evaluation
         self.controls: Floats = gauge.registers[gauge.control_base : gauge.control_base + gauge.controls]
         self.widths = self.controls[WIDTHS : WIDTHS + size]
-        self.bands, self.modes = self.controls[WIDTHS + size :: 2], self.controls[WIDTHS + size + 1 :: 2]
+        self.bands, self.modes = self.controls[WIDTHS + 2 * size :: 2], self.controls[WIDTHS + 2 * size + 1 :: 2]
+
+    def softened(self) -> bool:
+        """True if a jump has a band or a state a width, so that results must be worked out with the controls."""
+        gauge = self.equations.gauge
+        if gauge is None:
+            return False
+        return bool(self.widths.any() or self.bands[[gap.number is None for gap in gauge.gaps]].any())
 
     def forget_switches(self, rtol: float = 0.0, atol: float = 0.0) -> None:
         if len(self.controls):
-            self.controls[:], self.modes[:] = 0.0, UNDECIDED
+            self.controls[:], self.modes[:], self.system.atols[:] = 0.0, UNDECIDED, 0.0
             self.controls[RTOL], self.controls[ATOL] = max(rtol, SHARPEST * SHARPENING), atol
 
     def begin(self, longest_step: float) -> None:

@@ -20,7 +20,7 @@ from petersen.graph.ranges import Range, enclose
 from petersen.solvers.program import Program, assemble
 from petersen.solvers.tape import Tape, kernel_of
 
-# The controls: these two, a width for each state, and then for each switch whether it has a band, and its mode.
+# The controls: these two, the states' widths, their atols, and for each switch whether it has a band, and its mode.
 RTOL, ATOL, WIDTHS = range(3)
 UNDECIDED, BELOW, ABOVE, IN_BAND = range(-1, 3)
 # What a Gauge's program works out: these, and then for each switch the next three.
@@ -28,6 +28,7 @@ SAFE, HOLDS, SLIDES, ESCAPES, PER_SWITCH = range(5)
 WANTED, BROKEN, CLOSE = range(3)
 
 _HYSTERESIS = 1e-7  # of a band's width: more than rounding, and far less than the tolerance
+_NOISE = 20.0  # times atol: what a state that has vanished may still hold
 _LEAST = 1e-300
 _DIVISIONS = [name for name, operation in OPERATIONS.items() if operation.bounds == "pole"]  # by their first operand
 
@@ -60,7 +61,7 @@ class Switches:
         self.all = self.among(derivatives) if any(map(_hides_switches, nodes)) else self.outside
 
     def controls(self, switches: int) -> int:
-        return WIDTHS + len(self.derivatives) + 2 * switches
+        return WIDTHS + 2 * len(self.derivatives) + 2 * switches
 
     def among(self, roots: Sequence[Node]) -> list[Switch]:
         return self._found(reachable(self._open(roots) if any(map(_hides_switches, reachable(roots))) else roots))
@@ -79,7 +80,7 @@ class Switches:
         """`switches` begin with `all`."""
         tape = self.tape
         gaps = rewritten([switch.gap for switch in switches], partial(self._change, switches, True, careful, {}))
-        widths = list(map(self._width, gaps))
+        widths = [self._width(gap, switch.jumps) for switch, gap in zip(switches, gaps, strict=True)]
         leaves = [node for node in reachable([*gaps, *widths]) if node.operation in ("state", "time", "column")]
         leaves.sort(key=lambda leaf: leaf.operation != "state")
         ranges = enclose(gaps, {leaf: Range(tape.state(3 * k), tape.state(3 * k + 1)) for k, leaf in enumerate(leaves)})
@@ -102,9 +103,9 @@ class Switches:
             doubts += [banded, where(where(mode > BELOW, low, -high) > 0.0, 0.0, 1.0)]
             if switch.jumps:
                 sliding.append(where(mode > ABOVE, 1.0, 0.0))
-            if not careful and switch in self.all and switch not in self.outside:
-                escaped.append(broken[-1])
             wanted = where(broken[-1] > 0.0, where(gap > top, ABOVE, where(gap > bottom, IN_BAND, BELOW)), mode)
+            if not careful and switch in self.all and switch not in self.outside:
+                escaped.append(broken[-1] if switch.jumps else where(wanted > ABOVE, 0.0, broken[-1]))
             close = where(magnitude(gap) <= width, 1.0, 0.0) if switch.gap.stage == Stage.STATE else tape.zero
             each += [wanted, broken[-1], close]
         late = [*(tape.total(parts) for parts in (unsafe, broken, sliding, escaped)), *each]
@@ -166,7 +167,7 @@ class Switches:
         blend = plain
         if switch.jumps and switch.gap.stage == Stage.STATE:
             [gap] = rewritten([switch.gap], partial(self._change, switches, locks, widens, known), known)
-            share = gap / (self._width(gap) + _LEAST) + _centre(switch)
+            share = gap / (self._width(gap, True) + _LEAST) + _centre(switch)
             blend = below + (above - below) * (share if locks else share.apply("clipped", share, 0.0, 1.0))
         return _by_mode(mode, below, above, blend) if locks else self.tape.where(banded > 0.0, blend, plain)
 
@@ -178,13 +179,14 @@ class Switches:
             return rebuilt(node, tuple(map(self._widened, node.operands)))
         return node
 
-    def _width(self, gap: Node) -> Node:
-        """How far the gap moves when each state moves by its tolerance."""
-        control = self.tape.control
-        return self.tape.total(
-            magnitude(slope) * (control(RTOL) * magnitude(state) + control(ATOL) + control(WIDTHS + state.index))
-            for state, slope in self._gradient(gap).items()
-        )
+    def _width(self, gap: Node, jumps: bool) -> Node:
+        """How far the gap moves when each state moves by its tolerance. That of a jump must hold for a whole run."""
+        control, terms = self.tape.control, []
+        for state, slope in self._gradient(gap).items():
+            width = WIDTHS + state.index
+            least = control(ATOL) + control(width) if jumps else control(width + len(self.derivatives)) * _NOISE
+            terms.append(magnitude(slope) * (control(RTOL) * magnitude(state) + least))
+        return self.tape.total(terms)
 
 
 def _hides_switches(node: Node) -> bool:

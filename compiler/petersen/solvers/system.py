@@ -173,12 +173,21 @@ def configure(system: System, settings: Floats, averaged: bool, rtol: float) -> 
 
 
 @compiled
+def share_atols(system: System) -> None:
+    """With the gauge."""
+    controls = system.modes.gauge.registers + (system.modes.first_switch - system.size)
+    for i in range(system.size):
+        controls[i] = primal(system.atols[i])
+
+
+@compiled
 def place(system: System, t: float, y: Values, choose: bool) -> bool:
     """Put the machine at this time and state. With `choose`, in the modes that hold there; True if one changed."""
     copy(system.machine.registers, y, system.size)
     changed = False
     if system.controlled:
         if choose:
+            share_atols(system)
             set_time(system.machine, t)
             changed = choose_modes(system.modes, system.machine.registers)
         share_controls(system.modes, system.machine)
