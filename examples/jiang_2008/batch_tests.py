@@ -3,6 +3,7 @@
 The measured batch data are printed only as figures. The durations, the sampling and the noise on BAP are assumed.
 """
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,8 @@ def fit_bap(noise):
     fits = {}
     for law, (model, guess) in LAWS.items():
         bounds = {name: (0, 100 * value) for name, value in guess.items() if name == "K_BAP"}  # far past any BAP here
-        fits[law] = petersen.fit(plant.set({"model": model}), data, guess, bounds=bounds, rtol=1e-6)
+        with warnings.catch_warnings(action="ignore", category=petersen.InputWarning):  # its notes are printed
+            fits[law] = petersen.fit(plant.set({"model": model}), data, guess, bounds=bounds, rtol=1e-6)
     return fits
 
 
@@ -46,7 +48,8 @@ def fit_uap():
         {"tanks.batch.aeration.setpoint": 2, "initial.S_A": 1000, "initial.S_NH4": 80, "initial.S_PO4": 30}
     )
     data = synthetic(plant, "batch.S_UAP", np.linspace(0.25, 8, 32) / 24, 5.34)
-    return petersen.fit(plant, data, {"f_UAP": 0.05, "k_h_UAP": 0.005})
+    with warnings.catch_warnings(action="ignore", category=petersen.InputWarning):  # its notes are printed
+        return petersen.fit(plant, data, {"f_UAP": 0.05, "k_h_UAP": 0.005})
 
 
 def describe(title, fit, with_paper):

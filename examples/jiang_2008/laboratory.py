@@ -1,5 +1,6 @@
 """Setting up the laboratory MBR, and printing a Table 3. Gholikandi and Khosravi (2012) has the same table."""
 
+import warnings
 from pathlib import Path
 
 import petersen
@@ -32,7 +33,10 @@ def calibrated(plant, days, measured):
     """`measured` has a mean and a standard deviation for sludge COD and effluent nutrients, and nothing on SMP."""
     plant = at_sludge_age(plant, days)
     data = {name + end: [pair[k]] for name, pair in measured.items() for k, end in enumerate(("", ".sd"))}
-    fit = petersen.fit(plant, data, FITTED, start=plant.steady())
+    with warnings.catch_warnings(action="ignore", category=petersen.InputWarning):  # its notes are printed
+        fit = petersen.fit(plant, data, FITTED, start=plant.steady())
+    for note in fit.notes:
+        print(f"note: {note}")
     print("Fitted influent, g/m3:", ", ".join(f"{n.rpartition('.')[2]} {v:.3g}" for n, v in fit.values.items()))
     return fit.plant
 

@@ -43,7 +43,9 @@ def sweep(name="runs", changes=None, members=cases.MEMBERS, **more):
     fresh.to_csv("fresh.csv")
     pd.testing.assert_frame_equal(runs.to_pandas(), fresh.to_pandas(), rtol=1e-5)
     pd.testing.assert_frame_equal(pd.read_csv(f"{name}.csv"), pd.read_csv("fresh.csv"), rtol=1e-5)
-    return shares[0], "\n".join(str(warning.message) for warning in caught)
+    return shares[0], "\n".join(
+        str(warning.message) for warning in caught if "members failed" not in str(warning.message)
+    )
 
 
 def interrupt():

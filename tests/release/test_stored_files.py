@@ -95,7 +95,8 @@ def test_a_pickled_plant_runs_the_module_that_it_carries(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", cases.SWEEPS)
 def test_sweeps_write_the_same_table(name, tmp_path):
     plant = petersen.load_plant(STORED / "chemostat.toml")
-    petersen.sweep(plant, cases.MEMBERS, **cases.SWEEPS[name], output=tmp_path / "out.csv")
+    with pytest.warns(petersen.InputWarning, match="1 of 64 members failed"):
+        petersen.sweep(plant, cases.MEMBERS, **cases.SWEEPS[name], output=tmp_path / "out.csv")
     now, then = pd.read_csv(tmp_path / "out.csv"), pd.read_csv(STORED / f"{name}_whole.csv")
     assert now.pop("error").isna().equals(then.pop("error").isna())
     pd.testing.assert_frame_equal(now, then, rtol=1e-4, atol=1e-6)
