@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "8dc161504ae27d38"
+FINGERPRINT = "c123b4b75a2ea62b"
 NAME = 'asm1'
 TITLE = 'ASM1: Activated Sludge Model No. 1'
 SOURCE = 'Henze et al. (1987)'
@@ -239,7 +239,6 @@ def _rates(y, p, out):
     S_NH = y[9]
     S_ND = y[10]
     X_ND = y[11]
-    K_OH = p[8]
     eta_h = p[12]
     K_X = p[14]
     K_S_above_0 = p[22]
@@ -264,7 +263,7 @@ def _rates(y, p, out):
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     out[0] = aerobic_growth_of_heterotrophs
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
@@ -306,7 +305,6 @@ def _rhs(y, p, out):
     X_ND = y[11]
     f_P = p[3]
     i_XB = p[4]
-    K_OH = p[8]
     eta_h = p[12]
     K_X = p[14]
     K_S_above_0 = p[22]
@@ -343,7 +341,7 @@ def _rhs(y, p, out):
     monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
@@ -455,7 +453,7 @@ def _jacobian(y, p, out):
     monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)

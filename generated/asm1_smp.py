@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "42c0516f279ef2de"
+FINGERPRINT = "0ed5031fce99c494"
 NAME = 'asm1_smp'
 TITLE = 'ASM1-SMP: ASM1 with UAP and BAP that heterotrophs use directly'
 SOURCE = 'Lu et al. (2001)'
@@ -301,7 +301,6 @@ def _rates(y, p, out):
     S_ALK = y[12]
     S_UAP = y[14]
     S_BAP = y[15]
-    K_OH = p[8]
     eta_g = p[11]
     eta_h = p[12]
     K_X = p[14]
@@ -331,7 +330,7 @@ def _rates(y, p, out):
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     out[0] = aerobic_growth_of_heterotrophs
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
@@ -395,7 +394,6 @@ def _rhs(y, p, out):
     S_BAP = y[15]
     f_P = p[3]
     i_XB = p[4]
-    K_OH = p[8]
     eta_g = p[11]
     eta_h = p[12]
     K_X = p[14]
@@ -446,7 +444,7 @@ def _rhs(y, p, out):
     monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
@@ -620,7 +618,7 @@ def _jacobian(y, p, out):
     monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)

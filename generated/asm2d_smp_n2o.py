@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "a9a7e01de566a370"
+FINGERPRINT = "6d1d2b62165dd978"
 NAME = 'asm2d_smp_n2o'
 TITLE = 'ASM2dSMP with two-step nitrification and four-step denitrification'
 SOURCE = 'Mannina et al. (2018)'
@@ -741,13 +741,8 @@ def _rates(y, p, out):
     X_NOB = y[24]
     eta_NO3 = p[22]
     eta_fe = p[23]
-    K_O2 = p[24]
-    K_NO3 = p[25]
     K_X = p[26]
-    K_O2_H = p[31]
-    K_NO3_H = p[35]
     eta_NO3_PAO = p[42]
-    K_O2_PAO = p[46]
     K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
@@ -762,8 +757,6 @@ def _rates(y, p, out):
     eta_2 = p[79]
     eta_3 = p[80]
     eta_4 = p[81]
-    K_I_2 = p[86]
-    K_I_4 = p[88]
     K_h_at_T = p[89]
     K_O2_above_0 = p[90]
     K_NO3_above_0 = p[91]
@@ -815,7 +808,7 @@ def _rates(y, p, out):
     monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
     out[0] = aerobic_hydrolysis
-    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2_above_0)
     abs_S_NO3 = magnitude(S_NO3)
     abs_S_NO2 = magnitude(S_NO2)
     tmp_1 = K_NO3_above_0 + abs_S_NO3 + abs_S_NO2
@@ -823,7 +816,7 @@ def _rates(y, p, out):
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
     out[1] = anoxic_hydrolysis
-    inhibit_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, K_NO3)
+    inhibit_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, K_NO3_above_0)
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
     out[2] = anaerobic_hydrolysis
@@ -857,9 +850,9 @@ def _rates(y, p, out):
     growth_on_S_A = mu_H_at_T * monod_S_A_K_A_H * nutrients_H_2 * abs_X_H * divide_by(S_F_plus_S_A, S_A) * sign_S_A
     aerobic_growth_on_S_A = growth_on_S_A * monod_S_O2_K_O2_H
     out[4] = aerobic_growth_on_S_A
-    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H_above_0)
     K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
-    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H_above_0)
     K_fe_plus_S_F = K_fe_above_0 + abs_S_F
     monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
@@ -956,7 +949,7 @@ def _rates(y, p, out):
     monod_S_NO2_K_step_2 = share_of(K_step_2_plus_S_NO2, S_NO2)
     abs_S_NO = magnitude(S_NO)
     K_I_2_plus_S_NO = K_I_2_above_0 + abs_S_NO
-    inhibit_S_NO_K_I_2 = share_of(K_I_2_plus_S_NO, K_I_2)
+    inhibit_S_NO_K_I_2 = share_of(K_I_2_plus_S_NO, K_I_2_above_0)
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
     growth_on_S_F_with_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_NO2
     out[26] = growth_on_S_F_with_S_NO2
@@ -967,7 +960,7 @@ def _rates(y, p, out):
     K_step_4_plus_S_N2O = K_step_4_above_0 + abs_S_N2O
     monod_S_N2O_K_step_4 = share_of(K_step_4_plus_S_N2O, S_N2O)
     K_I_4_plus_S_NO = K_I_4_above_0 + abs_S_NO
-    inhibit_S_NO_K_I_4 = share_of(K_I_4_plus_S_NO, K_I_4)
+    inhibit_S_NO_K_I_4 = share_of(K_I_4_plus_S_NO, K_I_4_above_0)
     reducing_S_N2O = eta_4 * monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
     growth_on_S_F_with_S_N2O = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[28] = growth_on_S_F_with_S_N2O
@@ -979,7 +972,7 @@ def _rates(y, p, out):
     out[31] = growth_on_S_A_with_S_NO
     growth_on_S_A_with_S_N2O = growth_on_S_A * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[32] = growth_on_S_A_with_S_N2O
-    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO_above_0)
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO
     storage_of_X_PP_with_S_NO3 = finite(anoxic_PAO * reducing_S_NO3 * storage_of_X_PP)
     out[33] = storage_of_X_PP_with_S_NO3
@@ -1034,13 +1027,8 @@ def _rhs(y, p, out):
     Y_PHA = p[19]
     eta_NO3 = p[22]
     eta_fe = p[23]
-    K_O2 = p[24]
-    K_NO3 = p[25]
     K_X = p[26]
-    K_O2_H = p[31]
-    K_NO3_H = p[35]
     eta_NO3_PAO = p[42]
-    K_O2_PAO = p[46]
     K_PP = p[53]
     K_MAX = p[54]
     K_IPP = p[55]
@@ -1056,8 +1044,6 @@ def _rhs(y, p, out):
     eta_2 = p[79]
     eta_3 = p[80]
     eta_4 = p[81]
-    K_I_2 = p[86]
-    K_I_4 = p[88]
     K_h_at_T = p[89]
     K_O2_above_0 = p[90]
     K_NO3_above_0 = p[91]
@@ -1242,18 +1228,18 @@ def _rhs(y, p, out):
     K_O2_plus_S_O2 = K_O2_above_0 + abs_S_O2
     monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_hydrolysis = hydrolysis * monod_S_O2_K_O2
-    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2_above_0)
     abs_S_NO3 = magnitude(S_NO3)
     tmp_1 = K_NO3_above_0 + abs_S_NO3 + abs_S_NO2
     monod_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, S_NO3 + S_NO2)
     anoxic = eta_NO3 * inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
     anoxic_hydrolysis = hydrolysis * anoxic
-    inhibit_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, K_NO3)
+    inhibit_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, K_NO3_above_0)
     anaerobic = eta_fe * inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
     anaerobic_hydrolysis = hydrolysis * anaerobic
-    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H_above_0)
     K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
-    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H_above_0)
     K_fe_plus_S_F = K_fe_above_0 + abs_S_F
     monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     fermentation = q_fe_at_T * inhibit_S_O2_K_O2_H * inhibit_S_NO3_K_NO3_H * monod_S_F_K_fe * monod_S_ALK_K_ALK_H * X_H
@@ -1272,7 +1258,7 @@ def _rhs(y, p, out):
     monod_S_NO2_K_step_2 = share_of(K_step_2_plus_S_NO2, S_NO2)
     abs_S_NO = magnitude(S_NO)
     K_I_2_plus_S_NO = K_I_2_above_0 + abs_S_NO
-    inhibit_S_NO_K_I_2 = share_of(K_I_2_plus_S_NO, K_I_2)
+    inhibit_S_NO_K_I_2 = share_of(K_I_2_plus_S_NO, K_I_2_above_0)
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
     growth_on_S_F_with_S_NO2 = growth_on_S_F_2 * inhibit_S_O2_K_O2_H * reducing_S_NO2
     reducing_S_NO = eta_3 * share_of(K_step_3_above_0 + abs_S_NO + over_K_I_3 * (abs_S_NO * abs_S_NO), S_NO)
@@ -1281,7 +1267,7 @@ def _rhs(y, p, out):
     K_step_4_plus_S_N2O = K_step_4_above_0 + abs_S_N2O
     monod_S_N2O_K_step_4 = share_of(K_step_4_plus_S_N2O, S_N2O)
     K_I_4_plus_S_NO = K_I_4_above_0 + abs_S_NO
-    inhibit_S_NO_K_I_4 = share_of(K_I_4_plus_S_NO, K_I_4)
+    inhibit_S_NO_K_I_4 = share_of(K_I_4_plus_S_NO, K_I_4_above_0)
     reducing_S_N2O = eta_4 * monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
     growth_on_S_F_with_S_N2O = growth_on_S_F * inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[1] = (  # S_F
@@ -1316,7 +1302,7 @@ def _rhs(y, p, out):
     lysis_of_X_PAO = b_PAO_at_T * monod_abs_S_ALK_K_ALK_PAO * X_PAO
     lysis_of_X_AUT = b_AUT_at_T * X_AUT
     lysis_of_X_NOB = b_NOB * X_NOB
-    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO_above_0)
     anoxic_PAO = eta_NO3_PAO * inhibit_S_O2_K_O2_PAO
     growth_of_X_PAO_with_S_NO3 = growth_of_X_PAO * anoxic_PAO * reducing_S_NO3
     fed_PAO_3 = tmp_3 * monod_abs_S_ALK_K_ALK_PAO * abs_X_PAO
@@ -1569,13 +1555,11 @@ def _jacobian(y, p, out):
     eta_NO3 = p[22]
     eta_fe = p[23]
     K_O2 = p[24]
-    K_NO3 = p[25]
     K_X = p[26]
     K_O2_H = p[31]
     K_F = p[32]
     K_fe = p[33]
     K_A_H = p[34]
-    K_NO3_H = p[35]
     K_NH4_H = p[36]
     K_P_H = p[37]
     K_ALK_H = p[38]
@@ -1612,8 +1596,6 @@ def _jacobian(y, p, out):
     K_step_2 = p[83]
     K_step_3 = p[84]
     K_step_4 = p[85]
-    K_I_2 = p[86]
-    K_I_4 = p[88]
     K_h_at_T = p[89]
     K_O2_above_0 = p[90]
     K_NO3_above_0 = p[91]
@@ -1837,20 +1819,20 @@ def _jacobian(y, p, out):
     d_monod_S_O2_K_O2 = over_K_O2_plus_S_O2 * (K_O2 * over_K_O2_plus_S_O2)
     d_aerobic_hydrolysis_d_S_O2 = hydrolysis * d_monod_S_O2_K_O2
     sign_S_O2 = sign(S_O2)
-    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2_above_0)
     minus_d_inhibit_S_O2_K_O2 = sign_S_O2 * over_K_O2_plus_S_O2 * inhibit_S_O2_K_O2
     abs_S_NO3 = magnitude(S_NO3)
     tmp_1 = K_NO3_above_0 + abs_S_NO3 + abs_S_NO2
     monod_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, S_NO3 + S_NO2)
     tmp_19 = eta_NO3 * minus_d_inhibit_S_O2_K_O2 * monod_S_NO3_plus_S_NO2_K_NO3
     minus_d_anoxic_hydrolysis_d_S_O2 = hydrolysis * tmp_19
-    inhibit_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, K_NO3)
+    inhibit_S_NO3_plus_S_NO2_K_NO3 = share_of(tmp_1, K_NO3_above_0)
     tmp_20 = eta_fe * minus_d_inhibit_S_O2_K_O2 * inhibit_S_NO3_plus_S_NO2_K_NO3
     minus_d_anaerobic_hydrolysis_d_S_O2 = hydrolysis * tmp_20
-    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H)
+    inhibit_S_O2_K_O2_H = share_of(K_O2_H_plus_S_O2, K_O2_H_above_0)
     minus_d_inhibit_S_O2_K_O2_H = sign_S_O2 * over_K_O2_H_plus_S_O2 * inhibit_S_O2_K_O2_H
     K_NO3_H_plus_S_NO3 = K_NO3_H_above_0 + abs_S_NO3
-    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H)
+    inhibit_S_NO3_K_NO3_H = share_of(K_NO3_H_plus_S_NO3, K_NO3_H_above_0)
     K_fe_plus_S_F = K_fe_above_0 + abs_S_F
     monod_S_F_K_fe = share_of(K_fe_plus_S_F, S_F)
     minus_d_fermentation_d_S_O2 = (
@@ -1871,7 +1853,7 @@ def _jacobian(y, p, out):
     monod_S_NO2_K_step_2 = share_of(K_step_2_plus_S_NO2, S_NO2)
     abs_S_NO = magnitude(S_NO)
     K_I_2_plus_S_NO = K_I_2_above_0 + abs_S_NO
-    inhibit_S_NO_K_I_2 = share_of(K_I_2_plus_S_NO, K_I_2)
+    inhibit_S_NO_K_I_2 = share_of(K_I_2_plus_S_NO, K_I_2_above_0)
     reducing_S_NO2 = eta_2 * monod_S_NO2_K_step_2 * inhibit_S_NO_K_I_2
     minus_d_growth_on_S_F_with_S_NO2_d_S_O2 = growth_on_S_F_2 * minus_d_inhibit_S_O2_K_O2_H * reducing_S_NO2
     tmp_21 = over_K_I_3 * (abs_S_NO * abs_S_NO)
@@ -1883,7 +1865,7 @@ def _jacobian(y, p, out):
     K_step_4_plus_S_N2O = K_step_4_above_0 + abs_S_N2O
     monod_S_N2O_K_step_4 = share_of(K_step_4_plus_S_N2O, S_N2O)
     K_I_4_plus_S_NO = K_I_4_above_0 + abs_S_NO
-    inhibit_S_NO_K_I_4 = share_of(K_I_4_plus_S_NO, K_I_4)
+    inhibit_S_NO_K_I_4 = share_of(K_I_4_plus_S_NO, K_I_4_above_0)
     reducing_S_N2O = eta_4 * monod_S_N2O_K_step_4 * inhibit_S_NO_K_I_4
     minus_d_growth_on_S_F_with_S_N2O_d_S_O2 = growth_on_S_F * minus_d_inhibit_S_O2_K_O2_H * reducing_S_N2O
     out[1] = (  # d S_F / d S_O2
@@ -1908,7 +1890,7 @@ def _jacobian(y, p, out):
         + over_Y_H * minus_d_growth_on_S_A_with_S_NO3_d_S_O2 + over_Y_H * minus_d_growth_on_S_A_with_S_NO2_d_S_O2
         + over_Y_H * minus_d_growth_on_S_A_with_S_NO_d_S_O2 + over_Y_H * minus_d_growth_on_S_A_with_S_N2O_d_S_O2
     )
-    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO)
+    inhibit_S_O2_K_O2_PAO = share_of(K_O2_PAO_plus_S_O2, K_O2_PAO_above_0)
     minus_d_inhibit_S_O2_K_O2_PAO = sign_S_O2 * over_K_O2_PAO_plus_S_O2 * inhibit_S_O2_K_O2_PAO
     tmp_24 = eta_NO3_PAO * minus_d_inhibit_S_O2_K_O2_PAO
     minus_d_growth_of_X_PAO_with_S_NO3_d_S_O2 = growth_of_X_PAO * tmp_24 * reducing_S_NO3

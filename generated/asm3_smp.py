@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "747f63dfb4c2b3c9"
+FINGERPRINT = "7b04a479c9eae9ea"
 NAME = 'asm3_smp'
 TITLE = 'ASM3-SMP: ASM3 with UAP and BAP that heterotrophs use directly'
 SOURCE = 'Lu et al. (2002)'
@@ -375,9 +375,7 @@ def _rates(y, p, out):
     S_BAP = y[14]
     K_X = p[18]
     eta_NOX = p[20]
-    K_O2 = p[21]
     K_STO = p[24]
-    K_A_O2 = p[34]
     k_SMP = p[39]
     K_SMP = p[40]
     k_H_at_T = p[43]
@@ -412,7 +410,7 @@ def _rates(y, p, out):
     monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_storage = storage * monod_S_O2_K_O2
     out[1] = aerobic_storage
-    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2_above_0)
     abs_S_NOX = magnitude(S_NOX)
     K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
     monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
@@ -453,7 +451,7 @@ def _rates(y, p, out):
     out[9] = nitrification
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     out[10] = aerobic_endogenous_respiration_of_X_A
-    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2_above_0)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     out[11] = anoxic_endogenous_respiration_of_X_A
     abs_S_UAP = magnitude(S_UAP)
@@ -494,9 +492,7 @@ def _rhs(y, p, out):
     i_SSSTO = p[16]
     K_X = p[18]
     eta_NOX = p[20]
-    K_O2 = p[21]
     K_STO = p[24]
-    K_A_O2 = p[34]
     f_UAP = p[38]
     k_SMP = p[39]
     K_SMP = p[40]
@@ -605,7 +601,7 @@ def _rhs(y, p, out):
     abs_X_S = magnitude(X_S)
     hydrolysis = k_H_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     out[1] = f_SI * hydrolysis  # S_I
-    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2_above_0)
     abs_S_NOX = magnitude(S_NOX)
     K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
     monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
@@ -616,7 +612,7 @@ def _rhs(y, p, out):
     growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     anoxic_endogenous_respiration_of_X_H = b_H_NOX_at_T * anoxic * X_H
-    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2_above_0)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     use_of_SMP_2 = finite(k_SMP * monod_abs_S_ALK_K_ALK * abs_X_H * tmp_2)
     anoxic_growth_on_S_UAP = finite(eta_NOX * S_UAP * anoxic * use_of_SMP_2)
@@ -850,7 +846,7 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_O2
     )
     sign_S_O2 = sign(S_O2)
-    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2_above_0)
     minus_d_inhibit_S_O2_K_O2 = sign_S_O2 * over_K_O2_plus_S_O2 * inhibit_S_O2_K_O2
     abs_S_NOX = magnitude(S_NOX)
     K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
@@ -862,7 +858,7 @@ def _jacobian(y, p, out):
     growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * tmp_8
     minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * tmp_8 * X_H
-    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2_above_0)
     minus_d_inhibit_S_O2_K_A_O2 = sign_S_O2 * over_K_A_O2_plus_S_O2 * inhibit_S_O2_K_A_O2
     minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 = (
         b_A_NOX_at_T * minus_d_inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A

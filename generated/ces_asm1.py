@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "c9c080e7325f8f29"
+FINGERPRINT = "7c14e16fed8f635d"
 NAME = 'ces_asm1'
 TITLE = 'CES-ASM1: ASM1 with soluble microbial products and extracellular polymers'
 SOURCE = 'Janus and Ulanicki (2015)'
@@ -377,7 +377,6 @@ def _rates(y, p, out):
     S_ND = y[14]
     X_ND = y[15]
     S_ALK = y[16]
-    K_OH = p[23]
     eta_g = p[30]
     eta_h = p[31]
     k_a_at_T = p[37]
@@ -427,7 +426,7 @@ def _rates(y, p, out):
     growth_on_S_UAP = mu_UAP_at_T * monod_S_UAP_K_UAP * monod_S_ALK_K_ALKH * abs_X_H
     aerobic_growth_on_S_UAP = growth_on_S_UAP * monod_S_O_K_OH  # p2c: aerobic growth of heterotrophs on S_UAP
     out[3] = aerobic_growth_on_S_UAP
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
@@ -484,7 +483,6 @@ def _rhs(y, p, out):
     f_EPS_dh = p[10]
     f_EPS_da = p[11]
     f_S = p[12]
-    K_OH = p[23]
     eta_g = p[30]
     eta_h = p[31]
     k_a_at_T = p[37]
@@ -545,7 +543,7 @@ def _rhs(y, p, out):
     K_OH_plus_S_O = K_OH_above_0 + abs_S_O
     monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     aerobic_growth_on_S_S = growth_on_S_S * monod_S_O_K_OH  # p2a: aerobic growth of heterotrophs on S_S
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
@@ -734,7 +732,7 @@ def _jacobian(y, p, out):
     K_OH_plus_S_O = K_OH_above_0 + abs_S_O
     monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     d_aerobic_growth_on_S_S_d_S_S = tmp_5 * monod_S_O_K_OH
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "eef0797dd3b23572"
+FINGERPRINT = "9586789c0bc5f6c0"
 NAME = 'ces_asm3'
 TITLE = "CES-ASM3: CES-ASM1's biopolymers on ASM3"
 SOURCE = 'Janus and Ulanicki (2010)'
@@ -475,9 +475,7 @@ def _rates(y, p, out):
     S_BAP = y[15]
     K_X = p[18]
     eta_NOX = p[20]
-    K_O2 = p[21]
     K_STO = p[24]
-    K_A_O2 = p[34]
     k_H_at_T = p[50]
     K_S_above_0 = p[51]
     k_STO_at_T = p[52]
@@ -517,7 +515,7 @@ def _rates(y, p, out):
     monod_S_O2_K_O2 = share_of(K_O2_plus_S_O2, S_O2)
     aerobic_storage = storage * monod_S_O2_K_O2
     out[1] = aerobic_storage
-    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2_above_0)
     abs_S_NOX = magnitude(S_NOX)
     K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
     monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
@@ -558,7 +556,7 @@ def _rates(y, p, out):
     out[9] = nitrification
     aerobic_endogenous_respiration_of_X_A = b_A_O2_at_T * monod_S_O2_K_A_O2 * X_A
     out[10] = aerobic_endogenous_respiration_of_X_A
-    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2_above_0)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     out[11] = anoxic_endogenous_respiration_of_X_A
     abs_S_UAP = magnitude(S_UAP)
@@ -602,9 +600,7 @@ def _rhs(y, p, out):
     i_SSSTO = p[16]
     K_X = p[18]
     eta_NOX = p[20]
-    K_O2 = p[21]
     K_STO = p[24]
-    K_A_O2 = p[34]
     f_BAP = p[39]
     f_EPS_h = p[40]
     f_EPS_dh = p[41]
@@ -733,7 +729,7 @@ def _rhs(y, p, out):
     abs_X_S = magnitude(X_S)
     hydrolysis = k_H_at_T * divide_by(K_X * abs_X_H + abs_X_S, X_S) * X_H
     out[1] = f_SI * hydrolysis  # S_I
-    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2_above_0)
     abs_S_NOX = magnitude(S_NOX)
     K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
     monod_S_NOX_K_NOX = share_of(K_NOX_plus_S_NOX, S_NOX)
@@ -744,7 +740,7 @@ def _rhs(y, p, out):
     growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     anoxic_growth_of_X_H = eta_NOX * growth_2 * anoxic
     anoxic_endogenous_respiration_of_X_H = b_H_NOX_at_T * anoxic * X_H
-    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2_above_0)
     anoxic_endogenous_respiration_of_X_A = b_A_NOX_at_T * inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A
     anoxic_storage_of_S_BAP = k_STO_BAP_at_T_times_eta_NOX * monod_S_BAP_K_BAP * monod_abs_S_ALK_K_ALK * X_H * anoxic
     out[3] = (  # S_NH4
@@ -999,7 +995,7 @@ def _jacobian(y, p, out):
         + S_O2_in_aerobic_storage * d_aerobic_storage_of_S_BAP_d_S_O2
     )
     sign_S_O2 = sign(S_O2)
-    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2)
+    inhibit_S_O2_K_O2 = share_of(K_O2_plus_S_O2, K_O2_above_0)
     minus_d_inhibit_S_O2_K_O2 = sign_S_O2 * over_K_O2_plus_S_O2 * inhibit_S_O2_K_O2
     abs_S_NOX = magnitude(S_NOX)
     K_NOX_plus_S_NOX = K_NOX_above_0 + abs_S_NOX
@@ -1010,7 +1006,7 @@ def _jacobian(y, p, out):
     growth_2 = mu_H_at_T * monod_S_NH4_K_NH4 * monod_abs_S_ALK_K_ALK * tmp_1 * abs_X_H
     minus_d_anoxic_growth_of_X_H_d_S_O2 = eta_NOX * growth_2 * tmp_7
     minus_d_anoxic_endogenous_respiration_of_X_H_d_S_O2 = b_H_NOX_at_T * tmp_7 * X_H
-    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2)
+    inhibit_S_O2_K_A_O2 = share_of(K_A_O2_plus_S_O2, K_A_O2_above_0)
     minus_d_inhibit_S_O2_K_A_O2 = sign_S_O2 * over_K_A_O2_plus_S_O2 * inhibit_S_O2_K_A_O2
     minus_d_anoxic_endogenous_respiration_of_X_A_d_S_O2 = (
         b_A_NOX_at_T * minus_d_inhibit_S_O2_K_A_O2 * monod_S_NOX_K_NOX * X_A

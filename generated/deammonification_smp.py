@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "663df0f73c2e8466"
+FINGERPRINT = "b90e0bacdd9cd15b"
 NAME = 'deammonification_smp'
 TITLE = 'Deammonification: AOB, NOB and anammox feed heterotrophs through SMP'
 SOURCE = 'Liu et al. (2016); Al-Hazmi et al. (2020)'
@@ -427,10 +427,8 @@ def _rates(y, p, out):
     X_EPS = y[17]
     X_NOB = y[18]
     X_AMX = y[19]
-    K_OH = p[8]
     eta_h = p[12]
     K_X = p[14]
-    K_O_AMX = p[32]
     k_hyd = p[35]
     q_UAP = p[36]
     q_BAP = p[37]
@@ -471,7 +469,7 @@ def _rates(y, p, out):
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
     out[0] = aerobic_growth_of_heterotrophs
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
@@ -518,7 +516,7 @@ def _rates(y, p, out):
     K_NO2_AMX_plus_S_NO2 = K_NO2_AMX_above_0 + abs_S_NO2
     monod_S_NO2_K_NO2_AMX = share_of(K_NO2_AMX_plus_S_NO2, S_NO2)
     K_O_AMX_plus_S_O = K_O_AMX_above_0 + abs_S_O
-    inhibit_S_O_K_O_AMX = share_of(K_O_AMX_plus_S_O, K_O_AMX)
+    inhibit_S_O_K_O_AMX = share_of(K_O_AMX_plus_S_O, K_O_AMX_above_0)
     abs_X_AMX = magnitude(X_AMX)
     growth_of_X_AMX = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK * abs_X_AMX
@@ -577,10 +575,8 @@ def _rhs(y, p, out):
     X_AMX = y[19]
     f_P = p[3]
     i_XB = p[4]
-    K_OH = p[8]
     eta_h = p[12]
     K_X = p[14]
-    K_O_AMX = p[32]
     f_UAP = p[33]
     f_EPS = p[34]
     k_hyd = p[35]
@@ -654,7 +650,7 @@ def _rhs(y, p, out):
     monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     aerobic_growth_of_heterotrophs = mu_H_at_T * monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
@@ -733,7 +729,7 @@ def _rhs(y, p, out):
     K_NO2_AMX_plus_S_NO2 = K_NO2_AMX_above_0 + abs_S_NO2
     monod_S_NO2_K_NO2_AMX = share_of(K_NO2_AMX_plus_S_NO2, S_NO2)
     K_O_AMX_plus_S_O = K_O_AMX_above_0 + abs_S_O
-    inhibit_S_O_K_O_AMX = share_of(K_O_AMX_plus_S_O, K_O_AMX)
+    inhibit_S_O_K_O_AMX = share_of(K_O_AMX_plus_S_O, K_O_AMX_above_0)
     abs_X_AMX = magnitude(X_AMX)
     growth_of_X_AMX = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK * abs_X_AMX
@@ -831,7 +827,6 @@ def _jacobian(y, p, out):
     K_NO2_NOB = p[26]
     K_NH_AMX = p[30]
     K_NO2_AMX = p[31]
-    K_O_AMX = p[32]
     f_UAP = p[33]
     f_EPS = p[34]
     k_hyd = p[35]
@@ -919,7 +914,7 @@ def _jacobian(y, p, out):
     monod_S_O_K_OH = share_of(K_OH_plus_S_O, S_O)
     abs_X_BH = magnitude(X_BH)
     d_aerobic_growth_of_heterotrophs_d_S_S = mu_H_at_T * d_monod_S_S_K_S * monod_S_O_K_OH * abs_X_BH
-    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH)
+    inhibit_S_O_K_OH = share_of(K_OH_plus_S_O, K_OH_above_0)
     abs_S_NO = magnitude(S_NO)
     K_NO_plus_S_NO = K_NO_above_0 + abs_S_NO
     monod_S_NO_K_NO = share_of(K_NO_plus_S_NO, S_NO)
@@ -1120,7 +1115,7 @@ def _jacobian(y, p, out):
     monod_S_NO2_K_NO2_AMX = share_of(K_NO2_AMX_plus_S_NO2, S_NO2)
     K_O_AMX_plus_S_O = K_O_AMX_above_0 + abs_S_O
     over_K_O_AMX_plus_S_O = 1.0 / K_O_AMX_plus_S_O
-    inhibit_S_O_K_O_AMX = share_of(K_O_AMX_plus_S_O, K_O_AMX)
+    inhibit_S_O_K_O_AMX = share_of(K_O_AMX_plus_S_O, K_O_AMX_above_0)
     minus_d_inhibit_S_O_K_O_AMX = sign_S_O * over_K_O_AMX_plus_S_O * inhibit_S_O_K_O_AMX
     abs_X_AMX = magnitude(X_AMX)
     minus_d_growth_of_X_AMX_d_S_O = (

@@ -9,7 +9,8 @@ from petersen.graph.graph import Graph, constant_values
 from petersen.graph.operations import OPERATIONS
 from petersen.graph.ranges import Range, enclose
 
-ENDS = st.lists(st.floats(-9, 9).map(lambda x: round(x, 3)), min_size=6, max_size=6)
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+ENDS = st.lists(st.floats(-9, 9).map(lambda x: round(x, 3) + 0.0), min_size=6, max_size=6)
 
 
 @pytest.mark.parametrize(

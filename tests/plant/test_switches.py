@@ -172,5 +172,20 @@ def test_a_run_that_makes_no_progress_says_so(make_plant):
 def test_a_kink_in_the_ratio_of_vanished_amounts_costs_nothing(pytestconfig):
     """Polyphosphate storage has a max() of X_PP/X_PAO, and both wash out here."""
     plant = petersen.load_plant(pytestconfig.rootpath / "examples/smp_family/asm2d_smp_n2o.toml")
-    run = plant.simulate([3000], start={"tank.X_PAO": 10, "tank.X_PP": 1, "tank.X_H": 500})
+    state = plant.steady()
+    run = plant.simulate([3000], start={name: max(state[name], 1e-3) for name in plant.states})
     assert run.steps < 2000 and run["tank.X_PAO"][0] == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("constant", [1e-14, 0])
+def test_an_inhibition_with_a_tiny_constant_stays_the_complement_of_its_monod_term(mbr, constant):
+    small, tiny = (mbr.set(dict.fromkeys(("K_OH", "K_NO", "K_S"), K)) for K in (1e-6, constant))
+    for name in ("filter.S_NH", "filter.S_NO"):
+        assert tiny.simulate([3])[name] == pytest.approx(small.simulate([3])[name], rel=1e-3)
+        assert tiny.steady()[name] == pytest.approx(small.steady()[name], rel=1e-3)
+
+
+def test_sliding_steady_states_can_be_swept(make_plant):
+    thresholds = np.linspace(0.1, 1.2, 17)
+    states = petersen.sweep(make_plant(FED, uptake("where(A > c, k, 0)")), {"c": thresholds})
+    assert states["r.A"] == pytest.approx(np.minimum(thresholds, 1), rel=1e-7)

@@ -117,7 +117,8 @@ class Guards:
         constant = graph.total(term for term in terms if not term.varies)
         if plain and constant is not graph.zero:
             if constant.number is None or constant.number < SMALLEST:
-                constant = named(graph.call("above_zero", constant), describe(constant, "{}_above_0"))
+                raised = named(graph.call("above_zero", constant), describe(constant, "{}_above_0"))
+                part, constant = raised if part is constant else part, raised  # so inhibit(0, 0) is its limit, 1
             size = graph.total([constant, *(term for term in terms if term.varies)])
             result = graph.call("share_of", named(size, describe(total)), part)
             named(graph.reciprocal(size), describe(total, "over_{}"))

@@ -68,5 +68,6 @@ def _bound(operation: Operation, ranges: Sequence[Range]) -> Range:
 
 def _unless_around_zero(operand: Range, result: Range) -> Range:
     graph = operand.low.graph
-    around = operand.low.at_most(0.0) * operand.high.at_least(0.0) < 0.0
+    apart = operand.low.at_least(-operand.high)  # how far the range stays from 0
+    around = graph.apply("where", apart > 0.0, 0.0, operand.high - operand.low) > 0.0
     return Range(graph.apply("where", around, -HUGE, result.low), graph.apply("where", around, HUGE, result.high))

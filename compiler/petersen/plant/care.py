@@ -97,12 +97,6 @@ class Care:
         before, self._suspects = self._suspects, found
         return found if stalled else found & before
 
-    def chatters_in_kernel(self, solver: Solver, stalled: bool) -> bool:
-        """True if the trouble may be a switch that cannot be locked."""
-        switches = self.structure.switches
-        hidden = not self.careful and len(switches.all) > len(switches.outside)
-        return hidden and (stalled or solver.stepper.h < 1e-9 * self._time(solver))
-
     def widen(self, solver: Solver, peaks: Floats, caught: Booleans) -> bool:
         """False if the widths would have to be so large that they matter, as at a pole."""
         time, speeds = self._time(solver), abs(self.primal(solver.slopes))

@@ -64,7 +64,9 @@ def settle(
 def _lingers(course: Course, sizes: Floats) -> bool:
     """True if the path all but rests and then moves on. It has then passed a saddle, where a small error decides."""
     states = course.states
-    moves = (abs(np.diff(states, axis=0)) / (abs(states[1:]) + 0.01 * sizes + 1e-300)).max(axis=1)
+    moves = (
+        abs(np.diff(states, axis=0)) / (np.maximum(abs(states[1:]), abs(states[:-1])) + 0.01 * sizes + 1e-300)
+    ).max(axis=1)
     speeds = (moves.T / np.diff(course.times)).T
     slowest = np.minimum.accumulate(np.where(moves < 0.1, speeds, np.inf), axis=0)
     return bool(((speeds > 8 * slowest) & (moves > 0.02)).any())

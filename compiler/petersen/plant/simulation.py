@@ -59,6 +59,7 @@ class Integration:
 
     def run(self) -> Course:
         care = Care(self.structure, self.start, self.times.item(-1), self.tolerances, self.kind, self.depth)
+        care.careful = self.structure.switches.need_care
         for attempts_left in reversed(range(_ATTEMPTS)):
             if course := self._attempt(care, may_repeat=attempts_left > 0):
                 return course
@@ -84,9 +85,7 @@ class Integration:
                 if status == FINISHED:
                     break
                 fresh = status in (WATCH, CROSSED, STALLED)
-                if status == ESCAPED or (
-                    status in (ROUGH, STALLED) and care.chatters_in_kernel(solver, status == STALLED)
-                ):
+                if status == ESCAPED:
                     care.careful = True
                     return None
                 if status in (ROUGH, STALLED):

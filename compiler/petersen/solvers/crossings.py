@@ -1,8 +1,8 @@
 """Finding the first time in a step at which a switch leaves its mode, however briefly."""
 
-from petersen.solvers.lanes import compiled, larger, least, primal
-from petersen.solvers.machine import JACOBIAN, TIME, run, set_time
-from petersen.solvers.modes import load_leaves, move_anchors, reads
+from petersen.solvers.lanes import compiled, larger, primal
+from petersen.solvers.machine import JACOBIAN, STATE, TIME, run, set_time
+from petersen.solvers.modes import load_leaves, move_anchors, plainly_safe, reads
 from petersen.solvers.stepper import Stepper, interpolate
 from petersen.solvers.switches import BROKEN, CLOSE, HOLDS, PER_SWITCH, SAFE
 from petersen.solvers.system import share_atols
@@ -18,6 +18,7 @@ def _look(stepper: Stepper, t: float, span: float) -> None:
     interpolate(stepper, t, machine.registers)
     set_time(machine, t)
     load_leaves(stepper.system.modes, machine.registers, span / stepper.h)
+    run(stepper.system.modes.gauge, STATE)
     run(stepper.system.modes.gauge, JACOBIAN)
 
 
@@ -30,9 +31,7 @@ def first_crossing(stepper: Stepper, start: float) -> tuple[float, bool]:
         for j in range(2, stepper.order + 1):
             bulge += abs(primal(stepper.differences[j * system.stride + modes.leaves[k]]))
         modes.bulges[k] = 0.125 * bulge
-    load_leaves(modes, system.machine.registers, 1.0)
-    if not least(0.0 - modes.gauge.registers[modes.gauge.result_base]) < 0.0:
-        move_anchors(modes)
+    if plainly_safe(modes, system.machine.registers):
         return end, False
 
     length, found, looks = end - start, False, 0

@@ -5,6 +5,8 @@ from petersen.solvers.machine import JACOBIAN, STATE, TIME, Machine, run
 from petersen.solvers.records import Elements, Indices, Record
 from petersen.solvers.switches import HOLDS, PER_SWITCH, SLIDES, WANTED
 
+_ROOM, _BOX_WAIT = 0.05, 16
+
 
 class Modes(Record):
     """Its elements carry no derivatives."""
@@ -21,6 +23,8 @@ class Modes(Record):
     before: Elements  # each switch's mode before the last crossing
     broken: Elements  # 1 for those that made it
     slides: int
+    box: Elements  # the least and the greatest of each leaf, between which no mode is broken
+    box_wait: int  # 0 if there is a box, and else the steps until one is tried again
 
 
 @compiled
@@ -31,7 +35,37 @@ def load_leaves(modes: Modes, registers: Values, share: float) -> None:
         now, anchor, bulge = primal(registers[modes.leaves[k]]), modes.anchors[k], modes.bulges[k] * (share * share)
         inputs[3 * k] = 0.0 - larger(0.0 - now, 0.0 - anchor) - bulge
         inputs[3 * k + 1], inputs[3 * k + 2] = larger(now, anchor) + bulge, now
+
+
+@compiled
+def _doubts(modes: Modes) -> bool:
     run(modes.gauge, STATE)
+    return least(0.0 - modes.gauge.registers[modes.gauge.result_base]) < 0.0  # type: ignore[no-any-return]
+
+
+@compiled
+def plainly_safe(modes: Modes, registers: Values) -> bool:
+    """True if no mode was broken in the last step. A box with some room spares the gauge for many steps."""
+    inputs, box = modes.gauge.registers, modes.box
+    load_leaves(modes, registers, 1.0)
+    outside = box[0] * 0.0
+    for k in range(modes.leaf_count):
+        outside = larger(outside, larger(box[2 * k] - inputs[3 * k], inputs[3 * k + 1] - box[2 * k + 1]))
+    safe = modes.box_wait == 0 and not least(0.0 - outside) < 0.0
+    if not safe and modes.box_wait <= 1 and modes.state_leaves == modes.leaf_count:
+        for k in range(modes.leaf_count):
+            room = _ROOM * abs(inputs[3 * k + 2])
+            inputs[3 * k] = box[2 * k] = inputs[3 * k] - room
+            inputs[3 * k + 1] = box[2 * k + 1] = inputs[3 * k + 1] + room
+        safe = not _doubts(modes)
+        modes.box_wait = 0 if safe else _BOX_WAIT
+        load_leaves(modes, registers, 1.0)
+    if not safe:
+        modes.box_wait = max(1, modes.box_wait - 1)
+        safe = not _doubts(modes)
+    if safe:
+        move_anchors(modes)
+    return safe
 
 
 @compiled
@@ -53,6 +87,7 @@ def choose_modes(modes: Modes, registers: Values) -> bool:
     while rounds <= modes.switches:
         run(gauge, TIME)
         load_leaves(modes, registers, 0.0)
+        run(gauge, STATE)
         run(gauge, JACOBIAN)
         if not reads(modes, HOLDS):
             break
@@ -62,7 +97,7 @@ def choose_modes(modes: Modes, registers: Values) -> bool:
                 modes.readings[PER_SWITCH + 3 * k + WANTED]
             ]
     move_anchors(modes)
-    modes.slides = reads(modes, SLIDES)
+    modes.slides, modes.box_wait = reads(modes, SLIDES), 1
     return rounds > 0
 
 

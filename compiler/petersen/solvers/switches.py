@@ -59,6 +59,8 @@ class Switches:
         nodes = list(reachable(derivatives))
         self.outside = self._found(nodes)  # those that are not inside a compiled kernel
         self.all = self.among(derivatives) if any(map(_hides_switches, nodes)) else self.outside
+        # Only a locked jump can be stepped up to. A kink may stay in its kernel until it is crossed.
+        self.need_care = any(switch.jumps and switch not in self.outside for switch in self.all)
 
     def controls(self, switches: int) -> int:
         return WIDTHS + 2 * len(self.derivatives) + 2 * switches
@@ -154,7 +156,7 @@ class Switches:
         operands: tuple[Node, ...],
     ) -> Node:
         if widens and node.operation in _DIVISIONS:
-            return rebuilt(node, (self._widened(operands[0]), *operands[1:]))
+            return self._softened(rebuilt(node, operands))
         plain, switch = rebuilt(node, operands), self._switch(node)
         if switch is None or switch not in switches:
             return plain
@@ -171,13 +173,20 @@ class Switches:
             blend = below + (above - below) * (share if locks else share.apply("clipped", share, 0.0, 1.0))
         return _by_mode(mode, below, above, blend) if locks else self.tape.where(banded > 0.0, blend, plain)
 
-    def _widened(self, node: Node) -> Node:
-        """A denominator in which an amount is never less than its width, as if a K of 0 were just large enough."""
-        if node.operation == "magnitude" and node.operands[0].operation == "state":
-            return node + self.tape.control(WIDTHS + node.operands[0].index)
-        if node.stage == Stage.STATE and node.operation in ("add", "multiply"):
-            return rebuilt(node, tuple(map(self._widened, node.operands)))
-        return node
+    def _softened(self, quotient: Node) -> Node:
+        """As if a K of all but 0 were as large as its state's width. The value at an amount of 0 is kept."""
+        tape, (below, *above) = self.tape, quotient.operands
+        widths = {node: tape.control(WIDTHS + node.operands[0].index) for node in _amounts_in(below)}
+        if not widths or not above:
+            return quotient
+        [wider] = rewritten(
+            [below], lambda node, operands: node + widths[node] if node in widths else rebuilt(node, operands)
+        )
+        gone = {
+            node.operands[0]: tape.where(width > 0.0, tape.zero, node.operands[0]) for node, width in widths.items()
+        }
+        [at_zero] = rewritten([quotient], rebuilt, gone)
+        return tape.where(wider > below, (above[0] + at_zero * (wider - below)) / wider, quotient)
 
     def _width(self, gap: Node, jumps: bool) -> Node:
         """How far the gap moves when each state moves by its tolerance. That of a jump must hold for a whole run."""
@@ -187,6 +196,12 @@ class Switches:
             least = control(ATOL) + control(width) if jumps else control(width + len(self.derivatives)) * _NOISE
             terms.append(magnitude(slope) * (control(RTOL) * magnitude(state) + least))
         return self.tape.total(terms)
+
+
+def _amounts_in(denominator: Node) -> list[Node]:
+    """The sizes of states that it is a polynomial of."""
+    inside = reachable([denominator], lambda node: node.operation not in ("add", "multiply", "magnitude"))
+    return [node for node in inside if node.operation == "magnitude" and node.operands[0].operation == "state"]
 
 
 def _hides_switches(node: Node) -> bool:

@@ -148,6 +148,7 @@ def _new_modes(equations: Equations, gauge: Gauge, kind: str) -> Modes:
         readings=program.extras,
         anchors=zeros(leaves, kind),
         bulges=zeros(leaves, kind),
+        box=zeros(2 * leaves + 1, kind),
         before=zeros(switches, kind),
         broken=zeros(switches, kind),
     )
