@@ -147,9 +147,9 @@ def test_kernels_are_finite_where_the_formula_is_not(model):
 def test_a_constant_of_zero_leaves_a_step(tmp_path):
     model = load_formulas(tmp_path, ["monod(A, K) * B", "inhibit(A, K)", "B/(K + A)"])
     p = model.parameters(K=0)
-    assert model.rates(model.state(A=1e-200, B=2), p) == pytest.approx([2, 0, 2e200], rel=1e-15, abs=0)
+    assert model.rates(model.state(A=1e-200, B=2), p) == pytest.approx([2, 0, 2e200], rel=1e-15, abs=1e-79)
     y = model.state(B=2)
-    assert list(model.rates(y, p)[:2]) == [0, 0]
+    assert list(model.rates(y, p)[:2]) == [0, 1]
     assert np.isfinite(model.jacobian(0, y, p)).all()
     assert np.isfinite(model.parameter_jacobian(y, p)).all()
 

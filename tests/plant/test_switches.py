@@ -189,3 +189,11 @@ def test_sliding_steady_states_can_be_swept(make_plant):
     thresholds = np.linspace(0.1, 1.2, 17)
     states = petersen.sweep(make_plant(FED, uptake("where(A > c, k, 0)")), {"c": thresholds})
     assert states["r.A"] == pytest.approx(np.minimum(thresholds, 1), rel=1e-7)
+
+
+@pytest.mark.parametrize("constant", [1e-3, 1e-9, 0])
+def test_no_step_passes_over_the_corner_of_a_hill_term(make_plant, constant):
+    plant = make_plant(BATCH, uptake("k * A^2/(K^2 + A^2)")).set({"K": constant})
+    assert 0 <= plant.simulate([5])["r.A"][0] < 1e-6
+    assert petersen.sweep(plant, {"k": [1, 2]}, [5])["r.B"][:, 0] == pytest.approx([1, 1], abs=1e-5)
+    assert petersen.sensitivity(plant, ["r.A"], ["k"], [5]).derivatives["r.A"]["k"] == pytest.approx([0], abs=1e-5)

@@ -90,16 +90,16 @@ class Care:
 
     def caught(self, solver: Solver, y: Floats, stalled: bool) -> Booleans:
         """The states in a corner at 0 that is too sharp for any step. Unless it stalls, they must be seen twice."""
-        h, time, y, speeds = solver.stepper.h, self._time(solver), abs(self.primal(y)), abs(self.primal(solver.slopes))
+        h, time, y, speeds = solver.stepper.h, self._time(solver), abs(self.primal(y)), self._speeds(solver)
         floors = self.primal(solver.floors)
         chatters = (y <= 100 * floors) & (30 * h * speeds >= np.maximum(y, 0.1 * floors))
-        found = (chatters | (y < 1e-12 * time * speeds)) & (h < 1e-4 * time)
+        found = (chatters | (y < 1e-12 * time * speeds)) & (stalled or h < 1e-4 * time)
         before, self._suspects = self._suspects, found
         return found if stalled else found & before
 
     def widen(self, solver: Solver, peaks: Floats, caught: Booleans) -> bool:
         """False if the widths would have to be so large that they matter, as at a pole."""
-        time, speeds = self._time(solver), abs(self.primal(solver.slopes))
+        time, speeds = self._time(solver), self._speeds(solver)
         widths = np.zeros(len(speeds)) if self._widths is None else self._widths
         wanted = np.where(caught, np.maximum(_RESOLVED * time * speeds, 10 * widths), 0.0)
         # In a plant that is still empty, the first step shows how large things will be.
@@ -122,6 +122,12 @@ class Care:
         looser = bool((wanted > solver.floors).any())
         solver.floors[:] = np.maximum(solver.floors, wanted)
         return looser
+
+    def _speeds(self, solver: Solver) -> Floats:
+        """At the last evaluation or over the last step, since one of them may have been at a standstill."""
+        stepper, size, stride = solver.stepper, len(solver.slopes), solver.system.stride
+        moves = stepper.differences[stride : stride + size]
+        return self.primal(np.maximum(abs(solver.slopes), abs(moves) / stepper.h))
 
     def _time(self, solver: Solver) -> float:
         return max(solver.stepper.t, 1e-3 * min(self.end, 1.0))

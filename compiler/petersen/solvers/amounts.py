@@ -1,8 +1,8 @@
 """What the equations guarantee and steps do not: amounts stay above 0, and proved invariants hold."""
 
-from petersen.solvers.lanes import Value, apply, compiled, constant, least, primal
+from petersen.solvers.lanes import Value, apply, compiled, constant, larger, least, primal
 from petersen.solvers.machine import set_time
-from petersen.solvers.stepper import HIGHEST_ORDER, Stepper
+from petersen.solvers.stepper import HIGHEST_ORDER, Stepper, interpolate
 from petersen.solvers.system import System, evaluate
 
 STRAY = 10.0  # tolerances: an amount further below 0 is there by its equations
@@ -37,6 +37,36 @@ def lift_strays(stepper: Stepper) -> None:
             for j in range(HIGHEST_ORDER + 3):
                 row = y + j * system.stride
                 row[i] -= one * (primal(row[i]) * lifted)
+
+
+@compiled
+def before_emptying(stepper: Stepper, start: float, end: float) -> float:
+    """`end`; or if the last step took an amount through a 0 that its equations cannot pass, a time short of that.
+
+    A sharp corner at 0 can look the same from both sides, as that of a Hill term does, so the step's error hides it.
+    """
+    system, y, passed = stepper.system, stepper.differences, stepper.history
+    one, trial, count = constant(1.0, y), system.machine.registers, primal(y[0]) * 0.0
+    for i in range(system.size):
+        now, scale = primal(y[i]), primal(system.weights[i]) * system.amounts[i]
+        margins = (now * scale + STRAY) * ((now - primal(y[system.stride + i])) * scale + STRAY)
+        through = apply("less", (larger(margins, now), now * 0.0))
+        passed[i], trial[i] = one * through, y[i] - one * (now * through)
+        count += through
+    if not least(0.0 - count) < 0.0:
+        return end
+    slope = evaluate(system)
+    for i in range(system.size):
+        passed[i] = passed[i] * apply("greater_equal", (primal(slope[i]), count * 0.0))
+    for _ in range(60):
+        interpolate(stepper, end, trial)
+        lowest = 0.0
+        for i in range(system.size):
+            lowest = min(lowest, least(primal(passed[i]) * primal(trial[i])))
+        if not lowest < 0.0:
+            break
+        end = 0.5 * (start + end)
+    return end
 
 
 @compiled

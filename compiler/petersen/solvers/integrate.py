@@ -3,7 +3,7 @@
 import math
 
 from petersen.arrays import Floats
-from petersen.solvers.amounts import hold_invariants, lift_strays
+from petersen.solvers.amounts import before_emptying, hold_invariants, lift_strays
 from petersen.solvers.crossings import first_crossing, note_crossing
 from petersen.solvers.lanes import compiled, view
 from petersen.solvers.machine import STATE, TIME, copy, load_settings, run, seek, set_time
@@ -69,6 +69,10 @@ def advance(
         if system.invariant_count:
             hold_invariants(stepper, False)
         reached, jumped = first_crossing(stepper, start) if system.modes.switches else (stepper.t, False)
+        crossed = jumped
+        if stepper.dips and not crossed:
+            reached = before_emptying(stepper, start, reached)
+            jumped = reached < stepper.t
         if system.watch_stage >= TIME and (system.watch_stage == STATE or tripped_watch(system) >= 0):
             reached = _first_trip(stepper, start, reached)
             status = WATCH if stepper.watch >= 0 else PAUSED
@@ -76,8 +80,14 @@ def advance(
             _record(stepper, start, reached, times, states, integrals)
         if status == WATCH or (stepper.outputs_done == len(times) and not jumped):
             break
-        if jumped:
+        if crossed:
             status = _cross(stepper, start, reached)
+        elif jumped:
+            status = PAUSED if reached - start > 1e-13 * reached else STALLED
+            if status == PAUSED:
+                interpolate(stepper, reached, system.machine.registers)
+                copy(like, system.machine.registers, system.size)
+                stepper.t = reached
         elif stepper.dips:
             lift_strays(stepper)
         if stepper.steps % _LATELY == 0:
