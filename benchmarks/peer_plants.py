@@ -59,7 +59,7 @@ def _math(expression):
 
 
 def _rate_rules(plant, free):
-    y, document = sympy.symbols([name.replace(".", "_") for name in plant.states]), Document("plant", "")
+    y, document = sympy.symbols([name.replace(".", "_") for name in plant.states]), Document("plant", "", None, [None])
     for name in free:
         document.parameter(name, name, plant.get(name))
     slopes = equations(plant, sympy.Symbol("t"), y, sympy.sin, {name: sympy.Symbol(name) for name in free})
