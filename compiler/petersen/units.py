@@ -182,8 +182,17 @@ def _factor(found: re.Match[str]) -> Unit:
     return _word(found["amount"] or found["other"]) * Unit(tags={tag: 1})
 
 
+def _as_charge(unit: Unit) -> Unit:
+    """Alkalinity is stated as a mass of CaCO3, of which 50 g are one mole of charge."""
+    if unit.tags == {"CaCO3": 1} and unit.powers.get("[mass]") == 1:
+        return unit * Unit(Fraction(1, 50), {"[mass]": -1, "[substance]": 1}, {"CaCO3": -1})
+    return unit
+
+
 def convert(value: float, unit: str, to: str) -> float:
     source, target = parse_unit(unit), parse_unit(to)
+    if source.powers != target.powers:
+        source, target = _as_charge(source), _as_charge(target)
     if source.powers != target.powers or not source.same_substance(target):
         raise InputError(f"{unit} cannot be converted to {to}")
     if source.powers == {"[temperature]": 1} and "delta" not in unit + to and (_plain(unit) + _plain(to)).isalpha():

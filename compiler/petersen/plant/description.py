@@ -1,5 +1,6 @@
 """A plant as its file states it. Every number is a Setting, so that changing one changes no structure."""
 
+import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,7 @@ class Description:
     numbers: Mapping[str, tuple[float, str]]  # with their units, by path; also those that shape the structure
     values: Floats  # by index
     signals: tuple[Signal, ...]  # all that are not plain numbers
+    start: dt.datetime | None = None  # the date of time 0
 
     @property
     def location(self) -> Location:
@@ -51,11 +53,12 @@ def read_plant(
     if fields.typed(("format",), int, FORMAT) != FORMAT:
         fields.complain(("format",), f"this version of Petersen reads plant format {FORMAT} only")
         fields.raise_problems()
-    fields.table((), ("format", "title", "model", "outlets", "parameters", "initial", "influents", *KINDS))
+    fields.table((), ("format", "title", "start", "model", "outlets", "parameters", "initial", "influents", *KINDS))
     fields.typed(("title",), str, "")
     _check_places(Reader(path, fields, resources, ()))
     reader = Reader(path, fields, resources, KINDS)
     _check_names(reader)
+    start = reader.signals.start
     parameters = reader.parameters(("parameters",), reader.model)
     influents = {name: Influent.read(reader, ("influents", name)) for name in fields.table(("influents",))}
     units = _read_units(reader)
@@ -76,6 +79,7 @@ def read_plant(
         numbers=fields.numbers,
         values=np.array(fields.values),
         signals=tuple(reader.signals.signals),
+        start=start,
     )
 
 

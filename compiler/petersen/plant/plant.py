@@ -51,7 +51,7 @@ def load_plant(path: str | os.PathLike[str]) -> Plant:
 
 def setting_path(name: str) -> str:
     """A bare name is a model parameter."""
-    return name if "." in name or name in ("model", "outlets", "initial") else f"parameters.{name}"
+    return name if "." in name or name in ("model", "outlets", "initial", "start") else f"parameters.{name}"
 
 
 class Plant:

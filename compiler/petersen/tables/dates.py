@@ -32,8 +32,16 @@ def clock_days(cell: Cell) -> float | None:
     return (hours + int(match[2]) / 60 + float((match[3] or "0").replace(",", ".")) / 3600) / 24
 
 
-def elapsed_days(sheet: Sheet, rows: Sequence[int], column: int, day_first: bool | None) -> list[float]:
-    """Days since the first row's date."""
+def days_since(start: dt.datetime, moments: Sequence[dt.datetime]) -> list[float]:
+    """If only one side states its offset from UTC, both are taken to be on the same clock at `start`."""
+    if moments[0].tzinfo is None:
+        start = start.replace(tzinfo=None)
+    elif start.tzinfo is None:
+        start = start.replace(tzinfo=min(moments, key=lambda m: abs(m.replace(tzinfo=None) - start)).tzinfo)
+    return [(moment - start) / dt.timedelta(days=1) for moment in moments]
+
+
+def read_dates(sheet: Sheet, rows: Sequence[int], column: int, day_first: bool | None) -> list[dt.datetime]:
     cells = [sheet.rows[row][column] for row in rows]
     if day_first is None:
         day_first = _is_day_first(sheet, rows, cells)
@@ -46,7 +54,7 @@ def elapsed_days(sheet: Sheet, rows: Sequence[int], column: int, day_first: bool
         except (ValueError, OverflowError):
             raise InputError(Diagnostic(f"{cell!r} is not a date like the others", sheet.locate(row))) from None
         moments.append(moment)
-    return [(moment - moments[0]) / dt.timedelta(days=1) for moment in moments]
+    return moments
 
 
 def _moment(cell: Cell, day_first: bool) -> dt.datetime:

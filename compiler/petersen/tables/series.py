@@ -1,6 +1,6 @@
 """The one reader of tables of numbers: influents, measurements and cases."""
 
-import math
+import datetime as dt
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ import numpy as np
 from petersen import units
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
-from petersen.tables.dates import clock_days, elapsed_days, is_date
+from petersen.tables.dates import clock_days, days_since, is_date, read_dates
 from petersen.tables.grid import read_sheet
 from petersen.tables.numbers import MISSING, decimal_sign, is_number, read_number
 from petersen.tables.sheet import Cell, Sheet
@@ -100,6 +100,29 @@ class DataTable:
         clocked = is_date(first[column]) and column + 1 < len(first) and clock_days(first[column + 1]) is not None
         return (column, column + 1) if clocked else (column,)
 
+    def first_date(self, name: str | None = None, day_first: bool | None = None) -> dt.datetime | None:
+        """The earliest date; None if the table is not dated."""
+        return min(self._dates(name, day_first), default=None) if name or self.has_times else None
+
+    def _dates(self, name: str | None, day_first: bool | None) -> list[dt.datetime]:
+        column, *clock = self.time_columns(name)
+        if is_date(self.sheet.rows[self.rows[0]][column]):
+            dates = read_dates(self.sheet, self.rows, column, day_first)
+            days = self._clock(clock[0]) if clock else np.zeros(len(dates))
+            return [date + dt.timedelta(days=day) for date, day in zip(dates, self._present(days), strict=True)]
+        if "date" in self.names[column].casefold() and self.numbers(column)[0] > 20_000:  # as Excel counts days
+            return [dt.datetime(1899, 12, 30) + dt.timedelta(days=day) for day in self._present(self.numbers(column))]
+        return []
+
+    def _clock(self, column: int) -> Floats:
+        return np.array([clock_days(self.sheet.rows[row][column]) for row in self.rows], dtype=float)
+
+    def _present(self, times: Floats) -> Floats:
+        missing = np.flatnonzero(np.isnan(times))
+        if missing.size:
+            raise InputError(Diagnostic("this row has no time", self.sheet.locate(self.rows[missing[0]])))
+        return times
+
     def times(
         self,
         unit: str,
@@ -107,25 +130,23 @@ class DataTable:
         file_unit: str = "",
         day_first: bool | None = None,
         repeats: bool = False,
+        *,
+        start: dt.datetime | None = None,
+        ordered: bool = True,
     ) -> Floats:
-        """Increasing times in `unit`. Dates and clock times count from the first row."""
-        column, *clock = self.time_columns(name)
-        first = self.sheet.rows[self.rows[0]][column]
-        if is_date(first) or clock_days(first) is not None:
-            days = np.zeros(len(self.rows))
-            if is_date(first):
-                days += elapsed_days(self.sheet, self.rows, column, day_first)
-            for clock_column in clock if is_date(first) else [column]:
-                clocks = [clock_days(self.sheet.rows[row][clock_column]) for row in self.rows]
-                days += [math.nan if value is None else value for value in clocks]
-            times = self._converted(days - days[0], "d", unit, "time")
-        elif "date" in self.names[column].casefold() and self.numbers(column)[0] > 20_000:  # as Excel counts days
-            times = self._converted(self.numbers(column) - self.numbers(column)[0], "d", unit, "time")
+        """Times in `unit`, increasing if `ordered`. Dates count from `start`, or else from the earliest."""
+        column = self.time_columns(name)[0]
+        if dates := self._dates(name, day_first):
+            times = self._converted(np.array(days_since(start or min(dates), dates)), "d", unit, "time")
+        elif clock_days(self.sheet.rows[self.rows[0]][column]) is not None:
+            days = self._present(self._clock(column))
+            times = self._converted(days - days.min(), "d", unit, "time")
         else:
-            times = self._converted(self.numbers(column), file_unit or self.time_unit(column), unit, "time")
-        missing = np.flatnonzero(np.isnan(times))
-        if missing.size:
-            raise InputError(Diagnostic("this row has no time", self.sheet.locate(self.rows[missing[0]])))
+            times = self._converted(
+                self._present(self.numbers(column)), file_unit or self.time_unit(column), unit, "time"
+            )
+        if not ordered:
+            return times
         steps = np.diff(times)
         unsorted = np.flatnonzero(steps < 0 if repeats else steps <= 0)
         if unsorted.size:

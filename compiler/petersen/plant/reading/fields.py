@@ -1,5 +1,6 @@
 """Reading the entries of a plant file: keys, numbers with units, and where each problem lies."""
 
+import datetime as dt
 import math
 import numbers
 import re
@@ -127,6 +128,17 @@ class Fields:
             notes = did_you_mean(value, choices) or (f"choose from {', '.join(choices)}",)
             self.complain(keys, f"{value} is not {what}", *notes)
         return None
+
+    def date(self, keys: Keys) -> dt.datetime | None:
+        """A TOML date, with or without a time, or the same in quotes."""
+        value = self.get(keys)
+        if value is None:
+            return None
+        try:
+            return dt.datetime.fromisoformat(str(value).strip())
+        except ValueError:
+            self.complain(keys, f"{dotted(keys)} must be a date such as 2024-03-01 or 2024-03-01 08:00, not {value}")
+            return None
 
     def number(self, keys: Keys, unit: str, domain: str = "any", default: float | None = None) -> float:
         value = self.get(keys)

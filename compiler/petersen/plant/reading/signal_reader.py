@@ -1,6 +1,9 @@
 """Reading signals: waves, schedules, controllers and the columns of files."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+import datetime as dt
+import functools
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,6 +33,23 @@ class SignalReader:
         self.fields, self.model, self.folder, self.tables = fields, model, folder, tables
         self.time_unit = model.time_unit
         self.signals: list[Signal] = []
+        self._read: dict[str, DataTable] = {}  # `tables` keeps the order of use, which a sweep's fingerprint has
+
+    @functools.cached_property
+    def start(self) -> dt.datetime | None:
+        """The date of time 0: the plant's `start`, or else the first moment that all of its dated files cover."""
+        if stated := self.fields.date(("start",)):
+            return stated
+        # Faults are reported when a file is used, so this look ahead keeps its own to itself.
+        scout = SignalReader(Fields(self.fields.data, self.fields.locate), self.model, self.folder, dict(self.tables))
+        scout._read, dates = self._read, []
+        for keys in _file_entries(self.fields.data, ()):
+            with contextlib.suppress(InputError):
+                data, renamed = scout._open(keys)
+                dates.append(data.first_date(renamed.get("time"), scout.fields.optional((*keys, "day_first"), bool)))
+        known = [date for date in dates if date]
+        zone = next((date.tzinfo for date in known if date.tzinfo), None)
+        return max(known, key=lambda date: date.replace(tzinfo=date.tzinfo or zone), default=None)
 
     def signal(self, keys: Keys, unit: str, domain: str = "non-negative", default: float | None = None) -> Signal:
         fields, value = self.fields, self.fields.get(keys)
@@ -110,10 +130,10 @@ class SignalReader:
         table = self._table(keys, data, renamed, [(data.require(name), unit, domain)], weighted=False)
         return Column(table, 0, data.sheet.file, self.fields.setting((*keys, "scale"), "", domain, 1.0))
 
-    def influent_columns(self, keys: Keys, flow_unit: str) -> dict[str, Column]:
-        """The flow and the components that an influent's file has."""
-        data, renamed = self._open(keys)
-        components = self.model.components
+    def influent_columns(self, keys: Keys, flow_unit: str, totals: Mapping[str, str] = {}) -> dict[str, Column]:
+        """The flow, the components and the `totals` (names, with their units) that an influent's file has."""
+        data, renamed = self._open(keys, tuple(totals))
+        components = list(dict.fromkeys([*self.model.components, *totals]))
         found = {"flow": data.require(renamed["flow"]) if "flow" in renamed else data.find("flow", "Q", "flow rate")}
         for name in components:
             column = data.require(renamed[name]) if name in renamed else data.find(name)
@@ -125,7 +145,11 @@ class SignalReader:
             if name and column not in used and name not in self.model.outputs:
                 notes = (*did_you_mean(name, ["flow", *components]), "rename it under `columns` to use it")
                 warn(f"column {name} is not used", data.location, *notes)
-        units = {**self.model.units, "flow": flow_unit}
+        units = {
+            **self.model.units,
+            **{n: u for n, u in totals.items() if n not in self.model.components},
+            "flow": flow_unit,
+        }
         wanted = [(column, units.get(name, ""), domain_of(self.model, name)) for name, column in columns.items()]
         if not wanted:
             raise InputError(Diagnostic("no column is the flow or a component", data.location))
@@ -134,16 +158,18 @@ class SignalReader:
         self.signals += signals.values()
         return signals
 
-    def _open(self, keys: Keys) -> tuple[DataTable, dict[str, str]]:
+    def _open(self, keys: Keys, totals: tuple[str, ...] = ()) -> tuple[DataTable, dict[str, str]]:
         fields = self.fields
         file, sheet = fields.typed((*keys, "file"), str, ""), fields.optional((*keys, "sheet"), str)
         decimal = fields.choice((*keys, "decimal"), (".", ","), "a decimal sign")
         listed = fields.get((*keys, "columns"))
         names = list(map(str, listed)) if isinstance(listed, list) else []
-        known = [] if names else fields.table((*keys, "columns"), ("time", "flow", *self.model.components))
+        known = [] if names else fields.table((*keys, "columns"), ("time", "flow", *self.model.components, *totals))
         key = repr((file, sheet, decimal, names))
         if key not in self.tables:
-            self.tables[key] = read_table(self.folder / file.replace("\\", "/"), sheet, decimal, names)
+            if key not in self._read:
+                self._read[key] = read_table(self.folder / file.replace("\\", "/"), sheet, decimal, names)
+            self.tables[key] = self._read[key]
         data = self.tables[key]
         if not any(data.names):
             width = max(k + 1 for k, cell in enumerate(data.sheet.rows[data.rows[0]]) if cell != "")
@@ -161,7 +187,7 @@ class SignalReader:
         held = fields.choice((*keys, "interpolation"), ("linear", "hold"), "an interpolation") == "hold"
         bridge = fields.choice((*keys, "gaps"), ("refuse", "interpolate"), "a way to treat gaps") == "interpolate"
         file_unit, day_first = fields.typed((*keys, "time_unit"), str, ""), fields.optional((*keys, "day_first"), bool)
-        times = data.times(self.time_unit, renamed.get("time"), file_unit, day_first)
+        times = data.times(self.time_unit, renamed.get("time"), file_unit, day_first, start=self.start)
         values = np.column_stack([_complete(data, times, *column, bridge) for column in wanted])
         if len(times) < 2:
             raise InputError(Diagnostic("a signal needs at least two rows", data.location))
@@ -191,6 +217,14 @@ class SignalReader:
         if weighted and means[0] > 0:
             means[1:] = np.average(middles[:, 1:], axis=0, weights=np.diff(times) * middles[:, 0])
         return Table(times, values, means, held, period)
+
+
+def _file_entries(value: object, keys: Keys) -> Iterator[Keys]:
+    if isinstance(value, Mapping):
+        if isinstance(value.get("file"), str):
+            yield keys
+        for key, entry in value.items():
+            yield from _file_entries(entry, (*keys, key))
 
 
 def _complete(data: DataTable, times: Floats, column: int, unit: str, domain: str, bridge: bool) -> Floats:
