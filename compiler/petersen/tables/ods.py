@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, fromstring
 
 from petersen.diagnostics import Diagnostic, InputError, Location
-from petersen.tables.sheet import MOST_CELLS, Cell, Place, Sheet, rectangular, tidy, with_script
+from petersen.tables.sheet import MOST_CELLS, Cell, Percent, Place, Sheet, rectangular, tidy, with_script
 
 _TABLE, _OFFICE, _TEXT, _STYLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}" for space in ("table", "office", "text", "style")
@@ -72,7 +72,9 @@ def _sheet(
 def _value(cell: Any, scripts: Mapping[str | None, str]) -> Cell:
     """`cell` is an Element. If it lacks its value, the error reports the file as damaged."""
     kind = cell.get(f"{_OFFICE}value-type")
-    if kind in ("float", "percentage", "currency"):
+    if kind == "percentage":
+        return Percent(cell.get(f"{_OFFICE}value"))
+    if kind in ("float", "currency"):
         number = float(cell.get(f"{_OFFICE}value"))
         return int(number) if number.is_integer() and abs(number) < 1e15 else number
     if kind == "boolean":

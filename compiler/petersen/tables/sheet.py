@@ -1,7 +1,7 @@
 """A sheet of cells, whatever file it came from."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -14,13 +14,17 @@ Cell: TypeAlias = str | float | dt.date | dt.time | dt.timedelta
 Place: TypeAlias = tuple[int, int]  # row and column, from 0
 
 
+class Percent(float):
+    """A fraction that its cell shows as a percentage: 0.5 for 50%."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """Cells are text, numbers or dates; an empty one is "". All rows have one length."""
 
     file: str
     name: str
-    rows: list[list[Cell]]
+    rows: Sequence[list[Cell]]
     delimiter: str = ""
     formulas: Mapping[Place, str] = field(default_factory=dict)  # as Excel spells them
     merged: Mapping[Place, Place] = field(default_factory=dict)  # the cell that each covered one shows
