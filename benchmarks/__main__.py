@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # it would split the tables
 
-SUITES = ("kernels", "compiling", "plants", "studies", "mutations")
+SUITES = ("kernels", "compiling", "plants", "studies", "tables", "mutations")
 
 
 def processor() -> str:

@@ -1,5 +1,6 @@
 """A laboratory's log: columns known by their usual names, in units that the file or the user states."""
 
+import contextlib
 import os
 import re
 from collections.abc import Mapping
@@ -11,8 +12,11 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError
-from petersen.tables.dates import clock_days, is_date
-from petersen.tables.series import read_table
+from petersen.tables import timing
+from petersen.tables.dates import stopwatch_days
+from petersen.tables.headings import split_bare
+from petersen.tables.ordering import in_order
+from petersen.tables.series import DataTable, read_table
 
 _NAMES = {
     "volume": r"v|.*\bvol(ume)?\b.*|filtrate|permeate",
@@ -32,6 +36,17 @@ class Reading(TypedDict, total=False):
     decimal: str | None
 
 
+def _bench_unit(table: DataTable, column: int, used: bool) -> str:
+    """No laboratory filters megalitres."""
+    unit = table.unit(column)
+    if not used or not re.match(r"M[Ll]\b", unit):
+        return unit
+    if not table.names[column].isupper():
+        message = f"column {table.names[column]} is in {unit}, which means megalitres"
+        raise InputError(Diagnostic(message, table.location, ('state its unit, as in --unit "volume=mL"',)))
+    return f"mL{unit[2:]}"
+
+
 class Log:
     def __init__(
         self,
@@ -46,8 +61,9 @@ class Log:
             raise InputError(f"{unknown.pop()} is not a kind of column; they are {', '.join(_EXAMPLES)}")
         self._time_name = columns.get("time")
         self.places = {"time": table.time_columns(self._time_name)[0]}
+        names = [split_bare(name)[0].lower().replace("_", " ") for name in table.names]
         for kind, pattern in _NAMES.items():
-            found = [k for k, name in enumerate(table.names) if re.fullmatch(pattern, name.lower().replace("_", " "))]
+            found = [k for k, name in enumerate(names) if re.fullmatch(pattern, name)]
             found = [table.require(columns[kind])] if kind in columns else found
             if len(found) > 1:
                 message = f"{table.names[found[0]]} and {table.names[found[1]]} could both be the {kind}"
@@ -55,14 +71,34 @@ class Log:
             if found:
                 self.places[kind] = found[0]
         stated = {self.places[kind]: unit for kind, unit in units.items() if kind in self.places}
-        self.table = replace(table, units=tuple(stated.get(k, unit) for k, unit in enumerate(table.units)))
+        self._time_unit = units.get("time", "")
+        headed = (stated.get(k) or _bench_unit(table, k, k in self.places.values()) for k in range(len(table.names)))
+        self.table = replace(table, units=tuple(headed))
+        self._put_in_order()
+
+    def _put_in_order(self) -> None:
+        """The newest row may come first, and a row twice. What else is out of order, `seconds` reports."""
+        table, name = self.table, self._time_name
+        with contextlib.suppress(InputError):
+            times = table.times("s", name, self._time_unit, ordered=False)
+            if not (np.diff(times) > 0).all():
+                values = np.column_stack(
+                    [times, *(table.numbers(k) for kind, k in self.places.items() if kind != "time")]
+                )
+                kept = in_order(table, times, values, name, False, None, None).indices
+                self.table = replace(table, rows=tuple(table.rows[index] for index in kept))
 
     def seconds(self) -> Floats:
         table, column = self.table, self.places["time"]
-        first = table.sheet.rows[table.rows[0]][column]
-        if not is_date(first) and clock_days(first) is None and not table.time_unit(column):
-            raise self._no_unit("time")
-        return table.times("s", self._time_name)
+        if not table.time_unit(column) and not table.dates(self._time_name):
+            if not timing.is_clock(table, column):
+                raise self._no_unit("time")
+            first = table.sheet.rows[table.rows[0]][column]
+            if stopwatch_days(first) is not None and re.fullmatch(r"0+:\d\d|0?1:00", str(first)):
+                message = f"column {table.names[column]} could be in hours and minutes, or in minutes and seconds"
+                note = 'pass --unit "time=mm:ss" or --unit "time=h:mm"'
+                raise InputError(Diagnostic(message, table.location, (note,)))
+        return table.times("s", self._time_name, self._time_unit)
 
     def values(self, kind: str, unit: str) -> Floats:
         if kind not in self.places:

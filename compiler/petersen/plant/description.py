@@ -65,6 +65,7 @@ def read_plant(
     if not fields.table(("tanks",)) and not any(unit.variables(reader.model) for unit in units.values()):
         fields.complain(("tanks",), "a plant needs at least one tank", "add [tanks.NAME] with a volume")
     fields.raise_problems()
+    reader.signals.files.warn_of_unused()
     return Description(
         path=path,
         data=data,

@@ -3,10 +3,13 @@
 import csv
 import io
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
 from petersen.files import read_text
+from petersen.tables.lines import COMMENTS, as_lines
 from petersen.tables.sheet import MOST_BYTES, MOST_CELLS, Cell, Sheet, rectangular, tidy
 
 _SNIFFED_LINES = 200
@@ -15,8 +18,17 @@ _SNIFFED_LINES = 200
 def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
     """The named sheet, or the only one that holds a table."""
     sheets = read_sheets(path)
-    if sheet is not None:
-        return choose_sheet(sheets, sheet)
+    chosen = _only_table(path, sheets) if sheet is None else choose_sheet(sheets, sheet)
+    if not chosen.delimiter:
+        from petersen.tables.workbook_cells import mark_cells
+
+        mark_cells(path, chosen)
+    return chosen
+
+
+def _only_table(path: Path, sheets: list[Sheet]) -> Sheet:
+    if len(sheets) == 1:
+        return sheets[0]
     tables = [s for s in sheets if sum(sum(cell != "" for cell in row) > 1 for row in s.rows) > 1] or sheets[:1]
     if len(tables) > 1:
         names = ", ".join(s.name for s in tables)
@@ -45,7 +57,8 @@ def read_sheets(path: Path, with_formulas: bool = False) -> list[Sheet]:
         raise InputError(Diagnostic("this is an old .xls or a locked workbook; save it as .xlsx", Location(str(path))))
     if start == b"PK\x03\x04":
         return _read_workbook(path, with_formulas)
-    return [_read_delimited(path)]
+    sheet = _read_delimited(path)
+    return [replace(sheet, rows=list(sheet.rows)) if with_formulas else sheet]  # a matrix is read cell by cell
 
 
 def _read_delimited(path: Path) -> Sheet:
@@ -57,19 +70,28 @@ def _read_delimited(path: Path) -> Sheet:
     else:
         delimiter = _delimiter(lines)
     try:
-        rows = _split(text, delimiter)
+        rows: Sequence[list[Cell]] = as_lines(text, delimiter) or _padded(path, _split(text, delimiter))
     except csv.Error as error:
         raise InputError(Diagnostic(f"this is not a readable table: {error}", Location(str(path)))) from None
-    if len(rows) * max(map(len, rows), default=0) > MOST_CELLS:
+    _check_size(path, len(rows) * len(rows[0]) if rows else 0)
+    return Sheet(str(path), "", rows, delimiter)
+
+
+def _padded(path: Path, rows: list[list[Cell]]) -> list[list[Cell]]:
+    _check_size(path, len(rows) * max(map(len, rows), default=0))
+    return rectangular(rows)
+
+
+def _check_size(path: Path, cells: int) -> None:
+    if cells > MOST_CELLS:
         raise InputError(Diagnostic(f"the table has more than {MOST_CELLS:,} cells", Location(str(path))))
-    return Sheet(str(path), "", rectangular(rows), delimiter)
 
 
 def _split(text: str, delimiter: str) -> list[list[Cell]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[Cell]] = []
     for row in reader:
-        rows.append([] if row and row[0].startswith(("# ", "##")) else [tidy(cell) for cell in row])
+        rows.append([] if row and row[0].startswith(COMMENTS) else [tidy(cell) for cell in row])
         rows += [[] for _ in range(reader.line_num - len(rows))]  # a quoted line break keeps the line numbers
     return rows
 

@@ -1,26 +1,31 @@
 """The one reader of tables of numbers: influents, measurements and cases."""
 
 import datetime as dt
+import functools
+import math
 import re
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
 
 from petersen import units
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
-from petersen.tables.dates import clock_days, days_since, is_date, read_dates
+from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean, warn
+from petersen.tables import timing
+from petersen.tables.dates import Dates, clock_days, is_date, stopwatch_days
 from petersen.tables.grid import read_sheet
-from petersen.tables.numbers import MISSING, decimal_sign, is_number, read_number
+from petersen.tables.headings import TIME_NAMES, TIME_UNITS, meant_unit, split_bare, split_brackets
+from petersen.tables.headings import folded as folded
+from petersen.tables.headings import normal_name as normal_name
+from petersen.tables.lines import Block, filled_rows, rows_like, rows_with_signs
+from petersen.tables.numbers import MISSING, Marks, advice, decimal_sign, is_number, percentage, read_number
 from petersen.tables.sheet import Cell, Sheet
 
-_TIME_NAMES = ("time", "date", "datetime", "date time", "date/time", "timestamp", "elapsed", "elapsed time", "t")
-_TIME_UNITS = {"day": "d", "days": "d", "hour": "h", "hours": "h", "minutes": "min", "seconds": "s"}
 _SUMMARY = re.compile(r"(total|sum|mean|average|min(imum)?|max(imum)?|median|std?( ?dev)?):?", re.IGNORECASE)
-_NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
+_NO_MARKS = Marks()
 
 
 @dataclass(frozen=True)
@@ -33,21 +38,38 @@ class DataTable:
     units: tuple[str, ...]
     rows: tuple[int, ...]
     decimal: str
+    marks: Marks = _NO_MARKS
+    date_format: str = ""  # one of strptime's, "unix" or "excel"
+    time_zone: str = ""
+
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # without the parsed block
+
+    @functools.cached_property
+    def _block(self) -> Block:
+        return Block(self.sheet, self.rows, self.decimal)
 
     @property
     def location(self) -> Location:
         return Location(self.sheet.file) if self.header is None else self.sheet.locate(self.header)
 
+    def locate(self, index: int) -> Location:
+        return self.sheet.locate(self.rows[index])
+
     def find(self, *choices: str) -> int | None:
-        """The column with the first of these names that occurs: exactly, or else in another case or spacing."""
-        for fold in (str, folded):
+        """The column with the first of these names that occurs: exactly, in another case, or before a unit."""
+        bare = [split_bare(name)[0] for name in self.names]
+        for names, fold in ((self.names, str), (self.names, folded), (bare, str), (bare, folded)):
             for choice in choices:
-                found = [k for k, name in enumerate(self.names) if fold(name) == fold(normal_name(choice))]
+                wanted = fold(normal_name(choice))
+                found = [k for k, name in enumerate(names) if fold(name) == wanted]
                 if len(found) > 1:
-                    raise InputError(Diagnostic(f"two columns are called {choice}", self.location))
+                    note = 'choose one by its whole heading, or name all in order: columns = ["time", "flow", ...]'
+                    raise InputError(Diagnostic(f"two columns are called {choice}", self.location, (note,)))
                 if found:
                     return found[0]
-        return None
+        headings = list(zip(self.names, self.units, strict=False))
+        return next((headings.index(whole) for whole in map(split_brackets, choices) if whole in headings), None)
 
     def require(self, *choices: str) -> int:
         column = self.find(*choices)
@@ -56,72 +78,95 @@ class DataTable:
             raise InputError(Diagnostic(f"there is no column {' or '.join(choices)}", self.location, notes))
         return column
 
+    def cells(self, column: int) -> list[Cell]:
+        return self._block.cells(column)
+
+    def unit(self, column: int) -> str:
+        """That of its heading, with or without brackets. Only the time has one of time: SRT_min may be a minimum."""
+        name, bare = split_bare(self.names[column])
+        return self.units[column] or ("" if folded(name) in map(folded, TIME_NAMES) else bare)
+
     def numbers(self, column: int, unit: str = "") -> Floats:
         """NaN where a value is missing. Converted if both `unit` and the header name one."""
-        values = np.empty(len(self.rows))
-        for index, row in enumerate(self.rows):
-            cell = self.sheet.rows[row][column]
-            value = read_number(cell, self.decimal)
+        return self.readings(column, unit)[0]
+
+    def readings(self, column: int, unit: str = "", plain: bool = False) -> tuple[Floats, Counter[str]]:
+        """The numbers, and a count of the texts that were taken for gaps. `plain` sets the table's marks aside."""
+        marks, texts = _NO_MARKS if plain else self.marks, Counter[str]()
+        values = self._plain_numbers(column)
+        if values is None:
+            cells = self.cells(column)
+            values = np.array(
+                [
+                    math.nan if cell == "" else self._value(k, column, cell, unit, marks, texts)
+                    for k, cell in enumerate(cells)
+                ]
+            )
+        values[np.isin(values, marks.numbers(self.decimal))] = math.nan
+        return self._converted(values, self.unit(column), unit, self.names[column]), texts
+
+    def _plain_numbers(self, column: int) -> Floats | None:
+        return self._block.plain_numbers(column)
+
+    def _value(self, index: int, column: int, cell: Cell, unit: str, marks: Marks, texts: Counter[str]) -> float:
+        name = self.names[column]
+        if (percent := percentage(cell, self.decimal)) is not None:
+            if self.unit(column) in ("%", "percent"):
+                return percent
+            if (target := units.readable_unit(unit)) and target.powers:
+                message = f"column {name} is in {unit}, but this cell is a percentage"
+                raise InputError(Diagnostic(message, self.locate(index)))
+            if unit == "%" and not self.unit(column):
+                return percent
+            return float(cell) if isinstance(cell, float) else percent / 100
+        value = read_number(cell, self.decimal)
+        if value is None:
+            value = marks.value(cell, self.decimal)
             if value is None:
-                note = f'other numbers in the file use "{self.decimal}" as the decimal sign'
-                message = f"{str(cell)!r} in column {self.names[column]} is not a number"
-                raise InputError(Diagnostic(message, self.sheet.locate(row), (note,) if is_number(cell) else ()))
-            values[index] = value
-        return self._converted(values, self.units[column], unit, self.names[column])
+                message = f"{str(cell)!r} in column {name} is not a number"
+                raise InputError(Diagnostic(message, self.locate(index), (advice(cell, self.decimal),)))
+            if math.isnan(value) and cell not in marks.missing:
+                texts[str(cell)] += 1
+        return value
 
     @property
     def has_times(self) -> bool:
         """A capital T alone is a temperature."""
-        named = (name for name in self.names if name != "T" and name.casefold() in (*_TIME_NAMES, *_TIME_UNITS))
-        return any(named) or any(map(is_date, self.sheet.rows[self.rows[0]]))
+        known = {*map(folded, (*TIME_NAMES, *TIME_UNITS, *timing.OTHER_DATE_NAMES))}
+        names = (split_bare(name)[0] for name in self.names)
+        named = any(name != "T" and folded(name) in known for name in names)
+        return named or any(map(is_date, self.sheet.rows[self.rows[0]]))
 
     def time_unit(self, column: int) -> str:
-        return self.units[column] or _TIME_UNITS.get(self.names[column].casefold(), "")
+        name = self.names[column]
+        last = re.split("[ _,]", name)[-1].casefold()  # the column is known to be a time, so "Zeit h" is in hours
+        bare = last if last != name.casefold() and last in ("d", "h", "hr", "min", "s", "sec") else ""
+        return self.units[column] or split_bare(name)[1].casefold() or TIME_UNITS.get(last, bare)
 
     def numeric_names(self) -> list[str]:
         """Of the columns that hold mostly numbers."""
-        columns = ([self.sheet.rows[row][column] for row in self.rows] for column in range(len(self.names)))
-        return [
-            n
-            for n, cells in zip(self.names, columns, strict=True)
-            if n and 2 * sum(map(is_number, cells)) > _count(cells)
-        ]
+        return [name for column, name in enumerate(self.names) if name and self.is_numeric(column)]
+
+    def is_numeric(self, column: int) -> bool:
+        if (values := self._plain_numbers(column)) is not None:
+            return not np.isnan(values).all()
+        cells = self.cells(column)
+        return 2 * sum(map(is_number, cells)) > _count(cells)
 
     def time_columns(self, name: str | None = None) -> tuple[int, ...]:
-        """One column, or a date and then a clock time."""
-        first = self.sheet.rows[self.rows[0]]
-        dated = next((k for k, cell in enumerate(first) if is_date(cell)), None)
-        column = self.require(name) if name else self.find(*_TIME_NAMES[:-1], *_TIME_UNITS, "t")
-        if column is None and dated is None:
-            self.require("time")
-        if column is None or (dated is not None and clock_days(first[column]) is not None):
-            column = dated
-        assert column is not None
-        clocked = is_date(first[column]) and column + 1 < len(first) and clock_days(first[column + 1]) is not None
-        return (column, column + 1) if clocked else (column,)
+        """One column; or a date, or its year, month and day, and then those of the time of day."""
+        return timing.time_columns(self, name)
+
+    def dates(self, name: str | None = None, day_first: bool | None = None, file_unit: str = "") -> Dates | None:
+        known: dict[object, Dates | None] = self.__dict__.setdefault("_dates", {})
+        if (name, day_first, file_unit) not in known:
+            known[name, day_first, file_unit] = timing.dates(self, name, file_unit, day_first)
+        return known[name, day_first, file_unit]
 
     def first_date(self, name: str | None = None, day_first: bool | None = None) -> dt.datetime | None:
         """The earliest date; None if the table is not dated."""
-        return min(self._dates(name, day_first), default=None) if name or self.has_times else None
-
-    def _dates(self, name: str | None, day_first: bool | None) -> list[dt.datetime]:
-        column, *clock = self.time_columns(name)
-        if is_date(self.sheet.rows[self.rows[0]][column]):
-            dates = read_dates(self.sheet, self.rows, column, day_first)
-            days = self._clock(clock[0]) if clock else np.zeros(len(dates))
-            return [date + dt.timedelta(days=day) for date, day in zip(dates, self._present(days), strict=True)]
-        if "date" in self.names[column].casefold() and self.numbers(column)[0] > 20_000:  # as Excel counts days
-            return [dt.datetime(1899, 12, 30) + dt.timedelta(days=day) for day in self._present(self.numbers(column))]
-        return []
-
-    def _clock(self, column: int) -> Floats:
-        return np.array([clock_days(self.sheet.rows[row][column]) for row in self.rows], dtype=float)
-
-    def _present(self, times: Floats) -> Floats:
-        missing = np.flatnonzero(np.isnan(times))
-        if missing.size:
-            raise InputError(Diagnostic("this row has no time", self.sheet.locate(self.rows[missing[0]])))
-        return times
+        dates = self.dates(name, day_first) if name or self.has_times else None
+        return dates.first() if dates else None
 
     def times(
         self,
@@ -136,15 +181,13 @@ class DataTable:
     ) -> Floats:
         """Times in `unit`, increasing if `ordered`. Dates count from `start`, or else from the earliest."""
         column = self.time_columns(name)[0]
-        if dates := self._dates(name, day_first):
-            times = self._converted(np.array(days_since(start or min(dates), dates)), "d", unit, "time")
-        elif clock_days(self.sheet.rows[self.rows[0]][column]) is not None:
-            days = self._present(self._clock(column))
+        if dates := self.dates(name, day_first, file_unit):
+            times = self._converted(dates.days_since(start or dates.first()), "d", unit, "time")
+        elif timing.is_clock(self, column):
+            days = timing.clock_times(self, column, file_unit)
             times = self._converted(days - days.min(), "d", unit, "time")
         else:
-            times = self._converted(
-                self._present(self.numbers(column)), file_unit or self.time_unit(column), unit, "time"
-            )
+            times = self._converted(timing.elapsed(self, column), file_unit or self.time_unit(column), unit, "time")
         if not ordered:
             return times
         steps = np.diff(times)
@@ -160,11 +203,20 @@ class DataTable:
         if not unit or not to or unit == to:
             return values
         try:
+            unit = meant_unit(unit, name)
             offset = units.convert(0.0, unit, to)
-            return values * (units.convert(1.0, unit, to) - offset) + offset
+            values = values * (units.convert(1.0, unit, to) - offset) + offset
         except InputError as error:
             message = f"column {name}: {error.diagnostics[0].message}"
-            raise InputError(Diagnostic(message, self.location)) from None
+            key = f'time_unit = "{to}"' if name == "time" else f'units = {{ "{name}" = "{to}" }}'
+            raise InputError(
+                Diagnostic(message, self.location, (f"a plant file can state its unit, as in {key}",))
+            ) from None
+        if unit.startswith("ML/D") and name.isupper():
+            warn(
+                f"column {name}: {unit} is read as megalitres a day", self.location, "`units` settles it: ML/d or mL/d"
+            )
+        return values
 
 
 def read_table(
@@ -172,12 +224,12 @@ def read_table(
 ) -> DataTable:
     """The table under any title rows. `names` replaces the header, or stands in for a missing one."""
     grid = read_sheet(path, sheet)
-    filled = [row for row, cells in enumerate(grid.rows) if any(cell != "" for cell in cells)]
-    first = next((k for k in range(len(filled)) if all(_is_data(grid.rows[row]) for row in filled[k : k + 2])), None)
+    filled = filled_rows(grid)
+    first = _first_data(grid, filled)
     if first is None:
         raise InputError(Diagnostic("there are no rows of numbers in this file", Location(str(path))))
     rows, width = filled[first:], len(grid.rows[0])
-    while len(rows) > 1 and _SUMMARY.fullmatch(str(next(cell for cell in grid.rows[rows[-1]] if cell != ""))):
+    while len(rows) > 1 and _SUMMARY.fullmatch(str(next((cell for cell in grid.rows[rows[-1]] if cell != ""), ""))):
         rows.pop()
     needed = min(2, _count(grid.rows[rows[0]]))
     above = [row for row in filled[:first] if _count(grid.rows[row]) >= needed]
@@ -187,46 +239,67 @@ def read_table(
         stated = [unit[1:-1] if unit.startswith("(") and unit.endswith(")") else unit for unit in stated]
     if above:
         for column, cell in enumerate(grid.rows[above[-1]]):
-            match = _NAME_AND_UNIT.fullmatch(str(cell))
-            if match and match[1]:
-                labels[column], stated[column] = normal_name(match[1]), match[2] or match[3] or ""
-            else:
-                labels[column] = normal_name(str(cell))
+            labels[column], unit = split_brackets(str(cell))
+            stated[column] = unit or stated[column]
+        again = rows_like(grid, above[-1])  # exports that were joined
+        rows = [row for row in rows if row not in again] or rows
     if names:
         labels = [*map(normal_name, names), *[""] * width][:width]
     elif above:
         _refuse_shifted_rows(grid, rows, max(k for k, label in enumerate(labels) if label))
     header = above[-1] if above else None
-    return DataTable(grid, header, tuple(labels), tuple(stated), tuple(rows), decimal or decimal_sign(grid, rows))
+    decimal = decimal or decimal_sign(grid, rows_with_signs(grid, rows))
+    return DataTable(grid, header, tuple(labels), tuple(stated), tuple(rows), decimal)
 
 
-def folded(name: str) -> str:
-    return name.casefold().replace(" ", "_")
+def _first_data(grid: Sheet, filled: list[int]) -> int | None:
+    """Where in `filled` the data begin."""
 
+    def first_two(test: Callable[[list[Cell]], bool]) -> int | None:
+        return next((k for k in range(len(filled)) if all(test(grid.rows[row]) for row in filled[k : k + 2])), None)
 
-def normal_name(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).split())
+    first = first_two(_is_data)
+    if first is None:  # a long table has more words than numbers
+        first = first_two(lambda cells: any(map(is_date, cells)) and any(map(is_number, cells)))
+    if first is None:
+        return None
+    # Rows that say Bad in most columns still have their time.
+    cells = grid.rows[filled[first]]
+    dated = [k for k, cell in enumerate(cells) if is_date(cell)]
+    column, is_time = (dated[0], is_date) if dated else (0, _is_value)
+    earliest = first
+    while earliest > 1 and is_time(cells[column]) and is_time(grid.rows[filled[earliest - 1]][column]):
+        earliest -= 1
+    return earliest if earliest and _count(grid.rows[filled[earliest - 1]]) > 1 else first
 
 
 def _refuse_shifted_rows(grid: Sheet, rows: list[int], last_named: int) -> None:
-    for row in rows:
-        if grid.delimiter and any(map(is_number, grid.rows[row][last_named + 1 :])):
-            note = "a number with a comma must be quoted in a comma-separated file"
-            raise InputError(
-                Diagnostic("this row has more values than the header has names", grid.locate(row), (note,))
-            )
+    block = Block(grid, rows, ".")
+    for column in range(last_named + 1, len(grid.rows[0]) if grid.delimiter else 0):
+        for row, cell in zip(rows, block.cells(column), strict=True):
+            if cell != "" and is_number(cell):
+                message = "this row has more values than the header has names"
+                note = "a number with a comma must be quoted in a comma-separated file"
+                raise InputError(Diagnostic(message, grid.locate(row), (note,)))
 
 
 def _count(cells: list[Cell]) -> int:
     return sum(cell != "" for cell in cells)
 
 
+def _is_value(cell: Cell) -> bool:
+    if is_number(cell) or is_date(cell) or clock_days(cell) is not None or stopwatch_days(cell) is not None:
+        return True
+    text = str(cell)
+    return text.startswith("=") or is_number(text.lstrip("<>").removesuffix("%"))
+
+
 def _is_data(cells: list[Cell]) -> bool:
     present = [cell for cell in cells if str(cell).lower() not in MISSING]
-    return 2 * sum(is_number(c) or is_date(c) or clock_days(c) is not None for c in present) >= max(1, len(present))
+    return 2 * sum(map(_is_value, present)) >= max(1, len(present))
 
 
 def _is_units(cells: list[Cell]) -> bool:
     texts = [str(cell) for cell in cells if cell != ""]
-    plain = {"d", "h", "s", "min", "-", "%", "°C", "degC", "Pa", "kPa", "bar", "L", "mL", "g", "kg", "m3", *_TIME_UNITS}
+    plain = {"d", "h", "s", "min", "-", "%", "°C", "degC", "Pa", "kPa", "bar", "L", "mL", "g", "kg", "m3", *TIME_UNITS}
     return "-" in texts or 2 * sum(text[0] in "[(" or "/" in text or text in plain for text in texts) > len(texts)

@@ -35,7 +35,9 @@ def quantity(value: object, unit: str, name: str, domain: str = "any") -> float:
         if not unit and match[2] != "%":
             raise InputError(f"{name} has no unit in the model, so {value!r} cannot be converted")
         try:
-            number = float(match[1]) / 100 if match[2] == "%" else units.convert(float(match[1]), match[2], unit)
+            number = (
+                _share(float(match[1]), unit) if match[2] == "%" else units.convert(float(match[1]), match[2], unit)
+            )
         except InputError as error:
             raise InputError(f"{name}: {error.diagnostics[0].message}") from None
     elif match:
@@ -51,6 +53,13 @@ def quantity(value: object, unit: str, name: str, domain: str = "any") -> float:
     if not DOMAINS[domain](np.array(number)):
         raise InputError(f"{name} must be {_WORDING[domain]}, not {number:g}")
     return number
+
+
+def _share(percent: float, unit: str) -> float:
+    target = units.readable_unit(unit)
+    if target and target.powers:
+        raise InputError(f"{percent:g} % does not say of what; give it in {unit}")
+    return percent / float(100 * target.scale) if target else percent / 100
 
 
 def dotted(keys: Keys) -> str:

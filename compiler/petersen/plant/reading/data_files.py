@@ -1,0 +1,195 @@
+"""A plant's data files: how each is read, the calendar that they share, and the columns that nothing uses."""
+
+import contextlib
+import datetime as dt
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from petersen.compiled import CompiledModel
+from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
+from petersen.plant.reading.fields import Fields, Keys, dotted
+from petersen.tables.dates import Dates
+from petersen.tables.long import VALUE_HEADINGS, LongTable, only_rows, widened
+from petersen.tables.numbers import BELOW_LIMIT, Marks
+from petersen.tables.series import DataTable, read_table
+
+FILE_KEYS = (
+    *("file", "sheet", "columns", "units", "ignore", "long", "where", "decimal"),
+    *("time_unit", "day_first", "date_format", "time_zone", "sort", "duplicates"),
+    *("gaps", "missing", "below_limit", "negative", "interpolation", "repeat"),
+)
+_ASM1 = "S_I S_S X_I X_S X_BH X_BA X_P S_O S_NO S_NH S_ND X_ND S_ALK".split()  # noqa: SIM905
+# The benchmarks' influent files have no header. Their TSS, left unnamed, is the sum of other columns.
+_HEADERLESS = {
+    10: ["time", "S_S", "X_BH", "X_S", "X_I", "S_NH", "S_I", "S_ND", "X_ND", "flow"],
+    15: ["time", *_ASM1, "flow"],
+    16: ["time", *_ASM1, "", "flow"],
+    22: ["time", *_ASM1, "", "flow", "T"],
+}
+_BSM1_S_I, _BSM1_S_ALK = 30.0, 7.0
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A file as one entry of the plant reads it."""
+
+    keys: Keys
+    data: DataTable
+    renamed: Mapping[str, str]  # headings, by what they feed
+    time_unit: str
+    day_first: bool | None
+    ignored: tuple[str, ...]
+    implied: Mapping[str, float]  # concentrations that its layout fixes
+
+    @property
+    def time_name(self) -> str | None:
+        return self.renamed.get("time")
+
+    @property
+    def dates(self) -> Dates | None:
+        return self.data.dates(self.time_name, self.day_first, self.time_unit)
+
+    def ignores(self, column: int) -> bool:
+        name = self.data.names[column]
+        return any(name == pattern or fnmatchcase(name, pattern) for pattern in self.ignored)
+
+
+class DataFiles:
+    def __init__(self, fields: Fields, model: CompiledModel, folder: Path, tables: dict[str, DataTable]) -> None:
+        self.fields, self.model, self.folder, self.tables = fields, model, folder, tables
+        self._read = dict(tables)  # `tables` gets them in the order of use, which a sweep's fingerprint has
+        self._used: set[tuple[str, int]] = set()  # by the title of the sheet
+        self._influents: list[tuple[DataFile, Sequence[str]]] = []
+
+    @functools.cached_property
+    def start(self) -> dt.datetime | None:
+        """The date of time 0: the plant's `start`, or else the latest first row of its dated files."""
+        if stated := self.fields.date(("start",)):
+            return stated
+        found = []
+        for keys in _file_entries(self.fields.data, ()):
+            with contextlib.suppress(InputError):  # faults are reported when the file is used
+                if dates := self._open(Fields(self.fields.data, self.fields.locate), keys, ())[1].dates:
+                    found.append(dates)
+        firsts = [dates.first() for dates in [sure for sure in found if not sure.doubt] or found]
+        zone = next((first.tzinfo for first in firsts if first.tzinfo), None)
+        if zone and not all(first.tzinfo for first in firsts):
+            message = f"some files give no time zone, and are taken to be in {zone} like the others"
+            warn(message, self.fields.locate(()), "set `time_zone` for those files")
+        return max(firsts, key=lambda first: first.replace(tzinfo=first.tzinfo or zone), default=None)
+
+    def open(self, keys: Keys, totals: tuple[str, ...] = ()) -> DataFile:
+        key, file = self._open(self.fields, keys, totals)
+        self.tables[key] = self._read[key]
+        return file
+
+    def _open(self, fields: Fields, keys: Keys, totals: tuple[str, ...]) -> tuple[str, DataFile]:
+        file, sheet = fields.typed((*keys, "file"), str, ""), fields.optional((*keys, "sheet"), str)
+        decimal = fields.choice((*keys, "decimal"), (".", ","), "a decimal sign")
+        listed = fields.get((*keys, "columns"))
+        names = list(map(str, listed)) if isinstance(listed, list) else []
+        known = [] if names else fields.table((*keys, "columns"), ("time", "flow", *self.model.components, *totals))
+        renamed = {name: fields.typed((*keys, "columns", name), str, name) for name in known}
+        key = repr((file, sheet, decimal, names))
+        if key not in self._read:
+            self._read[key] = read_table(self.folder / file.replace("\\", "/"), sheet, decimal, names)
+        data, implied = self._read[key], dict[str, float]()
+        if not any(data.names):
+            data = self._benchmark(data)
+            implied = {} if "S_ALK" in data.names else {"S_ALK": _BSM1_S_ALK}
+        asked = [*renamed.values(), fields.typed((*keys, "column"), str, "")]
+        data = _shaped(fields, keys, _marked(fields, keys, data), asked)
+        time_unit, day_first = fields.typed((*keys, "time_unit"), str, ""), fields.optional((*keys, "day_first"), bool)
+        ignored = tuple(map(str, _listed(fields, (*keys, "ignore"))))
+        return key, DataFile(keys, data, renamed, time_unit, day_first, ignored, implied)
+
+    def _benchmark(self, data: DataTable) -> DataTable:
+        width = max(k + 1 for k, cell in enumerate(data.sheet.rows[data.rows[0]]) if cell != "")
+        names = _HEADERLESS.get(width, [])
+        # Many files have ten columns. BSM1's are known by their inert soluble COD, which only rain dilutes.
+        if width == 10 and data.numbers(names.index("S_I")).max() != _BSM1_S_I:
+            names = []
+        if not names or not set(_ASM1) <= set(self.model.components):
+            notes = (
+                'name them in order: columns = ["time", "flow", ...]',
+                "only the files of BSM1 and BSM2, with 10, 15, 16 or 22 columns, need none, with ASM1's names",
+            )
+            raise InputError(Diagnostic("the columns have no header", data.location, notes))
+        return replace(data, names=(*names, *[""] * len(data.names))[: len(data.names)])
+
+    def note_use(self, file: DataFile, columns: Sequence[int], offered: Sequence[str] = ()) -> None:
+        """An influent takes a whole file, and is `offered` these names."""
+        self._used |= {(file.data.sheet.title, k) for k in (*columns, *file.data.time_columns(file.time_name))}
+        if offered:
+            self._influents.append((file, offered))
+
+    def warn_of_unused(self) -> None:
+        """Called last, since any entry of the plant may use a column of an influent's file."""
+        for file, offered in self._influents:
+            data, unused = file.data, []
+            for column in range(data.width if isinstance(data, LongTable) else 0, len(data.names)):
+                if (data.sheet.title, column) in self._used or file.ignores(column):
+                    continue
+                if data.names[column]:
+                    unused.append(data.names[column])
+                elif _has_no_heading(data, column) and data.is_numeric(column):
+                    unused.append(f"number {column + 1}")
+                self._used.add((data.sheet.title, column))  # once is enough
+            if not unused:
+                continue
+            listed = ", ".join(unused[:_MOST_LISTED])
+            if len(unused) > _MOST_LISTED:
+                listed += f" and {len(unused) - _MOST_LISTED} more"
+            what = f"column {listed} is" if len(unused) == 1 else f"columns {listed} are"
+            hints = [hint for name in unused if name not in offered for hint in did_you_mean(name, offered)]
+            advice = "; ".join([*hints[: len(unused) == 1], "use `columns` to rename, or `ignore` to leave out"])
+            warn(f"{data.sheet.title}: {what} not used ({advice})", None)
+
+
+def _has_no_heading(data: DataTable, column: int) -> bool:
+    return data.header is not None and column < len(data.sheet.rows[0]) and data.sheet.rows[data.header][column] == ""
+
+
+def _listed(fields: Fields, keys: Keys) -> list[str | float]:
+    """A list of texts and numbers, or one alone."""
+    value = fields.get(keys, [])
+    entries = value if isinstance(value, list) else [value]
+    kept = [entry for entry in entries if isinstance(entry, str | int | float) and not isinstance(entry, bool)]
+    if len(kept) < len(entries):
+        fields.complain(keys, f"{dotted(keys)} must be a list of texts or numbers")
+    return kept
+
+
+def _marked(fields: Fields, keys: Keys, data: DataTable) -> DataTable:
+    marks = Marks(
+        tuple(_listed(fields, (*keys, "missing"))),
+        fields.choice((*keys, "gaps"), ("refuse", "interpolate"), "a way to treat gaps") == "interpolate",
+        fields.choice((*keys, "below_limit"), BELOW_LIMIT, "a value for readings below the limit of detection"),
+    )
+    date_format, zone = (fields.typed((*keys, key), str, "") for key in ("date_format", "time_zone"))
+    if (marks, date_format, zone) == (data.marks, data.date_format, data.time_zone):
+        return data  # with what it has parsed
+    return replace(data, marks=marks, date_format=date_format, time_zone=zone)
+
+
+def _shaped(fields: Fields, keys: Keys, data: DataTable, asked: Sequence[str]) -> DataTable:
+    """The rows that `where` picks. A long table is widened, unless its column of values is `asked` for as it is."""
+    data = only_rows(data, {name: fields.get((*keys, "where", name)) for name in fields.table((*keys, "where"))})
+    long = {
+        key: fields.typed((*keys, "long", key), str, "") for key in fields.table((*keys, "long"), ("name", "value"))
+    }
+    if not long and any(name.casefold() in VALUE_HEADINGS for name in asked):
+        return data
+    return widened(data, long.get("name"), long.get("value"))
+
+
+def _file_entries(value: object, keys: Keys) -> Iterator[Keys]:
+    if isinstance(value, Mapping):
+        if isinstance(value.get("file"), str):
+            yield keys
+        for key, entry in value.items():
+            yield from _file_entries(entry, (*keys, key))
