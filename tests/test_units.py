@@ -38,3 +38,8 @@ def test_conversions(unit, to, expected):
 def test_refusals(unit, to):
     with pytest.raises(InputError):
         convert(1, unit, to)
+
+
+@pytest.mark.parametrize(("value", "unit"), [(350, "mg/L as CaCO3"), (350, "g CaCO3/m3"), (7, "meq/L"), (7, "mmol/L")])
+def test_alkalinity_is_charge(value, unit):
+    assert convert(value, unit, "mol/m3") == convert(value, unit, "mol HCO3/m3") == 7

@@ -49,7 +49,7 @@ def _reader(lines: list[str], delimiter: str) -> Iterator[list[str]]:
 
 def as_lines(text: str, delimiter: str) -> Lines | None:
     """None if spaces pad the columns, or a quoted cell has a line break."""
-    if delimiter == " " or not text:
+    if delimiter == " " or not text.strip():
         return None
     lines = text.removesuffix("\n").split("\n")
     if "#" in text:
@@ -63,7 +63,7 @@ def as_lines(text: str, delimiter: str) -> Lines | None:
     if len(widths) <= len(quoted):
         return None
     widths += [line.count(delimiter) + 1 for line in lines if line and '"' not in line]
-    return Lines(lines, delimiter, max(widths))
+    return Lines(lines, delimiter, max(widths)) if max(widths) else None
 
 
 def filled_rows(sheet: Sheet) -> list[int]:
