@@ -24,6 +24,7 @@ def rows():
     german = {"sep": ";", "decimal": ","}
     cases = [
         ("plain", plain, elapsed, {}, {}, "5"),
+        ("plain, 17 digits", plain / 7, elapsed, {}, {}, "5"),
         ("ISO dates", plain, dates, {}, {"parse_dates": ["time"]}, ""),
         ("decimal commas", plain, elapsed, german, {}, ""),
         ("1 % of cells empty", gappy, elapsed, {}, {}, ""),

@@ -57,6 +57,12 @@ def test_dated_files_share_one_calendar(load, tmp_path):
         plant.set({"start": "01/03/2024"})
 
 
+@pytest.mark.parametrize("keys", ["", "repeat = true"])
+def test_a_run_begins_at_the_start(load, keys):
+    run = load(DAILY, keys, "start = 2024-03-02").simulate(1, every=0.5)
+    assert list(run["inf.flow"]) == pytest.approx([2, 2.5, 3])
+
+
 def test_one_doubtful_day_cannot_be_placed_beside_another_file(load):
     with pytest.raises(InputError, match="day_first"):
         load(DAILY, AMMONIUM, other="date,S_NH\n03/02/2024 00:00,5\n03/02/2024 12:00,6\n")

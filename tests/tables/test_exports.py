@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from petersen import InputError
 from petersen.membranes.logs import Log
 from petersen.tables import grid
+from petersen.tables.bulk import parse_block
 from petersen.tables.lines import as_lines
 from petersen.tables.numbers import read_number
 from petersen.tables.series import read_table
@@ -125,6 +126,11 @@ def test_a_doubtful_unit_is_refused(saved, heading):
         read_table(saved(f"time,{heading}\n0,1\n1,1\n")).numbers(1, "m3/d")
 
 
+def test_headings_with_units_are_no_row_of_units(saved):
+    table = read_table(saved("Plant,South,\ntime,flow m3/h,S_NH [mg/L]\n0,1,2\n1,1,2\n"))
+    assert list(table.numbers(table.require("flow"), "m3/d")) == [24, 24]
+
+
 def test_a_log_in_capitals_with_the_newest_row_first(saved):
     log = Log(saved("TIME [S],VOLUME [ML]\n20,21.6\n20,21.6\n10,12.4\n"))
     assert (list(log.seconds()), log.values("volume", "mL")) == ([10, 20], pytest.approx([12.4, 21.6]))
@@ -184,6 +190,24 @@ def test_the_bulk_parser_agrees_with_the_careful_one(tmp_path_factory, cell, dec
     elif "nan" not in cell:
         with pytest.raises(InputError):
             table.numbers(1)
+
+
+@pytest.mark.parametrize("decimal", ".,")
+def test_the_fast_parser_takes_no_cell_that_the_careful_one_reads_otherwise(decimal):
+    random, taken = np.random.default_rng(4), 0
+    for _ in range(3000):
+        cell = "".join(random.choice([*"0017.,-+e ", "e-", "E+", "inf"], random.integers(0, 6)))
+        if (block := parse_block(["1;2", f"{cell};3", "-4;"], ";", decimal, 2)) is not None:
+            taken += 1
+            np.testing.assert_array_equal(block, [[1, 2], [read_number(cell, decimal), 3], [-4, np.nan]], cell)
+    assert taken > 500 and parse_block(["1;2;3", "4"], ";", decimal, 2) is None
+
+
+def test_a_large_file_is_read_to_the_last_digit(saved):
+    values = np.random.default_rng(5).normal(size=(11_000, 19)) * 10.0 ** np.arange(-9, 10)
+    rows = (f"2024-01-01,{','.join(map(repr, row))}\n" for row in values.tolist())
+    table = read_table(saved("date" + ",Q" * 19 + "\n" + "".join(rows)))
+    np.testing.assert_array_equal(np.transpose([table.numbers(k) for k in range(1, 20)]), values)
 
 
 @seed(3)

@@ -250,7 +250,8 @@ def numbered_dates(values: Floats, name: str, unit: str, locate: Locate, pattern
         if plausible and pattern in ("", "unix"):
             return Dates(np.rint(values * ticks).astype(np.int64), np.zeros(len(values), dtype=np.int64))
     if (pattern == "excel" or (says_date and not pattern and low > 20_000)) and low >= 0 and high < 80_000:
-        return Dates(np.full(len(values), _ticks(dt.datetime(1899, 12, 30)))).later(values)
+        days = np.rint(values * 86_400_000) / 86_400_000  # Excel keeps milliseconds
+        return Dates(np.full(len(values), _ticks(dt.datetime(1899, 12, 30)))).later(days)
     if pattern or (says_date and high > 20_000):
         index = int(values.argmax())
         raise InputError(Diagnostic(f"{values[index]:.15g} is no date that is known", locate(index), (_FORMAT_NOTE,)))

@@ -1,5 +1,6 @@
 """A file as sheets of cells."""
 
+import codecs
 import csv
 import io
 from collections import Counter
@@ -13,6 +14,7 @@ from petersen.tables.lines import COMMENTS, as_lines
 from petersen.tables.sheet import MOST_BYTES, MOST_CELLS, Cell, Sheet, rectangular, tidy
 
 _SNIFFED_LINES = 200
+_LARGE = 1_000_000  # bytes
 
 
 def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
@@ -62,7 +64,7 @@ def read_sheets(path: Path, with_formulas: bool = False) -> list[Sheet]:
 
 
 def _read_delimited(path: Path) -> Sheet:
-    text = read_text(path, limit=MOST_BYTES)
+    text = _large_ascii(path) or read_text(path, limit=MOST_BYTES)
     lines = text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
     declared = lines[0].strip("\"' ")
     if declared.lower().startswith("sep=") and len(declared) >= 5:
@@ -75,6 +77,19 @@ def _read_delimited(path: Path) -> Sheet:
         raise InputError(Diagnostic(f"this is not a readable table: {error}", Location(str(path)))) from None
     _check_size(path, len(rows) * len(rows[0]) if rows else 0)
     return Sheet(str(path), "", rows, delimiter)
+
+
+def _large_ascii(path: Path) -> str:
+    """The text, or "" if it needs `read_text`, whose checks take longer than parsing the numbers."""
+    try:
+        data = path.read_bytes() if _LARGE < path.stat().st_size <= MOST_BYTES else b""
+    except (OSError, ValueError):
+        return ""
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n")
+    plain = data.isascii() and not any(byte in data for byte in (*range(9), *b"\r\x1a"))
+    return data.decode() if plain else ""
 
 
 def _padded(path: Path, rows: list[list[Cell]]) -> list[list[Cell]]:

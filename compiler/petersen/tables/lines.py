@@ -1,4 +1,4 @@
-"""Delimited text that is split into cells only where it is looked at, so that numpy can parse the bulk."""
+"""Delimited text that is split into cells only where it is looked at, so that a library can parse the bulk."""
 
 import csv
 import functools
@@ -8,10 +8,12 @@ from typing import overload
 import numpy as np
 
 from petersen.arrays import Floats
+from petersen.tables.bulk import parse_block
 from petersen.tables.numbers import is_number
 from petersen.tables.sheet import Cell, Sheet, tidy
 
 COMMENTS = ("# ", "##")
+_MANY_CELLS = 200_000  # fewer are parsed before scipy is imported
 
 
 class Lines(Sequence[list[Cell]]):
@@ -49,9 +51,11 @@ def _reader(lines: list[str], delimiter: str) -> Iterator[list[str]]:
 
 def as_lines(text: str, delimiter: str) -> Lines | None:
     """None if spaces pad the columns, or a quoted cell has a line break."""
-    if delimiter == " " or not text.strip():
+    if delimiter == " " or not text:
         return None
-    lines = text.removesuffix("\n").split("\n")
+    lines = text.split("\n")
+    if not lines[-1]:
+        lines.pop()
     if "#" in text:
         remarks = [row for row, line in enumerate(lines) if line.lstrip(' "').startswith(COMMENTS)]
         if any('"' in lines[row] for row in remarks):
@@ -63,7 +67,7 @@ def as_lines(text: str, delimiter: str) -> Lines | None:
     if len(widths) <= len(quoted):
         return None
     widths += [line.count(delimiter) + 1 for line in lines if line and '"' not in line]
-    return Lines(lines, delimiter, max(widths)) if max(widths) else None
+    return Lines(lines, delimiter, max(widths)) if any(widths) else None
 
 
 def filled_rows(sheet: Sheet) -> list[int]:
@@ -142,8 +146,14 @@ class Block:
         assert isinstance(self.source, Lines)
         delimiter = self.source.delimiter
         columns = [k for k, cell in enumerate(self.source[self.rows[0]]) if is_number(cell)]
-        # numpy takes a quote after a space for text, and would split the cell.
-        if not columns or delimiter == self.decimal or any(' "' in line for line in self._lines):
+        if not columns or delimiter == self.decimal:
+            return {}
+        skipped, width = columns[0], self.source.width
+        if len(self.rows) * width >= _MANY_CELLS and not any('"' in line for line in self._lines):
+            rests = [line.split(delimiter, skipped)[-1] for line in self._lines] if skipped else self._lines
+            if (block := parse_block(rests, delimiter, self.decimal, width - skipped)) is not None:
+                return dict(enumerate(block.T, skipped))
+        if any('"' in line and ' "' in line for line in self._lines):  # numpy would split such a cell
             return {}
         try:
             lines = self._with_points(self._lines)

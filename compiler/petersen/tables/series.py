@@ -299,7 +299,14 @@ def _is_data(cells: list[Cell]) -> bool:
     return 2 * sum(map(_is_value, present)) >= max(1, len(present))
 
 
+def _is_name_and_unit(text: str) -> bool:
+    if text[0] in "[(" or not (split_brackets(text)[1] or split_bare(text)[1]):
+        return False
+    return units.readable_unit(text) is None
+
+
 def _is_units(cells: list[Cell]) -> bool:
     texts = [str(cell) for cell in cells if cell != ""]
     plain = {"d", "h", "s", "min", "-", "%", "°C", "degC", "Pa", "kPa", "bar", "L", "mL", "g", "kg", "m3", *TIME_UNITS}
+    texts = ["name" if _is_name_and_unit(text) else text for text in texts]
     return "-" in texts or 2 * sum(text[0] in "[(" or "/" in text or text in plain for text in texts) > len(texts)

@@ -26,6 +26,7 @@ _CLOCK_PARTS = {
 }
 _CLOCK_NAMES = ("time", "time of day", "clock", "hour", "uhrzeit", "zeit")
 OTHER_DATE_NAMES = ("datum", "unix time", "unixtime", "epoch", "unix", "time stamp", "sample date")
+_MOST_DAYS = 36_500  # after a date, so that the sum is one too
 _STOPWATCH = re.compile(r"(m+|min):(s+|sec)(\.[s0]+)?|min|minutes?", re.IGNORECASE)
 _LAYOUT = re.compile(r"[ymdhs]+([-/.: T]+[ymdhs]+)+|y+m+d+[hms]*|utc|local", re.IGNORECASE)
 
@@ -118,7 +119,8 @@ def _joined(table: DataTable, columns: tuple[int, ...]) -> Dates:
 
 def _time_of_day(table: DataTable, columns: tuple[int, ...]) -> Floats:
     if is_clock(table, columns[0]):
-        return _present(table, np.array([clock_days(cell) for cell in table.cells(columns[0])], dtype=float))
+        clocks = np.array([clock_days(cell) for cell in table.cells(columns[0])], dtype=float)
+        return _present(table, np.where(clocks < _MOST_DAYS, clocks, np.nan))
     days = np.zeros(len(table.rows))
     for column, in_a_day, most in zip(columns, _CLOCK_PARTS, (24, 60, 60), strict=False):
         values = elapsed(table, column)

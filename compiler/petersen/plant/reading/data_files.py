@@ -131,9 +131,11 @@ class DataFiles:
         """Called last, since any entry of the plant may use a column of an influent's file."""
         for file, offered in self._influents:
             data, unused = file.data, []
-            for column in range(data.width if isinstance(data, LongTable) else 0, len(data.names)):
+            for column in range(len(data.names)):
                 if (data.sheet.title, column) in self._used or file.ignores(column):
                     continue
+                if isinstance(data, LongTable) and column < data.width and not data.is_numeric(column):
+                    continue  # a quality flag or a remark
                 if data.names[column]:
                     unused.append(data.names[column])
                 elif _has_no_heading(data, column) and data.is_numeric(column):
