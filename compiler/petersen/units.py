@@ -30,6 +30,7 @@ atm = 101325 * pascal; poise = 0.1 * pascal * second = P; joule = pascal * meter
 volt = [potential] = V
 foot = 0.3048 * meter = ft = feet; pound = 453.59237 * gram = lb; gallon = 3.785411784 * liter = gal
 MGD = 1e6 * gallon / day = _ = mgd; gpm = gallon / minute; gpd = gallon / day; MLD = 1e6 * liter / day
+cfs = foot ** 3 / second; gph = gallon / hour; lps = liter / second; lpm = liter / minute; lph = liter / hour
 """
 _SUBSTANCES = r"-?COD|BOD5?|O2|N[HO][234xX]?-?N|PO4-?P|HCO3-?|CaCO3|(?:ML)?[TV]?SS|TOC|DOC|N|P|C|S"
 _SAME_SUBSTANCE = {"-COD": "O2", "SS": "TSS", "MLSS": "TSS", "MLVSS": "VSS"}

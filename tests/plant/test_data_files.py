@@ -85,6 +85,8 @@ def test_a_clock_change(load, rows):
         ("time,flow\n2,3\n1,2\n1,2\n0,1\n", "", [0, 24, 48], [1, 2, 3]),
         ("time,flow\n0,1\n1,2\ntime,flow\n0,1\n1,2\n2,3\n", "", [0, 24, 48], [1, 2, 3]),
         ("time,flow\n23:00,1\n0:00,2\n1:00,3\n", "", [0, 1, 2], [1, 2, 3]),
+        ("Run hrs,flow\n0,1\n1,2\n", 'columns.time = "Run hrs"', [0, 1], [1, 2]),
+        ("date,flow\n2024-01,1\n2024-02,2\n", 'date_format = "%Y-%m"', [0, 744], [1, 2]),
         ("Zeit h,Q_in m3/h\n0,1\n1,2\n", 'columns = { time = "Zeit h", flow = "Q_in m3/h" }', [0, 1], [24, 48]),
         ("time,Q (in),Q (out)\n0,1,7\n1,2,7\n", 'columns.flow = "Q (in)"\nunits.flow = "m3/h"', [0, 24], [24, 48]),
         ("time,flow\n1698537600,1\n1698541200,2\n", 'time_zone = "Europe/Berlin"', [0, 1], [1, 2]),

@@ -87,6 +87,7 @@ def test_elapsed_time(saved, heading, first, second, seconds):
     [
         ("24-01-30", "24-01-31", "year first or last"),
         ("24/01/31", "24/02/01", "year first or last"),
+        ("2024-01", "2024-02", "date_format"),
         ("240131", "240201", "date_format"),
         ("20240131", "20240231", "not a date"),
         ("2024-01-31 00:00 XYZT", "2024-01-31 01:00 XYZT", "not a date"),
@@ -101,6 +102,10 @@ def test_doubtful_dates_are_refused(saved, first, second, message):
     ("heading", "name", "unit", "value"),
     [
         *((f"flow{end}", "flow", "m3/d", 24) for end in (" m3/h", ", m³/h", " in m3/h", "_m3_h", "_m3h", " [M3/H]")),
+        ("Q m3 h-1", "Q", "m3/d", 24),
+        ("m3/h", "m3/h", "m3/d", 24),
+        ("Flow (m3/h) inlet", "Flow (m3/h) inlet", "m3/d", 24),
+        ("FLOW LPS", "flow", "m3/d", 86.4),
         ("Flow MGD", "flow", "m3/d", 3785.411784),
         ("Flow 1000 m3/d", "flow", "m3/d", 1000),
         ("FLOW [ML/MIN]", "flow", "m3/d", 0.00144),

@@ -31,7 +31,7 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?")
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
 _ZONES |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _ZONES |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
-_FORMAT_NOTE = 'in a plant file, `date_format` says how dates are written, as in "%y-%m-%d %H:%M"'
+FORMAT_NOTE = 'in a plant file, `date_format` says how dates are written, as in "%y-%m-%d %H:%M"'
 
 Ticks = NDArray[np.int64]
 Locate = Callable[[int], Location]
@@ -149,7 +149,7 @@ def read_dates(cells: Sequence[Cell], locate: Locate, day_first: bool | None = N
             moments.append(cell if isinstance(cell, dt.datetime) else _moment(text, order, pattern))
         except (ValueError, OverflowError, re.error, Warning):
             message = f"{text!r} is not a date like {pattern or 'the others'}" if text else "this row has no time"
-            raise InputError(Diagnostic(message, locate(index), (_FORMAT_NOTE,) if text else ())) from None
+            raise InputError(Diagnostic(message, locate(index), (FORMAT_NOTE,) if text else ())) from None
         if (moments[-1].tzinfo is None) != (moments[0].tzinfo is None):
             raise InputError(Diagnostic("only some of the dates have a time zone", locate(index)))
     wall = np.array([_ticks(moment) for moment in moments], dtype=np.int64)
@@ -222,7 +222,7 @@ def _order(texts: list[str], locate: Locate, day_first: bool | None) -> tuple[st
     rows = list(days.values())
     # Where the last field counts the days, the usual orders would stretch each day to a year.
     if "ymd" in spans and all(spans["ymd"] < spans[order] for order in usual) and len({day[2] for day in days}) > 1:
-        notes = ("set `day_first` to true or false if the year is last", _FORMAT_NOTE)
+        notes = ("set `day_first` to true or false if the year is last", FORMAT_NOTE)
         raise InputError(Diagnostic(f"{texts[rows[1]]} could have the year first or last", locate(rows[1]), notes))
     if not usual:  # the row at fault is found on reading it
         return "mdy" if any(int(second) > 12 for _, second, _ in list(days)[: len(days) // 2 + 1]) else "dmy", None
@@ -254,5 +254,5 @@ def numbered_dates(values: Floats, name: str, unit: str, locate: Locate, pattern
         return Dates(np.full(len(values), _ticks(dt.datetime(1899, 12, 30)))).later(days)
     if pattern or (says_date and high > 20_000):
         index = int(values.argmax())
-        raise InputError(Diagnostic(f"{values[index]:.15g} is no date that is known", locate(index), (_FORMAT_NOTE,)))
+        raise InputError(Diagnostic(f"{values[index]:.15g} is no date that is known", locate(index), (FORMAT_NOTE,)))
     return None

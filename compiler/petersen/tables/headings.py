@@ -19,6 +19,7 @@ _BARE = [
     re.compile(rf"(?P<name>{name}){_JOINT}(?P<unit>{unit})", re.IGNORECASE)
     for name, unit in (
         (".+?", rf"(?:(?:1000|10\^\d) ?)?{_TOP}(?:[ _-]?{_OF})?(?: ?/| per ).+"),
+        (".+?", rf"{_TOP}(?:[ _-]?{_OF})?[ .·*](?:{_BOTTOM}\^?[-−]1|m\^?[-−]3)"),
         (".+?", r"mgd|mld|gp[mdh]|lmh|lp[smh]|cfs|cm[dh]|ppm|[khm]?pa|m?bar|psi|(?:°|deg ?)[cf]|%|ml|kg"),
         (r"time|elapsed|elapsed[ _]time|t", r"d|days?|h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?|ms|[hms:]+:[ms]+"),
         (r".*\btemp(?:erature)?", "[cfk]"),
@@ -28,6 +29,9 @@ _BARE = [
 ]
 _NO_SLASH = re.compile(rf"(.+?){_JOINT}({_TOP}(?:_?{_OF})?)(?:_per_|_|p)?({_BOTTOM})", re.IGNORECASE)
 _ANY_QUOTIENT = re.compile(rf"(.+?){_JOINT}([^\s_]+/(?:{_BOTTOM}|m2|m))", re.IGNORECASE)
+_INSIDE = re.compile(
+    rf"(?<![^\W_])(?:{_TOP}(?: ?{_OF})?[/_]{_BOTTOM}|mgd|mld|gp[mdh]|cfs)(?![^\W_]|/| as )", re.IGNORECASE
+)
 _CAPITALS = (
     (r"\bMG/(D|DAY|d|day)\b", "MGD"),
     (r"\bM[Gg](?=[^/]*/ ?([Ll]|[Kk]?[Gg]|[Mm]3)\b)", "mg"),  # a tonne in a litre is never meant
@@ -69,7 +73,17 @@ def split_bare(name: str) -> tuple[str, str]:
         return match[1], f"{match[2]}/{match[3]}"
     if match := _ANY_QUOTIENT.fullmatch(name):
         return match[1], match[2]
+    if match := _INSIDE.search(name):  # "Flow (m3/h) inlet" is no other name for the flow
+        return name, match[0].replace("_", "/")
     return name, ""
+
+
+def time_word(name: str) -> str:
+    """The unit that ends the heading of a column known to be the time: "Zeit h", "Run hrs"."""
+    *before, last = re.split("[ _,/]", name.casefold())
+    if last in ("hr", "hrs", "min", "mins", "minute", "sec", "secs", "second", "weeks"):
+        return last.removesuffix("s")
+    return last if before and last in ("d", "h", "s") else TIME_UNITS.get(last, "")
 
 
 def meant_unit(unit: str, name: str) -> str:

@@ -15,9 +15,9 @@ from petersen import units
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean, warn
 from petersen.tables import timing
-from petersen.tables.dates import Dates, clock_days, is_date, stopwatch_days
+from petersen.tables.dates import FORMAT_NOTE, Dates, clock_days, is_date, stopwatch_days
 from petersen.tables.grid import read_sheet
-from petersen.tables.headings import TIME_NAMES, TIME_UNITS, meant_unit, split_bare, split_brackets
+from petersen.tables.headings import TIME_NAMES, TIME_UNITS, meant_unit, split_bare, split_brackets, time_word
 from petersen.tables.headings import folded as folded
 from petersen.tables.headings import normal_name as normal_name
 from petersen.tables.lines import Block, filled_rows, rows_like, rows_with_signs
@@ -25,7 +25,7 @@ from petersen.tables.numbers import MISSING, Marks, advice, decimal_sign, is_num
 from petersen.tables.sheet import Cell, Sheet
 
 _SUMMARY = re.compile(r"(total|sum|mean|average|min(imum)?|max(imum)?|median|std?( ?dev)?):?", re.IGNORECASE)
-_NO_MARKS = Marks()
+_NO_MARKS, _AS_TIME = Marks(), Marks()
 
 
 @dataclass(frozen=True)
@@ -90,9 +90,9 @@ class DataTable:
         """NaN where a value is missing. Converted if both `unit` and the header name one."""
         return self.readings(column, unit)[0]
 
-    def readings(self, column: int, unit: str = "", plain: bool = False) -> tuple[Floats, Counter[str]]:
-        """The numbers, and a count of the texts that were taken for gaps. `plain` sets the table's marks aside."""
-        marks, texts = _NO_MARKS if plain else self.marks, Counter[str]()
+    def readings(self, column: int, unit: str = "", is_time: bool = False) -> tuple[Floats, Counter[str]]:
+        """The numbers, and a count of the texts that were taken for gaps. A time has no marks for gaps."""
+        marks, texts = _AS_TIME if is_time else self.marks, Counter[str]()
         values = self._plain_numbers(column)
         if values is None:
             cells = self.cells(column)
@@ -124,7 +124,8 @@ class DataTable:
             value = marks.value(cell, self.decimal)
             if value is None:
                 message = f"{str(cell)!r} in column {name} is not a number"
-                raise InputError(Diagnostic(message, self.locate(index), (advice(cell, self.decimal),)))
+                note = FORMAT_NOTE if marks is _AS_TIME and not is_number(cell) else advice(cell, self.decimal)
+                raise InputError(Diagnostic(message, self.locate(index), (note,)))
             if math.isnan(value) and cell not in marks.missing:
                 texts[str(cell)] += 1
         return value
@@ -139,9 +140,7 @@ class DataTable:
 
     def time_unit(self, column: int) -> str:
         name = self.names[column]
-        last = re.split("[ _,]", name)[-1].casefold()  # the column is known to be a time, so "Zeit h" is in hours
-        bare = last if last != name.casefold() and last in ("d", "h", "hr", "min", "s", "sec") else ""
-        return self.units[column] or split_bare(name)[1].casefold() or TIME_UNITS.get(last, bare)
+        return self.units[column] or split_bare(name)[1].casefold() or time_word(name)
 
     def numeric_names(self) -> list[str]:
         """Of the columns that hold mostly numbers."""

@@ -102,10 +102,19 @@ def dates(table: DataTable, name: str | None, file_unit: str, day_first: bool | 
             elapsed(table, column), table.names[column], _LAYOUT.sub("", unit), table.locate, pattern
         )
     if found is None:
+        if not name and table.names[column].casefold() == "day":
+            _refuse_days_of_months(table)
         return None
     if clock and not (found.wall % DAY).any():  # a date that has its time already needs no second one
         found = found.later(_time_of_day(table, clock))
     return found.in_zone(table.time_zone) if table.time_zone else found
+
+
+def _refuse_days_of_months(table: DataTable) -> None:
+    month = table.find("month")
+    if month is not None and len(set(table.cells(month))) > 1:
+        note = 'if Day counts elapsed days, set columns = { time = "Day" }'
+        raise InputError(Diagnostic("there is a month and a day, but no year", table.location, (note,)))
 
 
 def _joined(table: DataTable, columns: tuple[int, ...]) -> Dates:
@@ -133,7 +142,7 @@ def _time_of_day(table: DataTable, columns: tuple[int, ...]) -> Floats:
 
 
 def elapsed(table: DataTable, column: int) -> Floats:
-    return _present(table, table.readings(column, plain=True)[0])
+    return _present(table, table.readings(column, is_time=True)[0])
 
 
 def clock_times(table: DataTable, column: int, file_unit: str) -> Floats:
