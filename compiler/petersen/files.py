@@ -3,6 +3,7 @@
 import atexit
 import codecs
 import contextlib
+import filecmp
 import functools
 import locale
 import os
@@ -10,6 +11,7 @@ import re
 import shutil
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 from petersen.diagnostics import Diagnostic, InputError, Location, warn
@@ -100,12 +102,12 @@ def _wide_encoding(sample: bytes) -> str | None:
     return None
 
 
-def write_atomically(path: str | os.PathLike[str], data: str | bytes) -> None:
+def write_atomically(path: str | os.PathLike[str], data: str | bytes | Iterable[bytes]) -> None:
     """Write a file, text as UTF-8, so that a reader sees either the old content or all of the new."""
     target = Path(path)
     temporary = None
     try:
-        content = data.encode() if isinstance(data, str) else data
+        data = data.encode() if isinstance(data, str) else data
         target = Path(os.path.realpath(target))  # a link keeps pointing at the new content
         if target.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
@@ -114,12 +116,12 @@ def write_atomically(path: str | os.PathLike[str], data: str | bytes) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         temporary = target.with_name(f".petersen-{os.urandom(8).hex()}.tmp")
         with open(temporary, "xb") as stream:
-            stream.write(content)
+            stream.writelines([data] if isinstance(data, bytes) else data)
             stream.flush()
             os.fsync(stream.fileno())
         with contextlib.suppress(OSError):
             shutil.copymode(target, temporary)
-        _replace(temporary, target, content)
+        _replace(temporary, target)
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -131,14 +133,14 @@ def write_atomically(path: str | os.PathLike[str], data: str | bytes) -> None:
                 temporary.unlink()
 
 
-def _replace(temporary: Path, target: Path, content: bytes) -> None:
+def _replace(temporary: Path, target: Path) -> None:
     """Windows refuses to replace a file while a reader, another writer or a virus scanner has it open."""
     for pause in _RETRY_SECONDS:
         try:
             return os.replace(temporary, target)
         except PermissionError:
             with contextlib.suppress(OSError):
-                if target.read_bytes() == content:
+                if filecmp.cmp(temporary, target, shallow=False):
                     return None
             time.sleep(pause)
     return os.replace(temporary, target)

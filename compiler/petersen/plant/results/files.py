@@ -2,15 +2,17 @@
 
 import csv
 import io
+import itertools
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from petersen.diagnostics import Diagnostic, InputError, Location
 from petersen.files import read_text, write_atomically
 
 STATE_FORMAT = 1
+CELLS_AT_ONCE = 10_000
 PathLike = str | os.PathLike[str]
 
 
@@ -36,8 +38,16 @@ def read_state(path: Path) -> tuple[dict[str, object], float | None]:
     return dict(content["state"]), time if isinstance(time, int | float) and abs(time) < 1e300 else None
 
 
-def write_csv(path: PathLike, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    write_atomically(Path(path), csv_bytes([header, *rows], first=True))
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """In blocks, so that `rows` need never be in memory together."""
+
+    def blocks() -> Iterator[bytes]:
+        lines, first = itertools.chain([header], rows), True
+        while block := list(itertools.islice(lines, max(2, CELLS_AT_ONCE // len(header)))):
+            yield csv_bytes(block, first)
+            first = False
+
+    write_atomically(Path(path), blocks())
 
 
 def csv_bytes(rows: Iterable[Sequence[object]], first: bool = False) -> bytes:
