@@ -30,7 +30,7 @@ Changes = Annotated[
 Influent = Annotated[
     Path | None, typer.Option("--influent", metavar="FILE", help="Read the plant's one influent from this file.")
 ]
-UNTIL = typer.Option(metavar="TIME", help='The end of the run, such as 14 or "6 h".')
+UNTIL = typer.Option(metavar="TIME", help='The end of the run, such as 14, "6 h" or 2024-03-15.')
 Until = Annotated[str | None, UNTIL]
 Every = Annotated[str | None, typer.Option(metavar="TIME", help='The interval between outputs, such as "15 min".')]
 Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the results as CSV.")]

@@ -32,7 +32,7 @@ def simulate(
     start: options.Start = None,
     save_state: SaveState = None,
     report: WithReport = False,
-    report_from: Annotated[str | None, typer.Option(metavar="TIME", help="Report from this time on.")] = None,
+    report_from: Annotated[str | None, typer.Option(metavar="TIME", help="Report from this time or date on.")] = None,
     rtol: options.Rtol = 1e-6,
     atol: options.Atol = None,
     max_step: options.MaxStep = None,
@@ -59,9 +59,9 @@ def simulate(
             say(f"stopped early; the results reach time {stop.run.times[-1]:g}")
             write(stop.run)
         raise
-    _print_state(
-        plant, run.final, f"At time {run.times[-1]:g} {plant.model.TIME_UNIT}, after {run.steps:,} steps", columns
-    )
+    dates = Workbench(plant).date_texts(run.times[-1:])
+    when = f"{run.times[-1]:g} {plant.model.TIME_UNIT}" + (f" ({dates[0]})" if dates else "")
+    _print_state(plant, run.final, f"At time {when}, after {run.steps:,} steps", columns)
     for tank, times in run.cleanings.items():
         say(f"the membrane of {tank} was cleaned at: {', '.join(f'{time:.4g}' for time in times) or 'no time'}")
     if report or report_from:

@@ -6,6 +6,7 @@ import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -67,6 +68,11 @@ class Plant:
     @property
     def model(self) -> ModuleType:
         return self._structure.description.model.module
+
+    @property
+    def start(self) -> datetime | None:
+        """The date of time 0, if the plant has a calendar."""
+        return self._structure.description.start
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -143,7 +149,7 @@ class Plant:
         max_step: float | str | None = None,
         progress: Progress | None = None,
     ) -> Run:
-        """Run from time 0 to an end time, or through a list of output times.
+        """Run from time 0 to an end time or date, or through a list of them.
 
         `start` is "steady", a state, a run, a saved state's file, or values by name. `progress` gets the share done.
         """

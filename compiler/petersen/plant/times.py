@@ -1,17 +1,18 @@
 """The times at which a run gives its results."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from petersen.arrays import Floats
 from petersen.diagnostics import InputError
+from petersen.plant.calendar import Dates, Moment, is_date, time_of
 from petersen.plant.reading.fields import quantity
 from petersen.plant.structure import Structure
 
-Times: TypeAlias = float | str | Sequence[float] | Floats  # an end time, or the output times
+Times: TypeAlias = Moment | Sequence[Moment] | Floats | Dates  # the end, or the output times
 
 DEFAULT_OUTPUTS = 1001
 MOST_OUTPUT_NUMBERS = 500_000_000
@@ -19,13 +20,15 @@ MOST_OUTPUT_NUMBERS = 500_000_000
 
 def output_times(structure: Structure, times: Times, every: float | str | None = None) -> Floats:
     """From an end time, with a spacing or without, or from a list of times."""
-    if isinstance(times, (str, int, float, np.number)):
-        end = quantity(times, structure.time_unit, "the end time", "positive")
+    if isinstance(times, (str, int, float, np.number)) or is_date(times):
+        end = time_of(structure.description, times, "the end time", "positive")
         if every is None:
             return np.linspace(0.0, end, DEFAULT_OUTPUTS)
         spacing = quantity(every, structure.time_unit, "the output interval", "positive")
         _check_size(structure, end / spacing)
         return np.append(np.arange(max(1, math.ceil(end / spacing - 1e-6))) * spacing, end)
+    if isinstance(times, Iterable) and is_date(next(iter(times), None)):
+        times = [time_of(structure.description, moment, "an output time") for moment in times]
     try:
         array = np.array(times, np.float64)
     except (TypeError, ValueError):

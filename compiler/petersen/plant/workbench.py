@@ -6,6 +6,7 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.graph.graph import Node
+from petersen.plant.calendar import Dates, date_texts, dates_of
 from petersen.plant.linker import Linker
 from petersen.plant.plant import Plant, Start, setting_path
 from petersen.plant.questions import Question
@@ -102,6 +103,14 @@ class Workbench:
         stamps = output_times(self._structure, times, every)
         self._structure.check_files_cover(stamps[-1])
         return stamps
+
+    def dates(self, times: Floats) -> Dates | None:
+        """None if the plant has no calendar."""
+        return dates_of(self._structure.description, times)
+
+    def date_texts(self, times: Floats) -> list[str] | None:
+        dates = self.dates(times)
+        return None if dates is None else date_texts(self._structure.description, dates)
 
     def tolerances(self, rtol: float, atol: float | None, max_step: float | str | None) -> Tolerances:
         return check_tolerances(rtol, atol, max_step, self._structure.time_unit)

@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.files import write_atomically
+from petersen.plant.calendar import dates_of
 from petersen.plant.structure import Structure
 
 FORMATS = ("png", "svg", "pdf", "jpg")
@@ -35,6 +37,12 @@ def panels(count: int, title: str = "", columns: int = 0) -> tuple[Figure, list[
 
 def labelled(name: str, unit: str) -> str:
     return (f"{name} ({unit})" if unit and unit != "-" else name).replace("$", r"\$")
+
+
+def show_dates(panel: Axes) -> None:
+    locator = AutoDateLocator(maxticks=8)  # type: ignore[no-untyped-call]
+    panel.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    panel.set_xlabel("")
 
 
 def check_picture_path(path: str | os.PathLike[str]) -> str:
@@ -60,15 +68,20 @@ def plot_run(run: Mapping[str, Floats], times: Floats, structure: Structure, col
     plant = structure.description
     figure, axes = panels(len(groups), str(plant.data.get("title", "")) or plant.path.name)
     lines: dict[str, Line2D] = {}
+    dates = dates_of(plant, times)
     for panel, (name, members) in zip(axes, groups.items(), strict=True):
         for column in members:
             place = column.rpartition(".")[0]
             colour = lines[place].get_color() if place in lines else f"C{len(lines)}"
             style = "--" if place in plant.outlets else "-"
-            (lines[place],) = panel.plot(times, run[column], style, color=colour, linewidth=1.2)
+            (lines[place],) = panel.plot(
+                times if dates is None else dates, run[column], style, color=colour, linewidth=1.2
+            )
         panel.set(
             ylabel=labelled(name, structure.quantity(members[0]).unit), xlabel=labelled("time", structure.time_unit)
         )
+        if dates is not None:
+            show_dates(panel)
         panel.margins(x=0)
     names = [labelled(place, "") for place in lines]
     figure.legend(lines.values(), names, loc="outside lower center", ncols=min(6, len(lines)), frameon=False)

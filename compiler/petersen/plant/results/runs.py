@@ -15,8 +15,9 @@ from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, Location, warn
 from petersen.extras import require
 from petersen.graph.graph import Node
+from petersen.plant.calendar import Dates, Moment, date_texts, dates_of, time_of
 from petersen.plant.reading.fields import quantity
-from petersen.plant.results.files import PathLike, read_state, write_csv, write_state
+from petersen.plant.results.files import CELLS_AT_ONCE, PathLike, read_state, write_csv, write_state
 from petersen.plant.results.report import Report, averages, make_report
 from petersen.plant.simulation import Course, Integration
 from petersen.plant.structure import Structure
@@ -70,6 +71,11 @@ class Run(_Result[Floats]):
         return self._course.times
 
     @property
+    def dates(self) -> Dates | None:
+        """Of `times`, if the plant has a calendar."""
+        return dates_of(self._structure.description, self.times)
+
+    @property
     def steps(self) -> int:
         return self._course.steps
 
@@ -94,17 +100,17 @@ class Run(_Result[Floats]):
     def __repr__(self) -> str:
         return f"<Run of {self._structure.description.path.name} to {self._course.end:g} {self._structure.time_unit}>"
 
-    def average(self, name: str, start: float | str = 0.0, end: float | str | None = None) -> float:
+    def average(self, name: str, start: Moment = 0.0, end: Moment | None = None) -> float:
         """From the exact integral, not from the output times. Streams are weighted by their flow."""
         return self.averages([name], start, end)[name]
 
     def averages(
-        self, names: Sequence[str] | None = None, start: float | str = 0.0, end: float | str | None = None
+        self, names: Sequence[str] | None = None, start: Moment = 0.0, end: Moment | None = None
     ) -> dict[str, float]:
         window = self._window(start, end)
         return averages(self._structure, names or self.columns, lambda terms: self._mean(terms, window))
 
-    def report(self, start: float | str = 0.0, end: float | str | None = None) -> Report:
+    def report(self, start: Moment = 0.0, end: Moment | None = None) -> Report:
         window = self._window(start, end)
 
         def rise(terms: Sequence[Node]) -> Floats:
@@ -116,26 +122,41 @@ class Run(_Result[Floats]):
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
         pandas, names = require("pandas", "pandas"), list(columns or self.columns)
         frame = pandas.DataFrame(self._table(names), pandas.Index(self.times, name="time"), names)
+        if (dates := self.dates) is not None:
+            frame.insert(0, "date", dates)
         frame.attrs["units"] = {name: self._structure.quantity(name).unit for name in names}
         return frame
 
     def to_csv(self, path: PathLike, columns: Sequence[str] | None = None) -> None:
-        names = list(columns or self.columns)
-        write_csv(path, ["time", *names], np.column_stack([self.times, self._table(names)]).tolist())
+        names, plant, dates = list(columns or self.columns), self._structure.description, self.dates
+
+        def rows() -> Iterator[list[float | str]]:
+            count = max(1, CELLS_AT_ONCE // len(names))
+            for part in (slice(first, first + count) for first in range(0, len(self.times), count)):
+                block: list[list[float | str]] = np.column_stack([self.times[part], self._table(names, part)]).tolist()
+                if dates is not None:
+                    for row, date in zip(block, date_texts(plant, dates[part]), strict=True):
+                        row.insert(1, date)
+                yield from block
+
+        self._terms(names)  # an unknown name is refused before anything is written
+        write_csv(path, ["time", *names] if dates is None else ["time", "date", *names], rows())
 
     def plot(self, path: PathLike | None = None, columns: Sequence[str] | None = None) -> Figure:
         from petersen.plant.results.plots import plot_run, save
 
         return save(plot_run(self, self.times, self._structure, columns), path)
 
-    def _table(self, names: Sequence[str]) -> Floats:
+    def _table(self, names: Sequence[str], part: slice = slice(None)) -> Floats:
+        course, terms = self._course, self._terms(names)
         return self._structure.observe(
-            self._terms(names), self._values, False, self.times, self._course.states, controls=self._course.controls
+            terms, self._values, False, course.times[part], course.states[part], controls=course.controls
         )
 
-    def _window(self, start: float | str, end: float | str | None) -> Floats:
+    def _window(self, start: Moment, end: Moment | None) -> Floats:
         unit, last = self._structure.time_unit, self._course.end
-        window = np.array([quantity(start, unit, "start"), last if end is None else quantity(end, unit, "end")])
+        plant = self._structure.description
+        window = np.array([time_of(plant, start, "start"), last if end is None else time_of(plant, end, "end")])
         if not 0 <= window[0] < window[1] <= last:
             raise InputError(f"cannot average from {window[0]:g} to {window[1]:g}: the run covers 0 to {last:g} {unit}")
         return window
