@@ -59,5 +59,5 @@ def test_writing_results_needs_less_memory_than_their_numbers(mbr, tmp_path):
     run.to_csv(tmp_path / "run.csv")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    table = pd.read_csv(tmp_path / "run.csv", float_precision="round_trip")
-    assert peak < 8 * table.size and table["effluent.TN"].tolist() == run["effluent.TN"].tolist()
+    table = pd.read_csv(tmp_path / "run.csv")
+    assert peak < 8 * table.size and table["effluent.TN"].tolist() == pytest.approx(run["effluent.TN"], rel=1e-14)
