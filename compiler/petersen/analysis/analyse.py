@@ -9,6 +9,7 @@ from petersen.analysis.balances import Balancer, NotLinearError, Solution
 from petersen.analysis.blame import Finding, behind_row
 from petersen.analysis.lints import find_warnings
 from petersen.analysis.model import Coefficient, Model, Row
+from petersen.analysis.totals import derive_split
 from petersen.analysis.values import Point
 from petersen.diagnostics import Diagnostic, InputError
 from petersen.language.entries import MOST_PROBLEMS
@@ -22,7 +23,8 @@ def analyse(matrix: Matrix, strict: bool = False) -> Model:
     found = _placed(matrix, findings)
     if model is None or (strict and found):
         raise InputError(*(replace(diagnostic, severity="error") for diagnostic in found))
-    return replace(model, warnings=found)
+    split, why_no_split = derive_split(matrix)
+    return replace(model, warnings=found, split=split, why_no_split=why_no_split)
 
 
 def _examine(matrix: Matrix) -> tuple[Model | None, list[Finding]]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from petersen.diagnostics import Diagnostic, Location
 from petersen.language.matrix import Matrix, Process
 from petersen.language.syntax import Expression
+from petersen.language.totals import Split
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Model:
     defaults: Mapping[str, float]  # each parameter's value before its temperature law
     tied_parameters: tuple[str, ...]  # the proof relies on their expressions, so they cannot be set
     warnings: tuple[Diagnostic, ...]
+    split: Split | None = None  # of laboratory totals, with its closing formulas derived
+    why_no_split: str = ""
 
     @property
     def proved(self) -> bool:

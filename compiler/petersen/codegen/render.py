@@ -1,6 +1,7 @@
 """Fill the module template."""
 
 import hashlib
+import pprint
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import jinja2
 from petersen.analysis.model import Model
 from petersen.codegen.equations import Equations, may_be_infinite
 from petersen.codegen.statements import Writer, plain_text
-from petersen.compiled import INTERFACE_VERSION
+from petersen.compiled import INTERFACE_VERSION, SplitData
 from petersen.language.printer import format_expression
 from petersen.version import __version__
 
@@ -85,6 +86,7 @@ def render_module(model: Model, equations: Equations) -> str:
         display=f"_VERDICT = {verdict(model)!r}\n_CELLS = {_literal(_cells(model))}",
         runtime="\n\n\n".join(map(_carried_text, _CARRIED)),
         switches=equations.switches,
+        totals=pprint.pformat(_split_data(model), width=120, sort_dicts=False),
         balanced=_balanced(model),
         interface_version=INTERFACE_VERSION,
         components=len(matrix.components),
@@ -121,6 +123,21 @@ def _balanced(model: Model) -> tuple[int, ...]:
     """The places in `conserve` of the quantities that every process is proved to conserve."""
     quantities = enumerate(model.matrix.conserve if model.proved else ())
     return tuple(k for k, name in quantities if all(name in row.process.conserve for row in model.rows))
+
+
+def _split_data(model: Model) -> SplitData | str:
+    if not (split := model.split):
+        return model.why_no_split
+    steps, components = (
+        {name: [(format_expression(w.value), w.needs, w.closes) for w in ways] for name, ways in table.items()}
+        for table in (split.steps, split.components)
+    )
+    return {
+        "measured": {name: (total.unit, total.result) for name, total in split.measured.items()},
+        "shares": {name: (s.value, s.unit, s.about, s.source, s.assumed) for name, s in split.shares.items()},
+        "steps": steps,
+        "components": components,
+    }
 
 
 def _cells(model: Model) -> dict[tuple[int, int], tuple[str, bool]]:

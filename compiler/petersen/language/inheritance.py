@@ -37,7 +37,10 @@ CHECKS = (
     "signed",
 )
 
-_TOP_KEYS = ("format", "extends", "remove", *SETTINGS, *MOST_ENTRIES, "acknowledge")
+TOTALS = ("measured", "shares", "steps", "components")
+MOST_IN_TOTALS = 2_000
+
+_TOP_KEYS = ("format", "extends", "remove", *SETTINGS, *MOST_ENTRIES, "totals", "acknowledge")
 _TABLE_EXAMPLES = {
     "components": 'S_S = { unit = "g COD/m3", COD = 1 }',
     "processes": '[processes.growth], then rate = "..."',
@@ -65,6 +68,7 @@ class Merged:
     settings: dict[str, Entry] = field(default_factory=dict)
     sections: dict[str, dict[str, Record]] = field(default_factory=lambda: {name: {} for name in MOST_ENTRIES})
     reasons: dict[tuple[str, str], Entry] = field(default_factory=dict)  # by check and subject
+    totals: dict[str, dict[str, Record]] = field(default_factory=lambda: {name: {} for name in TOTALS})
     ever_conserved: set[str] = field(default_factory=set)
 
     def is_inherited(self, entry: Entry) -> bool:
@@ -138,11 +142,28 @@ def _apply(top: dict[str, Entry], merged: Merged) -> None:
             top[section].problems.raise_any()
         for name, entry in entries.items():
             _override(records.setdefault(name, Record(entry)), entry, section, merged)
+    if "totals" in top:
+        _apply_totals(top["totals"], merged)
     checks = top["acknowledge"].table() if "acknowledge" in top else {}
     check_keys(checks, CHECKS, "[acknowledge]")
     for check in (check for check in checks if check in CHECKS):
         subjects = checks[check].table(f'write [acknowledge.{check}], then subject = "reason"')
         merged.reasons |= {(check, subject): entry for subject, entry in subjects.items()}
+
+
+def _apply_totals(totals: Entry, merged: Merged) -> None:
+    """Totals and shares are overridden key by key, as parameters are. A list of formulas is replaced whole."""
+    tables = totals.table("write the heading [totals.components]")
+    check_keys(tables, TOTALS, "[totals]")
+    for table in (table for table in TOTALS if table in tables):
+        records = merged.totals[table]
+        for name, entry in tables[table].table().items():
+            if table in ("measured", "shares"):
+                _override(records.setdefault(name, Record(entry)), entry, "parameters", merged)
+            else:
+                records[name] = Record(entry)
+        if len(records) > MOST_IN_TOTALS:
+            tables[table].refuse_key(f"[totals.{table}] has more entries than the limit of {MOST_IN_TOTALS:,}")
 
 
 def _remove(entry: Entry, processes: dict[str, Record]) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from petersen.diagnostics import Location
 from petersen.language.syntax import Expression
+from petersen.language.totals import Split
 
 TEMPERATURE = "T"
 
@@ -105,3 +106,5 @@ class Matrix:
     oxygen: str | None = None
     time_unit: str = "d"
     acknowledgements: tuple[Acknowledgement, ...] = ()
+    totals: Split | None = None
+    totals_inherited: bool = False  # the file itself has no [totals]

@@ -24,6 +24,7 @@ from petersen.language.matrix import (
 from petersen.language.parser import LONGEST_NAME, is_name, normal_name
 from petersen.language.scope import NAME_RULE, Scope
 from petersen.language.syntax import Name, Negative, Number, names
+from petersen.language.totals_reader import read_split
 from petersen.library import find_matrix
 
 COMPONENT_KEYS = ("unit", "about", "particulate")
@@ -82,6 +83,8 @@ class _Reader:
             oxygen=self._oxygen(),
             time_unit=texts.get("time_unit", "d"),
             acknowledgements=tuple(self._acknowledgement(*key, entry) for key, entry in self.merged.reasons.items()),
+            totals=read_split(self.merged),
+            totals_inherited="totals" not in self.document.data,
         )
         _reference_temperature(self.settings.get("reference_temperature"))
         _tolerance(self.settings.get("tolerance"))
