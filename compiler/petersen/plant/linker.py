@@ -149,7 +149,7 @@ class Linker:
 class _Site(Site):
     def __init__(self, linker: Linker, unit: Unit) -> None:
         self._linker, self._unit = linker, unit
-        self.model, self.tape = linker.model, linker.tape
+        self.model, self.tape, self.settings = linker.model, linker.tape, linker.plant.values
         self.inlets: list[Stream] = []
         self.inlet = self._stream("inlet", lambda: self.tape.total(s.flow for s in self.inlets), self._mixture)
         self.inside = self._stream("inside", partial(unit.flow, self), partial(unit.content, self))

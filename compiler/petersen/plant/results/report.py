@@ -81,8 +81,20 @@ def make_report(structure: Structure, mean: Evaluate, rise: Evaluate) -> Report:
         oxygen={name: means["oxygen", name] for name, reactor in linker.reactors.items() if reactor.oxygen},
         averages=averages(structure, outlets, mean),
         balances=balances,
-        notes=tuple(notes),
+        notes=(*notes, *remarks(structure, mean)),
     )
+
+
+def remarks(structure: Structure, mean: Evaluate) -> list[str]:
+    """What the units have to say with numbers in it, such as how totals were split."""
+    lines: list[str] = []
+    for remark in (remark for equations in structure.linker.equations.values() for remark in equations.remarks):
+        with structure.lock:
+            weighted = [term * remark.weight for term in remark.terms.values()]
+        weight, *loads = map(float, mean([remark.weight, *weighted]))
+        means = [load / weight for load in loads] if weight else map(float, mean(list(remark.terms.values())))
+        lines += remark.lines(dict(zip(remark.terms, means, strict=True)))
+    return lines
 
 
 def _ledger(linker: Linker) -> tuple[Ledger, Ledger]:

@@ -9,8 +9,10 @@ from petersen.graph.graph import Node
 from petersen.plant.reading.fields import Keys
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signal_reader import FILE_KEYS, domain_of
-from petersen.plant.reading.signals import Signal
-from petersen.plant.units.parts import Equations, Site
+from petersen.plant.reading.signals import Column, Signal
+from petersen.plant.units.parts import Equations, Quantity, Site
+from petersen.plant.units.totals import Totals, influent_columns, read_totals
+from petersen.plant.units.totals_checks import Review
 from petersen.plant.units.unit import Unit
 
 
@@ -18,15 +20,18 @@ from petersen.plant.units.unit import Unit
 class Influent(Unit):
     given_flow: Signal
     concentrations: Mapping[str, Signal]
+    totals: Totals | None = None
 
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields, model = reader.fields, reader.model
-        given = fields.table(keys, ("to", "flow", "concentrations", *FILE_KEYS))
+        given = fields.table(keys, ("to", "flow", "concentrations", "totals", "shares", *FILE_KEYS))
         signals: dict[str, Signal] = {}
+        measured: dict[str, Column] = {}
         if "file" in given:
             try:
-                signals |= reader.signals.influent_columns(keys, reader.flow_unit)
+                columns, measured = influent_columns(reader, keys)
+                signals |= columns
             except InputError as error:
                 fields.adopt((*keys, "file"), error)
                 signals["flow"] = fields.setting((*keys, "unreadable"), "", default=1.0)
@@ -40,14 +45,25 @@ class Influent(Unit):
         for name in fields.table((*keys, "concentrations"), model.components, "component"):
             unit, domain = model.units.get(name, ""), domain_of(model, name)
             signals[name] = reader.signals.signal((*keys, "concentrations", name), unit, domain)
-        return cls(str(keys[1]), fields.locate(keys), reader.destination(keys, required=True), {}, flow, signals)
+        totals = read_totals(reader, keys, measured, signals)
+        to = reader.destination(keys, required=True)
+        return cls(str(keys[1]), fields.locate(keys), to, {}, flow, signals, totals)
 
     def flow(self, site: Site) -> Node:
         return site.value(self.given_flow)
 
     def content(self, site: Site) -> Sequence[Node]:
+        if self.totals:
+            known = self.totals.nodes(site)
+            return [known[name] for name in site.model.components]
         given = self.concentrations
         return [site.value(given[name]) if name in given else site.tape.zero for name in site.model.components]
+
+    def equations(self, site: Site) -> Equations:
+        return Review(self.name, self.totals, site).equations() if self.totals else Equations()
+
+    def results(self, site: Site) -> dict[str, Quantity]:
+        return Review(self.name, self.totals, site).results() if self.totals else {}
 
 
 class Outlet(Unit):

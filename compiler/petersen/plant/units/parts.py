@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from petersen.arrays import Floats
 from petersen.compiled import CompiledModel
 from petersen.diagnostics import Location
 from petersen.graph.graph import Node
@@ -34,6 +35,7 @@ class Site(Protocol):
 
     model: CompiledModel
     tape: Tape
+    settings: Floats  # as the plant was read; only for checks, since a changed plant keeps its equations
     inlets: Sequence[Stream]
     inlet: Stream  # all of them, mixed
     drawn: Stream  # all that the unit's draws take
@@ -116,6 +118,15 @@ class Store:
     concentrations: Sequence[Node]
 
 
+@dataclass(frozen=True)
+class Remark:
+    """Notes that quote numbers. `lines` gets the means of the terms, by the same names."""
+
+    terms: Mapping[str, Node]
+    weight: Node  # the flow that the means are weighted by
+    lines: Callable[[Mapping[str, float]], Sequence[str]]
+
+
 @dataclass
 class Equations:
     derivatives: dict[str, Node] = field(default_factory=dict)  # by the names of the unit's variables
@@ -125,3 +136,4 @@ class Equations:
     accessory: Accessory | None = None
     rounded: bool = False  # it has kinks that are rounded over KINK_WIDTH
     notes: tuple[str, ...] = ()  # for the report
+    remarks: Sequence[Remark] = ()
