@@ -7,6 +7,7 @@ from petersen.cli.terminal import print_table, printable, say
 from petersen.codegen.render import verdict
 from petersen.language.matrix import Formula
 from petersen.language.printer import format_expression
+from petersen.language.totals import Split
 
 
 def summary(model: Model) -> str:
@@ -56,6 +57,22 @@ def show_model(model: Model) -> None:
     for heading, entries in (("definition", matrix.definitions), ("output", matrix.outputs)):
         if entries:
             print_table([heading, "formula", "unit"], [(n, _text(e.formula), e.unit) for n, e in entries.items()])
+    if matrix.totals and model.split:
+        _show_totals(matrix.totals)
+
+
+def _show_totals(split: Split) -> None:
+    print_table(
+        ["total", "unit", "given back as"], [(n, total.unit, total.result) for n, total in split.measured.items()]
+    )
+    if split.shares:
+        print_table(
+            ["share", "value", "unit", "source", "about"],
+            [(n, s.value, s.unit, "ASSUMED" if s.assumed else s.source, s.about) for n, s in split.shares.items()],
+        )
+    formulas = {**split.steps, **split.components}
+    rows = [("  or else" if k else name, str(way)) for name, ways in formulas.items() for k, way in enumerate(ways)]
+    print_table(["from totals", "formula"], rows)
 
 
 def _text(formula: Formula | None) -> str:

@@ -14,6 +14,7 @@ from petersen.diagnostics import InputError
 from petersen.language.matrix import Parameter
 from petersen.language.printer import format_expression
 from petersen.language.syntax import Expression, Name, Negative, Number, Product, Sum, names, rewritten
+from petersen.language.totals import Split, Way
 from petersen.units import parse_unit
 
 _ZERO = Number(Fraction(0))
@@ -63,6 +64,31 @@ class _Comparison:
             yield from self._formulas(
                 f"output {name}", a.outputs[name].formula.expression, b.outputs[name].formula.expression
             )
+        first, second = (model.split for model in self.models)
+        if first and second:  # a workbook holds none, and its model is the same for all that
+            yield from self._totals(first, second)
+
+    def _totals(self, a: Split, b: Split) -> Iterator[Difference]:
+        yield from _presence("total", a.measured, b.measured)
+        for name in (name for name in a.measured if name in b.measured):
+            if not _same_unit(a.measured[name].unit, b.measured[name].unit):
+                yield Difference(f"unit of the total {name}", a.measured[name].unit, b.measured[name].unit)
+        yield from _presence("share", a.shares, b.shares)
+        for name in (name for name in a.shares if name in b.shares):
+            if a.shares[name].value != b.shares[name].value:
+                yield Difference(f"share {name}", str(a.shares[name].value), str(b.shares[name].value))
+        # As written: what a closing formula comes to differs only with its output, which is compared already.
+        ours, theirs = ({**m.totals.steps, **m.totals.components} if m.totals else {} for m in (self.a, self.b))
+        yield from _presence("split into", ours, theirs)
+        for name in (name for name in ours if name in theirs):
+            x, y = ours[name], theirs[name]
+            if len(x) != len(y) or not all(map(self._same_way, x, y)):
+                yield Difference(f"split into {name}", *("; else ".join(map(str, ways)) for ways in (x, y)))
+
+    def _same_way(self, x: Way, y: Way) -> bool:
+        if (x.needs, x.closes, x.follows) != (y.needs, y.closes, y.follows):
+            return False
+        return x.value == y.value or self._agree([x.value, y.value], _SAMPLES)
 
     def _parameter(self, x: Parameter, y: Parameter) -> Iterator[Difference]:
         yield from self._formulas(f"parameter {x.name}", x.value.expression, y.value.expression)

@@ -93,11 +93,10 @@ class _Workbook:
             rows = [(name, entry.formula.expression, entry.unit, entry.about) for name, entry in entries.items()]
             self._list(title, (title[:-1].lower(), "value", "unit", "description"), rows)
         rows = [(key, getattr(matrix, key)) for key in SETTINGS if getattr(matrix, key)]
-        self._list(
-            "About",
-            ("setting", "value"),
-            [*rows, ("verdict", verdict(self.model)), ("shaded cells", "derived from the balances")],
-        )
+        rows += [("verdict", verdict(self.model)), ("shaded cells", "derived from the balances")]
+        if self.model.split:
+            rows.append(("left out", "the [totals] table of the matrix file, which splits laboratory totals"))
+        self._list("About", ("setting", "value"), rows)
         rows = [(entry.check, entry.subject, entry.reason) for entry in matrix.acknowledgements]
         self._list("Acknowledged", ("check", "subject", "reason"), rows)
         self.book.close()
