@@ -109,10 +109,13 @@ def diff(
     from petersen.exchange.difference import compare
     from petersen.pipeline import compile_matrix
 
-    differences = compare(compile_matrix(first).model, compile_matrix(second).model)
+    models = compile_matrix(first).model, compile_matrix(second).model
+    differences = compare(*models)
     if as_json:
         print_json([dataclasses.asdict(difference) for difference in differences])
     elif differences:
         print_table(["", first, second], map(dataclasses.astuple, differences))
     else:
         say("no difference")
+    if not as_json and bool(models[0].split) != bool(models[1].split):
+        say(f"not compared: only {first if models[0].split else second} has a [totals] table")

@@ -66,6 +66,8 @@ def simulate(
         say(f"the membrane of {tank} was cleaned at: {', '.join(f'{time:.4g}' for time in times) or 'no time'}")
     if report or report_from:
         _print_report(plant, run.report(report_from or 0.0), with_averages=True)
+    else:
+        _print_notes(plant)
     write(run)
     outputs.write(save_state, run.final.save)
 
@@ -103,6 +105,8 @@ def steady(
         _print_state(plant, state, title, columns)
         if report:
             _print_report(plant, state.report(), with_averages=False)
+        else:
+            _print_notes(plant)
     outputs.write(output, state.to_csv, quiet=as_json)
     outputs.write(save_state, state.save, quiet=as_json)
     if state.cycle is not None:
@@ -130,6 +134,11 @@ def _print_state(plant: "Plant", state: "State", title: str, columns: list[str])
             unit = next(units[f"{place}.{name}"] for place in places if f"{place}.{name}" in units)
             rows.append([name, unit, *(values.get(f"{place}.{name}", "") for place in shown)])
         print_table(["", "unit", *shown], rows, title)
+
+
+def _print_notes(plant: "Plant") -> None:
+    for note in plant.notes:
+        say(note)
 
 
 def _print_report(plant: "Plant", report: "Report", with_averages: bool) -> None:

@@ -25,6 +25,7 @@ from petersen.plant.reading.editing import assign, plant_text
 from petersen.plant.reading.fields import Keys, dotted, quantity
 from petersen.plant.reading.reader import Resources
 from petersen.plant.results.files import PathLike
+from petersen.plant.results.report import remarks
 from petersen.plant.results.runs import Run, State, start_vector
 from petersen.plant.simulation import Integration, Progress
 from petersen.plant.structure import Structure, read_structure
@@ -87,6 +88,12 @@ class Plant:
     @property
     def initial(self) -> Floats:
         return self._values[self._structure.initial]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How laboratory totals are split and which shares are assumed, with signals at their means."""
+        structure, start = self._structure, self.initial[None]
+        return tuple(remarks(structure, lambda terms: structure.observe(terms, self._values, True, [0.0], start)[0]))
 
     def get(self, name: str) -> float:
         """The number that `set` would change."""
