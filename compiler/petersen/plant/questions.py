@@ -7,11 +7,13 @@ import numpy as np
 
 from petersen.arrays import Booleans, Floats
 from petersen.diagnostics import InputError, SimulationError, warn
+from petersen.graph.graph import Node
 from petersen.plant import equilibrium
 from petersen.plant.plant import NEGATIVE_ADVICE, Plant, setting_path
 from petersen.plant.reading.fields import DOMAINS
 from petersen.plant.results.runs import State
 from petersen.plant.simulation import Course, Integration
+from petersen.plant.structure import Structure
 from petersen.plant.tolerances import Tolerances, filled
 from petersen.solvers.lanes import WIDTH
 
@@ -31,6 +33,7 @@ class Question:
     start: str | Mapping[str, float] | None  # "steady" is each plant's own
     tolerances: Tolerances
     warns: bool = True
+    composite: float | None = None  # each result is the flow-weighted mean of this span, which ends at its time
 
     @property
     def _settles(self) -> bool:
@@ -40,9 +43,36 @@ class Question:
         """(times, columns) of one run, or (1, columns) of the steady state."""
         if self.times is None:
             return self._steady(plant)._row(self.columns)[None]
+        if self.composite:
+            course, means = self._composites(plant, plant._values, plant._start(self.start), "scalar")
+            if course.problem:
+                raise SimulationError(course.problem)
+            return means
         run = plant._run(self.times, self.tolerances, self.start)
         self._check_amounts(plant, run._course)
         return run._table(self.columns)
+
+    def _composites(self, plant: Plant, values: Floats, y: Floats, kind: str) -> tuple[Course, Floats]:
+        """The run, and unless it has a problem (times, columns), with a last axis if `kind` is "dual"."""
+        assert self.times is not None and self.composite
+        structure, ends = plant._structure, self.times
+        structure.check_files_cover(ends[-1])
+        times, places = np.unique(np.append(np.maximum(ends - self.composite, 0), ends), return_inverse=True)
+        terms = _sampled(structure, self.columns)
+        distinct = list(dict.fromkeys(terms))
+        course = Integration(structure, values, y, times, self.tolerances, kind, integrands=distinct).run()
+        if course.problem:
+            return course, np.empty(0)
+        self._check_amounts(plant, course)
+        integrals = np.atleast_3d(course.integrals)[:, [distinct.index(term) for term in terms]]
+        before, after = np.split(integrals[places], 2)
+        load, water, plain = np.split(after - before, 3, axis=1)
+        with np.errstate(all="ignore"):
+            means = load / water[..., :1]
+            means[..., 1:] -= means[..., :1] * water[..., 1:] / water[..., :1]
+        in_tank = np.array([structure.quantity(name).weight is None for name in self.columns])
+        means = np.where((water[..., :1] == 0) & in_tank[:, None], plain / self.composite, means)  # a batch
+        return course, means if kind == "dual" else means[..., 0]
 
     @property
     def _at_rest(self) -> Tolerances:
@@ -68,7 +98,7 @@ class Question:
         """
         structure, count = plant._structure, len(results)
         values, done = np.repeat(plant._values[:, None], count, axis=1), np.zeros(count, bool)
-        allowed, changed = np.full(count, structure.runs_in_lanes(self._settles)), []
+        allowed, changed = np.full(count, structure.runs_in_lanes(self._settles) and not self.composite), []
         for name, column in cases.items():
             setting = structure.description.settings.get(setting_path(name))
             if setting is None or not isinstance(column, np.ndarray):
@@ -122,6 +152,8 @@ class Question:
         if not set(paths) <= set(settings) or not structure.runs_in_lanes(settles):
             raise _NotExactError
         terms = [structure.quantity(name).term for name in self.columns]
+        if self.composite and _jumps(structure, self.columns):
+            raise _NotExactError
         scales = np.array([abs(value) or 1.0 for value in point.values()])  # so that one tolerance suits them all
         rest = self._steady(plant) if settles else None
         if rest is not None and rest._controls is not None:  # it slides along a switch
@@ -139,6 +171,12 @@ class Question:
             y[:, 0] = y0
             if self.times is None:
                 tables.append(structure.observe(terms, values, True, [0.0], y[None], "dual"))
+                continue
+            if self.composite:
+                course, means = self._composites(plant, values, y, "dual")
+                if course.problem:
+                    raise _NotExactError
+                tables.append(means)
                 continue
             structure.check_files_cover(self.times[-1])
             course = Integration(structure, values, y, self.times, self.tolerances, "dual").run()
@@ -165,6 +203,26 @@ class Question:
             with np.errstate(all="ignore"):
                 slopes[..., index] = (sides[0][1] - sides[1][1]) / (sides[0][0] - sides[1][0])
         return middle, slopes
+
+
+def _sampled(structure: Structure, columns: Sequence[str]) -> list[Node]:
+    """The columns' loads, then their flows, then themselves. What is no concentration has a flow of 1."""
+    linker, terms, flows = structure.linker, [structure.quantity(name).term for name in columns], []
+    for name in columns:
+        place, _, result = name.partition(".")
+        if place in linker.reactors and result in (*linker.model.components, *linker.model.outputs):
+            flows.append(linker.places[place].flow)
+        else:
+            flows.append(structure.quantity(name).weight or linker.tape.one)
+    with structure.lock:
+        return [*(term * flow for term, flow in zip(terms, flows, strict=True)), *flows, *terms]
+
+
+def _jumps(structure: Structure, columns: Sequence[str]) -> bool:
+    """The derivative of an integral lacks what comes of moving a jump."""
+    terms = _sampled(structure, columns)
+    with structure.lock:
+        return any(switch.jumps for switch in structure.switches.among(terms))
 
 
 def _steady_duals(plant: Plant, values: Floats, y: Floats) -> Floats:

@@ -115,11 +115,18 @@ class Workbench:
     def tolerances(self, rtol: float, atol: float | None, max_step: float | str | None) -> Tolerances:
         return check_tolerances(rtol, atol, max_step, self._structure.time_unit)
 
-    def question(self, columns: Sequence[str], times: Floats | None, start: Start, tolerances: Tolerances) -> Question:
+    def question(
+        self,
+        columns: Sequence[str],
+        times: Floats | None,
+        start: Start,
+        tolerances: Tolerances,
+        composite: float | None = None,
+    ) -> Question:
         """It can be put to changed plants too, and on other machines."""
         if start is None or (isinstance(start, str) and start == "steady"):
-            return Question(columns, times, start, tolerances)
+            return Question(columns, times, start, tolerances, composite=composite)
         y = dict(zip(self._plant.states, self._plant._start(start, in_phase=times is not None).tolist(), strict=True))
         if isinstance(start, dict):
             y = {name: value for name, value in y.items() if name in start}
-        return Question(columns, times, y, tolerances)
+        return Question(columns, times, y, tolerances, composite=composite)
