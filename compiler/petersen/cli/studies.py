@@ -19,7 +19,7 @@ Vary = Annotated[
 ]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads to use; by default all cores.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-_MOST_ROWS = 20
+_MOST_ROWS, _MOST_NAMED_ROWS = 20, 100
 
 
 def sweep(
@@ -54,6 +54,7 @@ def sweep(
     It gives steady states, or with --until runs. With -o, the same command takes up an interrupted sweep.
     """
     from petersen.studies import designs, sweeps
+    from petersen.studies.cases import read_cases
 
     if sum(map(bool, (grid, cases, vary))) != 1:
         raise typer.BadParameter("give one of --grid, --cases and --vary")
@@ -63,7 +64,7 @@ def sweep(
     if grid:
         members = designs.grid({n: _axis(plant, n, text) for n, text in options.assignments(grid, "--grid").items()})
     elif cases:
-        members = designs.read_cases(plant, cases, sheet, decimal)
+        members = read_cases(plant, cases, sheet, decimal)
     else:
         members = designs.sample(plant, _ranges(vary, "--vary"), samples, design, seed)
     with progress_bar("sweeping") as progress:
@@ -127,11 +128,10 @@ def _print_sweep(runs: "Sweep") -> None:
 
     last = {name: runs[name].reshape(runs.members, -1)[:, -1] for name in headline_columns(runs)}
     title = f"{runs.members:,} members, " + ("steady states" if runs.times is None else f"at time {runs.times[-1]:g}")
-    if runs.members <= _MOST_ROWS:
+    if runs.members <= _MOST_ROWS or (runs.labels and runs.members <= _MOST_NAMED_ROWS):
         given = [v if isinstance(v, np.ndarray) else list(map(str, v)) for v in runs.cases.values()]
-        print_table(
-            ["member", *runs.cases, *last], zip(range(runs.members), *given, *last.values(), strict=True), title
-        )
+        cells = zip(range(runs.members), *runs.labels.values(), *given, *last.values(), strict=True)
+        print_table(["member", *runs.labels, *runs.cases, *last], cells, title)
     elif len(runs.errors) < runs.members:
         rows = [(n, *np.nanpercentile(v, [0, 5, 50, 95, 100], method="nearest")) for n, v in last.items()]
         print_table(["", "least", "5 %", "median", "95 %", "most"], rows, title)
@@ -198,6 +198,14 @@ def fit(
     data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Tables: time, then place.name columns.")],
     estimate: Annotated[list[str], typer.Option(metavar="NAME[=GUESS]", help="What to estimate; may be repeated.")],
     bounds: Annotated[list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Either end may be empty.")] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option("--column", metavar="RESULT=HEADING", help="What a column of the data is; may be repeated."),
+    ] = None,
+    composite: Annotated[
+        str | None,
+        typer.Option(metavar="SPAN", help='Values are flow-weighted means of the span before them, such as "24 h".'),
+    ] = None,
     log: Annotated[list[str] | None, typer.Option(metavar="NAME|all", help="Estimate on a log scale.")] = None,
     weights: Annotated[
         list[str] | None, typer.Option(metavar="relative|auto|COLUMN=W", help="Multiply the residuals.")
@@ -230,10 +238,19 @@ def fit(
     guesses = {n.strip(): guess or None for n, _, guess in (text.partition("=") for text in options.listed(estimate))}
     by_rule = len(weighting) == 1 and "=" not in weighting[0]
     by_column = {} if by_rule else options.assignments(weighting, "--weights")
+    headings: dict[str, list[str]] = {}
+    for text in columns or ():
+        [(name, heading)] = options.assignments([text], "--column").items()
+        headings.setdefault(name, []).append(heading)
     with progress_bar("fitting") as progress:
         result = fitting.fit(
             plant,
-            [Experiment(path, sheet=sheet, decimal=decimal, day_first=day_first) for path in data],
+            [
+                Experiment(
+                    path, sheet=sheet, decimal=decimal, day_first=day_first, columns=headings, composite=composite
+                )
+                for path in data
+            ],
             guesses,
             bounds={name: ends or (None, None) for name, ends in _ranges(bounds, "--bounds").items()},
             log=log == ["all"] or options.listed(log),

@@ -2,23 +2,19 @@
 
 import itertools
 import math
-import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TypeAlias
 
-import numpy as np
-
-from petersen.diagnostics import Diagnostic, InputError
+from petersen.diagnostics import InputError
 from petersen.plant.plant import Plant, setting_path
 from petersen.plant.workbench import (
     Workbench,
     quantity,
 )
 from petersen.studies.arguments import Quantity, Values
-from petersen.tables.series import DataTable, folded, read_table
+from petersen.tables.series import DataTable, folded
 
 MOST_MEMBERS = 10_000_000
 Ranges: TypeAlias = Iterable[str] | Mapping[str, tuple[Quantity, Quantity] | None]
@@ -60,24 +56,6 @@ def resolve_ranges(plant: Plant, ranges: Ranges) -> dict[str, tuple[float, float
             raise InputError(f"the range of {name} must give its lower end first")
         limits[name] = low, high
     return limits
-
-
-def read_cases(
-    plant: Plant, path: str | os.PathLike[str], sheet: str | None = None, decimal: str | None = None
-) -> dict[str, Values]:
-    """One row a member, one column a name. Text, or a column called member, case or name, is a label."""
-    known = [path.removeprefix("parameters.") for path in Workbench(plant).numbers]
-    table = respelt(read_table(Path(path), sheet, decimal), known)
-    cases: dict[str, Values] = {}
-    for name in table.names:
-        if name in known or (name in table.numeric_names() and name.lower() not in ("member", "case", "name")):
-            cases[name] = values = table.numbers(table.require(name), unit_of(plant, name))
-            missing = np.isnan(values)
-            if missing.any():
-                raise InputError(Diagnostic(f"{name} has no value", table.sheet.locate(table.rows[missing.argmax()])))
-    if not cases:
-        raise InputError(Diagnostic("the columns need a header that names what they change", table.location))
-    return cases
 
 
 def respelt(table: DataTable, known: Iterable[str]) -> DataTable:

@@ -45,10 +45,16 @@ class Fit:
     residuals: Floats = field(repr=False)  # model less measurement, weighted
     _objective: Objective = field(repr=False)
     _x: Floats = field(repr=False)
+    widening: Mapping[str, float] = field(
+        default_factory=dict, repr=False
+    )  # of each interval, for correlated residuals
 
     def to_dict(self) -> dict[str, object]:
         names = ("values", "standard_errors", "intervals", "rss", "aic", "points", "converged", "evaluations", "notes")
-        return {name: getattr(self, name) for name in names} | {"correlations": self.correlations.tolist()}
+        return {name: getattr(self, name) for name in names} | {
+            "correlations": self.correlations.tolist(),
+            "widening": self.widening,
+        }
 
     def save(self, path: PathLike) -> None:
         """Write the plant's file with the estimates in it."""
@@ -89,8 +95,8 @@ def fit(
     listed = data if isinstance(data, list) else [data]
     given = [each if isinstance(each, Experiment) else Experiment(each) for each in listed]
     given = [replace(experiment, start=start) if experiment.start is None else experiment for experiment in given]
-    series = [each for number, experiment in enumerate(given, 1) for each in read_series(plant, experiment, number)]
-    if not any(np.isfinite(each.values).any() for each in series):
+    series = read_series(plant, given)
+    if not series:
         raise InputError("the data hold no measurement")
     unknowns = read_unknowns(series, estimate, bounds or {}, [log] if isinstance(log, str) else log)
     objective = Objective(series, unknowns, Workbench(plant).tolerances(rtol, atol, max_step))
@@ -161,7 +167,9 @@ def _minimise(objective: Objective, guess: Floats, method: str) -> tuple[float, 
     low, high = zip(*((u.variable(u.low), u.variable(u.high)) for u in objective.unknowns), strict=True)
     evaluate = objective.residuals_alone if method == "simplex" else objective.residuals
     if not np.isfinite(evaluate(guess)).all():
-        raise SimulationError(Diagnostic("a measured result is not finite at the first guess"))
+        pooled = any(each.composite for each in objective.series)
+        notes = ("a composite has no value if nothing flows during its span",) if pooled else ()
+        raise SimulationError(Diagnostic("a measured result is not finite at the first guess", notes=notes))
     size = _size(objective)
     residuals = _or_nan(lambda x: evaluate(x) / size, len(objective.measured))
     if method == "simplex":
@@ -204,9 +212,16 @@ def _scatter(objective: Objective, x: Floats) -> dict[str, float]:
     }
 
 
+def _is_noisy(objective: Objective, residuals: Floats, column: str) -> bool:
+    """If not, a pattern is only the solver's own error."""
+    own = objective.labels == column
+    return bool(np.linalg.norm(residuals[own]) > 1e-5 * np.linalg.norm((objective.measured * objective.weights)[own]))
+
+
 def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, notes: list[str], variances: int) -> Fit:
     residuals, unknowns = objective.residuals(x), objective.unknowns
-    uncertainty = assess(unknowns, x, residuals, objective.jacobian(x))
+    tracks = {name: own for name, own in objective.tracks().items() if _is_noisy(objective, residuals, name)}
+    uncertainty = assess(unknowns, x, residuals, objective.jacobian(x), tracks)
     values = {unknown.name: unknown.value(variable) for unknown, variable in zip(unknowns, x, strict=True)}
     rss, count, scatter = float(residuals @ residuals), len(residuals), _scatter(objective, x)
     if max(scatter.values()) > 3 * min(scatter.values()) and rss > 1e-10 * _size(objective) ** 2:
@@ -214,10 +229,7 @@ def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, n
         notes.append(
             f'{most} scatters far more than {least}, but the intervals take them as alike: set weights to "auto"'
         )
-    for label in scatter:
-        own = residuals[objective.labels == label]
-        if len(own) >= 20 and own[1:] @ own[:-1] > 0.6 * (own @ own) > 1e-10 * _size(objective) ** 2:
-            notes.append(f"the residuals of {label} follow a pattern, so the intervals are too narrow")
+    notes += uncertainty.patterns
     if not objective.exact:
         notes.append("the gradients are differences, as they are for timings, cycles and cleanings")
     objective.warn_of_runs(x)
@@ -240,4 +252,5 @@ def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, n
         residuals=residuals,
         _objective=objective,
         _x=x,
+        widening=uncertainty.widening,
     )

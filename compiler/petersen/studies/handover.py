@@ -31,7 +31,7 @@ def take_up(log: Journal, job: Job, run: Runner, results: Floats, errors: dict[i
         if done <= len(failed):
             warn(f"{path} is left alone: it holds no results of this sweep", None)
             continue
-        firsts = _groups_to_repeat(log.cases, results[:done], failed)
+        firsts = _groups_to_repeat(log.layout.cases, results[:done], failed)
         with contextlib.closing(run(firsts, WIDTH)) as outcomes:
             failures = _repeat(job, zip(firsts, outcomes, strict=True), results, failed)
         if failures is None:

@@ -9,6 +9,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -31,27 +32,37 @@ class Fingerprint(NamedTuple):
     compiled: str  # of the models' code and the tolerances, which two releases cannot compare
 
 
-def header(cases: Cases, times: Floats | None, columns: Sequence[str]) -> list[str]:
-    clock = [] if times is None else ["time"]
-    return ["member", *cases, *clock, *columns, "error"]
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A sweep's table, but for its results."""
 
+    cases: Cases
+    labels: Mapping[str, Sequence[str]]
+    times: Floats | None
+    dates: Sequence[str] | None
+    columns: Sequence[str]
 
-def rows(
-    cases: Cases, times: Floats | None, first: int, results: Floats, errors: Mapping[int, str]
-) -> Iterator[list[object]]:
-    """One for each member and time, with the members counted from `first`."""
-    for member, table in enumerate(results, first):
-        for label, row in zip(_labels(cases, times, member), table.tolist(), strict=True):
-            cells = [""] * len(row) if member in errors else row
-            yield [*label, *cells, errors.get(member, "")]
+    @property
+    def header(self) -> list[str]:
+        clock = [] if self.times is None else ["time"] if self.dates is None else ["time", "date"]
+        return ["member", *self.labels, *self.cases, *clock, *self.columns, "error"]
 
+    def rows(self, first: int, results: Floats, errors: Mapping[int, str]) -> Iterator[list[object]]:
+        """One for each member and time, with the members counted from `first`."""
+        for member, table in enumerate(results, first):
+            for lead, row in zip(self.leads(member), table.tolist(), strict=True):
+                cells = [""] * len(row) if member in errors else row
+                yield [*lead, *cells, errors.get(member, "")]
 
-def _labels(cases: Cases, times: Floats | None, member: int) -> list[list[object]]:
-    """The cells that stand before the results, in each of a member's rows."""
-    given = [c[member].item() if isinstance(c, np.ndarray) else _one_line(c[member]) for c in cases.values()]
-    if times is None:
-        return [[member, *given]]
-    return [[member, *given, time] for time in times.tolist()]
+    def leads(self, member: int) -> list[list[object]]:
+        """The cells that stand before the results, in each of a member's rows."""
+        given = [c[member].item() if isinstance(c, np.ndarray) else _one_line(c[member]) for c in self.cases.values()]
+        lead = [member, *(texts[member] for texts in self.labels.values()), *given]
+        if self.times is None:
+            return [lead]
+        if self.dates is None:
+            return [[*lead, time] for time in self.times.tolist()]
+        return [[*lead, time, date] for time, date in zip(self.times.tolist(), self.dates, strict=True)]
 
 
 def _one_line(value: object) -> str:
@@ -59,12 +70,9 @@ def _one_line(value: object) -> str:
 
 
 class Journal:
-    def __init__(
-        self, path: Path, fingerprint: Fingerprint, cases: Cases, times: Floats | None, columns: Sequence[str]
-    ) -> None:
-        self.path, self.fingerprint, self.cases, self.times = path, fingerprint, cases, times
+    def __init__(self, path: Path, fingerprint: Fingerprint, layout: Layout) -> None:
+        self.path, self.fingerprint, self.layout = path, fingerprint, layout
         self.partial = path.with_name(f"{path.stem}.partial-{'-'.join(fingerprint)}{path.suffix}")
-        self.heading = csv_bytes([header(cases, times, columns)], first=True)
         self.size = 0
 
     def recover(self, results: Floats, errors: dict[int, str]) -> int:
@@ -78,7 +86,7 @@ class Journal:
         except OSError as error:
             raise InputError(f"cannot write {self.partial}: {error.strerror}") from None
         if not self.size:
-            self._append(self.heading)
+            self._append(csv_bytes([self.layout.header], first=True))
         return done
 
     def of_other_releases(self) -> list[Path]:
@@ -93,7 +101,7 @@ class Journal:
         """As `recover`, but the file is not changed, and gives nothing if it holds more than this sweep's rows."""
         try:
             with path.open("rb") as stream:
-                done, size = self._read(stream, results, errors)
+                done, size = self._read(stream, results, errors, older=True)
                 stream.seek(size)
                 unread = sum(line.endswith(b"\n") for line in stream)
         except OSError:
@@ -101,19 +109,22 @@ class Journal:
         next_rows = len(results[done : done + WIDTH]) * results.shape[1]
         return done if unread == 0 or unread < next_rows else 0  # a kill leaves less than a whole group
 
-    def _read(self, stream: BinaryIO, results: Floats, errors: dict[int, str]) -> tuple[int, int]:
+    def _read(self, stream: BinaryIO, results: Floats, errors: dict[int, str], older: bool = False) -> tuple[int, int]:
         """The number of members read, and the size of the file up to their end."""
-        if stream.readline() != self.heading:
+        heading, layout = stream.readline(), self.layout
+        if older and heading != csv_bytes([layout.header], first=True):
+            layout = replace(layout, labels={}, dates=None)  # as release 0.1.0 wrote it
+        if heading != csv_bytes([layout.header], first=True):
             return 0, 0
         done, size = 0, stream.tell()
-        while done < len(results) and self._read_group(stream, done, results[done : done + WIDTH], errors):
+        while done < len(results) and self._read_group(stream, layout, done, results[done : done + WIDTH], errors):
             done, size = min(done + WIDTH, len(results)), stream.tell()
         return done, size
 
-    def _read_group(self, stream: BinaryIO, first: int, group: Floats, errors: dict[int, str]) -> bool:
+    def _read_group(self, stream: BinaryIO, layout: Layout, first: int, group: Floats, errors: dict[int, str]) -> bool:
         members, times, columns = group.shape
         lines = [line for line in itertools.islice(stream, members * times) if line.endswith(b"\n")]
-        labels = [label for k in range(first, first + members) for label in _labels(self.cases, self.times, k)]
+        labels = [label for k in range(first, first + members) for label in layout.leads(k)]
         try:
             table = list(csv.reader(line.decode() for line in lines))
             if [row[: -columns - 1] for row in table] != list(csv.reader(csv_bytes(labels).decode().splitlines())):
@@ -126,7 +137,7 @@ class Journal:
         return True
 
     def add(self, first: int, results: Floats, errors: Mapping[int, str]) -> None:
-        self._append(csv_bytes(rows(self.cases, self.times, first, results, errors)))
+        self._append(csv_bytes(self.layout.rows(first, results, errors)))
 
     def _append(self, data: bytes) -> None:
         try:

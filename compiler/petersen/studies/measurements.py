@@ -1,7 +1,7 @@
 """Measurements to fit, sorted into experiments."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -9,21 +9,16 @@ from typing import TypeAlias
 import numpy as np
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
-from petersen.plant.plant import Plant, Start, setting_path
-from petersen.plant.workbench import (
-    Workbench,
-)
-from petersen.studies.arguments import Columns
-from petersen.studies.designs import respelt, unit_of
-from petersen.tables.numbers import is_number
+from petersen.diagnostics import Diagnostic, InputError, did_you_mean, listing, warn
+from petersen.plant.plant import Plant, Start
+from petersen.plant.workbench import Workbench, quantity
+from petersen.studies.arguments import Columns, Quantity
+from petersen.studies.designs import unit_of
+from petersen.studies.frames import as_table
+from petersen.studies.headings import Roles, find_heading, find_roles
 from petersen.tables.series import DataTable, read_table
-from petersen.tables.sheet import Sheet
 
 Data: TypeAlias = str | os.PathLike[str] | Columns
-
-_SPREAD = ".sd"
-_LABEL = "experiment"
 
 
 @dataclass(frozen=True)
@@ -38,6 +33,8 @@ class Experiment:
     sheet: str | None = None
     decimal: str | None = None
     day_first: bool | None = None
+    columns: Mapping[str, str | Sequence[str]] | None = None  # the heading of each result; several are replicates
+    composite: Quantity | None = None  # each value is the flow-weighted mean of this span, which ends at its time
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,96 +44,141 @@ class Series:
     name: str
     plant: Plant
     start: Start
-    times: Floats | None  # of the rows; None for a steady state
+    times: Floats | None  # of the rows, in order; None for a steady state
     columns: tuple[str, ...]
     values: Floats  # (rows, columns), NaN where missing
     spreads: Floats  # standard deviations, 1 where none is given
+    composite: float | None
+    units: tuple[str, ...]  # the data's own, for pictures
+    time_unit: str
 
 
-def read_series(plant: Plant, experiment: Experiment, number: int) -> Iterator[Series]:
-    """Rows that share their `experiment` label and their columns of settings are one series."""
-    plant = (experiment.plant or plant).set(experiment.changes)
-    table, stem = _table(experiment, number)
-    table = respelt(table, Workbench(plant).results)
-    clock = table.time_columns() if table.has_times else ()
-    columns, conditions = _sort_columns(plant, table, clock)
-    label = table.find(_LABEL)
-    settings = {name: table.numbers(table.require(name), unit_of(plant, name)) for name in conditions}
+def read_series(plant: Plant, experiments: Sequence[Experiment]) -> list[Series]:
+    tables = list(map(_table, experiments))
+    series: list[Series] = []
+    for number, (experiment, table) in enumerate(zip(experiments, tables, strict=True), 1):
+        alike = [other for each, other in zip(experiments, tables, strict=True) if each.columns == experiment.columns]
+        own = (experiment.plant or plant).set(experiment.changes)
+        roles = find_roles(own, table, _chosen(experiment, table, alike))
+        stem = Path(experiment.data).stem if isinstance(experiment.data, str | os.PathLike) else str(number)
+        series += _split(own, experiment, table, roles, experiment.name or stem)
+    return series
+
+
+def _table(experiment: Experiment) -> DataTable:
+    if isinstance(experiment.data, str | os.PathLike):
+        return read_table(Path(experiment.data), experiment.sheet, experiment.decimal)
+    return as_table(experiment.data)
+
+
+def _chosen(experiment: Experiment, table: DataTable, alike: Sequence[DataTable]) -> dict[str, list[int]]:
+    """Of tables that share their `columns`, one with the heading is enough."""
+    chosen: dict[str, list[int]] = {}
+    for name, headings in (experiment.columns or {}).items():
+        for heading in [headings] if isinstance(headings, str) else headings:
+            column = find_heading(table, heading)
+            if column is not None:
+                chosen.setdefault(name, []).append(column)
+            elif all(find_heading(other, heading) is None for other in alike):
+                notes = (*did_you_mean(heading, table.names), f"the columns are {', '.join(filter(None, table.names))}")
+                raise InputError(Diagnostic(f"there is no column {heading} for {name}", table.location, notes))
+    return chosen
+
+
+def _split(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles, stem: str) -> Iterator[Series]:
+    bench, unit, columns = Workbench(plant), plant.model.TIME_UNIT, tuple(roles.results)
+    span = (
+        None
+        if experiment.composite is None
+        else quantity(experiment.composite, unit, "the composite's span", "positive")
+    )
+    groups = _groups(plant, table, roles)
+    all_times = _times(plant, experiment, table, roles, list(groups.values())) if roles.clock else None
+    values, spreads = _measured(bench, table, roles)
+    units = tuple(table.units[roles.results[name][0][0]] or bench.unit(name) for name in columns)
+    time_unit = table.time_unit(roles.clock[0]) if roles.clock else ""
+    for (label, settings), group in groups.items():
+        layers, rows = np.nonzero(~np.isnan(values[:, group]).all(axis=2))
+        rows, times = np.array(group)[rows], None
+        if not len(rows):
+            continue
+        if all_times is not None:
+            order = np.argsort(all_times[rows], kind="stable")
+            layers, rows = layers[order], rows[order]
+            times = all_times[rows]
+            _check_first(plant, table, table.rows[rows[0]], times[0], span)
+        changes = dict(zip(roles.conditions, settings, strict=True))
+        try:
+            changed = plant.set(changes)
+        except InputError as error:
+            raise InputError(
+                Diagnostic(error.diagnostics[0].message, table.sheet.locate(table.rows[group[0]]))
+            ) from None
+        name = label or ", ".join(f"{n} = {v:g}" for n, v in changes.items()) or stem
+        measured = values[layers, rows], spreads[layers, rows]
+        yield Series(name, changed, experiment.start, times, columns, *measured, span, units, time_unit or unit)
+
+
+def _groups(plant: Plant, table: DataTable, roles: Roles) -> dict[tuple[str, tuple[float, ...]], list[int]]:
+    """Rows that share their `experiment` label and their settings are one series. They count from the first of data."""
+    settings = [table.numbers(column, unit_of(plant, name)) for name, column in roles.conditions.items()]
     groups: dict[tuple[str, tuple[float, ...]], list[int]] = {}
     key: tuple[str, tuple[float, ...]] = ("", (np.nan,) * len(settings))
     for index, row in enumerate(table.rows):  # an empty label or setting repeats the one above
-        own = "" if label is None else str(table.sheet.rows[row][label])
-        given = [values[index].item() for values in settings.values()]
+        own = "" if roles.label is None else str(table.sheet.rows[row][roles.label])
+        given = [values[index].item() for values in settings]
         key = (own or key[0], tuple(old if np.isnan(new) else new for old, new in zip(key[1], given, strict=True)))
         if np.isnan(key[1]).any():
             raise InputError(Diagnostic("a setting has no value in this row", table.sheet.locate(row)))
-        groups.setdefault(key, []).append(row)
-    for (own, values), rows in groups.items():
-        part, changes = replace(table, rows=tuple(rows)), dict(zip(settings, values, strict=True))
-        times = part.times(plant.model.TIME_UNIT, day_first=experiment.day_first, repeats=True) if clock else None
-        if times is not None and times[0] < 0:
-            raise InputError(Diagnostic("a run starts at time 0, and this is earlier", table.sheet.locate(rows[0])))
-        units = [Workbench(plant).unit(name) for name in columns]
-        measured = np.column_stack([part.numbers(part.require(n), u) for n, u in zip(columns, units, strict=True)])
-        spreads = np.column_stack([_spreads(part, *each) for each in zip(columns, units, measured.T, strict=True)])
-        name = own or ", ".join(f"{n} = {v:g}" for n, v in changes.items()) or experiment.name or stem
-        try:
-            yield Series(name, plant.set(changes), experiment.start, times, columns, measured, spreads)
-        except InputError as error:
-            raise InputError(Diagnostic(error.diagnostics[0].message, table.sheet.locate(rows[0]))) from None
+        groups.setdefault(key, []).append(index)
+    if roles.clock and roles.label is None and len(groups) > max(2, len(table.rows) / 2):
+        message = f"each value of {listing(list(roles.conditions))} is a run of its own, with that value from time 0"
+        warn(message, table.location, "if it changed during one run, make it a signal of the plant instead")
+    return groups
 
 
-def _table(experiment: Experiment, number: int) -> tuple[DataTable, str]:
-    data = experiment.data
-    if isinstance(data, str | os.PathLike):
-        return read_table(Path(data), experiment.sheet, experiment.decimal), Path(data).stem
-    if hasattr(data, "reset_index") and hasattr(data, "index") and data.index.name == "time":  # a DataFrame
-        data = data.reset_index()
-    try:
-        names = tuple(map(str, data))
-        cells = zip(*(np.atleast_1d(np.asanyarray(data[name])).tolist() for name in data), strict=True)
-        rows = [list(names), *(["" if cell is None else cell for cell in row] for row in cells)]
-    except (TypeError, ValueError, IndexError):
-        raise InputError("the data must be a file, a DataFrame, or a mapping of columns of one length") from None
-    if len(rows) < 2:
-        raise InputError("the data have no rows")
-    table = DataTable(Sheet("the data", "", rows), 0, names, ("",) * len(names), tuple(range(1, len(rows))), ".")
-    return table, str(number)
+def _times(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles, groups: Sequence[list[int]]) -> Floats:
+    """Dates count from the plant's start. Without one, they count from each series' earliest, as clock times do."""
+    unit, name, day_first = plant.model.TIME_UNIT, roles.time_name, experiment.day_first
+    if table.first_date(name, day_first) is None:
+        times = np.empty(len(table.rows))
+        for group in groups:
+            part = replace(table, rows=tuple(table.rows[index] for index in group))
+            times[group] = part.times(unit, name, ordered=False)
+        return times
+    times = table.times(unit, name, day_first=day_first, start=plant.start, ordered=False)
+    if plant.start is None:
+        note = "if the run began earlier, give the plant file its date, such as start = 2024-03-01"
+        warn("the plant has no calendar, so the earliest date of each series is taken as time 0", table.location, note)
+        for group in groups:
+            times[group] -= times[group].min()
+    return times
 
 
-def _sort_columns(plant: Plant, table: DataTable, clock: tuple[int, ...]) -> tuple[tuple[str, ...], list[str]]:
-    results, numbers = Workbench(plant).results, Workbench(plant).numbers
-    columns, conditions = [], []
-    for index, name in enumerate(table.names):
-        is_spread = name.endswith(_SPREAD) and name.removesuffix(_SPREAD) in table.names
-        if index in clock or not name or name.lower() == _LABEL or is_spread:
-            continue
-        placed = [result for result in results if result.partition(".")[2] == name]
-        if placed:
-            notes: tuple[str, ...] = (f"did you mean {placed[-1]}?",)
-        else:
-            notes = did_you_mean(name, [*results, *(path.removeprefix("parameters.") for path in numbers)])
-        if name in results:
-            columns.append(name)
-        elif setting_path(name) in numbers or name.startswith(("influents.", "tanks.")):
-            conditions.append(name)
-        elif any(is_number(table.sheet.rows[row][index]) for row in table.rows):
-            if "." in name:
-                raise InputError(Diagnostic(f"the plant has no result called {name}", table.location, notes))
-            warn(f"column {name} is not used", table.location, *notes)
-    if not columns:
-        note = f"name the columns as place.name, such as {plant.columns[0]}"
-        raise InputError(Diagnostic("no column is a result of the plant", table.location, (note,)))
-    if not clock and not Workbench(plant).influents:
-        table.require("time")  # a batch reactor is not measured at its end alone
-    return tuple(columns), conditions
+def _check_first(plant: Plant, table: DataTable, row: int, time: float, span: float | None) -> None:
+    if time >= (span or 0.0) * (1 - 1e-9):
+        return
+    start = "time 0" if plant.start is None else f"time 0, which is {plant.start}"
+    notes = () if plant.start is None else ("give the plant an earlier `start`, with data that reach back to it",)
+    message = f"a run starts at {start}, and this is earlier"
+    if time >= 0:
+        message = f"a run starts at {start}, and this composite began earlier"
+        notes = ("a composite's time is the end of its span", *notes)
+    raise InputError(Diagnostic(message, table.sheet.locate(row), notes))
 
 
-def _spreads(table: DataTable, name: str, unit: str, measured: Floats) -> Floats:
-    column = table.find(name + _SPREAD)
-    spreads = np.ones(len(measured)) if column is None else table.numbers(column, unit)
-    wrong = np.isinf(measured) | (~(spreads > 0) & ~np.isnan(measured))
-    if wrong.any():
-        message = f"{name} must be finite, with a standard deviation above 0"
-        raise InputError(Diagnostic(message, table.sheet.locate(table.rows[wrong.argmax()])))
-    return spreads
+def _measured(bench: Workbench, table: DataTable, roles: Roles) -> tuple[Floats, Floats]:
+    """Values and standard deviations, each (replicates side by side, rows, results)."""
+    shape = max(map(len, roles.results.values())), len(table.rows), len(roles.results)
+    values, spreads = np.full(shape, np.nan), np.ones(shape)
+    for k, (name, replicates) in enumerate(roles.results.items()):
+        for layer, (column, spread) in enumerate(replicates):
+            values[layer, :, k] = measured = table.numbers(column, bench.unit(name))
+            if spread is not None:
+                stated = replace(table, units=tuple(unit or table.units[column] for unit in table.units))
+                spreads[layer, :, k] = stated.numbers(spread, bench.unit(name))
+            wrong = np.isinf(measured) | (~(spreads[layer, :, k] > 0) & ~np.isnan(measured))
+            if wrong.any():
+                message = f"{name} must be finite, with a standard deviation above 0"
+                raise InputError(Diagnostic(message, table.sheet.locate(table.rows[wrong.argmax()])))
+    return values, spreads

@@ -18,6 +18,7 @@ from petersen.plant.workbench import (
 from petersen.studies.arguments import Limits, Quantity
 from petersen.studies.designs import unit_of
 from petersen.studies.measurements import Series
+from petersen.studies.noise import Track
 
 Estimates: TypeAlias = Mapping[str, Quantity | None] | Collection[str]  # with first guesses, or without
 _Kind = TypeVar("_Kind", bound=np.generic)
@@ -99,7 +100,8 @@ class Objective:
         self.labels = self._flat([np.broadcast_to(np.array(each.columns), each.values.shape) for each in series])
         self.weights = 1 / self.spreads
         self.questions = [
-            replace(Workbench(s.plant).question(s.columns, s.times, s.start, tolerances), warns=False) for s in series
+            replace(Workbench(s.plant).question(s.columns, s.times, s.start, tolerances, s.composite), warns=False)
+            for s in series
         ]
         self.evaluations, self.exact = 0, True
         self._last: tuple[bytes, Floats, Floats] = (b"", np.empty(0), np.empty(0))
@@ -107,6 +109,18 @@ class Objective:
     def _flat(self, tables: Sequence[NDArray[_Kind]]) -> NDArray[_Kind]:
         pairs = zip(tables, self.present, strict=True)
         return np.concatenate([np.broadcast_to(t, (len(mask), *t.shape[1:]))[mask] for t, mask in pairs])
+
+    def tracks(self) -> dict[str, list[Track]]:
+        """By column, the residuals of each run. Steady states have no order."""
+        found: dict[str, list[Track]] = {}
+        first = 0
+        for each, present in zip(self.series, self.present, strict=True):
+            places = first + present.cumsum().reshape(present.shape) - 1
+            first += int(present.sum())
+            for column, own, kept in zip(each.columns, places.T, present.T, strict=True):
+                if each.times is not None and kept.any():
+                    found.setdefault(column, []).append(Track(own[kept], each.times[kept]))
+        return found
 
     def point(self, x: Floats, series: Series) -> tuple[dict[str, float], list[int]]:
         """The values that apply to a series, and which unknowns they are. Its own come before the shared ones."""

@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from petersen import units
 from petersen.arrays import Floats, Integers
 from petersen.diagnostics import InputError
+from petersen.plant.calendar import Dates
 from petersen.plant.plant import Plant
-from petersen.plant.results.plots import FAMILIAR, labelled, panels
+from petersen.plant.results.plots import FAMILIAR, labelled, panels, show_dates
 from petersen.plant.workbench import (
     Workbench,
 )
@@ -21,6 +23,7 @@ from petersen.studies.designs import unit_of
 from petersen.studies.objective import Objective
 
 _MOST_LINES = 10
+_MOST_NAMED = 20
 _MOST_BARS = 12
 _Axis = NDArray[np.float64 | np.str_]  # one name's values; those that are not numbers, as text
 
@@ -32,6 +35,8 @@ class Runs(Protocol):
     def plant(self) -> Plant: ...
     @property
     def cases(self) -> Cases: ...
+    @property
+    def labels(self) -> Mapping[str, Sequence[str]]: ...
     @property
     def times(self) -> Floats | None: ...
     @property
@@ -60,14 +65,19 @@ def plot_sweep(runs: Runs, columns: Sequence[str] | None) -> Figure:
     cases = {n: v if isinstance(v, np.ndarray) else np.array(list(map(str, v))) for n, v in runs.cases.items()}
     cases = {name: values for name, values in cases.items() if len(set(values)) > 1} or cases
     labels = {name: labelled(name, unit_of(plant, name)) for name in cases}
+    names = [labelled(", ".join(filter(None, texts)), "") for texts in zip(*runs.labels.values(), strict=True)]
     failed = f", {len(runs.errors)} failed" if runs.errors else ""
     figure, axes = panels(len(columns), f"{runs.members:,} members{failed}")
     for panel, column in zip(axes, columns, strict=True):
         label = labelled(column, Workbench(plant).unit(column))
         panel.set_ylabel(label)
         if runs.times is not None:
-            panel.set_xlabel(labelled("time", plant.model.TIME_UNIT))
-            _through_time(panel, runs.times, runs[column], cases, good)
+            dates = None if "start" in runs.cases else Workbench(plant).dates(runs.times)
+            _through_time(panel, runs.times if dates is None else dates, runs[column], cases, names, good)
+            _label_time(panel, dates is not None, plant.model.TIME_UNIT)
+        elif names and runs.members <= _MOST_NAMED:
+            panel.bar(range(runs.members), runs[column])
+            panel.set_xticks(range(runs.members), names, rotation=30, horizontalalignment="right")
         elif len(cases) == 2 and np.prod([len(set(v)) for v in cases.values()]) == runs.members:
             (xs, across), (ys, up) = (np.unique(values, return_inverse=True) for values in cases.values())
             table = np.full((len(ys), len(xs)), np.nan)
@@ -88,15 +98,29 @@ def plot_sweep(runs: Runs, columns: Sequence[str] | None) -> Figure:
             panel.plot(cases[name][order], runs[column][order], style, markersize=3)
             panel.set_xlabel(labels[name])
     if runs.times is not None:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+        drawn = [*axes[0].collections, *axes[0].lines]  # left to itself, a legend skips labels that begin with _
+        figure.legend(
+            drawn, [str(each.get_label()) for each in drawn], loc="outside lower center", ncols=3, frameon=False
+        )
     return figure
 
 
-def _through_time(panel: Axes, times: Floats, values: Floats, cases: Mapping[str, _Axis], good: Integers) -> None:
-    if len(good) <= _MOST_LINES:
-        for member in good:
+def _label_time(panel: Axes, dated: bool, unit: str) -> None:
+    if dated:
+        show_dates(panel)
+    else:
+        panel.set_xlabel(labelled("time", unit))
+
+
+def _through_time(
+    panel: Axes, times: Floats | Dates, values: Floats, cases: Mapping[str, _Axis], names: Sequence[str], good: Integers
+) -> None:
+    if len(good) <= (_MOST_NAMED if names else _MOST_LINES):
+        for number, member in enumerate(good):
             texts = (f"{n} = {v[member]:{'' if v.dtype.kind == 'U' else '.4g'}}" for n, v in cases.items())
-            panel.plot(times, values[member], linewidth=1.2, label=labelled(", ".join(texts), ""))
+            label = names[member] if names and names[member] else labelled(", ".join(texts), "")
+            style = "-" if number < _MOST_LINES else "--"  # the colours repeat
+            panel.plot(times, values[member], style, linewidth=1.2, label=label)
         return
     low, lower, median, upper, high = np.percentile(values[good], [5, 25, 50, 75, 95], axis=0)
     panel.fill_between(times, low, high, color="C0", alpha=0.2, linewidth=0, label="5 to 95 %")
@@ -123,30 +147,54 @@ def plot_ranking(indices: Mapping[str, Mapping[str, Mapping[str, float]]], metho
 
 
 def plot_fit(objective: Objective, x: Floats) -> Figure:
-    """A row for each measured column: data with the model, and the residuals."""
+    """A row for each measured column: data with the model, and the residuals. Units are those of its first table."""
     columns = list(dict.fromkeys(map(str, objective.labels)))
     figure, axes = panels(2 * len(columns), columns=2)
+    runs = [series for series in objective.series if series.times is not None]
+    dated, shown = all(series.plant.start for series in runs), dict[str, str]()
+
+    def clock(plant: Plant, times: Floats) -> Floats | Dates:
+        dates = Workbench(plant).dates(times) if dated else None
+        return in_unit(times, plant.model.TIME_UNIT, time_unit) if dates is None else dates
+
+    time_unit = runs[0].time_unit if runs else ""
+    if runs and units.readable_unit(time_unit) is None:  # the heading of dates may give their pattern
+        time_unit = runs[0].plant.model.TIME_UNIT
     for number, (series, question) in enumerate(zip(objective.series, objective.questions, strict=True)):
         plant, colour = series.plant.set(objective.point(x, series)[0]), f"C{0 if series.times is None else number}"
         predicted = np.broadcast_to(question.answer(plant), series.values.shape)
-        fine = None if series.times is None else np.linspace(0, series.times[-1], 400)
+        fine = None if series.times is None else np.linspace(series.composite or 0, series.times[-1], 400)
         curves = replace(question, times=fine).answer(plant)
         for k, column in enumerate(series.columns):
             if column not in columns:
                 continue
             left, right = axes[2 * columns.index(column)], axes[2 * columns.index(column) + 1]
-            measured, name = series.values[:, k], labelled(series.name, "")
-            across = predicted[:, k] if series.times is None else series.times
-            left.plot(across, measured, "o", color=colour, markersize=3.5, label="" if fine is None else name)
-            if fine is None:
-                left.axline((across[0], across[0]), slope=1, color="grey", linewidth=0.8)
-            else:
-                left.plot(fine, curves[:, k], color=colour, linewidth=1.2)
-            right.plot(across, measured - predicted[:, k], "o", color=colour, markersize=3.5)
+            own, unit = Workbench(plant).unit(column), shown.setdefault(column, series.units[k])
+            measured, model, curve = (in_unit(table[:, k], own, unit) for table in (series.values, predicted, curves))
+            across = model if series.times is None else clock(plant, series.times)
+            name = "" if fine is None else labelled(series.name, "")
+            left.plot(across, measured, "o", color=colour, markersize=3.5, label=name)
+            right.plot(across, measured - model, "o", color=colour, markersize=3.5)
             right.axhline(0, color="grey", linewidth=0.8)
-            below = "model" if fine is None else labelled("time", plant.model.TIME_UNIT)
-            left.set(xlabel=below, ylabel=labelled(column, Workbench(plant).unit(column)))
-            right.set(xlabel=below, ylabel="measured less model")
+            left.set_ylabel(labelled(column, unit))
+            right.set_ylabel(labelled("measured less model", unit))
+            if fine is None:
+                left.axline((model[0], model[0]), slope=1, color="grey", linewidth=0.8)
+            else:
+                left.plot(clock(plant, fine), curve, color=colour, linewidth=1.2)
+            for panel in (left, right):
+                if fine is None:
+                    panel.set_xlabel(labelled("model", unit))
+                else:
+                    _label_time(panel, dated, time_unit)
     if len(axes[0].get_legend_handles_labels()[0]) > 1:
         axes[0].legend(frameon=False)
     return figure
+
+
+def in_unit(values: Floats, unit: str, to: str) -> Floats:
+    """The way back from reading them, so a value without a unit stays as it is."""
+    if not unit or not to or unit == to:
+        return values
+    offset = units.convert(0.0, unit, to)
+    return values * (units.convert(1.0, unit, to) - offset) + offset

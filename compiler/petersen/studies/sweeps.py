@@ -6,7 +6,7 @@ import contextlib
 import hashlib
 import os
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,7 +30,8 @@ from petersen.plant.workbench import (
 from petersen.solvers.lanes import WIDTH
 from petersen.studies import handover, journal, workers
 from petersen.studies.arguments import Cases, Columns, Quantity, Values
-from petersen.studies.designs import check_count, read_cases, unit_of
+from petersen.studies.cases import read_cases, split_labels
+from petersen.studies.designs import check_count, unit_of
 from petersen.studies.members import Job, Outcome, with_settings
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class Sweep(Mapping[str, Floats]):
     columns: tuple[str, ...]
     errors: Mapping[int, str]  # by member
     _results: Floats  # (members, times, columns)
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # what the cases call each member, by heading
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -79,16 +81,19 @@ class Sweep(Mapping[str, Floats]):
         count = self._results.shape[1]
         members = np.arange(self.members).repeat(count)
         data: dict[str, object] = {"member": members}
+        data |= {name: [texts[member] for member in members] for name, texts in self.labels.items()}
         data |= {name: np.array(values).repeat(count, axis=0).tolist() for name, values in self.cases.items()}
         if self.times is not None:
             data["time"] = np.tile(self.times, self.members)
+            if (dates := Workbench(self.plant).dates(self.times)) is not None and "start" not in self.cases:
+                data["date"] = np.tile(dates, self.members)
         data |= {name: self[name].ravel() for name in self.columns}
         frame = require("pandas", "pandas").DataFrame(data)
         return frame.assign(error=[self.errors.get(member, "") for member in members.tolist()])
 
     def to_csv(self, path: PathLike) -> None:
-        rows = journal.rows(self.cases, self.times, 0, self._results, self.errors)
-        write_csv(path, journal.header(self.cases, self.times, self.columns), list(rows))
+        layout = _layout(self.plant, self.cases, self.labels, self.times, self.columns)
+        write_csv(path, layout.header, list(layout.rows(0, self._results, self.errors)))
 
     def plot(self, path: PathLike | None = None, columns: Sequence[str] | None = None) -> Figure:
         """Lines for one name or a few runs, heat maps for a grid of two, bands for many runs, else scatter."""
@@ -119,8 +124,14 @@ def sweep(
     `output` is a CSV file that is written on the way; the same call takes up an interrupted sweep.
     `client` is a dask.distributed client, or its scheduler's address.
     """
-    members = _columns(plant, read_cases(plant, cases) if isinstance(cases, str | os.PathLike) else cases)
+    changes, labels = split_labels(plant, read_cases(plant, cases) if isinstance(cases, str | os.PathLike) else cases)
+    members = _columns(plant, changes)
     count = len(next(iter(members.values())))
+    for name, texts in labels.items():
+        if len(texts) != count:
+            raise InputError(
+                f"{name} is nothing that the plant has, and as labels it needs {count} texts, not {len(texts)}"
+            )
     plant = with_settings(plant, members)
     bench = Workbench(plant)
     stamps = None if times is None else bench.output_times(times, every)
@@ -138,7 +149,9 @@ def sweep(
     results, errors = np.empty(shape), dict[int, str]()
     log, done = None, 0
     if output:
-        log = journal.Journal(Path(output), _fingerprint(job, members), members, stamps, columns)
+        log = journal.Journal(
+            Path(output), _fingerprint(job, members), _layout(plant, members, labels, stamps, columns)
+        )
         done = log.recover(results, errors) or handover.take_up(log, job, run, results, errors)
     most_groups = 32 if times is None else 4  # in one piece of work; a steady state costs less than a run
     size = WIDTH * max(1, min(count // (32 * WIDTH), most_groups))
@@ -156,7 +169,15 @@ def sweep(
     if errors:
         causes = [f"member {member}: {cause}" for member, cause in list(errors.items())[:5]]
         warn(f"{len(errors):,} of {count:,} members failed", None, *causes)
-    return Sweep(plant, members, stamps, columns, errors, results)
+    return Sweep(plant, members, stamps, columns, errors, results, labels)
+
+
+def _layout(
+    plant: Plant, cases: Cases, labels: Mapping[str, Sequence[str]], times: Floats | None, columns: Sequence[str]
+) -> journal.Layout:
+    """Members with starts of their own share no dates."""
+    dates = None if times is None or "start" in cases else Workbench(plant).date_texts(times)
+    return journal.Layout(cases, labels, times, dates, columns)
 
 
 def _values(plant: Plant, name: str, given: object) -> Values:

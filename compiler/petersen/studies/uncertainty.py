@@ -1,18 +1,20 @@
 """What the data say about each estimate, from the fit's linearisation at its optimum."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
-from petersen.arrays import Floats
+from petersen.arrays import Booleans, Floats
 from petersen.diagnostics import listing
+from petersen.studies import noise
 from petersen.studies.objective import Unknown
 
 _SINGULAR = 1e-5  # of the largest singular value; the solver's own error is not far below
 _CORRELATED = 0.995
+PATTERN = "follow a pattern, so the intervals were widened"
 
 
 @dataclass(frozen=True)
@@ -21,24 +23,36 @@ class Uncertainty:
     intervals: dict[str, tuple[float, float]]
     correlations: Floats
     notes: list[str]
+    widening: dict[str, float]
+    patterns: list[str]  # notes on the widening
 
 
-def assess(unknowns: Sequence[Unknown], x: Floats, residuals: Floats, jacobian: Floats) -> Uncertainty:
+def assess(
+    unknowns: Sequence[Unknown],
+    x: Floats,
+    residuals: Floats,
+    jacobian: Floats,
+    tracks: Mapping[str, Sequence[noise.Track]],
+) -> Uncertainty:
+    """`tracks` are by column, for those whose residuals may be correlated in time."""
     names, count = np.array([unknown.name for unknown in unknowns]), len(unknowns)
     lengths = np.linalg.norm(jacobian, axis=0)
     idle = lengths <= 1e-12 * lengths.max()
     lengths[idle] = np.inf
     padded = np.vstack([jacobian / lengths, np.zeros((count, count))])
-    _, strengths, directions = np.linalg.svd(padded, full_matrices=False)
+    vectors, strengths, directions = np.linalg.svd(padded, full_matrices=False)
     weak = strengths <= _SINGULAR * strengths[0]
     tangled = (np.linalg.norm(directions[weak], axis=0) > 1e-3) & ~idle
     unscaled = (directions.T / np.maximum(strengths, 1e-3 * _SINGULAR) ** 2) @ directions
     correlations = unscaled / np.sqrt(np.outer(unscaled.diagonal(), unscaled.diagonal()))
     freedom = len(residuals) - int((~weak).sum())
-    errors = np.full(count, np.inf)
+    errors, widening, patterns = np.full(count, np.inf), np.ones(count), list[str]()
     if freedom > 0:
         variances = ((directions[~weak] / strengths[~weak, None]) ** 2).sum(axis=0) * (residuals @ residuals) / freedom
-        errors = np.where(tangled | idle, np.inf, np.sqrt(variances) / lengths)
+        basis = vectors[: len(residuals), ~weak]
+        influence = basis @ (directions[~weak] / strengths[~weak, None])
+        widening, patterns = _widening(tracks, residuals, basis, influence, ~(tangled | idle))
+        errors = np.where(tangled | idle, np.inf, widening * np.sqrt(variances) / lengths)
 
     notes = [f"{name} has no effect on the measured results, so it cannot be estimated" for name in names[idle]]
     if tangled.any():
@@ -65,4 +79,35 @@ def assess(unknowns: Sequence[Unknown], x: Floats, residuals: Floats, jacobian: 
         elif error < np.inf and (high > 10 * low if unknown.log else low < 0 < high):
             spans = "spans more than a factor of 10" if unknown.log else "includes 0"
             notes.append(f"{name} is poorly determined: its interval {spans}")
-    return Uncertainty(standard_errors, intervals, correlations, notes)
+    factors = dict(zip(names.tolist(), widening.tolist(), strict=True))
+    return Uncertainty(standard_errors, intervals, correlations, notes, factors, patterns)
+
+
+def _widening(
+    tracks: Mapping[str, Sequence[noise.Track]], residuals: Floats, basis: Floats, influence: Floats, known: Booleans
+) -> tuple[Floats, list[str]]:
+    """How many times wider each interval is than independent residuals would make it, and notes on that."""
+    freedom = len(residuals) - basis.shape[1]
+    parts = (
+        influence**2 * stdtrit(freedom, 0.975) ** 2 * (residuals @ residuals) / freedom
+    )  # of the squared half widths
+    plain, added, certain, notes = parts.sum(axis=0), np.zeros(len(known)), [], []
+    for column, own in tracks.items():
+        evidence = noise.evidence(own, residuals, basis)
+        if evidence < noise.SUSPECT:
+            continue
+        reach = noise.reach(own, residuals, basis, influence)
+        if reach is not None:
+            added += reach**2 - sum(parts[track.places].sum(axis=0) for track in own)
+            certain += [column] if evidence > noise.CERTAIN else []
+        elif evidence > noise.CERTAIN:
+            notes.append(
+                f"the residuals of {column} follow a pattern, at too few times to gauge: the intervals are too narrow"
+            )
+    widening = np.sqrt(1 + np.divide(np.maximum(added, 0), plain, out=np.zeros(len(known)), where=known & (plain > 0)))
+    if certain and widening.max() > 1.05:
+        notes.append(
+            f"the residuals of {listing(certain)} {PATTERN} up to "
+            f"{widening.max():.1f} times; AIC does not allow for that, and overstates differences between models"
+        )
+    return widening, notes

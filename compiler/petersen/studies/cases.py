@@ -1,0 +1,110 @@
+"""A table of a sweep's members: what each changes, and what it is called."""
+
+import contextlib
+import os
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, InputError
+from petersen.plant.plant import Plant, setting_path
+from petersen.plant.workbench import Workbench
+from petersen.studies.arguments import Columns, Values
+from petersen.studies.designs import respelt, unit_of
+from petersen.studies.frames import split_heading, with_index
+from petersen.tables.grid import read_sheet
+from petersen.tables.numbers import decimal_sign, is_number
+from petersen.tables.series import DataTable, folded, read_table
+
+_LABELS = ("member", "case", "name", "scenario", "label")
+_OWN_COLUMNS = ("member", "time", "date", "error")  # of a sweep's results
+_SECTIONS = ("parameters", "initial", "influents", "tanks")
+
+
+def read_cases(
+    plant: Plant, path: str | os.PathLike[str], sheet: str | None = None, decimal: str | None = None
+) -> dict[str, Values]:
+    """One row a member, one column a name. Labels and other text stay text."""
+    known = _known(plant)
+    table = respelt(_table(Path(path), sheet, decimal, known), known)
+    cases: dict[str, Values] = {}
+    numeric = table.numeric_names()
+    for column, name in enumerate(table.names):
+        cells = [table.sheet.rows[row][column] for row in table.rows]
+        if name in known or (name in numeric and name.lower() not in _LABELS):
+            cases[name] = values = table.numbers(table.require(name), unit_of(plant, name))
+            missing = np.isnan(values)
+            if missing.any():
+                raise InputError(Diagnostic(f"{name} has no value", table.sheet.locate(table.rows[missing.argmax()])))
+        elif (name or column == 0) and any(cell != "" for cell in cells) and (name or not all(map(is_number, cells))):
+            cases[name or "label"] = list(map(_text, cells))
+    if not split_labels(plant, cases)[0]:
+        raise InputError(Diagnostic("the columns need a header that names what they change", table.location))
+    return cases
+
+
+def split_labels(plant: Plant, cases: Columns) -> tuple[dict[str, object], dict[str, list[str]]]:
+    """What changes the plant, and what only names the members."""
+    changes, labels, known = {}, {}, _known(plant)
+    sections = (*_SECTIONS, *Workbench(plant).data())
+    for name, given in with_index(cases, "label").items():
+        path = setting_path(name)
+        if name in known or (path == name and name.partition(".")[0] in (*sections, "start")):
+            changes[name] = given
+            continue
+        values = list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
+        if name.lower() in _LABELS or any(isinstance(v, str) and v and not _is_amount(v) for v in values):
+            texts = list(map(_text, values))
+            if name != "member" or texts != list(map(str, range(len(texts)))):
+                labels[f"{name} label" if name in _OWN_COLUMNS else name] = texts
+        else:
+            changes[name] = given
+    return changes, labels
+
+
+def _known(plant: Plant) -> list[str]:
+    return [path.removeprefix("parameters.") for path in Workbench(plant).numbers]
+
+
+def _is_amount(text: str) -> bool:
+    """Such as "17 min": under a misspelt name, it must not pass for a label."""
+    return is_number(text.strip().partition(" ")[0])
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return "" if np.isnan(cell) else f"{cell:.15g}"
+    return "" if cell is None else " ".join(str(cell).split())
+
+
+def _table(path: Path, sheet: str | None, decimal: str | None, known: Collection[str]) -> DataTable:
+    """Unlike a log's, these rows may be mostly text, and a last one called max or average is a member."""
+    grid, names = read_sheet(path, sheet), set(map(folded, known))
+    filled = [row for row, cells in enumerate(grid.rows) if any(cell != "" for cell in cells)]
+
+    def heads(row: int) -> bool:
+        cells = grid.rows[row]
+        return not any(map(is_number, cells)) and any(folded(split_heading(str(cell))[0]) in names for cell in cells)
+
+    def has_numbers(row: int) -> bool:
+        return any(map(is_number, grid.rows[row]))
+
+    header = next(filter(heads, filled), None)
+    first = next((row for row in filled if header is not None and row > header and has_numbers(row)), None)
+    if header is None or first is None:
+        return read_table(path, sheet, decimal)
+    rows = [row for row in filled if row >= first]
+    usual = None
+    with contextlib.suppress(InputError):
+        usual = read_table(path, sheet, decimal)
+    if usual and usual.header == header:
+        return replace(usual, rows=tuple(rows))
+    headings, units = zip(*(split_heading(str(cell)) for cell in grid.rows[header]), strict=True)
+    rows = [row for row in filled if row > header]  # so that a row of units is refused, and not passed over
+    beyond = max(k for k, name in enumerate(headings) if name) + 1
+    for row in rows:
+        if any(map(is_number, grid.rows[row][beyond:])):
+            raise InputError(Diagnostic("this row has more values than the header has names", grid.locate(row)))
+    return DataTable(grid, header, headings, units, tuple(rows), decimal or decimal_sign(grid, rows))

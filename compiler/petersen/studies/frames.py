@@ -1,0 +1,56 @@
+"""DataFrames and mappings of columns, as the tables that files give."""
+
+import re
+
+import numpy as np
+
+from petersen.diagnostics import InputError
+from petersen.studies.arguments import Columns
+from petersen.tables.series import DataTable, normal_name
+from petersen.tables.sheet import Cell, Sheet
+
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
+
+
+def split_heading(heading: str) -> tuple[str, str]:
+    """Its name, and any unit in brackets."""
+    match = _WITH_UNIT.fullmatch(heading.strip())
+    return (normal_name(match[1]), match[2] or match[3] or "") if match else (normal_name(heading), "")
+
+
+def with_index(data: Columns, unnamed: str) -> dict[str, object]:
+    """A DataFrame's index is a column too, unless it only numbers the rows."""
+    columns, index = {str(name): data[name] for name in data}, getattr(data, "index", None)
+    if index is None or not hasattr(index, "get_level_values"):
+        return columns
+    levels = {name or unnamed: index.get_level_values(k) for k, name in enumerate(index.names)}
+    kept = {str(name): level for name, level in levels.items() if level.name or level.dtype.kind not in "iuf"}
+    return kept | columns
+
+
+def as_table(data: Columns) -> DataTable:
+    try:
+        timed = getattr(getattr(getattr(data, "index", None), "dtype", None), "kind", "") in ("M", "m")
+        columns = {
+            n: np.atleast_1d(np.asanyarray(v)) for n, v in with_index(data, "time" if timed else "index").items()
+        }
+        rows = [list(row) for row in zip(*map(_cells, columns.values()), strict=True)]
+    except (TypeError, ValueError, IndexError):
+        raise InputError("the data must be a file, a DataFrame, or a mapping of columns of one length") from None
+    if not rows:
+        raise InputError("the data have no rows")
+    names, units = zip(*map(split_heading, columns), strict=True)
+    units = tuple(
+        "s" if values.dtype.kind == "m" else unit for values, unit in zip(columns.values(), units, strict=True)
+    )
+    return DataTable(
+        Sheet("the data", "", [list(columns), *rows]), 0, names, units, tuple(range(1, len(rows) + 1)), "."
+    )
+
+
+def _cells(values: np.ndarray[tuple[int, ...], np.dtype[np.generic]]) -> list[Cell]:
+    if values.dtype.kind == "M":  # nanoseconds would become whole numbers
+        values = values.astype("datetime64[us]")
+    elif values.dtype.kind == "m":
+        values = values.astype("timedelta64[us]") / np.timedelta64(1, "s")
+    return ["" if str(cell) in ("None", "NaT", "<NA>", "nan") else cell for cell in values.tolist()]
