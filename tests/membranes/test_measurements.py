@@ -44,6 +44,31 @@ def test_logs_of_flux_and_of_tmp_give_the_same_cake(tmp_path):
     assert membranes.analyse_filtration(by_tmp, solids=2, flux=360).alpha[0] == pytest.approx(2e11, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::petersen.InputWarning")
+def test_a_wandering_flux_widens_the_exponents_interval(tmp_path):
+    depth, hits = np.log1p(4 * FIRST_FLUX * TIMES) / 4, []
+    for seed in range(5):
+        wander = 1 + 0.005 * np.random.default_rng(seed).normal(size=len(TIMES)).cumsum()
+        volume = 2000 * (np.diff(depth, prepend=0) * wander).cumsum()
+        path = write(tmp_path / "log.csv", **{"Time (h)": TIMES / 3600, "Volume (mL)": volume})
+        found = membranes.analyse_filtration(path, area="20 cm2", pressure="0.5 bar")
+        hits.append(found.free.intervals["n"][0] < 1 < found.free.intervals["n"][1])
+    assert sum(hits) >= 4 and any("exponent's interval was widened" in note for note in found.notes)
+    panel = found.plot().axes[0]
+    assert (panel.get_xlabel(), panel.get_ylabel()) == ("time (h)", "volume (mL)")
+    assert panel.lines[0].get_xydata()[-1] == pytest.approx([0.5, volume[-1]])
+
+
+@pytest.mark.filterwarnings("ignore::petersen.InputWarning")
+def test_three_like_fibres_have_exponents_in_common():
+    paths = sorted((Path(__file__).parents[3] / "shared/measured").glob("hollow_fibre_*.csv"))
+    if not paths:
+        pytest.skip("the measured logs are not here")
+    found = [membranes.analyse_filtration(path, area="3.77 cm2", pressure="45 psi", temperature=22) for path in paths]
+    lows, highs = zip(*(each.free.intervals["n"] for each in found), strict=True)
+    assert max(lows) < min(highs)
+
+
 def test_a_missing_unit_is_never_guessed(tmp_path):
     path = write(tmp_path / "log.csv", **{"time [s]": TIMES, "volume": np.sqrt(TIMES)})
     with pytest.raises(petersen.InputError, match="column volume has no unit"):

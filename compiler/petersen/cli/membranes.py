@@ -63,12 +63,19 @@ def filtration(
         fits = {name: fit.to_dict() for name, fit in found.fits.items()}
         alpha = {"alpha" if found.solids else "alpha_times_solids": found.alpha}
         free = found.free.to_dict() if found.free else None
-        print_json({"best": found.best, **alpha, "fits": fits, "free": free, "notes": found.notes})
+        print_json(
+            {
+                "best": found.best,
+                **alpha,
+                "aic_above_best": found.aic_above_best,
+                "fits": fits,
+                "free": free,
+                "notes": found.notes,
+            }
+        )
     else:
-        least = found.fits[found.best].aic
-        rows = [
-            (n, f.aic - least, ", ".join(f"{k} = {v:.4g}" for k, v in f.values.items())) for n, f in found.fits.items()
-        ]
+        above = found.aic_above_best
+        rows = [(n, above[n], ", ".join(f"{k} = {v:.4g}" for k, v in f.values.items())) for n, f in found.fits.items()]
         print_table(["law", "AIC above the best", "estimates, in SI units"], rows)
         if found.free:
             low, high = found.free.intervals["n"]

@@ -6,13 +6,13 @@ import math
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, InputWarning, PetersenError, headline, warn
+from petersen.diagnostics import Diagnostic, InputError, InputWarning, PetersenError, headline, listing, warn
 from petersen.membranes.formulas import LMH, Amount, density, read_temperature, viscosity
 from petersen.membranes.logs import Log, Reading
 from petersen.plant.plant import plant_from_data
@@ -20,13 +20,29 @@ from petersen.plant.workbench import (
     quantity,
 )
 from petersen.studies.fitting import Fit, fit
-from petersen.units import FLUX_UNIT
+from petersen.studies.uncertainty import PATTERN
+from petersen.units import FLUX_UNIT, readable_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CAKE, FREE = "cake filtration", "free exponent"
 EXPONENTS = {CAKE: 0.0, "intermediate blocking": 1.0, "standard blocking": 1.5, "complete blocking": 2.0}
+
+
+class Axis(NamedTuple):
+    """How the log itself states a quantity."""
+
+    name: str
+    unit: str
+    standard: str  # the unit that `factor` leads to
+    factor: float = 1.0
+    tare: float = 0.0
+
+    def shown(self, values: Floats) -> Floats:
+        from petersen.studies.plots import in_unit
+
+        return in_unit(values * self.factor + self.tare, self.standard, self.unit)
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,8 @@ class Test:
     values: Floats
     volumes: Floats  # m3/m2 at `times`
     conditions: Mapping[str, float]  # dP, flux and T
+    time_axis: Axis
+    value_axis: Axis
 
     def slopes(self) -> tuple[Floats, Floats]:
         """V, and there dt/dV; at constant flux, the TMP in Pa over the flux, which follows the same laws."""
@@ -62,27 +80,36 @@ class Filtration:
         return next(iter(self.fits))
 
     @property
+    def aic_above_best(self) -> dict[str, float]:
+        """By law. Correlated residuals inflate these as they do the exponent's variance, and that is divided out."""
+        inflation = (self.free.widening["n"] if self.free else self.fits[self.best].widening.get("k", 1.0)) ** 2
+        return {name: (each.aic - self.fits[self.best].aic) / inflation for name, each in self.fits.items()}
+
+    @property
     def alpha(self) -> tuple[float, float, float]:
         """The specific resistance in m/kg with its 95 % interval; without `solids`, its product with them in 1/m2."""
         cake = self.fits[CAKE]
         return (cake.values["alpha"], *cake.intervals["alpha"])
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        from petersen.plant.results.plots import panels, save
+        from petersen.plant.results.plots import labelled, panels, save
 
         test, (figure, (course, ruth)) = self._test, panels(2)
-        course.plot(test.times / 60, test.values, "k.", markersize=4, label="measured")
+        time, value = test.time_axis, test.value_axis
+        course.plot(time.shown(test.times), value.shown(test.values), "k.", markersize=4, label="measured")
         volumes, slopes = test.slopes()
-        ruth.plot(volumes, slopes if test.result != "TMP" else test.values, "k.", markersize=4)
+        ruth.plot(volumes, slopes if test.result != "TMP" else value.shown(test.values), "k.", markersize=4)
         for name, result in self.fits.items():
             run = result.plant.simulate(np.linspace(test.times[0], test.times[-1], 300))
-            course.plot(run.times / 60, run[f"cell.{test.result}"], linewidth=1.2, label=name)
-            curve = run["cell.TMP"] if test.result == "TMP" else 1 / (np.maximum(run["cell.J"], 1e-9) * LMH)
+            course.plot(time.shown(run.times), value.shown(run[f"cell.{test.result}"]), linewidth=1.2, label=name)
+            curve = (
+                value.shown(run["cell.TMP"]) if test.result == "TMP" else 1 / (np.maximum(run["cell.J"], 1e-9) * LMH)
+            )
             ruth.plot(run["cell.V"], curve, linewidth=1.2)
-        labels = {"V": "V (m3/m2)", "J": "flux (L/(m2 h))", "TMP": "TMP (kPa)"}
-        course.set(xlabel="time (min)", ylabel=labels[test.result])
-        ruth.set(xlabel=labels["V"], ylabel=labels["TMP"] if test.result == "TMP" else "dt/dV (s/m)")
-        ruth.set_ylim(0, 1.3 * (test.values if test.result == "TMP" else slopes).max())
+        label = labelled(value.name, value.unit)
+        course.set(xlabel=labelled(time.name, time.unit), ylabel=label)
+        ruth.set(xlabel="V (m3/m2)", ylabel=label if test.result == "TMP" else "dt/dV (s/m)")
+        ruth.set_ylim(0, 1.3 * (value.shown(test.values) if test.result == "TMP" else slopes).max())
         course.legend(frameon=False)
         return save(figure, path)
 
@@ -140,12 +167,30 @@ def analyse_filtration(
         except PetersenError as error:
             notes.append(f"{name} could not be fitted: {headline(error)}")
     free, ranked = fits.pop(FREE, None), dict(sorted(fits.items(), key=lambda item: item[1].aic))
-    if ranked[CAKE].aic > next(iter(ranked.values())).aic + 10:
-        notes.append("the cake model fits clearly worse than the best law, so its specific resistance means little")
-    notes += ranked[CAKE].notes
+    found = Filtration(ranked, free, concentration, (), test)
+    notes += _doubts(found)
     for note in notes:
         warn(note, None)
-    return Filtration(ranked, free, concentration, tuple(notes), test)
+    return replace(found, notes=tuple(notes))
+
+
+def _doubts(found: Filtration) -> list[str]:
+    above, notes = found.aic_above_best, []
+    if above[CAKE] > 10:
+        notes.append("the cake model fits clearly worse than the best law, so its specific resistance means little")
+    close = [name for name, difference in above.items() if difference < 4]
+    if len(close) > 1:
+        notes.append(f"these data cannot choose between {listing(close)}")
+    if found.free and any(PATTERN in note for note in found.free.notes):
+        factor = found.free.widening["n"]
+        notes.append(
+            f"the residuals follow a pattern, so the exponent's interval was widened {factor:.1f} times, "
+            "and the differences in AIC were reduced to match"
+        )
+    cake = found.fits[CAKE]
+    widened = f"its specific resistance's interval was widened {cake.widening['alpha']:.1f} times"
+    notes += [f"the cake model's residuals follow a pattern, so {widened}" if PATTERN in n else n for n in cake.notes]
+    return notes
 
 
 def _read_test(log: Log, area: Amount | None, pressure: Amount | None, flux: Amount | None, celsius: float) -> Test:
@@ -162,20 +207,30 @@ def _read_test(log: Log, area: Amount | None, pressure: Amount | None, flux: Amo
         needed = "the constant flux, --flux" if kind == "TMP" else "the constant pressure, --pressure"
         log.values(kind, "")  # a fault of the column itself is reported first
         raise InputError(Diagnostic(f"a log of {kind} needs {needed}", log.table.location))
-    values = log.values(kind, {"volume": "m3", "mass": "kg", "flux": FLUX_UNIT, "TMP": "kPa"}[kind])
+    standard = {"volume": "m3", "mass": "kg", "flux": FLUX_UNIT, "TMP": "kPa"}[kind]
+    values, axis = log.values(kind, standard), Axis(kind, log.table.units[log.places[kind]], standard)
+    time_unit = log.table.time_unit(log.places["time"])
+    clock = Axis("time", time_unit if _is_duration(time_unit) else "min", "s")
     times, values = times[~np.isnan(values)], values[~np.isnan(values)]
     if kind == "TMP":
         speed = quantity(constant, FLUX_UNIT, "the flux", "positive") * LMH
-        return Test(times, "TMP", values, speed * times, {"dP": 0.0, "flux": speed, "T": celsius})
+        return Test(times, "TMP", values, speed * times, {"dP": 0.0, "flux": speed, "T": celsius}, clock, axis)
     conditions = {"dP": 1000 * quantity(constant, "kPa", "the pressure", "positive"), "T": celsius}
     if kind == "flux":
         depths = np.diff(times, prepend=0.0) * (values + np.r_[values[0], values[:-1]]) / 2 * LMH
-        return Test(times, "J", values, np.cumsum(depths), conditions)
+        return Test(times, "J", values, np.cumsum(depths), conditions, clock, axis)
     if area is None:
         raise InputError(Diagnostic(f"a log of {kind} needs the membrane's area, --area", log.table.location))
-    values = values - (values[0] if times[0] == 0 else 0.0)  # the beaker's tare
-    values = values / quantity(area, "m2", "the area", "positive") / (density(celsius) if kind == "mass" else 1.0)
-    return Test(times, "V", values, values, conditions)
+    tare = float(values[0]) if times[0] == 0 else 0.0  # the beaker's
+    factor = quantity(area, "m2", "the area", "positive") * (density(celsius) if kind == "mass" else 1.0)
+    depths = (values - tare) / factor
+    return Test(times, "V", depths, depths, conditions, clock, axis._replace(factor=factor, tare=tare))
+
+
+def _is_duration(unit: str) -> bool:
+    """The heading of dates or clock times may give their pattern instead."""
+    found = readable_unit(unit)
+    return found is not None and found.powers == {"[time]": 1}
 
 
 def _if_constant(log: Log, kind: str, unit: str) -> float | None:
