@@ -51,6 +51,26 @@ def test_wrong_headings_are_refused(make_plant, columns, message):
         rate(make_plant(BATCH, DECAY), {"time": HOURS, "COD": A}, columns=columns)
 
 
+def test_text_sentinels_and_limits(command, make_plant):
+    make_plant(BATCH, DECAY)
+    Path("lab.csv").write_text("time_h,tank.A ug/L\n6,6065.307\n12,n.d.\n18,-9999\n24,<2706.706\n30,820.85\n")
+    arguments = ["fit", "plant.toml", "lab.csv", "--estimate=k=1", "--json"]
+    assert "--gaps skip" in command(*arguments).stderr
+    result = command(*arguments, "--gaps=skip", "--missing", "-9999", "--below-limit=half", "--plot=fit.png")
+    report = json.loads(result.stdout)
+    assert report["points"] == 3 and report["values"]["k"] == pytest.approx(2, rel=1e-5) and "n.d. (1)" in result.stderr
+
+
+def test_a_long_table_with_replicates(make_plant):
+    plant = make_plant("start = 2024-03-01\n" + BATCH, DECAY)
+    parts = [("in", "NH4", A + 1), ("out", "NH4", A), ("out", "NO3", 10 - A)]
+    frames = [pd.DataFrame({"date": DATES, "site": s, "parameter": name, "value": v}) for s, name, v in parts]
+    pd.concat(frames).to_csv("long.csv", index=False)
+    data = Experiment("long.csv", columns={"tank.A": "NH4", "tank.B": "NO3"}, where={"site": "out"})
+    fit = petersen.fit(plant, data, {"k": 1})
+    assert fit.points == 12 and fit.values["k"] == pytest.approx(2, rel=1e-5)
+
+
 def test_a_heading_may_be_in_one_table_of_several(make_plant):
     tables = {"time [h]": HOURS, "a": A}, {"time [h]": HOURS, "b": 10 - A}
     experiments = [Experiment(table, columns={"tank.A": "a", "tank.B": "b"}) for table in tables]

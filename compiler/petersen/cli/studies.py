@@ -223,6 +223,18 @@ def fit(
     sheet: options.SheetName = None,
     decimal: options.Decimal = None,
     day_first: options.DayFirst = None,
+    date_format: Annotated[str, typer.Option(metavar="PATTERN", help='Such as "%y%m%d", unix or excel.')] = "",
+    time_zone: Annotated[str, typer.Option(metavar="ZONE", help="Of the dates, such as Europe/Berlin.")] = "",
+    missing: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="What stands for no measurement, such as -9999.")
+    ] = None,
+    gaps: Annotated[Literal["refuse", "skip"], typer.Option(help="What to do with text such as n.d.")] = "refuse",
+    below_limit: Annotated[
+        Literal["zero", "half", "limit", "gap"] | None, typer.Option(help="What <0.05 counts as.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="HEADING=TEXT", help="Use only the rows with this entry.")
+    ] = None,
     rtol: options.Rtol = 1e-7,
     atol: options.Atol = None,
     max_step: options.MaxStep = None,
@@ -247,7 +259,18 @@ def fit(
             plant,
             [
                 Experiment(
-                    path, sheet=sheet, decimal=decimal, day_first=day_first, columns=headings, composite=composite
+                    path,
+                    sheet=sheet,
+                    decimal=decimal,
+                    day_first=day_first,
+                    columns=headings,
+                    composite=composite,
+                    missing=missing or (),
+                    gaps=gaps,
+                    below_limit=below_limit,
+                    date_format=date_format,
+                    time_zone=time_zone,
+                    where=options.assignments(where, "--where"),
                 )
                 for path in data
             ],

@@ -20,8 +20,10 @@ from petersen.plant.workbench import (
     quantity,
 )
 from petersen.studies.fitting import Fit, fit
+from petersen.studies.scales import in_unit, is_duration
 from petersen.studies.uncertainty import PATTERN
-from petersen.units import FLUX_UNIT, readable_unit
+from petersen.tables.headings import meant_unit
+from petersen.units import FLUX_UNIT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,8 +42,6 @@ class Axis(NamedTuple):
     tare: float = 0.0
 
     def shown(self, values: Floats) -> Floats:
-        from petersen.studies.plots import in_unit
-
         return in_unit(values * self.factor + self.tare, self.standard, self.unit)
 
 
@@ -208,9 +208,10 @@ def _read_test(log: Log, area: Amount | None, pressure: Amount | None, flux: Amo
         log.values(kind, "")  # a fault of the column itself is reported first
         raise InputError(Diagnostic(f"a log of {kind} needs {needed}", log.table.location))
     standard = {"volume": "m3", "mass": "kg", "flux": FLUX_UNIT, "TMP": "kPa"}[kind]
-    values, axis = log.values(kind, standard), Axis(kind, log.table.units[log.places[kind]], standard)
+    values, column = log.values(kind, standard), log.places[kind]
+    axis = Axis(kind, meant_unit(log.table.units[column], log.table.names[column]), standard)
     time_unit = log.table.time_unit(log.places["time"])
-    clock = Axis("time", time_unit if _is_duration(time_unit) else "min", "s")
+    clock = Axis("time", time_unit if is_duration(time_unit) else "min", "s")
     times, values = times[~np.isnan(values)], values[~np.isnan(values)]
     if kind == "TMP":
         speed = quantity(constant, FLUX_UNIT, "the flux", "positive") * LMH
@@ -225,12 +226,6 @@ def _read_test(log: Log, area: Amount | None, pressure: Amount | None, flux: Amo
     factor = quantity(area, "m2", "the area", "positive") * (density(celsius) if kind == "mass" else 1.0)
     depths = (values - tare) / factor
     return Test(times, "V", depths, depths, conditions, clock, axis._replace(factor=factor, tare=tare))
-
-
-def _is_duration(unit: str) -> bool:
-    """The heading of dates or clock times may give their pattern instead."""
-    found = readable_unit(unit)
-    return found is not None and found.powers == {"[time]": 1}
 
 
 def _if_constant(log: Log, kind: str, unit: str) -> float | None:

@@ -15,7 +15,9 @@ from petersen.membranes.logs import Log, Reading
 from petersen.plant.workbench import (
     quantity,
 )
-from petersen.units import FLUX_UNIT
+from petersen.studies.scales import in_unit
+from petersen.tables.headings import meant_unit
+from petersen.units import FLUX_UNIT, convert
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,17 +37,19 @@ class FluxSteps:
     steps: tuple[Step, ...]
     threshold: float  # kPa/min
     critical: float | None  # the first flux that reaches the threshold, if any does
+    _units: tuple[str, str] = (FLUX_UNIT, "kPa")  # the log's own, of flux and TMP
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        from petersen.plant.results.plots import panels, save
+        from petersen.plant.results.plots import labelled, panels, save
 
         figure, (level, rise) = panels(2)
-        fluxes, pressures, rises = zip(*self.steps, strict=True)
-        level.plot(fluxes, pressures, "o-")
-        level.set(xlabel=f"flux ({FLUX_UNIT})", ylabel="mean TMP (kPa)")
-        rise.plot(fluxes, rises, "o-")
-        rise.axhline(self.threshold, color="grey", linestyle="--")
-        rise.set(xlabel=f"flux ({FLUX_UNIT})", ylabel="dTMP/dt (kPa/min)")
+        (flux_unit, unit), (fluxes, pressures, rises) = self._units, np.transpose(self.steps)
+        fluxes, factor = in_unit(fluxes, FLUX_UNIT, flux_unit), convert(1.0, "kPa", unit)
+        level.plot(fluxes, factor * pressures, "o-")
+        level.set(xlabel=labelled("flux", flux_unit), ylabel=labelled("mean TMP", unit))
+        rise.plot(fluxes, factor * rises, "o-")
+        rise.axhline(factor * self.threshold, color="grey", linestyle="--")
+        rise.set(xlabel=labelled("flux", flux_unit), ylabel=labelled("dTMP/dt", f"{unit}/min"))
         return save(figure, path)
 
 
@@ -73,4 +77,6 @@ def critical_flux(
             )
     if len(steps) < 2 or sum(len(group) for group in groups if len(group) > 1) < 0.7 * len(rows):
         raise InputError(f"{path} shows no steps of constant flux; if the flux is noisy, raise the tolerance")
-    return FluxSteps(tuple(steps), limit, next((step.flux for step in steps if step.rise >= limit * (1 - 1e-9)), None))
+    critical = next((step.flux for step in steps if step.rise >= limit * (1 - 1e-9)), None)
+    flux, tmp = (meant_unit(log.table.units[k], log.table.names[k]) for k in (log.places["flux"], log.places["TMP"]))
+    return FluxSteps(tuple(steps), limit, critical, (flux, tmp))

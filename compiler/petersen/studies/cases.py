@@ -13,8 +13,9 @@ from petersen.plant.plant import Plant, setting_path
 from petersen.plant.workbench import Workbench
 from petersen.studies.arguments import Columns, Values
 from petersen.studies.designs import respelt, unit_of
-from petersen.studies.frames import split_heading, with_index
+from petersen.studies.frames import with_index
 from petersen.tables.grid import read_sheet
+from petersen.tables.headings import split_bare, split_brackets
 from petersen.tables.numbers import decimal_sign, is_number
 from petersen.tables.series import DataTable, folded, read_table
 
@@ -86,7 +87,9 @@ def _table(path: Path, sheet: str | None, decimal: str | None, known: Collection
 
     def heads(row: int) -> bool:
         cells = grid.rows[row]
-        return not any(map(is_number, cells)) and any(folded(split_heading(str(cell))[0]) in names for cell in cells)
+        return not any(map(is_number, cells)) and any(
+            folded(split_bare(split_brackets(str(cell))[0])[0]) in names for cell in cells
+        )
 
     def has_numbers(row: int) -> bool:
         return any(map(is_number, grid.rows[row]))
@@ -101,7 +104,7 @@ def _table(path: Path, sheet: str | None, decimal: str | None, known: Collection
         usual = read_table(path, sheet, decimal)
     if usual and usual.header == header:
         return replace(usual, rows=tuple(rows))
-    headings, units = zip(*(split_heading(str(cell)) for cell in grid.rows[header]), strict=True)
+    headings, units = zip(*(split_brackets(str(cell)) for cell in grid.rows[header]), strict=True)
     rows = [row for row in filled if row > header]  # so that a row of units is refused, and not passed over
     beyond = max(k for k, name in enumerate(headings) if name) + 1
     for row in rows:

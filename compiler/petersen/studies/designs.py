@@ -14,6 +14,7 @@ from petersen.plant.workbench import (
     quantity,
 )
 from petersen.studies.arguments import Quantity, Values
+from petersen.tables.headings import split_bare
 from petersen.tables.series import DataTable, folded
 
 MOST_MEMBERS = 10_000_000
@@ -63,8 +64,14 @@ def respelt(table: DataTable, known: Iterable[str]) -> DataTable:
     spellings: dict[str, list[str]] = {}
     for name in known:
         spellings.setdefault(folded(name), []).append(name)
-    matches = ((name, spellings.get(folded(name), [])) for name in table.names)
-    return replace(table, names=tuple(found[0] if len(found) == 1 and name != "t" else name for name, found in matches))
+    names, units = list(table.names), list(table.units)
+    for column, name in enumerate(table.names):
+        found = spellings.get(folded(name)) or spellings.get(folded(split_bare(name)[0]), [])
+        if len(found) == 1 and split_bare(name)[0] != "t":
+            names[column] = found[0]
+            if folded(name) not in spellings:  # its unit stood in the name
+                units[column] = table.unit(column)
+    return replace(table, names=tuple(names), units=tuple(units))
 
 
 def unit_of(plant: Plant, name: str) -> str:

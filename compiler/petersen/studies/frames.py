@@ -1,21 +1,12 @@
 """DataFrames and mappings of columns, as the tables that files give."""
 
-import re
-
 import numpy as np
 
 from petersen.diagnostics import InputError
 from petersen.studies.arguments import Columns
-from petersen.tables.series import DataTable, normal_name
+from petersen.tables.headings import split_brackets
+from petersen.tables.series import DataTable
 from petersen.tables.sheet import Cell, Sheet
-
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
-
-
-def split_heading(heading: str) -> tuple[str, str]:
-    """Its name, and any unit in brackets."""
-    match = _WITH_UNIT.fullmatch(heading.strip())
-    return (normal_name(match[1]), match[2] or match[3] or "") if match else (normal_name(heading), "")
 
 
 def with_index(data: Columns, unnamed: str) -> dict[str, object]:
@@ -39,7 +30,7 @@ def as_table(data: Columns) -> DataTable:
         raise InputError("the data must be a file, a DataFrame, or a mapping of columns of one length") from None
     if not rows:
         raise InputError("the data have no rows")
-    names, units = zip(*map(split_heading, columns), strict=True)
+    names, units = zip(*map(split_brackets, columns), strict=True)
     units = tuple(
         "s" if values.dtype.kind == "m" else unit for values, unit in zip(columns.values(), units, strict=True)
     )

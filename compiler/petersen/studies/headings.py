@@ -8,7 +8,7 @@ from petersen.diagnostics import Diagnostic, InputError, did_you_mean, listing, 
 from petersen.plant.plant import Plant, setting_path
 from petersen.plant.workbench import Workbench
 from petersen.studies.designs import respelt
-from petersen.studies.frames import split_heading
+from petersen.tables.headings import split_brackets
 from petersen.tables.numbers import is_number
 from petersen.tables.series import DataTable
 
@@ -28,7 +28,7 @@ class Roles:
 
 def find_heading(table: DataTable, heading: str) -> int | None:
     """It may be given with its unit or without."""
-    name, unit = split_heading(heading)
+    name, unit = split_brackets(heading)
     whole = [k for k, own in enumerate(zip(table.names, table.units, strict=True)) if own == (name, unit)]
     if unit and len(whole) == 1:
         return whole[0]
@@ -55,9 +55,8 @@ def find_roles(plant: Plant, table: DataTable, chosen: Mapping[str, Sequence[int
             places[name] = [rest.require(name)]
     results = {}
     for name in (name for name in places if name in bench.results):
-        spreads = places.get(name + _SPREAD) or [
-            rest.find(table.names[k] + _SPREAD, name + _SPREAD) for k in places[name]
-        ]
+        beside = [rest.find(table.names[k] + _SPREAD, name + _SPREAD) for k in places[name]]
+        spreads: Sequence[int | None] = places.get(name + _SPREAD) or beside
         results[name] = [(column, spreads[k % len(spreads)]) for k, column in enumerate(places[name])]
     conditions = {name: own[0] for name, own in places.items() if name not in results and _is_setting(bench, name)}
     used = {k for own in places.values() for k in own} | {k for own in results.values() for _, k in own}
@@ -73,7 +72,7 @@ def _is_setting(bench: Workbench, name: str) -> bool:
 
 
 def _has_numbers(table: DataTable, column: int) -> bool:
-    return any(is_number(table.sheet.rows[row][column]) for row in table.rows)
+    return any(map(is_number, table.cells(column)))
 
 
 def _check_chosen(plant: Plant, table: DataTable, chosen: Mapping[str, Sequence[int]]) -> None:

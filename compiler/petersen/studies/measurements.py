@@ -16,6 +16,9 @@ from petersen.studies.arguments import Columns, Quantity
 from petersen.studies.designs import unit_of
 from petersen.studies.frames import as_table
 from petersen.studies.headings import Roles, find_heading, find_roles
+from petersen.tables.headings import meant_unit
+from petersen.tables.long import VALUE_HEADINGS, only_rows, widened
+from petersen.tables.numbers import BELOW_LIMIT, Marks
 from petersen.tables.series import DataTable, read_table
 
 Data: TypeAlias = str | os.PathLike[str] | Columns
@@ -35,6 +38,12 @@ class Experiment:
     day_first: bool | None = None
     columns: Mapping[str, str | Sequence[str]] | None = None  # the heading of each result; several are replicates
     composite: Quantity | None = None  # each value is the flow-weighted mean of this span, which ends at its time
+    missing: Sequence[str | float] = ()  # what stands for no measurement, such as -9999
+    gaps: str = "refuse"  # or "skip", for text such as n.d.
+    below_limit: str | None = None  # what <0.05 counts as: "zero", "half", "limit" or "gap"
+    date_format: str = ""
+    time_zone: str = ""
+    where: Mapping[str, object] | None = None  # only the rows with these entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,22 +75,39 @@ def read_series(plant: Plant, experiments: Sequence[Experiment]) -> list[Series]
 
 
 def _table(experiment: Experiment) -> DataTable:
+    if experiment.gaps not in ("refuse", "skip"):
+        raise InputError(f"the gaps of measurements must be refuse or skip, not {experiment.gaps}")
+    if experiment.below_limit not in (None, *BELOW_LIMIT):
+        raise InputError(f"below_limit must be one of {', '.join(BELOW_LIMIT)}, not {experiment.below_limit}")
     if isinstance(experiment.data, str | os.PathLike):
-        return read_table(Path(experiment.data), experiment.sheet, experiment.decimal)
-    return as_table(experiment.data)
+        table = read_table(Path(experiment.data), experiment.sheet, experiment.decimal)
+    else:
+        table = as_table(experiment.data)
+    missing = (experiment.missing,) if isinstance(experiment.missing, str | int | float) else tuple(experiment.missing)
+    marks = Marks(missing, experiment.gaps == "skip", experiment.below_limit)
+    table = replace(table, marks=marks, date_format=experiment.date_format, time_zone=experiment.time_zone)
+    table = only_rows(table, experiment.where or {})
+    if any(heading.casefold() in VALUE_HEADINGS for _, heading in _headings(experiment)):
+        return table
+    return widened(table)
+
+
+def _headings(experiment: Experiment) -> Iterator[tuple[str, str]]:
+    for name, headings in (experiment.columns or {}).items():
+        for heading in [headings] if isinstance(headings, str) else headings:
+            yield name, heading
 
 
 def _chosen(experiment: Experiment, table: DataTable, alike: Sequence[DataTable]) -> dict[str, list[int]]:
     """Of tables that share their `columns`, one with the heading is enough."""
     chosen: dict[str, list[int]] = {}
-    for name, headings in (experiment.columns or {}).items():
-        for heading in [headings] if isinstance(headings, str) else headings:
-            column = find_heading(table, heading)
-            if column is not None:
-                chosen.setdefault(name, []).append(column)
-            elif all(find_heading(other, heading) is None for other in alike):
-                notes = (*did_you_mean(heading, table.names), f"the columns are {', '.join(filter(None, table.names))}")
-                raise InputError(Diagnostic(f"there is no column {heading} for {name}", table.location, notes))
+    for name, heading in _headings(experiment):
+        column = find_heading(table, heading)
+        if column is not None:
+            chosen.setdefault(name, []).append(column)
+        elif all(find_heading(other, heading) is None for other in alike):
+            notes = (*did_you_mean(heading, table.names), f"the columns are {', '.join(filter(None, table.names))}")
+            raise InputError(Diagnostic(f"there is no column {heading} for {name}", table.location, notes))
     return chosen
 
 
@@ -95,7 +121,7 @@ def _split(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles,
     groups = _groups(plant, table, roles)
     all_times = _times(plant, experiment, table, roles, list(groups.values())) if roles.clock else None
     values, spreads = _measured(bench, table, roles)
-    units = tuple(table.units[roles.results[name][0][0]] or bench.unit(name) for name in columns)
+    units = tuple(_own_unit(table, roles.results[name][0][0], bench.unit(name)) for name in columns)
     time_unit = table.time_unit(roles.clock[0]) if roles.clock else ""
     for (label, settings), group in groups.items():
         layers, rows = np.nonzero(~np.isnan(values[:, group]).all(axis=2))
@@ -167,16 +193,40 @@ def _check_first(plant: Plant, table: DataTable, row: int, time: float, span: fl
     raise InputError(Diagnostic(message, table.sheet.locate(row), notes))
 
 
+def _own_unit(table: DataTable, column: int, usual: str) -> str:
+    own = table.unit(column)
+    return meant_unit(own, table.names[column]) if own and usual else own or usual
+
+
+def _readings(table: DataTable, column: int, unit: str) -> Floats:
+    try:
+        values, texts = table.readings(column, unit)
+    except InputError as error:
+        problem = error.diagnostics[0]
+        if not any(note.startswith("in a plant file") for note in problem.notes):
+            raise
+        notes = (
+            "--gaps skip passes over text, and --missing TEXT over one entry",
+            "--below-limit says what <0.05 counts as",
+        )
+        raise InputError(replace(problem, notes=notes)) from None
+    if texts:
+        counts = ", ".join(f"{text} ({count})" for text, count in texts.most_common(5))
+        warn(f"text in column {table.names[column]} was passed over: {counts}", table.location)
+    return values
+
+
 def _measured(bench: Workbench, table: DataTable, roles: Roles) -> tuple[Floats, Floats]:
     """Values and standard deviations, each (replicates side by side, rows, results)."""
     shape = max(map(len, roles.results.values())), len(table.rows), len(roles.results)
     values, spreads = np.full(shape, np.nan), np.ones(shape)
     for k, (name, replicates) in enumerate(roles.results.items()):
         for layer, (column, spread) in enumerate(replicates):
-            values[layer, :, k] = measured = table.numbers(column, bench.unit(name))
+            values[layer, :, k] = measured = _readings(table, column, bench.unit(name))
             if spread is not None:
-                stated = replace(table, units=tuple(unit or table.units[column] for unit in table.units))
-                spreads[layer, :, k] = stated.numbers(spread, bench.unit(name))
+                inherited = (table.unit(own) or table.unit(column) for own in range(len(table.names)))
+                stated = replace(table, units=tuple(inherited))
+                spreads[layer, :, k] = _readings(stated, spread, bench.unit(name))
             wrong = np.isinf(measured) | (~(spreads[layer, :, k] > 0) & ~np.isnan(measured))
             if wrong.any():
                 message = f"{name} must be finite, with a standard deviation above 0"

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from petersen import units
 from petersen.arrays import Floats, Integers
 from petersen.diagnostics import InputError
 from petersen.plant.calendar import Dates
@@ -21,6 +20,7 @@ from petersen.plant.workbench import (
 from petersen.studies.arguments import Cases
 from petersen.studies.designs import unit_of
 from petersen.studies.objective import Objective
+from petersen.studies.scales import in_unit, is_duration
 
 _MOST_LINES = 10
 _MOST_NAMED = 20
@@ -158,7 +158,7 @@ def plot_fit(objective: Objective, x: Floats) -> Figure:
         return in_unit(times, plant.model.TIME_UNIT, time_unit) if dates is None else dates
 
     time_unit = runs[0].time_unit if runs else ""
-    if runs and units.readable_unit(time_unit) is None:  # the heading of dates may give their pattern
+    if runs and not is_duration(time_unit):
         time_unit = runs[0].plant.model.TIME_UNIT
     for number, (series, question) in enumerate(zip(objective.series, objective.questions, strict=True)):
         plant, colour = series.plant.set(objective.point(x, series)[0]), f"C{0 if series.times is None else number}"
@@ -190,11 +190,3 @@ def plot_fit(objective: Objective, x: Floats) -> Figure:
     if len(axes[0].get_legend_handles_labels()[0]) > 1:
         axes[0].legend(frameon=False)
     return figure
-
-
-def in_unit(values: Floats, unit: str, to: str) -> Floats:
-    """The way back from reading them, so a value without a unit stays as it is."""
-    if not unit or not to or unit == to:
-        return values
-    offset = units.convert(0.0, unit, to)
-    return values * (units.convert(1.0, unit, to) - offset) + offset

@@ -81,7 +81,7 @@ class Sweep(Mapping[str, Floats]):
         count = self._results.shape[1]
         members = np.arange(self.members).repeat(count)
         data: dict[str, object] = {"member": members}
-        data |= {name: [texts[member] for member in members] for name, texts in self.labels.items()}
+        data |= {name: [texts[member] for member in members.tolist()] for name, texts in self.labels.items()}
         data |= {name: np.array(values).repeat(count, axis=0).tolist() for name, values in self.cases.items()}
         if self.times is not None:
             data["time"] = np.tile(self.times, self.members)
