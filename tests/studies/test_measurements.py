@@ -71,6 +71,14 @@ def test_a_long_table_with_replicates(make_plant):
     assert fit.points == 12 and fit.values["k"] == pytest.approx(2, rel=1e-5)
 
 
+def test_brackets_that_hold_no_unit(make_plant):
+    plant, data = make_plant(BATCH, DECAY), {"time": HOURS, "A (Zulauf)": A + 1, "A (Ablauf)": A / 1000}
+    with pytest.raises(petersen.InputError, match="--unit"):
+        rate(plant, data, columns={"tank.A": "A (Ablauf)"})
+    units = {"A (Ablauf)": "g/L", "time": "h"}
+    assert rate(plant, data, columns={"tank.A": "A (Ablauf)"}, units=units) == pytest.approx(2, rel=1e-5)
+
+
 def test_a_heading_may_be_in_one_table_of_several(make_plant):
     tables = {"time [h]": HOURS, "a": A}, {"time [h]": HOURS, "b": 10 - A}
     experiments = [Experiment(table, columns={"tank.A": "a", "tank.B": "b"}) for table in tables]

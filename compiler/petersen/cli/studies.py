@@ -223,6 +223,9 @@ def fit(
     sheet: options.SheetName = None,
     decimal: options.Decimal = None,
     day_first: options.DayFirst = None,
+    units: Annotated[
+        list[str] | None, typer.Option("--unit", metavar="HEADING=UNIT", help="If a heading has none, or a wrong one.")
+    ] = None,
     date_format: Annotated[str, typer.Option(metavar="PATTERN", help='Such as "%y%m%d", unix or excel.')] = "",
     time_zone: Annotated[str, typer.Option(metavar="ZONE", help="Of the dates, such as Europe/Berlin.")] = "",
     missing: Annotated[
@@ -265,6 +268,7 @@ def fit(
                     day_first=day_first,
                     columns=headings,
                     composite=composite,
+                    units=options.assignments(units, "--unit"),
                     missing=missing or (),
                     gaps=gaps,
                     below_limit=below_limit,

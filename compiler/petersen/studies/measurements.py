@@ -44,6 +44,7 @@ class Experiment:
     date_format: str = ""
     time_zone: str = ""
     where: Mapping[str, object] | None = None  # only the rows with these entries
+    units: Mapping[str, str] | None = None  # by heading, in place of what it states
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,7 @@ def read_series(plant: Plant, experiments: Sequence[Experiment]) -> list[Series]
         alike = [other for each, other in zip(experiments, tables, strict=True) if each.columns == experiment.columns]
         own = (experiment.plant or plant).set(experiment.changes)
         roles = find_roles(own, table, _chosen(experiment, table, alike))
+        table = _with_units(table, experiment.units or {}, alike)
         stem = Path(experiment.data).stem if isinstance(experiment.data, str | os.PathLike) else str(number)
         series += _split(own, experiment, table, roles, experiment.name or stem)
     return series
@@ -109,6 +111,14 @@ def _chosen(experiment: Experiment, table: DataTable, alike: Sequence[DataTable]
             notes = (*did_you_mean(heading, table.names), f"the columns are {', '.join(filter(None, table.names))}")
             raise InputError(Diagnostic(f"there is no column {heading} for {name}", table.location, notes))
     return chosen
+
+
+def _with_units(table: DataTable, stated: Mapping[str, str], alike: Sequence[DataTable]) -> DataTable:
+    for heading in stated:
+        if all(find_heading(other, heading) is None for other in alike):
+            table.require(heading)
+    units = {find_heading(table, heading): unit for heading, unit in stated.items()}
+    return replace(table, units=tuple(units.get(column, unit) for column, unit in enumerate(table.units)))
 
 
 def _split(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles, stem: str) -> Iterator[Series]:
@@ -203,6 +213,8 @@ def _readings(table: DataTable, column: int, unit: str) -> Floats:
         values, texts = table.readings(column, unit)
     except InputError as error:
         problem = error.diagnostics[0]
+        if any(note.startswith("a plant file can state its unit") for note in problem.notes):
+            raise InputError(replace(problem, notes=(f'state its unit, as in --unit "HEADING={unit}"',))) from None
         if not any(note.startswith("in a plant file") for note in problem.notes):
             raise
         notes = (
