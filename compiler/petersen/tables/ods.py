@@ -29,14 +29,21 @@ def read_ods(file: str, content: bytes) -> list[Sheet]:
                 )
             if properties.get(f"{_TABLE}display") == "false":
                 hidden.add(style.get(f"{_STYLE}name"))
-    names = {
-        str(entry.get(f"{_TABLE}name")): _reference(entry.get(f"{_TABLE}cell-range-address", ""))
-        for entry in root.iter(f"{_TABLE}named-range")
-    }
+    names = _names(root.find(f".//{_OFFICE}spreadsheet"))
     return [
-        _sheet(file, table, scripts, names, table.get(f"{_TABLE}style-name") in hidden)
+        _sheet(file, table, scripts, names | _names(table), table.get(f"{_TABLE}style-name") in hidden)
         for table in root.iter(f"{_TABLE}table")
     ]
+
+
+def _names(scope: Element | None) -> dict[str, str]:
+    """Those that the workbook, or one sheet, defines itself."""
+    names = {}
+    for entry in scope.iterfind(f"{_TABLE}named-expressions/*") if scope is not None else ():
+        address, expression = entry.get(f"{_TABLE}cell-range-address"), entry.get(f"{_TABLE}expression", "")
+        target = _reference(address) if address else _formula(f"={expression.split('=', 1)[-1]}")[1:]
+        names[entry.get(f"{_TABLE}name", "")] = target
+    return names
 
 
 def _sheet(
