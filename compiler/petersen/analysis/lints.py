@@ -10,6 +10,7 @@ from petersen.analysis.mirroring import mirrored
 from petersen.analysis.model import Doubt, Row
 from petersen.analysis.probes import MOST_SAMPLES, Probe
 from petersen.analysis.saturation import SaturationChecker
+from petersen.analysis.time_units import contradictions
 from petersen.analysis.unit_checks import UnitChecker
 from petersen.analysis.values import Point, meanings, reached
 from petersen.diagnostics import Diagnostic, Location
@@ -31,6 +32,7 @@ def find_warnings(matrix: Matrix, rows: Sequence[Row], defaults: Mapping[str, fl
         *_unused(matrix),
         *_ranges(matrix, defaults),
     ]
+    doubts += contradictions(matrix, {doubt.subject for doubt in doubts if doubt.check == "rate-unit"})
     warnings = []
     for doubt in doubts:
         if not any(_covers(entry, doubt) for entry in matrix.acknowledgements):

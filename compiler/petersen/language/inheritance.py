@@ -26,6 +26,7 @@ CHECKS = (
     "consumption",
     "constant-unit",
     "rate-unit",
+    "time-unit",
     "unused",
     "range",
     "direction",
