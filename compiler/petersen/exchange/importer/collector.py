@@ -1,7 +1,7 @@
 """Filling a draft from the table, the lists and the loose name-value pairs that were found."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from petersen.diagnostics import InputError, listing
 from petersen.exchange.importer import words
@@ -18,6 +18,7 @@ from petersen.tables.numbers import is_number
 from petersen.tables.sheet import Sheet
 
 _YES = ("true", "yes", "y", "x", "1", "wahr")
+_SWITCHES = {"TRUE": "1", "WAHR": "1", "FALSE": "0", "FALSCH": "0"}
 
 
 class Collector:
@@ -30,6 +31,9 @@ class Collector:
         self.components, self.processes = self.draft.sections["components"], self.draft.sections["processes"]
         self._process_names: dict[str, str] = {}  # by spelling
         self._later: list[tuple[Entry, str, Sequence[Spot]]] = []
+        self._repeated: list[tuple[Spot, Spot]] = []
+        self._prose: list[Spot] = []
+        self._switches: list[Entry] = []  # parameters that are TRUE or FALSE
         self._stated: dict[tuple[int, str], Spot] = {}
 
     def _took(self, what: str, spots: Iterable[Spot]) -> None:
@@ -46,8 +50,10 @@ class Collector:
         first = self._stated.setdefault((id(entry), key), spots[0])
         if first == spots[0]:
             self._later.append((entry, key, spots))
-        elif (first.formula or first.text) != (spots[0].formula or spots[0].text):
-            self.draft.to_do.append(f"{first} and {spots[0]} give one thing two values; the first was taken")
+        elif (first.formula or first.text) != (spots[0].formula or spots[0].text) or (
+            first.formula and first.sheet is not spots[0].sheet  # there it may point at other cells
+        ):
+            self._repeated.append((first, spots[0]))
 
     def _describe(self, entry: Entry, key: str, spot: Spot | None) -> None:
         if spot and (spot.text.lower() not in words.NOTHING or (key, spot.text) == ("unit", "-")):
@@ -67,6 +73,8 @@ class Collector:
     # ---- The table
 
     def add_table(self, layout: Layout) -> None:
+        self.translator.scopes.home = layout.sheet
+        self._account_for_rows(layout)
         columns, (units, about) = {}, heading_rows(layout)
         for k in layout.components:
             symbol, unit = split_unit(layout.header[k].text)
@@ -103,6 +111,18 @@ class Collector:
                 self.translator.named |= {row[k]: name for k, name in columns.items()}
         self.add_composition(layout.composition, columns)
 
+    def _account_for_rows(self, layout: Layout) -> None:
+        for reason, row in layout.left_out:
+            self.draft.notes.append(f"passed over {span(row[k] for k in layout.components)} as {reason}")
+        for row in layout.doubtful:
+            place = span(row[k] for k in (*layout.components, *layout.rates))
+            self.draft.to_do.append(f"{place} may be a side calculation: delete its process if it is one")
+        for k in layout.prose:
+            cells = [row[k] for row in layout.processes if row[k]]
+            self._prose += cells
+            if cells:
+                self.draft.notes.append(f"passed over {span(cells)} as descriptions, and no part of the rates")
+
     def add_composition(self, rows: Sequence[tuple[str, Row]], columns: dict[int, str]) -> None:
         for quantity, row in rows:
             self._conserve(quantity)
@@ -125,6 +145,7 @@ class Collector:
             self._put_off(entry, "tolerance", cells["tolerance"])
 
     def add_long_table(self, found: Listing) -> None:
+        self.translator.scopes.home = found.header["process"].sheet
         value = next(role for role in ("value", "rate", "factor") if role in found.header)
         for row in found.rows:
             if row["component"] and row["process"]:
@@ -171,6 +192,8 @@ class Collector:
             return ""
         if "fun" in kind or re.search(r"\bfun(s|ction)", found.title):
             return ""
+        if value and self.symbols.names.get(spelling(label)) not in self.components:
+            label = self.translator.scoped(label, value)
         name = self.symbols.name(label)
         if name in self.components or re.search("var|comp|state", kind) or re.search(r"\b(vars|comp)", found.title):
             section, entry = "components", self.components.setdefault(name, {})
@@ -232,6 +255,28 @@ class Collector:
         for sheet in self.sheets:
             self._took("parameter values", [spot for spot in loose if spot.sheet is sheet])
 
+    def doubt_descriptions(self) -> None:
+        """Words that all have values may be a factor after all."""
+        if not self._prose:
+            return
+        valued = {s.text for sheet in self.sheets for s in filled(sheet) if is_number(s.beside(1).value)}
+        for spot in self._prose:
+            found = re.findall(r"[^\W\d]\w*", spot.text)
+            if found and all(
+                self.draft.declares(word) or (word in valued and spelling(word) not in self._process_names)
+                for word in found
+            ):
+                self.draft.to_do.append(f"if {spot.text} in {spot} is a factor of the rate, multiply it in")
+
+    def settle_switches(self, used: Container[str]) -> None:
+        parameters = self.draft.sections["parameters"]
+        for name in [name for name, entry in parameters.items() if any(entry is each for each in self._switches)]:
+            if name in used:
+                self.draft.notes.append(f"wrote the switch {name} as {parameters[name]['value']}")
+            else:
+                del parameters[name]
+                self.draft.notes.append(f"left out the switch {name}, which nothing uses")
+
     def _wanted(self, pairs: dict[str, list[Spot]]) -> Iterable[tuple[str, list[Spot]]]:
         translator, spellings = self.translator, {name: key for key, name in self.symbols.names.items()}
         yield from ((name, [spot]) for name, spot in translator.discovered.items())
@@ -243,6 +288,10 @@ class Collector:
         pending, self._later = self._later, []
         for entry, key, spots in pending:
             self.read.update(spots)
+            if key == "value" and (state := _SWITCHES.get((spots[0].formula or spots[0].text).upper().strip("=()"))):
+                entry[key] = int(state)
+                self._switches.append(entry)
+                continue
             values = [
                 "?" if spot.text == "?" else self.translator.value(spot)
                 for spot in spots
@@ -253,6 +302,11 @@ class Collector:
                 values = [" * ".join(f"({v})" if _needs_brackets(str(v)) else str(v) for v in values)]
             if values and (values[0] != 0 or key in ("value", "rate", "low", "high", "reference_temperature")):
                 entry[key] = values[0]
+        repeated, self._repeated = self._repeated, []
+        for first, second in repeated:
+            meaning = self.translator.meaning(first)
+            if meaning is None or meaning != self.translator.meaning(second):
+                self.draft.to_do.append(f"{first} and {second} give one thing two values; the first was taken")
 
 
 def _needs_brackets(factor: str) -> bool:

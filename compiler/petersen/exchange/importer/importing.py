@@ -17,6 +17,7 @@ from petersen.exchange.importer.layout import Layout
 from petersen.exchange.importer.lists import Listing, find_listings
 from petersen.exchange.importer.matrix_finder import find_layouts
 from petersen.exchange.importer.symbols import Symbols, decimal_signs, spelling
+from petersen.exchange.importer.timing import choose_time_unit
 from petersen.language.matrix import TEMPERATURE
 from petersen.language.reader import read_matrix
 from petersen.tables.grid import choose_sheet, read_sheets
@@ -64,6 +65,9 @@ def import_table(
     if model:
         used = names_in_use(draft)
         Borrower(draft, model, used).borrow(used)
+    collector.settle_switches(names_in_use(draft))
+    collector.doubt_descriptions()
+    choose_time_unit(draft)
     _guess_from_names(draft)
     _list_gaps(draft, collector.symbols)
     _list_unread(collector)

@@ -1,9 +1,10 @@
 """Finding the stoichiometric table in a sheet: its header, and its component, label and rate columns."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 from petersen.exchange.importer import words
+from petersen.exchange.importer.bystanders import adds_up, is_prose, numbers_components, side_role
 from petersen.exchange.importer.cells import Spot
 from petersen.exchange.importer.kinds import Row, counts_up, is_unit, kind_of, mentions
 from petersen.exchange.importer.layout import Layout, sort_rows
@@ -44,7 +45,7 @@ def _layout(grid: list[list[Spot]], top: int, columns: list[int]) -> Layout | No
         if first - top > _MOST_HEADER_ROWS:
             return None
     sample = list(itertools.takewhile(lambda row: _has_coefficients(row, columns), grid[first : first + _SAMPLE]))
-    closing = [any(words.quantity(s.text) or words.ends_table(s.text) for s in row[: columns[0] + 1]) for row in sample]
+    closing = [any(map(_closes, row[: columns[0] + 1])) for row in sample]
     if any(closing[1:]):
         sample = sample[: closing.index(True, 1)]
     if not sample:
@@ -66,13 +67,27 @@ def _layout(grid: list[list[Spot]], top: int, columns: list[int]) -> Layout | No
         if is_rate(k) or all(kind_of(row[k]) == "text" for row in sample):
             columns = columns[: columns.index(k)]
             break
+    while len(columns) > 1 and _is_balance(header[columns[-1]], [row[columns[-1]] for row in sample]):
+        columns = columns[:-1]
     if not any(kind_of(row[k]) in ("number", "expression") for row in sample for k in columns):
         return None
     near = _neighbours(header, sample, columns)
     roles = {k: words.role(header[k].shown.text) for k in near if not _is_index(sample, k)}
+    sides = {k: side_role([row[k] for row in grid[top:first]], [row[k] for row in sample]) for k in near}
+    sides = {
+        k: role for k, role in sides.items() if role and not (is_rate(k) and roles.get(k) in ("", "rate", "factor"))
+    }
     rates = [k for k in roles if roles[k] == "factor"]
-    if whole := [k for k in roles if roles[k] == "rate"] or [k for k in roles if not roles[k] and is_rate(k)]:
-        rates = sorted({*rates, *_with_factors(header, sample, whole)})
+    headed = [k for k in near if words.role(header[k].shown.text) == "rate"]
+    prose: list[int] = []
+    if whole := headed or [k for k in roles if not roles[k] and k not in sides and is_rate(k)]:
+        runs = [[k for k in _with_factors(header, sample, start, sides) if k not in sides] for start in whole]
+        ranks = [(any(map(is_rate, run)), _has_names(sample, run), bool(run)) for run in runs]
+        run = runs[ranks.index(max(ranks))]
+        prose = [k for k in run if not is_rate(k) and is_prose([row[k] for row in sample])] if run[1:] else []
+        rates += run
+    rates = sorted(set(rates) - {*sides, *prose})
+    roles |= {k: role for k, role in sides.items() if role == "about" and roles.get(k) in ("", "rate")}
     labels = [
         k for k in sorted(roles) if roles[k] in ("", "process", "name", "component", "parameter") and k not in rates
     ]
@@ -84,11 +99,12 @@ def _layout(grid: list[list[Spot]], top: int, columns: list[int]) -> Layout | No
         itertools.takewhile(lambda row: sum(bool(row[k]) for k in columns) > len(columns) / 2, grid[:top][::-1])
     )
     layout = Layout(header, columns, [], [], [*above[:3], *grid[top + 1 : first]], [], labels, rates, extras)
+    layout.prose = prose
     sort_rows(layout, grid[top + 1 :], first - top - 1)
     used = {name for row in layout.processes for k in rates for name in mentions(row[k], header)}
     readable = sum(kind_of(row[rates[0]]) in ("name", "expression") for row in layout.processes) if rates else 0
     layout.mentioned = len(used & symbols) if readable > 0.6 * len(layout.processes) else 0
-    layout.rates = rates if layout.mentioned or any(roles.get(k) for k in rates) else []
+    layout.rates = rates if layout.mentioned or headed or any(roles.get(k) for k in rates) else []
     return layout if layout.processes and (len(columns) > 1 or layout.mentioned) else None
 
 
@@ -97,7 +113,22 @@ def _has_coefficients(row: Row, columns: list[int]) -> bool:
     counting = len(columns) > 2 and counts_up([row[k] for k in columns if row[k]], len(columns) - 1)
     units = sum(is_unit(row[k]) for k in columns) > len(kinds) / 2
     wordy = sum(kind == "text" for kind in kinds) > max(1, len(kinds) / 3)
-    return bool({"number", "expression"} & set(kinds)) and not (counting or units or wordy)
+    return bool({"number", "expression"} & set(kinds)) and not (
+        counting or units or wordy or numbers_components(row, columns)
+    )
+
+
+def _closes(label: Spot) -> bool:
+    return bool(words.quantity(label.text)) or words.ends_table(label.text) or words.role(label.text) == "total"
+
+
+def _is_balance(heading: Spot, cells: Sequence[Spot]) -> bool:
+    """Solids are left, because a model may keep their sum as a component."""
+    return words.quantity(heading.text) not in ("", "TSS", "SS") and adds_up(cells)
+
+
+def _has_names(sample: Sequence[Row], columns: list[int]) -> bool:
+    return any(kind_of(row[k]) != "number" for row in sample for k in columns)
 
 
 def _is_index(sample: Sequence[Row], column: int) -> bool:
@@ -118,16 +149,15 @@ def _neighbours(header: Row, sample: Sequence[Row], columns: list[int]) -> list[
     return found
 
 
-def _with_factors(header: Row, sample: Sequence[Row], whole: list[int]) -> list[int]:
+def _with_factors(header: Row, sample: Sequence[Row], first: int, sides: Container[int]) -> list[int]:
     """The rate's column, and those that go on with it: under its merged heading, a numbered one, or none."""
-    first = min(whole, key=lambda k: (all(kind_of(row[k]) == "number" for row in sample), whole.index(k)))
     columns, stem = [first], header[first].text.rstrip("0123456789")
     for k in range(first + 1, len(header)):
         cells = [row[k] for row in sample if row[k]]
         plain = all(not c.formula and (kind_of(c) in ("name", "expression") or c.text == "1") for c in cells)
         numbered = stem and header[k].text[-1:].isdigit() and header[k].text.rstrip("0123456789") == stem
         continues = header[k].shown == header[first] or numbered
-        if not cells or not (continues or (not header[k].shown and plain)):
+        if not cells or not (continues or (not header[k].shown and (plain or k in sides or is_prose(cells)))):
             break
         columns.append(k)
     return columns

@@ -10,6 +10,7 @@ from petersen.exchange.importer import words
 from petersen.exchange.importer.cells import Spot
 from petersen.exchange.importer.draft import Draft
 from petersen.exchange.importer.formulas import FormulaError, read_formula
+from petersen.exchange.importer.scopes import Defined, Scopes
 from petersen.exchange.importer.symbols import AmbiguityError, Symbols, is_symbol
 from petersen.language.parser import parse_expression
 from petersen.language.printer import format_expression
@@ -34,12 +35,29 @@ class Translator:
         self.read: set[Spot] = set()
         self._open: list[Spot] = []
         self._visits = 0
-        self._range_names: dict[Spot, str] = {}
-        for sheet in sheets:
-            for name, target in sheet.range_names.items():
-                spots = [] if name.startswith("_xl") else self._spots(sheet, target)
+        self._constants: dict[str, str] = {}  # by label
+        self.scopes = Scopes(sheets)
+        self._range_names: dict[Spot, Defined] = {}
+        for sheet, visible in self.scopes.visible.items():
+            for defined in visible.values():
+                spots = [] if defined.name.startswith("_xl") else self._spots(sheet, defined.target)
                 if len(spots) == 1:
-                    self._range_names[spots[0]] = name
+                    self._range_names[spots[0]] = defined
+
+    def scoped(self, label: str, spot: Spot) -> str:
+        """The label of a value, with its sheet's name if the matrix means something else by it."""
+        defined = self._range_names.get(spot)
+        if not defined or defined.name.casefold() != label.casefold():
+            return label
+        scoped = self._defined_label(defined)
+        return label if scoped == defined.name else scoped
+
+    def _defined_label(self, defined: Defined) -> str:
+        label = self.scopes.label(defined)
+        note = f"{defined.name} has several meanings in the workbook; {label} is {defined.target}"
+        if label != defined.name and note not in self.draft.notes:
+            self.draft.notes.append(note)
+        return label
 
     def value(self, spot: Spot) -> str | float:
         """A number or text for the file. What cannot be read goes in as it stands, where no check lets it pass."""
@@ -58,6 +76,14 @@ class Translator:
         if re.fullmatch(r"-?\d{1,15}", text):
             return int(text)
         return float(text) if re.fullmatch(r"-?\d*\.?\d{1,15}(?i:e[-+]?\d+)?", text) and len(text) < 18 else text
+
+    def meaning(self, spot: Spot) -> str | None:
+        """For comparing cells, however each is spelt. None if it cannot be read."""
+        self._visits = 0
+        try:
+            return format_expression(self._tree(spot))
+        except (FormulaError, AmbiguityError, InputError):
+            return None
 
     def _tree(self, spot: Spot) -> Expression:
         self.read.add(spot)
@@ -78,36 +104,40 @@ class Translator:
 
     def _spots(self, sheet: Sheet, reference: str) -> list[Spot]:
         found = _REFERENCE.fullmatch(reference)
-        if found and found[1]:
-            title = found[1].replace("''", "'").casefold()
-            sheets = [s for s in self.sheets if s.file == sheet.file and s.name.casefold() == title]
-        else:
-            sheets = [sheet]
-        if not found or not sheets:
+        owner = self.scopes.sheet(sheet, found[1]) if found and found[1] else sheet
+        if not found or not owner:
             return []
         left, top, right, bottom = range_boundaries(found[2].upper())
         rows, columns = range(top - 1, bottom)[:1000], range(left - 1, right)[:1000]
-        return [Spot(sheets[0], row, column) for row in rows for column in columns][: _MOST_VISITS + 1]
+        return [Spot(owner, row, column) for row in rows for column in columns][: _MOST_VISITS + 1]
 
     def _resolve(self, sheet: Sheet, reference: str) -> list[Expression]:
-        defined = {name.casefold(): (name, target) for name, target in sheet.range_names.items()}
-        name, target = defined.get(reference.rpartition("!")[2].casefold(), ("", reference))
+        defined = self.scopes.find(sheet, reference)
         if not sheet.name and reference in self.symbols.names:
             return [Name(self.symbols.name(reference))]
-        spots = self._spots(sheet, target)
-        if name and len(spots) == 1:
-            self._range_names[spots[0]] = name  # a cell may have several
+        spots = self._spots(defined.sheet, defined.target) if defined else self._spots(sheet, reference)
+        if defined and len(spots) == 1:
+            self._range_names[spots[0]] = defined  # a cell may have several
         if spots:
             return [self._meaning(spot) for spot in spots if spot or len(spots) == 1]
-        if name and re.fullmatch(r"[-+\d.eE/*() ]+", target):
-            self.draft.sections["parameters"].setdefault(self.symbols.name(name), {"value": target})
-        elif not is_symbol(reference):
+        if defined and re.fullmatch(r"[-+\d.eE/*() ]+", defined.target):
+            return [Name(self._constant(defined))]
+        if not is_symbol(reference):
             raise FormulaError(f"{reference} is not in this workbook")
-        return [Name(self.symbols.name(name or reference))]
+        return [Name(self.symbols.name(self._defined_label(defined) if defined else reference))]
+
+    def _constant(self, defined: Defined) -> str:
+        """A name that stands for a number and for no cell. A cell with the same label is another thing."""
+        label = self._defined_label(defined)
+        if label not in self._constants:
+            self._constants[label] = self.symbols.name(label, self.symbols.names.get(label) in self.named.values())
+            self.draft.sections["parameters"].setdefault(self._constants[label], {"value": defined.target})
+        return self._constants[label]
 
     def _meaning(self, spot: Spot) -> Expression:
         if spot not in self.named:
-            label = self._range_names.get(spot) or ("" if spot in self.inlined else self._label(spot))
+            defined = self._range_names.get(spot)
+            label = defined.name if defined else "" if spot in self.inlined else self._label(spot)
             components = {name.casefold(): name for name in self.draft.sections["components"]}
             if label and (component := components.get(self.symbols.names.get(label, label).casefold())):
                 self.read.add(spot)
@@ -117,8 +147,8 @@ class Translator:
             elif not label and not spot:
                 raise FormulaError(f"{spot.address} is empty")
             else:
-                label = label or f"cell_{spot.address}"
-                again = self.symbols.names.get(label) in {*self.named.values()}
+                label = self.scoped(label, spot) or f"cell_{spot.address}"
+                again = self.symbols.names.get(label) in {*self.named.values(), *self._constants.values()}
                 self.named[spot] = self.symbols.name(label, again)
                 self.discovered[self.named[spot]] = spot
         return Name(self.named[spot])

@@ -8,9 +8,11 @@ import unicodedata
 _ROLES = {
     "unit": r"(.* )?(units?|einheit|dimension)( .*)?",
     "about": r"(.* )?(description|meaning|definition text|comments?|remarks?|notes?|about|beschreibung)( .*)?",
-    "index": r"i|j|k|no|nr|#|id|index|number|.* (id|no|index)",
+    "index": r"i|j|k|no|nr|#|id|index|number|.* (id|no|nr|#|index)|index [ijk]"
+    r"|(rate|process|reaction|equation|component|row|column) number",
     "conserve": r"conserved?( for)?|conserves",
     "continuity": r".*\b(continuity|balance|check)\b.*",
+    "total": r"(row |column |grand )?(totals?|σ|gesamt)( (cod|charge|mass))?|(.* )?(sum|summe)( .*)?|σ ?(cod|n|p)",
     "corrected": r"(value )?at t",
     "reference_temperature": r"reference temperature|t ?ref",
     "theta": r"(.* )?(theta|θ|arrhenius|temperature (coefficient|factor))( .*)?",
@@ -50,11 +52,12 @@ def _words(text: str) -> str:
 
 @functools.lru_cache(maxsize=100_000)
 def role(heading: str) -> str:
-    """A capital letter alone is a component, and so is S_max."""
-    words = _words(heading)
-    if (len(heading) == 1 and heading.isupper()) or re.match(r"[SX][_,]", heading):
+    """A capital letter alone is a component, and so are S_max and N_sum."""
+    words = _words(heading.replace("∑", "Σ"))
+    if (len(heading) == 1 and heading.isupper() and heading != "Σ") or re.match(r"[SX][_,]", heading):
         return ""
-    return next((name for name, pattern in _ROLES.items() if re.fullmatch(pattern, words)), "")
+    found = next((name for name, pattern in _ROLES.items() if re.fullmatch(pattern, words)), "")
+    return "" if found == "total" and "_" in heading else found
 
 
 def quantity(label: str) -> str:
@@ -67,7 +70,12 @@ def is_composition_title(label: str) -> bool:
     return bool(re.match(r"composition|conserv|contents?\b", _words(label)))
 
 
+def names_total(label: str) -> bool:
+    """A process may begin so too, but it has a rate."""
+    return role(label) in ("total", "continuity") or bool(re.match(r"(totals?|net|overall)\b", _words(label)))
+
+
 def ends_table(label: str) -> bool:
     return bool(
-        re.match(r"end\b|(\w+ )?parameters?\b|state variables|states?$|initial|observed|net rate|sum$", _words(label))
+        re.match(r"end\b|(\w+ )?parameters?\b|state variables|states?$|initial|observed|net rate", _words(label))
     )
