@@ -26,6 +26,8 @@ ROWS = {
     "subtotal": [HEAD, GROWTH, "Sum of growth,-1,0.6,0.4", DECAY],
     "net": [HEAD, GROWTH, DECAY, "Net production,-1,-0.4,1.4"],
     "sums": [HEAD, GROWTH, DECAY, "all,=SUM(B2:B3),=SUM(C2:C3),=SUM(D2:D3),=SUM(E2:E3)"],
+    "net rates": [HEAD, GROWTH, DECAY, "r_i,=B2*E2,=C2*$E$2+C3*$E$3,=D2*E2+D3*E3"],
+    "column numbers": [HEAD, "Column,2,3,4", GROWTH, DECAY],
     "scratch": [HEAD, GROWTH, DECAY, "", "", ",,-0.08,0.08", ",,0.05,0.03"],
     "scratch right below": [HEAD, GROWTH, DECAY, ",,-0.08,0.08"],
     "scratch under the rates": [HEAD, GROWTH, DECAY, "", ",,-0.08,0.08,3.5"],
@@ -34,6 +36,8 @@ COLUMNS = {
     "second heading": [f"{HEAD},,", ",,,,,ID,Description", f"{GROWTH},7,uptake", f"{DECAY},9,lysis"],
     "unheaded words": [HEAD, f"{GROWTH},uptake", f"{DECAY},lysis"],
     "unheaded IDs": [HEAD, f"{GROWTH},0", f"{DECAY},1"],
+    "unheaded codes": [HEAD, f"{GROWTH},P1", f"{DECAY},P2"],
+    "codes": ["Process,Code,S,X,P,Rate", "growth,10,-1,0.6,0.4,mu*S*X", "decay,20,,-1,1,b*X"],
     "rate name": ["Process,S,X,P,Rate name,Rate", "growth,-1,0.6,0.4,r1,mu*S*X", "decay,,-1,1,r2,b*X"],
     "rate number": ["Process,S,X,P,Rate number,Rate", "growth,-1,0.6,0.4,4,mu*S*X", "decay,,-1,1,6,b*X"],
     "total column": ["Process,S,X,P,Total,Rate", "growth,-1,0.6,0.4,0,mu*S*X", "decay,,-1,1,0,b*X"],
@@ -117,6 +121,12 @@ def test_switches(tmp_path):
 def test_the_time_unit_follows_the_parameters(tmp_path, mu, b, expected):
     result = imported(tmp_path, [HEAD, GROWTH, DECAY, *VALUES[:-2], f"mu,6,{mu}", f"b,0.6,{b}", "SRT,10,d"])
     assert (tomllib.loads(result.text).get("time_unit"), result.to_do) == (expected, ())
+
+
+@pytest.mark.parametrize(("rate", "value"), [("Rate [g/m3/h]", "Value"), ("Rate", "Value (1/h)")])
+def test_the_time_unit_in_a_heading(tmp_path, rate, value):
+    result = imported(tmp_path, [f"Process,S,X,P,{rate}", GROWTH, DECAY, "", f"Parameter,{value}", "mu,6", "b,1"])
+    assert tomllib.loads(result.text)["time_unit"] == "h"
 
 
 def test_mixed_time_units_are_a_to_do(tmp_path):

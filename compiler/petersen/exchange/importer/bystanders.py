@@ -1,7 +1,7 @@
 """Rows and columns that stand in or by a matrix and are no part of it: numbers, descriptions and totals."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from petersen.exchange.importer import words
 from petersen.exchange.importer.cells import Spot
@@ -36,6 +36,15 @@ def adds_up(cells: Sequence[Spot]) -> bool:
     return bool(written) and all(_SUM.fullmatch(cell.formula or cell.text) for cell in written)
 
 
+def uses_rates(cells: Sequence[Spot], rates: Iterable[Spot]) -> bool:
+    """Formulas that each point at a process's rate, as those for a component's net rate do."""
+    texts = [(cell.formula or cell.text).replace("$", "") for cell in cells if cell]
+    if not texts or not all(text.startswith("=") for text in texts):
+        return False
+    addresses = {spot.address for spot in rates}
+    return all(addresses & set(re.findall(r"(?<![\w!])\w+", text)) for text in texts)
+
+
 def side_role(headings: Sequence[Spot], cells: Sequence[Spot]) -> str:
     """For a column that can be no part of a rate, what it holds. Any of its headings may say so, or its cells."""
     written = [cell for cell in cells if cell]
@@ -52,6 +61,11 @@ def side_role(headings: Sequence[Spot], cells: Sequence[Spot]) -> str:
 
 
 def is_prose(cells: Sequence[Spot]) -> bool:
+    """Words, or codes such as P1 and P2."""
     written = [cell for cell in cells if cell]
+    codes = [found for cell in written if (found := re.fullmatch(r"([A-Za-z]+)0*(\d+)", cell.text))]
+    counting = [int(code[2]) for code in codes] == list(range(1, len(cells) + 1))
+    if len(cells) > 1 and counting and {code[1].upper() for code in codes} in ({"P"}, {"R"}):
+        return True
     wordy = [cell for cell in written if kind_of(cell) == "text" or _WORD.fullmatch(cell.text)]
     return 2 * len(wordy) > len(written)

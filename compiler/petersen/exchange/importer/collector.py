@@ -16,6 +16,7 @@ from petersen.language.parser import parse_expression
 from petersen.language.syntax import Sum, names
 from petersen.tables.numbers import is_number
 from petersen.tables.sheet import Sheet
+from petersen.units import readable_unit
 
 _YES = ("true", "yes", "y", "x", "1", "wahr")
 _SWITCHES = {"TRUE": "1", "WAHR": "1", "FALSE": "0", "FALSCH": "0"}
@@ -90,6 +91,9 @@ class Collector:
         self._took(shape, [*body, *(layout.header[k] for k in columns)])
         rates = [row[k] for row in layout.processes for k in layout.rates]
         self._took("rates, as products," if len(layout.rates) > 1 else "rates", rates)
+        if len(layout.rates) == 1:
+            heading, below = layout.header[layout.rates[0]].text, units[layout.rates[0]].text if units else ""
+            self.draft.rate_unit = split_unit(heading)[1] or below
         own = [
             *layout.labels,
             *layout.extras.values(),
@@ -216,6 +220,9 @@ class Collector:
             spot: name for spot in (row.get("value"), value, row.get("corrected")) if spot is not None
         }
         self._describe(entry, "unit", row.get("unit"))
+        shared = split_unit(found.header["value"].text)[1] if "value" in found.header else ""  # as in "Value (1/h)"
+        if section == "parameters" and (unit := readable_unit(shared)) and "[time]" in unit.powers:
+            entry.setdefault("unit", shared)
         about = row.get("about")
         if not about and "symbol" in row:
             about = row.get("parameter") or row.get("name")

@@ -20,6 +20,7 @@ class Draft:
     settings: dict[str, str | list[str]] = field(default_factory=dict)
     sections: dict[str, dict[str, Entry]] = field(default_factory=lambda: {name: {} for name in SECTIONS})
     acknowledged: dict[str, dict[str, str]] = field(default_factory=dict)
+    rate_unit: str = ""  # as the heading of the rates gives it
     taken: list[str] = field(default_factory=list)  # what came from where
     notes: list[str] = field(default_factory=list)  # what was renamed, guessed, borrowed or left out
     to_do: list[str] = field(default_factory=list)

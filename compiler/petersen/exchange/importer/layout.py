@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from petersen.exchange.importer import words
-from petersen.exchange.importer.bystanders import adds_up, numbers_components
+from petersen.exchange.importer.bystanders import adds_up, numbers_components, uses_rates
 from petersen.exchange.importer.cells import Spot
 from petersen.exchange.importer.kinds import Row, is_unit, kind_of, mentions
 from petersen.exchange.importer.symbols import is_symbol, plain_name, spelling, split_unit
@@ -135,7 +135,8 @@ def _is_total(layout: Layout, row: Row, label: str) -> bool:
         return True
     if _has_kinetics(layout, row):
         return False
-    if words.role(label) == "total":
+    rates = (process[k] for process in layout.processes for k in layout.rates)
+    if words.role(label) == "total" or uses_rates([row[k] for k in layout.components], rates):
         return True
     has_rate = any(row[k] for k in layout.rates)
     return words.names_total(label) and ((bool(layout.rates) and not has_rate) or len(label.split()) == 1)

@@ -95,6 +95,7 @@ def _layout(grid: list[list[Spot]], top: int, columns: list[int]) -> Layout | No
     extras = {role: k for k, role in reversed(roles.items()) if role in ("about", "conserve", "tolerance")}
     if not labels and "about" in extras:
         labels = [extras.pop("about")]
+    labels = labels or [k for k in sorted(roles) if roles[k] == "index" and k < columns[0] and is_label(k)]
     above = list(
         itertools.takewhile(lambda row: sum(bool(row[k]) for k in columns) > len(columns) / 2, grid[:top][::-1])
     )

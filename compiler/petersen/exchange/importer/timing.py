@@ -7,7 +7,9 @@ from petersen.analysis.time_units import TIME_UNITS, Clocks
 from petersen.diagnostics import InputError, listing
 from petersen.exchange.importer.draft import Draft, Entry
 from petersen.language.parser import parse_expression
-from petersen.language.syntax import Expression
+from petersen.language.syntax import Expression, Name
+
+_HEADING = "the rates' heading"
 
 
 def choose_time_unit(draft: Draft) -> None:
@@ -16,7 +18,10 @@ def choose_time_unit(draft: Draft) -> None:
         return
     entries = {n: e for section, found in draft.sections.items() if section != "processes" for n, e in found.items()}
     units = {name: str(entry.get("unit", "")) for name, entry in entries.items()}
-    clocks, rates = Clocks(units, _parsed(entries, "value")), _parsed(draft.sections["processes"], "rate").values()
+    units[_HEADING] = draft.rate_unit
+    clocks, rates = Clocks(units, _parsed(entries, "value")), [*_parsed(draft.sections["processes"], "rate").values()]
+    if draft.rate_unit:
+        rates.append(Name(_HEADING))
     against = {unit: [name for rate in rates for name in clocks.contradicting(rate, unit)] for unit in TIME_UNITS}
     fitting = next((unit for unit in TIME_UNITS if not against[unit]), None)
     timed = listing(f"{n} ({units[n]})" for n in dict.fromkeys(name for found in against.values() for name in found))

@@ -8,11 +8,11 @@ import unicodedata
 _ROLES = {
     "unit": r"(.* )?(units?|einheit|dimension)( .*)?",
     "about": r"(.* )?(description|meaning|definition text|comments?|remarks?|notes?|about|beschreibung)( .*)?",
-    "index": r"i|j|k|no|nr|#|id|index|number|.* (id|no|nr|#|index)|index [ijk]"
+    "index": r"i|j|k|no|nr|#|id|index|number|code|row|column|.* (id|no|nr|#|index)|index [ijk]"
     r"|(rate|process|reaction|equation|component|row|column) number",
     "conserve": r"conserved?( for)?|conserves",
     "continuity": r".*\b(continuity|balance|check)\b.*",
-    "total": r"(row |column |grand )?(totals?|σ|gesamt)( (cod|charge|mass))?|(.* )?(sum|summe)( .*)?|σ ?(cod|n|p)",
+    "total": r"(row |column |grand )?(totals?|net|σ|gesamt)( (cod|charge|mass))?|(.* )?(sum|summe)( .*)?|σ ?(cod|n|p)",
     "corrected": r"(value )?at t",
     "reference_temperature": r"reference temperature|t ?ref",
     "theta": r"(.* )?(theta|θ|arrhenius|temperature (coefficient|factor))( .*)?",
