@@ -12,7 +12,7 @@ _WORD = re.compile(r"(?i)(?!alpha|gamma|delta|theta|kappa|lambda|sigma|omega|eps
 
 
 def _whole(spot: Spot) -> int | None:
-    found = re.fullmatch(r"[(\[#]?(\d{1,4})(?:\.0?|[)\]])?", spot.text)
+    found = re.fullmatch(r"[(\[#]?(\d{1,4})(?:\.0*|[)\]])?(?:[eE]\+?0+)?", spot.text)
     return int(found[1]) if found else None
 
 
@@ -28,6 +28,8 @@ def numbers_components(row: Row, columns: list[int]) -> bool:
         roles = set(map(words.role, labels))
         return "" not in roles and bool({"index", "component", "process"} & roles)
     beside = [spot for spot in row[columns[-1] + 1 :] if spot and (len(spot.text) == 1 or not words.role(spot.text))]
+    if any(words.role(spot.text) == "index" and len(spot.text) > 1 for spot in row[columns[-1] + 1 :]):
+        return not beside
     return len(cells) >= len(columns) - 1 and numbers == sorted(numbers) and not beside
 
 
