@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "0e534cab7941ca9d"
+FINGERPRINT = "faae25f0ef9c4bba"
 NAME = 'aquino_stuckey'
 TITLE = 'Aquino-Stuckey: EPS apart from growth, BAP from decay and from EPS'
 SOURCE = 'Aquino and Stuckey (2008)'
@@ -421,6 +421,8 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = 'its matrix has no [totals] table'
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -431,6 +433,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": False,
     "balanced": (0,),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "c123b4b75a2ea62b"
+FINGERPRINT = "b9e47b03386396a6"
 NAME = 'asm1'
 TITLE = 'ASM1: Activated Sludge Model No. 1'
 SOURCE = 'Henze et al. (1987)'
@@ -726,6 +726,64 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = {'measured': {'COD': ('g COD/m3', 'COD'),
+              'filtered_COD': ('g COD/m3', ''),
+              'flocculated_COD': ('g COD/m3', 'soluble_COD'),
+              'soluble_inert_COD': ('g COD/m3', 'S_I'),
+              'BOD5': ('g O2/m3', 'BOD5'),
+              'TKN': ('g N/m3', 'TKN'),
+              'TN': ('g N/m3', 'TN'),
+              'NH4': ('g N/m3', 'S_NH'),
+              'nitrate': ('g N/m3', 'S_NO'),
+              'TSS': ('g TSS/m3', 'TSS'),
+              'VSS': ('g VSS/m3', ''),
+              'alkalinity': ('mol/m3', 'S_ALK')},
+ 'shares': {'filtered_of_COD': (0.405, '', '', 'Sumo (Dynamita), through aquakin', False),
+            'flocculated_of_filtered': (0.4988,
+                                        '',
+                                        '0.202 of the COD over 0.405',
+                                        'Sumo (Dynamita), through aquakin',
+                                        False),
+            'colloids_of_rest': (0.2544,
+                                 '',
+                                 'of the COD that flocculation removes: 0.203 over 0.798',
+                                 'Sumo (Dynamita), through aquakin',
+                                 False),
+            'inert_of_filtered': (0.118, '', 'S_I', 'Sumo (Dynamita), through aquakin', False),
+            'inert_of_COD': (0.14, '', 'X_I, without colloids', 'Sumo (Dynamita), through aquakin', False),
+            'inert_of_colloids': (0.2, '', '', 'Sumo (Dynamita), through aquakin', False),
+            'biomass_of_COD': (0.05, '', 'heterotrophs', 'Sumo (Dynamita), through aquakin', False),
+            'residue_of_biomass': (0.2, '', 'decay products', 'Sumo (Dynamita), through aquakin', False),
+            'ammonium_of_TKN': (0.7, '', '', 'Sumo (Dynamita), through aquakin', False),
+            'N_of_substrate': (0.04, 'g N/g COD', 'S_ND over S_S', 'Sumo (Dynamita), through aquakin', False),
+            'k_BOD': (0.3, '1/d', 'rate constant of the BOD curve', '', True),
+            'residue_in_BOD': (0.15, '', 'degradable COD that a BOD test leaves as inert matter', '', True),
+            'COD_per_BOD5': (2.1, 'g COD/g O2', '', '', True),
+            'COD_per_VSS': (1.5, 'g COD/g VSS', '', '', True),
+            'volatile_of_TSS': (0.85, '', '', '', True)},
+ 'steps': {'whole_COD': [('COD', (), ''), ('COD_per_BOD5*BOD5', (), '')],
+           'volatile_solids': [('VSS', (), ''), ('volatile_of_TSS*TSS', (), '')],
+           'filtrate_COD': [('filtered_COD', (), ''),
+                            ('flocculated_COD + colloids_of_rest*(whole_COD - flocculated_COD)', (), ''),
+                            ('whole_COD - COD_per_VSS*volatile_solids', (), ''),
+                            ('filtered_of_COD*whole_COD', (), '')],
+           'dissolved_COD': [('flocculated_COD', (), ''), ('flocculated_of_filtered*filtrate_COD', (), '')],
+           'degradable_COD': [('BOD5/((1 - exp(-5*k_BOD))*(1 - residue_in_BOD))', (), '')],
+           'Kjeldahl_N': [('TKN', (), ''), ('TN - S_NO', (), ''), ('NH4/ammonium_of_TKN', (), '')]},
+ 'components': {'S_I': [('soluble_inert_COD', (), ''), ('inert_of_filtered*filtrate_COD', (), '')],
+                'S_S': [('dissolved_COD - S_I', (), 'soluble_COD')],
+                'X_BH': [('0', ('BOD5',), ''), ('biomass_of_COD*whole_COD', (), '')],
+                'X_P': [('residue_of_biomass*X_BH', (), '')],
+                'X_I': [('whole_COD - S_I - S_S - X_S - X_BH - X_BA - X_P', ('BOD5',), 'COD'),
+                        ('inert_of_COD*whole_COD + inert_of_colloids*(filtrate_COD - dissolved_COD)', (), '')],
+                'X_S': [('degradable_COD - S_S - X_BH', (), ''),
+                        ('whole_COD - S_I - S_S - X_I - X_BH - X_BA - X_P', (), 'COD')],
+                'S_NO': [('nitrate', (), ''), ('TN - TKN', (), ''), ('0', (), '')],
+                'S_NH': [('NH4', (), ''), ('ammonium_of_TKN*Kjeldahl_N', (), '')],
+                'S_ND': [('N_of_substrate*S_S', (), '')],
+                'X_ND': [('Kjeldahl_N - S_NH - S_ND - i_XB*X_BH - i_XB*X_BA - i_XP*X_P - i_XP*X_I', (), 'TKN')],
+                'S_ALK': [('alkalinity', (), '')]}}
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -736,6 +794,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": False,
     "balanced": (0, 1, 2),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "b91b1627ab67a611"
+FINGERPRINT = "4b290237dba69618"
 NAME = 'asm2d_smp'
 TITLE = 'ASM2dSMP: ASM2d with soluble microbial products'
 SOURCE = 'Jiang et al. (2008)'
@@ -3002,6 +3002,82 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = {'measured': {'COD': ('g COD/m3', 'COD'),
+              'filtered_COD': ('g COD/m3', ''),
+              'flocculated_COD': ('g COD/m3', 'soluble_COD'),
+              'soluble_inert_COD': ('g COD/m3', 'S_I'),
+              'VFA_COD': ('g COD/m3', 'S_A'),
+              'BOD5': ('g O2/m3', ''),
+              'TKN': ('g N/m3', 'TKN'),
+              'TN': ('g N/m3', 'TN'),
+              'NH4': ('g N/m3', 'S_NH4'),
+              'nitrate': ('g N/m3', 'S_NO3'),
+              'TP': ('g P/m3', 'TP'),
+              'phosphate': ('g P/m3', 'S_PO4'),
+              'TSS': ('g TSS/m3', 'TSS'),
+              'VSS': ('g VSS/m3', ''),
+              'alkalinity': ('mol/m3', 'S_ALK')},
+ 'shares': {'filtered_of_COD': (0.405, '', '', 'Sumo (Dynamita), through aquakin', False),
+            'flocculated_of_filtered': (0.4988,
+                                        '',
+                                        '0.202 of the COD over 0.405',
+                                        'Sumo (Dynamita), through aquakin',
+                                        False),
+            'colloids_of_rest': (0.2544,
+                                 '',
+                                 'of the COD that flocculation removes: 0.203 over 0.798',
+                                 'Sumo (Dynamita), through aquakin',
+                                 False),
+            'inert_of_filtered': (0.118, '', 'S_I', 'Sumo (Dynamita), through aquakin', False),
+            'inert_of_COD': (0.14, '', 'X_I, without colloids', 'Sumo (Dynamita), through aquakin', False),
+            'inert_of_colloids': (0.2, '', '', 'Sumo (Dynamita), through aquakin', False),
+            'biomass_of_COD': (0.05, '', 'heterotrophs', 'Sumo (Dynamita), through aquakin', False),
+            'residue_of_biomass': (0.2, '', 'decay products', 'Sumo (Dynamita), through aquakin', False),
+            'VFA_of_substrate': (0.0, '', 'S_A over S_A + S_F', 'QSDsan', False),
+            'k_BOD': (0.3, '1/d', 'rate constant of the BOD curve', '', True),
+            'residue_in_BOD': (0.15, '', 'degradable COD that a BOD test leaves as inert matter', '', True),
+            'COD_per_BOD5': (2.1, 'g COD/g O2', '', '', True),
+            'COD_per_VSS': (1.5, 'g COD/g VSS', '', '', True),
+            'volatile_of_TSS': (0.85, '', '', '', True)},
+ 'steps': {'whole_COD': [('COD', (), ''), ('COD_per_BOD5*BOD5', (), '')],
+           'volatile_solids': [('VSS', (), ''), ('volatile_of_TSS*TSS', (), '')],
+           'filtrate_COD': [('filtered_COD', (), ''),
+                            ('flocculated_COD + colloids_of_rest*(whole_COD - flocculated_COD)', (), ''),
+                            ('whole_COD - COD_per_VSS*volatile_solids', (), ''),
+                            ('filtered_of_COD*whole_COD', (), '')],
+           'dissolved_COD': [('flocculated_COD', (), ''), ('flocculated_of_filtered*filtrate_COD', (), '')],
+           'degradable_COD': [('BOD5/((1 - exp(-5*k_BOD))*(1 - residue_in_BOD))', (), '')],
+           'Kjeldahl_N': [('TKN', (), ''), ('TN - S_NO3', (), '')]},
+ 'components': {'S_I': [('soluble_inert_COD', (), ''), ('inert_of_filtered*filtrate_COD', (), '')],
+                'S_A': [('VFA_COD', (), ''), ('VFA_of_substrate*(dissolved_COD - S_I)', (), '')],
+                'S_F': [('dissolved_COD - S_A - S_I - S_BAP - S_UAP', (), 'soluble_COD')],
+                'X_H': [('0', ('BOD5',), ''), ('biomass_of_COD*whole_COD', (), '')],
+                'X_I': [('whole_COD - S_F - S_A - S_I - S_BAP - S_UAP - X_S - X_H - X_PAO - X_PHA - X_AUT',
+                         ('BOD5',),
+                         'COD'),
+                        ('inert_of_COD*whole_COD + inert_of_colloids*(filtrate_COD - dissolved_COD) + '
+                         'residue_of_biomass*X_H',
+                         (),
+                         '')],
+                'X_S': [('degradable_COD - S_F - S_A - X_H', (), ''),
+                        ('whole_COD - S_F - S_A - S_I - S_BAP - S_UAP - X_I - X_H - X_PAO - X_PHA - X_AUT', (), 'COD')],
+                'S_NO3': [('nitrate', (), ''), ('TN - TKN', (), ''), ('0', (), '')],
+                'S_NH4': [('NH4', (), ''),
+                          ('Kjeldahl_N - i_NSF*S_F - i_NSI*S_I - i_NXI*X_I - i_NXS*X_S - i_NBM*X_H - i_NBM*X_PAO - '
+                           'i_NBM*X_AUT - i_NSMP*S_BAP - i_NSMP*S_UAP',
+                           (),
+                           'TKN')],
+                'S_PO4': [('phosphate', (), ''),
+                          ('TP - X_PP - i_PSF*S_F - i_PSI*S_I - i_PXI*X_I - i_PXS*X_S - i_PBM*X_H - i_PBM*X_PAO - '
+                           'i_PBM*X_AUT - i_PMeP*X_MeP - i_PSMP*S_BAP - i_PSMP*S_UAP',
+                           (),
+                           'TP')],
+                'S_ALK': [('alkalinity', (), '')],
+                'X_TSS': [('i_TSSXI*X_I + i_TSSXS*X_S + i_TSSBM*X_H + i_TSSBM*X_PAO + i_TSSBM*X_AUT + 3.23*X_PP + '
+                           '0.6*X_PHA + X_MeOH + X_MeP',
+                           (),
+                           '')]}}
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -3012,6 +3088,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": True,
     "balanced": (0, 1, 2, 3, 4),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------

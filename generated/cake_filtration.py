@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "345d6713cdb3e85e"
+FINGERPRINT = "b952bf3296486021"
 NAME = 'cake_filtration'
 TITLE = 'Cake filtration with one parameter'
 SOURCE = 'Bayar et al. (2016)'
@@ -175,6 +175,8 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = 'its matrix has no [totals] table'
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -185,6 +187,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": True,
     "balanced": (),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "50ef9a38883ed171"
+FINGERPRINT = "5bf516babbb4194f"
 NAME = 'furumai_rittmann'
 TITLE = "Furumai-Rittmann: nitrifiers' SMP feeds heterotrophs"
 SOURCE = 'Furumai and Rittmann (1992)'
@@ -580,6 +580,8 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = 'its matrix has no [totals] table'
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -590,6 +592,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": False,
     "balanced": (0, 1),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "d606a9f0bff9eadd"
+FINGERPRINT = "672bb812c131eada"
 NAME = 'hermia'
 TITLE = "Hermia's blocking laws, for any exponent"
 SOURCE = 'Hermia (1982)'
@@ -197,6 +197,8 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = 'its matrix has no [totals] table'
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -207,6 +209,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": True,
     "balanced": (),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "3ef6fecf56fe2553"
+FINGERPRINT = "751a3293eede69d5"
 NAME = 'laspidou_rittmann'
 TITLE = 'Laspidou-Rittmann: bound EPS, and BAP only from its hydrolysis'
 SOURCE = 'Laspidou and Rittmann (2002)'
@@ -393,6 +393,8 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = 'its matrix has no [totals] table'
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -403,6 +405,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": False,
     "balanced": (0,),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "42cc3f0d65a909bf"
+FINGERPRINT = "3504958a414db386"
 NAME = 'luedeking_piret'
 TITLE = 'Luedeking-Piret: a product of growth and of biomass'
 SOURCE = 'Luedeking and Piret (1959)'
@@ -258,6 +258,8 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = 'its matrix has no [totals] table'
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -268,6 +270,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": False,
     "balanced": (0,),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------

@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "6906c818481b491e"
+FINGERPRINT = "ed973431b5c409ac"
 NAME = 'namkung_rittmann'
 TITLE = 'Namkung-Rittmann: UAP and BAP, both consumed'
 SOURCE = 'Namkung and Rittmann (1986)'
@@ -354,6 +354,8 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = 'its matrix has no [totals] table'
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -364,6 +366,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": False,
     "balanced": (0,),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------

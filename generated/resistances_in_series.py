@@ -29,7 +29,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "646a748e180a5064"
+FINGERPRINT = "dffc83ce3db931c0"
 NAME = 'resistances_in_series'
 TITLE = 'Resistances in series, driven by SMP, EPS and solids'
 SOURCE = 'Janus (2014)'
@@ -184,6 +184,8 @@ _EQUATIONS = {
     "outputs": (_outputs,),
     "composition": (_composition,),
 }
+# How a plant splits laboratory totals into components.
+_TOTALS = 'its matrix has no [totals] table'
 # What a solver needs beside the constants.
 INTERFACE = {
     "version": 1,
@@ -194,6 +196,7 @@ INTERFACE = {
     "tied": _TIED,
     "switches": False,
     "balanced": (),
+    "totals": _TOTALS,
 }
 
 # ---- Operations -------------------------------------------------------------------------------------------------
