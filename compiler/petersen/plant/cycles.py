@@ -17,7 +17,7 @@ from petersen.plant.tolerances import Tolerances, filled
 from petersen.solvers.lanes import WIDTH
 
 HORIZON = 1000.0
-_DEPTH = 1e-3  # cycles repeat so often that what has all but vanished is not followed
+_DEPTH = 1e-2  # cycles repeat so often that what has all but vanished is not followed
 _FIRST_PERIODS = 30
 _MOST_PERIODS = 1000  # of the longest signal, in a common period
 
@@ -121,7 +121,8 @@ class Interval:
 def _after(
     structure: Structure, values: Floats, y: Floats, span: float, tolerances: Tolerances, kind: str = "scalar"
 ) -> Floats:
-    course = Integration(structure, values, y, np.array([span]), tolerances, kind, depth=_DEPTH).run()
+    depth = 1.0 if kind == "dual" else _DEPTH  # derivatives only steer the search
+    course = Integration(structure, values, y, np.array([span]), tolerances, kind, depth=depth).run()
     if course.problem:
         raise SimulationError(course.problem)
     return course.last
