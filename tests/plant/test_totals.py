@@ -139,7 +139,7 @@ def test_a_file_of_components_is_not_split(tmp_path: Path) -> None:
     assert load(tmp_path, "", file=file.format(150)).notes == ()
     with pytest.warns(InputWarning, match="the TSS of its file is not used"):
         load(tmp_path, "", file=file.format(300))
-    with pytest.warns(InputWarning, match="TSS has a gap"):
+    with pytest.warns(InputWarning, match="column TSS is not used"), pytest.warns(InputWarning, match="TSS has a gap"):
         load(tmp_path, "", file=file.format(""))
 
 
