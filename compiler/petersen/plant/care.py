@@ -76,8 +76,6 @@ class Care:
     def lift(self, solver: Solver, peaks: Floats, states: Floats, last: Floats) -> tuple[int, int] | None:
         """An amount that is below 0 within its tolerance is 0. Returns the output and state that is truly furthest."""
         states, last = self.primal(states), self.primal(last)
-        if not (states.min(initial=0.0) < 0 or last.min() < 0):
-            return None
         amounts = ~self.structure.signed if last.ndim == 1 else ~self.structure.signed[:, None]
         reach = STRAY * (self.primal(solver.floors) + self.primal(solver.depths) * peaks)
         for array in (states, last):

@@ -74,7 +74,8 @@ class Integration:
         solver.begin(min(longest, max_step))
         states = np.empty((len(times), *y.shape))
         integrals = np.empty((len(times), len(self.integrands), *y.shape[1:]))
-        stepper, peaks, firings = solver.stepper, care.primal(solver.peaks), list[tuple[str, float]]()
+        stepper, peaks = solver.stepper, care.primal(solver.peaks)
+        firings: list[tuple[str, float]] = []
         problem, interrupted, fresh, window_start, window_steps = None, False, True, 0.0, 0
         budget = int(min(solver.budget, self.most_steps))
         try:
@@ -113,7 +114,7 @@ class Integration:
             if not self.catch_interrupt:
                 raise
             interrupted = True
-        peaks = np.maximum(peaks, abs(care.primal(y)))
+        peaks = peaks.copy()
         if stepper.outputs_done < len(times):
             times, states, integrals = (array[: stepper.outputs_done] for array in (times, states, integrals))
         elif may_repeat and care.lower_sizes(peaks, states):
@@ -130,7 +131,7 @@ class Integration:
             interrupted=interrupted,
             firings=firings,
             controls=solver.controls.copy() if solver.softened() else None,
-            negative=care.lift(solver, peaks, states, y),
+            negative=care.lift(solver, peaks, states, y) if stepper.dipped else None,
         )
 
     def _fire(self, watch: int, t: float, y: Floats, firings: list[tuple[str, float]]) -> Diagnostic | None:

@@ -1,6 +1,6 @@
 """What the equations guarantee and steps do not: amounts stay above 0, and proved invariants hold."""
 
-from petersen.solvers.lanes import Value, apply, compiled, constant, larger, least, primal
+from petersen.solvers.lanes import Value, apply, compiled, constant, larger, least, packed, packs, primal
 from petersen.solvers.machine import set_time
 from petersen.solvers.stepper import HIGHEST_ORDER, Stepper, interpolate
 from petersen.solvers.system import System, evaluate
@@ -46,6 +46,11 @@ def before_emptying(stepper: Stepper, start: float, end: float) -> float:
     A sharp corner at 0 can look the same from both sides, as that of a Hill term does, so the step's error hides it.
     """
     system, y, passed = stepper.system, stepper.differences, stepper.history
+    deepest = packed(y)[0] * 0.0
+    for i in range(packs(y, system.stride)):
+        deepest = larger(deepest, 0.0 - packed(y)[i] * packed(system.weights)[i])
+    if not least(STRAY - primal(deepest)) < 0.0:
+        return end
     one, trial, count = constant(1.0, y), system.machine.registers, primal(y[0]) * 0.0
     for i in range(system.size):
         now, scale = primal(y[i]), primal(system.weights[i]) * system.amounts[i]

@@ -5,17 +5,18 @@ import math
 from petersen.arrays import Floats
 from petersen.solvers.amounts import before_emptying, hold_invariants, lift_strays
 from petersen.solvers.crossings import first_crossing, note_crossing
-from petersen.solvers.lanes import compiled, view
+from petersen.solvers.lanes import Values, any_above, compiled, primal, view
 from petersen.solvers.machine import STATE, TIME, copy, load_settings, run, seek, set_time
 from petersen.solvers.modes import reads, share_controls
 from petersen.solvers.stepper import Stepper, interpolate, restart, step
 from petersen.solvers.switches import ESCAPES
-from petersen.solvers.system import configure, enter_segment, evaluate, place, tripped_watch
+from petersen.solvers.system import configure, enter_segment, evaluate, note_peaks, place, tripped_watch
 
 FINISHED, PAUSED, WATCH, STALLED = range(4)
 ROUGH = 4  # so many steps fail, or they are so short, that something may be wrong; it can go on
 ESCAPED = 5  # a switch inside a compiled kernel is crossed, where it cannot be locked
 CROSSED = 6  # a switch is crossed, and the derivatives of y need their jump before a fresh start
+NOT_BEGUN = -1  # as the count of steps
 _LATELY, _MANY_FAILURES = 256, 64
 _GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
 _GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
@@ -46,6 +47,11 @@ def advance(
         copy(like, view(y, like), system.size)
         stepper.corner, _ = enter_segment(system, stepper.t)
         hold_invariants(stepper, True)
+        if stepper.steps == NOT_BEGUN:
+            stepper.steps = stepper.failures = stepper.outputs_done = stepper.dipped = 0
+            stepper.lately = 0.0
+            for i in range(system.stride):
+                system.peaks[i] = 0.0
     status, reached, jumped = PAUSED, stepper.t, fresh
     while status == PAUSED:
         if stepper.t >= stepper.corner:
@@ -98,6 +104,8 @@ def advance(
                 status = ROUGH
             stepper.failures, stepper.lately = 0, reached
     interpolate(stepper, reached, view(y, like))
+    _note_dips(stepper, view(y, like))
+    note_peaks(system, like)
     stepper.t = reached
     return FINISHED if status == PAUSED and stepper.outputs_done == len(times) else status
 
@@ -140,11 +148,21 @@ def _first_trip(stepper: Stepper, start: float, end: float) -> float:
 
 
 @compiled
+def _note_dips(stepper: Stepper, y: Values) -> None:
+    below = False
+    for i in range(stepper.system.size):
+        below |= any_above(primal(y[i]) * 0.0, primal(y[i]))
+    stepper.dipped |= below
+
+
+@compiled
 def _record(stepper: Stepper, start: float, end: float, times: Floats, states: Floats, integrals: Floats) -> None:
     like, count = stepper.differences, stepper.observer.results
     while stepper.outputs_done < len(times) and times[stepper.outputs_done] <= end:
         index = stepper.outputs_done
-        interpolate(stepper, times[index], view(states, like) + index * stepper.system.size)
+        state = view(states, like) + index * stepper.system.size
+        interpolate(stepper, times[index], state)
+        _note_dips(stepper, state)
         if stepper.integrating:
             _accumulate(stepper, start, times[index])
             start = times[index]

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from petersen.arrays import Booleans, Floats
-from petersen.solvers.integrate import advance
+from petersen.solvers.integrate import NOT_BEGUN, advance
 from petersen.solvers.machine import Machine, new_machine, observe
 from petersen.solvers.newton import settle
 from petersen.solvers.program import Program
@@ -53,10 +53,7 @@ class Solver:
             self.controls[RTOL], self.controls[ATOL] = max(rtol, SHARPEST * SHARPENING), atol
 
     def begin(self, longest_step: float) -> None:
-        stepper = self.stepper
-        stepper.t, stepper.lately, stepper.longest_step = 0.0, 0.0, longest_step
-        self.peaks.fill(0.0)
-        stepper.steps = stepper.failures = stepper.outputs_done = 0
+        self.stepper.t, self.stepper.longest_step, self.stepper.steps = 0.0, longest_step, NOT_BEGUN
 
     def advance(
         self,

@@ -39,6 +39,7 @@ WEAK_COUPLING = 0.05
 AIM = 0.15  # for the local error, in units of the tolerance
 LEAST_GROWTH = 1.1
 PEAKS_EVERY = 8  # steps
+LEAST_DIP = 0.01  # below 0, in tolerances; less is not worth a look
 
 
 class Stepper(Record):
@@ -62,7 +63,8 @@ class Stepper(Record):
     steps: int
     failures: int  # of steps, since the time `lately`
     lately: float
-    dips: int  # some state is below 0
+    dips: int  # some state is below 0 by LEAST_DIP
+    dipped: int  # some result has been
     outputs_done: int
     watch: int
     observer: Machine  # its results are integrated over time, if `integrating`
@@ -209,7 +211,7 @@ def _accept(stepper: Stepper, error: float) -> None:
     """Take the correction into the history, and choose the next order and step size."""
     system, order, like = stepper.system, stepper.order, stepper.differences
     rows, count, correction = packed(like), packs(like, system.stride), packed(stepper.correction)
-    deepest = correction[0] * 0.0
+    weights, deepest = packed(system.weights), correction[0] * 0.0
     for i in range(count):
         carried = correction[i]
         rows[(order + 2) * count + i] = carried - rows[(order + 1) * count + i]
@@ -217,8 +219,8 @@ def _accept(stepper: Stepper, error: float) -> None:
         for j in range(order, -1, -1):
             carried += rows[j * count + i]
             rows[j * count + i] = carried
-        deepest = larger(deepest, 0.0 - carried)
-    stepper.dips = any_above(primal(deepest), primal(deepest) * 0.0)
+        deepest = larger(deepest, 0.0 - carried * weights[i])
+    stepper.dips = any_above(primal(deepest), primal(deepest) * 0.0 + LEAST_DIP)
     if stepper.steps % PEAKS_EVERY == 0:
         note_peaks(system, like)
     stepper.steps += 1
