@@ -106,9 +106,8 @@ class Integration:
                 if stepper.steps >= self.most_steps or (self.enough and self.enough(firings)):
                     break
                 if stepper.steps - window_steps >= WINDOW and not problem:
-                    problem = crawling(
-                        structure, solver, end, (stepper.t - window_start) / (stepper.steps - window_steps)
-                    )
+                    pace = (stepper.t - window_start) / (stepper.steps - window_steps)
+                    problem = crawling(structure, solver, end, pace)
                     window_start, window_steps = stepper.t, stepper.steps
         except KeyboardInterrupt:
             if not self.catch_interrupt:
@@ -139,9 +138,8 @@ class Integration:
         structure, limit = self.structure, self.structure.limits[watch]
         if watch < len(structure.events):
             event = structure.events[watch]
-            ready, *after = structure.observe([event.ready, *event.changes.values()], self.values, False, [t], y[None])[
-                0
-            ]
+            terms = [event.ready, *event.changes.values()]
+            ready, *after = structure.observe(terms, self.values, False, [t], y[None])[0]
             if ready >= 0:
                 y[[structure.index[name] for name in event.changes]] = after
                 firings.append((event.name, t))
