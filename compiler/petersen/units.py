@@ -27,7 +27,7 @@ year = 365.25 * day = yr = a = y; liter = 1e-3 * meter ** 3 = L = l = litre; ton
 molar = mole / liter = M; ppm = milligram / liter; percent = 0.01; LMH = liter / meter ** 2 / hour = _ = lmh
 pascal = kilogram / meter / second ** 2 = Pa; bar = 1e5 * pascal; psi = 6894.757293168 * pascal
 atm = 101325 * pascal; poise = 0.1 * pascal * second = P; joule = pascal * meter ** 3 = J; watt = joule / second = W
-volt = [potential] = V
+volt = [potential] = V; watt_hour = watt * hour = Wh
 foot = 0.3048 * meter = ft = feet; pound = 453.59237 * gram = lb; gallon = 3.785411784 * liter = gal
 MGD = 1e6 * gallon / day = _ = mgd; gpm = gallon / minute; gpd = gallon / day; MLD = 1e6 * liter / day
 cfs = foot ** 3 / second; gph = gallon / hour; lps = liter / second; lpm = liter / minute; lph = liter / hour

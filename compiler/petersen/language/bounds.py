@@ -85,6 +85,15 @@ def check_bounds(matrix: Matrix, order: Sequence[str], problems: Problems) -> No
                 measure(Formula(cell.expression, cell.location))
 
 
+def past_limits(expression: Expression) -> str:
+    """What is wrong with one expression on its own, or nothing."""
+    try:
+        undefined = _is_undefined(_measure(expression, {}).value)
+    except _PastLimitError as error:
+        return str(error)
+    return "this is not a finite number" if undefined else ""
+
+
 def _temperature_laws(
     matrix: Matrix, measure: Callable[[Formula], _Extent], problems: Problems
 ) -> Iterator[tuple[str, Formula]]:

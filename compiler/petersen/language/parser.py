@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -36,6 +37,8 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<raised>[⁺⁻]?[{_RAISED}]+)"
     rf"|(?P<name>{_WORD})|(?P<sign>\*\*|[<>=!]=|\S)"
 )
+_PART = rf"(?:{_WORD}|'[^']+')"  # in quotes, a place may have any name
+_PLANT_TOKEN = re.compile(_TOKEN.pattern.replace(f"(?P<name>{_WORD})", rf"(?P<name>{_PART}(?:\.{_PART})*)"))
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _COMPARISONS = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "≤": "<=", "≥": ">="}
 
@@ -74,18 +77,29 @@ def find_name(text: str, name: str) -> tuple[int, int]:
     return next(((t.offset, len(t.text)) for t in _tokens(text) if normal_name(t.text) == name), (0, len(text)))
 
 
-def parse_expression(text: str) -> Expression:
-    """Raises ExpressionError."""
+def parse_expression(text: str, in_plant: bool = False) -> Expression:
+    """Raises ExpressionError. In a plant, names may have dots."""
+    parser = _Parser(text, in_plant)
+    return parser.whole(parser.sum)
+
+
+def parse_condition(text: str) -> Expression:
+    """Comparisons of a plant's results, joined by `and` and `or`, as an expression that is 1 or 0."""
+    parser = _Parser(text, in_plant=True)
+    return parser.whole(parser.either)
+
+
+def _check_length(text: str) -> None:
     if len(text) > LONGEST_EXPRESSION:
         raise ExpressionError(f"this expression is longer than the limit of {LONGEST_EXPRESSION:,} characters")
     if not text.strip():
         raise ExpressionError("this expression is empty")
-    return _Parser(text).whole()
 
 
-def _tokens(text: str) -> list[_Token]:
+def _tokens(text: str, pattern: re.Pattern[str] = _TOKEN) -> list[_Token]:
     return [
-        _Token(found.lastgroup or "", found[0], found.start()) for found in _TOKEN.finditer(text.translate(PLAIN_SIGNS))
+        _Token(found.lastgroup or "", found[0], found.start())
+        for found in pattern.finditer(text.translate(PLAIN_SIGNS))
     ]
 
 
@@ -101,12 +115,14 @@ def _number(token: _Token, text: str) -> Number:
 
 
 _LARGEST = Fraction(10**LARGEST_DECADE)
+_ONE = Number(Fraction(1))
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.tokens = [*_tokens(text), _Token("end", "", len(text.rstrip()))]
+    def __init__(self, text: str, in_plant: bool) -> None:
+        _check_length(text)
+        self.text, self.in_plant = text, in_plant
+        self.tokens = [*_tokens(text, _PLANT_TOKEN if in_plant else _TOKEN), _Token("end", "", len(text.rstrip()))]
         self.index = self.nesting = 0
 
     @property
@@ -119,11 +135,30 @@ class _Parser:
         self.index += 1
         return text
 
-    def whole(self) -> Expression:
-        expression = self.sum()
+    def whole(self, rule: Callable[[], Expression]) -> Expression:
+        expression = rule()
         if self.next.kind != "end":
             raise self.unexpected()
         return expression
+
+    def either(self) -> Expression:
+        choices = [self.both()]
+        while self.take("or"):
+            choices.append(self.both())
+        fails = tuple(Sum((_ONE, Negative(choice))) for choice in choices)
+        return Sum((_ONE, Negative(Product(fails)))) if len(choices) > 1 else choices[0]
+
+    def both(self) -> Expression:
+        parts = [self.comparison()]
+        while self.take("and"):
+            parts.append(self.comparison())
+        return Product(tuple(parts)) if len(parts) > 1 else parts[0]
+
+    def comparison(self) -> Expression:
+        left = self.sum()
+        if not (sign := self.take(*_COMPARISONS)):
+            raise self.next.error("a condition compares two values with < <= > or >=", "such as tank.S_NH > 3")
+        return Where(left, _COMPARISONS[sign], self.sum(), _ONE, Number(Fraction(0)))
 
     def sum(self) -> Expression:
         terms = [self.term(self.take("+", "-"))]
@@ -165,6 +200,8 @@ class _Parser:
         self.index += 1
         if token.kind == "number":
             return _number(token, token.text)
+        if token.kind == "name" and self.in_plant and re.search("[.']", token.text):
+            return Name(token.text.replace("'", ""))
         if token.kind == "name" and is_name(token.text):
             return self.call(token) if self.next.text in _CLOSING else Name(normal_name(token.text))
         if token.text in _CLOSING:
@@ -226,7 +263,7 @@ class _Parser:
             return self.decimal_comma() or token.error("a comma belongs only between a function's arguments")
         if token.text in _CLOSING.values():
             return token.error(f"this {token.text} has no matching opening bracket")
-        if token.kind == "number" or token.text in _CLOSING or is_name(token.text):
+        if token.kind == "number" or token.text in _CLOSING or is_name(token.text.partition(".")[0]):
             return token.error(f"an operator is missing before {token.text}", "a product needs *, as in 2 * X")
         return _stray(token)
 
