@@ -1,14 +1,16 @@
-"""Whole runs: steps from corner to corner, with outputs, watches and integrals."""
+"""Whole runs: steps from corner to corner, with outputs, events, watches and integrals."""
 
 import math
 
 from petersen.arrays import Floats
 from petersen.solvers.amounts import before_emptying, hold_invariants, lift_strays
 from petersen.solvers.crossings import first_crossing, note_crossing
+from petersen.solvers.events import fire_events
 from petersen.solvers.lanes import Values, any_above, compiled, primal, view
 from petersen.solvers.machine import STATE, TIME, copy, load_settings, run, seek, set_time
 from petersen.solvers.modes import reads, share_controls
-from petersen.solvers.stepper import Stepper, interpolate, restart, step
+from petersen.solvers.rules import AT_ONCE
+from petersen.solvers.stepper import MOST_AT_ONCE, Stepper, interpolate, restart, step
 from petersen.solvers.switches import ESCAPES
 from petersen.solvers.system import configure, enter_segment, evaluate, note_peaks, place, tripped_watch
 
@@ -16,6 +18,7 @@ FINISHED, PAUSED, WATCH, STALLED = range(4)
 ROUGH = 4  # so many steps fail, or they are so short, that something may be wrong; it can go on
 ESCAPED = 5  # a switch inside a compiled kernel is crossed, where it cannot be locked
 CROSSED = 6  # a switch is crossed, and the derivatives of y need their jump before a fresh start
+BLOCKED = 7  # an event is refused, or events never end
 NOT_BEGUN = -1  # as the count of steps
 _LATELY, _MANY_FAILURES = 256, 64
 _GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
@@ -39,75 +42,117 @@ def advance(
 
     With `fresh`, start from `y` at stepper.t. On return `y` is the state at stepper.t.
     """
-    system, like = stepper.system, stepper.differences
+    system, like, end = stepper.system, stepper.differences, times[len(times) - 1]
     if fresh:
-        configure(system, settings, averaged, rtol)
-        if stepper.integrating:
-            load_settings(stepper.observer, view(settings, like), averaged)
-        copy(like, view(y, like), system.size)
-        stepper.corner, _ = enter_segment(system, stepper.t)
-        hold_invariants(stepper, True)
-        if stepper.steps == NOT_BEGUN:
-            stepper.steps = stepper.failures = stepper.outputs_done = stepper.dipped = 0
-            stepper.lately = 0.0
-            for i in range(system.stride):
-                system.peaks[i] = 0.0
+        _set_out(stepper, settings, averaged, rtol, y)
+    events, active = stepper.events, stepper.events.active
     status, reached, jumped = PAUSED, stepper.t, fresh
     while status == PAUSED:
         if stepper.t >= stepper.corner:
             stepper.corner, moved = enter_segment(system, stepper.t)
             jumped |= moved
-        if jumped:
-            restart(stepper)
-            if stepper.integrating:
-                share_controls(system.modes, stepper.observer)
-            _record(stepper, reached, reached, times, states, integrals)
-            if _watch_at(stepper, reached) >= 0:
-                status = WATCH
-                break
-        if stepper.outputs_done == len(times) or budget <= 0:
+        if jumped or stepper.t * (1 + AT_ONCE) >= events.due:
+            status = _start_afresh(stepper)
+            jumped = True
+        if jumped or active:  # at the time of an event, results show what follows it
+            _record(stepper, reached, reached, reached * (1 + AT_ONCE * active), times, states, integrals)
+        if status != PAUSED or stepper.outputs_done == len(times) or budget <= 0 or events.logged >= MOST_AT_ONCE:
             break
         budget -= 1
         start = stepper.t
-        if not step(stepper, min(stepper.corner, times[len(times) - 1])):
+        if not step(stepper, min(stepper.corner, events.due, end)):
             status = STALLED
             break
-        if system.invariant_count:
-            hold_invariants(stepper, False)
-        reached, jumped = first_crossing(stepper, start) if system.modes.switches else (stepper.t, False)
-        crossed = jumped
-        if stepper.dips and not crossed:
-            reached = before_emptying(stepper, start, reached)
-            jumped = reached < stepper.t
-        if system.watch_stage >= TIME and (system.watch_stage == STATE or tripped_watch(system) >= 0):
-            reached = _first_trip(stepper, start, reached)
-            status = WATCH if stepper.watch >= 0 else PAUSED
+        status, reached, crossed = _examine(stepper, start)
+        jumped = crossed or reached < stepper.t
         if stepper.integrating or times[stepper.outputs_done] <= reached:
-            _record(stepper, start, reached, times, states, integrals)
+            _record(stepper, start, reached, reached * (1 - AT_ONCE * active), times, states, integrals)
         if status == WATCH or (stepper.outputs_done == len(times) and not jumped):
             break
         if crossed:
             status = _cross(stepper, start, reached)
         elif jumped:
-            status = PAUSED if reached - start > 1e-13 * reached else STALLED
-            if status == PAUSED:
-                interpolate(stepper, reached, system.machine.registers)
-                copy(like, system.machine.registers, system.size)
-                stepper.t = reached
+            status = _stop_short(stepper, start, reached)
         elif stepper.dips:
             lift_strays(stepper)
         if stepper.steps % _LATELY == 0:
-            slow = reached - stepper.lately < min(1e-5 * times[len(times) - 1], 0.3 * reached)
-            if status == PAUSED and jumped and stepper.failures > _MANY_FAILURES:
-                status = STALLED
-            elif status == PAUSED and not jumped and (slow or stepper.failures > _MANY_FAILURES):
-                status = ROUGH
-            stepper.failures, stepper.lately = 0, reached
+            status = _judge_pace(stepper, status, reached, end, jumped)
     interpolate(stepper, reached, view(y, like))
     _note_dips(stepper, view(y, like))
     note_peaks(system, like)
-    stepper.t = reached
-    return FINISHED if status == PAUSED and stepper.outputs_done == len(times) else status
+    finished = status == PAUSED and stepper.outputs_done == len(times)
+    stepper.t = end if finished else reached
+    return FINISHED if finished else status
+
+
+@compiled
+def _set_out(stepper: Stepper, settings: Floats, averaged: bool, rtol: float, y: Floats) -> None:
+    system, events, like = stepper.system, stepper.events, stepper.differences
+    configure(system, settings, averaged, rtol)
+    if stepper.integrating:
+        load_settings(stepper.observer, view(settings, like), averaged)
+    events.active, events.due = events.count > 0 and not averaged, math.inf
+    if events.active:
+        load_settings(events.machine, view(settings, like), averaged)
+    copy(like, view(y, like), system.size)
+    stepper.corner, _ = enter_segment(system, stepper.t)
+    hold_invariants(stepper, True)
+    if stepper.steps == NOT_BEGUN:
+        stepper.steps = stepper.failures = stepper.outputs_done = stepper.dipped = events.logged = 0
+        stepper.lately = stepper.t
+        events.shift[0] = 0.0
+        for i in range(system.stride):
+            system.peaks[i] = 0.0
+
+
+@compiled
+def _start_afresh(stepper: Stepper) -> int:
+    """After any jump: fire the events that it sets off, and forget the history."""
+    fired = fire_events(stepper) if stepper.events.active else True
+    restart(stepper)
+    if stepper.integrating:
+        share_controls(stepper.system.modes, stepper.observer)
+    if not fired:
+        return BLOCKED
+    return WATCH if _watch_at(stepper, stepper.t) >= 0 else PAUSED
+
+
+@compiled
+def _examine(stepper: Stepper, start: float) -> tuple[int, float, bool]:
+    """How far the last step holds, and whether a switch is crossed there."""
+    system = stepper.system
+    # The last evaluation was all but at the step's end. What it misses by a tolerance, the next step finds.
+    doubt = system.watch_stage >= TIME and tripped_watch(system) >= 0
+    if system.invariant_count:
+        hold_invariants(stepper, False)
+    reached, crossed = first_crossing(stepper, start) if system.modes.switches else (stepper.t, False)
+    if stepper.dips and not crossed:
+        reached = before_emptying(stepper, start, reached)
+    if doubt:
+        reached = _first_trip(stepper, start, reached)
+        if stepper.watch >= 0:
+            return WATCH, reached, False
+    return PAUSED, reached, crossed
+
+
+@compiled
+def _stop_short(stepper: Stepper, start: float, t: float) -> int:
+    """Cut the last step short, before an amount runs out."""
+    if not t - start > 1e-13 * t:
+        return STALLED
+    interpolate(stepper, t, stepper.system.machine.registers)
+    copy(stepper.differences, stepper.system.machine.registers, stepper.system.size)
+    stepper.t = t
+    return PAUSED
+
+
+@compiled
+def _judge_pace(stepper: Stepper, status: int, t: float, end: float, jumped: bool) -> int:
+    slow, failing = t - stepper.lately < min(1e-5 * end, 0.3 * t), stepper.failures > _MANY_FAILURES
+    stepper.failures, stepper.lately = 0, t
+    if status == PAUSED and jumped and failing:
+        return STALLED
+    return ROUGH if status == PAUSED and not jumped and (slow or failing) else status
 
 
 @compiled
@@ -156,12 +201,15 @@ def _note_dips(stepper: Stepper, y: Values) -> None:
 
 
 @compiled
-def _record(stepper: Stepper, start: float, end: float, times: Floats, states: Floats, integrals: Floats) -> None:
-    like, count = stepper.differences, stepper.observer.results
-    while stepper.outputs_done < len(times) and times[stepper.outputs_done] <= end:
+def _record(
+    stepper: Stepper, start: float, end: float, latest: float, times: Floats, states: Floats, integrals: Floats
+) -> None:
+    """The outputs up to `latest`, and the integrals from `start` to `end`."""
+    like, count = stepper.differences, 2 * stepper.observer.results
+    while stepper.outputs_done < len(times) and times[stepper.outputs_done] <= latest:
         index = stepper.outputs_done
         state = view(states, like) + index * stepper.system.size
-        interpolate(stepper, times[index], state)
+        interpolate(stepper, min(times[index], end), state)
         _note_dips(stepper, state)
         if stepper.integrating:
             _accumulate(stepper, start, times[index])

@@ -7,7 +7,7 @@ import numpy as np
 from petersen.arrays import Floats
 from petersen.graph.graph import Stage
 from petersen.solvers.kernels import compiled_kernel
-from petersen.solvers.lanes import OPCODES, Values, apply, call_kernel, compiled, constant, perform, view
+from petersen.solvers.lanes import OPCODES, Value, Values, apply, call_kernel, compiled, constant, perform, view
 from petersen.solvers.program import Program
 from petersen.solvers.records import Elements, Indices, Longs, Numbers, Record, zeros
 
@@ -134,6 +134,21 @@ def set_time(machine: Machine, t: float) -> None:
         share = (t - clock[START]) * clock[SPEED]
         for column in range(columns):
             target[column] = constant(row[column] + share * (following[column] - row[column]), r)
+    run(machine, TIME)
+
+
+@compiled
+def shift_time(machine: Machine, t: float, shift: Value) -> None:
+    """set_time, where the time has the derivatives of `shift`."""
+    set_time(machine, t)
+    r = machine.registers
+    r[machine.setting_base + machine.settings] += shift
+    for table in range(machine.tables):
+        header, speed = machine.headers + HEADER * table, machine.clocks[CLOCK * table + SPEED]
+        columns = header[COLUMNS]
+        row = machine.rows + (header[OFFSET] + header[ROW] * (columns + 1) + 1)
+        for column in range(columns if speed else 0):
+            r[header[REGISTER] + column] += (row[columns + 1 + column] - row[column]) * speed * shift
     run(machine, TIME)
 
 

@@ -27,7 +27,8 @@ class Solver:
     def __init__(self, equations: Equations, signed: Booleans, kind: str, integrands: Program | None = None) -> None:
         self.equations, self.kind, size = equations, kind, equations.program.states
         self.system = system = new_system(equations, signed, kind)
-        self.stepper = new_stepper(system, kind, new_machine(integrands, kind) if integrands else None)
+        observer, jumper = (new_machine(each, kind) if each else None for each in (integrands, equations.jumps))
+        self.stepper = new_stepper(system, kind, observer, jumper, equations.changed)
         self.budget = max(20, _WORK_BETWEEN_PAUSES // (len(equations.ordering.columns) + 200))
         self._advance = entry_point(advance, Stepper, kind)
         # Views of the compiled code's memory.
@@ -52,8 +53,17 @@ class Solver:
             self.controls[:], self.modes[:], self.system.atols[:] = 0.0, UNDECIDED, 0.0
             self.controls[RTOL], self.controls[ATOL] = max(rtol, SHARPEST * SHARPENING), atol
 
-    def begin(self, longest_step: float) -> None:
-        self.stepper.t, self.stepper.longest_step, self.stepper.steps = 0.0, longest_step, NOT_BEGUN
+    def begin(self, t: float, longest_step: float) -> None:
+        self.stepper.t, self.stepper.longest_step, self.stepper.steps = t, longest_step, NOT_BEGUN
+
+    def take_log(self) -> tuple[Floats, Floats]:
+        """The times of the events since the last call, and for each member their codes, as rules.py has them."""
+        events = self.stepper.events
+        count, events.logged = events.logged, 0
+        codes = (
+            events.codes[:count] if self.kind == "lanes" else events.codes.reshape(len(events.times), -1)[:count, :1]
+        )
+        return events.times[:count], codes
 
     def advance(
         self,
@@ -70,8 +80,11 @@ class Solver:
         """Returns a status after at most `steps`, so that Python sees Ctrl-C."""
         return self._advance(self.stepper.memory, settings, averaged, rtol, y, times, states, integrals, fresh, steps)
 
-    def cross(self, settings: Floats, averaged: bool, y: Floats) -> None:
-        """After a crossing with duals: a change of the settings moves its time, and so adds to y's derivatives."""
+    def cross(self, settings: Floats, averaged: bool, y: Floats) -> bool:
+        """After a crossing with duals: a change of the settings moves its time, and so adds to y's derivatives.
+
+        False if two crossings coincide and move apart, in a system where either may set off an event.
+        """
         t, new, old = self.stepper.t, self.modes.copy(), self.system.modes.before
         self.modes[:] = old
 
@@ -94,6 +107,11 @@ class Solver:
             before, slope = slope, self.slope(settings, averaged, t, y, choose=False)[:, 0]
             y[:, 1:] += np.outer(slope - before, at[index, 1:] / speeds[index])
         self.modes[:] = new
+        if not len(crossed) or not self.equations.jumps:
+            return True
+        shifts = -at[crossed, 1:] / speeds[crossed, None]
+        self.stepper.events.shift[0, 1:] = shifts[0]
+        return np.allclose(shifts, shifts[0], rtol=1e-5, atol=1e-9 * t)
 
     def settle(self, settings: Floats, rtol: float, atol: float | Floats, y: Floats, step: float) -> bool:
         """True if `y` has become a steady state."""

@@ -4,6 +4,7 @@ The history is kept as backward differences at the present step size. The LU fac
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from petersen.solvers.lanes import (
     worst_sum,
 )
 from petersen.solvers.machine import Machine, copy, set_time
-from petersen.solvers.records import Elements, Numbers, Record, zeros
+from petersen.solvers.records import Elements, Indices, Numbers, Record, zeros
 from petersen.solvers.sparse import factorise, invert, multiply_by_inverse, solve, thin
 from petersen.solvers.system import System, evaluate, linearise, norm, note_peaks, place, set_weights
 
@@ -40,10 +41,24 @@ AIM = 0.15  # for the local error, in units of the tolerance
 LEAST_GROWTH = 1.1
 PEAKS_EVERY = 8  # steps
 LEAST_DIP = 0.01  # below 0, in tolerances; less is not worth a look
+MOST_AT_ONCE = 4096  # events at one time. The log has room for twice as many
+
+
+class Events(Record):
+    machine: Machine  # runs the program that rules.py describes
+    states: Indices  # that its results go to
+    count: int  # of those states
+    active: int  # there are some, and signals are not averaged
+    due: float  # when the next timed event of any member is
+    shift: Elements  # the derivatives of the time of the crossing that is next to be dealt with
+    times: Numbers  # the log
+    codes: Elements
+    logged: int
 
 
 class Stepper(Record):
     system: System
+    events: Events
     differences: Elements  # (HIGHEST_ORDER + 3, stride)
     history: Elements  # the known part of the implicit formula
     correction: Elements  # from the predicted state
@@ -69,17 +84,29 @@ class Stepper(Record):
     watch: int
     observer: Machine  # its results are integrated over time, if `integrating`
     integrating: int
-    integrals: Elements
+    integrals: Elements  # and then the jumps of the same results
 
 
-def new_stepper(system: System, kind: str, observer: Machine | None = None) -> Stepper:
+def new_stepper(
+    system: System, kind: str, observer: Machine | None, jumper: Machine | None, changed: Sequence[int]
+) -> Stepper:
+    room = 2 * MOST_AT_ONCE if jumper else 0
+    events = Events(
+        machine=jumper or system.machine,
+        states=changed,
+        count=len(changed),
+        shift=zeros(1, kind),
+        times=np.zeros(room),
+        codes=zeros(room, kind),
+    )
     return Stepper(
         system=system,
+        events=events,
         differences=zeros((HIGHEST_ORDER + 3) * system.stride, kind),
         scratch=np.zeros(64),
         observer=observer or system.machine,
         integrating=observer is not None,
-        integrals=zeros(observer.results if observer else 0, kind),
+        integrals=zeros(2 * observer.results if observer else 0, kind),
         **{name: zeros(system.stride, kind) for name in ("history", "correction", "update")},
     )
 

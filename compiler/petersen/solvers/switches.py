@@ -8,7 +8,7 @@ is Filippov's solution to within the band's width.
 Modes and widths are *controls*: registers that the solver sets, and that the equations read.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from petersen.graph.graph import Node, Stage, reachable, rebuilt, rewritten
 from petersen.graph.operations import OPERATIONS, magnitude
 from petersen.graph.ranges import Range, enclose
 from petersen.solvers.program import Program, assemble
-from petersen.solvers.tape import Tape, kernel_of
+from petersen.solvers.tape import FIRM, Tape, kernel_of
 
 # The controls: these two, the states' widths, their atols, and for each switch whether it has a band, and its mode.
 RTOL, ATOL, WIDTHS = range(3)
@@ -36,6 +36,7 @@ _DIVISIONS = [name for name, operation in OPERATIONS.items() if operation.bounds
 class Switch(NamedTuple):
     gap: Node  # the branch "above" is taken where this is above 0
     jumps: bool  # else its value is continuous
+    firm: bool  # it never gets a band
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +52,18 @@ class Gauge:
 
 
 class Switches:
-    def __init__(self, tape: Tape, derivatives: Sequence[Node]) -> None:
-        self.tape, self.derivatives = tape, derivatives
+    def __init__(
+        self, tape: Tape, derivatives: Sequence[Node], triggers: Sequence[Node] = (), exact: Collection[Node] = ()
+    ) -> None:
+        """`triggers` are the conditions of events, and `exact` the states that only events change."""
+        self.tape, self.derivatives, self._exact = tape, derivatives, exact
         self._opened: dict[Node, Node] = {}
         self._kernels: dict[Node, list[Node]] = {}
         self._gradient = Differentiator(tape).gradient
-        nodes = list(reachable(derivatives))
+        roots = [*derivatives, *self._open(triggers)]  # bounds cannot see into a kernel
+        nodes = list(reachable(roots))
         self.outside = self._found(nodes)  # those that are not inside a compiled kernel
-        self.all = self.among(derivatives) if any(map(_hides_switches, nodes)) else self.outside
+        self.all = self.among(roots) if any(map(_hides_switches, nodes)) else self.outside
         # Only a locked jump can be stepped up to. A kink may stay in its kernel until it is crossed.
         self.need_care = any(switch.jumps and switch not in self.outside for switch in self.all)
 
@@ -73,6 +78,10 @@ class Switches:
         if not careful and not self.outside:
             return list(roots)
         return rewritten(self._open(roots) if careful else roots, partial(self._change, self.all, True, careful, {}))
+
+    def locked_open(self, roots: Sequence[Node]) -> list[Node]:
+        """For events, which must agree with the gauge on what is crossed."""
+        return rewritten(self._open(roots), partial(self._change, self.all, True, False, {}))
 
     def as_run(self, roots: Sequence[Node]) -> list[Node]:
         """Results as a run with bands or widths saw them. They need no modes."""
@@ -108,7 +117,7 @@ class Switches:
             wanted = where(broken[-1] > 0.0, where(gap > top, ABOVE, where(gap > bottom, IN_BAND, BELOW)), mode)
             if not careful and switch in self.all and switch not in self.outside:
                 escaped.append(broken[-1] if switch.jumps else where(wanted > ABOVE, 0.0, broken[-1]))
-            close = where(magnitude(gap) <= width, 1.0, 0.0) if switch.gap.stage == Stage.STATE else tape.zero
+            close = where(magnitude(gap) <= width, 1.0, 0.0) if _may_slide(switch) else tape.zero
             each += [wanted, broken[-1], close]
         late = [*(tape.total(parts) for parts in (unsafe, broken, sliding, escaped)), *each]
         program = assemble(tape, 3 * len(leaves), settings, [tape.total(doubts)], (), late, self.controls(len(gaps)))
@@ -144,7 +153,7 @@ class Switches:
             return None
         left, right = self._open(condition.operands)
         gap = left - right if condition.operation in ("greater", "less_equal") else right - left
-        return Switch(gap, operation.switch == "jump")
+        return Switch(gap, operation.switch == "jump", node.index == FIRM)
 
     def _change(
         self,
@@ -167,7 +176,7 @@ class Switches:
             above, below = below, above
         banded, mode = self._controls(switches.index(switch))
         blend = plain
-        if switch.jumps and switch.gap.stage == Stage.STATE:
+        if switch.jumps and _may_slide(switch):
             [gap] = rewritten([switch.gap], partial(self._change, switches, locks, widens, known), known)
             share = gap / (self._width(gap, True) + _LEAST) + _centre(switch)
             blend = below + (above - below) * (share if locks else share.apply("clipped", share, 0.0, 1.0))
@@ -192,6 +201,8 @@ class Switches:
         """How far the gap moves when each state moves by its tolerance. That of a jump must hold for a whole run."""
         control, terms = self.tape.control, []
         for state, slope in self._gradient(gap).items():
+            if state in self._exact:
+                continue
             width = WIDTHS + state.index
             least = control(ATOL) + control(width) if jumps else control(width + len(self.derivatives)) * _NOISE
             terms.append(magnitude(slope) * (control(RTOL) * magnitude(state) + least))
@@ -206,6 +217,10 @@ def _amounts_in(denominator: Node) -> list[Node]:
 
 def _hides_switches(node: Node) -> bool:
     return node.operation == "call" and kernel_of(node).model.switches
+
+
+def _may_slide(switch: Switch) -> bool:
+    return switch.gap.stage == Stage.STATE and not switch.firm
 
 
 def _centre(switch: Switch) -> float:

@@ -28,6 +28,7 @@ from petersen.solvers.modes import Modes, choose_modes, share_controls
 from petersen.solvers.ordering import Ordering, order
 from petersen.solvers.program import Program, assemble, padded
 from petersen.solvers.records import PRIMAL, Elements, Indices, Numbers, Record, zeros
+from petersen.solvers.rules import Jumps
 from petersen.solvers.sparse import Factors, new_factors
 from petersen.solvers.switches import Gauge
 from petersen.solvers.tape import Tape
@@ -46,6 +47,8 @@ class Equations:
     watch_stage: int  # how often the liveliest watch changes
     gauge: Gauge | None
     invariants: Sequence[Invariant]
+    jumps: Program | None  # of the events
+    changed: Sequence[int]  # the states that they change
     # Registers of the program.
     watches: NDArray[np.uint32]  # terms that stop a run when they fall below 0
     leaves: NDArray[np.uint32]
@@ -61,6 +64,7 @@ def prepare(
     watches: Sequence[Node] = (),
     invariants: Sequence[Invariant] = (),
     gauge: Gauge | None = None,
+    jumps: Jumps | None = None,
 ) -> Equations:
     gradient = Differentiator(tape).gradient
     entries = {(i, state.index): slope for i, row in enumerate(derivatives) for state, slope in gradient(row).items()}
@@ -68,12 +72,15 @@ def prepare(
     weights = [weight for invariant in invariants for weight in invariant.values()]
     groups = [watches, gauge.leaves if gauge else (), gauge.gaps if gauge else (), weights]
     extras, late = [node for group in groups for node in group], [entries[place] for place in pattern]
-    program = assemble(
-        tape, len(derivatives), settings, derivatives, extras, late, gauge.program.controls if gauge else 0
-    )
+    size, controls = len(derivatives), gauge.program.controls if gauge else 0
+    program = assemble(tape, size, settings, derivatives, extras, late, controls)
+    jumper = assemble(tape, size, settings, jumps.results, controls=controls) if jumps else None
     stage = max((term.stage for term in watches), default=Stage.CONSTANT)
     registers = np.split(program.extras, list(accumulate(map(len, groups))))
-    return Equations(program, tuple(pattern), order(len(derivatives), pattern), stage, gauge, invariants, *registers)
+    changed = jumps.states if jumps else ()
+    return Equations(
+        program, tuple(pattern), order(size, pattern), stage, gauge, invariants, jumper, changed, *registers
+    )
 
 
 class System(Record):

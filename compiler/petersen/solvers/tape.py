@@ -10,6 +10,8 @@ from petersen.arrays import Floats
 from petersen.compiled import CompiledModel
 from petersen.graph.graph import Graph, Node, Operand, Stage
 
+FIRM = 1  # as the index of a `where`
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -38,6 +40,10 @@ class Tape(Graph):
     def control(self, index: int) -> Node:
         """A number that the solver sets between steps."""
         return self.intern("control", (), Stage.TIME, index)
+
+    def firm(self, where: Node) -> Node:
+        """The same `where`, for one that nothing slides along, such as an event's condition. It gets no band."""
+        return self.intern("where", where.operands, index=FIRM) if where.operation == "where" else where
 
     def kernel(self, model: CompiledModel, y: Sequence[Node], p: Sequence[Node]) -> list[Node]:
         """The model's right-hand side. Its compiled Jacobian would miss a `p` that depends on the state."""
