@@ -7,12 +7,16 @@ from pathlib import Path
 
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.library import library_names
+from petersen.plant.reading.fields import is_target, written_unit
 
 
 def assign(data: dict[str, object], path: str, value: object) -> None:
     *parents, last = keys = path.split(".")
     table: object = data
     for depth, key in enumerate(parents):
+        if isinstance(table, dict) and (rest := ".".join(keys[depth:])) in table:  # a key with dots, as events have
+            last = rest
+            break
         if depth == 1 and keys[0] not in ("parameters", "initial") and isinstance(table, dict) and key not in table:
             raise InputError(Diagnostic(f"cannot set {path}: there is no {key}", notes=did_you_mean(key, table)))
         table = table.setdefault(key, {}) if isinstance(table, dict) else None
@@ -23,7 +27,17 @@ def assign(data: dict[str, object], path: str, value: object) -> None:
     elif value is None:
         table.pop(last, None)
     else:
-        table[last] = copy.deepcopy(value)
+        value = copy.deepcopy(value)
+        table[last] = _keeping_unit(table.get(last), value) if parents == ["variables"] else value
+
+
+def _keeping_unit(old: object, new: object) -> object:
+    """A variable's new value is in the variable's unit."""
+    if isinstance(new, dict) and "unit" in new:
+        return new
+    table = old if isinstance(old, dict) and not is_target(old) else {"value": old}
+    unit = table.get("unit") or written_unit(table.get("value"))
+    return {"value": new, "unit": unit} if unit else new
 
 
 def plant_text(

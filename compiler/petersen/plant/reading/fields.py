@@ -12,7 +12,7 @@ import numpy as np
 from petersen import units
 from petersen.arrays import Booleans, Floats
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
-from petersen.plant.reading.signals import Setting
+from petersen.plant.reading.signals import Setting, Target
 
 Keys: TypeAlias = tuple[str | int, ...]
 Kind = TypeVar("Kind")
@@ -48,11 +48,27 @@ def quantity(value: object, unit: str, name: str, domain: str = "any") -> float:
         except OverflowError:
             number = math.inf
     else:
+        if is_formula(value):
+            raise InputError(f"{name} must be a number; an expression cannot stand here")
         hint = "; write decimals with a point" if isinstance(value, str) and re.search(r"\d,\d", value) else ""
         raise InputError(f"{name} must be a number, or a number with a unit, not {value!r}{hint}")
     if not DOMAINS[domain](np.array(number)):
         raise InputError(f"{name} must be {_WORDING[domain]}, not {number:g}")
     return number
+
+
+def is_formula(value: object) -> bool:
+    return isinstance(value, str) and value.lstrip().startswith("=")
+
+
+def is_target(value: object) -> bool:
+    return isinstance(value, Mapping) and "target" in value
+
+
+def written_unit(value: object) -> str:
+    """That of text such as "17 min"."""
+    match = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
+    return match[2] if match else ""
 
 
 def _share(percent: float, unit: str) -> float:
@@ -74,7 +90,9 @@ class Fields:
         self.problems: list[Diagnostic] = []
         self.settings: dict[str, Setting] = {}
         self.numbers: dict[str, tuple[float, str]] = {}
-        self.values = [1.0, 0.0, 0.0]  # WAVES, KINK_WIDTH and ZERO
+        self.targets: dict[str, Target] = {}
+        self.unit_of_result: Callable[[str], str] = lambda result: ""  # known once the model is
+        self.values = [1.0, 0.0, 0.0, 1.0, 1.0]  # the solver's own
 
     def get(self, keys: Keys, default: object = None) -> object:
         value: object = self.data
@@ -151,6 +169,8 @@ class Fields:
 
     def number(self, keys: Keys, unit: str, domain: str = "any", default: float | None = None) -> float:
         value = self.get(keys)
+        if is_target(value):
+            return self._target(keys, unit, domain, default)
         try:
             if value is None and default is None:
                 raise InputError(f"{dotted(keys[:-1])} needs `{keys[-1]}`")
@@ -162,8 +182,35 @@ class Fields:
         return number
 
     def setting(self, keys: Keys, unit: str, domain: str = "any", default: float | None = None) -> Setting:
-        path = dotted(keys)
+        path = dotted((*keys, "guess") if is_target(self.get(keys)) else keys)
         if path not in self.settings:
-            self.settings[path] = Setting(path, len(self.values), unit, domain)
-            self.values.append(self.number(keys, unit, domain, default))
+            self.add_setting(path, self.number(keys, unit, domain, default), unit, domain)
         return self.settings[path]
+
+    def add_setting(self, path: str, value: float, unit: str, domain: str) -> Setting:
+        self.settings[path], self.numbers[path] = Setting(path, len(self.values), unit, domain), (value, unit)
+        self.values.append(value)
+        return self.settings[path]
+
+    def also_call(self, path: str, other: str) -> None:
+        """Let a setting be changed by a second path."""
+        if path in self.settings:
+            self.settings[other], self.numbers[other] = self.settings[path], self.numbers[path]
+
+    def _target(self, keys: Keys, unit: str, domain: str, default: float | None) -> float:
+        """Note it, and return its guess."""
+        given = self.table(keys, ("target", "value", "guess", "min", "max"))
+        if nested := [key for key in given if is_target(self.get((*keys, key)))]:
+            self.complain((*keys, nested[0]), "a target's own numbers cannot be targets")
+            return 1.0
+        result = self.typed((*keys, "target"), str, "")
+        self.setting((*keys, "value"), self.unit_of_result(result))
+        low = self.number((*keys, "min"), unit, domain) if "min" in given else -math.inf
+        high = self.number((*keys, "max"), unit, domain) if "max" in given else math.inf
+        if low >= high:
+            self.complain(keys, "the target's min must be below its max")
+        usual = default if default and math.isfinite(default) else None
+        guess = self.number((*keys, "guess"), unit, domain, min(max(usual or 1.0, low), high))
+        guessed = "guess" in given or usual is not None
+        self.targets[dotted(keys)] = Target(dotted(keys), unit, domain, result, low, high, guessed, self.locate(keys))
+        return guess

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -11,7 +12,9 @@ from petersen.compiled import CompiledModel, compiled_model
 from petersen.diagnostics import InputError, Location
 from petersen.library import find_matrix
 from petersen.loader import load
-from petersen.plant.reading.fields import Fields, Keys
+from petersen.plant.reading.fields import Fields, Keys, dotted
+from petersen.plant.reading.moments import is_date, time_since
+from petersen.plant.reading.names import changed_by_events, unit_of_result
 from petersen.plant.reading.signal_reader import SignalReader, domain_of
 from petersen.plant.reading.signals import Setting, Signal
 from petersen.tables.series import DataTable
@@ -39,10 +42,36 @@ class Reader:
     def __init__(self, path: Path, fields: Fields, resources: Resources, sections: Iterable[str]) -> None:
         self.path, self.fields, self.resources = path, fields, resources
         self.model = self.load_model(("model",))
+        fields.unit_of_result = partial(unit_of_result, fields, self.model)
         self.signals = SignalReader(fields, self.model, path.parent, resources.tables)
         self.flow_unit = f"m3/{self.model.time_unit}"
         self.outlets = tuple(map(str, fields.typed(("outlets",), list, [])))
         self.destinations = [*(name for section in sections for name in fields.table((section,))), *self.outlets]
+
+    @cached_property
+    def changed_by_events(self) -> set[str]:
+        return changed_by_events(self.fields)
+
+    @cached_property
+    def tempered(self) -> tuple[str, ...]:
+        """The influents that state a temperature. If there are any, streams carry it."""
+        names = self.fields.table(("influents",))
+        return tuple(name for name in names if self.fields.get(("influents", name, "temperature")) is not None)
+
+    def temperature(self, keys: Keys) -> Signal | None:
+        return None if self.fields.get(keys) is None else self.signals.signal(keys, "degC", "any")
+
+    def moment(self, keys: Keys) -> Setting:
+        """A time, or a date."""
+        fields, unit = self.fields, self.model.time_unit
+        if not is_date(fields.get(keys)):
+            return fields.setting(keys, unit, "non-negative")
+        try:
+            time = time_since(self.signals.start, fields.get(keys), unit, dotted(keys))
+        except InputError as error:
+            fields.adopt(keys, error)
+            time = 1.0
+        return fields.add_setting(dotted(keys), time, unit, "non-negative")
 
     def load_model(self, keys: Keys) -> CompiledModel:
         name, modules = self.fields.typed(keys, str, "", required=True), self.resources.modules
@@ -70,11 +99,15 @@ class Reader:
     def initial(self, keys: Keys) -> dict[str, Setting]:
         """A unit's own entries, else the plant's, else 0."""
         fields, model, found = self.fields, self.model, {}
-        fields.table(("initial",), model.components, "component")
-        own = fields.table((*keys, "initial"), model.components, "component")
+        allowed = [*model.components, "temperature"] if self.tempered else model.components
+        shared = fields.table(("initial",), allowed, "component")
+        own = fields.table((*keys, "initial"), allowed, "component")
         for name in model.components:
             place = (*keys, "initial", name) if name in own else ("initial", name)
             found[name] = fields.setting(place, model.units.get(name, ""), domain_of(model, name), 0.0)
+        if self.tempered and "temperature" in (*own, *shared):
+            table = (*keys, "initial") if "temperature" in own else ("initial",)
+            found["temperature"] = fields.setting((*table, "temperature"), "degC")
         return found
 
     def destination(self, keys: Keys, required: bool = False) -> str | None:

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from petersen.compiled import CompiledModel
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
+from petersen.language.syntax import Name
 from petersen.plant.reading.data_files import FILE_KEYS as FILE_KEYS
 from petersen.plant.reading.data_files import DataFiles
-from petersen.plant.reading.fields import Fields, Keys, dotted
+from petersen.plant.reading.fields import Fields, Keys, dotted, is_formula, is_target
 from petersen.plant.reading.file_signals import Wanted, constant, signal_table
-from petersen.plant.reading.signals import Column, Controller, Schedule, Signal, Wave
+from petersen.plant.reading.formulas import read_formula
+from petersen.plant.reading.signals import Column, Controller, Formula, Schedule, Setting, Signal, Wave
 from petersen.tables.series import DataTable
 
 
@@ -29,9 +31,33 @@ class SignalReader:
     def start(self) -> dt.datetime | None:
         return self.files.start
 
+    def constant(self, keys: Keys, unit: str, domain: str, default: float | None = None) -> Setting | Formula:
+        """A number, or an expression that does not change during a run."""
+        if is_formula(self.fields.get(keys)):
+            return self._formula(keys, unit, domain, constant=True)
+        return self.fields.setting(keys, unit, domain, default)
+
+    def measure(self, keys: Keys) -> Setting | Formula:
+        """The name of a result, or an expression."""
+        if is_formula(self.fields.get(keys)):
+            return self._formula(keys, "", "any")
+        name = Name(self.fields.typed(keys, str, "", required=True))
+        self.signals.append(formula := Formula(dotted(keys), name, "", "any", self.fields.locate(keys)))
+        return formula
+
+    def _formula(self, keys: Keys, unit: str, domain: str, constant: bool = False) -> Setting | Formula:
+        try:
+            self.signals.append(formula := read_formula(self.fields, keys, unit, domain, constant))
+        except InputError as error:
+            self.fields.adopt(keys, error)
+            return self.fields.setting((*keys, "unreadable"), unit, default=1.0)
+        return formula
+
     def signal(self, keys: Keys, unit: str, domain: str = "non-negative", default: float | None = None) -> Signal:
         fields, value = self.fields, self.fields.get(keys)
-        if not isinstance(value, Mapping):
+        if is_formula(value):
+            return self._formula(keys, unit, domain)
+        if not isinstance(value, Mapping) or is_target(value):
             return fields.setting(keys, unit, domain, default)
         readers: dict[str, Callable[[Keys, str, str], Signal]] = {
             "schedule": self._schedule,
@@ -48,8 +74,8 @@ class SignalReader:
                     fields.adopt(keys, error)
                     break
         else:
-            hints = [note for key in value for note in did_you_mean(key, readers)]
-            fields.complain(keys, f"{dotted(keys)} is no signal: it needs one of {', '.join(readers)}", *hints)
+            hints = [note for key in value for note in did_you_mean(key, [*readers, "target"])]
+            fields.complain(keys, f"{dotted(keys)} is no signal: it needs one of {', '.join(readers)}, target", *hints)
         return fields.setting((*keys, "unreadable"), unit, default=1.0)
 
     def _wave(self, keys: Keys, unit: str, domain: str) -> Wave:
@@ -88,10 +114,13 @@ class SignalReader:
         high = fields.setting((*keys, "max"), unit, domain) if "max" in given else None
         if low and high and fields.values[low.index] > fields.values[high.index]:
             raise InputError("the controller's min is above its max")
+        place, _, quantity = measure.rpartition(".")
+        direct = place and quantity in (*self.model.components, *self.model.outputs, "flow") and not is_formula(measure)
+        formula = None if direct else self.measure((*keys, "measure"))
         return Controller(
             name=f"{keys[1]}.{dotted(keys[2:]).removeprefix('aeration.').replace('.', '_')}".rstrip("."),
             measure=measure,
-            setpoint=self.signal((*keys, "setpoint"), self.model.units.get(measure.rpartition(".")[2], ""), "any"),
+            setpoint=self.signal((*keys, "setpoint"), fields.unit_of_result(measure), "any"),
             gain=fields.setting((*keys, "gain"), ""),
             integral_time=integral_time,
             tracking_time=fields.setting((*keys, tracking), self.time_unit, "positive"),
@@ -99,6 +128,7 @@ class SignalReader:
             low=low,
             high=high,
             location=fields.locate((*keys, "measure")),
+            formula=formula if isinstance(formula, Formula) else None,
         )
 
     def _column(self, keys: Keys, unit: str, domain: str) -> Column:

@@ -1,0 +1,44 @@
+"""What can be told of variables and results from the plant file alone, before it is linked."""
+
+from collections.abc import Iterator, Mapping
+
+from petersen.compiled import CompiledModel
+from petersen.plant.reading.fields import Fields, Keys, dotted, is_target, written_unit
+
+
+def variable_entry(fields: Fields, name: str) -> tuple[Keys, str]:
+    """Where a variable's value stands, and its unit: the one it states, or else that of its number."""
+    keys: Keys = ("variables", name)
+    entry = fields.get(keys)
+    if not isinstance(entry, Mapping) or is_target(entry) or not {"value", "unit"} & set(entry):
+        return keys, written_unit(entry)
+    return (*keys, "value"), fields.typed((*keys, "unit"), str, written_unit(entry.get("value")))
+
+
+def event_entries(fields: Fields, keys: Keys, depth: int = 0) -> Iterator[tuple[str, Keys]]:
+    """The names in an event's `set` or `add`, with their keys. TOML nests a dotted name that has no quotes."""
+    for key in fields.table(keys):
+        entry = fields.get((*keys, key))
+        if isinstance(entry, Mapping) and not is_target(entry):
+            yield from event_entries(fields, (*keys, key), depth + 1)
+        else:
+            yield dotted((*keys, key)[-depth - 1 :]).removeprefix("variables."), (*keys, key)
+
+
+def changed_by_events(fields: Fields) -> set[str]:
+    events = [("events", event) for event in fields.table(("events",))]
+    return {name for keys in events for how in ("set", "add") for name, _ in event_entries(fields, (*keys, how))}
+
+
+def unit_of_result(fields: Fields, model: CompiledModel, result: str) -> str:
+    """Empty where only the linked plant knows."""
+    place, _, name = result.rpartition(".")
+    if not place:
+        if fields.get(("variables", name)) is not None:
+            return variable_entry(fields, name)[1]
+        return model.time_unit if name in ("SRT", "HRT") else ""
+    if name in (*model.components, *model.outputs):
+        return model.units.get(name, "")
+    if name.startswith("flow"):
+        return f"m3/{model.time_unit}"
+    return {"volume": "m3", "temperature": "degC", "kla": f"1/{model.time_unit}"}.get(name, "")
