@@ -21,11 +21,12 @@ class Influent(Unit):
     given_flow: Signal
     concentrations: Mapping[str, Signal]
     totals: Totals | None = None
+    given_temperature: Signal | None = None
 
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields, model = reader.fields, reader.model
-        given = fields.table(keys, ("to", "flow", "concentrations", "totals", "shares", *FILE_KEYS))
+        given = fields.table(keys, ("to", "flow", "temperature", "concentrations", "totals", "shares", *FILE_KEYS))
         signals: dict[str, Signal] = {}
         measured: dict[str, Column] = {}
         if "file" in given:
@@ -47,7 +48,9 @@ class Influent(Unit):
             signals[name] = reader.signals.signal((*keys, "concentrations", name), unit, domain)
         totals = read_totals(reader, keys, measured, signals)
         to = reader.destination(keys, required=True)
-        return cls(str(keys[1]), fields.locate(keys), to, {}, flow, signals, totals)
+        return cls(
+            str(keys[1]), fields.locate(keys), to, {}, flow, signals, totals, reader.temperature((*keys, "temperature"))
+        )
 
     def flow(self, site: Site) -> Node:
         return site.value(self.given_flow)
@@ -58,6 +61,9 @@ class Influent(Unit):
             return [known[name] for name in site.model.components]
         given = self.concentrations
         return [site.value(given[name]) if name in given else site.tape.zero for name in site.model.components]
+
+    def temperature(self, site: Site) -> Node | None:
+        return site.value(self.given_temperature) if self.given_temperature else site.usual_temperature()
 
     def equations(self, site: Site) -> Equations:
         return Review(self.name, self.totals, site).equations() if self.totals else Equations()

@@ -37,8 +37,9 @@ class Cleaning:
         advice = ("raise the limit or the area, or let cleaning leave less",)
         return Event(
             name=f"{tank}.cleaning",
-            limit=Limit(site.value(self.limit) - pressure, message, self.location, advice),
-            ready=since - _SHORTEST_INTERVAL,
+            location=self.location,
+            condition=site.tape.firm(pressure.apply("where", pressure > site.value(self.limit), 1.0, 0.0)),
+            limits=[Limit(since - _SHORTEST_INTERVAL, message, self.location, advice)],
             changes={f"{tank}.{name}": value for name, value in changes.items()},
             interval=f"{tank}.cleaning_interval",
         )
@@ -83,6 +84,7 @@ class Fouling:
             f"the fouling model of {tank}",
             tuple(dotted((*self.keys, key)) for key in FOULING_KEYS),
             tuple(f"{tank}.{name}" for name in ("flux", *model.outputs)),
+            tuple(f"{tank}.{variable.name}" for variable in self.variables(site.model)),
         )
         if self.cleaning:
             equations.derivatives |= {

@@ -19,6 +19,7 @@ class Stream:
     model: CompiledModel
     _flow: Callable[[], Node]
     _concentrations: Callable[[], Sequence[Node]]
+    _temperature: Callable[[], Node | None]
 
     @property
     def flow(self) -> Node:
@@ -29,6 +30,23 @@ class Stream:
         """In the order of the model's components."""
         return self._concentrations()
 
+    @property
+    def temperature(self) -> Node | None:
+        """In degrees Celsius. None if the plant carries none, or if this stream leaves that of others alone."""
+        return self._temperature()
+
+
+class Panel(Protocol):
+    """The plant as a device sees it."""
+
+    tape: Tape
+    variables: dict[str, "Variable"]  # the states, by their full names
+
+    def state(self, name: str) -> Node: ...
+    def value(self, signal: Signal) -> Node: ...
+    def phases(self, durations: tuple[float, ...]) -> list[Node]: ...  # each is 1 during its phase of a cycle
+    def averaging(self) -> Node: ...  # 1 on the way to a steady state, and 0 in a run
+
 
 class Site(Protocol):
     """The plant as one unit sees it."""
@@ -38,12 +56,17 @@ class Site(Protocol):
     settings: Floats  # as the plant was read; only for checks, since a changed plant keeps its equations
     inlets: Sequence[Stream]
     inlet: Stream  # all of them, mixed
+    inside: Stream  # its flow, content and temperature
     drawn: Stream  # all that the unit's draws take
     rest: Stream  # what they leave for `to`
 
     def state(self, name: str) -> Node: ...
     def value(self, signal: Signal) -> Node: ...
     def phases(self, durations: tuple[float, ...]) -> list[Node]: ...  # each is 1 during its phase of a cycle
+    def averaging(self) -> Node: ...
+    def later(self, what: str, work: Callable[[], Node], guess: float) -> Node: ...  # a number that may lie in a loop
+    def usual_temperature(self) -> Node | None: ...  # the model's parameter, in degrees Celsius
+    def feed_temperature(self) -> Node | None: ...  # of the influents that state one
     def parameters(self) -> Sequence[Node]: ...  # the model's p
     def measures(self, concentrations: Sequence[Node]) -> Mapping[str, Node]: ...  # components and outputs
 
@@ -58,6 +81,8 @@ class Variable:
     listed: bool = False  # in tables of all results
     signed: bool = False  # it may be negative
     accessory: bool = False  # it comes last, and a starting state may lack it
+    held: bool = False  # in a run, only events change it
+    memory: bool = False  # it belongs to one run, and the next does not start from it
 
 
 @dataclass(frozen=True)
@@ -69,6 +94,7 @@ class Quantity:
     weight: Node | None = None  # the flow that its average is weighted by
     listed: bool = True
     accessory: bool = False  # it is listed after all the places
+    load: Node | None = None  # term * weight, where that is finite and the term is not
 
 
 @dataclass(frozen=True)
@@ -83,13 +109,17 @@ class Limit:
 
 @dataclass(frozen=True)
 class Event:
-    """When its limit is passed, some states change and the run goes on. It stops only if `ready` is below 0."""
+    """It changes some states whenever its `condition` is 1, or when the time reaches `due`."""
 
-    name: str
-    limit: Limit
-    ready: Node
-    changes: Mapping[str, Node]  # new values, by the states' full names
-    interval: str  # the state that holds the time between its last two firings
+    name: str  # with none, it is not listed among a run's events
+    location: Location
+    changes: Mapping[str, Node]  # new values, by the states' full names. They must end the condition, or move `due`
+    condition: Node | None = None
+    due: Node | None = None
+    limits: Sequence[Limit] = ()  # looked at as it fires
+    counter: str = ""  # the state that `due` follows from
+    period: Node | None = None
+    interval: str = ""  # the state that holds the time between its last two firings
 
 
 @dataclass(frozen=True)
@@ -99,6 +129,7 @@ class Accessory:
     description: str
     paths: tuple[str, ...]  # its entries in the plant file
     telling: tuple[str, ...]  # the results that a plot should show
+    states: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -130,10 +161,13 @@ class Remark:
 @dataclass
 class Equations:
     derivatives: dict[str, Node] = field(default_factory=dict)  # by the names of the unit's variables
+    starts: dict[str, Node] = field(default_factory=dict)  # initial values that follow from the rest at time 0
     limits: list[Limit] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     reactor: Reactor | None = None
     accessory: Accessory | None = None
+    period: float = 0.0  # of a cycle that it drives the plant through
+    irregular: str = ""  # what of it never repeats, so that the plant has no cycle
     rounded: bool = False  # it has kinks that are rounded over KINK_WIDTH
     notes: tuple[str, ...] = ()  # for the report
     remarks: Sequence[Remark] = ()

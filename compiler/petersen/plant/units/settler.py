@@ -27,6 +27,7 @@ class Settler(Unit):
     solids: str  # the output or component that settles
     constants: Mapping[str, Setting]
     initial: Mapping[str, Setting]
+    carries_heat: bool
 
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
@@ -46,16 +47,19 @@ class Settler(Unit):
             unit = {"v": f"m/{model.time_unit}", "r": "m3/g", "f": "", "X": "g/m3"}[key[0]]
             usual = default if key[0] != "v" or model.time_unit == "d" else None
             constants[key] = fields.setting((*keys, key), unit, "non-negative", usual)
-        return cls(*connections, layers, feed_layer, solids or "TSS", constants, reader.initial(keys))
+        return cls(
+            *connections, layers, feed_layer, solids or "TSS", constants, reader.initial(keys), bool(reader.tempered)
+        )
 
     def variables(self, model: CompiledModel) -> Sequence[Variable]:
         """It starts with clear water."""
         starts: dict[str, Setting | None] = {self.solids: None, **{name: self.initial[name] for name in model.solubles}}
+        warmth = self._names("temperature") if self.carries_heat else []
         return [
             Variable(layer, start, model.units.get(name, ""), listed=name == self.solids, signed=name in model.signed)
             for name, start in starts.items()
             for layer in self._names(name)
-        ]
+        ] + [Variable(layer, self.initial.get("temperature"), "degC", signed=True, accessory=True) for layer in warmth]
 
     def content(self, site: Site) -> Sequence[Node]:
         return self.outlet(site, drawn=False)
@@ -63,13 +67,24 @@ class Settler(Unit):
     def outlet(self, site: Site, drawn: bool) -> Sequence[Node]:
         return self._concentrations(site, slice(-1, None) if drawn else slice(0, 1))
 
+    def temperature(self, site: Site) -> Node | None:
+        return self.outlet_temperature(site, drawn=False)
+
+    def outlet_temperature(self, site: Site, drawn: bool) -> Node | None:
+        return site.state(self._names("temperature")[-1 if drawn else 0])
+
     def equations(self, site: Site) -> Equations:
         equations = super().equations(site)
         constants = {key: site.value(setting) for key, setting in self.constants.items()}
         depth, entry = constants["height"] / self.layers, self.feed_layer - 1
         rising, sinking = (stream.flow / (constants["area"] * depth) for stream in (site.rest, site.drawn))
-        feed = site.measures(site.inlet.concentrations)
-        for name in (self.solids, *site.model.solubles):
+        feed, carried = dict(site.measures(site.inlet.concentrations)), [self.solids, *site.model.solubles]
+        if (fed := site.inlet.temperature) and (start := site.feed_temperature()):
+            feed["temperature"] = fed
+            carried.append("temperature")
+            if "temperature" not in self.initial:
+                equations.starts = dict.fromkeys(self._names("temperature"), start)
+        for name in carried:
             layers = [site.state(layer) for layer in self._names(name)]
             changes = _carried(layers, feed[name], entry, rising, sinking)
             if name == self.solids:

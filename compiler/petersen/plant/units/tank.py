@@ -1,69 +1,110 @@
-"""An ideally mixed tank of constant volume, perhaps with aeration and a membrane."""
+"""An ideally mixed tank, perhaps with aeration, a membrane, a decanter or a level that moves."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 from petersen.compiled import CompiledModel
 from petersen.graph.graph import Node
-from petersen.plant.reading.fields import Keys
+from petersen.plant.reading.fields import Keys, is_target
 from petersen.plant.reading.reader import Reader
-from petersen.plant.reading.signal_reader import domain_of
-from petersen.plant.reading.signals import Setting, Signal
+from petersen.plant.reading.signals import Formula, Setting, Signal
+from petersen.plant.units.aeration import Aeration
+from petersen.plant.units.heat import Heat
+from petersen.plant.units.level import Level
 from petersen.plant.units.membrane import Membrane, read_membrane
 from petersen.plant.units.parts import Equations, Quantity, Reactor, Site, Store, Variable
 from petersen.plant.units.unit import Unit
 
 
+class Decanter(NamedTuple):
+    to: str
+    flow: Signal
+    escapes: Signal  # the particulates in it, as a share of the tank's concentration
+
+
 @dataclass(frozen=True)
 class Tank(Unit):
-    volume: Setting
+    size: Setting | Formula | Level
     initial: Mapping[str, Setting]
-    aeration: Mapping[str, Signal]  # kla and saturation, or setpoint, or nothing
+    heat: Heat
+    aeration: Aeration
     membrane: Membrane | None
+    decanter: Decanter | None
 
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields = reader.fields
-        connections = reader.connections(keys, "volume", "aeration", "membrane", "initial")
-        aeration, membrane = _read_aeration(reader, (*keys, "aeration")), None
+        connections = reader.connections(keys, "volume", "aeration", "membrane", "decant", "temperature", "initial")
+        aeration, membrane = Aeration.read(reader, (*keys, "aeration")), None
         if fields.get((*keys, "membrane")) is not None:
             membrane = read_membrane(reader, (*keys, "membrane"))
             if not connections.to:
                 fields.complain(keys, f"{keys[1]} has a membrane, so it needs `to` for the permeate")
-        volume = fields.setting((*keys, "volume"), "m3", "positive")
-        return cls(*connections, volume, reader.initial(keys), aeration, membrane)
+        if decanter := _read_decanter(reader, (*keys, "decant"), connections.draws):
+            connections = connections._replace(draws={**connections.draws, decanter.to: decanter.flow})
+        volume = fields.get((*keys, "volume"))
+        if isinstance(volume, Mapping) and not is_target(volume):
+            size: Setting | Formula | Level = Level.read(reader, (*keys, "volume"), bool(connections.to))
+        else:
+            size = reader.signals.constant((*keys, "volume"), "m3", "positive")
+        initial = reader.initial(keys)
+        return cls(*connections, size, initial, Heat.read(reader, keys, initial), aeration, membrane, decanter)
 
     def variables(self, model: CompiledModel) -> Sequence[Variable]:
         free = [name for name in model.components if not self._holds(model, name)]
         own = [Variable(name, self.initial[name], signed=name in model.signed) for name in free]
-        return own + (self.membrane.variables(model) if self.membrane else [])
+        own += [self.size.variable] if isinstance(self.size, Level) else []
+        return own + self.heat.variables() + (self.membrane.variables(model) if self.membrane else [])
+
+    def flow(self, site: Site) -> Node:
+        return site.drawn.flow + site.rest.flow if isinstance(self.size, Level) else super().flow(site)
+
+    def draw(self, site: Site, destination: str) -> Node:
+        wanted = super().draw(site, destination)
+        return wanted * self.size.allowed(site, self._demand(site)) if isinstance(self.size, Level) else wanted
+
+    def rest(self, site: Site) -> Node:
+        return self.size.overflow(site) if isinstance(self.size, Level) else super().rest(site)
 
     def content(self, site: Site) -> Sequence[Node]:
-        return [
-            site.value(self.aeration["setpoint"]) if self._holds(site.model, name) else site.state(name)
-            for name in site.model.components
-        ]
+        setpoint, model = self.aeration.setpoint, site.model
+        return [site.value(setpoint) if setpoint and n == model.oxygen else site.state(n) for n in model.components]
 
     def outlet(self, site: Site, drawn: bool) -> Sequence[Node]:
-        if drawn:
-            return self.content(site)
-        return [share * inside for share, inside in zip(self._passing(site), self.content(site), strict=True)]
+        return self.content(site) if drawn else self._shares_of_content(site, self._passing(site))
+
+    def drawn_to(self, site: Site, destination: str) -> Sequence[Node]:
+        if self.decanter and destination == self.decanter.to:
+            return self._shares_of_content(site, _decanted(site, self.decanter))
+        return self.content(site)
+
+    def temperature(self, site: Site) -> Node | None:
+        return self.heat.temperature(site)
+
+    def reacting_temperature(self, site: Site) -> Node | None:
+        return self.heat.temperature(site)
 
     def equations(self, site: Site) -> Equations:
-        equations = super().equations(site)
+        level = self.size if isinstance(self.size, Level) else None
+        equations = level.equations(site, self._demand(site)) if level else super().equations(site)
         reactor = equations.reactor = self._reactor(site)
         for name, reaction in zip(site.model.components, reactor.reactions, strict=True):
             if name in reactor.transports:
                 equations.derivatives[name] = reactor.transports[name] + reaction
+        self.heat.add_equations(equations, site, reactor.volume)
         if self.membrane:
             self.membrane.add_equations(equations, site, reactor.concentrations)
         return equations
 
     def results(self, site: Site) -> dict[str, Quantity]:
-        model, content, found = site.model, self.content(site), {}
-        if "kla" in self.aeration:
-            found["kla"] = Quantity(site.value(self.aeration["kla"]), f"1/{model.time_unit}")
+        model, content, moves = site.model, self.content(site), isinstance(self.size, Level)
+        found = {
+            "volume": Quantity(self._volume(site), "m3", listed=moves),
+            "inflow": Quantity(site.inlet.flow, f"m3/{model.time_unit}", listed=moves),
+        }
+        if transfer := self.aeration.transfer(site):
+            found["kla"] = Quantity(transfer[0], f"1/{model.time_unit}")
         if oxygen := self._reactor(site).oxygen:
             unit = model.units.get(model.oxygen, "")
             found["oxygen_transfer"] = Quantity(oxygen, f"{unit}/{model.time_unit}" if unit else "")
@@ -74,24 +115,45 @@ class Tank(Unit):
         return found | (self.membrane.results(site, content) if self.membrane else {})
 
     def holdings(self, site: Site) -> Sequence[Store]:
-        return [Store(site.value(self.volume), self.content(site))]
+        return [Store(self._volume(site), self.content(site))]
+
+    def _volume(self, site: Site) -> Node:
+        return site.state("volume") if isinstance(self.size, Level) else site.value(self.size)
+
+    def _demand(self, site: Site) -> Node:
+        return site.tape.total(map(site.value, self.draws.values()))
 
     def _holds(self, model: CompiledModel, component: str) -> bool:
-        return "setpoint" in self.aeration and component == model.oxygen
+        return self.aeration.setpoint is not None and component == model.oxygen
 
     def _passing(self, site: Site) -> Sequence[Node]:
         return self.membrane.passing(site) if self.membrane else [site.tape.one] * len(site.model.components)
 
-    def _reactor(self, site: Site) -> Reactor:
-        model, y, volume = site.model, self.content(site), site.value(self.volume)
-        reactions = site.tape.kernel(model, y, site.parameters())
-        inflows = [(inlet.flow / volume, inlet.concentrations) for inlet in site.inlets]
+    def _shares_of_content(self, site: Site, shares: Sequence[Node]) -> list[Node]:
+        return [share * inside for share, inside in zip(shares, self.content(site), strict=True)]
+
+    def _losses(self, site: Site) -> list[Node]:
+        """For each component, the share of it that flows take away or dilute in a unit of time."""
+        volume, passing = self._volume(site), self._passing(site)
         drawn, rest = site.drawn.flow / volume, site.rest.flow / volume
+        if isinstance(self.size, Level):
+            losses = [site.inlet.flow / volume - rest * (site.tape.one - share) for share in passing]
+        else:
+            losses = [drawn + rest * share for share in passing]
+        if not self.decanter:
+            return losses
+        decanted, shares = self.draw(site, self.decanter.to) / volume, _decanted(site, self.decanter)
+        return [loss - decanted * (site.tape.one - share) for loss, share in zip(losses, shares, strict=True)]
+
+    def _reactor(self, site: Site) -> Reactor:
+        model, y, volume = site.model, self.content(site), self._volume(site)
+        reactions, transfer = site.tape.kernel(model, y, site.parameters()), self.aeration.transfer(site)
+        inflows = [(inlet.flow / volume, inlet.concentrations) for inlet in site.inlets]
         transports, oxygen = {}, None
-        for k, (name, passing) in enumerate(zip(model.components, self._passing(site), strict=True)):
-            gains, loss = [rate * concentrations[k] for rate, concentrations in inflows], drawn + rest * passing
-            if name == model.oxygen and "kla" in self.aeration:
-                kla, saturation = site.value(self.aeration["kla"]), site.value(self.aeration["saturation"])
+        for k, (name, loss) in enumerate(zip(model.components, self._losses(site), strict=True)):
+            gains = [rate * concentrations[k] for rate, concentrations in inflows]
+            if name == model.oxygen and transfer:
+                kla, saturation = transfer
                 oxygen = kla * (saturation - y[k])
                 gains, loss = [*gains, kla * saturation], loss + kla
             transport = site.tape.total([*gains, -loss * y[k]])
@@ -102,14 +164,18 @@ class Tank(Unit):
         return Reactor(volume, y, reactions, transports, oxygen)
 
 
-def _read_aeration(reader: Reader, keys: Keys) -> dict[str, Signal]:
-    fields, model = reader.fields, reader.model
-    oxygen = model.units.get(model.oxygen, "")
-    units = {"kla": f"1/{model.time_unit}", "saturation": oxygen, "setpoint": oxygen}
-    given = set(fields.table(keys, units))
-    if fields.get(keys) is not None and given not in ({"kla", "saturation"}, {"setpoint"}):
-        fields.complain(keys, "aeration needs either kla and saturation, or setpoint")
-    if given and not model.oxygen:
-        fields.complain(keys, f'{model.name} names no oxygen: add oxygen = "S_O" to its matrix')
-    domains = {key: "non-negative" if key == "kla" else domain_of(model, model.oxygen) for key in units}
-    return {key: reader.signals.signal((*keys, key), unit, domains[key]) for key, unit in units.items() if key in given}
+def _decanted(site: Site, decanter: Decanter) -> list[Node]:
+    model = site.model
+    return [site.value(decanter.escapes) if name in model.particulates else site.tape.one for name in model.components]
+
+
+def _read_decanter(reader: Reader, keys: Keys, pumps: Mapping[str, Signal]) -> Decanter | None:
+    fields, signal = reader.fields, reader.signals.signal
+    if fields.get(keys) is None:
+        return None
+    fields.table(keys, ("to", "flow", "escapes"))
+    to = reader.destination(keys, required=True)
+    if to in pumps:
+        fields.complain((*keys, "to"), f"a pump already goes to {to}", "let one of them go there through a splitter")
+    flow, escapes = signal((*keys, "flow"), reader.flow_unit), signal((*keys, "escapes"), "", "a share", 0.0)
+    return Decanter(to, flow, escapes) if to else None

@@ -5,7 +5,6 @@ import graphlib
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -13,13 +12,12 @@ from petersen.compiled import CompiledModel
 from petersen.diagnostics import InputError, InputWarning, Location, headline, warn
 from petersen.graph.graph import Node
 from petersen.language import syntax
-from petersen.language.functions import WRITTEN
 from petersen.language.totals import Split, names_behind
 from petersen.plant.reading.fields import Keys, dotted
+from petersen.plant.reading.lowering import lowered
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signals import Column, Setting, Signal
 from petersen.plant.units.parts import Site
-from petersen.solvers.tape import Tape
 
 # The usual totals, each with its unit unless the matrix states one, and its other spellings.
 _USUAL = {
@@ -60,7 +58,7 @@ class Totals:
         known |= {name: site.value(signal) for name, signal in {**self.measured, **self.shares, **self.given}.items()}
         known |= trials or {}
         for name, formula in self.formulas.items():
-            known[name] = _node(site.tape, formula, known)
+            known[name] = lowered(site.tape, formula, known)
         return known
 
 
@@ -183,31 +181,3 @@ def _measured(reader: Reader, keys: Keys, columns: Mapping[str, Column]) -> dict
 
 def _same_numbers(one: Column, other: Column) -> bool:
     return np.array_equal(one.table.values[:, one.index], other.table.values[:, other.index])
-
-
-def _node(tape: Tape, expression: syntax.Expression, known: Mapping[str, Node]) -> Node:
-    parts = [_node(tape, child, known) for child in syntax.children(expression)]
-    match expression:
-        case syntax.Number(value):
-            return tape.node(value)
-        case syntax.Name(name):
-            return known[name]
-        case syntax.Negative():
-            return -parts[0]
-        case syntax.Sum():
-            return tape.total(parts)
-        case syntax.Product(factors):
-            product = tape.product(parts[: len(factors)])
-            return reduce(lambda above, below: tape.apply("divide_by", below, above), parts[len(factors) :], product)
-        case syntax.Power():
-            return tape.apply("power", *parts)
-        case syntax.Where(_, comparison):
-            return tape.where(tape.apply(WRITTEN[comparison].name, *parts[:2]), *parts[2:])
-        case syntax.Call("monod" | "inhibit" as switch):
-            return tape.apply("divide_by", tape.total(parts), parts[0] if switch == "monod" else parts[1])
-        case syntax.Call("log10"):
-            return tape.apply("log", *parts) / tape.apply("log", 10)
-        case syntax.Call("min" | "max" as function):
-            return reduce(lambda a, b: tape.apply(WRITTEN[function].name, a, b), parts)
-        case syntax.Call(function):
-            return tape.apply(WRITTEN[function].name, *parts)

@@ -39,6 +39,10 @@ class Unit:
     def draw(self, site: Site, destination: str) -> Node:
         return site.value(self.draws[destination])
 
+    def rest(self, site: Site) -> Node:
+        """The flow to `to`."""
+        return site.inside.flow - site.drawn.flow
+
     def content(self, site: Site) -> Sequence[Node]:
         """The concentrations that its results show."""
         return site.inlet.concentrations
@@ -47,8 +51,23 @@ class Unit:
         """The concentrations in its draws, or in the rest."""
         return self.content(site)
 
+    def drawn_to(self, site: Site, destination: str) -> Sequence[Node]:
+        """The concentrations in one of its draws."""
+        return site.drawn.concentrations
+
+    def temperature(self, site: Site) -> Node | None:
+        """It is asked for only if streams carry one."""
+        return site.inlet.temperature
+
+    def outlet_temperature(self, site: Site, drawn: bool) -> Node | None:
+        return site.inside.temperature
+
+    def reacting_temperature(self, site: Site) -> Node | None:
+        """What the model's T is in this unit, if not the plant's."""
+        return None
+
     def equations(self, site: Site) -> Equations:
-        inflow, rest, limits = self.flow(site), site.rest.flow, []
+        inflow, rest, limits = site.inside.flow, site.rest.flow, []
         if self.draws:
             message = f"the flow out of {self.name} turns negative: its pumps take more than flows in"
             limits.append(Limit(rest + inflow * ROUNDING, message, self.location, ("lower its pumps",)))
