@@ -14,6 +14,7 @@ from petersen.plant.equilibrium import steady_state
 from petersen.plant.simulation import Integration
 from petersen.plant.structure import Structure
 from petersen.plant.tolerances import Tolerances, filled
+from petersen.plant.units.parts import Event
 from petersen.solvers.lanes import WIDTH
 
 HORIZON = 1000.0
@@ -29,6 +30,9 @@ def common_period(structure: Structure, values: Floats) -> float:
         raise InputError(
             Diagnostic(f"{file} does not repeat, so the plant has no cycle", place, ("set repeat = true",))
         )
+    for part in structure.linker.equations.values():
+        if part.irregular:
+            raise InputError(Diagnostic(f"{part.irregular} does not repeat, so the plant has no cycle", place))
     periods = structure.periods(values)
     if not periods:
         raise InputError(Diagnostic("no signal of this plant repeats, so it has no cycle", place))
@@ -78,13 +82,14 @@ def _approach(structure: Structure, values: Floats, start: Floats, period: float
         course = Integration(structure, values, y, times, Tolerances(1e-6), depth=_DEPTH).run()
         if course.problem:
             raise SimulationError(course.problem)
-        return course.states
+        return _recounted(structure, course.states.T).T
 
     last = follow(start, _FIRST_PERIODS)
     y, sizes = last[-1], np.maximum(abs(start), abs(last).max(axis=0))
     if (abs(y - last[0]) > 1e-3 * abs(y) + 1e-6 * sizes).any():  # what is this slow feels only the signals' means
         with contextlib.suppress(SimulationError):
-            y, sizes, _ = steady_state(structure, values, y)
+            rest, sizes, _ = steady_state(structure, values, y)
+            rest[structure.resting], y = y[structure.resting], rest
     # What the means wash out may still grow in the cycle.
     y = np.where(
         (abs(y) <= 1e-9 * sizes) & ~structure.signed,
@@ -102,20 +107,22 @@ class Interval:
     structure: Structure
     values: Floats
     start: Floats
-    event: int
+    event: Event
 
     def __call__(self) -> float:
         return self._length
 
     @cached_property
     def _length(self) -> float:
-        structure, event = self.structure, self.structure.events[self.event]
+        structure, event = self.structure, self.event
         path = Integration(structure, self.values, self.start, np.array([HORIZON]), Tolerances(1e-6), depth=_DEPTH)
-        path.enough = lambda firings: sum(name == event.name for name, _ in firings) == 2
+        path.enough = lambda fired: len(fired[event.name]) >= 2
         course = path.run()
+        if len(times := course.fired[event.name]) >= 2:
+            return times[1] - times[0]
         if course.problem:
             raise SimulationError(course.problem)
-        return float(course.last[structure.index[event.interval]]) or math.inf
+        return times[0] if times else math.inf
 
 
 def _after(
@@ -125,7 +132,13 @@ def _after(
     course = Integration(structure, values, y, np.array([span]), tolerances, kind, depth=depth).run()
     if course.problem:
         raise SimulationError(course.problem)
-    return course.last
+    return _recounted(structure, course.last)
+
+
+def _recounted(structure: Structure, y: Floats) -> Floats:
+    """Each period begins at time 0 again, and so timed events count from 0."""
+    y[[structure.index[event.counter] for event in structure.events if event.counter]] = 0.0
+    return y
 
 
 def _monodromy(structure: Structure, values: Floats, y: Floats, scale: Floats, period: float) -> Floats:

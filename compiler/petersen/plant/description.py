@@ -9,16 +9,23 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.compiled import CompiledModel
-from petersen.diagnostics import InputError, Location
+from petersen.diagnostics import InputError, Location, listing
+from petersen.language.parser import FUNCTIONS, is_name, normal_name
+from petersen.plant.devices import DEVICES
+from petersen.plant.devices.device import Device
 from petersen.plant.reading.fields import Fields, Keys
 from petersen.plant.reading.reader import Reader, Resources
-from petersen.plant.reading.signals import Setting, Signal
+from petersen.plant.reading.signals import Setting, Signal, Target
 from petersen.plant.units import KINDS
 from petersen.plant.units.boundaries import Influent, Outlet
 from petersen.plant.units.unit import Unit
 
 FORMAT = 1
 MOST_STATES = 20_000
+MOST_DEVICES = 2_000
+MOST_TARGETS = 20
+SECTIONS = (*DEVICES, "influents", *KINDS)  # each lists tables by name
+_TAKEN = ("t", "time", "date", "SRT", "HRT", "and", "or", *FUNCTIONS)
 
 
 @dataclass(frozen=True)
@@ -32,11 +39,19 @@ class Description:
     influents: Mapping[str, Unit]
     units: Mapping[str, Unit]
     outlets: Mapping[str, Unit]
+    devices: tuple[Device, ...]
+    targets: Mapping[str, Target]  # by path
+    tempered: tuple[str, ...]  # the influents that state a temperature
     settings: Mapping[str, Setting]  # by path
     numbers: Mapping[str, tuple[float, str]]  # with their units, by path; also those that shape the structure
     values: Floats  # by index
     signals: tuple[Signal, ...]  # all that are not plain numbers
     start: dt.datetime | None = None  # the date of time 0
+
+    @property
+    def overrules_temperature(self) -> bool:
+        """The model's parameter T then has no effect."""
+        return bool(self.tempered) and len(self.tempered) == len(self.influents)
 
     @property
     def location(self) -> Location:
@@ -53,7 +68,7 @@ def read_plant(
     if fields.typed(("format",), int, FORMAT) != FORMAT:
         fields.complain(("format",), f"this version of Petersen reads plant format {FORMAT} only")
         fields.raise_problems()
-    fields.table((), ("format", "title", "start", "model", "outlets", "parameters", "initial", "influents", *KINDS))
+    fields.table((), ("format", "title", "start", "model", "outlets", "parameters", "initial", *SECTIONS))
     fields.typed(("title",), str, "")
     _check_places(Reader(path, fields, resources, ()))
     reader = Reader(path, fields, resources, KINDS)
@@ -62,6 +77,9 @@ def read_plant(
     parameters = reader.parameters(("parameters",), reader.model)
     influents = {name: Influent.read(reader, ("influents", name)) for name in fields.table(("influents",))}
     units = _read_units(reader)
+    devices = _read_devices(reader)
+    if len(fields.targets) > MOST_TARGETS:
+        fields.complain((), f"the plant has more than the limit of {MOST_TARGETS} targets")
     if not fields.table(("tanks",)) and not any(unit.variables(reader.model) for unit in units.values()):
         fields.complain(("tanks",), "a plant needs at least one tank", "add [tanks.NAME] with a volume")
     fields.raise_problems()
@@ -76,6 +94,9 @@ def read_plant(
         influents=influents,
         units=units,
         outlets={name: Outlet(name, Location(str(path)), None, {}) for name in reader.outlets},
+        devices=devices,
+        targets=fields.targets,
+        tempered=reader.tempered,
         settings=fields.settings,
         numbers=fields.numbers,
         values=np.array(fields.values),
@@ -87,7 +108,8 @@ def read_plant(
 def _check_names(reader: Reader) -> None:
     fields, seen = reader.fields, set()
     named: list[tuple[Keys, str]] = [(("outlets", k), name) for k, name in enumerate(reader.outlets)]
-    named += [((section, name), name) for section in ("influents", *KINDS) for name in fields.table((section,))]
+    sections = ("influents", *KINDS, "cycles")
+    named += [((section, name), name) for section in sections for name in fields.table((section,))]
     for keys, name in named:
         if name in seen:
             fields.complain(keys, f"two places are called {name}")
@@ -116,6 +138,23 @@ def _read_units(reader: Reader) -> dict[str, Unit]:
             if states > MOST_STATES:
                 _refuse_size(fields, (section, name), f"the units up to {name} already have {states:,}")
     return units
+
+
+def _read_devices(reader: Reader) -> tuple[Device, ...]:
+    fields, results = reader.fields, set(_TAKEN)
+    entries = [(section, name) for section in DEVICES for name in fields.table((section,))]
+    if len(entries) > MOST_DEVICES:
+        fields.complain(entries[-1][:1], f"the plant has more than {MOST_DEVICES:,} {listing(DEVICES)}")
+        fields.raise_problems()
+    for section, name in entries:
+        if not DEVICES[section].IS_RESULT:
+            continue
+        if not is_name(name) or normal_name(name) != name:
+            fields.complain((section, name), f"{name!r} cannot be used in an expression", "use letters, digits and _")
+        elif name in results:
+            fields.complain((section, name), f"the name {name} is taken")
+        results.add(name)
+    return tuple(DEVICES[section].read(reader, (section, name)) for section, name in entries)
 
 
 def _refuse_size(fields: Fields, keys: Keys, note: str) -> None:

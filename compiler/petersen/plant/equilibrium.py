@@ -11,6 +11,7 @@ import numpy as np
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, SimulationError
 from petersen.plant.simulation import Course, Integration
+from petersen.plant.starts import before_events
 from petersen.plant.structure import Structure
 from petersen.plant.tolerances import DEPTH, Tolerances, filled
 from petersen.solvers.solver import Solver
@@ -32,7 +33,8 @@ class Rest(NamedTuple):
 
 
 def steady_state(structure: Structure, values: Floats, start: Floats, tolerances: Tolerances = USUAL) -> Rest:
-    return settle(structure, values, start, tolerances) or _wait(structure, values, start, tolerances)
+    rest = settle(structure, values, start, tolerances) or _wait(structure, values, start, tolerances)
+    return rest._replace(y=before_events(structure, values, rest.y)) if len(structure.resting) else rest
 
 
 def settle(
@@ -40,7 +42,8 @@ def settle(
 ) -> Rest | None:
     """A stable state, if the path plainly leads to one: by a coarse path, or by a fine one where that is in doubt."""
     for rtol, depth in ((max(_QUICK, tolerances.rtol), _QUICK_DEPTH), (tolerances.rtol, DEPTH)):
-        y, sizes, times, seeded = start, abs(start), _GLIMPSES, False
+        y, times, seeded = before_events(structure, values, start), _GLIMPSES, False
+        sizes = abs(y)
         for _ in range(4):
             path = Integration(structure, values, y, times, Tolerances(rtol), kind, True, depth=depth)
             path.most_steps = _MOST_QUICK_STEPS * (1 if depth == _QUICK_DEPTH else 10)
@@ -50,8 +53,8 @@ def settle(
             y, sizes = course.last, np.maximum(sizes, course.peaks)
             if depth == _QUICK_DEPTH and (course.controls is not None or (not seeded and _lingers(course, sizes))):
                 break
-            if not seeded and not sizes.all():
-                y, seeded = np.where(sizes == 0, SEED * filled(sizes), y), True
+            if not seeded and _has_absent(structure, sizes):
+                y, seeded = before_events(structure, values, np.where(sizes == 0, SEED * filled(sizes), y)), True
             elif rest := _finish(structure, values, path.solver, Rest(y, sizes, course.controls), tolerances):
                 return rest
             else:
@@ -59,6 +62,10 @@ def settle(
         else:
             return None
     return None
+
+
+def _has_absent(structure: Structure, sizes: Floats) -> bool:
+    return not (np.delete(sizes, structure.resting, axis=0) if len(structure.resting) else sizes).all()
 
 
 def _lingers(course: Course, sizes: Floats) -> bool:
@@ -102,6 +109,7 @@ def _growth(solver: Solver, settings: Floats, y: Floats, sizes: Floats) -> tuple
 
 def _wait(structure: Structure, values: Floats, y: Floats, tolerances: Tolerances) -> Rest:
     """The sure way: follow the plant for ever longer times. A closed plant's end depends on the whole path."""
+    y = before_events(structure, values, y)
     span, steps, sizes, pushed_from = 1.0, 0, abs(y), None
     while span < 1e13 and steps < _MOST_STEPS:
         path = Integration(structure, values, y, span * np.geomspace(1e-6, 1, 13), tolerances, averaged=True)
@@ -115,7 +123,8 @@ def _wait(structure: Structure, values: Floats, y: Floats, tolerances: Tolerance
         change = abs(course.last - y) / (abs(course.last) + 1e-3 * scale)
         y, steps = course.last, steps + course.steps
         near, absent = Rest(y, sizes, course.controls), abs(y) <= 1e-12 * sizes
-        if change.max() < 0.01 and sizes.all() and (rest := _finish(structure, values, path.solver, near, tolerances)):
+        settling = change.max() < 0.01 and not _has_absent(structure, sizes)
+        if settling and (rest := _finish(structure, values, path.solver, near, tolerances)):
             return rest
         if change.max() < 1e-7 and span > 1e3 and course.end == span:
             y = _non_negative(structure, y, scale)

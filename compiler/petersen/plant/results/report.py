@@ -23,11 +23,12 @@ class Balance:
     exchange: float  # by processes that do not conserve it
     accumulation: float
     turnover: float  # the outflow, with every content counted as positive
+    events: float = 0.0  # what they add to the tanks
 
     @property
     def error(self) -> float:
         """What is unaccounted for, as a share of the largest term or the turnover."""
-        terms = (self.inflow, -self.outflow, self.aeration, self.exchange, -self.accumulation)
+        terms = (self.inflow, -self.outflow, self.aeration, self.exchange, self.events, -self.accumulation)
         return sum(terms) / (max(map(abs, (*terms, self.turnover))) or 1.0)
 
 
@@ -46,7 +47,7 @@ def averages(structure: Structure, names: Sequence[str], mean: Evaluate) -> dict
     quantities = [structure.quantity(name) for name in names]
     with structure.lock:
         weights = [quantity.weight or structure.linker.tape.one for quantity in quantities]
-        terms = [quantity.term * weight for quantity, weight in zip(quantities, weights, strict=True)]
+        terms = [each.load or each.term * weight for each, weight in zip(quantities, weights, strict=True)]
     distinct = list(dict.fromkeys([*terms, *weights]))
     means = dict(zip(distinct, map(float, mean(distinct)), strict=True))
     return {
@@ -55,31 +56,35 @@ def averages(structure: Structure, names: Sequence[str], mean: Evaluate) -> dict
     }
 
 
-def make_report(structure: Structure, mean: Evaluate, rise: Evaluate) -> Report:
-    """`mean` averages terms over time, and `rise` gives their mean rate of change."""
+def make_report(structure: Structure, mean: Evaluate, rise: Evaluate, jump: Evaluate) -> Report:
+    """`mean` averages terms over time, `rise` gives their mean rate of change, and `jump` what events add to that."""
     plant, linker = structure.description, structure.linker
     with structure.lock:
         rates, holdups = _ledger(linker)
     means = dict(zip(rates, map(float, mean(list(rates.values()))), strict=True))
     rises = dict(zip(holdups, map(float, rise(list(holdups.values()))), strict=True))
+    jumps = dict(zip(holdups, map(float, jump(list(holdups.values()))), strict=True))
     balances = {
         name: Balance(
             means["in", name],
             means["out", name],
-            means["air", name] + rises["held oxygen", name],
+            means["air", name] + rises["held oxygen", name] - jumps["held oxygen", name],
             means["exchange", name],
             rises["all", name],
             means["turnover", name],
+            jumps["all", name],
         )
         for name in plant.model.conserved
     }
     notes = [note for equations in linker.equations.values() for note in equations.notes]
     outlets = [name for name in structure.columns if name.partition(".")[0] in plant.outlets]
+    found = averages(structure, ["SRT", "HRT", *outlets], mean)
+    srt, hrt = (age if (age := found.pop(name)) >= 0 else math.inf for name in ("SRT", "HRT"))
     return Report(
-        srt=means["solids", "held"] / means["solids", "out"] if means["solids", "out"] > 0 else math.inf,
-        hrt=means["water", "held"] / means["water", "in"] if means["water", "in"] > 0 else math.inf,
+        srt=srt,
+        hrt=hrt,
         oxygen={name: means["oxygen", name] for name, reactor in linker.reactors.items() if reactor.oxygen},
-        averages=averages(structure, outlets, mean),
+        averages=found,
         balances=balances,
         notes=(*notes, *remarks(structure, mean)),
     )
@@ -106,20 +111,11 @@ def _ledger(linker: Linker) -> tuple[Ledger, Ledger]:
     )
     stores = [store for name, unit in plant.units.items() for store in unit.holdings(linker.sites[name])]
 
-    def solids(concentrations: Sequence[Node]) -> Node:
-        measures = linker.measures(concentrations)
-        return measures["TSS"] if "TSS" in measures else tape.total(measures[name] for name in model.particulates)
-
     def amount(contents: Mapping[int, Node], parts: Iterable[tuple[Node, Sequence[Node]]]) -> Node:
         return tape.total(size * tape.total(c * vector[k] for k, c in contents.items()) for size, vector in parts)
 
     oxygen = {("oxygen", name): r.volume * r.oxygen for name, r in reactors.items() if r.oxygen}
-    rates = oxygen | {
-        ("water", "held"): tape.total(reactor.volume for reactor in reactors.values()),
-        ("water", "in"): tape.total(flow for flow, _ in entering),
-        ("solids", "held"): tape.total(r.volume * solids(r.concentrations) for r in reactors.values()),
-        ("solids", "out"): tape.total(flow * solids(concentrations) for flow, concentrations in leaving),
-    }
+    rates = dict(oxygen)
     entries = dict(
         zip(model.composition_pattern, model.trace(tape, "composition", (), linker.parameters()), strict=True)
     )

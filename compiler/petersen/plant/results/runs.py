@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, Location, warn
+from petersen.diagnostics import InputError, SimulationError, warn
 from petersen.extras import require
 from petersen.graph.graph import Node
 from petersen.plant.calendar import Dates, Moment, date_texts, dates_of, time_of
-from petersen.plant.reading.fields import quantity
-from petersen.plant.results.files import CELLS_AT_ONCE, PathLike, read_state, write_csv, write_state
+from petersen.plant.results.files import CELLS_AT_ONCE, PathLike, write_csv, write_state
 from petersen.plant.results.report import Report, averages, make_report
-from petersen.plant.simulation import Course, Integration
+from petersen.plant.simulation import Course, Integration, Progress
+from petersen.plant.starts import carried_over
 from petersen.plant.structure import Structure
+from petersen.plant.times import Times, output_times
 from petersen.plant.tolerances import Tolerances
 
 if TYPE_CHECKING:
@@ -28,12 +27,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Value = TypeVar("Value")
+NEGATIVE_ADVICE = "a process goes on consuming it when there is none; if it may be negative, mark it signed = true"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Result(Mapping[str, Value]):
     _structure: Structure
     _values: Floats
+    solved: Mapping[str, float] = field(default_factory=dict, kw_only=True)  # the targets' numbers, by path
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -80,17 +81,30 @@ class Run(_Result[Floats]):
         return self._course.steps
 
     @property
+    def events(self) -> dict[str, list[float]]:
+        """The times at which each event fired."""
+        return {name: list(times) for name, times in self._course.fired.items()}
+
+    @property
     def cleanings(self) -> dict[str, list[float]]:
         """When each membrane that has a limit was cleaned."""
-        names = [event.name for event in self._structure.events if event.name.endswith(".cleaning")]
-        firings = self._course.firings
-        return {name.removesuffix(".cleaning"): [t for fired, t in firings if fired == name] for name in names}
+        names = [event.name for event in self._structure.events if event.interval]
+        return {name.removesuffix(".cleaning"): self.events[name] for name in names}
+
+    def resume(self, until: Times, *, every: float | str | None = None, progress: Progress | None = None) -> Run:
+        """Go on to a later time or date, with the clock, the signals and the variables. The new run holds the rest."""
+        structure, end, y = self._structure, self._course.end, self._course.last
+        times = output_times(structure, until, every, end)
+        run = new_run(structure, self._values, y, times, self._tolerances, progress, end, self.solved)
+        warn_if_negative(run)
+        return run
 
     @property
     def final(self) -> State:
         """Where the run ended, to save or to start another from."""
+        course = self._course
         return State(
-            self._structure, self._values, self._course.last, self._course.end, _controls=self._course.controls
+            self._structure, self._values, course.last, course.end, _controls=course.controls, solved=self.solved
         )
 
     def __getitem__(self, name: str) -> Floats:
@@ -100,24 +114,29 @@ class Run(_Result[Floats]):
     def __repr__(self) -> str:
         return f"<Run of {self._structure.description.path.name} to {self._course.end:g} {self._structure.time_unit}>"
 
-    def average(self, name: str, start: Moment = 0.0, end: Moment | None = None) -> float:
+    def average(self, name: str, start: Moment | None = None, end: Moment | None = None) -> float:
         """From the exact integral, not from the output times. Streams are weighted by their flow."""
         return self.averages([name], start, end)[name]
 
     def averages(
-        self, names: Sequence[str] | None = None, start: Moment = 0.0, end: Moment | None = None
+        self, names: Sequence[str] | None = None, start: Moment | None = None, end: Moment | None = None
     ) -> dict[str, float]:
         window = self._window(start, end)
         return averages(self._structure, names or self.columns, lambda terms: self._mean(terms, window))
 
-    def report(self, start: Moment = 0.0, end: Moment | None = None) -> Report:
+    def report(self, start: Moment | None = None, end: Moment | None = None) -> Report:
         window = self._window(start, end)
 
         def rise(terms: Sequence[Node]) -> Floats:
             amounts = self._structure.observe(terms, self._values, False, window, self._again(window).states)
             return _rate(amounts, window)
 
-        return make_report(self._structure, lambda terms: self._mean(terms, window), rise)
+        def jump(terms: Sequence[Node]) -> Floats:
+            if not any(self._course.fired.values()) or not terms:
+                return np.zeros(len(terms))
+            return _rate(self._again(window, terms).jumps, window)
+
+        return make_report(self._structure, lambda terms: self._mean(terms, window), rise, jump)
 
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
         pandas, names = require("pandas", "pandas"), list(columns or self.columns)
@@ -153,19 +172,20 @@ class Run(_Result[Floats]):
             terms, self._values, False, course.times[part], course.states[part], controls=course.controls
         )
 
-    def _window(self, start: Moment, end: Moment | None) -> Floats:
-        unit, last = self._structure.time_unit, self._course.end
-        plant = self._structure.description
-        window = np.array([time_of(plant, start, "start"), last if end is None else time_of(plant, end, "end")])
-        if not 0 <= window[0] < window[1] <= last:
-            raise InputError(f"cannot average from {window[0]:g} to {window[1]:g}: the run covers 0 to {last:g} {unit}")
-        return window
+    def _window(self, start: Moment | None, end: Moment | None) -> Floats:
+        plant, first, last = self._structure.description, self._course.begin, self._course.end
+        low = first if start is None else time_of(plant, start, "start")
+        high = last if end is None else time_of(plant, end, "end")
+        if not first <= low < high <= last:
+            covered = f"{first:g} to {last:g} {self._structure.time_unit}"
+            raise InputError(f"cannot average from {low:g} to {high:g}: the run covers {covered}")
+        return np.array([low, high])
 
     def _again(self, window: Floats, integrands: Sequence[Node] = ()) -> Course:
         """Integrals cost a second run, so that a run that needs none pays nothing."""
-        course = Integration(
-            self._structure, self._values, self._start, window, self._tolerances, integrands=integrands
-        ).run()
+        path = Integration(self._structure, self._values, self._start, window, self._tolerances)
+        path.integrands, path.begin = integrands, self._course.begin
+        course = path.run()
         if course.problem:
             raise InputError(course.problem)
         return course
@@ -221,7 +241,7 @@ class State(_Result[float]):
             return self.cycle.report()
         if self._time is not None:
             raise InputError("this state is a moment of a run; ask the run for its report")
-        return make_report(self._structure, self._now, lambda terms: np.zeros(len(terms)))
+        return make_report(self._structure, self._now, _nothing, _nothing)
 
     @cached_property
     def _listed(self) -> dict[str, float]:
@@ -244,46 +264,49 @@ class State(_Result[float]):
         """Oxygen at a set point is no state here, but may be one in the plant that starts from this."""
         linker = self._structure.linker
         held = [f"{name}.{linker.model.oxygen}" for name, reactor in linker.reactors.items() if reactor.oxygen]
-        names = list(dict.fromkeys([*self._structure.states, *held]))
-        return dict(zip(names, self._now(self._terms(names)).tolist(), strict=True))
+        found = carried_over(self._structure, self._values, self._y)
+        held = [name for name in held if name not in found]
+        return found | dict(zip(held, self._now(self._terms(held)).tolist(), strict=True))
+
+
+def _nothing(terms: Sequence[Node]) -> Floats:
+    return np.zeros(len(terms))
 
 
 def _rate(amounts: Floats, window: Floats) -> Floats:
     return np.diff(amounts, axis=0).ravel() / np.diff(window)
 
 
-def _check_phase(structure: Structure, values: Floats, time: float | None) -> None:
-    if time and (structure.files or any(abs(math.remainder(time / p, 1)) > 1e-6 for p in structure.periods(values))):
-        message = f"the start is from time {time:g} {structure.time_unit}, but the signals begin again at time 0"
-        note = "to keep their phase, make one longer run, or end the first on a whole period"
-        warn(message, structure.description.location, note)
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `run` holds the results so far."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
 
 
-def start_vector(
-    structure: Structure, values: Floats, start: Run | State | Mapping[str, float] | PathLike, in_phase: bool
-) -> Floats:
-    """States are matched by name. Only a dict may leave out more than accessories."""
-    y, place = values[structure.initial], None
-    state = start.final if isinstance(start, Run) else start
-    given: Mapping[str, object]
-    if isinstance(state, State):
-        _check_phase(structure, values, state._time if in_phase else None)
-        if state._structure.states == structure.states:
-            return state._y.copy()
-        given = state._by_name()
-    elif isinstance(state, Mapping):
-        for name in state:
-            structure.quantity(name)
-        given = dict(zip(structure.states, y.tolist(), strict=True)) | dict(state)
-    else:
-        (given, time), place = read_state(Path(state)), Location(str(state))
-        _check_phase(structure, values, time if in_phase else None)
-    for index, name in enumerate(structure.states):
-        if name in given:
-            try:
-                y[index] = quantity(given[name], "", name)
-            except InputError as error:
-                raise InputError(Diagnostic(error.diagnostics[0].message, place)) from None
-        elif not structure.linker.variables[name].accessory:
-            raise InputError(Diagnostic(f"the starting state has no {name}; is it from another plant?", place))
-    return y
+def new_run(
+    structure: Structure,
+    values: Floats,
+    y: Floats,
+    times: Floats,
+    tolerances: Tolerances,
+    progress: Progress | None = None,
+    begin: float = 0.0,
+    solved: Mapping[str, float] = {},
+) -> Run:
+    structure.check_files_cover(times[-1])
+    path = Integration(structure, values, y, times, tolerances, progress=progress, catch_interrupt=True, begin=begin)
+    course = path.run()
+    run = Run(structure, values, y, course, tolerances, solved=solved)
+    if course.interrupted:
+        raise Interrupted(run)
+    if course.problem:
+        raise SimulationError(course.problem, run)
+    return run
+
+
+def warn_if_negative(run: Run) -> None:
+    if run._course.negative:
+        moment, index = run._course.negative
+        name, lowest = run._structure.states[index], run._course.states[moment, index]
+        warn(f"{name} falls to {lowest:.3g} at time {run.times[moment]:g}", None, NEGATIVE_ADVICE)
