@@ -35,7 +35,10 @@ def test_every_problem_is_reported_at_once_with_its_line(make_plant):
         ({"tanks.tank.aeration.kla": 2}, "kla and saturation"),
         ({"K": 2}, "did you mean k"),
         ({"k": {"schedule": [1, 2], "durations": [1]}}, "one duration for each"),
-        ({"k": {"measure": "tank.Z", "setpoint": 1, "gain": 1, "integral_time": 1}}, "cannot be measured"),
+        (
+            {"k": {"measure": "tank.Z", "setpoint": 1, "gain": 1, "integral_time": 1}},
+            "tank.Z is no variable, phase or result",
+        ),
         ({"influents.feed.flow": {"mean": 1, "amplitude": 2, "period": 1}}, "turns negative"),
         ({"influents.feed.file": "absent.csv"}, "absent.csv"),
         ({"outlets": ["out", "tank"]}, "two places"),

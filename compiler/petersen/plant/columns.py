@@ -1,30 +1,47 @@
 """Everything that a run or a state can be asked for, by name."""
 
+from petersen.plant.ages import ages
 from petersen.plant.linker import Linker
 from petersen.plant.reading.signals import Setting
-from petersen.plant.units.parts import Quantity
+from petersen.plant.units.parts import Quantity, Stream
 
 
 def name_quantities(linker: Linker) -> dict[str, Quantity]:
-    model = linker.model
-    flow_unit = f"m3/{model.time_unit}"
+    plant, model = linker.plant, linker.model
     found: dict[str, Quantity] = {}
     last: dict[str, Quantity] = {}
     for place, stream in linker.places.items():
-        weight = None if place in linker.reactors else stream.flow
-        for name, term in linker.measures(stream.concentrations, controlled=True).items():
-            found[f"{place}.{name}"] = Quantity(term, model.units.get(name, ""), weight)
-        more = {"flow": Quantity(stream.flow, flow_unit)}
-        if unit := linker.units.get(place):
-            site = linker.sites[place]
-            more |= {f"flow_to_{name}": Quantity(unit.draw(site, name), flow_unit) for name in unit.draws}
-            more |= {name: quantity for name, quantity in unit.results(site).items() if name not in more}
-        for name, quantity in more.items():
+        for name, quantity in _at_place(linker, place, stream).items():
             (last if quantity.accessory else found).setdefault(f"{place}.{name}", quantity)
     found |= last
-    for name, signal in linker.plant.parameters.items():
-        if not isinstance(signal, Setting):
-            found[f"parameters.{name}"] = Quantity(linker.value(signal), model.units.get(name, ""))
+    for (name, signal), term in zip(plant.parameters.items(), linker.parameters(), strict=False):
+        varies = not isinstance(signal, Setting)
+        term = linker.value(signal) if varies else term
+        found[f"parameters.{name}"] = Quantity(term, model.units.get(name, ""), listed=varies)
+    for device in plant.devices:
+        found |= device.results(linker)
+    found |= ages(linker)
+    for path, target in plant.targets.items():
+        setting = plant.settings.get(target.guess_path)
+        term = linker.value(setting) if setting else linker.tape.node(plant.numbers[target.guess_path][0])
+        found.setdefault(path, Quantity(term, target.unit, listed=False))
     for name, variable in linker.variables.items():
         found.setdefault(name, Quantity(linker.states[name], variable.unit, listed=variable.listed))
     return found
+
+
+def _at_place(linker: Linker, place: str, stream: Stream) -> dict[str, Quantity]:
+    model, unit, flow_unit = linker.model, linker.units.get(place), f"m3/{linker.model.time_unit}"
+    weight = None if place in linker.reactors else stream.flow
+    temperature = stream.temperature or (unit.reacting_temperature(linker.sites[place]) if unit else None)
+    measures = linker.measures(stream.concentrations, True, temperature)
+    found = {name: Quantity(term, model.units.get(name, ""), weight) for name, term in measures.items()}
+    more = {"flow": Quantity(stream.flow, flow_unit)}
+    if temperature:
+        more["temperature"] = Quantity(temperature, "degC", weight)
+        more["T"] = Quantity(temperature, "degC", weight, listed=False)
+    if unit:
+        site = linker.sites[place]
+        more |= {f"flow_to_{name}": Quantity(unit.draw(site, name), flow_unit) for name in unit.draws}
+        more |= {name: quantity for name, quantity in unit.results(site).items() if name not in more}
+    return found | {name: quantity for name, quantity in more.items() if name not in found}

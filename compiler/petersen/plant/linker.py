@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TypeVar, cast
 
 import numpy as np
 
+from petersen import units
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.graph.graph import Node
-from petersen.graph.operations import TINY
+from petersen.language.matrix import TEMPERATURE
 from petersen.plant.description import Description
-from petersen.plant.reading.signals import WAVES, Column, Controller, Schedule, Setting, Signal, Wave
-from petersen.plant.units.parts import Limit, Site, Stream, Variable
-from petersen.plant.units.unit import Unit
+from petersen.plant.loose_ends import Memory
+from petersen.plant.reading.signals import WAVES, ZERO, Column, Controller, Formula, Schedule, Setting, Signal, Wave
+from petersen.plant.signs import domain_limits
+from petersen.plant.sites import LinkedSite, mixed_temperature
+from petersen.plant.units.parts import Equations, Event, Limit, Variable
 from petersen.solvers.tape import Table, Tape
-
-Result = TypeVar("Result")
 
 
 class Linker:
-    def __init__(self, plant: Description) -> None:
-        self.plant, self.model, self.tape = plant, plant.model, Tape()
-        self._known: dict[Hashable, object] = {}
-        self._open: list[tuple[str, Hashable]] = []
+    """Make one with `linking.link`. It is also the Panel that devices see."""
+
+    def __init__(self, plant: Description, memory: Memory | None = None) -> None:
+        self.plant, self.model = plant, plant.model
+        self.memory = memory or Memory(plant.location, Tape(), {})
+        self.tape, self._is_final = self.memory.tape, memory is not None
         self.units = {**plant.units, **plant.outlets, **plant.influents}
         self.variables = self._declare()
         self.states = {name: self.tape.state(index) for index, name in enumerate(self.variables)}
-        self.sites = {name: _Site(self, unit) for name, unit in self.units.items()}
+        self.amounts = {self.states[name] for name, variable in self.variables.items() if not variable.signed}
+        self.sites = {
+            name: LinkedSite(self, unit, plant.values, bool(plant.tempered)) for name, unit in self.units.items()
+        }
         for name, unit in self.units.items():
             site = self.sites[name]
             if unit.to:
@@ -42,57 +47,96 @@ class Linker:
         self.places |= {name: self.sites[name].inside for name in (*plant.outlets, *plant.influents)}
 
         self.derivatives: dict[str, Node] = {}
+        self.starts: dict[str, Node] = {}
         self.limits: list[Limit] = []
+        self.events: list[Event] = []
         self.equations = {name: unit.equations(self.sites[name]) for name, unit in self.units.items()}
-        for place, equations in self.equations.items():
-            self.derivatives |= {f"{place}.{name}": change for name, change in equations.derivatives.items()}
-            self.limits += equations.limits
         self.reactors = {name: equations.reactor for name, equations in self.equations.items() if equations.reactor}
-        for signal in plant.signals:
-            self.value(signal)
+        for place, equations in self.equations.items():
+            self._add(equations, f"{place}.")
+        for device in plant.devices:
+            self.equations[device.path] = device.equations(self)
+            self._add(self.equations[device.path], "")
+        self.resting = self._add_resting()
+        self._find_every_loop()
 
     def _declare(self) -> dict[str, Variable]:
         found = {f"{place}.{v.name}": v for place, unit in self.units.items() for v in unit.variables(self.model)}
+        found |= {variable.name: variable for device in self.plant.devices for variable in device.variables()}
         integrals = [f"{signal.name}_integral" for signal in self.plant.signals if isinstance(signal, Controller)]
         main = {name: variable for name, variable in found.items() if not variable.accessory}
         return main | {name: Variable(name, signed=True, accessory=True) for name in integrals} | found
 
-    def once(self, owner: str, what: Hashable, work: Callable[[], Result]) -> Result:
-        """Remember a result, and refuse one that depends on itself."""
-        key = owner, what
-        if key in self._open:
-            chain = [name for name, _ in self._open[self._open.index(key) :] if name]
-            note = "every recycle needs a pump and a tank in it, and a controller cannot measure what it sets"
-            message = f"flows cannot balance: {' -> '.join([*dict.fromkeys(chain), *chain[:1]])} depends on itself"
-            raise InputError(Diagnostic(message, self.plant.location, (note,)))
-        if key not in self._known:
-            self._open.append(key)
-            self._known[key] = work()
-            self._open.pop()
-        return cast(Result, self._known[key])
+    def _add(self, equations: Equations, prefix: str) -> None:
+        self.derivatives |= {prefix + name: change for name, change in equations.derivatives.items()}
+        self.starts |= {prefix + name: start for name, start in equations.starts.items()}
+        self.limits += equations.limits
+        self.events += equations.events
 
-    def parameters(self, controlled: bool = True) -> Sequence[Node]:
+    def _add_resting(self) -> list[str]:
+        """States that only events change. Where signals are averaged none fire, and each settles at its start."""
+        names = [name for name, variable in self.variables.items() if variable.held and name not in self.derivatives]
+        for name in names:
+            initial = self.variables[name].initial
+            start = self.tape.setting(initial.index if initial else ZERO)
+            self.derivatives[name] = self.averaging() * (start - self.states[name])
+        return names
+
+    def _find_every_loop(self) -> None:
+        for signal in self.plant.signals:
+            self.value(signal)
+        for stream in self.places.values():
+            _ = stream.flow, stream.concentrations, stream.temperature
+
+    def state(self, name: str) -> Node:
+        return self.states[name]
+
+    def averaging(self) -> Node:
+        return self.tape.one - self.tape.setting(WAVES)
+
+    # ---- The model
+
+    def parameters(self, controlled: bool = True, temperature: Node | None = None) -> Sequence[Node]:
         """The model's p. Without `controlled`, a controller stands at its bias, so that it can measure an output."""
 
         def work() -> list[Node]:
-            signals = self.plant.parameters.values()
-            given = [self.value(s.bias if isinstance(s, Controller) and not controlled else s) for s in signals]
-            return self.model.trace(self.tape, "terms", given)
+            given = {
+                name: self.value(signal.bias if isinstance(signal, Controller) and not controlled else signal)
+                for name, signal in self.plant.parameters.items()
+            }
+            if temperature and TEMPERATURE in given:
+                given[TEMPERATURE] = _converted(temperature, "degC", self.model.units.get(TEMPERATURE, ""))
+            return self.model.trace(self.tape, "terms", list(given.values()))
 
-        return self.once("", ("parameters", controlled), work)
+        return self.memory.once("", ("parameters", controlled, temperature), work)
 
-    def measures(self, concentrations: Sequence[Node], controlled: bool = False) -> Mapping[str, Node]:
+    def measures(
+        self, concentrations: Sequence[Node], controlled: bool = False, temperature: Node | None = None
+    ) -> Mapping[str, Node]:
         """Components and outputs, by name."""
-        model, p = self.model, self.parameters(controlled)
-        outputs = self.once(
-            "", (*concentrations, controlled), partial(model.trace, self.tape, "outputs", concentrations, p)
-        )
+        model, p = self.model, self.parameters(controlled, temperature)
+        work = partial(model.trace, self.tape, "outputs", concentrations, p)
+        outputs = self.memory.once("", (*concentrations, controlled, temperature), work)
         return dict(zip((*model.components, *model.outputs), (*concentrations, *outputs), strict=True))
+
+    def usual_temperature(self) -> Node | None:
+        """The model's parameter T, in degrees Celsius."""
+        if TEMPERATURE not in self.plant.parameters:
+            return None
+        signal = self.plant.parameters[TEMPERATURE]
+        follows = TEMPERATURE in self.model.following and isinstance(signal, Setting)
+        term = self.parameters(False)[list(self.plant.parameters).index(TEMPERATURE)] if follows else self.value(signal)
+        return _converted(term, self.model.units.get(TEMPERATURE, ""), "degC")
+
+    def feed_temperature(self) -> Node | None:
+        """Of the influents that state one, mixed."""
+        streams = [self.places[name] for name in self.plant.tempered]
+        return mixed_temperature(streams)
 
     # ---- Signals
 
     def value(self, signal: Signal) -> Node:
-        tape = self.tape
+        tape, once = self.tape, self.memory.once
         match signal:
             case Setting(index=index):
                 return tape.setting(index)
@@ -101,15 +145,25 @@ class Linker:
             case Schedule(values, durations):
                 return tape.total(on * self.value(v) for on, v in zip(self.phases(durations), values, strict=True))
             case Wave():
-                return self.once("", signal, partial(self._wave, signal))
+                return once("", signal, partial(self._wave, signal))
             case Controller(name):
-                return self.once(name, "control", partial(self._control, signal))
+                return once(name, "control", partial(self._control, signal))
+            case Formula():
+                return once("", signal, partial(self._formula, signal))
 
     def phases(self, durations: tuple[float, ...]) -> list[Node]:
-        times, steps = np.cumsum([0.0, *durations]), np.eye(len(durations))
-        table = Table(times, np.vstack([steps, steps[0]]), np.array(durations) / times[-1], True, times[-1])
-        table = self.once("", durations, lambda: table)
-        return [self.tape.column(table, index) for index in range(len(durations))]
+        cycles = self.memory.cycles
+        if durations not in cycles:
+            times, steps = np.cumsum([0.0, *durations]), np.eye(len(durations))
+            means = np.array(durations) / times[-1]
+            cycles[durations] = Table(times, np.vstack([steps, steps[0]]), means, True, times[-1])
+        return [self.tape.column(cycles[durations], index) for index in range(len(durations))]
+
+    def _formula(self, formula: Formula) -> Node:
+        node = self.memory.later((formula.path, formula), None, location=formula.location)
+        if self._is_final:
+            self.limits += domain_limits(formula, node, self.amounts, self.plant.settings)
+        return node
 
     def _wave(self, wave: Wave) -> Node:
         tape = self.tape
@@ -123,7 +177,7 @@ class Linker:
 
     def _control(self, controller: Controller) -> Node:
         value, integral = self.value, f"{controller.name}_integral"
-        error = value(controller.setpoint) - self._measured(controller)
+        error = value(controller.setpoint) - self.measured(controller)
         wanted = limited = value(controller.bias) + value(controller.gain) * error + self.states[integral]
         if controller.low:
             limited = limited.at_least(value(controller.low))
@@ -134,57 +188,23 @@ class Linker:
         self.derivatives[integral] = value(controller.gain) / value(controller.integral_time) * error + drawn_back
         return limited
 
-    def _measured(self, controller: Controller) -> Node:
+    def measured(self, controller: Controller) -> Node:
+        if controller.formula:
+            return self.value(controller.formula)
         place, _, quantity = controller.measure.rpartition(".")
-        names = (*self.model.components, *self.model.outputs, "flow")
-        if place not in self.places or quantity not in names:
-            notes = did_you_mean(controller.measure, [f"{place}.{name}" for place in self.places for name in names])
+        if place not in self.places:
+            notes = did_you_mean(controller.measure, [f"{place}.{quantity}" for place in self.places])
             raise InputError(Diagnostic(f"{controller.measure} cannot be measured", controller.location, notes))
         if controller.measure in self.states:
             return self.states[controller.measure]
         stream = self.places[place]
-        return stream.flow if quantity == "flow" else self.measures(stream.concentrations)[quantity]
+        if quantity == "flow":
+            return stream.flow
+        return self.measures(stream.concentrations, temperature=stream.temperature)[quantity]
 
 
-class _Site(Site):
-    def __init__(self, linker: Linker, unit: Unit) -> None:
-        self._linker, self._unit = linker, unit
-        self.model, self.tape, self.settings = linker.model, linker.tape, linker.plant.values
-        self.inlets: list[Stream] = []
-        self.inlet = self._stream("inlet", lambda: self.tape.total(s.flow for s in self.inlets), self._mixture)
-        self.inside = self._stream("inside", partial(unit.flow, self), partial(unit.content, self))
-        self.drawn = self._stream(
-            "drawn", lambda: self.tape.total(unit.draw(self, to) for to in unit.draws), partial(unit.outlet, self, True)
-        )
-        self.rest = self._stream("rest", lambda: self.inside.flow - self.drawn.flow, partial(unit.outlet, self, False))
-
-    def _stream(self, role: str, flow: Callable[[], Node], concentrations: Callable[[], Sequence[Node]]) -> Stream:
-        once, name = self._linker.once, self._unit.name
-        return Stream(
-            self.model, lambda: once(name, (role, "flow"), flow), lambda: once(name, (role, "content"), concentrations)
-        )
-
-    def draw_to(self, destination: str) -> Stream:
-        flow = partial(self._unit.draw, self, destination)
-        return self._stream(f"to {destination}", flow, lambda: self.drawn.concentrations)
-
-    def _mixture(self) -> Sequence[Node]:
-        if len(self.inlets) == 1:
-            return self.inlets[0].concentrations
-        parts = [(inlet.flow / (self.inlet.flow + TINY), inlet.concentrations) for inlet in self.inlets]
-        return [self.tape.total(share * each[k] for share, each in parts) for k in range(len(self.model.components))]
-
-    def state(self, name: str) -> Node:
-        return self._linker.states[f"{self._unit.name}.{name}"]
-
-    def value(self, signal: Signal) -> Node:
-        return self._linker.value(signal)
-
-    def phases(self, durations: tuple[float, ...]) -> list[Node]:
-        return self._linker.phases(durations)
-
-    def parameters(self) -> Sequence[Node]:
-        return self._linker.parameters()
-
-    def measures(self, concentrations: Sequence[Node]) -> Mapping[str, Node]:
-        return self._linker.measures(concentrations)
+def _converted(temperature: Node, unit: str, to: str) -> Node:
+    if not unit or not to or unit == to:
+        return temperature
+    offset = units.convert(0.0, unit, to)
+    return temperature * (units.convert(1.0, unit, to) - offset) + offset

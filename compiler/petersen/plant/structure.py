@@ -12,17 +12,30 @@ import numpy as np
 from petersen.arrays import Booleans, Floats
 from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location, did_you_mean
 from petersen.graph.graph import Node, constant_values, reachable
+from petersen.language.syntax import names
 from petersen.loader import load_source
 from petersen.plant.columns import name_quantities
 from petersen.plant.description import Description, read_plant
 from petersen.plant.invariants import find_invariants
-from petersen.plant.linker import Linker
+from petersen.plant.linking import link
 from petersen.plant.reading.fields import Keys
 from petersen.plant.reading.reader import Resources
-from petersen.plant.reading.signals import KINK_WIDTH, WAVES, ZERO, Column, Schedule, Setting, Wave
-from petersen.plant.units.parts import Quantity
+from petersen.plant.reading.signals import (
+    CLOCK,
+    EVENTS,
+    KINK_WIDTH,
+    WAVES,
+    ZERO,
+    Column,
+    Formula,
+    Schedule,
+    Setting,
+    Wave,
+)
+from petersen.plant.units.parts import Event, Quantity
 from petersen.solvers.machine import Machine, new_machine
 from petersen.solvers.program import Program, assemble
+from petersen.solvers.rules import Rule, as_jumps
 from petersen.solvers.solver import Solver, results
 from petersen.solvers.switches import Switch, Switches
 from petersen.solvers.system import Equations, prepare
@@ -42,7 +55,7 @@ class _Memory(threading.local):
 class Structure:
     def __init__(self, description: Description) -> None:
         self.description = description
-        self.linker = linker = Linker(description)
+        self.linker = linker = link(description)
         self.time_unit = description.model.time_unit
         self.states = tuple(linker.states)
         self.index = {name: index for index, name in enumerate(self.states)}
@@ -51,23 +64,28 @@ class Structure:
         if not self.states:
             raise InputError(Diagnostic("nothing in this plant can change", description.location))
         parts = linker.equations.values()
-        self.events = [event for part in parts for event in part.events]
+        self.events = sorted(linker.events, key=lambda event: bool(event.name))  # bookkeeping fires first
+        self.resting = np.array([self.index[name] for name in linker.resting], np.intp)
         self.accessories = [part.accessory for part in parts if part.accessory]
         self.has_kinks = any(part.rounded for part in parts)
         self.fixed_limits = [limit for limit in linker.limits if not limit.margin.varies]
-        # What the solver watches: the events' limits come first.
-        self.limits = [event.limit for event in self.events] + [one for one in linker.limits if one.margin.varies]
+        self.limits = [limit for limit in linker.limits if limit.margin.varies]  # the solver watches these
         derivatives = [linker.derivatives[name] for name in self.states]
         self.lock = threading.RLock()  # for the tape
-        self.switches, self._invariants = Switches(linker.tape, derivatives), find_invariants(linker)
+        triggers = [event.condition for event in self.events if event.condition]
+        held = {linker.states[name] for name, variable in linker.variables.items() if variable.held}
+        self.switches, self._invariants = Switches(linker.tape, derivatives, triggers, held), find_invariants(linker)
         self._equations: dict[tuple[bool, tuple[Switch, ...]], Equations] = {}
         self.equations = self._prepared(False, self.switches.all)
         self.has_schedule = any(isinstance(signal, Schedule) for signal in description.signals)
+        self.has_schedule |= any(part.period for part in parts)
         self.wave_periods = np.array([s.period.index for s in description.signals if isinstance(s, Wave)], np.intp)
         self.files = {s.table: s.file for s in description.signals if isinstance(s, Column) and not s.table.period}
         self._memory = _Memory()
         self._affected: dict[frozenset[int], tuple[list[Node], list[Node]]] = {}
         self._programs: dict[tuple[tuple[Node, ...], bool], Program] = {}
+        for target in description.targets.values():
+            self.quantity(target.result, target.location)
 
     def __reduce__(self) -> tuple[object, ...]:
         description = self.description
@@ -83,8 +101,15 @@ class Structure:
         if key not in self._equations:
             gauge = switches.gauge(watched, settings, careful) if careful or watched else None
             derivatives, watches = switches.locked(switches.derivatives, careful), [w.margin for w in self.limits]
-            self._equations[key] = prepare(self.linker.tape, settings, derivatives, watches, self._invariants, gauge)
+            tape = self.linker.tape
+            jumps = as_jumps(tape, [self._rule(event) for event in self.events]) if self.events else None
+            self._equations[key] = prepare(tape, settings, derivatives, watches, self._invariants, gauge, jumps)
         return self._equations[key]
+
+    def _rule(self, event: Event) -> Rule:
+        changes = {self.index[name]: value for name, value in event.changes.items()}
+        condition = self.switches.locked_open([event.condition])[0] if event.condition else None
+        return Rule(changes, condition, event.due, [limit.margin for limit in event.limits], bool(event.name))
 
     def check(self, values: Floats) -> None:
         """Refuse numbers with which no run can start."""
@@ -109,8 +134,24 @@ class Structure:
             raise InputError(*problems)
 
     def runs_in_lanes(self, settles: bool) -> bool:
-        """Events need one run at a time, and so do the steady states of a plant with a schedule or an accessory."""
-        return not self.events and not (settles and (self.has_schedule or self.accessories))
+        """The steady states of a plant with a schedule or an accessory need one member at a time."""
+        return not (settles and (self.has_schedule or self.accessories))
+
+    @cached_property
+    def timings(self) -> set[int]:
+        """The settings that the times of events follow from. The solver has no derivatives by them."""
+        behind = reachable([event.due for event in self.events if event.due])
+        return {node.index for node in behind if node.operation == "setting"}
+
+    @cached_property
+    def uses_time(self) -> list[Formula]:
+        formulas = [signal for signal in self.description.signals if isinstance(signal, Formula)]
+        return [formula for formula in formulas if "t" in names(formula.expression)]
+
+    @property
+    def follows_clock(self) -> bool:
+        """Something happens at a set time, and not again."""
+        return bool(self.uses_time) or any(event.name and event.due and not event.period for event in self.events)
 
     def valid(self, values: Floats, changed: frozenset[int]) -> Booleans:
         """Which members, along the last axis, `check` would pass; or a few less. They differ in `changed` only."""
@@ -149,12 +190,16 @@ class Structure:
         values = values.copy()
         lanes = 0 if kind == "dual" else ...
         values[WAVES, lanes], values[KINK_WIDTH, lanes] = not averaged, min(30 * rtol, 0.03)
+        if averaged:
+            values[CLOCK, lanes] = values[EVENTS, lanes] = 0.0
         return values
 
     def periods(self, values: Floats) -> list[float]:
         """Of the signals that repeat."""
         tables = [table.period for table, _ in self.equations.program.tables if table.period]
-        return [*values[self.wave_periods].tolist(), *tables]
+        cycles = [part.period for part in self.linker.equations.values() if part.period]
+        repeats = constant_values([event.period for event in self.events if event.period], values)
+        return [*values[self.wave_periods].tolist(), *tables, *cycles, *filter(None, map(float, repeats))]
 
     def longest_step(self, values: Floats, end: float) -> float:
         """`values` are one member's, or have a last axis of members."""
@@ -189,10 +234,10 @@ class Structure:
     def columns(self) -> tuple[str, ...]:
         return tuple(name for name, quantity in self.quantities.items() if quantity.listed)
 
-    def quantity(self, name: str) -> Quantity:
+    def quantity(self, name: str, place: Location | None = None) -> Quantity:
         if name not in self.quantities:
             notes = did_you_mean(str(name), self.quantities) or (f"names are like {self.columns[0]}",)
-            raise UnknownColumn(Diagnostic(f"the plant has no result called {name}", notes=notes))
+            raise UnknownColumn(Diagnostic(f"the plant has no result called {name}", place, notes))
         return self.quantities[name]
 
     def program(self, terms: Sequence[Node], controlled: bool) -> Program:
