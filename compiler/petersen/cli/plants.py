@@ -155,7 +155,7 @@ def _print_report(plant: "Plant", report: "Report", with_averages: bool) -> None
     if report.balances:
         print_table(
             ["", "inflow", "outflow", "aeration", "exchange", "accumulation", "relative error"],
-            [(name, *dataclasses.astuple(balance)[:-1], balance.error) for name, balance in report.balances.items()],
+            [(name, *dataclasses.astuple(balance)[:5], balance.error) for name, balance in report.balances.items()],
             f"Balances, per {time}",
         )
     for note in report.notes:

@@ -17,7 +17,7 @@ from petersen.language.matrix import TEMPERATURE
 from petersen.library import find_matrix
 from petersen.pipeline import compile_matrix
 from petersen.plant.plant import Plant
-from petersen.plant.reading.signals import KINK_WIDTH, WAVES, ZERO, Column, Setting
+from petersen.plant.reading.signals import CLOCK, EVENTS, KINK_WIDTH, WAVES, ZERO, Column, Setting
 from petersen.plant.units.parts import Reactor
 from petersen.plant.workbench import Workbench
 from petersen.solvers.tape import Table, table_of
@@ -43,7 +43,7 @@ def model_to_sbml(model: Model) -> str:
 
 
 def plant_to_sbml(plant: Plant) -> str:
-    return _PlantWriter(plant).document.text()
+    return _PlantWriter(Workbench(plant).solved()).document.text()
 
 
 def _document(name: str, model: Model) -> Document:
@@ -163,7 +163,7 @@ class _PlantWriter:
         self.known: dict[Node, Math] = {}
         self.schedules: dict[Table, str] = {}
         self.states = {name: document.identifier(name) for name in plant.states}
-        self.settings: dict[int, Math] = {WAVES: 1.0, KINK_WIDTH: _SETTLER_ROUNDING, ZERO: 0.0}
+        self.settings: dict[int, Math] = {WAVES: 1.0, CLOCK: 1.0, EVENTS: 1.0, KINK_WIDTH: _SETTLER_ROUNDING, ZERO: 0.0}
         self.by_index = {setting.index: setting for setting in description.settings.values()}
         for name, identifier in self.states.items():
             document.know(identifier, read_unit(bench.unit(name)))

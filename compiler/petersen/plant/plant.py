@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -15,34 +16,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, Location, SimulationError, did_you_mean, warn
+from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location, did_you_mean, warn
 from petersen.files import write_atomically
 from petersen.language.document import read_document
 from petersen.plant.cycles import Interval, common_period, cycle_start
-from petersen.plant.description import read_plant
-from petersen.plant.equilibrium import steady_state
+from petersen.plant.description import SECTIONS, read_plant
+from petersen.plant.equilibrium import USUAL, steady_state
+from petersen.plant.omissions import needing_accessories, warn_of_averaged_files, warn_of_what_is_left_out
 from petersen.plant.reading.editing import assign, plant_text
-from petersen.plant.reading.fields import Keys, dotted, quantity
+from petersen.plant.reading.fields import Keys, dotted, is_formula, quantity, written_unit
+from petersen.plant.reading.moments import is_date
 from petersen.plant.reading.reader import Resources
+from petersen.plant.reading.signals import CLOCK, EVENTS
 from petersen.plant.results.files import PathLike
 from petersen.plant.results.report import remarks
-from petersen.plant.results.runs import Run, State, start_vector
-from petersen.plant.simulation import Integration, Progress
+from petersen.plant.results.runs import Interrupted as Interrupted
+from petersen.plant.results.runs import Run, State, new_run, warn_if_negative
+from petersen.plant.results.starting import start_vector
+from petersen.plant.simulation import Progress
+from petersen.plant.starts import before_events, initial_state
 from petersen.plant.structure import Structure, read_structure
+from petersen.plant.targets import aims_of, solve_targets
 from petersen.plant.times import Times, output_times
 from petersen.plant.tolerances import Tolerances, check_tolerances
-from petersen.plant.units import KINDS
 from petersen.tables.series import DataTable
 
 Start = Run | State | Mapping[str, float] | PathLike | None
-NEGATIVE_ADVICE = "a process goes on consuming it when there is none; if it may be negative, mark it signed = true"
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. `run` holds the results so far."""
-
-    def __init__(self, run: Run) -> None:
-        self.run = run
 
 
 def load_plant(path: str | os.PathLike[str]) -> Plant:
@@ -59,9 +58,11 @@ def setting_path(name: str) -> str:
 class Plant:
     """A plant never changes: `set` returns a new one."""
 
-    def __init__(self, structure: Structure, values: Floats, changes: Mapping[str, object]) -> None:
-        structure.check(values)
+    def __init__(self, structure: Structure, values: Floats, changes: Mapping[str, object], held: bool = False) -> None:
         self._structure, self._values, self._changes = structure, values, changes
+        self._held = held or not structure.description.targets  # its targets' numbers are taken as they stand
+        if self._held:
+            structure.check(values)
 
     def __repr__(self) -> str:
         return f"<Plant {self._structure.description.path.name}: {self.model.NAME}, {len(self.states)} states>"
@@ -87,17 +88,20 @@ class Plant:
 
     @property
     def initial(self) -> Floats:
-        return self._values[self._structure.initial]
+        return initial_state(self._solved._structure, self._solved._values)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """How laboratory totals are split and which shares are assumed, with signals at their means."""
-        structure, start = self._structure, self.initial[None]
-        return tuple(remarks(structure, lambda terms: structure.observe(terms, self._values, True, [0.0], start)[0]))
+        structure, values = self._structure, self._values
+        start = initial_state(structure, values)[None]
+        return tuple(remarks(structure, lambda terms: structure.observe(terms, values, True, [0.0], start)[0]))
 
     def get(self, name: str) -> float:
         """The number that `set` would change."""
         settings, path = self._structure.description.settings, setting_path(name)
+        if path in self._structure.description.targets:
+            return self._solved._found[path]
         if path not in settings and path in self._structure.description.numbers:
             return self._structure.description.numbers[path][0]
         if path not in settings:
@@ -110,16 +114,20 @@ class Plant:
 
     def set(self, changes: Mapping[str, object]) -> Plant:
         """Keys are dotted paths into the plant file. A value is what the file could hold there; None removes it."""
+        changed = self._changed(changes, held=False)
+        if changed._structure.description.overrules_temperature and "parameters.T" in map(setting_path, changes):
+            note = "change the influents' `temperature` instead"
+            warn("T has no effect, since every influent states its own temperature", None, note)
+        return changed
+
+    def _changed(self, changes: Mapping[str, object], held: bool) -> Plant:
         structure, values = self._structure, self._values.copy()
         settings = structure.description.settings
         paths = {setting_path(name): value for name, value in changes.items()}
-        if all(path in settings and not isinstance(value, Mapping | None) for path, value in paths.items()):
+        if all(self._is_number(path, value) for path, value in paths.items()):
             for path, value in paths.items():
-                if path.removeprefix("parameters.") in structure.description.model.tied:
-                    break
                 values[settings[path].index] = quantity(value, settings[path].unit, path, settings[path].domain)
-            else:
-                return Plant(structure, values, {**self._changes, **paths})
+            return Plant(structure, values, {**self._changes, **paths}, held)
 
         def locate(keys: Keys) -> Location:
             changed = any(f"{dotted(keys)}.".startswith(f"{path}.") for path in paths)
@@ -129,12 +137,21 @@ class Plant:
         for path, value in paths.items():
             assign(data, path, value)
         description = read_plant(structure.description.path, data, locate, structure.description.resources)
-        return Plant(Structure(description), description.values, {})
+        return Plant(Structure(description), description.values, {}, held)
+
+    def _is_number(self, path: str, value: object) -> bool:
+        """True if the change leaves the equations as they are."""
+        description = self._structure.description
+        if path not in description.settings or path.removeprefix("parameters.") in description.model.tied:
+            return False
+        if path.startswith("variables.") and not description.settings[path].unit and written_unit(value):
+            return False
+        return not (isinstance(value, Mapping | None) or is_formula(value) or is_date(value))
 
     def save(self, path: PathLike, remarks: Sequence[str] = ()) -> None:
         """Write a plant file for this plant, with `remarks` as comments at its top."""
         folder = self._structure.description.resources.folder
-        write_atomically(path, plant_text(self._data(), folder, Path(path).parent, remarks, ("influents", *KINDS)))
+        write_atomically(path, plant_text(self._data(), folder, Path(path).parent, remarks, SECTIONS))
 
     def __reduce__(self) -> tuple[object, ...]:
         description = self._structure.description
@@ -163,71 +180,100 @@ class Plant:
         structure = self._structure
         times = output_times(structure, times, every)
         run = self._run(times, check_tolerances(rtol, atol, max_step, structure.time_unit), start, progress)
-        if run._course.negative:
-            moment, index = run._course.negative
-            lowest = run._course.states[moment, index]
-            warn(f"{self.states[index]} falls to {lowest:.3g} at time {times[moment]:g}", None, NEGATIVE_ADVICE)
+        warn_if_negative(run)
         return run
 
     def steady(self, *, start: Start = None, rtol: float = 1e-9, atol: float | None = None) -> State:
-        """The stable state that the plant reaches from `start`, with signals held at their means.
+        """The stable state that the plant reaches from `start`, with signals held at their means and before any event.
 
-        With a schedule: the averages of the repeating cycle.
+        With a schedule or a cycle: the averages of the repeating cycle.
         """
-        structure = self._structure
-        if structure.accessories:
-            return self._with_intervals(self._bare.steady(start=start, rtol=rtol, atol=atol))
-        if structure.has_schedule:
-            return self.cycle(start=start, rtol=rtol, atol=atol)
-        rest = steady_state(structure, self._values, self._start(start, in_phase=False), check_tolerances(rtol, atol))
-        return State(structure, self._values, rest.y, _controls=rest.controls)
+        warn_of_what_is_left_out(self._structure)
+        return self._steady(start, check_tolerances(rtol, atol))
 
     def cycle(self, *, start: Start = None, rtol: float = 1e-9, atol: float | None = None) -> State:
-        """The averages of the cycle that repeating signals drive the plant into; its `cycle` is one period of it."""
-        structure, values = self._structure, self._values
-        if structure.accessories:
-            return self._with_intervals(self._bare.cycle(start=start, rtol=rtol, atol=atol))
-        period = common_period(structure, values)
-        y = cycle_start(structure, values, self._start(start, in_phase=False), period, check_tolerances(rtol, atol))
-        run = self.simulate(period, rtol, atol, start=State(structure, values, y, 0.0))
-        return State(structure, values, y, 0.0, run)
+        """The averages of the cycle that repeating signals and events lead to; its `cycle` is one period of it."""
+        warn_of_what_is_left_out(self._structure, in_cycle=True)
+        return self._steady(start, check_tolerances(rtol, atol), as_cycle=True)
 
     def rhs(self, t: float, y: ArrayLike) -> Floats:
-        """dy/dt, for scipy.integrate.solve_ivp(plant.rhs, span, plant.initial, jac=plant.jacobian)."""
-        return self._structure.plain_solver().slope(self._exact, False, float(t), self._vector(y))
+        """dy/dt between events, for scipy.integrate.solve_ivp(plant.rhs, span, plant.initial, jac=plant.jacobian)."""
+        return self._solved._structure.plain_solver().slope(self._exact, False, float(t), self._vector(y))
 
     def jacobian(self, t: float, y: ArrayLike) -> Floats:
-        return self._structure.plain_solver().jacobian(self._exact, False, float(t), self._vector(y))
+        return self._solved._structure.plain_solver().jacobian(self._exact, False, float(t), self._vector(y))
 
     def _run(self, times: Floats, tolerances: Tolerances, start: Start, progress: Progress | None = None) -> Run:
-        structure = self._structure
-        structure.check_files_cover(times[-1])
-        y = self._start(start)
-        course = Integration(
-            structure, self._values, y, times, tolerances, progress=progress, catch_interrupt=True
-        ).run()
-        run = Run(structure, self._values, y, course, tolerances)
-        if course.interrupted:
-            raise Interrupted(run)
-        if course.problem:
-            raise SimulationError(course.problem, run)
-        return run
+        plant = self._solved
+        y = plant._start(start)
+        return new_run(plant._structure, plant._values, y, times, tolerances, progress, solved=plant._found)
+
+    def _steady(self, start: Start, tolerances: Tolerances, as_cycle: bool = False) -> State:
+        if not self._held:
+            plant = self._solved if start is None and not as_cycle else self._meeting_targets(start, as_cycle)
+            return plant._steady(start, tolerances, as_cycle)
+        structure, values = self._structure, self._values
+        if structure.accessories:
+            return self._with_intervals(self._bare._steady(start, tolerances, as_cycle))
+        y = self._start(start, in_phase=False)
+        if not (as_cycle or structure.has_schedule):
+            rest = steady_state(structure, values, y, tolerances)
+            return State(structure, values, rest.y, _controls=rest.controls, solved=self._found)
+        values = values.copy()
+        values[CLOCK], values[EVENTS] = 0.0, as_cycle
+        period, y = common_period(structure, values), y if as_cycle else before_events(structure, values, y)
+        y = cycle_start(structure, values, y, period, tolerances)
+        run = new_run(structure, values, y, output_times(structure, period), tolerances, solved=self._found)
+        warn_if_negative(run)
+        return State(structure, values, y, 0.0, run, solved=self._found)
+
+    # ---- Targets
+
+    @property
+    def _solved(self) -> Plant:
+        """The same plant, with the numbers that meet its targets."""
+        return self if self._held else self._met
+
+    @cached_property
+    def _met(self) -> Plant:
+        return self._meeting_targets(None, as_cycle=False)
+
+    @property
+    def _found(self) -> dict[str, float]:
+        return {path: self.get(target.guess_path) for path, target in self._structure.description.targets.items()}
+
+    def _meeting_targets(self, start: Start, as_cycle: bool) -> Plant:
+        targets = self._structure.description.targets.values()
+
+        def holding(numbers: Iterable[float]) -> Plant:
+            return self._changed({t.guess_path: number for t, number in zip(targets, numbers, strict=True)}, held=True)
+
+        def results(numbers: Sequence[float]) -> list[float]:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):  # of values that are only tried
+                state = holding(numbers)._steady(start, USUAL, as_cycle)
+                return [state[target.result] for target in targets]
+
+        return holding(solve_targets(aims_of(self._structure, self._values, self._changes), results).values())
+
+    # ---- Accessories
 
     @cached_property
     def _bare(self) -> Plant:
         """Without the accessories, which have no steady state."""
-        return self.set({path: None for accessory in self._structure.accessories for path in accessory.paths})
+        accessories = self._structure.accessories
+        paths = [path for accessory in accessories for path in accessory.paths]
+        paths += needing_accessories(self._structure)
+        return self._changed(dict.fromkeys(paths), self._held)
 
     def _with_intervals(self, state: State) -> State:
         structure, start = self._structure, self._start(state)
-        intervals = {
-            event.interval: Interval(structure, self._values, start, k) for k, event in enumerate(structure.events)
-        }
-        return replace(state, _intervals=intervals)
+        events = [event for event in structure.events if event.interval]
+        intervals = {event.interval: Interval(structure, self._values, start, event) for event in events}
+        return replace(state, _intervals=intervals, solved=self._found)
 
     @cached_property
     def _exact(self) -> Floats:
-        return self._structure.settings(self._values, False, 0.0)
+        return self._structure.settings(self._solved._values, False, 0.0)
 
     def _vector(self, y: ArrayLike) -> Floats:
         vector = np.array(y, np.float64)
@@ -240,7 +286,10 @@ class Plant:
     def _start(self, start: Start, in_phase: bool = True) -> Floats:
         if start is None:
             return self.initial
-        return start_vector(self._structure, self._values, self.steady() if start == "steady" else start, in_phase)
+        if start == "steady":
+            warn_of_averaged_files(self._structure)
+            start = self._steady(None, USUAL)
+        return start_vector(self._structure, self._values, start, in_phase)
 
     def _data(self) -> dict[str, object]:
         """The content of a file for this plant."""

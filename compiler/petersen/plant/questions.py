@@ -9,10 +9,12 @@ from petersen.arrays import Booleans, Floats
 from petersen.diagnostics import InputError, SimulationError, warn
 from petersen.graph.graph import Node
 from petersen.plant import equilibrium
-from petersen.plant.plant import NEGATIVE_ADVICE, Plant, setting_path
+from petersen.plant.omissions import warn_of_averaged_files, warn_of_what_is_left_out
+from petersen.plant.plant import Plant, setting_path
 from petersen.plant.reading.fields import DOMAINS
-from petersen.plant.results.runs import State
+from petersen.plant.results.runs import NEGATIVE_ADVICE, State
 from petersen.plant.simulation import Course, Integration
+from petersen.plant.starts import before_events, initial_state
 from petersen.plant.structure import Structure
 from petersen.plant.tolerances import Tolerances, filled
 from petersen.solvers.lanes import WIDTH
@@ -44,6 +46,7 @@ class Question:
         if self.times is None:
             return self._steady(plant)._row(self.columns)[None]
         if self.composite:
+            plant = plant._solved
             course, means = self._composites(plant, plant._values, plant._start(self.start), "scalar")
             if course.problem:
                 raise SimulationError(course.problem)
@@ -83,8 +86,18 @@ class Question:
         )
 
     def _steady(self, plant: Plant) -> State:
-        rtol, atol, _ = self._at_rest
-        return plant.steady(start=None if self.start == "steady" else self.start, rtol=rtol, atol=atol)
+        return plant._steady(self._given, self._at_rest)
+
+    @property
+    def _given(self) -> Mapping[str, float] | None:
+        return self.start if isinstance(self.start, Mapping) else None
+
+    def announce(self, plant: Plant) -> None:
+        """Warn once of what its steady states leave out."""
+        if self.times is None:
+            warn_of_what_is_left_out(plant._structure)
+        elif self.start == "steady":
+            warn_of_averaged_files(plant._structure)
 
     def _check_amounts(self, plant: Plant, course: Course) -> None:
         """In the same words for every run, so that they are shown once."""
@@ -98,7 +111,9 @@ class Question:
         """
         structure, count = plant._structure, len(results)
         values, done = np.repeat(plant._values[:, None], count, axis=1), np.zeros(count, bool)
-        allowed, changed = np.full(count, structure.runs_in_lanes(self._settles) and not self.composite), []
+        if not structure.runs_in_lanes(self._settles) or self.composite or not plant._held:
+            return done
+        allowed, changed = np.full(count, True), []
         for name, column in cases.items():
             setting = structure.description.settings.get(setting_path(name))
             if setting is None or not isinstance(column, np.ndarray):
@@ -118,17 +133,15 @@ class Question:
     def _in_lanes(self, plant: Plant, values: Floats) -> Floats | None:
         """(times, columns, lanes), or None if any member fails."""
         structure = plant._structure
-        y, terms = values[structure.initial], [structure.quantity(name).term for name in self.columns]
-        if isinstance(self.start, Mapping):
-            for name, value in self.start.items():
-                y[structure.index[name]] = value
+        terms = [structure.quantity(name).term for name in self.columns]
+        y = initial_state(structure, values, self._given or {}, "lanes")
         if self._settles:
             rest = equilibrium.settle(structure, values, y, self._at_rest, "lanes")
             if rest is None:
                 return None
+            y = before_events(structure, values, rest.y)
             if self.times is None:
-                return structure.observe(terms, values, True, [0.0], rest.y[None], "lanes", rest.controls)
-            y = rest.y
+                return structure.observe(terms, values, True, [0.0], y[None], "lanes", rest.controls)
         assert self.times is not None
         course = Integration(structure, values, y, self.times, self.tolerances, "lanes").run()
         if course.problem:
@@ -138,7 +151,23 @@ class Question:
 
     def with_derivatives(self, plant: Plant, point: Mapping[str, float]) -> tuple[Floats, Floats, bool]:
         """(times, columns) at `point`, the derivatives on a further axis, and whether those are exact."""
-        plant = plant.set(point)
+        plant = plant._changed(point, held=False)
+        return self._with_slopes(plant, point) if plant._held else self._through_targets(plant, point)
+
+    def _through_targets(self, plant: Plant, point: Mapping[str, float]) -> tuple[Floats, Floats, bool]:
+        """The solved numbers move with `point`, so that the targets stay met."""
+        targets = plant._structure.description.targets.values()
+        start = self._given if self.times is None else None
+        held = plant._solved if start is None else plant._meeting_targets(start, as_cycle=False)
+        wider = {**point, **{target.guess_path: held.get(target.guess_path) for target in targets}}
+        aims = Question([target.result for target in targets], None, start, equilibrium.USUAL)
+        _, [moves], aims_exact = aims._with_slopes(held, wider)
+        moves -= np.array([[name == target.value_path for name in wider] for target in targets])
+        following = -np.linalg.solve(moves[:, len(point) :], moves[:, : len(point)])
+        table, slopes, exact = self._with_slopes(held, wider)
+        return table, slopes[..., : len(point)] + slopes[..., len(point) :] @ following, exact and aims_exact
+
+    def _with_slopes(self, plant: Plant, point: Mapping[str, float]) -> tuple[Floats, Floats, bool]:
         try:
             return (*self._exact(plant, point), True)
         except _NotExactError:
@@ -151,6 +180,8 @@ class Question:
         paths = list(map(setting_path, point))
         if not set(paths) <= set(settings) or not structure.runs_in_lanes(settles):
             raise _NotExactError
+        if self.times is not None and not structure.timings.isdisjoint(settings[path].index for path in paths):
+            raise _NotExactError
         terms = [structure.quantity(name).term for name in self.columns]
         if self.composite and _jumps(structure, self.columns):
             raise _NotExactError
@@ -158,17 +189,16 @@ class Question:
         rest = self._steady(plant) if settles else None
         if rest is not None and rest._controls is not None:  # it slides along a switch
             raise _NotExactError
-        y0 = plant._start(self.start if rest is None else rest)
         tables = []
         for first in range(0, max(1, len(paths)), WIDTH - 1):
             values = np.zeros((len(plant._values), WIDTH))
             values[:, 0] = plant._values
             for lane, path in enumerate(paths[first : first + WIDTH - 1]):
                 values[settings[path].index, lane + 1] = scales[first + lane]
-            y = _steady_duals(plant, values, y0) if settles else values[structure.initial]
-            if isinstance(self.start, Mapping) and not settles:
-                y[[structure.index[name] for name in self.start]] = 0.0
-            y[:, 0] = y0
+            if rest is None:
+                y = initial_state(structure, values, self._given or {}, "dual")
+            else:
+                y = _steady_duals(plant, values, rest._y)
             if self.times is None:
                 tables.append(structure.observe(terms, values, True, [0.0], y[None], "dual"))
                 continue
@@ -197,7 +227,7 @@ class Question:
             step, sides = _STEP * (abs(value) or 1.0), []
             for sign in (1, -1):
                 try:
-                    sides.append((sign * step, tight.answer(plant.set({name: value + sign * step}))))
+                    sides.append((sign * step, tight.answer(plant._changed({name: value + sign * step}, held=True))))
                 except (InputError, SimulationError):  # at the edge of what it may be
                     sides.append((0.0, middle))
             with np.errstate(all="ignore"):
@@ -222,7 +252,8 @@ def _jumps(structure: Structure, columns: Sequence[str]) -> bool:
     """The derivative of an integral lacks what comes of moving a jump."""
     terms = _sampled(structure, columns)
     with structure.lock:
-        return any(switch.jumps for switch in structure.switches.among(terms))
+        jumps = any(switch.jumps for switch in structure.switches.among(terms))
+    return jumps or any(event.condition for event in structure.events)
 
 
 def _steady_duals(plant: Plant, values: Floats, y: Floats) -> Floats:

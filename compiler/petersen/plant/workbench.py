@@ -14,6 +14,7 @@ from petersen.plant.reading.fields import quantity
 from petersen.plant.reading.reader import Resources
 from petersen.plant.reading.signals import Setting
 from petersen.plant.results.files import PathLike, csv_bytes, write_csv
+from petersen.plant.results.starting import given_states
 from petersen.plant.simulation import Progress
 from petersen.plant.structure import UnknownColumn
 from petersen.plant.times import MOST_OUTPUT_NUMBERS, Times, output_times
@@ -53,6 +54,10 @@ class Workbench:
     def term(self, result: str) -> Node:
         return self._structure.quantity(result).term
 
+    def solved(self) -> Plant:
+        """The plant with the numbers that meet its targets."""
+        return self._plant._solved
+
     def data(self) -> dict[str, object]:
         """The content of a file for this plant."""
         return self._plant._data()
@@ -67,6 +72,8 @@ class Workbench:
     def can_set(self, name: str) -> bool:
         """True if the plant has this number already."""
         path = setting_path(name)
+        if path == "parameters.T" and self._structure.description.overrules_temperature:
+            return False
         return path in self.numbers and path.removeprefix("parameters.") not in self.linker.model.tied
 
     def parameters(self) -> dict[str, bool]:
@@ -92,7 +99,7 @@ class Workbench:
         """`names` after a check, or all that are listed. A steady state has the intervals of events for accessories."""
         plant, intervals = self._plant, []
         if steady and self._structure.accessories:
-            plant, intervals = plant._bare, [event.interval for event in self._structure.events]
+            plant, intervals = plant._bare, [event.interval for event in self._structure.events if event.interval]
         chosen = tuple(dict.fromkeys([names] if isinstance(names, str) else names or (*plant.columns, *intervals)))
         for name in chosen:
             if name not in intervals:
@@ -124,9 +131,11 @@ class Workbench:
         composite: float | None = None,
     ) -> Question:
         """It can be put to changed plants too, and on other machines."""
+        plant = self._plant
         if start is None or (isinstance(start, str) and start == "steady"):
-            return Question(columns, times, start, tolerances, composite=composite)
-        y = dict(zip(self._plant.states, self._plant._start(start, in_phase=times is not None).tolist(), strict=True))
-        if isinstance(start, dict):
-            y = {name: value for name, value in y.items() if name in start}
-        return Question(columns, times, y, tolerances, composite=composite)
+            question = Question(columns, times, start, tolerances, composite=composite)
+        else:
+            y = given_states(plant._structure, plant._values, start, in_phase=times is not None)
+            question = Question(columns, times, y, tolerances, composite=composite)
+        question.announce(plant)
+        return question
