@@ -1,12 +1,16 @@
 """A model as text for the terminal."""
 
+from collections.abc import Callable
+
 from rich.text import Text
 
-from petersen.analysis.model import Model
-from petersen.cli.terminal import print_table, printable, say
+from petersen.analysis.model import Coefficient, Model
+from petersen.analysis.values import Point
+from petersen.cli.terminal import fits, print_table, printable, say
 from petersen.codegen.render import verdict
 from petersen.language.matrix import Formula
 from petersen.language.printer import format_expression
+from petersen.language.syntax import names
 from petersen.language.totals import Split
 
 
@@ -23,17 +27,7 @@ def show_model(model: Model) -> None:
         say(line.strip(), "bold" if line is matrix.title else "")
     say(summary(model))
 
-    # One block a process: a grid of 20 columns of formulas fits no terminal.
-    rows: list[tuple[str | Text, ...]] = []
-    for row in model.rows:
-        name = Text(printable(row.process.name), "bold")
-        rows.append((name, "rate", format_expression(row.process.rate.expression), ""))
-        for component, cell in row.coefficients.items():
-            formula = Text(format_expression(cell.expression), "cyan" if cell.derived else "")
-            rows.append(("", component, formula, "derived" if cell.derived else ""))
-        rows += [("", unknown, format_expression(value), "unknown") for unknown, value in row.unknowns.items()]
-    print_table(["process", "cell", "formula", ""], rows)
-
+    _show_processes(model)
     print_table(
         ["component", "unit", *matrix.conserve, "about"],
         [
@@ -59,6 +53,47 @@ def show_model(model: Model) -> None:
             print_table([heading, "formula", "unit"], [(n, _text(e.formula), e.unit) for n, e in entries.items()])
     if matrix.totals and model.split:
         _show_totals(matrix.totals)
+
+
+def _show_processes(model: Model) -> None:
+    """As a matrix of formulas if that fits, else of their values if that does, and then a block for each process."""
+    components, point = model.matrix.components, Point(model.matrix)
+
+    def formula(cell: Coefficient) -> str:
+        return format_expression(cell.expression)
+
+    def value(cell: Coefficient) -> str:
+        varies = not set(names(cell.expression)) <= set(model.matrix.parameters)
+        return "varies" if varies else f"{round(point.value(cell.expression), 12) + 0:.3g}"
+
+    def grid(write: Callable[[Coefficient], str]) -> list[list[str | Text]]:
+        rows: list[list[str | Text]] = []
+        for row in model.rows:
+            cells = {n: Text(f"{write(c)}'", "cyan") if c.derived else write(c) for n, c in row.coefficients.items()}
+            rows.append([row.process.name, *(cells.get(name, "") for name in components)])
+        return rows
+
+    mark = " A cell marked ' is derived." if any(c.derived for r in model.rows for c in r.coefficients.values()) else ""
+    headers, formulas, values = ["process", *components], grid(formula), grid(value)
+    numbered = [[str(number), *row[1:]] for number, row in enumerate(values, 1)]
+    whole = fits(headers, formulas)
+    if whole:
+        print_table(headers, formulas, f"The matrix.{mark}")
+    elif fits(headers, values):
+        print_table(headers, values, f"The matrix at the default parameters.{mark}")
+    elif fits(["", *components], numbered):
+        print_table(["", *components], numbered, f"The matrix at the default parameters.{mark}")
+
+    rows: list[tuple[str | Text, ...]] = []
+    for number, row in enumerate(model.rows, 1):
+        name = Text(printable(f"{number} {row.process.name}"), "bold")
+        rows.append((name, "rate", format_expression(row.process.rate.expression)))
+        if not whole:
+            for component, cell in row.coefficients.items():
+                label = f"{component}, derived" if cell.derived else component
+                rows.append(("", label, Text(formula(cell), "cyan" if cell.derived else "")))
+        rows += [("", f"{unknown}, unknown", format_expression(solved)) for unknown, solved in row.unknowns.items()]
+    print_table(["process", "cell", "formula"], rows, keys=2)
 
 
 def _show_totals(split: Split) -> None:
