@@ -3,30 +3,44 @@
 import io
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.files import write_atomically
+from petersen.graph.graph import Node
 from petersen.plant.calendar import dates_of
+from petersen.plant.reading.signals import Controller
+from petersen.plant.results.familiar import FAMILIAR
+from petersen.plant.simulation import Course
 from petersen.plant.structure import Structure
 
+_MOST_QUANTITIES, _MOST_TANKS, _MOST_CONTROLLERS = 6, 6, 4
+_DWARFED = 0.1  # an outlet below this share of its panel's range gets a panel of its own
+_SET_POINT = "set point"
 FORMATS = ("png", "svg", "pdf", "jpg")
-_MOST_PANELS = 6
-FAMILIAR = ("S_NH", "S_NH4", "S_NO", "S_NO3", "S_NOX", "S_PO4", "SMP", "EPS", "TSS", "soluble_COD")
+
+
+class Picture(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png")
 
 
 def panels(count: int, title: str = "", columns: int = 0) -> tuple[Figure, list[Axes]]:
     columns = columns or (1 if count == 1 else 2 if count <= 6 else 3)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(7, 5.2 * columns), 1.2 + 2.3 * rows if rows > 1 else 4.2), layout="constrained")
+    figure = Picture(figsize=(max(7, 5.2 * columns), 1.2 + 2.3 * rows if rows > 1 else 4.2), layout="constrained")
     figure.suptitle(title, parse_math=False)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
@@ -52,47 +66,118 @@ def check_picture_path(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
+def rendered(figure: Figure, form: str, dpi: int = 110) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=form, dpi=dpi)
+    return buffer.getvalue()
+
+
 def save(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
     if path is not None:
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=check_picture_path(path), dpi=110)
-        write_atomically(Path(path), buffer.getvalue())
+        write_atomically(Path(path), rendered(figure, check_picture_path(path)))
     return figure
 
 
-def plot_run(run: Mapping[str, Floats], times: Floats, structure: Structure, columns: Sequence[str] | None) -> Figure:
-    """One panel a quantity, one colour a place."""
-    groups: dict[str, list[str]] = {}
-    for column in columns or _telling_columns(run, structure):
-        groups.setdefault(column.rpartition(".")[2], []).append(column)
+def legend_below(figure: Figure, lines: Mapping[str, Artist]) -> None:
+    names = [labelled(name, "") for name in lines]
+    if names:
+        figure.legend(lines.values(), names, loc="outside lower center", ncols=min(6, len(names)), frameon=False)
+
+
+class Drawn(Protocol):
+    """What is drawn of a run."""
+
+    @property
+    def _structure(self) -> Structure: ...
+    @property
+    def _values(self) -> Floats: ...
+    @property
+    def _course(self) -> Course: ...
+    def __getitem__(self, name: str, /) -> Floats: ...
+
+
+@dataclass
+class _Panel:
+    name: str
+    unit: str
+    curves: dict[str, Floats] = field(default_factory=dict)  # by place
+    title: str = ""
+
+
+def plot_run(run: Drawn, times: Floats, structure: Structure, columns: Sequence[str] | None) -> Figure:
+    """One panel a quantity and one colour a place, after a pair of panels for each controller."""
     plant = structure.description
-    figure, axes = panels(len(groups), str(plant.data.get("title", "")) or plant.path.name)
-    lines: dict[str, Line2D] = {}
+    pairs = [] if columns else list(_controller_panels(run))
+    wanted = pairs + _quantity_panels(run, columns or _telling_columns(run))
+    figure, axes = panels(len(wanted), str(plant.data.get("title", "")) or plant.path.name, 2 if pairs else 0)
+    lines: dict[str, Artist] = {}
+    places = dict.fromkeys(place for panel in wanted for place in panel.curves)
+    order = [*(place for place in structure.linker.places if place in places), *places]
+    colours = {place: f"C{k}" for k, place in enumerate(dict.fromkeys(order))} | {"": "black", _SET_POINT: "black"}
     dates = dates_of(plant, times)
-    for panel, (name, members) in zip(axes, groups.items(), strict=True):
-        for column in members:
-            place = column.rpartition(".")[0]
-            colour = lines[place].get_color() if place in lines else f"C{len(lines)}"
-            style = "--" if place in plant.outlets else "-"
-            (lines[place],) = panel.plot(
-                times if dates is None else dates, run[column], style, color=colour, linewidth=1.2
-            )
-        panel.set(
-            ylabel=labelled(name, structure.quantity(members[0]).unit), xlabel=labelled("time", structure.time_unit)
-        )
-        if dates is not None:
-            show_dates(panel)
-        panel.margins(x=0)
-    names = [labelled(place, "") for place in lines]
-    figure.legend(lines.values(), names, loc="outside lower center", ncols=min(6, len(lines)), frameon=False)
+    for axis, panel in zip(axes, wanted, strict=True):
+        for place, values in panel.curves.items():
+            colour = colours[place]
+            style = ":" if place == _SET_POINT else "--" if place in plant.outlets else "-"
+            (lines[place],) = axis.plot(times if dates is None else dates, values, style, color=colour, linewidth=1.2)
+        axis.set_ylabel(labelled(panel.name, panel.unit))
+        axis.set_title(labelled(panel.title, ""), fontsize="medium")
+        label_time(axis, structure, dates is not None)
+    legend_below(figure, {place: lines[place] for place in order if place})
     return figure
 
 
-def _telling_columns(run: Mapping[str, Floats], structure: Structure) -> list[str]:
+def label_time(axis: Axes, structure: Structure, dated: bool) -> None:
+    axis.set_xlabel(labelled("time", structure.time_unit))
+    if dated:
+        show_dates(axis)
+    axis.margins(x=0)
+
+
+def _controller_panels(run: Drawn) -> Iterator[_Panel]:
+    structure, course = run._structure, run._course
+
+    def observed(term: Node) -> Floats:
+        return structure.observe([term], run._values, False, course.times, course.states, controls=course.controls)[
+            :, 0
+        ]
+
+    controllers = [signal for signal in structure.description.signals if isinstance(signal, Controller)]
+    for controller in controllers[:_MOST_CONTROLLERS]:
+        with structure.lock:
+            output, goal = structure.linker.value(controller), structure.linker.value(controller.setpoint)
+        place, _, name = controller.measure.rpartition(".")
+        curves = {place: run[controller.measure], _SET_POINT: observed(goal)}
+        yield _Panel(
+            name, structure.quantity(controller.measure).unit, curves, f"{controller.measure} and its set point"
+        )
+        owner, _, what = controller.name.partition(".")
+        what = what.replace("pumps_", "flow_to_") or owner
+        curve = {owner if owner in structure.linker.units else "": observed(output)}
+        yield _Panel(what, controller.bias.unit, curve, f"what controls {controller.measure}")
+
+
+def _quantity_panels(run: Drawn, columns: Sequence[str]) -> list[_Panel]:
+    groups: dict[tuple[str, str], _Panel] = {}
+    for column in columns:
+        place, _, name = column.rpartition(".")
+        key = name, run._structure.quantity(column).unit
+        groups.setdefault(key, _Panel(*key)).curves[place] = run[column]
+    found = []
+    for panel in groups.values():
+        peaks = {place: float(np.abs(values).max(initial=0.0)) for place, values in panel.curves.items()}
+        outlets = [place for place in peaks if place in run._structure.description.outlets]
+        small = {p: panel.curves.pop(p) for p in outlets if 0 < peaks[p] < _DWARFED * max(peaks.values())}
+        found += [panel, _Panel(panel.name, panel.unit, small, ", ".join(small))] if small else [panel]
+    return found
+
+
+def _telling_columns(run: Drawn) -> list[str]:
     """Familiar quantities first, then whatever changes most."""
+    structure = run._structure
     plant, model = structure.description, structure.description.model
     tanks = list(structure.linker.reactors or plant.units)
-    tanks = tanks if len(tanks) <= 6 else [tanks[0], tanks[len(tanks) // 2], tanks[-1]]
+    tanks = tanks if len(tanks) <= _MOST_TANKS else [tanks[0], tanks[len(tanks) // 2], tanks[-1]]
     names = (*model.components, *model.outputs)
 
     def change(name: str) -> float:
@@ -100,7 +185,9 @@ def _telling_columns(run: Mapping[str, Floats], structure: Structure) -> list[st
         return float(np.ptp(values) / (abs(values).max() + 1e-30)) if len(values) else 0.0
 
     usual = [name for name in (model.oxygen, *FAMILIAR) if name in names]
-    chosen = list(dict.fromkeys([*usual, *sorted(names, key=change, reverse=True)]))[:_MOST_PANELS]
+    chosen = list(dict.fromkeys([*usual, *sorted(names, key=change, reverse=True)]))[:_MOST_QUANTITIES]
+    if "TSS" in names and "TSS" not in chosen:
+        chosen[-1] = "TSS"
     own = [name for accessory in structure.accessories for name in accessory.telling]
     if own:
         chosen = [name for name in chosen if name in ("SMP", "EPS", "TSS")]
