@@ -1,25 +1,21 @@
 """The commands that run a plant many times."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from petersen.cli import options, outputs
-from petersen.cli.terminal import print_json, print_table, progress_bar, say
+from petersen.cli.terminal import print_blocks, print_json, progress_bar
 
 if TYPE_CHECKING:
     from petersen.plant.plant import Plant
-    from petersen.studies.fitting import Fit
-    from petersen.studies.sweeps import Sweep
 
 Vary = Annotated[
     list[str] | None, typer.Option(metavar="NAME[=LOW:HIGH]", help="What to vary; by default over the matrix's range.")
 ]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads to use; by default all cores.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-_MOST_ROWS, _MOST_NAMED_ROWS = 20, 100
 
 
 def sweep(
@@ -53,7 +49,7 @@ def sweep(
 
     It gives steady states, or with --until runs. With -o, the same command takes up an interrupted sweep.
     """
-    from petersen.studies import designs, sweeps
+    from petersen.studies import designs, summaries, sweeps
     from petersen.studies.cases import read_cases
 
     if sum(map(bool, (grid, cases, vary))) != 1:
@@ -84,7 +80,7 @@ def sweep(
             progress=progress,
         )
     outputs.write(output, lambda path: None)
-    _print_sweep(runs)
+    print_blocks(summaries.sweep_tables(runs))
     if len(runs.errors) == runs.members:
         raise typer.Exit(1)
     outputs.write(plot, runs.plot)
@@ -121,22 +117,6 @@ def _ranges(texts: list[str] | None, option: str) -> dict[str, tuple[str | None,
     return ranges
 
 
-def _print_sweep(runs: "Sweep") -> None:
-    import numpy as np
-
-    from petersen.studies.plots import headline_columns
-
-    last = {name: runs[name].reshape(runs.members, -1)[:, -1] for name in headline_columns(runs)}
-    title = f"{runs.members:,} members, " + ("steady states" if runs.times is None else f"at time {runs.times[-1]:g}")
-    if runs.members <= _MOST_ROWS or (runs.labels and runs.members <= _MOST_NAMED_ROWS):
-        given = [v if isinstance(v, np.ndarray) else list(map(str, v)) for v in runs.cases.values()]
-        cells = zip(range(runs.members), *runs.labels.values(), *given, *last.values(), strict=True)
-        print_table(["member", *runs.labels, *runs.cases, *last], cells, title)
-    elif len(runs.errors) < runs.members:
-        rows = [(n, *np.nanpercentile(v, [0, 5, 50, 95, 100], method="nearest")) for n, v in last.items()]
-        print_table(["", "least", "5 %", "median", "95 %", "most"], rows, title)
-
-
 def sensitivity(
     plant_file: options.PlantFile,
     keep: options.Keep,
@@ -159,7 +139,7 @@ def sensitivity(
     force: options.Force = False,
 ) -> None:
     """Rank parameters by their effect. It is on the steady state, or with --until on a run."""
-    from petersen.studies import sensitivities
+    from petersen.studies import sensitivities, summaries
 
     _need_until(until, every)
     outputs.claim(force, output, plot)
@@ -185,10 +165,7 @@ def sensitivity(
     if as_json:
         print_json(found.indices)
     else:
-        for result, table in found.indices.items():
-            rows: list[list[str | float]] = [[name, *row.values()] for name, row in table.items()]
-            title = result if len(rows) <= _MOST_ROWS else f"{result}: the first {_MOST_ROWS} of {len(rows)}"
-            print_table(["parameter", *sensitivities.INDICES[method]], rows[:_MOST_ROWS], title)
+        print_blocks(summaries.ranking_tables(found.indices, sensitivities.INDICES[method]))
     outputs.write(output, found.to_csv, quiet=as_json)
     outputs.write(plot, found.plot, quiet=as_json)
 
@@ -245,7 +222,7 @@ def fit(
 ) -> None:
     """Estimate a plant's numbers from measurements."""
     from petersen.plant.workbench import quantity
-    from petersen.studies import fitting
+    from petersen.studies import fitting, summaries
     from petersen.studies.measurements import Experiment
 
     outputs.claim(force, output, plot)
@@ -294,21 +271,6 @@ def fit(
     if as_json:
         print_json(result.to_dict())
     else:
-        _print_fit(result)
+        print_blocks(summaries.fit_tables(result))
     outputs.write(output, result.save, quiet=as_json)
     outputs.write(plot, result.plot, quiet=as_json)
-
-
-def _print_fit(result: "Fit") -> None:
-    from petersen.studies.designs import unit_of
-
-    names, errors = list(result.values), result.standard_errors
-    rows: list[list[str | float]] = []
-    for name in names:
-        spread = [errors[name], *result.intervals[name]] if math.isfinite(errors[name]) else ["unknown", "", ""]
-        rows.append([name, result.values[name], *spread, unit_of(result.plant, name.partition("@")[0])])
-    print_table(["", "estimate", "standard error", "95 % from", "to", "unit"], rows)
-    if len(names) > 1:
-        table = [(name, *(round(r, 3) for r in row)) for name, row in zip(names, result.correlations, strict=True)]
-        print_table(["", *names], table, "Correlations")
-    say(f"{result.points} measurements, sum of squares {result.rss:.5g}, AIC {result.aic:.2f}")

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from petersen.arrays import Floats
+from petersen.blocks import to_html
 from petersen.diagnostics import Diagnostic, InputError, PetersenError, SimulationError, did_you_mean, warn
 from petersen.plant.plant import Plant, Start
 from petersen.plant.workbench import (
@@ -21,6 +22,7 @@ from petersen.plant.workbench import (
 from petersen.studies.arguments import Limits
 from petersen.studies.measurements import Data, Experiment, read_series
 from petersen.studies.objective import Estimates, Objective, read_unknowns
+from petersen.studies.summaries import fit_tables
 from petersen.studies.uncertainty import assess
 
 if TYPE_CHECKING:
@@ -48,6 +50,9 @@ class Fit:
     widening: Mapping[str, float] = field(
         default_factory=dict, repr=False
     )  # of each interval, for correlated residuals
+
+    def _repr_html_(self) -> str:
+        return to_html([*fit_tables(self), *self.notes])
 
     def to_dict(self) -> dict[str, object]:
         names = ("values", "standard_errors", "intervals", "rss", "aic", "points", "converged", "evaluations", "notes")

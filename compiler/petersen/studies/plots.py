@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,48 +12,17 @@ from petersen.arrays import Floats, Integers
 from petersen.diagnostics import InputError
 from petersen.plant.calendar import Dates
 from petersen.plant.plant import Plant
-from petersen.plant.results.plots import FAMILIAR, labelled, panels, show_dates
-from petersen.plant.workbench import (
-    Workbench,
-)
-from petersen.studies.arguments import Cases
+from petersen.plant.results.plots import labelled, panels, show_dates
+from petersen.plant.workbench import Workbench
 from petersen.studies.designs import unit_of
 from petersen.studies.objective import Objective
 from petersen.studies.scales import in_unit, is_duration
+from petersen.studies.summaries import Runs, headline_columns
 
 _MOST_LINES = 10
 _MOST_NAMED = 20
 _MOST_BARS = 12
 _Axis = NDArray[np.float64 | np.str_]  # one name's values; those that are not numbers, as text
-
-
-class Runs(Protocol):
-    """What is drawn of a sweep."""
-
-    @property
-    def plant(self) -> Plant: ...
-    @property
-    def cases(self) -> Cases: ...
-    @property
-    def labels(self) -> Mapping[str, Sequence[str]]: ...
-    @property
-    def times(self) -> Floats | None: ...
-    @property
-    def columns(self) -> Sequence[str]: ...
-    @property
-    def errors(self) -> Mapping[int, str]: ...
-    @property
-    def members(self) -> int: ...
-    def __getitem__(self, name: str, /) -> Floats: ...
-
-
-def headline_columns(runs: Runs) -> list[str]:
-    """All of a few; else familiar quantities in the last tank."""
-    if len(runs.columns) <= 9:
-        return list(runs.columns)
-    tank = ("", *Workbench(runs.plant).reactors)[-1]
-    usual = [f"{tank}.{name}" for name in ("cleaning_interval", "TMP", *FAMILIAR)]
-    return ([name for name in usual if name in runs.columns] or list(runs.columns))[:6]
 
 
 def plot_sweep(runs: Runs, columns: Sequence[str] | None) -> Figure:

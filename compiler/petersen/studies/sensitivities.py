@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from petersen.arrays import Floats
+from petersen.blocks import to_html
 from petersen.diagnostics import Diagnostic, InputError, SimulationError
 from petersen.extras import require
 from petersen.plant.plant import Plant, Start
@@ -23,6 +24,7 @@ from petersen.plant.workbench import (
 )
 from petersen.studies.arguments import Quantity
 from petersen.studies.designs import Ranges, check_count, resolve_ranges
+from petersen.studies.summaries import ranking_tables
 from petersen.studies.sweeps import sweep
 
 if TYPE_CHECKING:
@@ -44,6 +46,9 @@ class Sensitivity:
     indices: Mapping[str, Mapping[str, Mapping[str, float]]]  # by result, then parameter in order of rank, then index
     derivatives: Mapping[str, Mapping[str, float | Floats]]  # local only: by result, then parameter
     exact: bool = True  # False if a local derivative is a difference
+
+    def _repr_html_(self) -> str:
+        return to_html(ranking_tables(self.indices, INDICES[self.method]))
 
     def ranking(self, result: str) -> list[str]:
         return list(self.indices[result])

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from petersen.arrays import Floats
+from petersen.blocks import to_html
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
 from petersen.extras import require
 from petersen.library import source_digest
@@ -33,6 +34,7 @@ from petersen.studies.arguments import Cases, Columns, Quantity, Values
 from petersen.studies.cases import read_cases, split_labels
 from petersen.studies.designs import check_count, unit_of
 from petersen.studies.members import Job, Outcome, with_settings
+from petersen.studies.summaries import failures, sweep_tables
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -75,6 +77,9 @@ class Sweep(Mapping[str, Floats]):
 
     def __repr__(self) -> str:
         return f"<Sweep of {', '.join(self.cases)}: {self.members} members, {len(self.errors)} failed>"
+
+    def _repr_html_(self) -> str:
+        return to_html([*sweep_tables(self), *failures(self)])
 
     def to_pandas(self) -> DataFrame:
         """One row for each member and time."""
@@ -156,9 +161,9 @@ def sweep(
     most_groups = 32 if times is None else 4  # in one piece of work; a steady state costs less than a run
     size = WIDTH * max(1, min(count // (32 * WIDTH), most_groups))
     with contextlib.closing(run(range(done, count, size), size)) as outcomes:
-        for part, failures in outcomes:
+        for part, failed in outcomes:
             results[done : done + len(part)] = part
-            errors |= {done + member: cause for member, cause in failures.items()}
+            errors |= {done + member: cause for member, cause in failed.items()}
             if log:
                 log.add(done, part, errors)
             done += len(part)
