@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from petersen.diagnostics import InputError
+from petersen.library import find_matrix
 
 if TYPE_CHECKING:
     from petersen.plant.plant import Plant
@@ -18,7 +19,7 @@ def _picture(path: Path | None) -> Path | None:
     return path
 
 
-MatrixName = Annotated[str, typer.Argument(metavar="MATRIX", help="A matrix file, or the name of a library model.")]
+AnyFile = Annotated[str, typer.Argument(metavar="FILE", help="A plant, a matrix, or the name of a library model.")]
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Treat warnings as errors.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -33,6 +34,7 @@ Influent = Annotated[
 UNTIL = typer.Option(metavar="TIME", help='The end of the run, such as 14, "6 h" or 2024-03-15.')
 Until = Annotated[str | None, UNTIL]
 Every = Annotated[str | None, typer.Option(metavar="TIME", help='The interval between outputs, such as "15 min".')]
+ReportFrom = Annotated[str | None, typer.Option(metavar="TIME", help="Report from this time or date on.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the results as CSV.")]
 Picture = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", callback=_picture, help="Draw the results: .png, .svg or .pdf.")
@@ -68,6 +70,14 @@ def toml_value(text: str) -> object:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):  # it is text, such as 17 min
         return text
+
+
+def is_plant(file: str) -> bool:
+    """Else it is a matrix. A plant that forgot its model is still told so in a plant's terms."""
+    from petersen.language.document import read_document
+
+    keys = set(read_document(find_matrix(file)).data)
+    return bool(keys & {"model", "tanks", "influents", "outlets"}) and not keys & {"components", "processes", "extends"}
 
 
 def open_plant(path: Path, changes: list[str] | None, influent: Path | None = None) -> "Plant":

@@ -1,0 +1,100 @@
+"""States, runs and reports as tables."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+from petersen.blocks import Block, Cell, Table
+from petersen.plant.display.outcome import Outcome
+from petersen.plant.results.report import Report
+from petersen.plant.results.runs import Run
+from petersen.plant.results.shown import ReportUnits
+
+_MOST_TIMES = 8
+_NAMED = ("", "value", "unit")
+
+
+def place_tables(outcome: Outcome, title: str) -> list[Block]:
+    """A column for each unit and outlet, and then the results that belong to no place."""
+    plant, values, units = outcome.structure.description, outcome.values, outcome.result.units
+    places = [*plant.units, *plant.outlets]
+    found: dict[tuple[str, str], dict[str, float]] = {}
+    others: list[list[Cell]] = []
+    for column, value in values.items():
+        place, _, name = column.rpartition(".")
+        if place in places and not name.startswith("flow_to"):
+            found.setdefault((name, units[column]), {})[place] = value
+        elif column.partition(".")[0] not in outcome.structure.linker.units:
+            others.append([column, value, units[column]])
+    rows: list[list[Cell]] = [[*key, *(row.get(place, "") for place in places)] for key, row in found.items()]
+    return _filled(Table(title, ["", "unit", *places], rows, keys=2), Table("Other results", _NAMED, others))
+
+
+def chosen_table(outcome: Outcome, names: Sequence[str], title: str) -> list[Block]:
+    return _filled(Table(title, _NAMED, outcome.rows(names)))
+
+
+def stream_table(outcome: Outcome) -> list[Block]:
+    carried, model = outcome.carried, outcome.structure.description.model
+    names = list(dict.fromkeys(name for each in carried for name in each.concentrations))
+    headers = [with_unit("flow", f"m3/{model.time_unit}"), *(with_unit(n, model.units.get(n, "")) for n in names)]
+    rows: list[list[Cell]] = [
+        [each.pipe.source, each.pipe.target, each.flow, *(each.concentrations.get(name, "") for name in names)]
+        for each in carried
+    ]
+    return _filled(Table("", ["from", "to", *headers], rows, keys=2))
+
+
+def firings(run: Run) -> list[Block]:
+    return [f"the membrane of {tank} was cleaned at: {_times(times)}" for tank, times in run.cleanings.items()]
+
+
+def report_tables(report: Report, units: ReportUnits, with_averages: bool) -> list[Block]:
+    averages = average_table(report) if with_averages else []
+    return [*operation_tables(report, units), *averages, *balance_table(report, units), *report.notes]
+
+
+def operation_rows(report: Report, units: ReportUnits) -> list[tuple[str, float, str]]:
+    rows = [(name, value, units.time) for name, value in (("SRT", report.srt), ("HRT", report.hrt))]
+    rows += [(f"oxygen to {tank}", value, units.oxygen) for tank, value in report.oxygen.items()]
+    return [row for row in rows if math.isfinite(row[1])]
+
+
+def headline_rows(outcome: Outcome) -> list[tuple[str, float, str]]:
+    """All that scenarios are compared by, apart from concentrations."""
+    return operation_rows(outcome.report, outcome.units)
+
+
+def operation_tables(report: Report, units: ReportUnits) -> list[Block]:
+    return _filled(Table("Operation", _NAMED, operation_rows(report, units)))
+
+
+def average_table(report: Report) -> list[Block]:
+    outlets = list(dict.fromkeys(column.partition(".")[0] for column in report.averages))
+    names = dict.fromkeys(column.partition(".")[2] for column in report.averages)
+    rows: list[list[Cell]] = [[n, *(report.averages.get(f"{o}.{n}", "") for o in outlets)] for n in names]
+    return _filled(Table("Flow-weighted averages", ["", *outlets], rows))
+
+
+def balance_table(report: Report, units: ReportUnits) -> list[Block]:
+    rows: list[list[Cell]] = []
+    terms: list[str] = []
+    for name, balance in report.balances.items():
+        terms = [field.name for field in dataclasses.fields(balance) if field.name != "turnover"]
+        rows.append([name, *(getattr(balance, term) for term in terms), balance.error])
+    return _filled(Table(f"Balances, per {units.time}", ["", *terms, "relative error"], rows))
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit and unit != "-" else name
+
+
+def _filled(*tables: Table) -> list[Block]:
+    return [table for table in tables if table.rows]
+
+
+def _times(times: Sequence[float]) -> str:
+    texts = [f"{time:.4g}" for time in times]
+    if len(texts) > _MOST_TIMES:
+        return f"{', '.join(texts[:4])}, ..., {', '.join(texts[-2:])} ({len(texts):,} times)"
+    return ", ".join(texts) or "no time"
