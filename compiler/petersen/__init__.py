@@ -18,10 +18,12 @@ __all__ = [
     "sample",
     "sensitivity",
     "sweep",
+    "write_report",
 ]
 
 if TYPE_CHECKING:
     from petersen.diagnostics import InputError, InputWarning, PetersenError, SimulationError
+    from petersen.exchange.plant_report import write_report
     from petersen.loader import load
     from petersen.plant.plant import load_plant
     from petersen.studies.designs import grid, sample
@@ -44,6 +46,7 @@ _HOMES = {
     "sensitivity": "studies.sensitivities",
     "Experiment": "studies.measurements",
     "fit": "studies.fitting",
+    "write_report": "exchange.plant_report",
 }
 
 

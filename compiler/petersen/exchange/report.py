@@ -1,8 +1,5 @@
 """One self-contained HTML page about a model. The template escapes everything but the typeset formulas."""
 
-from pathlib import Path
-
-import jinja2
 from markupsafe import Markup
 
 from petersen import __version__
@@ -11,6 +8,7 @@ from petersen.analysis.values import Point
 from petersen.codegen.equations import build_equations
 from petersen.codegen.render import verdict
 from petersen.exchange.diagram import LEAST_SHARE, diagrams
+from petersen.exchange.pages import page_environment
 from petersen.exchange.papers import LONGEST_CELL
 from petersen.exchange.typeset import MathML, spoken
 from petersen.language.printer import format_expression
@@ -28,13 +26,7 @@ def to_html(model: Model) -> str:
         varies = not set(names(expression)) <= set(model.matrix.parameters)
         return "formula" if varies else f"{round(point.value(expression), 12) + 0:.3g}".replace("-", "−")
 
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = page_environment()
     environment.filters |= {"math": math, "number": number, "plain": format_expression, "spoken": spoken}
     environment.tests["long"] = lambda expression: len(format_expression(expression)) > LONGEST_CELL
     return environment.get_template("report.html.jinja").render(
