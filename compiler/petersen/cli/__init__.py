@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from petersen.cli import examples, exchange, matrices, membranes, plants, studies
+from petersen.cli import examples, exchange, matrices, membranes, plants, studies, viewing
 from petersen.cli.terminal import print_problem, show_warning
 from petersen.diagnostics import PetersenError
 from petersen.version import __version__
@@ -25,8 +25,8 @@ def _application() -> typer.Typer:
 
 app = _application()
 app.command("compile")(matrices.compile_command)
-app.command()(matrices.check)
-app.command()(matrices.show)
+app.command()(viewing.check)
+app.command()(viewing.show)
 app.command("list")(matrices.list_command)
 app.command()(plants.simulate)
 app.command()(plants.steady)
@@ -35,8 +35,8 @@ app.command()(studies.sensitivity)
 app.command()(studies.fit)
 app.command("import")(exchange.import_command)
 app.command()(exchange.export)
-app.command()(exchange.report)
-app.command()(exchange.diff)
+app.command()(viewing.report)
+app.command()(viewing.diff)
 app.command()(examples.examples)
 
 _membrane = _application()

@@ -1,6 +1,5 @@
-"""The commands that bring tables in, write models out, and compare them."""
+"""The commands that bring tables in and write models out."""
 
-import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from petersen.cli import options, outputs
-from petersen.cli.terminal import print_json, print_problem, print_table, say
+from petersen.cli.terminal import print_problem, say
 from petersen.diagnostics import InputError
 from petersen.files import write_atomically
 from petersen.library import find_matrix
@@ -60,7 +59,6 @@ def export(
     from petersen.exchange.papers import to_latex, to_markdown
     from petersen.exchange.sbml import model_to_sbml, plant_to_sbml
     from petersen.exchange.workbook import to_workbook
-    from petersen.language.document import read_document
     from petersen.pipeline import compile_matrix
 
     writers: dict[str, Callable[[Model], str | bytes]] = {
@@ -74,7 +72,7 @@ def export(
         raise typer.BadParameter(f"end the name with one of {', '.join(writers)}", param_hint="--output")
     outputs.claim(force, output)
     path, writer = find_matrix(file), writers[output.suffix.lower()]
-    if "model" not in read_document(path).data:
+    if not options.is_plant(file):
         if changes:
             raise typer.BadParameter("it applies to a plant, and this is a matrix", param_hint="--set")
         content = writer(compile_matrix(path).model)
@@ -83,39 +81,3 @@ def export(
     else:
         raise InputError(f"{path} is a plant, which only SBML (.xml) can carry; export its model instead")
     outputs.write(output, lambda target: write_atomically(target, content))
-
-
-def report(
-    matrix: options.MatrixName,
-    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default NAME.html.")] = None,
-    force: options.Force = False,
-) -> None:
-    """Write one HTML page about a model."""
-    from petersen.exchange.report import to_html
-    from petersen.pipeline import compile_matrix
-
-    model = compile_matrix(matrix).model
-    target = output or Path(f"{model.matrix.name}.html")
-    outputs.claim(force, target)
-    outputs.write(target, lambda path: write_atomically(path, to_html(model)))
-
-
-def diff(
-    first: Annotated[str, typer.Argument(metavar="A", help="A matrix file, or the name of a library model.")],
-    second: Annotated[str, typer.Argument(metavar="B", help="Another.")],
-    as_json: options.Json = False,
-) -> None:
-    """List what differs between two models mathematically."""
-    from petersen.exchange.difference import compare
-    from petersen.pipeline import compile_matrix
-
-    models = compile_matrix(first).model, compile_matrix(second).model
-    differences = compare(*models)
-    if as_json:
-        print_json([dataclasses.asdict(difference) for difference in differences])
-    elif differences:
-        print_table(["", first, second], map(dataclasses.astuple, differences))
-    else:
-        say("no difference")
-    if not as_json and bool(models[0].split) != bool(models[1].split):
-        say(f"not compared: only {first if models[0].split else second} has a [totals] table")

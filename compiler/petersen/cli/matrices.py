@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from petersen.cli.options import Force, Json, MatrixName, Strict
-from petersen.cli.terminal import print_json, print_problem, print_table, say
-from petersen.diagnostics import Diagnostic, InputError
+from petersen.cli.options import Force, Strict
+from petersen.cli.terminal import print_problem, print_table, say
 from petersen.library import library_names
 
 if TYPE_CHECKING:
@@ -26,32 +25,6 @@ def compile_command(
     for matrix in matrices:
         compilation = checked(matrix, strict)
         say(f"wrote {write_module(compilation.model.matrix.name, compilation.source, output, overwrite=force)}")
-
-
-def check(matrix: MatrixName, strict: Strict = False, as_json: Json = False) -> None:
-    """Run every check on a matrix, and write nothing."""
-    from petersen.pipeline import compile_matrix
-
-    if not as_json:
-        checked(matrix, strict)
-        return
-    try:
-        model = compile_matrix(matrix, strict).model
-    except InputError as error:
-        print_json({"ok": False, "proved": False, "diagnostics": [_as_json(d) for d in error.diagnostics]})
-        raise typer.Exit(1) from None
-    print_json({"ok": True, "proved": model.proved, "diagnostics": [_as_json(d) for d in model.warnings]})
-
-
-def show(matrix: MatrixName) -> None:
-    """Print the completed table, with derived cells marked."""
-    from petersen.cli.show import show_model
-    from petersen.pipeline import compile_matrix
-
-    model = compile_matrix(matrix).model
-    for warning in model.warnings:
-        print_problem(str(warning))
-    show_model(model)
 
 
 def list_command() -> None:
@@ -83,16 +56,3 @@ def checked(matrix: str, strict: bool) -> "Compilation":
         print_problem(str(warning))
     say(summary(compilation.model))
     return compilation
-
-
-def _as_json(diagnostic: Diagnostic) -> dict[str, object]:
-    place = diagnostic.location
-    return {
-        "severity": diagnostic.severity,
-        "code": diagnostic.code,
-        "message": diagnostic.message,
-        "file": place.file if place else None,
-        "line": place.line if place else None,
-        "column": place.column if place else None,
-        "notes": diagnostic.notes,
-    }
