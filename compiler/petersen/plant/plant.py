@@ -32,6 +32,7 @@ from petersen.plant.results.files import PathLike
 from petersen.plant.results.report import remarks
 from petersen.plant.results.runs import Interrupted as Interrupted
 from petersen.plant.results.runs import Run, State, new_run, warn_if_negative
+from petersen.plant.results.shown import Shown
 from petersen.plant.results.starting import start_vector
 from petersen.plant.simulation import Progress
 from petersen.plant.starts import before_events, initial_state
@@ -55,7 +56,7 @@ def setting_path(name: str) -> str:
     return name if "." in name or name in ("model", "outlets", "initial", "start") else f"parameters.{name}"
 
 
-class Plant:
+class Plant(Shown):
     """A plant never changes: `set` returns a new one."""
 
     def __init__(self, structure: Structure, values: Floats, changes: Mapping[str, object], held: bool = False) -> None:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from petersen.arrays import Floats
 from petersen.graph.graph import Node
 from petersen.plant.linker import Linker
+from petersen.plant.results.shown import ReportUnits, Shown, report_units
 from petersen.plant.structure import Structure
 
 Evaluate = Callable[[Sequence[Node]], Floats]
@@ -33,13 +34,14 @@ class Balance:
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(Shown):
     srt: float  # solids in the tanks over solids leaving
     hrt: float
     oxygen: Mapping[str, float]  # transferred, by tank, in mass per time
     averages: Mapping[str, float]  # at the outlets, weighted by flow
     balances: Mapping[str, Balance]
     notes: tuple[str, ...]
+    _units: ReportUnits = field(repr=False, compare=False, kw_only=True)
 
 
 def averages(structure: Structure, names: Sequence[str], mean: Evaluate) -> dict[str, float]:
@@ -87,6 +89,7 @@ def make_report(structure: Structure, mean: Evaluate, rise: Evaluate, jump: Eval
         averages=found,
         balances=balances,
         notes=(*notes, *remarks(structure, mean)),
+        _units=report_units(plant.model),
     )
 
 

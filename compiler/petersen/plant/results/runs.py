@@ -16,6 +16,7 @@ from petersen.graph.graph import Node
 from petersen.plant.calendar import Dates, Moment, date_texts, dates_of, time_of
 from petersen.plant.results.files import CELLS_AT_ONCE, PathLike, write_csv, write_state
 from petersen.plant.results.report import Report, averages, make_report
+from petersen.plant.results.shown import Shown
 from petersen.plant.simulation import Course, Integration, Progress
 from petersen.plant.starts import carried_over
 from petersen.plant.structure import Structure
@@ -31,7 +32,7 @@ NEGATIVE_ADVICE = "a process goes on consuming it when there is none; if it may 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Result(Mapping[str, Value]):
+class _Result(Mapping[str, Value], Shown):
     _structure: Structure
     _values: Floats
     solved: Mapping[str, float] = field(default_factory=dict, kw_only=True)  # the targets' numbers, by path
