@@ -12,7 +12,7 @@ from petersen.plant.display.comparison import changed_entries, meaning, stated
 from petersen.plant.display.network import main_quantities, sections
 from petersen.plant.display.outcome import Outcome
 from petersen.plant.plant import Plant
-from petersen.plant.results.plots import label_time, labelled, legend_below, panels
+from petersen.plant.results.plots import finish_axes, labelled, legend_below, panels
 from petersen.plant.results.runs import Run
 
 _Rows = Iterable[tuple[str, float, str]]
@@ -79,7 +79,7 @@ def plot_runs(runs: Mapping[str, Run], keep: Sequence[str]) -> Figure:
                 times = run.dates if dated and run.dates is not None else run.times
                 (lines[scenario],) = axis.plot(times, run[column], color=f"C{number}", linewidth=1.2)
         axis.set_ylabel(labelled(column, first._unit(column)))
-        label_time(axis, first._structure, dated)
+        finish_axes(axis, first._structure, dated)
     legend_below(figure, lines)
     return figure
 

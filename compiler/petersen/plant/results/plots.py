@@ -15,7 +15,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from petersen.arrays import Floats
-from petersen.diagnostics import InputError
+from petersen.diagnostics import InputError, printable
 from petersen.files import write_atomically
 from petersen.graph.graph import Node
 from petersen.plant.calendar import dates_of
@@ -26,6 +26,7 @@ from petersen.plant.structure import Structure
 
 _MOST_QUANTITIES, _MOST_TANKS, _MOST_CONTROLLERS = 6, 6, 4
 _DWARFED = 0.1  # an outlet below this share of its panel's range gets a panel of its own
+_FLAT = 1e-5  # a curve that changes by less would only show the solver's error, magnified
 _SET_POINT = "set point"
 FORMATS = ("png", "svg", "pdf", "jpg")
 
@@ -41,7 +42,7 @@ def panels(count: int, title: str = "", columns: int = 0) -> tuple[Figure, list[
     columns = columns or (1 if count == 1 else 2 if count <= 6 else 3)
     rows = math.ceil(count / columns)
     figure = Picture(figsize=(max(7, 5.2 * columns), 1.2 + 2.3 * rows if rows > 1 else 4.2), layout="constrained")
-    figure.suptitle(title, parse_math=False)
+    figure.suptitle(printable(title), parse_math=False)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
         panel.grid(alpha=0.25)
@@ -50,7 +51,7 @@ def panels(count: int, title: str = "", columns: int = 0) -> tuple[Figure, list[
 
 
 def labelled(name: str, unit: str) -> str:
-    return (f"{name} ({unit})" if unit and unit != "-" else name).replace("$", r"\$")
+    return printable(f"{name} ({unit})" if unit and unit != "-" else name).replace("$", r"\$")
 
 
 def show_dates(panel: Axes) -> None:
@@ -122,12 +123,16 @@ def plot_run(run: Drawn, times: Floats, structure: Structure, columns: Sequence[
             (lines[place],) = axis.plot(times if dates is None else dates, values, style, color=colour, linewidth=1.2)
         axis.set_ylabel(labelled(panel.name, panel.unit))
         axis.set_title(labelled(panel.title, ""), fontsize="medium")
-        label_time(axis, structure, dates is not None)
+        finish_axes(axis, structure, dates is not None)
     legend_below(figure, {place: lines[place] for place in order if place})
     return figure
 
 
-def label_time(axis: Axes, structure: Structure, dated: bool) -> None:
+def finish_axes(axis: Axes, structure: Structure, dated: bool) -> None:
+    low, high = axis.get_ylim()
+    if high - low < _FLAT * abs(high):
+        axis.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+    axis.ticklabel_format(axis="y", useOffset=False)
     axis.set_xlabel(labelled("time", structure.time_unit))
     if dated:
         show_dates(axis)
@@ -167,7 +172,9 @@ def _quantity_panels(run: Drawn, columns: Sequence[str]) -> list[_Panel]:
     for panel in groups.values():
         peaks = {place: float(np.abs(values).max(initial=0.0)) for place, values in panel.curves.items()}
         outlets = [place for place in peaks if place in run._structure.description.outlets]
-        small = {p: panel.curves.pop(p) for p in outlets if 0 < peaks[p] < _DWARFED * max(peaks.values())}
+        inside = min((peak for place, peak in peaks.items() if place not in outlets), default=math.inf)
+        least = min(_DWARFED * max(peaks.values()), inside / 2)  # one that follows a tank stays beside it
+        small = {place: panel.curves.pop(place) for place in outlets if 0 < peaks[place] < least}
         found += [panel, _Panel(panel.name, panel.unit, small, ", ".join(small))] if small else [panel]
     return found
 
