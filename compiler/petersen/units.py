@@ -30,6 +30,7 @@ atm = 101325 * pascal; poise = 0.1 * pascal * second = P; joule = pascal * meter
 volt = [potential] = V; watt_hour = watt * hour = Wh
 foot = 0.3048 * meter = ft = feet; pound = 453.59237 * gram = lb; gallon = 3.785411784 * liter = gal
 MGD = 1e6 * gallon / day = _ = mgd; gpm = gallon / minute; gpd = gallon / day; MLD = 1e6 * liter / day
+normal_volume = 293.15 / 273.15 * meter ** 3; scfm = foot ** 3 / minute = _ = SCFM
 cfs = foot ** 3 / second; gph = gallon / hour; lps = liter / second; lpm = liter / minute; lph = liter / hour
 """
 _SUBSTANCES = r"-?COD|BOD5?|O2|N[HO][234xX]?-?N|PO4-?P|HCO3-?|CaCO3|(?:ML)?[TV]?SS|TOC|DOC|N|P|C|S"
@@ -41,6 +42,8 @@ _FACTOR = re.compile(
 )
 _EXPONENT = re.compile(r"(?:\s*(?:\^|\*\*)\s*)?(?:(-?\d{1,2}(?:\.\d+)?)(?!\d)|(?<=[*^])\((-?\d{1,2}(?:\.\d+)?)\))")
 _SPELLINGS = {"−": "-", "–": "-", "·": " ", "⋅": " ", "×": " ", "°": "deg", "º": "deg", "deg ": "deg", " per ": "/"}
+
+_OF_A_GRAM_PER_M3 = {"g/m3": 1.0, "g/L": 1e-3, "kg/m3": 1e-3}
 
 FLUX_UNIT = "L/(m2 h)"
 
@@ -114,6 +117,7 @@ def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).strip()
     for odd, plain in _SPELLINGS.items():
         text = text.replace(odd, plain)
+    text = re.sub(r"\bNm\^?3\b", "normal_volume", text)  # air at 0 degrees, where a plain m3 of it is at 20
     return re.sub(r"^(\w+)(/.*?) as (\w+)$", r"\1 \3\2", text)  # mg/L as N
 
 
@@ -199,3 +203,13 @@ def convert(value: float, unit: str, to: str) -> float:
     if source.powers == {"[temperature]": 1} and "delta" not in unit + to and (_plain(unit) + _plain(to)).isalpha():
         return float(_registry().Quantity(Fraction(value), _plain(unit)).to(_plain(to)).magnitude)
     return float(Fraction(value) * source.scale / target.scale) if abs(value) < 1e100 else value
+
+
+def scale_to(unit: str, to: str) -> float | None:
+    """The size of `unit` in `to`, whatever their substances. None if either is not known, or they differ in kind."""
+    if not unit or unit == to:
+        return 1.0 if unit else None
+    if to in _OF_A_GRAM_PER_M3 and re.fullmatch(r"g( (COD|O2|N|P|TSS))?/m3", unit):  # most plants then need no Pint
+        return _OF_A_GRAM_PER_M3[to]
+    source, target = readable_unit(unit), readable_unit(to)
+    return float(source.scale / target.scale) if source and target and source.powers == target.powers else None

@@ -109,6 +109,9 @@ class LinkedSite(Site):
     def usual_temperature(self) -> Node | None:
         return self._linker.usual_temperature()
 
+    def reacting_temperature(self) -> Node | None:
+        return self._unit.reacting_temperature(self) or self.usual_temperature()
+
     def feed_temperature(self) -> Node | None:
         return self._linker.feed_temperature()
 

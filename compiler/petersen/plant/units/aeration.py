@@ -1,42 +1,148 @@
-"""How a tank gets its oxygen."""
+"""How a tank gets its oxygen: by a kLa, by a flow of air, or as much as a set point needs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+from petersen import units
+from petersen.diagnostics import Location
 from petersen.graph.graph import Node
+from petersen.graph.operations import HUGE, TINY
 from petersen.plant.reading.fields import Keys
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signal_reader import domain_of
 from petersen.plant.reading.signals import Signal
-from petersen.plant.units.parts import Site
+from petersen.plant.units.diffusers import DIFFUSER_KEYS, THETA, Diffusers
+from petersen.plant.units.parts import Aerated, Equations, Limit, Quantity, Site
+
+_MODES, _LIMITS = ("kla", "air", "setpoint"), ("max_kla", "max_air")
+_RETURN = 1e4  # per day: how fast oxygen comes back to its set point once the air suffices
+_ROOM_TEMPERATURE = 20.0
 
 
 @dataclass(frozen=True)
 class Aeration:
-    given: Mapping[str, Signal]  # kla and saturation, or setpoint, or nothing
+    tank: str
+    location: Location
+    given: Mapping[str, Signal]
+    diffusers: Diffusers | None
+    described: bool  # the file says more than a kLa and its saturation, or a set point
+    oxygen_scale: float  # from the model's unit to g/m3
 
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields, model = reader.fields, reader.model
-        oxygen = model.units.get(model.oxygen, "")
-        units = {"kla": f"1/{model.time_unit}", "saturation": oxygen, "setpoint": oxygen}
-        given = set(fields.table(keys, units))
-        if fields.get(keys) is not None and given not in ({"kla", "saturation"}, {"setpoint"}):
-            fields.complain(keys, "aeration needs either kla and saturation, or setpoint")
-        if given and not model.oxygen:
+        oxygen, rate = model.units.get(model.oxygen, ""), f"1/{model.time_unit}"
+        known = {"kla": rate, "max_kla": rate, "air": reader.flow_unit, "max_air": reader.flow_unit}
+        known |= {"saturation": oxygen, "setpoint": oxygen, "reference_temperature": "degC"}
+        stated = set(fields.table(keys, (*known, *DIFFUSER_KEYS)))
+        by_air = not stated.isdisjoint(("air", "max_air", *DIFFUSER_KEYS))
+        if fields.get(keys) is not None and (problem := _problem(stated, by_air)):
+            fields.complain(keys, problem)
+        if stated and not model.oxygen:
             fields.complain(keys, f'{model.name} names no oxygen: add oxygen = "S_O" to its matrix')
-        domains = {key: "non-negative" if key == "kla" else domain_of(model, model.oxygen) for key in units}
-        return cls(
-            {key: reader.signals.signal((*keys, key), units[key], domains[key]) for key in units if key in given}
-        )
+        scale = units.scale_to(oxygen, "g/m3")
+        if model.oxygen and not scale and (by_air or ("max_kla" in stated and "saturation" not in stated)):
+            fields.complain(keys, f"aeration by air needs {model.oxygen} in a unit such as g/m3")
+        domains = dict.fromkeys(("saturation", "setpoint"), domain_of(model, model.oxygen))
+        given = {
+            key: reader.signals.signal((*keys, key), unit, domains.get(key, "non-negative"))
+            for key, unit in known.items()
+            if key in stated
+        }
+        diffusers = Diffusers.read(reader, keys, stated) if scale and (by_air or "setpoint" in stated) else None
+        described = stated not in ({"kla", "saturation"}, {"setpoint"})
+        return cls(str(keys[1]), fields.locate(keys), given, diffusers, described, scale or 1.0)
 
     @property
     def setpoint(self) -> Signal | None:
-        return self.given.get("setpoint")
+        """One that is always met, so that oxygen is no state."""
+        return None if any(key in self.given for key in _LIMITS) else self.given.get("setpoint")
 
-    def transfer(self, site: Site) -> tuple[Node, Node] | None:
-        """kLa and the saturation."""
-        if "kla" not in self.given:
+    def aerated(self, site: Site, volume: Node, oxygen: Node, demand: Node) -> Aerated | None:
+        """`demand` is what the oxygen would fall by with no aeration. None if its kLa cannot be told."""
+        given, diffusers = {key: site.value(signal) for key, signal in self.given.items()}, self.diffusers
+        if not diffusers and "saturation" not in given:
             return None
-        return site.value(self.given["kla"]), site.value(self.given["saturation"])
+        saturation, per_air = given.get("saturation", site.tape.zero), site.tape.one
+        if diffusers:
+            supply = diffusers.supply(site, self._temperature(site), oxygen * self.oxygen_scale)
+            saturation, per_air = (
+                given.get("saturation", supply.saturation / self.oxygen_scale),
+                supply.per_air / volume,
+            )
+        if "setpoint" in given:
+            kla = self._needed(site, given, per_air, saturation - oxygen, demand, oxygen)
+        else:
+            kla = given.get("kla") or given["air"] * per_air
+        air = given.get("air", kla / (per_air + TINY)) if diffusers else None
+        energy = air * diffusers.energy(site) if air and diffusers else None
+        found = Aerated(kla, saturation, kla, saturation, air, energy)
+        if reference := given.get("reference_temperature"):
+            now = self._temperature(site)
+            faster = site.tape.apply("power", THETA, now - reference)
+            return found._replace(rate=kla * faster, towards=saturation * _solubility(now) / _solubility(reference))
+        return found
+
+    def add_equations(self, equations: Equations, site: Site, aerated: Aerated | None) -> None:
+        if self.diffusers and self.diffusers.assumed:
+            equations.notes += (f"Assumed for the air of {self.tank}: {self.diffusers.assumed}.",)
+        if not (aerated and self.described):
+            return
+        if "setpoint" in self.given:
+            setpoint, message = (
+                site.value(self.given["setpoint"]),
+                f"the set point of {self.tank} is not below its saturation",
+            )
+            equations.limits.append(Limit(aerated.saturation * (1 - 1e-6) - setpoint, message, self.location))
+            if not self.setpoint:
+                equations.starts[site.model.oxygen] = setpoint
+        if self.diffusers:
+            message = f"the SOTE of {self.tank} is above 1 at its depth"
+            equations.limits.append(Limit(site.tape.one - self.diffusers.efficiency(site), message, self.location))
+            if not site.reacting_temperature():
+                equations.notes += (
+                    f"The model has no temperature, so {self.tank} is assumed to be aerated at 20 degC.",
+                )
+
+    def results(self, site: Site, aerated: Aerated | None) -> dict[str, Quantity]:
+        if not aerated:
+            return {}
+        model, listed = site.model, self.described
+        found = {
+            "kla": Quantity(aerated.kla, f"1/{model.time_unit}", listed=listed or "kla" in self.given),
+            "saturation": Quantity(aerated.towards, model.units.get(model.oxygen, ""), listed=listed),
+        }
+        if self.diffusers and aerated.air:
+            found["air"] = Quantity(aerated.air, f"m3/{model.time_unit}", listed=listed)
+            found["alpha"] = Quantity(self.diffusers.alpha(site), "-", listed=listed)
+        return found
+
+    def _needed(
+        self, site: Site, given: Mapping[str, Node], per_air: Node, deficit: Node, demand: Node, oxygen: Node
+    ) -> Node:
+        if self.setpoint:
+            return site.tape.apply("clipped", demand, 0.0, HUGE) / site.tape.apply("clipped", deficit, 0.0, HUGE)
+        most = given.get("max_kla") or given["max_air"] * per_air
+        speed = _RETURN * (units.scale_to(site.model.time_unit, "d") or 1.0)
+        wanted = demand + (given["setpoint"] - oxygen) * speed
+        return site.tape.apply("clipped", wanted / site.tape.apply("clipped", deficit, 1e-9, HUGE), 0.0, most)
+
+    def _temperature(self, site: Site) -> Node:
+        return site.reacting_temperature() or site.tape.node(_ROOM_TEMPERATURE)
+
+
+def _problem(stated: set[str], by_air: bool) -> str:
+    if len(stated.intersection(_MODES)) != 1 or ("kla" in stated and "saturation" not in stated and not by_air):
+        return "aeration needs either kla and saturation, or setpoint, or air"
+    if len(limits := stated.intersection(_LIMITS)) > ("setpoint" in stated):
+        return "give max_kla or max_air, not both" if len(limits) > 1 else f"{limits.pop()} limits a setpoint"
+    if "reference_temperature" in stated and stated != {"kla", "saturation", "reference_temperature"}:
+        return "reference_temperature goes with kla and saturation alone"
+    return ""
+
+
+def _solubility(temperature: Node) -> Node:
+    """Of oxygen, up to a constant factor, as in BSM2."""
+    graph, scaled = temperature.graph, (temperature + 273.15) / 100
+    return graph.apply("exp", graph.node(87.4755) / scaled + graph.apply("log", scaled) * 24.4526 - 56.0)

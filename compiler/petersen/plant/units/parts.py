@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from petersen.arrays import Floats
 from petersen.compiled import CompiledModel
 from petersen.diagnostics import Location
 from petersen.graph.graph import Node
 from petersen.plant.reading.signals import Setting, Signal
-from petersen.solvers.tape import Tape
+from petersen.solvers.tape import Table, Tape
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Site(Protocol):
     def averaging(self) -> Node: ...
     def later(self, what: str, work: Callable[[], Node], guess: float) -> Node: ...  # a number that may lie in a loop
     def usual_temperature(self) -> Node | None: ...  # the model's parameter, in degrees Celsius
+    def reacting_temperature(self) -> Node | None: ...  # what the model's T is here
     def feed_temperature(self) -> Node | None: ...  # of the influents that state one
     def parameters(self) -> Sequence[Node]: ...  # the model's p
     def measures(self, concentrations: Sequence[Node]) -> Mapping[str, Node]: ...  # components and outputs
@@ -132,6 +133,15 @@ class Accessory:
     states: tuple[str, ...]
 
 
+class Aerated(NamedTuple):
+    kla: Node  # these two as they are stated,
+    saturation: Node
+    rate: Node  # and at the tank's temperature
+    towards: Node
+    air: Node | None
+    energy: Node | None  # of its blower, in kWh for each of the model's units of time
+
+
 @dataclass(frozen=True)
 class Reactor:
     """A mixed volume in which the model reacts. Rates are per volume."""
@@ -141,6 +151,7 @@ class Reactor:
     reactions: Sequence[Node]
     transports: Mapping[str, Node]  # each state's derivative without the reactions. The other components are held
     oxygen: Node | None  # what aeration brings
+    aerated: Aerated | None = None
 
 
 @dataclass(frozen=True)
@@ -167,7 +178,7 @@ class Equations:
     reactor: Reactor | None = None
     accessory: Accessory | None = None
     period: float = 0.0  # of a cycle that it drives the plant through
-    irregular: str = ""  # what of it never repeats, so that the plant has no cycle
+    noise: Table | None = None  # it is off in steady states and cycles
     rounded: bool = False  # it has kinks that are rounded over KINK_WIDTH
     notes: tuple[str, ...] = ()  # for the report
     remarks: Sequence[Remark] = ()

@@ -1,6 +1,6 @@
 """An ideally mixed tank, perhaps with aeration, a membrane, a decanter or a level that moves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -51,6 +51,25 @@ class Tank(Unit):
         initial = reader.initial(keys)
         return cls(*connections, size, initial, Heat.read(reader, keys, initial), aeration, membrane, decanter)
 
+    @property
+    def separates(self) -> bool:
+        return bool(self.membrane or self.decanter)
+
+    @property
+    def pumps_the_rest(self) -> bool:
+        return self.membrane is not None
+
+    def is_pumped(self, destination: str) -> bool:
+        return not (self.decanter and destination == self.decanter.to)
+
+    def water_goes_to(self, outlets: Collection[str]) -> list[str]:
+        overflow = [self.to] if self.to else []
+        if self.decanter:
+            return [*overflow, self.decanter.to]
+        if isinstance(self.size, Level) and not self.membrane:
+            return [*overflow, *self.draws]
+        return super().water_goes_to(outlets)
+
     def variables(self, model: CompiledModel) -> Sequence[Variable]:
         free = [name for name in model.components if not self._holds(model, name)]
         own = [Variable(name, self.initial[name], signed=name in model.signed) for name in free]
@@ -93,6 +112,7 @@ class Tank(Unit):
             if name in reactor.transports:
                 equations.derivatives[name] = reactor.transports[name] + reaction
         self.heat.add_equations(equations, site, reactor.volume)
+        self.aeration.add_equations(equations, site, reactor.aerated)
         if self.membrane:
             self.membrane.add_equations(equations, site, reactor.concentrations)
         return equations
@@ -103,9 +123,9 @@ class Tank(Unit):
             "volume": Quantity(self._volume(site), "m3", listed=moves),
             "inflow": Quantity(site.inlet.flow, f"m3/{model.time_unit}", listed=moves),
         }
-        if transfer := self.aeration.transfer(site):
-            found["kla"] = Quantity(transfer[0], f"1/{model.time_unit}")
-        if oxygen := self._reactor(site).oxygen:
+        reactor = self._reactor(site)
+        found |= self.aeration.results(site, reactor.aerated)
+        if oxygen := reactor.oxygen:
             unit = model.units.get(model.oxygen, "")
             found["oxygen_transfer"] = Quantity(oxygen, f"{unit}/{model.time_unit}" if unit else "")
         for name, rate in zip(
@@ -147,21 +167,25 @@ class Tank(Unit):
 
     def _reactor(self, site: Site) -> Reactor:
         model, y, volume = site.model, self.content(site), self._volume(site)
-        reactions, transfer = site.tape.kernel(model, y, site.parameters()), self.aeration.transfer(site)
+        reactions = site.tape.kernel(model, y, site.parameters())
         inflows = [(inlet.flow / volume, inlet.concentrations) for inlet in site.inlets]
-        transports, oxygen = {}, None
+        transports, oxygen, aerated = {}, None, None
         for k, (name, loss) in enumerate(zip(model.components, self._losses(site), strict=True)):
             gains = [rate * concentrations[k] for rate, concentrations in inflows]
-            if name == model.oxygen and transfer:
-                kla, saturation = transfer
-                oxygen = kla * (saturation - y[k])
-                gains, loss = [*gains, kla * saturation], loss + kla
-            transport = site.tape.total([*gains, -loss * y[k]])
-            if self._holds(model, name):
-                oxygen = -(transport + reactions[k])
-            else:
-                transports[name] = transport
-        return Reactor(volume, y, reactions, transports, oxygen)
+            transports[name] = site.tape.total([*gains, -loss * y[k]])
+            if name != model.oxygen:
+                continue
+            demand = -(transports[name] + reactions[k])
+            aerated = self.aeration.aerated(site, volume, y[k], demand)
+            if self.aeration.setpoint:
+                oxygen = demand
+                del transports[name]
+            elif aerated:
+                oxygen = aerated.rate * (aerated.towards - y[k])
+                transports[name] = site.tape.total(
+                    [*gains, aerated.rate * aerated.towards, -(loss + aerated.rate) * y[k]]
+                )
+        return Reactor(volume, y, reactions, transports, oxygen, aerated)
 
 
 def _decanted(site: Site, decanter: Decanter) -> list[Node]:
