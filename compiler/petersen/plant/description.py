@@ -13,18 +13,20 @@ from petersen.diagnostics import InputError, Location, listing
 from petersen.language.parser import FUNCTIONS, is_name, normal_name
 from petersen.plant.devices import DEVICES
 from petersen.plant.devices.device import Device
+from petersen.plant.reading.evaluation import EVALUATION_KEYS, Evaluation, read_evaluation
 from petersen.plant.reading.fields import Fields, Keys
 from petersen.plant.reading.reader import Reader, Resources
 from petersen.plant.reading.signals import Setting, Signal, Target
 from petersen.plant.units import KINDS
 from petersen.plant.units.boundaries import Influent, Outlet
+from petersen.plant.units.doses import Dose
 from petersen.plant.units.unit import Unit
 
 FORMAT = 1
 MOST_STATES = 20_000
 MOST_DEVICES = 2_000
 MOST_TARGETS = 20
-SECTIONS = (*DEVICES, "influents", *KINDS)  # each lists tables by name
+SECTIONS = (*DEVICES, "influents", "doses", *KINDS)  # each lists tables by name
 _TAKEN = ("t", "time", "date", "SRT", "HRT", "and", "or", *FUNCTIONS)
 
 
@@ -37,9 +39,11 @@ class Description:
     model: CompiledModel
     parameters: Mapping[str, Signal]
     influents: Mapping[str, Unit]
+    doses: Mapping[str, Unit]
     units: Mapping[str, Unit]
     outlets: Mapping[str, Unit]
     devices: tuple[Device, ...]
+    evaluation: Evaluation
     targets: Mapping[str, Target]  # by path
     tempered: tuple[str, ...]  # the influents that state a temperature
     settings: Mapping[str, Setting]  # by path
@@ -52,6 +56,10 @@ class Description:
     def overrules_temperature(self) -> bool:
         """The model's parameter T then has no effect."""
         return bool(self.tempered) and len(self.tempered) == len(self.influents)
+
+    @property
+    def sources(self) -> dict[str, Unit]:
+        return {**self.influents, **self.doses}
 
     @property
     def location(self) -> Location:
@@ -68,7 +76,9 @@ def read_plant(
     if fields.typed(("format",), int, FORMAT) != FORMAT:
         fields.complain(("format",), f"this version of Petersen reads plant format {FORMAT} only")
         fields.raise_problems()
-    fields.table((), ("format", "title", "start", "model", "outlets", "parameters", "initial", *SECTIONS))
+    fields.table(
+        (), ("format", "title", "start", "model", "outlets", "parameters", "initial", *SECTIONS, *EVALUATION_KEYS)
+    )
     fields.typed(("title",), str, "")
     _check_places(Reader(path, fields, resources, ()))
     reader = Reader(path, fields, resources, KINDS)
@@ -76,8 +86,9 @@ def read_plant(
     start = reader.signals.start
     parameters = reader.parameters(("parameters",), reader.model)
     influents = {name: Influent.read(reader, ("influents", name)) for name in fields.table(("influents",))}
+    doses = {name: Dose.read(reader, ("doses", name)) for name in fields.table(("doses",))}
     units = _read_units(reader)
-    devices = _read_devices(reader)
+    devices, evaluation = _read_devices(reader), read_evaluation(reader)
     if len(fields.targets) > MOST_TARGETS:
         fields.complain((), f"the plant has more than the limit of {MOST_TARGETS} targets")
     if not fields.table(("tanks",)) and not any(unit.variables(reader.model) for unit in units.values()):
@@ -92,9 +103,11 @@ def read_plant(
         model=reader.model,
         parameters=parameters,
         influents=influents,
+        doses=doses,
         units=units,
         outlets={name: Outlet(name, Location(str(path)), None, {}) for name in reader.outlets},
         devices=devices,
+        evaluation=evaluation,
         targets=fields.targets,
         tempered=reader.tempered,
         settings=fields.settings,
@@ -108,7 +121,7 @@ def read_plant(
 def _check_names(reader: Reader) -> None:
     fields, seen = reader.fields, set()
     named: list[tuple[Keys, str]] = [(("outlets", k), name) for k, name in enumerate(reader.outlets)]
-    sections = ("influents", *KINDS, "cycles")
+    sections = ("influents", "doses", *KINDS, "cycles")
     named += [((section, name), name) for section in sections for name in fields.table((section,))]
     for keys, name in named:
         if name in seen:
@@ -120,7 +133,9 @@ def _check_names(reader: Reader) -> None:
 
 def _check_places(reader: Reader) -> None:
     """Only counts, because reading takes a time that grows with the square of the number of places."""
-    sections = {section: reader.fields.get((section,)) for section in ("tanks", *KINDS, "influents", "outlets")}
+    sections = {
+        section: reader.fields.get((section,)) for section in ("tanks", *KINDS, "influents", "doses", "outlets")
+    }
     counts = {section: len(places) for section, places in sections.items() if isinstance(places, Mapping | list)}
     places, components = sum(counts.values()), len(reader.model.components)
     if places * components > MOST_STATES:

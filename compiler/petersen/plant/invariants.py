@@ -10,7 +10,7 @@ def find_invariants(linker: Linker) -> list[dict[int, Node]]:
     joined = [name for name in reactors if linker.sites[name].inlets]
     groups = [[name] for name in reactors if name not in joined]
     others = [name for name in plant.units if name not in reactors]
-    if joined and not plant.influents and not any(plant.units[name].holdings(linker.sites[name]) for name in others):
+    if joined and not plant.sources and not any(plant.units[name].holdings(linker.sites[name]) for name in others):
         groups.append(joined)
     if not groups or not model.balanced:
         return []

@@ -28,7 +28,7 @@ class Linker:
         self.plant, self.model = plant, plant.model
         self.memory = memory or Memory(plant.location, Tape(), {})
         self.tape, self._is_final = self.memory.tape, memory is not None
-        self.units = {**plant.units, **plant.outlets, **plant.influents}
+        self.units = {**plant.units, **plant.outlets, **plant.sources}
         self.variables = self._declare()
         self.states = {name: self.tape.state(index) for index, name in enumerate(self.variables)}
         self.amounts = {self.states[name] for name, variable in self.variables.items() if not variable.signed}
@@ -44,7 +44,7 @@ class Linker:
         # Whatever has concentrations and a flow among the results.
         self.places = {name: self.sites[name].inside for name in plant.units}
         self.places |= {f"{n}.{unit.DRAWN}": self.sites[n].drawn for n, unit in plant.units.items() if unit.DRAWN}
-        self.places |= {name: self.sites[name].inside for name in (*plant.outlets, *plant.influents)}
+        self.places |= {name: self.sites[name].inside for name in (*plant.outlets, *plant.sources)}
 
         self.derivatives: dict[str, Node] = {}
         self.starts: dict[str, Node] = {}

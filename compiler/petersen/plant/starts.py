@@ -7,6 +7,8 @@ import numpy as np
 from petersen.arrays import Floats
 from petersen.plant.structure import Structure
 
+_ROUNDS = 100
+
 
 def initial_state(
     structure: Structure, values: Floats, given: Mapping[str, float] = {}, kind: str = "scalar"
@@ -17,9 +19,9 @@ def initial_state(
         y[structure.index[name]] = np.eye(1, y.shape[1])[0] * value if kind == "dual" else value
     starts = {name: term for name, term in structure.linker.starts.items() if name not in given}
     places = [structure.index[name] for name in starts]
-    for _ in starts:  # one may follow from another
+    for _ in range(len(starts) and len(starts) + _ROUNDS):  # one may follow from another, or from itself
         found = structure.observe(list(starts.values()), values, False, [0.0], y[None], kind)[0]
-        if np.array_equal(found, y[places]):
+        if np.allclose(found, y[places], rtol=1e-13, atol=0.0):
             break
         y[places] = found
     return y

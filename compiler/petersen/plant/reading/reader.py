@@ -96,22 +96,22 @@ class Reader:
             for name, default in model.defaults.items()
         }
 
-    def initial(self, keys: Keys) -> dict[str, Setting]:
-        """A unit's own entries, else the plant's, else 0."""
+    def initial(self, keys: Keys, shared: bool = True) -> dict[str, Setting]:
+        """A unit's own entries, else the plant's, else 0. Unless it is `shared`, the plant's sludge is not for it."""
         fields, model, found = self.fields, self.model, {}
         allowed = [*model.components, "temperature"] if self.tempered else model.components
-        shared = fields.table(("initial",), allowed, "component")
+        common = fields.table(("initial",), allowed, "component")
         own = fields.table((*keys, "initial"), allowed, "component")
         for name in model.components:
-            place = (*keys, "initial", name) if name in own else ("initial", name)
+            place = (*keys, "initial", name) if name in own or not shared else ("initial", name)
             found[name] = fields.setting(place, model.units.get(name, ""), domain_of(model, name), 0.0)
-        if self.tempered and "temperature" in (*own, *shared):
+        if self.tempered and "temperature" in (*own, *common):
             table = (*keys, "initial") if "temperature" in own else ("initial",)
             found["temperature"] = fields.setting((*table, "temperature"), "degC")
         return found
 
-    def destination(self, keys: Keys, required: bool = False) -> str | None:
-        return self.fields.choice((*keys, "to"), self.destinations, "a unit or an outlet", required=required)
+    def destination(self, keys: Keys, required: bool = False, key: str = "to") -> str | None:
+        return self.fields.choice((*keys, key), self.destinations, "a unit or an outlet", required=required)
 
     def by_destination(self, keys: Keys, unit: str, domain: str = "non-negative") -> dict[str, Signal]:
         destinations = self.fields.table(keys, self.destinations, "destination")

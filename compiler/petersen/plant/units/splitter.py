@@ -1,5 +1,6 @@
 """A junction that divides its flow by shares, and changes no concentration."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -17,6 +18,12 @@ class Splitter(Unit):
         reader.fields.table(keys, ("to", "shares"))
         shares = reader.by_destination((*keys, "shares"), "", "a share")
         return cls(str(keys[1]), reader.fields.locate(keys), reader.destination(keys, required=True), shares)
+
+    def is_pumped(self, destination: str) -> bool:
+        return False
+
+    def water_goes_to(self, outlets: Collection[str]) -> list[str]:
+        return [*super().water_goes_to(outlets), *self.draws]
 
     def draw(self, site: Site, destination: str) -> Node:
         return site.value(self.draws[destination]) * site.inlet.flow

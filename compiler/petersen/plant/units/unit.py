@@ -1,6 +1,6 @@
 """What every kind of unit answers to. The defaults describe a junction that mixes its inlets and holds nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -28,6 +28,22 @@ class Unit:
     def read(cls, reader: Reader, keys: Keys) -> Self:
         """From its table in the plant file."""
         raise NotImplementedError
+
+    @property
+    def separates(self) -> bool:
+        """It holds solids back from some of its water."""
+        return bool(self.DRAWN)
+
+    @property
+    def pumps_the_rest(self) -> bool:
+        return False
+
+    def is_pumped(self, destination: str) -> bool:
+        return True
+
+    def water_goes_to(self, outlets: Collection[str]) -> list[str]:
+        """Where the water line goes on, if it passes here. Draws are recycles or sludge, unless they are all it has."""
+        return [self.to] if self.to else [name for name in self.draws if name not in outlets] or list(self.draws)
 
     def variables(self, model: CompiledModel) -> Sequence[Variable]:
         return ()
