@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+from petersen.diagnostics import listing
 from petersen.graph.graph import Node
+from petersen.plant.lines import Lines
 from petersen.plant.linker import Linker
-from petersen.plant.units.parts import Quantity
+from petersen.plant.units.parts import Quantity, Stream
 
 
 def solids(linker: Linker, concentrations: Sequence[Node]) -> Node:
@@ -14,13 +16,33 @@ def solids(linker: Linker, concentrations: Sequence[Node]) -> Node:
     return linker.tape.total(measures[name] for name in linker.model.particulates)
 
 
-def ages(linker: Linker) -> dict[str, Quantity]:
-    plant, tape, places, reactors = linker.plant, linker.tape, linker.places, linker.reactors.values()
+def ages(linker: Linker, lines: Lines) -> dict[str, Quantity]:
+    """Both are those of the biological stage."""
+    plant, tape, places = linker.plant, linker.tape, linker.places
+    reactors = [reactor for name, reactor in linker.reactors.items() if name in lines.stage]
     sludge = tape.total(reactor.volume * solids(linker, reactor.concentrations) for reactor in reactors)
-    wasted = tape.total(places[name].flow * solids(linker, places[name].concentrations) for name in plant.outlets)
+    wasted = tape.total(stream.flow * solids(linker, stream.concentrations) for _, stream in leaving(linker, lines))
     water = tape.total(reactor.volume for reactor in reactors)
     fed = tape.total(places[name].flow for name in plant.influents)
     return {
         name: Quantity(held / passing, linker.model.time_unit, passing, listed=False, load=held)
         for name, held, passing in (("SRT", sludge, wasted), ("HRT", water, fed))
     }
+
+
+def leaving(linker: Linker, lines: Lines) -> list[tuple[str, Stream]]:
+    """What leaves the biological stage, and for where."""
+    stage, found = set(lines.stage), []
+    for name in lines.stage:
+        unit, site = linker.units[name], linker.sites[name]
+        found += [(unit.to, site.rest)] if unit.to and unit.to not in stage else []
+        found += [(target, site.draw_to(target)) for target in unit.draws if target not in stage]
+    return found
+
+
+def age_notes(linker: Linker, lines: Lines) -> list[str]:
+    tanks = [name for name in lines.stage if name in linker.reactors]
+    targets = dict.fromkeys(target for target, _ in leaving(linker, lines))
+    if not tanks or not targets or len(lines.stage) == len(linker.plant.units):
+        return []
+    return [f"SRT is the solids in {listing(tanks)}, over those that go on from their stage to {listing(targets)}."]
