@@ -30,9 +30,6 @@ def common_period(structure: Structure, values: Floats) -> float:
         raise InputError(
             Diagnostic(f"{file} does not repeat, so the plant has no cycle", place, ("set repeat = true",))
         )
-    for part in structure.linker.equations.values():
-        if part.irregular:
-            raise InputError(Diagnostic(f"{part.irregular} does not repeat, so the plant has no cycle", place))
     periods = structure.periods(values)
     if not periods:
         raise InputError(Diagnostic("no signal of this plant repeats, so it has no cycle", place))

@@ -3,7 +3,13 @@
 from petersen.plant.devices.device import Device
 from petersen.plant.devices.events import PlantEvent
 from petersen.plant.devices.phases import Cycle
+from petersen.plant.devices.sensors import Sensor
 from petersen.plant.devices.variables import PlantVariable
 
 # By the section of the plant file that lists them.
-DEVICES: dict[str, type[Device]] = {"variables": PlantVariable, "cycles": Cycle, "events": PlantEvent}
+DEVICES: dict[str, type[Device]] = {
+    "variables": PlantVariable,
+    "cycles": Cycle,
+    "sensors": Sensor,
+    "events": PlantEvent,
+}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from petersen.compiled import CompiledModel
-from petersen.plant.reading.fields import Fields, Keys, dotted, is_target, written_unit
+from petersen.plant.reading.fields import Fields, Keys, dotted, is_formula, is_target, written_unit
 
 
 def variable_entry(fields: Fields, name: str) -> tuple[Keys, str]:
@@ -16,7 +16,7 @@ def variable_entry(fields: Fields, name: str) -> tuple[Keys, str]:
 
 
 def event_entries(fields: Fields, keys: Keys, depth: int = 0) -> Iterator[tuple[str, Keys]]:
-    """The names in an event's `set` or `add`, with their keys. TOML nests a dotted name that has no quotes."""
+    """The names in a table such as an event's `set`, with their keys. TOML nests a dotted name that has no quotes."""
     for key in fields.table(keys):
         entry = fields.get((*keys, key))
         if isinstance(entry, Mapping) and not is_target(entry):
@@ -36,9 +36,15 @@ def unit_of_result(fields: Fields, model: CompiledModel, result: str) -> str:
     if not place:
         if fields.get(("variables", name)) is not None:
             return variable_entry(fields, name)[1]
-        return model.time_unit if name in ("SRT", "HRT") else ""
+        if isinstance(sensor := fields.get(("sensors", name)), Mapping):
+            measured = str(sensor.get("measure"))
+            is_plain = not is_formula(measured) and fields.get(("sensors", measured)) is None
+            own = unit_of_result(fields, model, measured) if is_plain else ""
+            return fields.typed(("sensors", name, "unit"), str, own)
+        usual = {"SRT": model.time_unit, "HRT": model.time_unit, "sludge_production": "kg/d", "EQI": "kg/d"}
+        return "kWh/d" if name.endswith("energy") else usual.get(name, "")
     if name in (*model.components, *model.outputs):
         return model.units.get(name, "")
-    if name.startswith("flow"):
+    if name.startswith("flow") or name in ("air", "inflow"):
         return f"m3/{model.time_unit}"
     return {"volume": "m3", "temperature": "degC", "kla": f"1/{model.time_unit}"}.get(name, "")

@@ -37,12 +37,12 @@ class SignalReader:
             return self._formula(keys, unit, domain, constant=True)
         return self.fields.setting(keys, unit, domain, default)
 
-    def measure(self, keys: Keys) -> Setting | Formula:
+    def measure(self, keys: Keys, unit: str = "") -> Setting | Formula:
         """The name of a result, or an expression."""
         if is_formula(self.fields.get(keys)):
-            return self._formula(keys, "", "any")
+            return self._formula(keys, unit, "any")
         name = Name(self.fields.typed(keys, str, "", required=True))
-        self.signals.append(formula := Formula(dotted(keys), name, "", "any", self.fields.locate(keys)))
+        self.signals.append(formula := Formula(dotted(keys), name, unit, "any", self.fields.locate(keys)))
         return formula
 
     def _formula(self, keys: Keys, unit: str, domain: str, constant: bool = False) -> Setting | Formula:
