@@ -9,26 +9,21 @@ from pathlib import Path
 import petersen
 
 PLANT = Path(__file__).with_name("bsm1.toml")
-VOLUMES = {"tank1": 1000, "tank2": 1000, "tank3": 1333, "tank4": 1333, "tank5": 1333}
-QUALITY_WEIGHTS = {"TSS": 2, "COD": 1, "TKN": 30, "S_NO": 10, "BOD5": 2}
-PUMPING = {"tank5.flow_to_tank1": 0.004, "settler.flow_to_tank1": 0.008, "settler.flow_to_waste": 0.05}  # kWh/m3
+INDICATORS = {
+    "EQI, kg/d": "EQI",
+    "aeration, kWh/d": "blower_energy",
+    "pumping, kWh/d": "pump_energy",
+    "mixing, kWh/d": "mixing_energy",
+    "sludge, kg/d": "sludge_production",
+}
 
 
 def evaluate(run):
-    mean = run.averages(start=7, end=14)
-    figures = {name: mean[f"effluent.{name}"] for name in ("S_NH", "S_NO", "TSS", "COD", "TKN", "TN", "BOD5")}
-    figures["EQI, kg/d"] = sum(w * figures[name] for name, w in QUALITY_WEIGHTS.items()) * mean["effluent.flow"] / 1000
-    kla = {tank: mean.get(f"{tank}.kla", 0) for tank in VOLUMES}
-    figures["aeration, kWh/d"] = 8 / 1800 * sum(VOLUMES[tank] * kla[tank] for tank in VOLUMES)
-    figures["pumping, kWh/d"] = sum(weight * mean[name] for name, weight in PUMPING.items())
-    week = run.times >= 7
-    stirred = {tank: (run[f"{tank}.kla"][week] < 20).mean() if kla[tank] else 1 for tank in VOLUMES}
-    figures["mixing, kWh/d"] = 24 * 0.005 * sum(VOLUMES[tank] * stirred[tank] for tank in VOLUMES)
-
-    stores = VOLUMES | {f"settler.layer_{layer}": 600 for layer in range(1, 11)}
-    held = sum(volume * run[f"{place}.TSS"][week] for place, volume in stores.items())
-    figures["sludge, kg/d"] = (mean["waste.TSS"] * mean["waste.flow"] + (held[-1] - held[0]) / 7) / 1000
-    return figures
+    report = run.report(7, 14)
+    figures = {
+        name: report.averages[f"effluent.{name}"] for name in ("S_NH", "S_NO", "TSS", "COD", "TKN", "TN", "BOD5")
+    }
+    return figures | {label: report.indicators[name].value for label, name in INDICATORS.items()}
 
 
 def simulate(influent=None, plant_file=PLANT, rtol=1e-5):

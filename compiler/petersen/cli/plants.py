@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from petersen.plant.results import Run, State
 
 SaveState = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the last state, for --start.")]
-WithReport = Annotated[bool, typer.Option("--report", help="Add SRT, HRT, oxygen use, averages and balances.")]
+WithReport = Annotated[bool, typer.Option("--report", help="Add SRT, energy, cost, limits, averages and balances.")]
 
 
 def simulate(
@@ -93,6 +93,7 @@ def steady(
     if as_json:
         content: dict[str, object] = {name: state[name] for name in columns} or dict(state.to_dict())
         content |= {"cycle_period": state.cycle.times[-1]} if state.cycle is not None else {}
+        content |= {"solved": dict(state.solved)} if state.solved else {}
         print_json(content | ({"report": _report_data(state.report())} if report else {}))
     else:
         _print_state(state, "", columns)
@@ -110,6 +111,7 @@ def _print_state(state: "State", title: str, columns: list[str]) -> None:
     outcome = Outcome(state)
     title = title or outcome.heading
     print_blocks(tables.chosen_table(outcome, columns, title) if columns else tables.place_tables(outcome, title))
+    print_blocks(tables.target_table(state))
 
 
 def _report_tables(result: "Run | State", since: str | float = 0.0) -> "list[Block]":

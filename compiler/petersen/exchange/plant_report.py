@@ -116,6 +116,7 @@ def _page(
         "streams": tables.stream_table(outcome),
         "indicators": [
             *tables.chosen_table(outcome, keep, "Chosen results"),
+            *tables.target_table(outcome.result),
             *tables.operation_tables(report, outcome.units),
             *events,
         ],

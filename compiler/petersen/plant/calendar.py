@@ -29,7 +29,8 @@ def dates_of(plant: Description, times: Floats) -> Dates | None:
     elapsed = np.round(times * (1000 * seconds_in(plant.model.time_unit)))
     if len(elapsed) and elapsed.max() > 1e14:  # some three thousand years: a run to rest, and no calendar's matter
         return None
-    return np.datetime64(plant.start.replace(tzinfo=None), "ms") + elapsed.astype("timedelta64[ms]")
+    dates: Dates = np.datetime64(plant.start.replace(tzinfo=None), "ms") + elapsed.astype("timedelta64[ms]")
+    return dates
 
 
 def date_texts(plant: Description, dates: Dates) -> list[str]:

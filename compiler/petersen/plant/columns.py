@@ -1,6 +1,8 @@
 """Everything that a run or a state can be asked for, by name."""
 
 from petersen.plant.ages import ages
+from petersen.plant.indicators import find_figures, with_totals
+from petersen.plant.lines import find_lines
 from petersen.plant.linker import Linker
 from petersen.plant.reading.signals import Setting
 from petersen.plant.units.parts import Quantity, Stream
@@ -20,7 +22,11 @@ def name_quantities(linker: Linker) -> dict[str, Quantity]:
         found[f"parameters.{name}"] = Quantity(term, model.units.get(name, ""), listed=varies)
     for device in plant.devices:
         found |= device.results(linker)
-    found |= ages(linker)
+    lines = find_lines(linker)
+    figures = find_figures(linker, lines)
+    found |= ages(linker, lines)
+    for name, term in with_totals(figures.parts).items():
+        found.setdefault(name, Quantity(term, figures.unit(name), listed=False))
     for path, target in plant.targets.items():
         setting = plant.settings.get(target.guess_path)
         term = linker.value(setting) if setting else linker.tape.node(plant.numbers[target.guess_path][0])

@@ -24,6 +24,7 @@ from petersen.plant.description import SECTIONS, read_plant
 from petersen.plant.equilibrium import USUAL, steady_state
 from petersen.plant.omissions import needing_accessories, warn_of_averaged_files, warn_of_what_is_left_out
 from petersen.plant.reading.editing import assign, plant_text
+from petersen.plant.reading.evaluation import EVALUATION_KEYS
 from petersen.plant.reading.fields import Keys, dotted, is_formula, quantity, written_unit
 from petersen.plant.reading.moments import is_date
 from petersen.plant.reading.reader import Resources
@@ -124,7 +125,8 @@ class Plant(Shown):
     def _changed(self, changes: Mapping[str, object], held: bool) -> Plant:
         structure, values = self._structure, self._values.copy()
         settings = structure.description.settings
-        paths = {setting_path(name): value for name, value in changes.items()}
+        tables = {*SECTIONS, *EVALUATION_KEYS}.difference(structure.description.parameters)
+        paths = {name if name in tables else setting_path(name): value for name, value in changes.items()}
         if all(self._is_number(path, value) for path, value in paths.items()):
             for path, value in paths.items():
                 values[settings[path].index] = quantity(value, settings[path].unit, path, settings[path].domain)

@@ -16,7 +16,9 @@ from petersen.language.syntax import names
 from petersen.loader import load_source
 from petersen.plant.columns import name_quantities
 from petersen.plant.description import Description, read_plant
+from petersen.plant.indicators import Figures, find_figures
 from petersen.plant.invariants import find_invariants
+from petersen.plant.lines import find_lines
 from petersen.plant.linking import link
 from petersen.plant.reading.fields import Keys
 from petersen.plant.reading.reader import Resources
@@ -86,6 +88,10 @@ class Structure:
         self._programs: dict[tuple[tuple[Node, ...], bool], Program] = {}
         for target in description.targets.values():
             self.quantity(target.result, target.location)
+        for name, (_, location) in description.evaluation.limits.items():
+            self.quantity(name, location)
+        if description.evaluation.pumps or description.evaluation.prices:
+            _ = self.figures  # which checks them
 
     def __reduce__(self) -> tuple[object, ...]:
         description = self.description
@@ -196,7 +202,8 @@ class Structure:
 
     def periods(self, values: Floats) -> list[float]:
         """Of the signals that repeat."""
-        tables = [table.period for table, _ in self.equations.program.tables if table.period]
+        noises = [part.noise for part in self.linker.equations.values()]
+        tables = [table.period for table, _ in self.equations.program.tables if table.period and table not in noises]
         cycles = [part.period for part in self.linker.equations.values() if part.period]
         repeats = constant_values([event.period for event in self.events if event.period], values)
         return [*values[self.wave_periods].tolist(), *tables, *cycles, *filter(None, map(float, repeats))]
@@ -229,6 +236,11 @@ class Structure:
     def quantities(self) -> dict[str, Quantity]:
         with self.lock:
             return name_quantities(self.linker)
+
+    @cached_property
+    def figures(self) -> Figures:
+        with self.lock:
+            return find_figures(self.linker, find_lines(self.linker))
 
     @cached_property
     def columns(self) -> tuple[str, ...]:

@@ -34,7 +34,7 @@ def title_of(structure: Structure) -> str:
 def sections(structure: Structure) -> dict[str, str]:
     """The section of the plant file that lists each place, in the order in which the water passes them."""
     plant, units = structure.description, structure.linker.units
-    found = dict.fromkeys(plant.influents, "influents")
+    found = dict.fromkeys(plant.influents, "influents") | dict.fromkeys(plant.doses, "doses")
     for section in KINDS:
         if isinstance(table := plant.data.get(section), Mapping):
             found |= {name: section for name in table if name in plant.units}
@@ -72,7 +72,7 @@ def fixed_values(plant: Plant, terms: Mapping[str, Node]) -> dict[str, float]:
     """Of those terms that need no run. A number that a target will find is not known yet."""
     values, settings = plant._values.copy(), plant._structure.description.settings
     for keys in entries(plant):
-        if keys[-1] == "target" and (path := ".".join(keys[:-1])) in settings:
+        if keys[-1] == "target" and (path := ".".join((*keys[:-1], "guess"))) in settings:
             values[settings[path].index] = math.nan
     fixed = {name: term for name, term in terms.items() if not term.varies}
     with np.errstate(all="ignore"):

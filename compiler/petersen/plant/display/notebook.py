@@ -28,7 +28,9 @@ def notebook_html(thing: object) -> str | None:
 
 def _state(state: State) -> str:
     outcome = Outcome(state)
-    return outcome_flowsheet(outcome) + to_html(tables.place_tables(outcome, outcome.heading))
+    return outcome_flowsheet(outcome) + to_html(
+        [*tables.place_tables(outcome, outcome.heading), *tables.target_table(state)]
+    )
 
 
 def _folded(title: str, content: str) -> str:

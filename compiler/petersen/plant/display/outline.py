@@ -105,7 +105,7 @@ def _stand_ins(given: Mapping[Path, Entry], place_sections: set[str]) -> dict[Pa
     """The outermost tables that stand for numbers, and their kinds. A place is none, though it may have a file."""
     found: dict[Path, str] = {}
     for keys in given:
-        first = 3 if keys[0] in place_sections else 2
+        first = 3 if keys[0] in (*place_sections, "sensors", "events") else 2
         for length in range(first, len(keys)):
             if keys[length] in _STAND_INS and keys[length - 1] not in ("pumps", "shares"):
                 found.setdefault(keys[:length], _STAND_INS[keys[length]])

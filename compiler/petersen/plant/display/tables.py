@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from petersen.blocks import Block, Cell, Table
 from petersen.plant.display.outcome import Outcome
 from petersen.plant.results.report import Report
-from petersen.plant.results.runs import Run
+from petersen.plant.results.runs import Run, State
 from petersen.plant.results.shown import ReportUnits
 
 _MOST_TIMES = 8
@@ -46,7 +46,17 @@ def stream_table(outcome: Outcome) -> list[Block]:
 
 
 def firings(run: Run) -> list[Block]:
-    return [f"the membrane of {tank} was cleaned at: {_times(times)}" for tank, times in run.cleanings.items()]
+    subjects = {f"{tank}.cleaning": f"the membrane of {tank} was cleaned" for tank in run.cleanings}
+    return [f"{subjects.get(name, f'{name} fired')} at: {_times(times)}" for name, times in run.events.items()]
+
+
+def solved_rows(result: Run | State) -> list[tuple[str, float, str]]:
+    targets = result._structure.description.targets
+    return [(path, value, targets[path].unit) for path, value in result.solved.items()]
+
+
+def target_table(result: Run | State) -> list[Block]:
+    return _filled(Table("Solved for the targets", _NAMED, solved_rows(result)))
 
 
 def report_tables(report: Report, units: ReportUnits, with_averages: bool) -> list[Block]:
@@ -56,17 +66,35 @@ def report_tables(report: Report, units: ReportUnits, with_averages: bool) -> li
 
 def operation_rows(report: Report, units: ReportUnits) -> list[tuple[str, float, str]]:
     rows = [(name, value, units.time) for name, value in (("SRT", report.srt), ("HRT", report.hrt))]
-    rows += [(f"oxygen to {tank}", value, units.oxygen) for tank, value in report.oxygen.items()]
-    return [row for row in rows if math.isfinite(row[1])]
+    rows = [row for row in rows if math.isfinite(row[1])]
+    rows += [(f"oxygen to {tank}", value * units.oxygen_scale, units.oxygen) for tank, value in report.oxygen.items()]
+    return rows + [(name, each.value, each.unit) for name, each in report.indicators.items()]
 
 
 def headline_rows(outcome: Outcome) -> list[tuple[str, float, str]]:
     """All that scenarios are compared by, apart from concentrations."""
-    return operation_rows(outcome.report, outcome.units)
+    rows = solved_rows(outcome.result) + operation_rows(outcome.report, outcome.units)
+    for name, each in outcome.report.limits.items():
+        rows.append((f"{name}, above its limit", 100 * each.share_above, "% of the time"))
+        rows.append((f"{name}, percentile {each.percentile:g}", each.level, each.unit))
+    return rows
 
 
 def operation_tables(report: Report, units: ReportUnits) -> list[Block]:
-    return _filled(Table("Operation", _NAMED, operation_rows(report, units)))
+    return _filled(Table("Operation", _NAMED, operation_rows(report, units))) + limit_table(report, units)
+
+
+def limit_table(report: Report, units: ReportUnits) -> list[Block]:
+    if not (first := next(iter(report.limits.values()), None)):
+        return []
+    if math.isnan(first.time_above):
+        headers = ["value", "met"]
+        cells: list[list[Cell]] = [[each.level, "no" if each.share_above else "yes"] for each in report.limits.values()]
+    else:
+        headers = [f"time above ({units.time})", "% of the time", f"percentile {first.percentile:g}"]
+        cells = [[each.time_above, 100 * each.share_above, each.level] for each in report.limits.values()]
+    rows = [[name, each.unit, each.limit, *own] for (name, each), own in zip(report.limits.items(), cells, strict=True)]
+    return [Table("Limits", ["", "unit", "limit", *headers], rows, keys=2)]
 
 
 def average_table(report: Report) -> list[Block]:
@@ -79,8 +107,9 @@ def average_table(report: Report) -> list[Block]:
 def balance_table(report: Report, units: ReportUnits) -> list[Block]:
     rows: list[list[Cell]] = []
     terms: list[str] = []
+    unshown = ["turnover"] if any(balance.events for balance in report.balances.values()) else ["turnover", "events"]
     for name, balance in report.balances.items():
-        terms = [field.name for field in dataclasses.fields(balance) if field.name != "turnover"]
+        terms = [field.name for field in dataclasses.fields(balance) if field.name not in unshown]
         rows.append([name, *(getattr(balance, term) for term in terms), balance.error])
     return _filled(Table(f"Balances, per {units.time}", ["", *terms, "relative error"], rows))
 

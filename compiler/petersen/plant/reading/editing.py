@@ -9,6 +9,8 @@ from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.library import library_names
 from petersen.plant.reading.fields import is_target, written_unit
 
+_OPEN_TABLES = ("parameters", "initial", "energy", "prices", "limits")  # their entries are no named parts
+
 
 def assign(data: dict[str, object], path: str, value: object) -> None:
     *parents, last = keys = path.split(".")
@@ -17,7 +19,7 @@ def assign(data: dict[str, object], path: str, value: object) -> None:
         if isinstance(table, dict) and (rest := ".".join(keys[depth:])) in table:  # a key with dots, as events have
             last = rest
             break
-        if depth == 1 and keys[0] not in ("parameters", "initial") and isinstance(table, dict) and key not in table:
+        if depth == 1 and keys[0] not in _OPEN_TABLES and isinstance(table, dict) and key not in table:
             raise InputError(Diagnostic(f"cannot set {path}: there is no {key}", notes=did_you_mean(key, table)))
         table = table.setdefault(key, {}) if isinstance(table, dict) else None
     if isinstance(table, list) and last.isdecimal() and int(last) < len(table):

@@ -151,11 +151,11 @@ def _controller_panels(run: Drawn) -> Iterator[_Panel]:
     for controller in controllers[:_MOST_CONTROLLERS]:
         with structure.lock:
             output, goal = structure.linker.value(controller), structure.linker.value(controller.setpoint)
-        place, _, name = controller.measure.rpartition(".")
-        curves = {place: run[controller.measure], _SET_POINT: observed(goal)}
-        yield _Panel(
-            name, structure.quantity(controller.measure).unit, curves, f"{controller.measure} and its set point"
-        )
+            measured = structure.linker.measured(controller)
+        known = structure.quantities.get(controller.measure)
+        place, _, name = controller.measure.rpartition(".") if known else ("", "", "measured")
+        curves = {place: observed(measured), _SET_POINT: observed(goal)}
+        yield _Panel(name, known.unit if known else "", curves, f"{controller.measure} and its set point")
         owner, _, what = controller.name.partition(".")
         what = what.replace("pumps_", "flow_to_") or owner
         curve = {owner if owner in structure.linker.units else "": observed(output)}
@@ -198,4 +198,11 @@ def _telling_columns(run: Drawn) -> list[str]:
     own = [name for accessory in structure.accessories for name in accessory.telling]
     if own:
         chosen = [name for name in chosen if name in ("SMP", "EPS", "TSS")]
-    return own + [f"{place}.{name}" for name in chosen for place in (*tanks, *list(plant.outlets)[:1])]
+    volumes = [name for tank in tanks if (name := f"{tank}.volume") in structure.index]
+    switched = [name for name in structure.linker.resting if name in structure.columns][:_MOST_CONTROLLERS]
+    return (
+        own
+        + volumes
+        + switched
+        + [f"{place}.{name}" for name in chosen for place in (*tanks, *list(plant.outlets)[:1])]
+    )

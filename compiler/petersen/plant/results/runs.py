@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +16,7 @@ from petersen.extras import require
 from petersen.graph.graph import Node
 from petersen.plant.calendar import Dates, Moment, date_texts, dates_of, time_of
 from petersen.plant.results.files import CELLS_AT_ONCE, PathLike, write_csv, write_state
-from petersen.plant.results.report import Report, averages, make_report
+from petersen.plant.results.report import Report, Span, averages, make_report
 from petersen.plant.results.shown import Shown
 from petersen.plant.simulation import Course, Integration, Progress
 from petersen.plant.starts import carried_over
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Value = TypeVar("Value")
+_SAMPLES = 20_011  # for percentiles; a prime, so that they do not keep step with a cycle
 NEGATIVE_ADVICE = "a process goes on consuming it when there is none; if it may be negative, mark it signed = true"
 
 
@@ -115,17 +117,17 @@ class Run(_Result[Floats]):
     def __repr__(self) -> str:
         return f"<Run of {self._structure.description.path.name} to {self._course.end:g} {self._structure.time_unit}>"
 
-    def average(self, name: str, start: Moment | None = None, end: Moment | None = None) -> float:
+    def average(self, name: str, start: Moment = 0.0, end: Moment | None = None) -> float:
         """From the exact integral, not from the output times. Streams are weighted by their flow."""
         return self.averages([name], start, end)[name]
 
     def averages(
-        self, names: Sequence[str] | None = None, start: Moment | None = None, end: Moment | None = None
+        self, names: Sequence[str] | None = None, start: Moment = 0.0, end: Moment | None = None
     ) -> dict[str, float]:
         window = self._window(start, end)
         return averages(self._structure, names or self.columns, lambda terms: self._mean(terms, window))
 
-    def report(self, start: Moment | None = None, end: Moment | None = None) -> Report:
+    def report(self, start: Moment = 0.0, end: Moment | None = None) -> Report:
         window = self._window(start, end)
 
         def rise(terms: Sequence[Node]) -> Floats:
@@ -137,7 +139,14 @@ class Run(_Result[Floats]):
                 return np.zeros(len(terms))
             return _rate(self._again(window, terms).jumps, window)
 
-        return make_report(self._structure, lambda terms: self._mean(terms, window), rise, jump)
+        def sample(terms: Sequence[Node]) -> Floats:
+            course = self._again(window[0] + (np.arange(_SAMPLES) + 0.5) * length / _SAMPLES)
+            return self._structure.observe(
+                terms, self._values, False, course.times, course.states, controls=course.controls
+            )
+
+        length = np.diff(window).item()
+        return make_report(self._structure, Span(lambda terms: self._mean(terms, window), rise, jump, sample, length))
 
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
         pandas, names = require("pandas", "pandas"), list(columns or self.columns)
@@ -173,9 +182,9 @@ class Run(_Result[Floats]):
             terms, self._values, False, course.times[part], course.states[part], controls=course.controls
         )
 
-    def _window(self, start: Moment | None, end: Moment | None) -> Floats:
+    def _window(self, start: Moment, end: Moment | None) -> Floats:
         plant, first, last = self._structure.description, self._course.begin, self._course.end
-        low = first if start is None else time_of(plant, start, "start")
+        low = time_of(plant, start, "start") or first  # a resumed run begins later
         high = last if end is None else time_of(plant, end, "end")
         if not first <= low < high <= last:
             covered = f"{first:g} to {last:g} {self._structure.time_unit}"
@@ -242,7 +251,7 @@ class State(_Result[float]):
             return self.cycle.report()
         if self._time is not None:
             raise InputError("this state is a moment of a run; ask the run for its report")
-        return make_report(self._structure, self._now, _nothing, _nothing)
+        return make_report(self._structure, Span(self._now, _nothing, _nothing, lambda t: self._now(t)[None], math.nan))
 
     @cached_property
     def _listed(self) -> dict[str, float]:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from petersen.compiled import CompiledModel
+from petersen.units import scale_to
 
 
 class Shown:
@@ -17,8 +18,11 @@ class Shown:
 class ReportUnits(NamedTuple):
     time: str
     oxygen: str
+    oxygen_scale: float = 1.0  # from the model's mass per time to that
 
 
 def report_units(model: CompiledModel) -> ReportUnits:
-    mass = model.units.get(model.oxygen, "").removesuffix("/m3")
-    return ReportUnits(model.time_unit, f"{mass}/{model.time_unit}")
+    unit, time = model.units.get(model.oxygen, ""), model.time_unit
+    if (kilograms := scale_to(unit, "kg/m3")) and (per_day := scale_to("d", time)):
+        return ReportUnits(time, "kg/d", kilograms * per_day)
+    return ReportUnits(time, f"{unit.removesuffix('/m3')}/{time}")

@@ -1,0 +1,184 @@
+"""Energy, sludge, cost and the benchmarks' indices, for a day."""
+
+import functools
+import operator
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from petersen import units
+from petersen.diagnostics import Diagnostic, InputError, did_you_mean, listing
+from petersen.graph.graph import Node
+from petersen.plant.lines import Lines
+from petersen.plant.linker import Linker
+from petersen.plant.units.parts import Stream
+
+Number = TypeVar("Number", Node, float)
+
+ENERGIES = ("blower_energy", "pump_energy", "mixing_energy", "other_energy")
+_QUALITY = {("TSS",): 2, ("COD",): 1, ("TKN",): 30, ("S_NO", "S_NO3", "S_NOX"): 10, ("BOD5",): 2}
+# kWh/m3, from BSM1, and for permeate from Maere et al. (2011)
+_RECYCLE, _RETURN, _WASTE, _PERMEATE = 0.004, 0.008, 0.05, 0.075
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Over a span of time, a part is its mean plus the mean rise of what is `held` under its name."""
+
+    parts: Mapping[str, Node]
+    held: Mapping[str, Node]
+    currency: str
+    notes: tuple[str, ...]
+
+    def unit(self, name: str) -> str:
+        if name.endswith("cost"):
+            return f"{self.currency or '1'}/d"
+        return "kWh/d" if name.endswith("energy") else "-" if name == "OCI" else "kg/d"
+
+
+def with_totals(parts: Mapping[str, Number]) -> dict[str, Number]:
+    """For nodes, and for their means."""
+    energies = {name: value for name, value in parts.items() if name in ENERGIES}
+    costs = {name: value for name, value in parts.items() if name.endswith("_cost")}
+    found = energies | {"energy": _sum(energies)} | {name: parts[name] for name in parts if name not in costs} | costs
+    if costs:
+        found["cost"] = _sum(costs)
+    if "EQI" in parts and "sludge_production" in parts:
+        found["OCI"] = found["energy"] + parts["sludge_production"] * 5
+        if "carbon_dosed" in parts:
+            found["OCI"] += parts["carbon_dosed"] * 3
+    return found
+
+
+def _sum(values: Mapping[str, Number]) -> Number:
+    return functools.reduce(operator.add, values.values())
+
+
+def find_figures(linker: Linker, lines: Lines) -> Figures:
+    return _Finder(linker, lines).figures()
+
+
+class _Finder:
+    def __init__(self, linker: Linker, lines: Lines) -> None:
+        self.linker, self.lines, self.tape, self.given = linker, lines, linker.tape, linker.plant.evaluation
+        self.per_day = units.scale_to("d", linker.model.time_unit) or 1.0
+        self.notes: list[str] = []
+
+    def figures(self) -> Figures:
+        linker, plant, given, total = self.linker, self.linker.plant, self.given, self.tape.total
+        parts = {"blower_energy": self._blowers(), "pump_energy": self._pumps(), "mixing_energy": self._mixing()}
+        if given.other:
+            parts["other_energy"] = total(map(linker.value, given.other.values()))
+        energy, held = total(parts.values()), {}
+        sludges = [name for name in plant.outlets if name not in self.lines.effluents]
+        if (wasted := self._load(sludges, "TSS")) and sludges:
+            parts["sludge_production"], held["sludge_production"] = wasted, self._solids_held()
+            if not given.effluents:
+                self.notes.append(f"What leaves by {listing(sludges)} counts as sludge; `effluents` can say otherwise.")
+        if (carbon := self._load(list(plant.doses), "COD")) and carbon is not self.tape.zero:
+            parts["carbon_dosed"] = carbon
+        if self.lines.effluents and (quality := self._quality()):
+            parts["EQI"] = quality
+        if "energy" in given.prices:
+            parts["energy_cost"] = energy * linker.value(given.prices["energy"])
+        if "sludge" in given.prices:
+            if "sludge_production" not in parts:
+                message = "sludge has a price, but no outlet carries sludge with a TSS"
+                raise InputError(Diagnostic(message, plant.locate(("prices", "sludge"))))
+            price = linker.value(given.prices["sludge"])
+            parts["sludge_cost"] = parts["sludge_production"] * price
+            held |= {} if price.varies else {"sludge_cost": held["sludge_production"] * price}
+        if given.dose_prices:
+            parts["chemical_cost"] = total(self._dosed(name) * linker.value(p) for name, p in given.dose_prices.items())
+        return Figures(parts, held, given.currency, tuple(self.notes))
+
+    def _blowers(self) -> Node:
+        model, terms, guessed, unknown = self.linker.model, [], [], []
+        kilograms = units.scale_to(model.units.get(model.oxygen, ""), "kg/m3")
+        for name, reactor in self.linker.reactors.items():
+            if (aerated := reactor.aerated) and aerated.energy:
+                terms.append(aerated.energy)
+            elif aerated and kilograms:
+                capacity = reactor.volume * aerated.kla * aerated.saturation * kilograms
+                terms.append(capacity / self.linker.value(self.given.energy["oxygen_per_kwh"]))
+                guessed.append(name)
+            elif reactor.oxygen:
+                unknown.append(name)
+        if guessed and self._is_default("oxygen_per_kwh"):
+            self.notes.append(f"The blowers of {listing(guessed)} are assumed to give 1.8 kg of oxygen for a kWh.")
+        if unknown:
+            self.notes.append(f"The energy leaves out the air of {listing(unknown)}: {model.oxygen} has no known unit.")
+        return self.tape.total(terms) * self.per_day
+
+    def _pumps(self) -> Node:
+        linker, stated, terms, guessed = self.linker, dict(self.given.pumps), [], []
+        pipes: dict[str, tuple[Stream, float]] = {}
+        for name, unit in linker.units.items():
+            site = linker.sites[name]
+            if unit.to:
+                pipes[f"{name}.{unit.to}"] = site.rest, _PERMEATE if unit.pumps_the_rest else 0.0
+            for target in unit.draws:
+                stays = target in self.lines.stage or target in self.lines.water
+                usual = (_RETURN if unit.DRAWN else _RECYCLE) if stays else _WASTE
+                key = f"{name}.{target}" + "." * (target == unit.to)
+                pipes[key] = site.draw_to(target), usual if unit.is_pumped(target) else 0.0
+        for name, (stream, usual) in pipes.items():
+            if name in stated:
+                terms.append(stream.flow * linker.value(stated.pop(name).signal))
+            elif usual:
+                terms.append(stream.flow * usual)
+                guessed.append(f"{name.rstrip('.')} {usual:g}")
+        for name, each in stated.items():
+            notes = did_you_mean(name, pipes) or ("name a flow as source.destination",)
+            raise InputError(Diagnostic(f"the plant has no flow {name}", each.location, notes))
+        if guessed:
+            more = ", and so on" if len(guessed) > 12 else ""
+            self.notes.append(f"Pumping is assumed to take, in kWh/m3: {', '.join(guessed[:12])}{more}.")
+        return self.tape.total(terms) * self.per_day
+
+    def _mixing(self) -> Node:
+        """Air stirs a tank, unless there is too little of it."""
+        value, volumes = self.linker.value, []
+        for reactor in self.linker.reactors.values():
+            if reactor.aerated:
+                still = reactor.aerated.kla * self.per_day < value(self.given.energy["mixed_below"])
+                volumes.append(self.tape.firm(self.tape.apply("where", still, reactor.volume, 0.0)))
+            elif not reactor.oxygen:
+                volumes.append(reactor.volume)
+        if volumes and self._is_default("mixing"):
+            self.notes.append("Mixing is assumed to take 5 W/m3 in tanks with little or no air.")
+        return self.tape.total(volumes) * value(self.given.energy["mixing"]) * (24 / 1000)
+
+    def _quality(self) -> Node | None:
+        terms = []
+        for names, weight in _QUALITY.items():
+            if not (load := next(filter(None, (self._load(self.lines.effluents, name) for name in names)), None)):
+                return None
+            terms.append(load * weight)
+        return self.tape.total(terms)
+
+    def _load(self, places: list[str], name: str) -> Node | None:
+        """In kg/d. None if the model has no such concentration."""
+        linker, model = self.linker, self.linker.model
+        scale = units.scale_to(model.units.get(name, ""), "kg/m3") if name in (*model.components, *model.outputs) else 0
+        if not scale:
+            return None
+        streams = [linker.places[place] for place in places]
+        loads = (stream.flow * linker.measures(stream.concentrations)[name] for stream in streams)
+        return self.tape.total(loads) * (scale * self.per_day)
+
+    def _solids_held(self) -> Node:
+        linker = self.linker
+        stores = [store for name, unit in linker.plant.units.items() for store in unit.holdings(linker.sites[name])]
+        scale = units.scale_to(linker.model.units["TSS"], "kg/m3") or 0.0
+        amounts = (store.volume * linker.measures(store.concentrations)["TSS"] for store in stores)
+        return self.tape.total(amounts) * (scale * self.per_day)
+
+    def _dosed(self, name: str) -> Node:
+        """In kg of a chemical, or else in m3."""
+        rate = self.linker.units[name].results(self.linker.sites[name]).get("rate")
+        return (rate.term if rate else self.linker.places[name].flow) * self.per_day
+
+    def _is_default(self, key: str) -> bool:
+        table = self.linker.plant.data.get("energy")
+        return not (isinstance(table, Mapping) and key in table)

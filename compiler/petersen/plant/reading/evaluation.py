@@ -1,0 +1,80 @@
+"""What a plant file says about judging the plant: energy, prices and limits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from petersen.diagnostics import Location
+from petersen.plant.reading.fields import Keys, is_target
+from petersen.plant.reading.names import event_entries
+from petersen.plant.reading.reader import Reader
+from petersen.plant.reading.signals import Setting, Signal
+
+EVALUATION_KEYS = ("energy", "prices", "limits", "effluents", "percentile")
+MOST_LIMITS = 100
+
+
+class Stated(NamedTuple):
+    signal: Signal
+    location: Location
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    energy: Mapping[str, Signal]  # oxygen_per_kwh, mixing and mixed_below
+    pumps: Mapping[str, Stated]  # kWh/m3, by "source.destination"
+    other: Mapping[str, Signal]  # kWh/d
+    prices: Mapping[str, Signal]  # of energy and of sludge
+    dose_prices: Mapping[str, Signal]
+    currency: str
+    limits: Mapping[str, tuple[Setting, Location]]  # by result
+    percentile: float
+    effluents: tuple[str, ...]
+
+
+def read_evaluation(reader: Reader) -> Evaluation:
+    fields, signal = reader.fields, reader.signals.signal
+    # The usual values are those of BSM1.
+    usual = {"oxygen_per_kwh": ("kg", "positive", 1.8), "mixing": ("W/m3", "non-negative", 5.0)}
+    usual["mixed_below"] = "1/d", "non-negative", 20.0
+    fields.table(("energy",), (*usual, "pumps", "other"))
+    priced = fields.table(("prices",), ("energy", "sludge", "doses", "currency"))
+    doses = fields.table(("prices", "doses"), fields.table(("doses",)), "dose")
+    percentile = fields.number(("percentile",), "", "positive") if fields.get(("percentile",)) is not None else 95.0
+    if not 1 <= percentile <= 100:
+        fields.complain(("percentile",), f"percentile must be between 1 and 100, not {percentile:g}")
+    listed = range(len(fields.typed(("effluents",), list, [])))
+    return Evaluation(
+        energy={key: signal(("energy", key), *how) for key, how in usual.items()},
+        pumps={name: Stated(signal(keys, "kWh/m3"), fields.locate(keys)) for name, keys in _pumps(reader).items()},
+        other={name: signal(("energy", "other", name), "kWh/d", "any") for name in fields.table(("energy", "other"))},
+        prices={key: signal(("prices", key), "", "any") for key in ("energy", "sludge") if key in priced},
+        dose_prices={name: signal(("prices", "doses", name), "", "any") for name in doses},
+        currency=fields.typed(("prices", "currency"), str, ""),
+        limits=_read_limits(reader),
+        percentile=percentile,
+        effluents=tuple(fields.choice(("effluents", k), reader.outlets, "an outlet") or "" for k in listed),
+    )
+
+
+def _pumps(reader: Reader) -> dict[str, Keys]:
+    """A pump is source.destination, with quotes or without."""
+    fields, found = reader.fields, dict[str, Keys]()
+    for key in fields.table(("energy", "pumps")):
+        keys = ("energy", "pumps", key)
+        if "." not in key and isinstance(fields.get(keys), Mapping) and not is_target(fields.get(keys)):
+            found |= {f"{key}.{destination}": (*keys, destination) for destination in fields.table(keys)}
+        else:
+            found[key] = keys
+    return found
+
+
+def _read_limits(reader: Reader) -> dict[str, tuple[Setting, Location]]:
+    fields = reader.fields
+    entries = dict(event_entries(fields, ("limits",)))
+    if len(entries) > MOST_LIMITS:
+        fields.complain(("limits",), f"the plant has more than {MOST_LIMITS} limits")
+        return {}
+    return {
+        name: (fields.setting(keys, fields.unit_of_result(name)), fields.locate(keys)) for name, keys in entries.items()
+    }
