@@ -159,3 +159,39 @@ def test_a_matrix_that_changed_after_loading_is_refused(make_plant, tmp_path):
     (tmp_path / "model.toml").write_text(OTHER_UNITS.replace("k*A", "k*A*A"))
     with pytest.raises(petersen.InputError, match="has changed since the plant was loaded"):
         plant_to_sbml(plant)
+
+
+OPERATED = """
+outlets = ["out", "spill"]
+variables = { feed_A = 10, twice = "= 2 * tank.A" }
+cycles.day = { fill = 0.3, draw = 0.2 }
+influents.feed = { to = "tank", flow = "= 3 * day.fill", concentrations = { A = "= feed_A", X = 4 } }
+sensors.probe = { measure = "tank.A", lag = 0.02, every = 0.07, delay = 0.1 }
+events.less = { when = "probe > 3", set = { feed_A = 2 } }
+events.more = { when = "probe < 1", set = { feed_A = 10 } }
+events.pulse = { every = 0.45, add = { "tank.B" = "= tank.A" } }
+tanks.tank = { volume = { initial = 1 }, decant = { to = "out", flow = "= 4 * day.draw" } }
+"""
+
+
+def test_events_cycles_sensors_and_a_moving_level_are_carried(make_plant):
+    plant = make_plant(OPERATED, DECAY)
+    peer, run = runner(plant_to_sbml(plant)), plant.simulate([2.93], 1e-10)
+    peer.simulate(0, 2.93, 2)
+    assert len(run.events["less"]) > 1
+    names = {"[tank_A]": "tank.A", "[tank_B]": "tank.B", "[tank_X]": "tank.X", "tank_volume": "tank.volume"}
+    for theirs, ours in (names | {"probe": "probe", "twice": "twice"}).items():
+        assert peer[theirs] == pytest.approx(run[ours][0], rel=1e-5), ours
+
+
+@pytest.mark.parametrize(
+    ("changes", "what"),
+    [
+        ({"sensors.probe.noise": 1}, "the noise of sensors.probe"),
+        ({"influents.feed.temperature": 9}, "the temperature of tank"),
+        ({"events.pulse.add": {"tank.volume": 1}}, "an event that sets tank.volume"),
+    ],
+)
+def test_what_sbml_lacks_is_refused_by_name(make_plant, changes, what):
+    with pytest.raises(petersen.InputError, match=f"cannot carry {what}"):
+        plant_to_sbml(make_plant(OPERATED, DECAY).set(changes))

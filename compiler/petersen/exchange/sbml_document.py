@@ -53,8 +53,10 @@ class Document:
         self._taken.add(identifier)
         return identifier
 
-    def compartment(self, identifier: str, size: Math) -> None:
-        element = _add(self._lists["Compartments"], "compartment", id=identifier, spatialDimensions=3, constant=True)
+    def compartment(self, identifier: str, size: Math, constant: bool = True) -> None:
+        element = _add(
+            self._lists["Compartments"], "compartment", id=identifier, spatialDimensions=3, constant=constant
+        )
         self._units[identifier] = VOLUME
         self._declare(element, "units", VOLUME)
         self._start(element, "size", size)
@@ -110,9 +112,11 @@ class Document:
         element.extend(side for side in sides.values() if len(side))
         _math(_add(element, "kineticLaw"), self._in_extent(rate, coefficients))
 
-    def event(self, trigger: Math, assignments: Mapping[str, Math]) -> None:
-        element = _add(self._lists["Events"], "event", useValuesFromTriggerTime=True)
-        _math(_add(element, "trigger", initialValue=False, persistent=True), trigger)
+    def event(self, trigger: Math, assignments: Mapping[str, Math], name: str = "", priority: float = 1.0) -> None:
+        """Of several at one time, each sees what those of higher priority have changed."""
+        element = _add(self._lists["Events"], "event", name=name, useValuesFromTriggerTime=False)
+        _math(_add(element, "trigger", initialValue=False, persistent=False), trigger)
+        _math(_add(element, "priority"), priority)
         listed = _add(element, "listOfEventAssignments")
         for identifier, value in assignments.items():
             _math(_add(listed, "eventAssignment", variable=identifier), value)
