@@ -91,3 +91,12 @@ def test_the_fitted_plant_file_runs_from_another_folder(batch, tmp_path):
 def test_a_misspelt_column_is_refused(batch):
     with pytest.raises(petersen.InputError, match=r"did you mean tank\.A"):
         petersen.fit(batch, {"time": [1, 2], "tnak.A": [1, 2]}, ["k"])
+
+
+def test_a_fit_says_when_a_target_is_not_met(make_plant):
+    plant = make_plant(THROUGH, DECAY)
+    with pytest.warns(petersen.InputWarning) as caught:
+        result = petersen.fit(plant, {"out.A": [1.0]}, {"tanks.tank.volume": 2}, bounds={"tanks.tank.volume": (1, 6)})
+    assert any("out.A = 1 is not reached, and the nearest is 2" in str(warning.message) for warning in caught)
+    assert not result.converged
+    assert petersen.fit(plant, {"out.A": [2.5]}, {"tanks.tank.volume": 2}).converged

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from petersen.arrays import Floats
 from petersen.blocks import to_html
-from petersen.diagnostics import Diagnostic, InputError, PetersenError, SimulationError, did_you_mean, warn
+from petersen.diagnostics import Diagnostic, InputError, PetersenError, SimulationError, did_you_mean, listing, warn
 from petersen.plant.plant import Plant, Start
 from petersen.plant.workbench import (
     PathLike,
@@ -136,7 +136,7 @@ def _first_weights(objective: Objective, weights: str | Mapping[str, float] | No
     labels, sizes = objective.labels, abs(objective.measured)
     typical = {label: sizes[labels == label].mean() or 1.0 for label in set(labels)}
     if weights in ("auto", "relative"):
-        means = np.array([typical[label] for label in labels])
+        means: Floats = np.array([typical[label] for label in labels])
         return 1 / (means if weights == "auto" else np.maximum(sizes, 0.01 * means))
     if isinstance(weights, str):
         raise InputError(f"weights must be relative, auto, or a number for each column, not {weights}")
@@ -223,6 +223,16 @@ def _is_noisy(objective: Objective, residuals: Floats, column: str) -> bool:
     return bool(np.linalg.norm(residuals[own]) > 1e-5 * np.linalg.norm((objective.measured * objective.weights)[own]))
 
 
+def _missed(objective: Objective, residuals: Floats) -> list[str]:
+    """With an unknown for each measurement, a fit is a search for targets."""
+    measured, misses = objective.measured, residuals / objective.weights
+    return [
+        f"{label} = {wanted:.6g} is not reached, and the nearest is {wanted + miss:.6g}"
+        for label, wanted, miss in zip(objective.labels, measured, misses, strict=True)
+        if abs(miss) > 1e-3 * abs(wanted) + 1e-9
+    ]
+
+
 def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, notes: list[str], variances: int) -> Fit:
     residuals, unknowns = objective.residuals(x), objective.unknowns
     tracks = {name: own for name, own in objective.tracks().items() if _is_noisy(objective, residuals, name)}
@@ -235,6 +245,9 @@ def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, n
             f'{most} scatters far more than {least}, but the intervals take them as alike: set weights to "auto"'
         )
     notes += uncertainty.patterns
+    if count <= len(x) and (missed := _missed(objective, residuals)):
+        notes.append(f"the measurements cannot be met, though there are as many unknowns: {listing(missed)}")
+        converged = False
     if not objective.exact:
         notes.append("the gradients are differences, as they are for timings, cycles and cleanings")
     objective.warn_of_runs(x)

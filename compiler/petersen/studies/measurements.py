@@ -195,12 +195,12 @@ def _check_first(plant: Plant, table: DataTable, row: int, time: float, span: fl
     if time >= (span or 0.0) * (1 - 1e-9):
         return
     start = "time 0" if plant.start is None else f"time 0, which is {plant.start}"
-    notes = () if plant.start is None else ("give the plant an earlier `start`, with data that reach back to it",)
+    notes = [] if plant.start is None else ["give the plant an earlier `start`, with data that reach back to it"]
     message = f"a run starts at {start}, and this is earlier"
     if time >= 0:
         message = f"a run starts at {start}, and this composite began earlier"
-        notes = ("a composite's time is the end of its span", *notes)
-    raise InputError(Diagnostic(message, table.sheet.locate(row), notes))
+        notes.insert(0, "a composite's time is the end of its span")
+    raise InputError(Diagnostic(message, table.sheet.locate(row), tuple(notes)))
 
 
 def _own_unit(table: DataTable, column: int, usual: str) -> str:
