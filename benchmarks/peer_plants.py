@@ -45,17 +45,17 @@ def equations(plant, t, y, sin, free=None):
     return slopes
 
 
-def _math(expression):
+def as_math(expression):
     if expression.is_Symbol:
         return TIME if expression.name == "t" else expression.name
     if expression.is_number:
         return float(expression)
     if expression.is_Pow and expression.exp == -1:
-        return ("divide", 1.0, _math(expression.base))
+        return ("divide", 1.0, as_math(expression.base))
     operator = {sympy.Add: "plus", sympy.Mul: "times", sympy.Pow: "power", sympy.sin: "sin", sympy.Max: "max"}[
         expression.func
     ]
-    return (operator, *map(_math, expression.args))
+    return (operator, *map(as_math, expression.args))
 
 
 def _rate_rules(plant, free):
@@ -65,10 +65,10 @@ def _rate_rules(plant, free):
     slopes = equations(plant, sympy.Symbol("t"), y, sympy.sin, {name: sympy.Symbol(name) for name in free})
     shared, slopes = sympy.cse(slopes)
     for symbol, value in shared:
-        document.parameter(symbol.name, "", _math(value), follows=True)
+        document.parameter(symbol.name, "", as_math(value), follows=True)
     for symbol, initial, slope in zip(y, plant.initial.tolist(), slopes, strict=True):
         document.parameter(symbol.name, "", initial, constant=False)
-        document.rule("rateRule", symbol.name, _math(slope))
+        document.rule("rateRule", symbol.name, as_math(slope))
     return document.text()
 
 

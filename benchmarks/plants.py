@@ -92,6 +92,7 @@ def scaling():
 
 def main():
     from benchmarks.bsm1 import dry_weather
+    from benchmarks.sbr import batch_reactor
 
     cases = [
         ("MBR", layouts.mbr(), "3"),
@@ -100,5 +101,7 @@ def main():
     ]
     headers = ["plant", "error", "Petersen", "libRoadRunner", "CasADi", "SciPy", "x libRoadRunner", "target"]
     print_table(headers, (row for case in cases for row in work_precision(*case)))
-    print_table(["task", "Petersen", "peer", "its time", "ratio", "target"], [steady_state(), dry_weather()])
+    print_table(
+        ["task", "Petersen", "peer", "its time", "ratio", "target"], [steady_state(), dry_weather(), *batch_reactor()]
+    )
     print_table(["scaling at rtol 1e-6", "large", "small", "ratio", "at most"], scaling())
