@@ -25,7 +25,7 @@ def by_hand(plant):
     slopes = []
     for name, c, reaction in zip(model.COMPONENTS, y, symbolic_rhs(model.NAME, y, None), strict=True):
         kept = (1 - tank["decant"]["escapes"]) * (name in model.PARTICULATES)
-        air = kla * (8 - c) * (name == model.OXYGEN)
+        air = kla * (8 - c) if name == model.OXYGEN else 0
         slopes.append((fill * (feed.get(name, 0) - c) + draw * kept * c) / volume + reaction + air)
     shared, slopes = sympy.cse([*slopes, fill - waste - draw])
     for symbol, value in shared:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
-from small_models import BATCH, CHEMOSTAT, DECAY, MONOD
+from small_models import BATCH, CHEMOSTAT, DECAY, MONOD, THROUGH
 
 import petersen
 

@@ -1,13 +1,14 @@
 """Finding the first time in a step at which a switch leaves its mode, however briefly."""
 
-from petersen.solvers.lanes import compiled, larger, primal
+from petersen.solvers.lanes import compiled, larger, least, primal
 from petersen.solvers.machine import JACOBIAN, STATE, TIME, run, set_time
-from petersen.solvers.modes import load_leaves, move_anchors, plainly_safe, reads
+from petersen.solvers.modes import Modes, load_leaves, move_anchors, plainly_safe, reads
 from petersen.solvers.stepper import Stepper, interpolate
-from petersen.solvers.switches import BROKEN, CLOSE, HOLDS, PER_SWITCH, SAFE
+from petersen.solvers.switches import BROKEN, CLOSE, HOLDS, MARGIN, PER_SWITCH, READINGS, SAFE
 from petersen.solvers.system import share_atols
 
 _MOST_RANGES = 300  # bounds can stay too wide to decide, as for two states that move together; then points must do
+_OFFSET, _HALVE_EVERY = 1e-3, 5  # straight lines can mislead, so every few looks the time is only halved
 _POINTS_IN_A_STEP = 4  # at least, where points are all that is looked at
 
 
@@ -20,6 +21,23 @@ def _look(stepper: Stepper, t: float, span: float) -> None:
     load_leaves(stepper.system.modes, machine.registers, span / stepper.h)
     run(stepper.system.modes.gauge, STATE)
     run(stepper.system.modes.gauge, JACOBIAN)
+
+
+@compiled
+def _note_margins(modes: Modes, side: int) -> None:
+    for k in range(modes.switches):
+        modes.margins[2 * k + side] = modes.gauge.registers[modes.readings[PER_SWITCH + READINGS * k + MARGIN]]
+
+
+@compiled
+def _aim(modes: Modes, offset: float) -> float:
+    """Just beside where straight lines put the crossing, as a share of the time in which it lies."""
+    share = 1.0
+    for k in range(modes.switches):
+        before, beyond = abs(modes.margins[2 * k]) + 1e-300, 0.0 - modes.margins[2 * k + 1]
+        share = min(share, least(before / (before + larger(beyond, beyond * 0.0))))
+    share += offset * (min(share, 1.0 - share) + _OFFSET)
+    return share if 0.0 < share < 1.0 else 0.5 * _OFFSET if share <= 0.0 else 0.5
 
 
 @compiled
@@ -45,13 +63,20 @@ def first_crossing(stepper: Stepper, start: float) -> tuple[float, bool]:
         span = t - start
         _look(stepper, t, span)
         if reads(modes, HOLDS):
-            end, found = t, True
+            end = t
             if span <= 2.0 * finest:
-                break
-            span *= 0.5
+                return end, True
+            _note_margins(modes, 1)
+            if not found:
+                _look(stepper, start, 0.0)
+                _note_margins(modes, 0)
+            found = True
+            span *= _aim(modes, -_OFFSET) if looks % _HALVE_EVERY else 0.5
         elif by_points or span <= 2.0 * finest or not reads(modes, SAFE):
             move_anchors(modes)
-            start, span = t, min(2.0 * span, 0.5 * (end - t)) if found else 2.0 * span
+            _note_margins(modes, 0)
+            share = _aim(modes, _OFFSET) if found and looks % _HALVE_EVERY else 0.5
+            start, span = t, min(2.0 * span, share * (end - t)) if found else 2.0 * span
         else:
             span *= 0.5
     return end, found
@@ -66,11 +91,11 @@ def note_crossing(stepper: Stepper, start: float, t: float) -> None:
     run(modes.gauge, TIME)
     _look(stepper, 0.5 * (start + t), 0.0)
     for k in range(modes.switches):
-        modes.before[k] = registers[readings[3 * k + CLOSE]]
+        modes.before[k] = registers[readings[READINGS * k + CLOSE]]
     _look(stepper, t, 0.0)
     for k in range(modes.switches):
         controls = registers + (modes.first_switch + 2 * k)
-        modes.broken[k] = registers[readings[3 * k + BROKEN]]
+        modes.broken[k] = registers[readings[READINGS * k + BROKEN]]
         controls[0] = larger(controls[0], modes.before[k] * modes.broken[k])
         modes.before[k] = controls[1]
     run(modes.gauge, TIME)

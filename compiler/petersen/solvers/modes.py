@@ -3,9 +3,9 @@
 from petersen.solvers.lanes import Values, compiled, constant, larger, least, primal
 from petersen.solvers.machine import JACOBIAN, STATE, TIME, Machine, run
 from petersen.solvers.records import Elements, Indices, Record
-from petersen.solvers.switches import HOLDS, PER_SWITCH, SLIDES, WANTED
+from petersen.solvers.switches import HOLDS, PER_SWITCH, READINGS, SLIDES, WANTED
 
-_ROOM, _BOX_WAIT = 0.05, 16
+_ROOM, _LEAST_ROOM, _BOX_WAIT = 0.1, 1e-14, 16
 
 
 class Modes(Record):
@@ -22,8 +22,10 @@ class Modes(Record):
     bulges: Elements  # how far each state leaf may stray from a straight line over the last step
     before: Elements  # each switch's mode before the last crossing
     broken: Elements  # 1 for those that made it
+    margins: Elements  # of each switch, at the two ends of the time in which a crossing is known to lie
     slides: int
     box: Elements  # the least and the greatest of each leaf, between which no mode is broken
+    room: float  # around a state in the next box, as a share of it
     box_wait: int  # 0 if there is a box, and else the steps until one is tried again
 
 
@@ -52,13 +54,14 @@ def plainly_safe(modes: Modes, registers: Values) -> bool:
     for k in range(modes.leaf_count):
         outside = larger(outside, larger(box[2 * k] - inputs[3 * k], inputs[3 * k + 1] - box[2 * k + 1]))
     safe = modes.box_wait == 0 and not least(0.0 - outside) < 0.0
-    if not safe and modes.box_wait <= 1 and modes.state_leaves == modes.leaf_count:
-        for k in range(modes.leaf_count):
-            room = _ROOM * abs(inputs[3 * k + 2])
+    if not safe and modes.box_wait <= 1:
+        for k in range(modes.leaf_count):  # a signal gets no room: the box then serves while it is held
+            room = abs(inputs[3 * k + 2]) * (modes.room if k < modes.state_leaves else 0.0)
             inputs[3 * k] = box[2 * k] = inputs[3 * k] - room
             inputs[3 * k + 1] = box[2 * k + 1] = inputs[3 * k + 1] + room
         safe = not _doubts(modes)
-        modes.box_wait = 0 if safe else _BOX_WAIT
+        modes.box_wait = 0 if safe else 2 if modes.room > _LEAST_ROOM else _BOX_WAIT
+        modes.room = min(2.0 * modes.room, _ROOM) if safe else max(0.01 * modes.room, _LEAST_ROOM)
         load_leaves(modes, registers, 1.0)
     if not safe:
         modes.box_wait = max(1, modes.box_wait - 1)
@@ -94,10 +97,10 @@ def choose_modes(modes: Modes, registers: Values) -> bool:
         rounds += 1
         for k in range(modes.switches):
             gauge.registers[modes.first_switch + 2 * k + 1] = gauge.registers[
-                modes.readings[PER_SWITCH + 3 * k + WANTED]
+                modes.readings[PER_SWITCH + READINGS * k + WANTED]
             ]
     move_anchors(modes)
-    modes.slides, modes.box_wait = reads(modes, SLIDES), 1
+    modes.slides, modes.box_wait, modes.room = reads(modes, SLIDES), 1, _ROOM
     return rounds > 0
 
 

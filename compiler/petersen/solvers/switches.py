@@ -23,9 +23,9 @@ from petersen.solvers.tape import FIRM, Tape, kernel_of
 # The controls: these two, the states' widths, their atols, and for each switch whether it has a band, and its mode.
 RTOL, ATOL, WIDTHS = range(3)
 UNDECIDED, BELOW, ABOVE, IN_BAND = range(-1, 3)
-# What a Gauge's program works out: these, and then for each switch the next three.
+# What a Gauge's program works out: these, and then for each switch the next four.
 SAFE, HOLDS, SLIDES, ESCAPES, PER_SWITCH = range(5)
-WANTED, BROKEN, CLOSE = range(3)
+WANTED, BROKEN, CLOSE, MARGIN, READINGS = range(5)  # the margin is below 0 once it is broken
 
 _HYSTERESIS = 1e-7  # of a band's width: more than rounding, and far less than the tolerance
 _NOISE = 20.0  # times atol: what a state that has vanished may still hold
@@ -118,7 +118,13 @@ class Switches:
             if not careful and switch in self.all and switch not in self.outside:
                 escaped.append(broken[-1] if switch.jumps else where(wanted > ABOVE, 0.0, broken[-1]))
             close = where(magnitude(gap) <= width, 1.0, 0.0) if _may_slide(switch) else tape.zero
-            each += [wanted, broken[-1], close]
+            up, down = bottom + give - gap, gap - top + give
+            each += [
+                wanted,
+                broken[-1],
+                close,
+                _by_mode(mode, up, down, (top + give - gap).at_most(gap - bottom + give)),
+            ]
         late = [*(tape.total(parts) for parts in (unsafe, broken, sliding, escaped)), *each]
         program = assemble(tape, 3 * len(leaves), settings, [tape.total(doubts)], (), late, self.controls(len(gaps)))
         jumping = [gap if switch.jumps else tape.zero for switch, gap in zip(switches, gaps, strict=True)]

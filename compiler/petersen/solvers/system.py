@@ -158,6 +158,7 @@ def _new_modes(equations: Equations, gauge: Gauge, kind: str) -> Modes:
         box=zeros(2 * leaves + 1, kind),
         before=zeros(switches, kind),
         broken=zeros(switches, kind),
+        margins=zeros(2 * switches, kind),
     )
 
 
