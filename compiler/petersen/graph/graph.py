@@ -59,6 +59,10 @@ class Node(Traced):
     def at_most(self, limit: Operand) -> Node:
         return self.apply("minimum", self, limit)
 
+    def between(self, low: Operand, high: Operand) -> Node:
+        """With kinks that the solver need not find."""
+        return self.apply("clipped", self, low, high)
+
     def __add__(self, other: Operand) -> Node:
         return self.graph.total([self, other])
 

@@ -61,6 +61,7 @@ class Operation(NamedTuple):
 
 
 OPERATIONS: dict[str, Operation] = {}
+FAMILIES: dict[str, Callable[[str], Operation]] = {}  # for names such as family:shape, with any number of operands
 
 
 def _declare(operation: Operation) -> None:
@@ -239,6 +240,9 @@ def unless_given(given: Value, default: Value) -> Value:
 
 
 def operation_named(name: str) -> Operation:
-    if name not in OPERATIONS:
+    if name in OPERATIONS:
+        return OPERATIONS[name]
+    family, _, shape = name.partition(":")
+    if family not in FAMILIES:
         raise NotImplementedError(f"unknown operation {name}")
-    return OPERATIONS[name]
+    return FAMILIES[family](shape)

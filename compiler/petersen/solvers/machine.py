@@ -6,7 +6,7 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.graph.graph import Stage
-from petersen.solvers.kernels import compiled_kernel
+from petersen.solvers.kernels import kernel_address
 from petersen.solvers.lanes import OPCODES, Value, Values, apply, call_kernel, compiled, constant, perform, view
 from petersen.solvers.program import Program
 from petersen.solvers.records import Elements, Indices, Longs, Numbers, Record, zeros
@@ -51,11 +51,7 @@ def new_machine(program: Program, kind: str) -> Machine:
         offset += rows[-2].size + rows[-1].size
     return Machine(
         registers=registers,
-        # The Jacobian of a dual problem comes from a scalar machine.
-        kernels=[
-            0 if (name, kind) == ("jacobian", "dual") else compiled_kernel(model, name, kind).address
-            for model, name in program.kernels
-        ],
+        kernels=[kernel_address(kernel, kind) for kernel in program.kernels],
         tables=len(headers),
         headers=headers,
         clocks=clocks,

@@ -42,7 +42,7 @@ class Program:
     code: NDArray[np.uint32]  # (instructions, 4): the register written, then three read
     runs: NDArray[np.uint32]  # (runs, 3): operation, first instruction, end
     stages: NDArray[np.uint32]  # where each stage's runs begin
-    kernels: tuple[Kernel, ...]
+    kernels: tuple[Kernel | str, ...]  # or the name of an operation with many operands
     tables: tuple[tuple[Table, int], ...]  # each with its first register
     extras: NDArray[np.uint32]  # the register of each extra term
     zero: int
@@ -84,7 +84,7 @@ class _Assembler:
         bases = {"state": 0, "setting": setting_base, "control": control_base}
         self.numbers: dict[int, float] = {}
         self.tables: dict[Table, int] = {}
-        self.kernels: dict[Kernel, int] = {}
+        self.kernels: dict[Kernel | str, int] = {}
         self.blocks: dict[tuple[Node, ...], int] = {}
         self.instructions: list[_Instruction] = []
         self.negatives: dict[tuple[Node, Stage], int] = {}
@@ -159,6 +159,9 @@ class _Assembler:
                 self._call(term)
             case "add" | "multiply" | "negative":
                 self._sum_of_products(term)
+            case name if name not in OPCODES:
+                first, out = self._block(term.operands), self._register(term)
+                self._emit_call(term, name, range(out, out + 1), first, first, range(first, first + len(term.operands)))
             case name:
                 reads = [self.place[operand] for operand in term.operands]
                 self._emit(self.stage[term], operation_named(name).name, reads, self._register(term))
@@ -221,10 +224,12 @@ class _Assembler:
         y, p = self._block(term.operands[:size]), self._block(term.operands[size:])
         count = size if name == "rhs" else len(model.jacobian_pattern)
         out = self.place[term] = self._allocate(count)
-        code = [out, y, p, self.kernels.setdefault(kernel, len(self.kernels))]
-        self.instructions.append(
-            _Instruction(self.stage[term], "call", code, range(out, out + count), range(y, y + size))
-        )
+        reads = [*range(y, y + size), *range(p, p + len(term.operands) - size)]
+        self._emit_call(term, kernel, range(out, out + count), y, p, reads)
+
+    def _emit_call(self, term: Node, kernel: Kernel | str, out: range, y: int, p: int, reads: Sequence[int]) -> None:
+        code = [out.start, y, p, self.kernels.setdefault(kernel, len(self.kernels))]
+        self.instructions.append(_Instruction(self.stage[term], "call", code, out, reads))
 
     def _block(self, terms: tuple[Node, ...]) -> int:
         """The first of neighbouring registers that hold `terms`."""
