@@ -10,7 +10,7 @@ from petersen.graph.graph import Graph, Node
 from petersen.language.parser import parse_expression
 from petersen.language.totals import Measured, Share, Split, Way
 
-INTERFACE_VERSION = 1
+INTERFACE_VERSION = 2  # a module says 1 unless it has gases or converts between models
 
 
 _Ways = Mapping[str, Sequence[tuple[str, tuple[str, ...], str]]]  # a formula, the totals it needs, the output it closes
@@ -36,6 +36,8 @@ class _Interface(TypedDict):
     switches: bool  # the right-hand side has where, min, max or abs
     balanced: tuple[int, ...]  # the rows of the composition that every process is proved to conserve
     totals: NotRequired[SplitData | str]  # or why there is no split
+    gases: NotRequired[Mapping[str, str]]  # the component that each leaves
+    conversion_pattern: NotRequired[Sequence[tuple[int, int]]]  # of the stoichiometry, if it converts between models
 
 
 class CompiledModel:
@@ -64,6 +66,7 @@ class CompiledModel:
         self.following, self.tied = interface["following"], interface["tied"]
         self.switches, self.balanced = interface["switches"], interface["balanced"]
         self.signed: tuple[str, ...] = getattr(module, "SIGNED", ())
+        self.gases, self.conversion_pattern = interface.get("gases", {}), interface.get("conversion_pattern", ())
         self._totals = interface.get("totals", _EARLIER)
         self.why_no_split = self._totals if isinstance(self._totals, str) else ""
 
@@ -78,6 +81,13 @@ class CompiledModel:
         )
         measured = {name: Measured(*entry) for name, entry in data["measured"].items()}
         return Split(measured, {name: Share(*entry) for name, entry in data["shares"].items()}, steps, components)
+
+    def contents(self, graph: Graph, p: Sequence[Node]) -> dict[str, dict[str, Node]]:
+        """Of each conserved quantity, in the components that hold some."""
+        found: dict[str, dict[str, Node]] = {quantity: {} for quantity in self.conserved}
+        for (row, column), held in zip(self.composition_pattern, self.trace(graph, "composition", (), p), strict=True):
+            found[self.conserved[row]][self.components[column]] = held
+        return found
 
     def trace(self, graph: Graph, name: str, *arguments: Sequence[Node]) -> list[Node]:
         """One of the equations, as nodes."""

@@ -7,6 +7,7 @@ from petersen.analysis import advice
 from petersen.analysis.algebra import MOST_PRODUCTS, TooLargeError
 from petersen.analysis.balances import Balancer, NotLinearError, Solution
 from petersen.analysis.blame import Finding, behind_row
+from petersen.analysis.chemistry import chemistry_errors
 from petersen.analysis.lints import find_warnings
 from petersen.analysis.model import Coefficient, Model, Row
 from petersen.analysis.totals import derive_split
@@ -41,6 +42,7 @@ def _examine(matrix: Matrix) -> tuple[Model | None, list[Finding]]:
             problems += [Finding(diagnostic, suspects) for diagnostic in error.diagnostics]
         if len(problems) >= MOST_PROBLEMS:
             break
+    problems = problems or [Finding(diagnostic) for diagnostic in chemistry_errors(matrix, rows)]
     if problems:
         return None, problems
     point = Point(matrix)

@@ -4,6 +4,7 @@ import math
 from functools import reduce
 
 from petersen.analysis.values import Point, meanings
+from petersen.language.functions import is_balance
 from petersen.language.matrix import Matrix
 from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where, children
 
@@ -48,6 +49,8 @@ def _combined(node: Expression, parts: list[Interval]) -> Interval:
         case Call("monod" | "inhibit") if min(lows) >= 0:
             return 0.0, 1.0
         case Call("exp" | "sqrt" | "abs"):
+            return _NOT_NEGATIVE
+        case Call(function) if is_balance(function):
             return _NOT_NEGATIVE
         case Power() | Call("tanh") if lows[0] >= 0:
             return _NOT_NEGATIVE

@@ -23,7 +23,7 @@ def find_warnings(matrix: Matrix, rows: Sequence[Row], defaults: Mapping[str, fl
     probes = [Probe(row, points) for row in rows]
     doubts = [
         *ContentChecker(matrix).check(),
-        *directions(matrix, probes),
+        *directions(matrix, () if matrix.is_interface else probes),
         *rate_signs(matrix, probes),
         *consumption(matrix, probes),
         *SaturationChecker(matrix).check(probes),
@@ -73,6 +73,7 @@ def _unused(matrix: Matrix) -> Iterator[Doubt]:
     roots = [process.rate.expression for process in matrix.processes.values()]
     roots += [c.expression for process in matrix.processes.values() for c in process.cells.values() if c.expression]
     roots += [c.expression for component in matrix.components.values() for c in component.composition.values()]
+    roots += [formula for gas in matrix.gases.values() for formula in gas.formulas.values()]
     used = set(reached([*roots, *map(Name, matrix.outputs)], through))
     for name, parameter in matrix.parameters.items():
         if name not in used and not parameter.inherited:

@@ -9,7 +9,7 @@ import sympy
 from sympy.polys.rings import PolyRing
 
 from petersen.analysis.algebra import Ratio, to_expression
-from petersen.language.functions import WRITTEN
+from petersen.language.functions import WRITTEN, is_balance
 from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where, children
 
 _MOST_SIMPLIFIED = 60  # operations; sympy.simplify has no bound on its time
@@ -37,6 +37,8 @@ def to_sympy(node: Expression, meanings: Mapping[str, Expression]) -> sympy.Expr
             return sympy.Mul(*parts[: len(factors)]) / sympy.Mul(*parts[len(factors) :])
         case Power():
             return parts[0] ** parts[1]
+    if isinstance(node, Call) and is_balance(node.function):
+        return sympy.Symbol(repr(node), real=True)
     try:
         if isinstance(node, Where):
             return sympy.Piecewise((parts[2], sympy.Rel(parts[0], parts[1], node.comparison)), (parts[3], True))

@@ -71,10 +71,22 @@ class UnitChecker:
                 with contextlib.suppress(InputError):
                     self._check_rate(row, rate)
             self._check_cells(row)
+        self._check_acidity()
         self.lenient = True
         for name in list(self.definitions):
             self._named(name)
         yield from self.doubts
+
+    def _check_acidity(self) -> None:
+        if not (acidity := self.matrix.acidity):
+            return
+        for formula in (acidity.strong, *(acid.total for acid in acidity.acids)):
+            terms = formula.expression.terms if isinstance(formula.expression, Sum) else [formula.expression]
+            for term in terms:
+                measure = self._measure(term, "pH", formula.location)
+                if measure and not measure.has_number and not measure.unit.same_size(parse_unit("kmol/m3")):
+                    notes = (self._described(term, measure.unit), "divide it by its amount in a kmol")
+                    self.doubts.append(Doubt("output-unit", "pH", "[pH] needs kmol/m3", formula.location, notes))
 
     def _check_cells(self, row: Row) -> None:
         """A cell of 1 or -1 shows what the rate counts. The others are their component per that."""
@@ -112,7 +124,7 @@ class UnitChecker:
 
     def _check_rate(self, row: Row, rate: _Measure) -> None:
         process, time = row.process, self.matrix.time_unit
-        amount = rate.unit * parse_unit(time)
+        amount = rate.unit if self.matrix.is_interface else rate.unit * parse_unit(time)
         changed = {name: measure.unit for name in row.coefficients if (measure := self.known.get(name))}
         for name in reached([cell.expression for cell in row.coefficients.values()], {}):
             self._named(name)
@@ -177,7 +189,7 @@ class UnitChecker:
         return bool(measure and above and not measure.unit.powers and not above.tags)
 
     def _named(self, name: str) -> _Measure | None:
-        if definition := self.definitions.pop(name, None):
+        if (definition := self.definitions.pop(name, None)) and not definition.derived:
             worked_out = self._measure(definition.formula.expression, name, definition.formula.location)
             stated = self.known.setdefault(name, worked_out)
             if stated and worked_out and not worked_out.has_number and not _comparable(stated.unit, worked_out.unit):

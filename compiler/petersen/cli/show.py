@@ -51,6 +51,13 @@ def show_model(model: Model) -> None:
     for heading, entries in (("definition", matrix.definitions), ("output", matrix.outputs)):
         if entries:
             print_table([heading, "formula", "unit"], [(n, _text(e.formula), e.unit) for n, e in entries.items()])
+    if matrix.acidity:
+        say(
+            "H solves the charge balance. hydrogen_ions takes the anions, the water, and each total with its constants."
+        )
+    if gases := matrix.gases:
+        cells = [(name, gas.component, *map(format_expression, gas.formulas.values())) for name, gas in gases.items()]
+        print_table(["gas", "component", *next(iter(gases.values())).formulas], cells)
     if matrix.totals and model.split:
         _show_totals(matrix.totals)
 

@@ -78,6 +78,11 @@ def build_equations(model: Model) -> Equations:
         for name, component in matrix.components.items()
         if (content := component.composition.get(quantity)) and (what := f"{quantity} in {name}")
     }
+    gases = [
+        Result(lower(formula, f"{key} of {name}", gas.location), f"{name}: {key}")
+        for name, gas in matrix.gases.items()
+        for key, formula in gas.formulas.items()
+    ]
     if problems:
         raise InputError(*problems)
 
@@ -101,6 +106,7 @@ def build_equations(model: Model) -> Equations:
             "outputs": tuple(outputs),
             "stoichiometry": tuple(cells.values()),
             "composition": tuple(composition.values()),
+            **({"gases": tuple(gases)} if gases else {}),
         },
         jacobian_pattern=tuple(jacobian),
         stoichiometry_pattern=tuple(cells),

@@ -11,7 +11,7 @@ from petersen.codegen.names import describe
 from petersen.codegen.slopes import GuardedDifferentiator
 from petersen.graph.graph import Graph, Node, Stage, named, reachable
 from petersen.language import syntax
-from petersen.language.functions import WRITTEN
+from petersen.language.functions import WRITTEN, is_balance
 from petersen.language.matrix import TEMPERATURE
 
 
@@ -86,6 +86,8 @@ class Lowering:
                 return guards.log(*parts)
             case "log10":
                 return graph.product([guards.log(*parts), graph.reciprocal(guards.log(graph.node(10)))])
+        if is_balance(function):  # an amount that the solver's error takes below 0 would be a negative buffer
+            return graph.call(function, *map(guards.magnitude, parts))
         return graph.call(WRITTEN[function].name, *parts)
 
     def _switch(self, function: str, substrate: Node, constant: Node) -> Node:

@@ -67,6 +67,7 @@ def render_module(model: Model, equations: Equations) -> str:
         "_COMPOSITION": equations.composition_pattern,
         "_JACOBIAN": equations.jacobian_pattern,
     }
+    carried = [_CARRIED[0], *(["graph/acids.py"] if matrix.acidity else []), *_CARRIED[1:]]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_FOLDER / "templates"),
         undefined=jinja2.StrictUndefined,
@@ -84,11 +85,13 @@ def render_module(model: Model, equations: Equations) -> str:
         kernels={name: _indent(lines) for name, lines in kernels.items()},
         jacobian_parts=jacobian_parts or ["jacobian"],
         display=f"_VERDICT = {verdict(model)!r}\n_CELLS = {_literal(_cells(model))}",
-        runtime="\n\n\n".join(map(_carried_text, _CARRIED)),
+        runtime="\n\n\n".join(map(_carried_text, carried)),
         switches=equations.switches,
         totals=pprint.pformat(_split_data(model), width=120, sort_dicts=False),
         balanced=_balanced(model),
-        interface_version=INTERFACE_VERSION,
+        interface_version=INTERFACE_VERSION if matrix.gases or matrix.is_interface else 1,
+        gases={name: gas.component for name, gas in matrix.gases.items()},
+        is_interface=matrix.is_interface,
         components=len(matrix.components),
         slots=len(writer.slots),
         sizes={name: len(results) for name, results in equations.kernels.items()},

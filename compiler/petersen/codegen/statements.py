@@ -14,11 +14,13 @@ from petersen.codegen.guards import with_inputs
 from petersen.codegen.names import describe
 from petersen.diagnostics import printable
 from petersen.graph import operations
+from petersen.graph.acids import split_acids
 from petersen.graph.graph import Node, reachable
+from petersen.language.functions import BALANCE, is_balance
 
 _WIDTH = 116
 _GUARDS = [name for name in operations.OPERATIONS if hasattr(operations, name)]  # numpy has the others
-_RESERVED = {*keyword.kwlist, *_GUARDS, "__debug__", "abs", "given", "np", "out", "p", "y"}
+_RESERVED = {*keyword.kwlist, *_GUARDS, BALANCE, "__debug__", "abs", "given", "np", "out", "p", "y"}
 _COMPARISON, _SUM, _PRODUCT, _ATOM = range(4)
 
 
@@ -125,6 +127,10 @@ class Writer:
                 return text, _PRODUCT
             case "reciprocal" if operands[0].number is None:
                 return f"1.0 / {self._bound(operands[0])}", _PRODUCT
+        if is_balance(node.operation):
+            anions, water, *rest = (self._text(operand)[0] for operand in operands)
+            acids = (f"({', '.join(acid)})" for acid in split_acids(node.operation.partition(":")[2], rest))
+            return f"{BALANCE}({', '.join([anions, water, *acids])})", _ATOM
         written = operations.operation_named(node.operation).written
         if written and not written.isidentifier():
             left, right = (self._bound(operand, _SUM) for operand in operands)

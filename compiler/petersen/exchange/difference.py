@@ -64,6 +64,14 @@ class _Comparison:
             yield from self._formulas(
                 f"output {name}", a.outputs[name].formula.expression, b.outputs[name].formula.expression
             )
+        if a.is_interface != b.is_interface:
+            yield Difference("interface", str(a.is_interface).lower(), str(b.is_interface).lower())
+        yield from _presence("gas", a.gases, b.gases)
+        for name in (name for name in a.gases if name in b.gases):
+            if a.gases[name].component != b.gases[name].component:
+                yield Difference(f"component of the gas {name}", a.gases[name].component, b.gases[name].component)
+            for key, formula in a.gases[name].formulas.items():
+                yield from self._formulas(f"{key} of the gas {name}", formula, b.gases[name].formulas[key])
         first, second = (model.split for model in self.models)
         if first and second:  # a workbook holds none, and its model is the same for all that
             yield from self._totals(first, second)

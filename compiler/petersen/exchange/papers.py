@@ -54,6 +54,11 @@ def _tables(model: Model, text: Callable[[str], str]) -> list[_Table]:
         [text(f"{n} {spoken(r.process.name)}"), math(r.process.rate.expression)] for n, r in enumerate(model.rows, 1)
     ]
     named = [[math(Name(n)), math(e.formula.expression)] for n, e in {**matrix.definitions, **matrix.outputs}.items()]
+    named += [
+        [text(f"{name}: {key}"), math(formula)]
+        for name, gas in matrix.gases.items()
+        for key, formula in gas.formulas.items()
+    ]
     parameters = [
         [
             math(Name(name)),

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from petersen.analysis.model import Model
 from petersen.codegen.render import verdict
+from petersen.diagnostics import Diagnostic, InputError
 from petersen.exchange.sbml_document import Document
 from petersen.exchange.sbml_units import Math, read_unit
 from petersen.graph.operations import SMALLEST
@@ -13,6 +14,12 @@ from petersen.language.matrix import TEMPERATURE
 
 
 def new_document(name: str, model: Model) -> Document:
+    matrix = model.matrix
+    if matrix.acidity:
+        message = f"the SBML export cannot carry the pH of {matrix.name}: few simulators solve an algebraic rule"
+        raise InputError(Diagnostic(message, matrix.acidity.location))
+    if matrix.is_interface:
+        raise InputError(f"the SBML export cannot carry the interface {matrix.name}: its rows are no reactions in time")
     concentrations = [read_unit(component.unit) for component in model.matrix.components.values()]
     return Document(name, _notes(model), read_unit(model.matrix.time_unit), concentrations)
 

@@ -6,6 +6,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from petersen.language.functions import is_balance
 from petersen.language.printer import format_expression
 from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where
 
@@ -55,7 +56,10 @@ class Typesetter(ABC):
                 above = substrate if switch == "monod" else constant
                 return self.fraction(self.write(above), self.write(Sum((constant, substrate)))), _PRODUCT
             case Call(function, arguments):
-                return self._call("ln" if function == "log" else function, list(map(self.write, arguments))), _ATOM
+                return self._call(
+                    {"log": "ln"}.get(function, "root" if is_balance(function) else function),
+                    list(map(self.write, arguments)),
+                ), _ATOM
             case Where(left, comparison, right, then, otherwise):
                 test = self.row(
                     [self.write(left), self.sign({"<=": "≤", ">=": "≥"}.get(comparison, comparison)), self.write(right)]

@@ -15,7 +15,7 @@ from xlsxwriter.worksheet import Worksheet
 from petersen.analysis.model import Model
 from petersen.analysis.values import Point
 from petersen.codegen.render import verdict
-from petersen.diagnostics import InputError
+from petersen.diagnostics import InputError, listing
 from petersen.exchange.importer.words import SETTINGS
 from petersen.language.matrix import TEMPERATURE
 from petersen.language.printer import format_expression
@@ -39,6 +39,10 @@ _PARAMETER_HEADS = (
 
 
 def to_workbook(model: Model) -> bytes:
+    matrix = model.matrix
+    parts = {"the [pH]": matrix.acidity, "the [gases]": matrix.gases, "the interface": matrix.is_interface}
+    if lacking := [name for name, part in parts.items() if part]:
+        raise InputError(f"a workbook cannot carry {listing(lacking)} of {matrix.name}; export it as .md or .tex")
     return _Workbook(model).content()
 
 

@@ -7,8 +7,11 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeAlias
 
+import numpy as np
+
+from petersen.graph.operations import operation_named
 from petersen.language.entries import Problems
-from petersen.language.functions import SMOOTH
+from petersen.language.functions import SMOOTH, is_balance
 from petersen.language.matrix import TEMPERATURE, Formula, Matrix
 from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where, children
 
@@ -160,6 +163,9 @@ def evaluate_node(node: Expression, values: Sequence[Value]) -> Value:
             return total
         case Power():
             return _power(values[0], values[1])
+        case Call(function) if is_balance(function):
+            with np.errstate(all="ignore"):
+                return float(operation_named(function).value(*map(np.float64, map(float, values))))
         case Call(function):
             return _FUNCTIONS[function](*values)
     return -values[0]

@@ -10,7 +10,14 @@ from petersen.library import find_matrix
 
 FORMAT = 1
 MOST_ANCESTORS = 16
-MOST_ENTRIES = {"components": 2_000, "parameters": 20_000, "definitions": 20_000, "processes": 5_000, "outputs": 5_000}
+MOST_ENTRIES = {
+    "components": 2_000,
+    "parameters": 20_000,
+    "definitions": 20_000,
+    "processes": 5_000,
+    "outputs": 5_000,
+    "gases": 100,
+}
 SETTINGS = (
     "title",
     "source",
@@ -21,6 +28,7 @@ SETTINGS = (
     "time_unit",
     "tolerance",
     "reference_temperature",
+    "interface",
 )
 CHECKS = (
     "consumption",
@@ -41,10 +49,12 @@ CHECKS = (
 TOTALS = ("measured", "shares", "steps", "components")
 MOST_IN_TOTALS = 2_000
 
-_TOP_KEYS = ("format", "extends", "remove", *SETTINGS, *MOST_ENTRIES, "totals", "acknowledge")
+_TOP_KEYS = ("format", "extends", "remove", *SETTINGS, *MOST_ENTRIES, "pH", "totals", "acknowledge")
 _TABLE_EXAMPLES = {
     "components": 'S_S = { unit = "g COD/m3", COD = 1 }',
     "processes": '[processes.growth], then rate = "..."',
+    "gases": 'n2 = { component = "S_N2", solubility = 6e-4, per_kmol = 28000, molar_mass = 28 }',
+    "pH": "[pH], then water = 1e-14",
 }
 
 
@@ -70,6 +80,7 @@ class Merged:
     sections: dict[str, dict[str, Record]] = field(default_factory=lambda: {name: {} for name in MOST_ENTRIES})
     reasons: dict[tuple[str, str], Entry] = field(default_factory=dict)  # by check and subject
     totals: dict[str, dict[str, Record]] = field(default_factory=lambda: {name: {} for name in TOTALS})
+    acidity: Record | None = None
     ever_conserved: set[str] = field(default_factory=set)
 
     def is_inherited(self, entry: Entry) -> bool:
@@ -143,6 +154,9 @@ def _apply(top: dict[str, Entry], merged: Merged) -> None:
             top[section].problems.raise_any()
         for name, entry in entries.items():
             _override(records.setdefault(name, Record(entry)), entry, section, merged)
+    if "pH" in top:
+        merged.acidity = merged.acidity or Record(top["pH"])
+        _override(merged.acidity, top["pH"], "pH", merged)
     if "totals" in top:
         _apply_totals(top["totals"], merged)
     checks = top["acknowledge"].table() if "acknowledge" in top else {}

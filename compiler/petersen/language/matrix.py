@@ -1,15 +1,17 @@
 """A matrix as its file states it, with `extends` merged in and every name known to exist."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 
 from petersen.diagnostics import Location
-from petersen.language.syntax import Expression
+from petersen.language.syntax import Expression, Name, Product
 from petersen.language.totals import Split
 
 TEMPERATURE = "T"
+FROM, TO, LOST = "from_", "to_", "lost_"  # how the names of an interface's components and inputs begin
+KEPT = (TO, LOST)
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,40 @@ class Definition:
     formula: Formula
     unit: str = ""
     about: str = ""
+    derived: bool = False  # from [pH]
+
+
+@dataclass(frozen=True)
+class Acid:
+    total: Formula  # kmol/m3
+    constants: tuple[Formula, ...]  # one for each proton
+    charge: int  # of the most acid form
+    forms: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Acidity:
+    location: Location
+    water: Formula
+    strong: Formula
+    acids: tuple[Acid, ...]
+
+
+@dataclass(frozen=True)
+class Gas:
+    name: str
+    location: Location
+    component: str
+    form: str  # if only that form of the component leaves
+    constants: Mapping[str, Formula]  # solubility, per_kmol, molar_mass, transfer and in_air
+    about: str = ""
+
+    @property
+    def formulas(self) -> dict[str, Expression]:
+        """What is dissolved, in the component's unit, and then the constants."""
+        constants = {key: formula.expression for key, formula in self.constants.items()}
+        dissolved = Product((Name(self.form), constants["per_kmol"])) if self.form else Name(self.component)
+        return {"dissolved": dissolved, **constants}
 
 
 @dataclass(frozen=True)
@@ -108,3 +144,6 @@ class Matrix:
     acknowledgements: tuple[Acknowledgement, ...] = ()
     totals: Split | None = None
     totals_inherited: bool = False  # the file itself has no [totals]
+    acidity: Acidity | None = None  # its pH, H and forms are among the outputs
+    gases: Mapping[str, Gas] = field(default_factory=dict)
+    is_interface: bool = False  # its rows act once, in order, and a rate is the amount converted

@@ -46,7 +46,7 @@ def _format(expression: Expression) -> tuple[str, _Binding]:
         case Power(base, exponent):
             return f"{_within(base, _Binding.ATOM)}^{_within(exponent, _Binding.ATOM)}", _Binding.POWER
         case Call(function, arguments):
-            return f"{function}({', '.join(map(format_expression, arguments))})", _Binding.ATOM
+            return f"{function.partition(':')[0]}({', '.join(map(format_expression, arguments))})", _Binding.ATOM
         case Where(left, comparison, right, then, otherwise):
             a, b, x, y = map(format_expression, (left, right, then, otherwise))
             return f"where({a} {comparison} {b}, {x}, {y})", _Binding.ATOM

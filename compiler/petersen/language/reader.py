@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from petersen.diagnostics import did_you_mean
 from petersen.language.bounds import check_bounds
+from petersen.language.chemistry_reader import declare_acidity, derived_outputs, read_acidity, read_gases
 from petersen.language.document import Document, read_document
 from petersen.language.entries import Entry, Problems, check_keys, shown, suggest
 from petersen.language.inheritance import SETTINGS, Record, merge
@@ -57,6 +58,7 @@ class _Reader:
         self.merged = merge(document, self.problems)
         self.settings, self.sections = self.merged.settings, self.merged.sections
         self.scope = Scope(self.merged)
+        declare_acidity(self.merged, self.scope)
         self.state_order = {name: index for index, name in enumerate(self.sections["components"])}
         self.conserve = self._listed_quantities() if "conserve" in self.settings else self._carried_quantities()
         if len(self.conserve) > MOST_QUANTITIES:
@@ -67,6 +69,8 @@ class _Reader:
     def matrix(self) -> Matrix:
         sections = self.sections
         texts = {key: entry.text() for key, entry in self.settings.items() if key in _TEXTS}
+        acidity = read_acidity(self.merged, self.scope)
+        outputs = {name: self._definition(name, record) for name, record in sections["outputs"].items()}
         matrix = Matrix(
             name=self.document.path.stem,
             files=tuple(document.path.absolute() for document in self.merged.documents),
@@ -74,7 +78,7 @@ class _Reader:
             parameters={name: self._parameter(name, record) for name, record in sections["parameters"].items()},
             definitions={name: self._definition(name, record) for name, record in sections["definitions"].items()},
             processes={name: self._process(name, record) for name, record in sections["processes"].items()},
-            outputs={name: self._definition(name, record) for name, record in sections["outputs"].items()},
+            outputs=outputs | (derived_outputs(acidity) if acidity else {}),
             conserve=self.conserve,
             title=texts.get("title", ""),
             source=texts.get("source", ""),
@@ -85,6 +89,9 @@ class _Reader:
             acknowledgements=tuple(self._acknowledgement(*key, entry) for key, entry in self.merged.reasons.items()),
             totals=read_split(self.merged),
             totals_inherited="totals" not in self.document.data,
+            acidity=acidity,
+            gases=read_gases(self.merged, self.scope, acidity),
+            is_interface="interface" in self.settings and self.settings["interface"].flag(),
         )
         _reference_temperature(self.settings.get("reference_temperature"))
         _tolerance(self.settings.get("tolerance"))

@@ -42,9 +42,12 @@ class Scope:
             for name, record in merged.sections[section].items():
                 if not is_name(record.entry.key):
                     record.entry.refuse_key(f"{shown(record.entry.key)} cannot be the name of {kind}", NAME_RULE)
-                elif clash := self.clash(name, kind):
-                    record.entry.refuse_key(*clash)
-                self._declared.setdefault(name, _Declaration(kind, record.entry))
+                self.declare(name, kind, record.entry)
+
+    def declare(self, name: str, kind: str, entry: Entry) -> None:
+        if clash := self.clash(name, kind):
+            entry.refuse_key(*clash)
+        self._declared.setdefault(name, _Declaration(kind, entry))
 
     def clash(self, name: str, kind: str) -> tuple[str, ...]:
         """A message and a note, if the name is taken."""
