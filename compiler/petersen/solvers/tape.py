@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from petersen.arrays import Floats
 from petersen.compiled import CompiledModel
-from petersen.graph.graph import Graph, Node, Operand, Stage
+from petersen.graph.derivatives import Differentiator
+from petersen.graph.graph import Graph, Node, Operand, Stage, rebuilt, rewritten
 
+_MARK = 2 * 10**9  # as an index, for leaves that stand in for the arguments of a kernel
 FIRM = 1  # as the index of a `where`
 
 
@@ -33,6 +35,7 @@ class Tape(Graph):
     def __init__(self) -> None:
         super().__init__()
         self.time = self.intern("time", stage=Stage.TIME)
+        self._slopes: dict[Node, list[list[tuple[Node, Node]]]] = {}
 
     def column(self, table: Table, index: int) -> Node:
         return self.intern("column", (), Stage.TIME, index, table)
@@ -46,9 +49,7 @@ class Tape(Graph):
         return self.intern("where", where.operands, index=FIRM) if where.operation == "where" else where
 
     def kernel(self, model: CompiledModel, y: Sequence[Node], p: Sequence[Node]) -> list[Node]:
-        """The model's right-hand side. Its compiled Jacobian would miss a `p` that depends on the state."""
-        if any(term.stage >= Stage.STATE for term in p):
-            return model.trace(self, "rhs", y, p)
+        """The model's right-hand side."""
         call = self.intern("call", (*y, *p), Stage.STATE, source=Kernel(model, "rhs"))
         return [self.intern("result", (call,), index=index) for index in range(len(y))]
 
@@ -59,11 +60,32 @@ class Tape(Graph):
             return super().partials(node)
         arguments, model = node.operands[0].operands, kernel_of(node.operands[0]).model
         call = self.intern("call", arguments, Stage.JACOBIAN, source=Kernel(model, "jacobian"))
-        return [
+        by_states = [
             (arguments[column], [self.intern("result", (call,), index=entry)])
             for entry, (row, column) in enumerate(model.jacobian_pattern)
             if row == node.index
         ]
+        return [*by_states, *((term, [slope]) for term, slope in self._by_parameters(node.operands[0])[node.index])]
+
+    def _by_parameters(self, call: Node) -> list[list[tuple[Node, Node]]]:
+        """For each result, its slopes by the entries of p that depend on the state, as a carried temperature does."""
+        if call not in self._slopes:
+            model = kernel_of(call).model
+            size = len(model.components)
+            moving = [k for k, term in enumerate(call.operands) if k >= size and term.stage >= Stage.STATE]
+            self._slopes[call] = [[] for _ in range(size)]
+            if moving:
+                places = range(len(call.operands))
+                marks = [self.state(_MARK + k) if k in moving else self.setting(_MARK + k) for k in places]
+                actual, gradient = dict(zip(marks, call.operands, strict=True)), Differentiator(self).gradient
+                for row, result in zip(
+                    self._slopes[call], model.trace(self, "rhs", marks[:size], marks[size:]), strict=True
+                ):
+                    slopes = gradient(result)
+                    row += zip(
+                        map(actual.__getitem__, slopes), rewritten(list(slopes.values()), rebuilt, actual), strict=True
+                    )
+        return self._slopes[call]
 
 
 def kernel_of(call: Node) -> Kernel:
