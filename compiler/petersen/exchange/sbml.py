@@ -13,6 +13,7 @@ from petersen.graph.operations import operation_named
 from petersen.library import find_matrix
 from petersen.pipeline import compile_matrix
 from petersen.plant.plant import Plant
+from petersen.plant.reading.fields import dotted
 from petersen.plant.reading.signals import CLOCK, EVENTS, KINK_WIDTH, WAVES, ZERO, Column, Setting
 from petersen.plant.units.parts import Event, Reactor
 from petersen.plant.workbench import Workbench
@@ -109,6 +110,13 @@ class _PlantWriter:
             if equations.noise:
                 raise InputError(Diagnostic(f"the SBML export cannot carry the noise of {path}", place))
         for name, site in self.linker.sites.items():
+            if self.linker.equations[name].conversion:
+                raise InputError(Diagnostic(f"the SBML export cannot carry the interface {name}", place))
+            if site.biology is not self.description.biology:
+                table = dotted(site.biology.keys[:-1])
+                raise InputError(
+                    Diagnostic(f"the SBML export cannot carry the own model or parameters of {table}", place)
+                )
             if name in self.linker.reactors and site.reacting_temperature() is not site.usual_temperature():
                 message = f"the SBML export cannot carry the temperature of {name}: it has one T for all tanks"
                 raise InputError(Diagnostic(message, place, ("give the temperature as the parameter T",)))

@@ -1,7 +1,5 @@
 """The sludge age and the retention time."""
 
-from collections.abc import Sequence
-
 from petersen.diagnostics import listing
 from petersen.graph.graph import Node
 from petersen.plant.lines import Lines
@@ -9,20 +7,18 @@ from petersen.plant.linker import Linker
 from petersen.plant.units.parts import Quantity, Stream
 
 
-def solids(linker: Linker, concentrations: Sequence[Node]) -> Node:
-    measures = linker.measures(concentrations)
-    if "TSS" in measures:
-        return measures["TSS"]
-    return linker.tape.total(measures[name] for name in linker.model.particulates)
+def _solids(stream: Stream) -> Node:
+    named = stream.named()
+    return named.get("TSS") or stream.flow.graph.total(named[name] for name in stream.model.particulates)
 
 
 def ages(linker: Linker, lines: Lines) -> dict[str, Quantity]:
     """Both are those of the biological stage."""
     plant, tape, places = linker.plant, linker.tape, linker.places
-    reactors = [reactor for name, reactor in linker.reactors.items() if name in lines.stage]
-    sludge = tape.total(reactor.volume * solids(linker, reactor.concentrations) for reactor in reactors)
-    wasted = tape.total(stream.flow * solids(linker, stream.concentrations) for _, stream in leaving(linker, lines))
-    water = tape.total(reactor.volume for reactor in reactors)
+    reactors = {name: reactor for name, reactor in linker.reactors.items() if name in lines.stage}
+    sludge = tape.total(reactor.volume * _solids(places[name]) for name, reactor in reactors.items())
+    wasted = tape.total(stream.flow * _solids(stream) for _, stream in leaving(linker, lines))
+    water = tape.total(reactor.volume for reactor in reactors.values())
     fed = tape.total(places[name].flow for name in plant.influents)
     return {
         name: Quantity(held / passing, linker.model.time_unit, passing, listed=False, load=held)

@@ -1,8 +1,9 @@
 """A plant as its file states it. Every number is a Setting, so that changing one changes no structure."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,13 @@ from petersen.arrays import Floats
 from petersen.compiled import CompiledModel
 from petersen.diagnostics import InputError, Location, listing
 from petersen.language.parser import FUNCTIONS, is_name, normal_name
+from petersen.plant.biologies import Biology, Conditions, read_conditions
 from petersen.plant.devices import DEVICES
 from petersen.plant.devices.device import Device
 from petersen.plant.reading.evaluation import EVALUATION_KEYS, Evaluation, read_evaluation
 from petersen.plant.reading.fields import Fields, Keys
 from petersen.plant.reading.reader import Reader, Resources
+from petersen.plant.reading.regions import Side
 from petersen.plant.reading.signals import Setting, Signal, Target
 from petersen.plant.units import KINDS
 from petersen.plant.units.boundaries import Influent, Outlet
@@ -36,8 +39,9 @@ class Description:
     data: Mapping[str, object]  # the file's content, to read again after a change of structure
     locate: Callable[[Keys], Location]
     resources: Resources
-    model: CompiledModel
-    parameters: Mapping[str, Signal]
+    biology: Biology  # the plant's own
+    conditions: Mapping[Side, Conditions]
+    tied: Collection[str]  # the paths of parameters that cannot be set
     influents: Mapping[str, Unit]
     doses: Mapping[str, Unit]
     units: Mapping[str, Unit]
@@ -51,6 +55,18 @@ class Description:
     values: Floats  # by index
     signals: tuple[Signal, ...]  # all that are not plain numbers
     start: dt.datetime | None = None  # the date of time 0
+
+    @property
+    def model(self) -> CompiledModel:
+        return self.biology.model
+
+    @property
+    def parameters(self) -> Mapping[str, Signal]:
+        return self.biology.parameters
+
+    @cached_property
+    def biologies(self) -> list[Biology]:
+        return list(dict.fromkeys([self.biology, *(each.biology for each in self.conditions.values())]))
 
     @property
     def overrules_temperature(self) -> bool:
@@ -84,14 +100,15 @@ def read_plant(
     reader = Reader(path, fields, resources, KINDS)
     _check_names(reader)
     start = reader.signals.start
-    parameters = reader.parameters(("parameters",), reader.model)
-    influents = {name: Influent.read(reader, ("influents", name)) for name in fields.table(("influents",))}
-    doses = {name: Dose.read(reader, ("doses", name)) for name in fields.table(("doses",))}
+    biology = Biology(reader.model, reader.parameters(("parameters",), reader.model), ("parameters",))
+    influents = {name: _read(reader, Influent, "influents", name) for name in fields.table(("influents",))}
+    doses = {name: _read(reader, Dose, "doses", name) for name in fields.table(("doses",))}
+    conditions = read_conditions(reader, biology)
     units = _read_units(reader)
     devices, evaluation = _read_devices(reader), read_evaluation(reader)
     if len(fields.targets) > MOST_TARGETS:
         fields.complain((), f"the plant has more than the limit of {MOST_TARGETS} targets")
-    if not fields.table(("tanks",)) and not any(unit.variables(reader.model) for unit in units.values()):
+    if not fields.table(("tanks",)) and not any(unit.variables(reader.model_at(unit.name)) for unit in units.values()):
         fields.complain(("tanks",), "a plant needs at least one tank", "add [tanks.NAME] with a volume")
     fields.raise_problems()
     reader.signals.files.warn_of_unused()
@@ -100,8 +117,9 @@ def read_plant(
         data=data,
         locate=locate,
         resources=resources,
-        model=reader.model,
-        parameters=parameters,
+        biology=biology,
+        conditions=conditions,
+        tied=fields.tied,
         influents=influents,
         doses=doses,
         units=units,
@@ -143,13 +161,18 @@ def _check_places(reader: Reader) -> None:
         _refuse_size(reader.fields, (max(counts, key=counts.__getitem__),), note)
 
 
+def _read(reader: Reader, kind: type[Unit], section: str, name: str) -> Unit:
+    with reader.at(name):
+        return kind.read(reader, (section, name))
+
+
 def _read_units(reader: Reader) -> dict[str, Unit]:
     fields, units, states = reader.fields, {}, 0
     for section, kind in KINDS.items():
         for name in fields.table((section,)):
-            units[name] = kind.read(reader, (section, name))
+            units[name] = _read(reader, kind, section, name)
             if not fields.problems:  # a refused unit may be of any size
-                states += len(units[name].variables(reader.model))
+                states += len(units[name].variables(reader.model_at(name)))
             if states > MOST_STATES:
                 _refuse_size(fields, (section, name), f"the units up to {name} already have {states:,}")
     return units

@@ -36,6 +36,9 @@ def find_lines(linker: Linker) -> Lines:
     primaries = {name for name in plant.units if name in water and units[name].separates and is_primary(name)}
     before = {name for name in water if primaries & _reached([name], water_goes)} if primaries else set()
     passable -= before
+    # Solids of two models do not add up, so the stage is that of the first tank's.
+    first = next((name for name in reactors if name in water and name in passable), None)
+    passable = {name for name in passable if not first or linker.sites[name].model is linker.sites[first].model}
     tanks = [name for name in reactors if name in water and name in passable]
     following = _reached(tanks, within)
     core = following & water

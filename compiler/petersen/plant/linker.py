@@ -11,13 +11,17 @@ import numpy as np
 from petersen import units
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.graph.graph import Node
+from petersen.graph.operations import magnitude
 from petersen.language.matrix import TEMPERATURE
+from petersen.plant.biologies import Biology
 from petersen.plant.description import Description
 from petersen.plant.loose_ends import Memory
+from petersen.plant.reading.regions import Side
 from petersen.plant.reading.signals import WAVES, ZERO, Column, Controller, Formula, Schedule, Setting, Signal, Wave
 from petersen.plant.signs import domain_limits
 from petersen.plant.sites import LinkedSite, mixed_temperature
 from petersen.plant.units.parts import Equations, Event, Limit, Variable
+from petersen.plant.units.unit import Unit
 from petersen.solvers.tape import Table, Tape
 
 
@@ -32,9 +36,7 @@ class Linker:
         self.variables = self._declare()
         self.states = {name: self.tape.state(index) for index, name in enumerate(self.variables)}
         self.amounts = {self.states[name] for name, variable in self.variables.items() if not variable.signed}
-        self.sites = {
-            name: LinkedSite(self, unit, plant.values, bool(plant.tempered)) for name, unit in self.units.items()
-        }
+        self.sites = {name: self._site(unit) for name, unit in self.units.items()}
         for name, unit in self.units.items():
             site = self.sites[name]
             if unit.to:
@@ -59,9 +61,17 @@ class Linker:
             self._add(self.equations[device.path], "")
         self.resting = self._add_resting()
         self._find_every_loop()
+        self._compare_contents()
+
+    def _site(self, unit: Unit) -> LinkedSite:
+        plant = self.plant
+        own = plant.conditions[Side(unit.name)]
+        at_inlet = plant.conditions.get(Side(unit.name, is_inlet=True), own)
+        return LinkedSite(self, unit, plant.values, bool(plant.tempered), own, at_inlet)
 
     def _declare(self) -> dict[str, Variable]:
-        found = {f"{place}.{v.name}": v for place, unit in self.units.items() for v in unit.variables(self.model)}
+        models = {place: self.plant.conditions[Side(place)].biology.model for place in self.units}
+        found = {f"{place}.{v.name}": v for place, unit in self.units.items() for v in unit.variables(models[place])}
         found |= {variable.name: variable for device in self.plant.devices for variable in device.variables()}
         integrals = [f"{signal.name}_integral" for signal in self.plant.signals if isinstance(signal, Controller)]
         main = {name: variable for name, variable in found.items() if not variable.accessory}
@@ -88,6 +98,23 @@ class Linker:
         for stream in self.places.values():
             _ = stream.flow, stream.concentrations, stream.temperature
 
+    def _compare_contents(self) -> None:
+        """What flows from one tank to the next cannot change what it holds."""
+        pairs: dict[tuple[Biology, Biology], Unit] = {}
+        for name, unit in self.plant.units.items():
+            for target in filter(None, (unit.to, *unit.draws)):
+                beyond = self.plant.conditions.get(Side(target, True), self.plant.conditions[Side(target)])
+                pairs.setdefault((self.sites[name].biology, beyond.biology), unit)
+        for pair, unit in pairs.items():
+            if pair[0] is pair[1]:
+                continue
+            one, other = (each.model.contents(self.tape, self.parameters(False, None, each)) for each in pair)
+            for quantity, name in [(conserved, name) for conserved in one for name in one[conserved]]:
+                if (a := one[quantity][name]) is not (b := other[quantity][name]):
+                    message = f"the {quantity} in {name} differs between {unit.name} and where it flows to"
+                    advice = ("give the parameters that set it the same values in both",)
+                    self.limits.append(Limit(magnitude(a) * 1e-9 - magnitude(a - b), message, unit.location, advice))
+
     def state(self, name: str) -> Node:
         return self.states[name]
 
@@ -96,37 +123,40 @@ class Linker:
 
     # ---- The model
 
-    def parameters(self, controlled: bool = True, temperature: Node | None = None) -> Sequence[Node]:
-        """The model's p. Without `controlled`, a controller stands at its bias, so that it can measure an output."""
+    def parameters(
+        self, controlled: bool = True, temperature: Node | None = None, biology: Biology | None = None
+    ) -> Sequence[Node]:
+        """A model's p. Without `controlled`, a controller stands at its bias, so that it can measure an output."""
+        own = biology or self.plant.biology
 
         def work() -> list[Node]:
             given = {
                 name: self.value(signal.bias if isinstance(signal, Controller) and not controlled else signal)
-                for name, signal in self.plant.parameters.items()
+                for name, signal in own.parameters.items()
             }
             if temperature and TEMPERATURE in given:
-                given[TEMPERATURE] = _converted(temperature, "degC", self.model.units.get(TEMPERATURE, ""))
-            return self.model.trace(self.tape, "terms", list(given.values()))
+                given[TEMPERATURE] = _converted(temperature, "degC", own.model.units.get(TEMPERATURE, ""))
+            return own.model.trace(self.tape, "terms", list(given.values()))
 
-        return self.memory.once("", ("parameters", controlled, temperature), work)
+        return self.memory.once("", ("parameters", own, controlled, temperature), work)
 
     def measures(
-        self, concentrations: Sequence[Node], controlled: bool = False, temperature: Node | None = None
+        self, concentrations: Sequence[Node], controlled: bool, temperature: Node | None, biology: Biology
     ) -> Mapping[str, Node]:
         """Components and outputs, by name."""
-        model, p = self.model, self.parameters(controlled, temperature)
+        model, p = biology.model, self.parameters(controlled, temperature, biology)
         work = partial(model.trace, self.tape, "outputs", concentrations, p)
-        outputs = self.memory.once("", (*concentrations, controlled, temperature), work)
+        outputs = self.memory.once("", (biology, *concentrations, controlled, temperature), work)
         return dict(zip((*model.components, *model.outputs), (*concentrations, *outputs), strict=True))
 
-    def usual_temperature(self) -> Node | None:
+    def usual_temperature(self, biology: Biology) -> Node | None:
         """The model's parameter T, in degrees Celsius."""
-        if TEMPERATURE not in self.plant.parameters:
+        if not (signal := biology.parameters.get(TEMPERATURE)):
             return None
-        signal = self.plant.parameters[TEMPERATURE]
-        follows = TEMPERATURE in self.model.following and isinstance(signal, Setting)
-        term = self.parameters(False)[list(self.plant.parameters).index(TEMPERATURE)] if follows else self.value(signal)
-        return _converted(term, self.model.units.get(TEMPERATURE, ""), "degC")
+        term = self.value(signal)
+        if TEMPERATURE in biology.model.following and isinstance(signal, Setting):
+            term = self.parameters(False, None, biology)[list(biology.parameters).index(TEMPERATURE)]
+        return _converted(term, biology.model.units.get(TEMPERATURE, ""), "degC")
 
     def feed_temperature(self) -> Node | None:
         """Of the influents that state one, mixed."""
@@ -200,7 +230,9 @@ class Linker:
         stream = self.places[place]
         if quantity == "flow":
             return stream.flow
-        return self.measures(stream.concentrations, temperature=stream.temperature)[quantity]
+        if quantity not in stream.named():
+            raise InputError(Diagnostic(f"{place} has no {quantity} to be measured", controller.location))
+        return stream.named()[quantity]
 
 
 def _converted(temperature: Node, unit: str, to: str) -> Node:

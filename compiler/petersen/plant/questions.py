@@ -240,7 +240,8 @@ def _sampled(structure: Structure, columns: Sequence[str]) -> list[Node]:
     linker, terms, flows = structure.linker, [structure.quantity(name).term for name in columns], []
     for name in columns:
         place, _, result = name.partition(".")
-        if place in linker.reactors and result in (*linker.model.components, *linker.model.outputs):
+        model = linker.sites[place].model if place in linker.reactors else None
+        if model and result in (*model.components, *model.outputs):
             flows.append(linker.places[place].flow)
         else:
             flows.append(structure.quantity(name).weight or linker.tape.one)

@@ -20,7 +20,7 @@ from petersen.plant.indicators import Figures, find_figures
 from petersen.plant.invariants import find_invariants
 from petersen.plant.lines import find_lines
 from petersen.plant.linking import link
-from petersen.plant.reading.fields import Keys
+from petersen.plant.reading.fields import Keys, dotted
 from petersen.plant.reading.reader import Resources
 from petersen.plant.reading.signals import (
     CLOCK,
@@ -39,6 +39,7 @@ from petersen.solvers.machine import Machine, new_machine
 from petersen.solvers.program import Program, assemble
 from petersen.solvers.rules import Rule, as_jumps
 from petersen.solvers.solver import Solver, results
+from petersen.solvers.stepper import Window
 from petersen.solvers.switches import Switch, Switches
 from petersen.solvers.system import Equations, prepare
 from petersen.tables.series import DataTable
@@ -119,17 +120,18 @@ class Structure:
 
     def check(self, values: Floats) -> None:
         """Refuse numbers with which no run can start."""
-        description = self.description
-        given = {
-            name: values[signal.index].item()
-            for name, signal in description.parameters.items()
-            if isinstance(signal, Setting) and name not in description.model.tied and not np.isnan(values[signal.index])
-        }
-        try:
-            description.model.module.parameters(**given)
-        except ValueError as error:
-            message = f"{str(error).partition(' with {')[0]} with these parameters"
-            raise InputError(Diagnostic(message, description.locate(("parameters",)))) from None
+        for biology in self.description.biologies:
+            model = biology.model
+            given = {
+                name: values[signal.index].item()
+                for name, signal in biology.parameters.items()
+                if isinstance(signal, Setting) and name not in model.tied and not np.isnan(values[signal.index])
+            }
+            try:
+                model.module.parameters(**given)
+            except ValueError as error:
+                message = f"{str(error).partition(' with {')[0]} with these parameters"
+                raise InputError(Diagnostic(message, self.description.locate(biology.keys))) from None
         margins = constant_values([limit.margin for limit in self.fixed_limits], values)
         problems = [
             Diagnostic(f"{limit.message}, from time 0", limit.location, limit.advice)
@@ -162,7 +164,8 @@ class Structure:
     def valid(self, values: Floats, changed: frozenset[int]) -> Booleans:
         """Which members, along the last axis, `check` would pass; or a few less. They differ in `changed` only."""
         if changed not in self._affected:
-            fixed, moved = [term for term in self.linker.parameters() if not term.varies], set[Node]()
+            terms = [term for each in self.description.biologies for term in self.linker.parameters(True, None, each)]
+            fixed, moved = [term for term in terms if not term.varies], set[Node]()
             margins = [limit.margin for limit in self.fixed_limits]
             for node in reachable([*fixed, *margins]):
                 if (node.operation == "setting" and node.index in changed) or moved.intersection(node.operands):
@@ -177,7 +180,11 @@ class Structure:
 
     def parameter_value(self, path: str, values: Floats) -> float:
         """A model parameter's value, with signals at their means."""
-        term = self.linker.parameters(False)[list(self.description.parameters).index(path.removeprefix("parameters."))]
+        table, _, name = path.rpartition(".")
+        biology = next((each for each in self.description.biologies if dotted(each.keys) == table), None)
+        if biology is None:
+            raise InputError(f"{path} follows its expression, so it has no number of its own")
+        term = self.linker.parameters(False, None, biology)[list(biology.parameters).index(name)]
         if not term.varies:
             return float(constant_values([term], values)[0])
         return float(self.observe([term], values, True, [0.0], values[self.initial][None])[0, 0])
@@ -213,14 +220,16 @@ class Structure:
         periods = values.take(self.wave_periods, axis=0).ravel().tolist()
         return min(end or 1.0, min(periods, default=math.inf) / _STEPS_IN_A_WAVE)
 
-    def solver(self, kind: str = "scalar", careful: bool = False, integrands: Sequence[Node] = ()) -> Solver:
+    def solver(
+        self, kind: str = "scalar", careful: bool = False, integrands: Sequence[Node] = (), window: Window | None = None
+    ) -> Solver:
         """This thread's own. With `integrands` a new one, which also finds the crossings of their switches."""
         solvers, switches = self._memory.solvers, self.switches
         if integrands:
             with self.lock:
                 equations = self._prepared(careful, list(dict.fromkeys([*switches.all, *switches.among(integrands)])))
                 slides = careful or any(switch.jumps for switch in switches.outside)
-                return Solver(equations, self.signed, kind, self.program(integrands, slides))
+                return Solver(equations, self.signed, kind, self.program(integrands, slides), window)
         if (kind, careful) not in solvers:
             with self.lock:
                 solvers[kind, careful] = Solver(self._prepared(careful, switches.all), self.signed, kind)

@@ -53,15 +53,16 @@ def outcome_flowsheet(outcome: Outcome) -> str:
     for place in sections(structure):
         # A unit that separates has no one content, so its pipes say what leaves it.
         if place in linker.reactors or place not in structure.description.units:
-            names = main_quantities(model, place in linker.reactors)
+            names = main_quantities(linker.sites[place].model, place in linker.reactors)
             shown[place] = {name: outcome.values[f"{place}.{name}"] for name in names}
     for each in outcome.carried:
         solids = each.concentrations.get("TSS", math.nan)
         separated = linker.units[each.pipe.source].DRAWN and not math.isnan(solids)
         labels.append([_short(each.flow), f"TSS {_short(solids)}"] if separated else [_short(each.flow)])
     units: dict[str, list[str]] = {f"m3/{model.time_unit}": ["Flows"]}
-    for name in dict.fromkeys(name for values in shown.values() for name in values):
-        units.setdefault(model.units.get(name, ""), []).append(name)
+    for name, own in dict.fromkeys((name, linker.sites[place].model) for place in shown for name in shown[place]):
+        if own.units.get(name) != "-":
+            units.setdefault(own.units.get(name, ""), []).append(name if own is model else f"{name} of {own.name}")
     legend = "; ".join(f"{', '.join(names)} in {unit}" for unit, names in units.items() if unit)
     flows = [each.flow for each in outcome.carried]
     return _figure(structure, outcome.volumes, shown, labels, flows, f"{outcome.heading}. {legend}.")
@@ -79,9 +80,10 @@ def _figure(
     if len(places) > MOST_PLACES:
         return f"<p>A flowsheet is drawn for up to {MOST_PLACES} places, and this plant has {len(places):,}.</p>"
     fed = {pipe.source: flow for pipe, flow in zip(found, flows, strict=True) if places[pipe.source] == "influents"}
-    cards, model = {}, structure.description.model
+    cards = {}
     for name in sorted(places, key=lambda name: -fed.get(name, -1.0)):  # the largest influent starts the water line
         about = kind_of(places[name]) + (f", {_short(volumes[name])} m3" if name in volumes else "")
+        model = structure.linker.sites[name].model
         texts = {q: _concentration(value, model.units.get(q, "")) for q, value in values.get(name, {}).items()}
         cards[name] = _Card(name, about, texts, _fill(structure, name))
     underflows = [k for k, pipe in enumerate(found) if pipe.drawn and structure.linker.units[pipe.source].DRAWN]

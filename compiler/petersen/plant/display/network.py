@@ -11,7 +11,7 @@ from petersen.graph.graph import Node, constant_values
 from petersen.plant.display.entries import entries
 from petersen.plant.display.layout import find_trains
 from petersen.plant.plant import Plant
-from petersen.plant.results.familiar import NUTRIENTS
+from petersen.plant.results.familiar import DIGESTION, NUTRIENTS
 from petersen.plant.structure import Structure
 from petersen.plant.units import KINDS
 from petersen.plant.units.parts import Stream
@@ -61,7 +61,7 @@ def pipes(structure: Structure) -> list[Pipe]:
 def main_quantities(model: CompiledModel, reacting: bool = False) -> list[str]:
     """Totals tell little of mixed liquor, and oxygen little of a pipe."""
     names = (*model.components, *model.outputs)
-    usual = [name for name in (*NUTRIENTS, "TSS") if name in names]
+    usual = [name for name in (*NUTRIENTS, "TSS", *DIGESTION) if name in names]
     if not usual:
         return list(names[:_MOST_UNFAMILIAR])
     first = (model.oxygen,) if reacting else ("COD", "TN", "TP")

@@ -72,7 +72,7 @@ class Outcome:
             found = pipes(structure)
             for pipe in found:
                 stream = pipe.stream
-                measures = structure.linker.measures(stream.concentrations, controlled=True)
+                measures = stream.named(controlled=True)
                 loads.append({name: stream.flow * measures[name] for name in main_quantities(stream.model)})
             flows = [pipe.stream.flow for pipe in found]
         means = self.means([*flows, *(load for each in loads for load in each.values())])

@@ -25,7 +25,8 @@ def summary(plant: Plant) -> str:
     structure = plant._structure
     listed = list(sections(structure).values())
     counts = [f"{listed.count(s)} {kind_of(s) if listed.count(s) == 1 else s}" for s in dict.fromkeys(listed)]
-    return f"{structure.description.path.name}: {plant.model.NAME} in {', '.join(counts)}; {len(plant.states)} states"
+    models = " and ".join(dict.fromkeys(biology.model.name for biology in structure.description.biologies))
+    return f"{structure.description.path.name}: {models} in {', '.join(counts)}; {len(plant.states)} states"
 
 
 def outline(plant: Plant) -> list[Block]:
@@ -97,7 +98,9 @@ def assumptions(plant: Plant) -> list[Block]:
 def model_entries(plant: Plant) -> dict[Path, str]:
     """The entries that name a matrix. A `parameters` table beside one sets its parameters."""
     modules = plant._structure.description.resources.modules
-    naming = {keys: str(entry.value) for keys, entry in entries(plant).items() if keys[-1] in ("model", "fouling")}
+    naming = {
+        keys: str(entry.value) for keys, entry in entries(plant).items() if keys[-1] in ("model", "fouling", "matrix")
+    }
     return {keys: name for keys, name in naming.items() if name in modules}
 
 

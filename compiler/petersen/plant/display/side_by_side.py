@@ -45,8 +45,9 @@ def result_tables(outcomes: Mapping[str, Outcome], keep: Sequence[str]) -> list[
 def plot_profiles(outcomes: Mapping[str, Outcome]) -> Figure:
     """From tank to tank, with a bar for each scenario."""
     first = next(iter(outcomes.values()))
-    model = first.structure.description.model
-    tanks = list(dict.fromkeys(tank for each in outcomes.values() for tank in _tanks(each)))
+    models = {tank: each.structure.linker.sites[tank].model for each in outcomes.values() for tank in _tanks(each)}
+    model = next(iter(models.values()), first.structure.description.model)
+    tanks = [tank for tank in models if models[tank].name == model.name]
     names = main_quantities(model, reacting=True)
     figure, axes = panels(len(names), "In the tanks")
     bars: dict[str, Artist] = {}
@@ -69,7 +70,7 @@ def plot_runs(runs: Mapping[str, Run], keep: Sequence[str]) -> Figure:
     first = next(iter(runs.values()))
     plant = first._structure.description
     place = next(iter(plant.outlets), None) or list(plant.units)[-1]
-    columns = keep or [f"{place}.{name}" for name in main_quantities(plant.model)]
+    columns = keep or [f"{place}.{name}" for name in main_quantities(first._structure.linker.sites[place].model)]
     dated = all(run.dates is not None for run in runs.values())
     figure, axes = panels(len(columns), "Scenarios")
     lines: dict[str, Artist] = {}
@@ -85,14 +86,14 @@ def plot_runs(runs: Mapping[str, Run], keep: Sequence[str]) -> Figure:
 
 
 def _outlet_columns(outcome: Outcome) -> list[str]:
-    plant = outcome.structure.description
-    return [f"{outlet}.{name}" for outlet in plant.outlets for name in ("flow", *main_quantities(plant.model))]
+    outlets, sites = outcome.structure.description.outlets, outcome.structure.linker.sites
+    return [f"{outlet}.{name}" for outlet in outlets for name in ("flow", *main_quantities(sites[outlet].model))]
 
 
 def _reactor_columns(outcome: Outcome) -> list[str]:
-    linker = outcome.structure.linker
-    names = main_quantities(linker.model, reacting=True)
-    return [f"{tank}.{name}" for name in (["TSS"] if "TSS" in names else names) for tank in _tanks(outcome)]
+    sites = outcome.structure.linker.sites
+    names = {tank: main_quantities(sites[tank].model, reacting=True) for tank in _tanks(outcome)}
+    return [f"{tank}.{name}" for tank, own in names.items() for name in (["TSS"] if "TSS" in own else own)]
 
 
 def _tanks(outcome: Outcome) -> list[str]:

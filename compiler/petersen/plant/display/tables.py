@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 from petersen.blocks import Block, Cell, Table
+from petersen.plant.display.network import main_quantities
 from petersen.plant.display.outcome import Outcome
 from petersen.plant.results.report import Report
 from petersen.plant.results.runs import Run, State
@@ -17,17 +18,20 @@ _NAMED = ("", "value", "unit")
 def place_tables(outcome: Outcome, title: str) -> list[Block]:
     """A column for each unit and outlet, and then the results that belong to no place."""
     plant, values, units = outcome.structure.description, outcome.values, outcome.result.units
-    places = [*plant.units, *plant.outlets]
-    found: dict[tuple[str, str], dict[str, float]] = {}
-    others: list[list[Cell]] = []
-    for column, value in values.items():
-        place, _, name = column.rpartition(".")
-        if place in places and not name.startswith("flow_to"):
-            found.setdefault((name, units[column]), {})[place] = value
-        elif column.partition(".")[0] not in outcome.structure.linker.units:
-            others.append([column, value, units[column]])
-    rows: list[list[Cell]] = [[*key, *(row.get(place, "") for place in places)] for key, row in found.items()]
-    return _filled(Table(title, ["", "unit", *places], rows, keys=2), Table("Other results", _NAMED, others))
+    sites, tables = outcome.structure.linker.sites, []
+    models = dict.fromkeys(sites[place].model for place in (*plant.units, *plant.outlets))
+    for model in models:
+        places = [place for place in (*plant.units, *plant.outlets) if sites[place].model is model]
+        found: dict[tuple[str, str], dict[str, float]] = {}
+        for column, value in values.items():
+            place, _, name = column.rpartition(".")
+            if place in places and not name.startswith("flow_to"):
+                found.setdefault((name, units[column]), {})[place] = value
+        rows: list[list[Cell]] = [[*key, *(row.get(place, "") for place in places)] for key, row in found.items()]
+        heading = ", ".join(filter(None, (title, f"in {model.name}" if len(models) > 1 else "")))
+        tables.append(Table(heading, ["", "unit", *places], rows, keys=2))
+    others = [(name, value, units[name]) for name, value in values.items() if name.partition(".")[0] not in sites]
+    return _filled(*tables, Table("Other results", _NAMED, others))
 
 
 def chosen_table(outcome: Outcome, names: Sequence[str], title: str) -> list[Block]:
@@ -35,14 +39,16 @@ def chosen_table(outcome: Outcome, names: Sequence[str], title: str) -> list[Blo
 
 
 def stream_table(outcome: Outcome) -> list[Block]:
-    carried, model = outcome.carried, outcome.structure.description.model
-    names = list(dict.fromkeys(name for each in carried for name in each.concentrations))
-    headers = [with_unit("flow", f"m3/{model.time_unit}"), *(with_unit(n, model.units.get(n, "")) for n in names)]
-    rows: list[list[Cell]] = [
-        [each.pipe.source, each.pipe.target, each.flow, *(each.concentrations.get(name, "") for name in names)]
-        for each in carried
-    ]
-    return _filled(Table("", ["from", "to", *headers], rows, keys=2))
+    """One for each model, since their units differ."""
+    models, found = dict.fromkeys(each.pipe.stream.model for each in outcome.carried), []
+    for model in models:
+        carried, names = [each for each in outcome.carried if each.pipe.stream.model is model], main_quantities(model)
+        headers = [with_unit("flow", f"m3/{model.time_unit}"), *(with_unit(n, model.units.get(n, "")) for n in names)]
+        rows: list[list[Cell]] = [
+            [each.pipe.source, each.pipe.target, each.flow, *each.concentrations.values()] for each in carried
+        ]
+        found.append(Table(f"In {model.name}" if len(models) > 1 else "", ["from", "to", *headers], rows, keys=2))
+    return _filled(*found)
 
 
 def firings(run: Run) -> list[Block]:
@@ -107,7 +113,8 @@ def average_table(report: Report) -> list[Block]:
 def balance_table(report: Report, units: ReportUnits) -> list[Block]:
     rows: list[list[Cell]] = []
     terms: list[str] = []
-    unshown = ["turnover"] if any(balance.events for balance in report.balances.values()) else ["turnover", "events"]
+    unshown = ["turnover"]
+    unshown += [name for name in ("events", "gas") if not any(getattr(each, name) for each in report.balances.values())]
     for name, balance in report.balances.items():
         terms = [field.name for field in dataclasses.fields(balance) if field.name not in unshown]
         rows.append([name, *(getattr(balance, term) for term in terms), balance.error])

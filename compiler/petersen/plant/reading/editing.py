@@ -56,7 +56,7 @@ def _move_paths(table: dict[str, object], old_folder: Path, new_folder: Path) ->
     for key, value in table.items():
         if isinstance(value, dict):
             _move_paths(value, old_folder, new_folder)
-        elif key in ("model", "file", "fouling") and isinstance(value, str) and value not in library_names():
+        elif key in ("model", "file", "fouling", "matrix") and isinstance(value, str) and value not in library_names():
             target = (old_folder / value.replace("\\", "/")).resolve()
             same_drive = target.drive == new_folder.resolve().drive
             table[key] = (Path(os.path.relpath(target, new_folder.resolve())) if same_drive else target).as_posix()

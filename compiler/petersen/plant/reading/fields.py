@@ -90,6 +90,7 @@ class Fields:
         self.problems: list[Diagnostic] = []
         self.settings: dict[str, Setting] = {}
         self.numbers: dict[str, tuple[float, str]] = {}
+        self.tied: set[str] = set()  # the paths of parameters that cannot be set
         self.targets: dict[str, Target] = {}
         self.unit_of_result: Callable[[str], str] = lambda result: ""  # known once the model is
         self.values = [1.0, 0.0, 0.0, 1.0, 1.0]  # the solver's own

@@ -1,7 +1,8 @@
 """What a unit reads its table with."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from petersen.loader import load
 from petersen.plant.reading.fields import Fields, Keys, dotted
 from petersen.plant.reading.moments import is_date, time_since
 from petersen.plant.reading.names import changed_by_events, unit_of_result
+from petersen.plant.reading.regions import Region, Side, find_regions
 from petersen.plant.reading.signal_reader import SignalReader, domain_of
 from petersen.plant.reading.signals import Setting, Signal
 from petersen.tables.series import DataTable
@@ -41,12 +43,29 @@ class Connections(NamedTuple):
 class Reader:
     def __init__(self, path: Path, fields: Fields, resources: Resources, sections: Iterable[str]) -> None:
         self.path, self.fields, self.resources = path, fields, resources
-        self.model = self.load_model(("model",))
-        fields.unit_of_result = partial(unit_of_result, fields, self.model)
+        self.model = self.main = self.load_model(("model",))  # the first is that of the place being read
+        fields.unit_of_result = partial(unit_of_result, fields, self.model_at)
         self.signals = SignalReader(fields, self.model, path.parent, resources.tables)
         self.flow_unit = f"m3/{self.model.time_unit}"
         self.outlets = tuple(map(str, fields.typed(("outlets",), list, [])))
+        self._sections = ("influents", "doses", *sections)
         self.destinations = [*(name for section in sections for name in fields.table((section,))), *self.outlets]
+
+    @cached_property
+    def regions(self) -> dict[Side, Region]:
+        return find_regions(self.fields, self._sections, self.outlets, self.main, self.load_model)
+
+    def model_at(self, place: str) -> CompiledModel:
+        return self.regions[Side(place)].model if Side(place) in self.regions else self.main
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Read in that place's model."""
+        self.model = self.signals.model = self.signals.files.model = self.model_at(place)
+        try:
+            yield
+        finally:
+            self.model = self.signals.model = self.signals.files.model = self.main
 
     @cached_property
     def changed_by_events(self) -> set[str]:
@@ -73,7 +92,7 @@ class Reader:
             time = 1.0
         return fields.add_setting(dotted(keys), time, unit, "non-negative")
 
-    def load_model(self, keys: Keys) -> CompiledModel:
+    def load_model(self, keys: Keys, converts: bool = False) -> CompiledModel:
         name, modules = self.fields.typed(keys, str, "", required=True), self.resources.modules
         if isinstance(self.fields.get(keys), str) and name not in modules:
             try:
@@ -82,15 +101,24 @@ class Reader:
                 self.fields.adopt(keys, error)
         if name not in modules:
             self.fields.raise_problems()
-        return compiled_model(modules[name])
+        model = compiled_model(modules[name])
+        if bool(model.conversion_pattern) != converts:
+            what = "no interface: its file lacks interface = true" if converts else "an interface between two models"
+            self.fields.complain(keys, f"{model.name} is {what}")
+            self.fields.raise_problems()
+        return model
 
-    def parameters(self, keys: Keys, model: CompiledModel) -> dict[str, Signal]:
-        """All of the model's. NaN follows the matrix's expression."""
-        for name in self.fields.table(keys, model.defaults, "parameter"):
+    def parameters(self, keys: Keys, model: CompiledModel, usual: Mapping[str, Signal] = {}) -> dict[str, Signal]:
+        """All of the model's: as stated, or `usual`, or its defaults. NaN follows the matrix's expression."""
+        stated = self.fields.table(keys, model.defaults, "parameter")
+        self.fields.tied |= {dotted((*keys, name)) for name in model.tied}
+        for name in stated:
             if name in model.tied:
                 self.fields.complain((*keys, name), f"{name} cannot be set: conservation relies on its expression")
         return {
-            name: self.signals.signal(
+            name: usual[name]
+            if name in usual and name not in stated
+            else self.signals.signal(
                 (*keys, name), model.units.get(name, ""), "any", math.nan if name in model.following else default
             )
             for name, default in model.defaults.items()
@@ -100,7 +128,8 @@ class Reader:
         """A unit's own entries, else the plant's, else 0. Unless it is `shared`, the plant's sludge is not for it."""
         fields, model, found = self.fields, self.model, {}
         allowed = [*model.components, "temperature"] if self.tempered else model.components
-        common = fields.table(("initial",), allowed, "component")
+        shared = shared and model is self.main
+        common = fields.table(("initial",), allowed, "component") if model is self.main else []
         own = fields.table((*keys, "initial"), allowed, "component")
         for name in model.components:
             place = (*keys, "initial", name) if name in own or not shared else ("initial", name)

@@ -12,7 +12,7 @@ from petersen.plant.reading.data_files import DataFiles
 from petersen.plant.reading.fields import Fields, Keys, dotted, is_formula, is_target
 from petersen.plant.reading.file_signals import Wanted, constant, signal_table
 from petersen.plant.reading.formulas import read_formula
-from petersen.plant.reading.signals import Column, Controller, Formula, Schedule, Setting, Signal, Wave
+from petersen.plant.reading.signals import ZERO, Column, Controller, Formula, Schedule, Setting, Signal, Wave
 from petersen.tables.series import DataTable
 
 
@@ -26,6 +26,7 @@ class SignalReader:
         self.files = DataFiles(fields, model, folder, tables)
         self.time_unit = model.time_unit
         self.signals: list[Signal] = []
+        self.zero = Setting("", ZERO)
 
     @property
     def start(self) -> dt.datetime | None:

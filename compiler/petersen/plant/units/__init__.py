@@ -1,6 +1,7 @@
 """The kinds of unit, one file each."""
 
 from petersen.plant.units.clarifier import Clarifier
+from petersen.plant.units.interface import Interface
 from petersen.plant.units.separators import Dewaterer, PrimaryClarifier, Thickener
 from petersen.plant.units.settler import Settler
 from petersen.plant.units.splitter import Splitter
@@ -16,4 +17,5 @@ KINDS: dict[str, type[Unit]] = {
     "primary_clarifiers": PrimaryClarifier,
     "thickeners": Thickener,
     "dewatering": Dewaterer,
+    "interfaces": Interface,
 }

@@ -26,7 +26,9 @@ class Influent(Unit):
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields, model = reader.fields, reader.model
-        given = fields.table(keys, ("to", "flow", "temperature", "concentrations", "totals", "shares", *FILE_KEYS))
+        given = fields.table(
+            keys, ("to", "model", "flow", "temperature", "concentrations", "totals", "shares", *FILE_KEYS)
+        )
         signals: dict[str, Signal] = {}
         measured: dict[str, Column] = {}
         if "file" in given:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from petersen.arrays import Floats
 from petersen.compiled import CompiledModel
@@ -10,6 +10,8 @@ from petersen.diagnostics import Location
 from petersen.graph.graph import Node
 from petersen.plant.reading.signals import Setting, Signal
 from petersen.solvers.tape import Table, Tape
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Stream:
     _flow: Callable[[], Node]
     _concentrations: Callable[[], Sequence[Node]]
     _temperature: Callable[[], Node | None]
+    _parameters: Callable[[], Sequence[Node]]
+    _named: Callable[[Sequence[Node], bool], Mapping[str, Node]]
 
     @property
     def flow(self) -> Node:
@@ -34,6 +38,15 @@ class Stream:
     def temperature(self) -> Node | None:
         """In degrees Celsius. None if the plant carries none, or if this stream leaves that of others alone."""
         return self._temperature()
+
+    @property
+    def parameters(self) -> Sequence[Node]:
+        """Its model's p, at its temperature."""
+        return self._parameters()
+
+    def named(self, controlled: bool = False) -> Mapping[str, Node]:
+        """Components and outputs. Unless `controlled`, a parameter's controller stands at its bias."""
+        return self._named(self.concentrations, controlled)
 
 
 class Panel(Protocol):
@@ -64,6 +77,8 @@ class Site(Protocol):
     def value(self, signal: Signal) -> Node: ...
     def phases(self, durations: tuple[float, ...]) -> list[Node]: ...  # each is 1 during its phase of a cycle
     def averaging(self) -> Node: ...
+    def inside_of(self, place: str) -> Stream: ...
+    def once(self, what: str, work: Callable[[], Result]) -> Result: ...  # remembers it
     def later(self, what: str, work: Callable[[], Node], guess: float) -> Node: ...  # a number that may lie in a loop
     def usual_temperature(self) -> Node | None: ...  # the model's parameter, in degrees Celsius
     def reacting_temperature(self) -> Node | None: ...  # what the model's T is here
@@ -161,6 +176,17 @@ class Store:
 
 
 @dataclass(frozen=True)
+class Conversion:
+    """From one model to another. By conserved quantity, in the interface's units."""
+
+    source: CompiledModel
+    target: CompiledModel
+    source_scales: Mapping[str, Node]  # the size of the model's unit
+    target_scales: Mapping[str, Node]
+    gains: Mapping[str, Node]  # in a unit of time; below 0 for what it lets go
+
+
+@dataclass(frozen=True)
 class Remark:
     """Notes that quote numbers. `lines` gets the means of the terms, by the same names."""
 
@@ -176,6 +202,10 @@ class Equations:
     limits: list[Limit] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     reactor: Reactor | None = None
+    conversion: Conversion | None = None
+    vented: Sequence[Node] = ()  # the load of each component that leaves as gas
+    emitted: Mapping[str, Node] = field(default_factory=dict)  # the same by gas, in kg
+    heating: Node | None = None  # kWh in a unit of time
     accessory: Accessory | None = None
     period: float = 0.0  # of a cycle that it drives the plant through
     noise: Table | None = None  # it is off in steady states and cycles
