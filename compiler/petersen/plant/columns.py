@@ -37,11 +37,10 @@ def name_quantities(linker: Linker) -> dict[str, Quantity]:
 
 
 def _at_place(linker: Linker, place: str, stream: Stream) -> dict[str, Quantity]:
-    model, unit, flow_unit = linker.model, linker.units.get(place), f"m3/{linker.model.time_unit}"
+    model, unit, flow_unit = stream.model, linker.units.get(place), f"m3/{linker.model.time_unit}"
     weight = None if place in linker.reactors else stream.flow
     temperature = stream.temperature or (unit.reacting_temperature(linker.sites[place]) if unit else None)
-    measures = linker.measures(stream.concentrations, True, temperature)
-    found = {name: Quantity(term, model.units.get(name, ""), weight) for name, term in measures.items()}
+    found = {name: Quantity(term, model.units.get(name, ""), weight) for name, term in stream.named(True).items()}
     more = {"flow": Quantity(stream.flow, flow_unit)}
     if temperature:
         more["temperature"] = Quantity(temperature, "degC", weight)
@@ -50,4 +49,7 @@ def _at_place(linker: Linker, place: str, stream: Stream) -> dict[str, Quantity]
         site = linker.sites[place]
         more |= {f"flow_to_{name}": Quantity(unit.draw(site, name), flow_unit) for name in unit.draws}
         more |= {name: quantity for name, quantity in unit.results(site).items() if name not in more}
+        equations, time = linker.equations[place], model.time_unit
+        more |= {f"{gas}_emitted": Quantity(term, f"kg/{time}") for gas, term in equations.emitted.items()}
+        more |= {"heating": Quantity(equations.heating, f"kWh/{time}")} if equations.heating else {}
     return found | {name: quantity for name, quantity in more.items() if name not in found}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from petersen import units
+from petersen.compiled import CompiledModel
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean, listing
 from petersen.graph.graph import Node
 from petersen.plant.lines import Lines
@@ -33,7 +34,7 @@ class Figures:
     def unit(self, name: str) -> str:
         if name.endswith("cost"):
             return f"{self.currency or '1'}/d"
-        return "kWh/d" if name.endswith("energy") else "-" if name == "OCI" else "kg/d"
+        return "kWh/d" if name.endswith(("energy", "heating")) else "-" if name == "OCI" else "kg/d"
 
 
 def with_totals(parts: Mapping[str, Number]) -> dict[str, Number]:
@@ -52,6 +53,11 @@ def with_totals(parts: Mapping[str, Number]) -> dict[str, Number]:
 
 def _sum(values: Mapping[str, Number]) -> Number:
     return functools.reduce(operator.add, values.values())
+
+
+def _kilograms(model: CompiledModel, name: str) -> float | None:
+    is_known = name in model.components or name in model.outputs
+    return units.scale_to(model.units.get(name, ""), "kg/m3") if is_known else None
 
 
 def find_figures(linker: Linker, lines: Lines) -> Figures:
@@ -77,6 +83,10 @@ class _Finder:
                 self.notes.append(f"What leaves by {listing(sludges)} counts as sludge; `effluents` can say otherwise.")
         if (carbon := self._load(list(plant.doses), "COD")) and carbon is not self.tape.zero:
             parts["carbon_dosed"] = carbon
+        heated = [part.heating for part in linker.equations.values() if part.heating]
+        parts |= {"heating": total(heated) * self.per_day} if heated else {}
+        for gas, term in (pair for part in linker.equations.values() for pair in part.emitted.items()):
+            parts[f"{gas}_emitted"] = parts.get(f"{gas}_emitted", self.tape.zero) + term * self.per_day
         if self.lines.effluents and (quality := self._quality()):
             parts["EQI"] = quality
         if "energy" in given.prices:
@@ -93,9 +103,10 @@ class _Finder:
         return Figures(parts, held, given.currency, tuple(self.notes))
 
     def _blowers(self) -> Node:
-        model, terms, guessed, unknown = self.linker.model, [], [], []
-        kilograms = units.scale_to(model.units.get(model.oxygen, ""), "kg/m3")
+        terms, guessed, unknown = [], [], []
         for name, reactor in self.linker.reactors.items():
+            model = self.linker.sites[name].model
+            kilograms = units.scale_to(model.units.get(model.oxygen, ""), "kg/m3")
             if (aerated := reactor.aerated) and aerated.energy:
                 terms.append(aerated.energy)
             elif aerated and kilograms:
@@ -107,7 +118,7 @@ class _Finder:
         if guessed and self._is_default("oxygen_per_kwh"):
             self.notes.append(f"The blowers of {listing(guessed)} are assumed to give 1.8 kg of oxygen for a kWh.")
         if unknown:
-            self.notes.append(f"The energy leaves out the air of {listing(unknown)}: {model.oxygen} has no known unit.")
+            self.notes.append(f"The energy leaves out the air of {listing(unknown)}: its oxygen has no known unit.")
         return self.tape.total(terms) * self.per_day
 
     def _pumps(self) -> Node:
@@ -158,21 +169,24 @@ class _Finder:
         return self.tape.total(terms)
 
     def _load(self, places: list[str], name: str) -> Node | None:
-        """In kg/d. None if the model has no such concentration."""
-        linker, model = self.linker, self.linker.model
-        scale = units.scale_to(model.units.get(name, ""), "kg/m3") if name in (*model.components, *model.outputs) else 0
-        if not scale:
-            return None
-        streams = [linker.places[place] for place in places]
-        loads = (stream.flow * linker.measures(stream.concentrations)[name] for stream in streams)
-        return self.tape.total(loads) * (scale * self.per_day)
+        """In kg/d. None if the model of one of them has no such concentration."""
+        loads = []
+        for stream in map(self.linker.places.__getitem__, places):
+            if not (scale := _kilograms(stream.model, name)):
+                return None
+            loads.append(stream.flow * stream.named()[name] * scale)
+        return self.tape.total(loads) * self.per_day
 
     def _solids_held(self) -> Node:
-        linker = self.linker
-        stores = [store for name, unit in linker.plant.units.items() for store in unit.holdings(linker.sites[name])]
-        scale = units.scale_to(linker.model.units["TSS"], "kg/m3") or 0.0
-        amounts = (store.volume * linker.measures(store.concentrations)["TSS"] for store in stores)
-        return self.tape.total(amounts) * (scale * self.per_day)
+        """As in the benchmarks, a digester does not count: its model has no TSS."""
+        amounts = []
+        for name, unit in self.linker.plant.units.items():
+            site = self.linker.sites[name]
+            if scale := _kilograms(site.model, "TSS"):
+                amounts += [
+                    each.volume * site.measures(each.concentrations)["TSS"] * scale for each in unit.holdings(site)
+                ]
+        return self.tape.total(amounts) * self.per_day
 
     def _dosed(self, name: str) -> Node:
         """In kg of a chemical, or else in m3."""

@@ -10,6 +10,8 @@ from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signals import Setting, Signal
 from petersen.plant.units.parts import Equations, Site, Variable
 
+_HEAT_CAPACITY = 4186 / 3600  # kWh/(m3 K)
+
 
 @dataclass(frozen=True)
 class Heat:
@@ -32,7 +34,9 @@ class Heat:
         return site.state("temperature") if self.carried else None
 
     def add_equations(self, equations: Equations, site: Site, volume: Node) -> None:
-        """No heat is made or lost."""
+        """No heat is made or lost, but for what holds a tank at its own temperature."""
+        if self.own and (fed := site.inlet.temperature):
+            equations.heating = (site.value(self.own) - fed) * site.inlet.flow * _HEAT_CAPACITY
         if not self.carried:
             return
         inside = site.state("temperature")

@@ -10,11 +10,25 @@ from petersen.plant.reading.fields import Keys, is_target
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signals import Formula, Setting, Signal
 from petersen.plant.units.aeration import Aeration
+from petersen.plant.units.gases import OpenSurface, read_surface
 from petersen.plant.units.heat import Heat
 from petersen.plant.units.level import Level
 from petersen.plant.units.membrane import Membrane, read_membrane
 from petersen.plant.units.parts import Equations, Quantity, Reactor, Site, Store, Variable
 from petersen.plant.units.unit import Unit
+
+_KEYS = (
+    "volume",
+    "aeration",
+    "membrane",
+    "decant",
+    "temperature",
+    "initial",
+    "model",
+    "parameters",
+    "headspace",
+    "surface_kla",
+)
 
 
 class Decanter(NamedTuple):
@@ -31,11 +45,12 @@ class Tank(Unit):
     aeration: Aeration
     membrane: Membrane | None
     decanter: Decanter | None
+    surface: OpenSurface
 
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields = reader.fields
-        connections = reader.connections(keys, "volume", "aeration", "membrane", "decant", "temperature", "initial")
+        connections = reader.connections(keys, *_KEYS)
         aeration, membrane = Aeration.read(reader, (*keys, "aeration")), None
         if fields.get((*keys, "membrane")) is not None:
             membrane = read_membrane(reader, (*keys, "membrane"))
@@ -48,8 +63,8 @@ class Tank(Unit):
             size: Setting | Formula | Level = Level.read(reader, (*keys, "volume"), bool(connections.to))
         else:
             size = reader.signals.constant((*keys, "volume"), "m3", "positive")
-        initial = reader.initial(keys)
-        return cls(*connections, size, initial, Heat.read(reader, keys, initial), aeration, membrane, decanter)
+        initial, surface = reader.initial(keys), read_surface(reader, keys, isinstance(size, Level))
+        return cls(*connections, size, initial, Heat.read(reader, keys, initial), aeration, membrane, decanter, surface)
 
     @property
     def separates(self) -> bool:
@@ -74,6 +89,7 @@ class Tank(Unit):
         free = [name for name in model.components if not self._holds(model, name)]
         own = [Variable(name, self.initial[name], signed=name in model.signed) for name in free]
         own += [self.size.variable] if isinstance(self.size, Level) else []
+        own += self.surface.variables(model)
         return own + self.heat.variables() + (self.membrane.variables(model) if self.membrane else [])
 
     def flow(self, site: Site) -> Node:
@@ -113,6 +129,7 @@ class Tank(Unit):
                 equations.derivatives[name] = reactor.transports[name] + reaction
         self.heat.add_equations(equations, site, reactor.volume)
         self.aeration.add_equations(equations, site, reactor.aerated)
+        self.surface.add_equations(equations, site)
         if self.membrane:
             self.membrane.add_equations(equations, site, reactor.concentrations)
         return equations
@@ -125,6 +142,7 @@ class Tank(Unit):
         }
         reactor = self._reactor(site)
         found |= self.aeration.results(site, reactor.aerated)
+        found |= self.surface.results(site, reactor.volume)
         if oxygen := reactor.oxygen:
             unit = model.units.get(model.oxygen, "")
             found["oxygen_transfer"] = Quantity(oxygen, f"{unit}/{model.time_unit}" if unit else "")
@@ -135,7 +153,7 @@ class Tank(Unit):
         return found | (self.membrane.results(site, content) if self.membrane else {})
 
     def holdings(self, site: Site) -> Sequence[Store]:
-        return [Store(self._volume(site), self.content(site))]
+        return [Store(self._volume(site), self.content(site)), *self.surface.holdings(site)]
 
     def _volume(self, site: Site) -> Node:
         return site.state("volume") if isinstance(self.size, Level) else site.value(self.size)
@@ -185,6 +203,9 @@ class Tank(Unit):
                 transports[name] = site.tape.total(
                     [*gains, aerated.rate * aerated.towards, -(loss + aerated.rate) * y[k]]
                 )
+        for name, loss in zip(model.components, self.surface.losses(site, aerated), strict=True):
+            if loss is not site.tape.zero:
+                transports[name] -= loss
         return Reactor(volume, y, reactions, transports, oxygen, aerated)
 
 
