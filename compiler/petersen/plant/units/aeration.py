@@ -122,11 +122,11 @@ class Aeration:
         self, site: Site, given: Mapping[str, Node], per_air: Node, deficit: Node, demand: Node, oxygen: Node
     ) -> Node:
         if self.setpoint:
-            return site.tape.apply("clipped", demand, 0.0, HUGE) / site.tape.apply("clipped", deficit, 0.0, HUGE)
+            return demand.between(0.0, HUGE) / deficit.between(0.0, HUGE)
         most = given.get("max_kla") or given["max_air"] * per_air
         speed = _RETURN * (units.scale_to(site.model.time_unit, "d") or 1.0)
         wanted = demand + (given["setpoint"] - oxygen) * speed
-        return site.tape.apply("clipped", wanted / site.tape.apply("clipped", deficit, 1e-9, HUGE), 0.0, most)
+        return (wanted / deficit.between(1e-9, HUGE)).between(0.0, most)
 
     def _temperature(self, site: Site) -> Node:
         return site.reacting_temperature() or site.tape.node(_ROOM_TEMPERATURE)

@@ -55,7 +55,7 @@ class Thickener(Unit):
             # As a state, the share makes a loop of reject water linear. Mass is conserved whatever its value.
             [wanted] = map(site.value, self.draws.values())
             share = self._capture(site) * site.measures(self._feed(site))["TSS"] / (wanted * self.scale + TINY)
-            share = site.tape.apply("clipped", share, _LEAST_SHARE, _MOST_SHARE)
+            share = share.between(_LEAST_SHARE, _MOST_SHARE)
             speed = _FOLLOWING * (units.scale_to(site.model.time_unit, "d") or 1.0)
             return Equations({"sludge_share": (share - site.state("sludge_share")) * speed}, {"sludge_share": share})
         equations, message = super().equations(site), f"no sludge is drawn from {self.name}, which cannot store it"
@@ -79,13 +79,13 @@ class Thickener(Unit):
     def _captured(self, site: Site) -> Node:
         """A feed that is thicker than the sludge should be is only divided, and soon passes whole."""
         if self._by_solids:
-            return site.tape.apply("clipped", self._share(site), self._capture(site), 1.0)
+            return self._share(site).between(self._capture(site), 1.0)
         return self._capture(site)
 
     def _share(self, site: Site) -> Node:
         """Of the flow, in the sludge."""
         if self._by_solids:
-            return site.tape.apply("clipped", site.state("sludge_share"), _LEAST_SHARE, _MOST_SHARE)
+            return site.state("sludge_share").between(_LEAST_SHARE, _MOST_SHARE)
         [given] = map(site.value, self.draws.values())
         return given if self.size == "share" else given / (site.inlet.flow + TINY)
 
@@ -161,7 +161,7 @@ class PrimaryClarifier(Thickener):
         correction, particulate = map(site.value, self.law)
         minutes = site.value(self.volume) * 1440 / (magnitude(site.state("smoothed_flow")) / self.days + 0.001)
         percent = correction * (particulate * 2.88 - 0.118) * (site.tape.apply("log", minutes) * 6.15 + 1.45)
-        removed = site.tape.apply("clipped", percent / (particulate * 100), 0.0, 1.0)
+        removed = (percent / (particulate * 100)).between(0.0, 1.0)
         if not self._by_solids:  # the law thins the overflow, and the sludge's water brings its own solids
             return removed + self._share(site) * (site.tape.one - removed)
         return removed
