@@ -51,9 +51,12 @@ def simulate(
         outputs.write(output, lambda path: run.to_csv(path, columns))
         outputs.write(plot, lambda path: run.plot(path, columns))
 
+    since = report_from or (0.0 if report else None)
     try:
         with progress_bar("simulating") as progress:
-            run = plant.simulate(until, rtol, atol, every=every, start=start, max_step=max_step, progress=progress)
+            run = plant.simulate(
+                until, rtol, atol, every=every, start=start, max_step=max_step, progress=progress, report_from=since
+            )
     except (SimulationError, Interrupted) as stop:
         if stop.run is not None and len(stop.run.times):
             say(f"stopped early; the results reach time {stop.run.times[-1]:g}")

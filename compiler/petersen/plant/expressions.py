@@ -3,14 +3,17 @@
 import contextlib
 import graphlib
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
 from operator import mul
 
-from petersen.diagnostics import Diagnostic, InputError, did_you_mean, warn
-from petersen.graph.graph import Node, rebuilt, rewritten
+import numpy as np
+
+from petersen.diagnostics import Diagnostic, InputError, InputWarning, did_you_mean, warn
+from petersen.graph.graph import Node, constant_values, rebuilt, rewritten
 from petersen.graph.operations import magnitude
 from petersen.language import syntax
 from petersen.language.printer import format_expression
@@ -43,6 +46,17 @@ def define_formulas(linker: Linker, quantities: Mapping[str, Quantity]) -> dict[
     if problems:
         raise InputError(*problems)
     return found
+
+
+def value_with(
+    linker: Linker, quantities: Mapping[str, Quantity], formula: Formula, numbers: Mapping[str, float]
+) -> float:
+    """With numbers in place of the results that it names."""
+    if not all(map(math.isfinite, numbers.values())):
+        return math.nan
+    known = {name: Quantity(linker.tape.node(number), quantities[name].unit) for name, number in numbers.items()}
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was first read
+        return float(constant_values([_Translation(linker, known, {}, formula).whole().node], np.empty(0))[0])
 
 
 def _used_first(formulas: Mapping[Node, Formula], quantities: Mapping[str, Quantity]) -> list[Node]:

@@ -19,6 +19,7 @@ from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location, did_you_mean, warn
 from petersen.files import write_atomically
 from petersen.language.document import read_document
+from petersen.plant.calendar import Moment, time_of
 from petersen.plant.cycles import Interval, common_period, cycle_start
 from petersen.plant.description import SECTIONS, read_plant
 from petersen.plant.equilibrium import USUAL, steady_state
@@ -30,7 +31,7 @@ from petersen.plant.reading.moments import is_date
 from petersen.plant.reading.reader import Resources
 from petersen.plant.reading.signals import CLOCK, EVENTS
 from petersen.plant.results.files import PathLike
-from petersen.plant.results.report import remarks
+from petersen.plant.results.reporter import Remarks, evaluated
 from petersen.plant.results.runs import Interrupted as Interrupted
 from petersen.plant.results.runs import Run, State, new_run, warn_if_negative
 from petersen.plant.results.shown import Shown
@@ -97,7 +98,9 @@ class Plant(Shown):
         """How laboratory totals are split and which shares are assumed, with signals at their means."""
         structure, values = self._structure, self._values
         start = initial_state(structure, values)[None]
-        return tuple(remarks(structure, lambda terms: structure.observe(terms, values, True, [0.0], start)[0]))
+        remarks = Remarks(structure)
+        means = evaluated(lambda terms: structure.observe(terms, values, True, [0.0], start)[0], remarks.terms)
+        return tuple(remarks.of(means))
 
     def get(self, name: str) -> float:
         """The number that `set` would change."""
@@ -145,7 +148,7 @@ class Plant(Shown):
     def _is_number(self, path: str, value: object) -> bool:
         """True if the change leaves the equations as they are."""
         description = self._structure.description
-        if path not in description.settings or path.removeprefix("parameters.") in description.model.tied:
+        if path not in description.settings or path in description.tied:
             return False
         if path.startswith("variables.") and not description.settings[path].unit and written_unit(value):
             return False
@@ -175,14 +178,17 @@ class Plant(Shown):
         start: Start = None,
         max_step: float | str | None = None,
         progress: Progress | None = None,
+        report_from: Moment | None = None,
     ) -> Run:
         """Run from time 0 to an end time or date, or through a list of them.
 
         `start` is "steady", a state, a run, a saved state's file, or values by name. `progress` gets the share done.
+        With `report_from`, the run's report from that time on is made on the way, and needs no second run.
         """
         structure = self._structure
         times = output_times(structure, times, every)
-        run = self._run(times, check_tolerances(rtol, atol, max_step, structure.time_unit), start, progress)
+        first = None if report_from is None else time_of(structure.description, report_from, "report_from")
+        run = self._run(times, check_tolerances(rtol, atol, max_step, structure.time_unit), start, progress, first)
         warn_if_negative(run)
         return run
 
@@ -206,10 +212,17 @@ class Plant(Shown):
     def jacobian(self, t: float, y: ArrayLike) -> Floats:
         return self._solved._structure.plain_solver().jacobian(self._exact, False, float(t), self._vector(y))
 
-    def _run(self, times: Floats, tolerances: Tolerances, start: Start, progress: Progress | None = None) -> Run:
+    def _run(
+        self,
+        times: Floats,
+        tolerances: Tolerances,
+        start: Start,
+        progress: Progress | None = None,
+        report_from: float | None = None,
+    ) -> Run:
         plant = self._solved
         y = plant._start(start)
-        return new_run(plant._structure, plant._values, y, times, tolerances, progress, solved=plant._found)
+        return new_run(plant._structure, plant._values, y, times, tolerances, progress, 0.0, plant._found, report_from)
 
     def _steady(self, start: Start, tolerances: Tolerances, as_cycle: bool = False) -> State:
         if not self._held:

@@ -16,11 +16,22 @@ from petersen.plant.stalls import WINDOW, crawling, stalled
 from petersen.plant.structure import Structure
 from petersen.plant.tolerances import DEPTH, Tolerances
 from petersen.solvers.integrate import BLOCKED, CROSSED, ESCAPED, FINISHED, ROUGH, STALLED, WATCH
+from petersen.solvers.stepper import Window
 
 Fired: TypeAlias = Mapping[str, list[float]]  # each event's times
 Progress = Callable[[float], None]
 
 _ATTEMPTS = 30
+_NO_SAMPLES = np.empty((0, 0))
+
+
+class Sampling(NamedTuple):
+    """When the integrands are looked at."""
+
+    begin: float = 0.0  # of the integrals
+    spacing: float = 0.0  # of samples of the last `width` integrands
+    wanted: int = 0
+    width: int = 0
 
 
 class Course(NamedTuple):
@@ -36,10 +47,18 @@ class Course(NamedTuple):
     peaks: Floats  # each state's largest size
     steps: int
     fired: Fired
+    samples: Floats  # (times, integrands), as the Sampling asks
     problem: Diagnostic | None = None
     interrupted: bool = False
     controls: Floats | None = None  # the solver's, if a jump got a band or a state a width
     negative: tuple[int, int] | None = None  # the output and the amount that is furthest below 0
+
+    def without_output(self, index: int) -> "Course":
+        if index >= len(self.times):
+            return self
+        negative = self.negative and (self.negative[0] - (self.negative[0] > index), self.negative[1])
+        times, states = np.delete(self.times, index), np.delete(self.states, index, axis=0)
+        return self._replace(times=times, states=states, negative=negative if len(times) else None)
 
 
 class _AgainError(Exception):
@@ -62,6 +81,7 @@ class Integration:
     catch_interrupt: bool = False
     depth: float = DEPTH
     begin: float = 0.0
+    sampling: Sampling | None = None
 
     def run(self) -> Course:
         care = Care(self.structure, self.start, self.times.item(-1), self.tolerances, self.kind, self.depth)
@@ -76,7 +96,11 @@ class Integration:
     def _attempt(self, care: Care, may_repeat: bool) -> Course:
         structure, times, end, count = self.structure, self.times, care.end, len(self.integrands)
         settings, y = structure.settings(self.values, self.averaged, self.tolerances.rtol, self.kind), self.start.copy()
-        self.solver = solver = structure.solver(self.kind, care.careful, self.integrands)
+        sampling, window, samples = self.sampling, None, _NO_SAMPLES
+        if sampling:
+            samples = np.empty((sampling.wanted, sampling.width))
+            window = Window(samples=samples, **sampling._asdict())
+        self.solver = solver = structure.solver(self.kind, care.careful, self.integrands, window)
         care.prepare(solver, settings, self.averaged)
         longest = (end or 1.0) if self.averaged else structure.longest_step(care.primal(self.values), end)
         solver.begin(self.begin, min(longest, self.tolerances.max_step))
@@ -107,6 +131,7 @@ class Integration:
             problem=problem,
             interrupted=interrupted,
             fired=firings.by_name() if firings else {},
+            samples=samples,
             controls=solver.controls.copy() if solver.softened() else None,
             negative=care.lift(solver, peaks, states, y) if stepper.dipped else None,
         )

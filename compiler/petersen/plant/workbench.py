@@ -1,6 +1,7 @@
 """All that studies, exports and commands may know of a plant, beyond what its users see."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from petersen.plant.calendar import Dates, date_texts, dates_of
 from petersen.plant.linker import Linker
 from petersen.plant.plant import Plant, Start, setting_path
 from petersen.plant.questions import Question
-from petersen.plant.reading.fields import quantity
+from petersen.plant.reading.data_files import DataFiles
+from petersen.plant.reading.fields import Fields, quantity
 from petersen.plant.reading.reader import Resources
 from petersen.plant.reading.signals import Setting
 from petersen.plant.results.files import PathLike, csv_bytes, write_csv
@@ -62,6 +64,19 @@ class Workbench:
         """The content of a file for this plant."""
         return self._plant._data()
 
+    def influent_from(self, name: str, file: Path) -> dict[str, object]:
+        """An influent's table, for a file in place of its values. A temperature that the file lacks is kept."""
+        given = Fields(self.data(), self._structure.description.locate).get
+        table = {key: given(("influents", name, key)) for key in ("to", "model", "temperature")}
+        table = {key: value for key, value in table.items() if value is not None} | {"file": str(file.resolve())}
+        if "temperature" in table:
+            fields = Fields(table, self._structure.description.locate)
+            files = DataFiles(fields, self.linker.sites[name].model, self.resources.folder, self.resources.tables)
+            data = files.open(()).data
+            if (column := data.find("T", "temperature")) is not None:
+                table["temperature"] = {"file": table["file"], "column": data.names[column]}
+        return table
+
     # ---- What can be changed
 
     def domain(self, name: str) -> str | None:
@@ -74,7 +89,7 @@ class Workbench:
         path = setting_path(name)
         if path == "parameters.T" and self._structure.description.overrules_temperature:
             return False
-        return path in self.numbers and path.removeprefix("parameters.") not in self.linker.model.tied
+        return path in self.numbers and path not in self._structure.description.tied
 
     def parameters(self) -> dict[str, bool]:
         """The model's parameters that may be varied, and whether each has a value of its own."""

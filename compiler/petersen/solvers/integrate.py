@@ -21,8 +21,10 @@ CROSSED = 6  # a switch is crossed, and the derivatives of y need their jump bef
 BLOCKED = 7  # an event is refused, or events never end
 NOT_BEGUN = -1  # as the count of steps
 _LATELY, _MANY_FAILURES = 256, 64
-_GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
-_GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
+# Gauss's rules of three points and of two. The second serves tolerances from _COARSE up.
+_GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15), 0.5 - math.sqrt(1 / 12), 0.5 + math.sqrt(1 / 12))
+_GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18, 0.5, 0.5)
+_COARSE = 1e-4
 
 
 @compiled
@@ -222,12 +224,25 @@ def _record(
 
 @compiled
 def _accumulate(stepper: Stepper, start: float, end: float) -> None:
-    observer = stepper.observer
+    observer, window = stepper.observer, stepper.window
+    start = max(start, window.begin)
+    if end <= start:
+        return
     seek(observer, 0.5 * (start + end))
-    for k in range(3):
-        t = start + _GAUSS_POINTS[k] * (end - start)
-        interpolate(stepper, t, observer.registers)
-        set_time(observer, t)
-        run(observer, STATE)
+    first, last = (3, 5) if stepper.system.rtol >= _COARSE else (0, 3)
+    for k in range(first, last):
+        _observe(stepper, start + _GAUSS_POINTS[k] * (end - start))
         for i in range(observer.results):
             stepper.integrals[i] += _GAUSS_WEIGHTS[k] * (end - start) * observer.registers[observer.result_base + i]
+    while window.taken < window.wanted and window.begin + (window.taken + 0.5) * window.spacing <= end:
+        _observe(stepper, window.begin + (window.taken + 0.5) * window.spacing)
+        results = observer.registers + (observer.result_base + observer.results - window.width)
+        copy(window.samples + window.taken * window.width, results, window.width)
+        window.taken += 1
+
+
+@compiled
+def _observe(stepper: Stepper, t: float) -> None:
+    interpolate(stepper, t, stepper.observer.registers)
+    set_time(stepper.observer, t)
+    run(stepper.observer, STATE)

@@ -14,7 +14,7 @@ from petersen.solvers.newton import settle
 from petersen.solvers.program import Program
 from petersen.solvers.records import entry_point
 from petersen.solvers.stability import Proof, all_stable, new_proof
-from petersen.solvers.stepper import Stepper, new_stepper
+from petersen.solvers.stepper import Stepper, Window, new_stepper
 from petersen.solvers.switches import ABOVE, ATOL, BELOW, RTOL, UNDECIDED, WIDTHS
 from petersen.solvers.system import SHARPENING, SHARPEST, Equations, System, new_system, sample
 
@@ -24,11 +24,18 @@ _WORK_BETWEEN_PAUSES = 10_000_000  # steps times matrix entries: some tens of mi
 class Solver:
     """Working memory for one system. Not for two threads at once."""
 
-    def __init__(self, equations: Equations, signed: Booleans, kind: str, integrands: Program | None = None) -> None:
+    def __init__(
+        self,
+        equations: Equations,
+        signed: Booleans,
+        kind: str,
+        integrands: Program | None = None,
+        window: Window | None = None,
+    ) -> None:
         self.equations, self.kind, size = equations, kind, equations.program.states
         self.system = system = new_system(equations, signed, kind)
         observer, jumper = (new_machine(each, kind) if each else None for each in (integrands, equations.jumps))
-        self.stepper = new_stepper(system, kind, observer, jumper, equations.changed)
+        self.stepper = new_stepper(system, kind, observer, jumper, equations.changed, window or Window())
         self.budget = max(20, _WORK_BETWEEN_PAUSES // (len(equations.ordering.columns) + 200))
         self._advance = entry_point(advance, Stepper, kind)
         # Views of the compiled code's memory.

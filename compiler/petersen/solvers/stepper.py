@@ -56,6 +56,17 @@ class Events(Record):
     logged: int
 
 
+class Window(Record):
+    """When the observer works."""
+
+    begin: float  # of the integrals
+    spacing: float  # of the samples; the first is taken half of that after `begin`
+    wanted: int
+    taken: int
+    width: int  # a sample is this many of the observer's last results
+    samples: Elements
+
+
 class Stepper(Record):
     system: System
     events: Events
@@ -83,12 +94,13 @@ class Stepper(Record):
     outputs_done: int
     watch: int
     observer: Machine  # its results are integrated over time, if `integrating`
+    window: Window
     integrating: int
     integrals: Elements  # and then the jumps of the same results
 
 
 def new_stepper(
-    system: System, kind: str, observer: Machine | None, jumper: Machine | None, changed: Sequence[int]
+    system: System, kind: str, observer: Machine | None, jumper: Machine | None, changed: Sequence[int], window: Window
 ) -> Stepper:
     room = 2 * MOST_AT_ONCE if jumper else 0
     events = Events(
@@ -102,6 +114,7 @@ def new_stepper(
     return Stepper(
         system=system,
         events=events,
+        window=window,
         differences=zeros((HIGHEST_ORDER + 3) * system.stride, kind),
         scratch=np.zeros(64),
         observer=observer or system.machine,

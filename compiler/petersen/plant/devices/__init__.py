@@ -4,7 +4,7 @@ from petersen.plant.devices.device import Device
 from petersen.plant.devices.events import PlantEvent
 from petersen.plant.devices.phases import Cycle
 from petersen.plant.devices.sensors import Sensor
-from petersen.plant.devices.variables import PlantVariable
+from petersen.plant.devices.variables import Index, PlantVariable
 
 # By the section of the plant file that lists them.
 DEVICES: dict[str, type[Device]] = {
@@ -12,4 +12,5 @@ DEVICES: dict[str, type[Device]] = {
     "cycles": Cycle,
     "sensors": Sensor,
     "events": PlantEvent,
+    "indices": Index,
 }

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 from petersen.plant.reading.fields import Keys
 from petersen.plant.reading.reader import Reader
+from petersen.plant.reading.signals import Formula
 from petersen.plant.units.parts import Equations, Panel, Quantity, Variable
 
 
@@ -19,6 +20,11 @@ class Device:
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         raise NotImplementedError
+
+    @property
+    def of_means(self) -> Formula | None:
+        """If it is an index, which a report works out from the means of the results in it."""
+        return None
 
     def variables(self) -> Sequence[Variable]:
         return ()

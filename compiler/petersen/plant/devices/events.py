@@ -11,7 +11,7 @@ from petersen.graph.operations import HUGE, magnitude
 from petersen.plant.devices.device import Device
 from petersen.plant.reading.fields import Keys, dotted
 from petersen.plant.reading.formulas import read_condition
-from petersen.plant.reading.names import event_entries, unit_of_result
+from petersen.plant.reading.names import event_entries
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signals import CLOCK, EVENTS, Formula, Setting, Signal
 from petersen.plant.units.parts import Equations, Event, Limit, Panel, Variable
@@ -133,7 +133,7 @@ def _read_changes(reader: Reader, keys: Keys) -> list[_Change]:
         for name, place in event_entries(fields, (*keys, how)):
             if name in changes:
                 fields.complain(place, f"{dotted(keys)} changes {name} twice")
-            unit = unit_of_result(fields, reader.model, name)
+            unit = fields.unit_of_result(name)
             if isinstance(fields.get(place), Mapping):
                 value: Signal = fields.setting(place, unit)
             else:

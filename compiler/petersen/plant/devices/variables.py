@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from petersen.language.syntax import names
 from petersen.plant.devices.device import Device
 from petersen.plant.reading.fields import Keys, dotted
 from petersen.plant.reading.names import variable_entry
 from petersen.plant.reading.reader import Reader
-from petersen.plant.reading.signals import Setting, Signal
+from petersen.plant.reading.signals import Formula, Setting, Signal
 from petersen.plant.units.parts import Panel, Quantity, Variable
 
 
@@ -23,7 +24,7 @@ class PlantVariable(Device):
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields, name, path = reader.fields, str(keys[1]), dotted(keys)
-        place, unit = variable_entry(fields, name)
+        place, unit = variable_entry(fields, keys)
         if place != keys:
             fields.table(keys, ("value", "unit", "about"))
         signal = reader.signals.signal(place, unit, "any")
@@ -42,3 +43,19 @@ class PlantVariable(Device):
 
     def results(self, panel: Panel) -> dict[str, Quantity]:
         return {self.name: Quantity(panel.state(self.name) if self.initial else panel.value(self.signal), self.unit)}
+
+
+class Index(PlantVariable):
+    @classmethod
+    def read(cls, reader: Reader, keys: Keys) -> Self:
+        index = super().read(reader, keys)
+        if not reader.fields.problems and (not index.of_means or "t" in names(index.of_means.expression)):
+            reader.fields.complain(keys, f"{index.path} must be an expression of results", 'such as "= 2 * energy"')
+        return index
+
+    @property
+    def of_means(self) -> Formula | None:
+        return self.signal if isinstance(self.signal, Formula) else None
+
+    def results(self, panel: Panel) -> dict[str, Quantity]:
+        return {self.name: Quantity(panel.value(self.signal), self.unit, listed=False)}

@@ -182,8 +182,12 @@ def _quantity_panels(run: Drawn, columns: Sequence[str]) -> list[_Panel]:
 def _telling_columns(run: Drawn) -> list[str]:
     """Familiar quantities first, then whatever changes most."""
     structure = run._structure
-    plant, model = structure.description, structure.description.model
+    plant, sites = structure.description, structure.linker.sites
     tanks = list(structure.linker.reactors or plant.units)
+    model = sites[tanks[0]].model
+    gases = [f"{tank}.{name}" for tank in tanks for name in ("gas_flow", "pH") if f"{tank}.{name}" in structure.columns]
+    tanks = [tank for tank in tanks if sites[tank].model is model]
+    outlets = [outlet for outlet in plant.outlets if sites[outlet].model is model]
     tanks = tanks if len(tanks) <= _MOST_TANKS else [tanks[0], tanks[len(tanks) // 2], tanks[-1]]
     names = (*model.components, *model.outputs)
 
@@ -200,9 +204,4 @@ def _telling_columns(run: Drawn) -> list[str]:
         chosen = [name for name in chosen if name in ("SMP", "EPS", "TSS")]
     volumes = [name for tank in tanks if (name := f"{tank}.volume") in structure.index]
     switched = [name for name in structure.linker.resting if name in structure.columns][:_MOST_CONTROLLERS]
-    return (
-        own
-        + volumes
-        + switched
-        + [f"{place}.{name}" for name in chosen for place in (*tanks, *list(plant.outlets)[:1])]
-    )
+    return own + volumes + switched + [f"{place}.{name}" for name in chosen for place in (*tanks, *outlets[:1])] + gases

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,9 +15,10 @@ from petersen.extras import require
 from petersen.graph.graph import Node
 from petersen.plant.calendar import Dates, Moment, date_texts, dates_of, time_of
 from petersen.plant.results.files import CELLS_AT_ONCE, PathLike, write_csv, write_state
-from petersen.plant.results.report import Report, Span, averages, make_report
+from petersen.plant.results.report import Report
+from petersen.plant.results.reporter import Averages, Reporter, evaluated
 from petersen.plant.results.shown import Shown
-from petersen.plant.simulation import Course, Integration, Progress
+from petersen.plant.simulation import Course, Integration, Progress, Sampling
 from petersen.plant.starts import carried_over
 from petersen.plant.structure import Structure
 from petersen.plant.times import Times, output_times
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Value = TypeVar("Value")
-_SAMPLES = 20_011  # for percentiles; a prime, so that they do not keep step with a cycle
 NEGATIVE_ADVICE = "a process goes on consuming it when there is none; if it may be negative, mark it signed = true"
 
 
@@ -69,6 +68,7 @@ class Run(_Result[Floats]):
     _start: Floats
     _course: Course
     _tolerances: Tolerances
+    _reports: dict[tuple[float, ...], Report] = field(default_factory=dict)  # by the span that they cover
 
     @property
     def times(self) -> Floats:
@@ -124,29 +124,17 @@ class Run(_Result[Floats]):
     def averages(
         self, names: Sequence[str] | None = None, start: Moment = 0.0, end: Moment | None = None
     ) -> dict[str, float]:
-        window = self._window(start, end)
-        return averages(self._structure, names or self.columns, lambda terms: self._mean(terms, window))
+        window, averages = self._window(start, end), Averages(self._structure, names or self.columns)
+        return averages.of(evaluated(lambda terms: self._mean(terms, window), averages.terms))
 
     def report(self, start: Moment = 0.0, end: Moment | None = None) -> Report:
+        """It costs a second run, unless `simulate` was told of it."""
         window = self._window(start, end)
-
-        def rise(terms: Sequence[Node]) -> Floats:
-            amounts = self._structure.observe(terms, self._values, False, window, self._again(window).states)
-            return _rate(amounts, window)
-
-        def jump(terms: Sequence[Node]) -> Floats:
-            if not any(self._course.fired.values()) or not terms:
-                return np.zeros(len(terms))
-            return _rate(self._again(window, terms).jumps, window)
-
-        def sample(terms: Sequence[Node]) -> Floats:
-            course = self._again(window[0] + (np.arange(_SAMPLES) + 0.5) * length / _SAMPLES)
-            return self._structure.observe(
-                terms, self._values, False, course.times, course.states, controls=course.controls
-            )
-
-        length = np.diff(window).item()
-        return make_report(self._structure, Span(lambda terms: self._mean(terms, window), rise, jump, sample, length))
+        if (key := tuple(window.tolist())) not in self._reports:
+            reporter, path = Reporter(self._structure, self._values), self._path(window)
+            reporter.prepare(path, window)
+            self._reports[key] = reporter.of_course(_finished(path), window)
+        return self._reports[key]
 
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
         pandas, names = require("pandas", "pandas"), list(columns or self.columns)
@@ -191,17 +179,16 @@ class Run(_Result[Floats]):
             raise InputError(f"cannot average from {low:g} to {high:g}: the run covers {covered}")
         return np.array([low, high])
 
-    def _again(self, window: Floats, integrands: Sequence[Node] = ()) -> Course:
-        """Integrals cost a second run, so that a run that needs none pays nothing."""
-        path = Integration(self._structure, self._values, self._start, window, self._tolerances)
-        path.integrands, path.begin = integrands, self._course.begin
-        course = path.run()
-        if course.problem:
-            raise InputError(course.problem)
-        return course
+    def _path(self, window: Floats) -> Integration:
+        return Integration(
+            self._structure, self._values, self._start, window, self._tolerances, begin=self._course.begin
+        )
 
     def _mean(self, terms: Sequence[Node], window: Floats) -> Floats:
-        return _rate(self._again(window, terms).integrals, window)
+        """Integrals cost a second run, so that a run that needs none pays nothing."""
+        path = self._path(window)
+        path.integrands, path.sampling = terms, Sampling(window[0].item())
+        return np.diff(_finished(path).integrals, axis=0).ravel() / np.diff(window)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -251,7 +238,7 @@ class State(_Result[float]):
             return self.cycle.report()
         if self._time is not None:
             raise InputError("this state is a moment of a run; ask the run for its report")
-        return make_report(self._structure, Span(self._now, _nothing, _nothing, lambda t: self._now(t)[None], math.nan))
+        return Reporter(self._structure, self._values).of_state(self._now)
 
     @cached_property
     def _listed(self) -> dict[str, float]:
@@ -273,18 +260,19 @@ class State(_Result[float]):
     def _by_name(self) -> dict[str, float]:
         """Oxygen at a set point is no state here, but may be one in the plant that starts from this."""
         linker = self._structure.linker
-        held = [f"{name}.{linker.model.oxygen}" for name, reactor in linker.reactors.items() if reactor.oxygen]
+        held = [
+            f"{name}.{linker.sites[name].model.oxygen}" for name, reactor in linker.reactors.items() if reactor.oxygen
+        ]
         found = carried_over(self._structure, self._values, self._y)
         held = [name for name in held if name not in found]
         return found | dict(zip(held, self._now(self._terms(held)).tolist(), strict=True))
 
 
-def _nothing(terms: Sequence[Node]) -> Floats:
-    return np.zeros(len(terms))
-
-
-def _rate(amounts: Floats, window: Floats) -> Floats:
-    return np.diff(amounts, axis=0).ravel() / np.diff(window)
+def _finished(path: Integration) -> Course:
+    course = path.run()
+    if course.problem:
+        raise InputError(course.problem)
+    return course
 
 
 class Interrupted(KeyboardInterrupt):
@@ -303,16 +291,32 @@ def new_run(
     progress: Progress | None = None,
     begin: float = 0.0,
     solved: Mapping[str, float] = {},
+    report_from: float | None = None,
 ) -> Run:
     structure.check_files_cover(times[-1])
     path = Integration(structure, values, y, times, tolerances, progress=progress, catch_interrupt=True, begin=begin)
-    course = path.run()
-    run = Run(structure, values, y, course, tolerances, solved=solved)
+    course, reports = (path.run(), {}) if report_from is None else _with_report(path, report_from)
+    run = Run(structure, values, y, course, tolerances, reports, solved=solved)
     if course.interrupted:
         raise Interrupted(run)
     if course.problem:
         raise SimulationError(course.problem, run)
     return run
+
+
+def _with_report(path: Integration, first: float) -> tuple[Course, dict[tuple[float, ...], Report]]:
+    times, reporter = path.times, Reporter(path.structure, path.values)
+    window = np.array([first, times[-1]])
+    if not path.begin <= first < times[-1]:
+        raise InputError(f"cannot report from {first:g}: the run ends at {times[-1]:g} {path.structure.time_unit}")
+    extra = None if first in times else int(np.searchsorted(times, first))
+    path.times = times if extra is None else np.insert(times, extra, first)
+    reporter.prepare(path, window)
+    course = path.run()
+    whole = not course.problem and not course.interrupted
+    reports = {tuple(window.tolist()): reporter.of_course(course, window)} if whole else {}
+    course = course._replace(integrals=np.empty(0), jumps=np.empty(0), samples=np.empty(0))
+    return course if extra is None else course.without_output(extra), reports
 
 
 def warn_if_negative(run: Run) -> None:
