@@ -12,7 +12,7 @@ from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.files import write_atomically
 from petersen.library import EXAMPLES
 
-_NEEDS = {"gholikandi_2012": "jiang_2008", "bsm1_evaluation": "bsm1"}
+_NEEDS = {"gholikandi_2012": "jiang_2008", "bsm1_evaluation": "bsm1", "bsm2_evaluation": "bsm2"}
 
 
 def examples(

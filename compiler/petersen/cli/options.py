@@ -87,9 +87,10 @@ def open_plant(path: Path, changes: list[str] | None, influent: Path | None = No
     values = {name: toml_value(text) for name, text in assignments(changes, "--set").items()}
     plant = load_plant(path)
     if influent is not None:
-        influents = Workbench(plant).influents
+        bench = Workbench(plant)
+        influents = bench.influents
         if len(influents) != 1:
             raise InputError(f"--influent needs a plant with one influent, and {path} has {len(influents)}")
-        [(name, to)] = influents.items()
-        values = {f"influents.{name}": {"to": to, "file": str(influent.resolve())}} | values
+        [name] = influents
+        values = {f"influents.{name}": bench.influent_from(name, influent)} | values
     return plant.set(values) if values else plant
