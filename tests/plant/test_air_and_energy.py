@@ -153,3 +153,36 @@ def test_a_model_in_hours_reports_days(make_plant):
 def test_wrong_entries_are_explained(make_plant, changes, message):
     with pytest.raises(InputError, match=message):
         make_plant(TANK, BREATHING).set(changes)
+
+
+@pytest.mark.parametrize(
+    ("price", "mean"),
+    [
+        ({"schedule": [0.12, 0.25], "durations": ["8 h", "16 h"]}, 0.62 / 3),
+        ({"file": "price.csv", "repeat": 1, "interpolation": "hold"}, 0.15),
+        ("= 0.2 + 0.1 * sin(20 * t)^2", 0.25 - math.sin(1200) / 24000),
+        ("= where(t > 10, 0.3, 0)", 0.2),
+    ],
+)
+def test_a_tariff_that_no_state_feels_is_integrated(make_plant, tmp_path, price, mean):
+    (tmp_path / "price.csv").write_text("time,energy\n0,0.1\n0.75,0.3\n")
+    plant = make_plant(TANK, BREATHING).set({"prices.energy": price})
+    found = values(plant.simulate(30, start="steady").report())
+    assert found["cost"] == pytest.approx(mean * found["energy"], rel=1e-6)
+
+
+def test_a_report_made_on_the_way_equals_a_later_one_and_can_count_samples(bsm1):
+    plant = bsm1.set({"influents.sewage.flow": {"mean": 18446, "amplitude": 9000, "period": 1}})
+    fused, plain = plant.simulate(3, every=0.25, report_from=1.1), plant.simulate(3, every=0.25)
+    assert fused["effluent.S_NH"] == pytest.approx(plain["effluent.S_NH"], rel=1e-9)
+    assert values(fused.report(1.1)) == pytest.approx(values(plain.report(1.1)), rel=1e-9)
+    sampled = plant.set({"report_every": "6 h"}).simulate(3).report(1)
+    load, flow = (plain["effluent.S_NH"] * plain["effluent.flow"])[4:-1], plain["effluent.flow"][4:-1]
+    assert sampled.averages["effluent.S_NH"] == pytest.approx(load.sum() / flow.sum(), rel=1e-5)
+    assert sampled.limits["effluent.S_NH"].time_above == 0.25 * (plain["effluent.S_NH"][4:-1] > 4).sum() > 0
+
+
+def test_an_index_is_worked_out_from_means(make_plant):
+    plant = make_plant(f'{THROUGH}\nindices = {{ square = "= feed.A^2", more = "= square + 1" }}', DECAY)
+    run = plant.set({"influents.feed.concentrations.A": {"mean": 10, "amplitude": 4, "period": 1}}).simulate(2)
+    assert [values(run.report())["more"], run.average("more")] == pytest.approx([101, 109], rel=1e-6)

@@ -16,6 +16,7 @@ from petersen.plant.stalls import WINDOW, crawling, stalled
 from petersen.plant.structure import Structure
 from petersen.plant.tolerances import DEPTH, Tolerances
 from petersen.solvers.integrate import BLOCKED, CROSSED, ESCAPED, FINISHED, ROUGH, STALLED, WATCH
+from petersen.solvers.records import zeros
 from petersen.solvers.stepper import Window
 
 Fired: TypeAlias = Mapping[str, list[float]]  # each event's times
@@ -29,9 +30,11 @@ class Sampling(NamedTuple):
     """When the integrands are looked at."""
 
     begin: float = 0.0  # of the integrals
-    spacing: float = 0.0  # of samples of the last `width` integrands
+    first: float = 0.0  # the time of the first sample
+    spacing: float = 0.0
+    weight: float = 0.0  # of each in the integrals, unless those are to be exact
     wanted: int = 0
-    width: int = 0
+    width: int = 0  # a sample keeps this many of the last integrands
 
 
 class Course(NamedTuple):
@@ -96,11 +99,13 @@ class Integration:
     def _attempt(self, care: Care, may_repeat: bool) -> Course:
         structure, times, end, count = self.structure, self.times, care.end, len(self.integrands)
         settings, y = structure.settings(self.values, self.averaged, self.tolerances.rtol, self.kind), self.start.copy()
-        sampling, window, samples = self.sampling, None, _NO_SAMPLES
-        if sampling:
-            samples = np.empty((sampling.wanted, sampling.width))
-            window = Window(samples=samples, **sampling._asdict())
-        self.solver = solver = structure.solver(self.kind, care.careful, self.integrands, window)
+        guides, window, samples = structure.guides(self.integrands) if count else [], None, _NO_SAMPLES
+        if count:
+            sampling = self.sampling or Sampling()
+            samples, trials = np.empty((sampling.wanted, sampling.width)), zeros(2 * len(guides), self.kind)
+            window = Window(samples=samples, guides=len(guides), trials=trials, **sampling._asdict())
+        self.solver = solver = structure.solver(self.kind, care.careful, [*guides, *self.integrands], window)
+        count += len(guides)
         care.prepare(solver, settings, self.averaged)
         longest = (end or 1.0) if self.averaged else structure.longest_step(care.primal(self.values), end)
         solver.begin(self.begin, min(longest, self.tolerances.max_step))
@@ -121,8 +126,8 @@ class Integration:
         return Course(
             times=times,
             states=states,
-            integrals=sums[:, :count],
-            jumps=sums[:, count:],
+            integrals=sums[:, len(guides) : count],
+            jumps=sums[:, count + len(guides) :],
             begin=self.begin,
             end=stepper.t,
             last=y,

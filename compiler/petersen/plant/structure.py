@@ -78,10 +78,10 @@ class Structure:
         triggers = [event.condition for event in self.events if event.condition]
         held = {linker.states[name] for name, variable in linker.variables.items() if variable.held}
         self.switches, self._invariants = Switches(linker.tape, derivatives, triggers, held), find_invariants(linker)
-        self._equations: dict[tuple[bool, tuple[Switch, ...]], Equations] = {}
+        self._equations: dict[tuple[bool, tuple[Switch, ...], tuple[Node, ...]], Equations] = {}
         self.equations = self._prepared(False, self.switches.all)
-        self.has_schedule = any(isinstance(signal, Schedule) for signal in description.signals)
-        self.has_schedule |= any(part.period for part in parts)
+        driving = [table for table, _ in self.equations.program.tables]  # a tariff, say, leaves a plant at rest
+        self.has_schedule = any(table in driving for table in linker.memory.cycles.values())
         self.wave_periods = np.array([s.period.index for s in description.signals if isinstance(s, Wave)], np.intp)
         self.files = {s.table: s.file for s in description.signals if isinstance(s, Column) and not s.table.period}
         self._memory = _Memory()
@@ -103,14 +103,16 @@ class Structure:
         modules = self.description.resources.modules
         return {name: module.__source__ for name, module in modules.items()}
 
-    def _prepared(self, careful: bool, watched: Sequence[Switch]) -> Equations:
-        key, switches, settings = (careful, tuple(watched)), self.switches, len(self.description.values)
+    def _prepared(self, careful: bool, watched: Sequence[Switch], columns: Sequence[Node] = ()) -> Equations:
+        key, switches, settings = (careful, tuple(watched), tuple(columns)), self.switches, len(self.description.values)
         if key not in self._equations:
             gauge = switches.gauge(watched, settings, careful) if careful or watched else None
             derivatives, watches = switches.locked(switches.derivatives, careful), [w.margin for w in self.limits]
             tape = self.linker.tape
             jumps = as_jumps(tape, [self._rule(event) for event in self.events]) if self.events else None
-            self._equations[key] = prepare(tape, settings, derivatives, watches, self._invariants, gauge, jumps)
+            self._equations[key] = prepare(
+                tape, settings, derivatives, watches, self._invariants, gauge, jumps, columns
+            )
         return self._equations[key]
 
     def _rule(self, event: Event) -> Rule:
@@ -155,6 +157,16 @@ class Structure:
     def uses_time(self) -> list[Formula]:
         formulas = [signal for signal in self.description.signals if isinstance(signal, Formula)]
         return [formula for formula in formulas if "t" in names(formula.expression)]
+
+    def guides(self, integrands: Sequence[Node]) -> list[Node]:
+        """The expressions of the time among them. If no state depends on one, a step may pass over all that it does."""
+        with self.lock:
+            inside = set(reachable(integrands)) if self.uses_time else set()
+            return [node for formula in self.uses_time if (node := self.linker.value(formula)) in inside]
+
+    @property
+    def fluctuates(self) -> bool:
+        return bool(self.uses_time) or any(isinstance(s, Wave | Column | Schedule) for s in self.description.signals)
 
     @property
     def follows_clock(self) -> bool:
@@ -209,8 +221,8 @@ class Structure:
 
     def periods(self, values: Floats) -> list[float]:
         """Of the signals that repeat."""
-        noises = [part.noise for part in self.linker.equations.values()]
-        tables = [table.period for table, _ in self.equations.program.tables if table.period and table not in noises]
+        files = [signal.table for signal in self.description.signals if isinstance(signal, Column)]
+        tables = [table.period for table in (*files, *self.linker.memory.cycles.values()) if table.period]
         cycles = [part.period for part in self.linker.equations.values() if part.period]
         repeats = constant_values([event.period for event in self.events if event.period], values)
         return [*values[self.wave_periods].tolist(), *tables, *cycles, *filter(None, map(float, repeats))]
@@ -227,7 +239,12 @@ class Structure:
         solvers, switches = self._memory.solvers, self.switches
         if integrands:
             with self.lock:
-                equations = self._prepared(careful, list(dict.fromkeys([*switches.all, *switches.among(integrands)])))
+                seen = [table for table, _ in self.equations.program.tables]
+                columns = {
+                    n.source: n for n in reachable(integrands) if n.operation == "column" and n.source not in seen
+                }
+                watched = list(dict.fromkeys([*switches.all, *switches.among(integrands)]))
+                equations = self._prepared(careful, watched, list(columns.values()))
                 slides = careful or any(switch.jumps for switch in switches.outside)
                 return Solver(equations, self.signed, kind, self.program(integrands, slides), window)
         if (kind, careful) not in solvers:

@@ -6,8 +6,9 @@ from petersen.arrays import Floats
 from petersen.solvers.amounts import before_emptying, hold_invariants, lift_strays
 from petersen.solvers.crossings import first_crossing, note_crossing
 from petersen.solvers.events import fire_events
+from petersen.solvers.integrals import accumulate
 from petersen.solvers.lanes import Values, any_above, compiled, primal, view
-from petersen.solvers.machine import STATE, TIME, copy, load_settings, run, seek, set_time
+from petersen.solvers.machine import TIME, copy, load_settings, set_time
 from petersen.solvers.modes import reads, share_controls
 from petersen.solvers.rules import AT_ONCE
 from petersen.solvers.stepper import MOST_AT_ONCE, Stepper, interpolate, restart, step
@@ -21,10 +22,6 @@ CROSSED = 6  # a switch is crossed, and the derivatives of y need their jump bef
 BLOCKED = 7  # an event is refused, or events never end
 NOT_BEGUN = -1  # as the count of steps
 _LATELY, _MANY_FAILURES = 256, 64
-# Gauss's rules of three points and of two. The second serves tolerances from _COARSE up.
-_GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15), 0.5 - math.sqrt(1 / 12), 0.5 + math.sqrt(1 / 12))
-_GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18, 0.5, 0.5)
-_COARSE = 1e-4
 
 
 @compiled
@@ -214,35 +211,9 @@ def _record(
         interpolate(stepper, min(times[index], end), state)
         _note_dips(stepper, state)
         if stepper.integrating:
-            _accumulate(stepper, start, times[index])
+            accumulate(stepper, start, times[index])
             start = times[index]
             copy(view(integrals, like) + index * count, stepper.integrals, count)
         stepper.outputs_done += 1
     if stepper.integrating:
-        _accumulate(stepper, start, end)
-
-
-@compiled
-def _accumulate(stepper: Stepper, start: float, end: float) -> None:
-    observer, window = stepper.observer, stepper.window
-    start = max(start, window.begin)
-    if end <= start:
-        return
-    seek(observer, 0.5 * (start + end))
-    first, last = (3, 5) if stepper.system.rtol >= _COARSE else (0, 3)
-    for k in range(first, last):
-        _observe(stepper, start + _GAUSS_POINTS[k] * (end - start))
-        for i in range(observer.results):
-            stepper.integrals[i] += _GAUSS_WEIGHTS[k] * (end - start) * observer.registers[observer.result_base + i]
-    while window.taken < window.wanted and window.begin + (window.taken + 0.5) * window.spacing <= end:
-        _observe(stepper, window.begin + (window.taken + 0.5) * window.spacing)
-        results = observer.registers + (observer.result_base + observer.results - window.width)
-        copy(window.samples + window.taken * window.width, results, window.width)
-        window.taken += 1
-
-
-@compiled
-def _observe(stepper: Stepper, t: float) -> None:
-    interpolate(stepper, t, stepper.observer.registers)
-    set_time(stepper.observer, t)
-    run(stepper.observer, STATE)
+        accumulate(stepper, start, end)

@@ -60,7 +60,11 @@ class Window(Record):
     """When the observer works."""
 
     begin: float  # of the integrals
-    spacing: float  # of the samples; the first is taken half of that after `begin`
+    guides: int  # its first results, which steps need not follow, so that the integrals must
+    trials: Elements  # for each of them: the gap between two estimates of its mean, and its largest size
+    first: float  # the time of the first sample
+    spacing: float
+    weight: float  # of a sample in the integrals. With 0 they are exact instead
     wanted: int
     taken: int
     width: int  # a sample is this many of the observer's last results

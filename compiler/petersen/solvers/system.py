@@ -65,7 +65,9 @@ def prepare(
     invariants: Sequence[Invariant] = (),
     gauge: Gauge | None = None,
     jumps: Jumps | None = None,
+    columns: Sequence[Node] = (),
 ) -> Equations:
+    """Steps also end on the corners of `columns`."""
     gradient = Differentiator(tape).gradient
     entries = {(i, state.index): slope for i, row in enumerate(derivatives) for state, slope in gradient(row).items()}
     pattern = sorted(entries)
@@ -73,10 +75,11 @@ def prepare(
     groups = [watches, gauge.leaves if gauge else (), gauge.gaps if gauge else (), weights]
     extras, late = [node for group in groups for node in group], [entries[place] for place in pattern]
     size, controls = len(derivatives), gauge.program.controls if gauge else 0
-    program = assemble(tape, size, settings, derivatives, extras, late, controls)
+    program = assemble(tape, size, settings, derivatives, [*extras, *columns], late, controls)
     jumper = assemble(tape, size, settings, jumps.results, controls=controls) if jumps else None
     stage = max((term.stage for term in watches), default=Stage.CONSTANT)
     registers = np.split(program.extras, list(accumulate(map(len, groups))))
+    registers[-1] = registers[-1][len(columns) :]
     changed = jumps.states if jumps else ()
     return Equations(
         program, tuple(pattern), order(size, pattern), stage, gauge, invariants, jumper, changed, *registers

@@ -77,7 +77,7 @@ class Sensor(Device):
         return found + [Variable(name, signed=True, accessory=True, held=True, memory=True) for name in self._counters]
 
     def equations(self, panel: Panel) -> Equations:
-        equations, signal = Equations(noise=self.noise), panel.value(self.measure)
+        equations, signal = Equations(is_noisy=bool(self.noise)), panel.value(self.measure)
         equations.starts = dict.fromkeys([*self._lagged, *(level for level, _ in self._sections), *self._held], signal)
         for name in self._lagged:
             equations.derivatives[name] = (signal - panel.state(name)) / panel.value(self.given["lag"])

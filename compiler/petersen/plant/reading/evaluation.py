@@ -10,7 +10,7 @@ from petersen.plant.reading.names import event_entries
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signals import Setting, Signal
 
-EVALUATION_KEYS = ("energy", "prices", "limits", "effluents", "percentile")
+EVALUATION_KEYS = ("energy", "prices", "limits", "effluents", "percentile", "report_every")
 MOST_LIMITS = 100
 
 
@@ -30,6 +30,7 @@ class Evaluation:
     limits: Mapping[str, tuple[Setting, Location]]  # by result
     percentile: float
     effluents: tuple[str, ...]
+    every: float  # between the samples that a report counts, or 0 for exact integrals
 
 
 def read_evaluation(reader: Reader) -> Evaluation:
@@ -53,6 +54,9 @@ def read_evaluation(reader: Reader) -> Evaluation:
         currency=fields.typed(("prices", "currency"), str, ""),
         limits=_read_limits(reader),
         percentile=percentile,
+        every=fields.number(("report_every",), reader.model.time_unit, "positive")
+        if "report_every" in fields.data
+        else 0.0,
         effluents=tuple(fields.choice(("effluents", k), reader.outlets, "an outlet") or "" for k in listed),
     )
 

@@ -20,12 +20,14 @@ class Compliance:
     level: float  # that it stays under for that percentage of the time
 
 
-def compliance(values: Floats, flows: Floats, limit: float, unit: str, percentile: float, span: float) -> Compliance:
-    """From even samples. Crossings lie on straight lines between them."""
+def compliance(
+    values: Floats, flows: Floats, limit: float, unit: str, percentile: float, span: float, joined: bool
+) -> Compliance:
+    """From even samples. If they are `joined`, crossings lie on straight lines between them."""
     flowing = flows > 1e-9
     excess = values - limit - 1e-9 * abs(limit)  # what a controller holds at its limit is not above it by rounding
     above = ((excess > 0) & flowing).astype(np.float64)
-    crossing = (above[1:] != above[:-1]) & flowing[1:] & flowing[:-1]
+    crossing = (above[1:] != above[:-1]) & flowing[1:] & flowing[:-1] & joined
     before, after = excess[:-1][crossing], excess[1:][crossing]
     count = above.sum() + (np.maximum(before, after) / abs(after - before) - 0.5).sum()
     return Compliance(

@@ -8,6 +8,7 @@ import numpy as np
 
 from petersen import units
 from petersen.arrays import Floats
+from petersen.diagnostics import InputError
 from petersen.graph.graph import Node
 from petersen.language import syntax
 from petersen.plant.ages import age_notes
@@ -26,6 +27,7 @@ Evaluate = Callable[[Sequence[Node]], Floats]
 Values: TypeAlias = Mapping[Node, float]
 
 _SAMPLES = 20_011  # for each 200 days, up to ten times; a prime, so that they do not keep step with a cycle
+_MOST_SAMPLES = 2_000_000
 
 
 class Averages:
@@ -100,10 +102,19 @@ class Reporter:
     def prepare(self, path: Integration, window: Floats) -> None:
         """The ends of the window must be among its times."""
         length = np.diff(window).item()
-        days = length * (units.scale_to(self._structure.time_unit, "d") or 1.0)
-        count = _SAMPLES * min(10, math.ceil(days / 200)) if self._sampled else 0
+        begin, every, width = window[0].item(), self._structure.description.evaluation.every, len(self._sampled)
         path.integrands = [*self._rates, *self._jumping, *self._sampled]
-        path.sampling = Sampling(window[0].item(), length / (count or 1), count, len(self._sampled))
+        if every:
+            count = math.ceil(length / every - 1e-6) or 1
+            if count > _MOST_SAMPLES:
+                raise InputError(f"report_every asks for {count:,} samples, past the limit of {_MOST_SAMPLES:,}")
+            path.sampling = Sampling(begin, begin, every, length / count, count, width)
+        else:
+            days = length * (units.scale_to(self._structure.time_unit, "d") or 1.0)
+            count = _SAMPLES * min(10, math.ceil(days / 200))
+            path.sampling = Sampling(
+                begin, begin + 0.5 * length / count, length / count, 0.0, count if width else 0, width
+            )
 
     def of_course(self, course: Course, window: Floats) -> Report:
         ends, length = np.searchsorted(course.times, window), np.diff(window).item()
@@ -126,6 +137,13 @@ class Reporter:
         known = averages | {name: each.value for name, each in indicators.items() if name not in own}
         for name, formula in self._indices.items():
             indicators[name] = Indicator(self._index(formula, known), structure.quantity(name).unit)
+        notes = [*self._notes, *self._remarks.of(means)]
+        if (every := structure.description.evaluation.every) and length > 0:
+            notes.append(
+                f"This report counts samples, {every:.4g} {structure.time_unit} apart, and not what lies between."
+            )
+        if math.isnan(length) and structure.description.evaluation.limits and structure.fluctuates:
+            notes.append("The limits are judged at the mean load. Only a run shows whether the peaks keep to them.")
         srt, hrt = (averages[name] if averages[name] >= 0 else math.inf for name in ("SRT", "HRT"))
         return Report(
             srt=srt,
@@ -133,7 +151,7 @@ class Reporter:
             oxygen={name: means[term] for name, term in self._oxygen.items()},
             averages={name: averages[name] for name in self._outlets},
             balances={name: _balance(ledger, means, rises, jumps) for name, ledger in self._ledgers.items()},
-            notes=(*self._notes, *self._remarks.of(means)),
+            notes=tuple(notes),
             indicators=indicators,
             limits=self._limits(samples, length),
             _units=report_units(structure.description.model),
@@ -150,7 +168,8 @@ class Reporter:
         given, found = self._structure.description.evaluation, {}
         for k, (name, (setting, _)) in enumerate(given.limits.items()):
             limit, unit = self._values[setting.index].item(), self._structure.quantity(name).unit
-            found[name] = compliance(samples[:, 2 * k], samples[:, 2 * k + 1], limit, unit, given.percentile, length)
+            values, flows = samples[:, 2 * k], samples[:, 2 * k + 1]
+            found[name] = compliance(values, flows, limit, unit, given.percentile, length, not given.every)
         return found
 
 

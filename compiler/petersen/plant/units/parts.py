@@ -9,7 +9,7 @@ from petersen.compiled import CompiledModel
 from petersen.diagnostics import Location
 from petersen.graph.graph import Node
 from petersen.plant.reading.signals import Setting, Signal
-from petersen.solvers.tape import Table, Tape
+from petersen.solvers.tape import Tape
 
 Result = TypeVar("Result")
 
@@ -208,7 +208,7 @@ class Equations:
     heating: Node | None = None  # kWh in a unit of time
     accessory: Accessory | None = None
     period: float = 0.0  # of a cycle that it drives the plant through
-    noise: Table | None = None  # it is off in steady states and cycles
+    is_noisy: bool = False
     rounded: bool = False  # it has kinks that are rounded over KINK_WIDTH
     notes: tuple[str, ...] = ()  # for the report
     remarks: Sequence[Remark] = ()
