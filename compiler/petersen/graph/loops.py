@@ -9,6 +9,7 @@ from petersen.graph.graph import Node, reachable, rebuilt, rewritten
 from petersen.graph.operations import TINY, magnitude
 
 LARGEST_LOOP = 40  # unknowns; the work grows with the cube
+UNWATCHED = 2  # as the index of a `where` that a solver need not find the crossings of
 _NEWTON_STEPS = 4
 _PRECISION = 1e-9
 
@@ -82,6 +83,7 @@ def _solve_loop(
     if linear:
         *values, determinant = at([graph.zero] * len(group), [*updates, determinant])
         return values, magnitude(determinant) - _PRECISION
+    updates = rewritten(updates, _unwatched, {node: node for node in reachable(definitions)})
     values = [graph.node(guess or 0.0) for guess in guesses]
     for index, definition in enumerate(definitions):
         [values[index]] = at(values, [definition])
@@ -89,6 +91,13 @@ def _solve_loop(
         values = [value + update for value, update in zip(values, at(values, updates), strict=True)]
     misses = [magnitude(r) / (magnitude(v) + 1e-20) for v, r in zip(values, at(values, residuals), strict=True)]
     return values, graph.node(_PRECISION) - graph.total(misses)
+
+
+def _unwatched(node: Node, operands: tuple[Node, ...]) -> Node:
+    """The slopes of Newton's method jump, but its result does not."""
+    return (
+        node.graph.intern("where", operands, index=UNWATCHED) if node.operation == "where" else rebuilt(node, operands)
+    )
 
 
 def _is_linear(roots: Sequence[Node], unknowns: Sequence[Node]) -> bool:

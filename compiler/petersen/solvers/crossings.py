@@ -8,7 +8,7 @@ from petersen.solvers.switches import BROKEN, CLOSE, HOLDS, MARGIN, PER_SWITCH, 
 from petersen.solvers.system import share_atols
 
 _MOST_RANGES = 300  # bounds can stay too wide to decide, as for two states that move together; then points must do
-_OFFSET, _HALVE_EVERY = 1e-3, 5  # straight lines can mislead, so every few looks the time is only halved
+_OFFSET, _AIMED_LOOKS = 1e-3, 24  # straight lines can mislead, so after these looks the time is only halved
 _POINTS_IN_A_STEP = 4  # at least, where points are all that is looked at
 
 
@@ -71,11 +71,11 @@ def first_crossing(stepper: Stepper, start: float) -> tuple[float, bool]:
                 _look(stepper, start, 0.0)
                 _note_margins(modes, 0)
             found = True
-            span *= _aim(modes, -_OFFSET) if looks % _HALVE_EVERY else 0.5
+            span *= _aim(modes, -_OFFSET) if looks < _AIMED_LOOKS else 0.5
         elif by_points or span <= 2.0 * finest or not reads(modes, SAFE):
             move_anchors(modes)
             _note_margins(modes, 0)
-            share = _aim(modes, _OFFSET) if found and looks % _HALVE_EVERY else 0.5
+            share = _aim(modes, _OFFSET) if found and looks < _AIMED_LOOKS else 0.5
             start, span = t, min(2.0 * span, share * (end - t)) if found else 2.0 * span
         else:
             span *= 0.5

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from petersen.graph.derivatives import Differentiator
 from petersen.graph.graph import Node, Stage, reachable, rebuilt, rewritten
+from petersen.graph.loops import UNWATCHED
 from petersen.graph.operations import OPERATIONS, magnitude
 from petersen.graph.ranges import Range, enclose
 from petersen.solvers.program import Program, assemble
@@ -152,7 +153,7 @@ class Switches:
 
     def _switch(self, node: Node) -> Switch | None:
         operation = OPERATIONS.get(node.operation)
-        if not (operation and operation.switch and operation.branches and node.varies):
+        if not (operation and operation.switch and operation.branches and node.varies) or node.index == UNWATCHED:
             return None
         condition = operation.branches(*node.operands)[0]
         if not condition.varies or len(condition.operands) != 2:
