@@ -160,3 +160,21 @@ def test_derivatives_and_sweeps_follow_the_level(make_plant):
 def test_a_wrong_level_is_explained(make_plant, changes, message):
     with pytest.raises(InputError, match=message):
         make_plant(BUFFER, DECAY).set(changes)
+
+
+def test_the_balances_close_with_a_set_point(make_plant):
+    run = make_plant(SBR).set({"tanks.reactor.aeration": {"setpoint": "= 2 * sbr.react + 0.5"}}).simulate(0.3, 1e-8)
+    assert abs(run.report().balances["COD"].error) < 1e-6
+
+
+def test_a_batch_reactor_settles_with_reject_water(make_plant):
+    thickener = {"capture": 0.95, "solids": "50 g/L", "to": "reactor", "sludge_to": "waste"}
+    changes = {"tanks.reactor.pumps": {"thickener": "= 100*sbr.react"}, "thickeners.thickener": thickener}
+    state = make_plant(SBR).set(changes | {"tanks.reactor.volume.min": 600}).steady()
+    assert state["effluent.flow"] + state["waste.flow"] == pytest.approx(1600)
+
+
+def test_an_equalisation_tank_holds_no_activated_sludge(bsm1):
+    buffer = {"volume": {"initial": 6000, "min": 100}, "pumps": {"tank1": "= sewage.flow"}}
+    state = bsm1.set({"influents.sewage.to": "buffer", "tanks.buffer": buffer}).simulate([1]).final
+    assert state["HRT"] == pytest.approx(5999 / 18446)

@@ -86,16 +86,16 @@ def _ledger(linker: Linker, quantity: str, scales: Mapping[CompiledModel, Node])
     reacted = amount((name, r.volume, r.reactions) for name, r in reactors.items() if not is_proved(name))
     stores = [(name, store) for name, unit in plant.units.items() for store in unit.holdings(sites[name])]
     held = [name for name, r in reactors.items() if r.oxygen and sites[name].model.oxygen not in r.transports]
+    rises = {name: linker.derivatives.get(f"{name}.volume", tape.zero) for name in held}
+    kept = {name: in_oxygen(name) * linker.places[name].named()[sites[name].model.oxygen] for name in held}
+    blown = tape.total(in_oxygen(name) * r.volume * r.oxygen for name, r in reactors.items() if r.oxygen)
     return Ledger(
         inflow=amount(entering),
         outflow=amount(leaving),
         turnover=amount(leaving, sizes=True),
-        aeration=tape.total(in_oxygen(name) * r.volume * r.oxygen for name, r in reactors.items() if r.oxygen),
+        aeration=blown - tape.total(kept[name] * rises[name] for name in held),  # the rise of what is held has that too
         exchange=tape.total([reacted, *converted]),
         gas=amount((name, tape.one, part.vented) for name, part in linker.equations.items() if part.vented),
         held=amount((name, store.volume, store.concentrations) for name, store in stores),
-        held_oxygen=tape.total(
-            in_oxygen(name) * reactors[name].volume * linker.places[name].named()[sites[name].model.oxygen]
-            for name in held
-        ),
+        held_oxygen=tape.total(kept[name] * reactors[name].volume for name in held),
     )

@@ -33,7 +33,17 @@ def find_lines(linker: Linker) -> Lines:
         ahead, behind = _reached(water_goes(name), water_goes), _reached(aside, within)
         return name not in reactors and not ahead.isdisjoint(reactors) and water.isdisjoint(behind)
 
-    primaries = {name for name in plant.units if name in water and units[name].separates and is_primary(name)}
+    def is_buffer(name: str) -> bool:
+        """Its level moves, tanks follow it, and no sludge comes back to it."""
+        if f"{name}.volume" not in linker.states:
+            return False
+        return name not in (ahead := _reached(within(name), within)) and not ahead.isdisjoint(
+            water.intersection(reactors)
+        )
+
+    primaries = {
+        name for name in plant.units if name in water and (is_primary if units[name].separates else is_buffer)(name)
+    }
     before = {name for name in water if primaries & _reached([name], water_goes)} if primaries else set()
     passable -= before
     # Solids of two models do not add up, so the stage is that of the first tank's.
