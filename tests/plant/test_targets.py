@@ -89,3 +89,12 @@ def test_a_target_that_cannot_be_met_is_an_error(make_plant, target, message):
 def test_a_wrong_target_is_explained_when_the_plant_is_read(make_plant, target, message):
     with pytest.raises(InputError, match=message):
         make_plant(THROUGH, DECAY).set({VOLUME: target})
+
+
+def test_only_the_target_that_fails_is_blamed(bsm1):
+    changes = {"settlers.settler.pumps.waste": {"target": "SRT", "value": 8}}
+    volume = {"target": "effluent.S_NH", "value": 0.01, "max": 5000}
+    with pytest.raises(petersen.SimulationError, match=r"the target effluent.S_NH = 0.01 g N/m3 cannot be met"):
+        bsm1.set(changes | {"tanks.tank5.volume": volume}).steady()
+    with pytest.raises(petersen.InputError, match=r"^error: tanks.tank5.aeration.kla turns negative"):
+        bsm1.set(changes | {"variables.air": -5, "tanks.tank5.aeration.kla": "= air"}).steady()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 
@@ -40,6 +41,21 @@ def solve_targets(aims: Sequence[Aim], results: Callable[[Sequence[float]], Sequ
         start, before = search.scan(start), search.miss(start)
         if not search.miss(start) < 0.99 * before:
             break
+    if len(aims) > 1 and search.miss(search.best) < _FAILED:
+        _blame_one(search)
+    raise search.failure()
+
+
+def _blame_one(search: "_Search") -> NoReturn:
+    """The best compromise misses several targets. Name one that fails while the others are met, if there is one."""
+    best = search.best
+    for index in np.argsort(-abs(search.residuals(best))).tolist():
+        search.held = index
+        position, _ = search.descend(best)
+        if search.miss(position) < _MET:
+            search.held = None
+            raise search.failure(position)
+    search.held = None
     raise search.failure()
 
 
@@ -84,6 +100,11 @@ class _Search:
         self.low, self.high = map(self.position, self.limits)
         self.tried: dict[tuple[float, ...], Floats] = {}
         self.errors: list[PetersenError] = []
+        self.held: int | None = None  # this number stays as it is, and its target is let go
+
+    @property
+    def best(self) -> Floats:
+        return np.array(min(self.tried, key=lambda position: self.miss(np.array(position))))
 
     def position(self, numbers: Sequence[float] | Floats) -> Floats:
         position: Floats = np.arcsinh(np.clip(numbers, *self.limits) / self.scales)
@@ -106,6 +127,8 @@ class _Search:
     def residuals(self, position: Floats) -> Floats:
         scales = np.where(self.wanted == 0, 1.0, 0.1 * abs(self.wanted))
         misses = np.arcsinh(self.reached(position) / scales) - np.arcsinh(self.wanted / scales)
+        if self.held is not None:
+            misses[self.held] *= 0.0
         return np.where(np.isfinite(misses), misses, _FAILED)
 
     def miss(self, position: Floats) -> float:
@@ -128,6 +151,7 @@ class _Search:
                 break
             downhill = -slopes.T @ residuals
             free = ~(((position <= self.low) & (downhill < 0)) | ((position >= self.high) & (downhill > 0)))
+            free &= np.arange(len(free)) != self.held
             step = np.linalg.lstsq(slopes * free, -residuals, rcond=1e-7)[0]
             step /= max(1.0, abs(step).max() / 1.5)
             trials = (np.clip(position + step / 2**k, self.low, self.high) for k in range(1 if miss < _MET else 8))
@@ -150,9 +174,11 @@ class _Search:
             message = f"the targets do not determine {target.path}: other values meet them as well"
             raise SimulationError(Diagnostic(message, target.location, ("aim at a result that depends on it",)))
 
-    def failure(self) -> PetersenError:
-        best = np.array(min(self.tried, key=lambda position: self.miss(np.array(position))))
+    def failure(self, position: Floats | None = None) -> PetersenError:
+        best = self.best if position is None else position
         reached, first = self.reached(best), self.aims[0].target
+        if np.isnan(reached).any() and len(set(map(headline, self.errors))) == 1:  # so it is not the targets' fault
+            return self.errors[0]
         if np.isnan(reached).any() and self.errors:
             message = f"the target for {first.path} cannot be met: the plant has no steady state at any value tried"
             return SimulationError(Diagnostic(message, first.location, (headline(self.errors[0]), "give a `guess`")))
