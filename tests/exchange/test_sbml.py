@@ -31,6 +31,8 @@ def runner(text):
         ("mbr", {"T": {"mean": 15, "amplitude": 5, "period": 2}, "tanks.filter.aeration": {"setpoint": 3}}, 1e-6),
         ("intermittent", {"initial": {"X_BH": 2000, "X_BA": 100, "S_ALK": 5}}, 1e-5),
         ("bsm1_controlled", {}, 1e-3),
+        ("sludge_line", {"influents.sewage.temperature": {"mean": 14, "amplitude": 4, "period": 1}}, 1e-5),
+        ("sbr", {}, 1e-5),
     ],
 )
 def test_plants(name, changes, rel):
@@ -188,7 +190,7 @@ def test_events_cycles_sensors_and_a_moving_level_are_carried(make_plant):
     ("changes", "what"),
     [
         ({"sensors.probe.noise": 1}, "the noise of sensors.probe"),
-        ({"influents.feed.temperature": 9}, "the temperature of tank"),
+        ({"tanks.tank.parameters": {"k": 1}}, "the own model or parameters of tanks.tank"),
         ({"events.pulse.add": {"tank.volume": 1}}, "an event that sets tank.volume"),
     ],
 )

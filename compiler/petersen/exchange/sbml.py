@@ -10,6 +10,7 @@ from petersen.exchange.sbml_document import TIME
 from petersen.exchange.sbml_units import Math, read_unit
 from petersen.graph.graph import Node, Stage, reachable
 from petersen.graph.operations import operation_named
+from petersen.language.matrix import TEMPERATURE
 from petersen.library import find_matrix
 from petersen.pipeline import compile_matrix
 from petersen.plant.plant import Plant
@@ -17,7 +18,7 @@ from petersen.plant.reading.fields import dotted
 from petersen.plant.reading.signals import CLOCK, EVENTS, KINK_WIDTH, WAVES, ZERO, Column, Setting
 from petersen.plant.units.parts import Event, Reactor
 from petersen.plant.workbench import Workbench
-from petersen.solvers.tape import Table, table_of
+from petersen.solvers.tape import FIRM, Table, table_of
 from petersen.units import Unit
 
 _SETTLER_ROUNDING = 1e-4  # other simulators stall on the bare kink too
@@ -107,7 +108,7 @@ class _PlantWriter:
         for path, equations in self.linker.equations.items():
             if equations.accessory:
                 raise InputError(Diagnostic(f"the SBML export cannot carry {equations.accessory.description}", place))
-            if equations.noise:
+            if equations.is_noisy:
                 raise InputError(Diagnostic(f"the SBML export cannot carry the noise of {path}", place))
         for name, site in self.linker.sites.items():
             if self.linker.equations[name].conversion:
@@ -117,9 +118,6 @@ class _PlantWriter:
                 raise InputError(
                     Diagnostic(f"the SBML export cannot carry the own model or parameters of {table}", place)
                 )
-            if name in self.linker.reactors and site.reacting_temperature() is not site.usual_temperature():
-                message = f"the SBML export cannot carry the temperature of {name}: it has one T for all tanks"
-                raise InputError(Diagnostic(message, place, ("give the temperature as the parameter T",)))
         volumes = {reactor.volume for reactor in self.linker.reactors.values()}
         for event in self.linker.events:
             if level := next((name for name in event.changes if self.linker.states[name] in volumes), None):
@@ -147,6 +145,10 @@ class _PlantWriter:
                 document.species(species[component], name, compartment, initial.pop(name))
             else:
                 document.species(species[component], name, compartment, self.math(term), held=True)
+        site = linker.sites[place]
+        if site.own_temperature() and site.usual_temperature():
+            own = site.parameters()[list(linker.model.defaults).index(TEMPERATURE)]
+            biology = biology.at_temperature(f"{place}.", self.math(own))
         biology.add_reactions(f"{place}.", compartment, species)
         reacting = {self.states.get(f"{tank}.{name}", "") for tank in linker.reactors for name in species}
         for component, transport in reactor.transports.items():
@@ -191,6 +193,17 @@ class _PlantWriter:
                 return ("where", ("eq", self._schedule(table_of(term)), float(term.index)), 1.0, 0.0)
             case "unless_given":  # SBML fills in a dependent parameter itself
                 return self.math(term.operands[0])
+            case "result":  # a limited set point follows the reactions
+                arguments, model = term.operands[0].operands, self.linker.model
+                y, p = arguments[: len(model.components)], arguments[len(model.components) :]
+                return self.math(model.trace(self.linker.tape, "rhs", y, p)[term.index])
+            case "where" if term.index == FIRM:  # libRoadRunner cannot load a level's nested piecewises
+                test, then, otherwise = map(self.math, term.operands)
+                return (
+                    "plus",
+                    ("times", ("where", test, 1.0, 0.0), then),
+                    ("times", ("where", test, 0.0, 1.0), otherwise),
+                )
             case "reciprocal":
                 return ("divide", 1.0, self.math(term.operands[0]))
         operation = operation_named(term.operation)

@@ -1,6 +1,7 @@
 """A matrix in an SBML document: its parameters, and its processes as reactions."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterable, Mapping
 
 from petersen.analysis.model import Model
 from petersen.codegen.render import verdict
@@ -43,23 +44,45 @@ class Biology:
     def add_parameters(self, numbers: Mapping[str, float], signals: Mapping[str, Math]) -> None:
         self.varying |= set(signals)
         self.overridden = {*numbers, *signals}
-        for name, parameter in self.matrix.parameters.items():
+        self._add(self.matrix.parameters, numbers, signals)
+
+    def at_temperature(self, prefix: str, temperature: Math) -> "Biology":
+        """For one tank: with its own T, and its own copy of each parameter that follows T."""
+        own = copy.copy(self)
+        own.given, own.corrected, own.varying = dict(self.given), dict(self.corrected), {TEMPERATURE}
+        own.overridden = {*self.overridden, TEMPERATURE}
+        following = [name for name in self.matrix.parameters if own._varies(syntax.Name(name), False)]
+        corrected = [name for name in self.matrix.parameters if own._varies(syntax.Name(name))]
+        own.varying |= self.varying
+        for name in following:
+            own.given[name] = own.corrected[name] = self.document.identifier(prefix + name)
+            self.document.know(own.given[name], read_unit(self.matrix.parameters[name].unit))
+        own._add(following, {}, {TEMPERATURE: temperature})
+        for name in (name for name in corrected if name not in following):
+            own._correct(name)
+        return own
+
+    def _add(self, names: Iterable[str], numbers: Mapping[str, float], signals: Mapping[str, Math]) -> None:
+        for name in names:
+            parameter = self.matrix.parameters[name]
             expression = parameter.value.expression
             value = self.math(expression, self.given) if syntax.names(expression) else float(self.model.defaults[name])
             value = signals.get(name, numbers.get(name, value))
             self.document.parameter(self.given[name], name, value, follows=self._varies(syntax.Name(name), False))
-            if parameter.theta:
-                warming: Math = ("minus", self.given[TEMPERATURE], float(parameter.reference_temperature))
-                law: Math = (
-                    "times",
-                    self.given[name],
-                    ("power", self.math(parameter.theta.expression, self.given), warming),
-                )
-                self.corrected[name] = self.document.identifier(f"{name}_at_T")
-                self.document.know(self.corrected[name], read_unit(parameter.unit))
-                self.document.parameter(
-                    self.corrected[name], f"{name} at T", law, follows=self._varies(syntax.Name(name))
-                )
+            self._correct(name)
+
+    def _correct(self, name: str) -> None:
+        parameter = self.matrix.parameters[name]
+        if parameter.theta:
+            warming: Math = ("minus", self.given[TEMPERATURE], float(parameter.reference_temperature))
+            law: Math = (
+                "times",
+                self.given[name],
+                ("power", self.math(parameter.theta.expression, self.given), warming),
+            )
+            self.corrected[name] = self.document.identifier(f"{name}_at_T")
+            self.document.know(self.corrected[name], read_unit(parameter.unit))
+            self.document.parameter(self.corrected[name], f"{name} at T", law, follows=self._varies(syntax.Name(name)))
 
     def add_reactions(self, prefix: str, tank: str, species: Mapping[str, str]) -> None:
         document, named = self.document, {**self.matrix.definitions, **self.matrix.outputs}
