@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from petersen import blocks, diagnostics
+from petersen.blocks import rounded
 from petersen.cli.wrapping import column_blocks, longest_atom, total_width, wrapped, wrapped_problem
 
 
@@ -98,7 +99,7 @@ def progress_bar(what: str) -> Iterator[Callable[[float], None]]:
 def _cell(value: str | float | Text) -> Text:
     if isinstance(value, Text):
         return value
-    return Text(printable(value) if isinstance(value, str) else f"{value:.5g}")
+    return Text(printable(value) if isinstance(value, str) else rounded(value))
 
 
 def _widths(lines: Sequence[Sequence[Text]]) -> list[int]:

@@ -80,7 +80,9 @@ class _Finder:
         if (wasted := self._load(sludges, "TSS")) and sludges:
             parts["sludge_production"], held["sludge_production"] = wasted, self._solids_held()
             if not given.effluents:
-                self.notes.append(f"What leaves by {listing(sludges)} counts as sludge; `effluents` can say otherwise.")
+                self.notes.append(
+                    f"What leaves by {listing(sludges)} counts as sludge, unless it is listed under effluents."
+                )
         if (carbon := self._load(list(plant.doses), "COD")) and carbon is not self.tape.zero:
             parts["carbon_dosed"] = carbon
         heated = [part.heating for part in linker.equations.values() if part.heating]

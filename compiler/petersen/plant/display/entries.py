@@ -19,6 +19,10 @@ class Entry:
     def __str__(self) -> str:
         if isinstance(self.value, str):
             return self.value
+        if self.unit == "d" and 0 < self.value < 1:
+            for unit, in_a_day in (("h", 24), ("min", 1440), ("s", 86400)):
+                if math.isclose(count := self.value * in_a_day, round(count)) and len(f"{self.value:.10g}") > 6:
+                    return f"{count:.0f} {unit}"
         return f"{self.value:.10g} {'' if self.unit == '-' else self.unit}".rstrip()
 
 
@@ -84,7 +88,11 @@ def _unused(plant: Plant) -> set[str]:
     terms = [*structure.linker.derivatives.values(), *(quantity.term for quantity in structure.quantities.values())]
     used = {node.index for node in reachable(terms) if node.operation == "setting"}
     settings = structure.description.settings
-    return {path for path, setting in settings.items() if ".parameters." in path and setting.index not in used}
+    optional = {
+        path: setting for path, setting in settings.items() if ".parameters." in path or path.startswith("energy.")
+    }
+    guesses = {target.guess_path for target in structure.description.targets.values()}  # the search chooses its own
+    return guesses | {path for path, setting in optional.items() if setting.index not in used}
 
 
 def _is_expression(value: object) -> bool:

@@ -52,7 +52,11 @@ def outcome_flowsheet(outcome: Outcome) -> str:
     shown: dict[str, dict[str, float]] = {}
     for place in sections(structure):
         # A unit that separates has no one content, so its pipes say what leaves it.
-        if place in linker.reactors or place not in structure.description.units:
+        if place in structure.description.doses:
+            shown[place] = (
+                {f"kg/{model.time_unit}": outcome.values[f"{place}.rate"]} if f"{place}.rate" in outcome.values else {}
+            )
+        elif place in linker.reactors or place not in structure.description.units:
             names = main_quantities(linker.sites[place].model, place in linker.reactors)
             shown[place] = {name: outcome.values[f"{place}.{name}"] for name in names}
     for each in outcome.carried:
@@ -82,7 +86,9 @@ def _figure(
     fed = {pipe.source: flow for pipe, flow in zip(found, flows, strict=True) if places[pipe.source] == "influents"}
     cards = {}
     for name in sorted(places, key=lambda name: -fed.get(name, -1.0)):  # the largest influent starts the water line
-        about = kind_of(places[name]) + (f", {_short(volumes[name])} m3" if name in volumes else "")
+        about = "membrane tank" if structure.linker.units[name].pumps_the_rest else kind_of(places[name])
+        if name in volumes:
+            about += f", {_short(volumes[name])} m3" + (" on average" if f"{name}.volume" in structure.index else "")
         model = structure.linker.sites[name].model
         texts = {q: _concentration(value, model.units.get(q, "")) for q, value in values.get(name, {}).items()}
         cards[name] = _Card(name, about, texts, _fill(structure, name))

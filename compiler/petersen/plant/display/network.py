@@ -1,7 +1,7 @@
 """A plant as places and the pipes between them, and the few quantities that say most about each."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from petersen.plant.results.familiar import DIGESTION, NUTRIENTS
 from petersen.plant.structure import Structure
 from petersen.plant.units import KINDS
 from petersen.plant.units.parts import Stream
+from petersen.plant.units.unit import Unit
 
 _MOST_UNFAMILIAR = 4
 
@@ -39,8 +40,13 @@ def sections(structure: Structure) -> dict[str, str]:
         if isinstance(table := plant.data.get(section), Mapping):
             found |= {name: section for name in table if name in plant.units}
     found |= dict.fromkeys(plant.outlets, "outlets")
-    links = [(name, target) for name in found for target in (units[name].to, *units[name].draws) if target]
+    links = [(name, target) for name in found for target in _targets(units[name], plant.outlets)]
     return {name: found[name] for train in find_trains(list(found), links) for name in train}
+
+
+def _targets(unit: Unit, outlets: Collection[str]) -> list[str]:
+    """The water's way comes first."""
+    return list(dict.fromkeys([*unit.water_goes_to(outlets), *unit.draws]))
 
 
 def kind_of(section: str) -> str:
@@ -54,7 +60,8 @@ def pipes(structure: Structure) -> list[Pipe]:
         unit, site = linker.units[name], linker.sites[name]
         if unit.to:
             found.append(Pipe(name, unit.to, site.rest, drawn=False))
-        found += [Pipe(name, target, site.draw_to(target), drawn=True) for target in unit.draws]
+        targets = [target for target in _targets(unit, linker.plant.outlets) if target in unit.draws]
+        found += [Pipe(name, target, site.draw_to(target), drawn=True) for target in targets]
     return found
 
 

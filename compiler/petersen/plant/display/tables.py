@@ -53,7 +53,12 @@ def stream_table(outcome: Outcome) -> list[Block]:
 
 def firings(run: Run) -> list[Block]:
     subjects = {f"{tank}.cleaning": f"the membrane of {tank} was cleaned" for tank in run.cleanings}
-    return [f"{subjects.get(name, f'{name} fired')} at: {_times(times)}" for name, times in run.events.items()]
+    return [
+        f"{subjects.get(name, f'{name} fired')} at: {_times(times)}"
+        if times or name in subjects
+        else f"{name} did not fire"
+        for name, times in run.events.items()
+    ]
 
 
 def solved_rows(result: Run | State) -> list[tuple[str, float, str]]:
@@ -81,6 +86,9 @@ def headline_rows(outcome: Outcome) -> list[tuple[str, float, str]]:
     """All that scenarios are compared by, apart from concentrations."""
     rows = solved_rows(outcome.result) + operation_rows(outcome.report, outcome.units)
     for name, each in outcome.report.limits.items():
+        if math.isnan(each.time_above):
+            rows.append((f"{name}, against a limit of {each.limit:g}", each.level, each.unit))
+            continue
         rows.append((f"{name}, above its limit", 100 * each.share_above, "% of the time"))
         rows.append((f"{name}, percentile {each.percentile:g}", each.level, each.unit))
     return rows

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from petersen.compiled import CompiledModel, compiled_model
-from petersen.diagnostics import InputError, Location
+from petersen.diagnostics import InputError, Location, warn
 from petersen.library import find_matrix
 from petersen.loader import load
 from petersen.plant.reading.fields import Fields, Keys, dotted
@@ -78,7 +78,13 @@ class Reader:
         return tuple(name for name in names if self.fields.get(("influents", name, "temperature")) is not None)
 
     def temperature(self, keys: Keys) -> Signal | None:
-        return None if self.fields.get(keys) is None else self.signals.signal(keys, "degC", "any")
+        if self.fields.get(keys) is None:
+            return None
+        signal = self.signals.signal(keys, "degC", "any")
+        if isinstance(signal, Setting) and not -5 <= (degrees := self.fields.values[signal.index]) <= 100:
+            note = 'give another unit with the number, as in "285 K"'
+            warn(f"{dotted(keys)} is taken as {degrees:g} degC", self.fields.locate(keys), note)
+        return signal
 
     def moment(self, keys: Keys) -> Setting:
         """A time, or a date."""

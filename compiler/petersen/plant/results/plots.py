@@ -167,10 +167,13 @@ def _quantity_panels(run: Drawn, columns: Sequence[str]) -> list[_Panel]:
     for column in columns:
         place, _, name = column.rpartition(".")
         key = name, run._structure.quantity(column).unit
-        groups.setdefault(key, _Panel(*key)).curves[place] = run[column]
+        values = run[column]
+        if place in run._structure.description.outlets and run._structure.quantity(column).weight:
+            values = np.where(run[f"{place}.flow"] > 1e-9, values, np.nan)  # what does not flow is not discharged
+        groups.setdefault(key, _Panel(*key)).curves[place] = values
     found = []
     for panel in groups.values():
-        peaks = {place: float(np.abs(values).max(initial=0.0)) for place, values in panel.curves.items()}
+        peaks = {place: float(np.nan_to_num(np.abs(values)).max(initial=0.0)) for place, values in panel.curves.items()}
         outlets = [place for place in peaks if place in run._structure.description.outlets]
         inside = min((peak for place, peak in peaks.items() if place not in outlets), default=math.inf)
         least = min(_DWARFED * max(peaks.values()), inside / 2)  # one that follows a tank stays beside it

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Self
 
 from petersen import units
-from petersen.diagnostics import Location
+from petersen.diagnostics import Location, warn
 from petersen.graph.graph import Node
 from petersen.graph.operations import HUGE, TINY
-from petersen.plant.reading.fields import Keys
+from petersen.plant.reading.fields import Keys, dotted
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signal_reader import domain_of
 from petersen.plant.reading.signals import Signal
@@ -17,6 +17,7 @@ from petersen.plant.units.parts import Aerated, Equations, Limit, Quantity, Site
 
 _MODES, _LIMITS = ("kla", "air", "setpoint"), ("max_kla", "max_air")
 _RETURN = 1e4  # per day: how fast oxygen comes back to its set point once the air suffices
+_MOST_FROM_AIR = 8.5  # g/m3
 _ROOM_TEMPERATURE = 20.0
 
 
@@ -50,6 +51,10 @@ class Aeration:
             for key, unit in known.items()
             if key in stated
         }
+        wanted = fields.numbers.get(dotted((*keys, "setpoint")), (0.0, ""))[0] * (scale or 0.0)
+        if stated == {"setpoint"} and wanted > _MOST_FROM_AIR:
+            note = "its kLa, air and energy may be infinite; for pure oxygen, give the `saturation`"
+            warn(f"the set point of {keys[1]} is more than air is likely to reach", fields.locate(keys), note)
         diffusers = Diffusers.read(reader, keys, stated) if scale and (by_air or "setpoint" in stated) else None
         described = stated not in ({"kla", "saturation"}, {"setpoint"})
         return cls(str(keys[1]), fields.locate(keys), given, diffusers, described, scale or 1.0)

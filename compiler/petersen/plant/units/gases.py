@@ -70,7 +70,7 @@ class OpenSurface:
             message = f"the kLa of {self.tank}, which strips its gases, cannot be told from its set point"
             raise InputError(Diagnostic(message, self.location, ("give its aeration a `saturation`",)))
         if site.model.gases and not site.model.oxygen and not self.surface_kla:
-            equations.notes += (f"No gas leaves {self.tank}: it has no `headspace` and no `surface_kla`.",)
+            equations.notes += (f"No gas leaves {self.tank}: it has no headspace and no surface_kla.",)
         self._vent(
             equations, site, [(gas, rate * reactor.volume) for gas, rate in self._leaving(site, reactor.aerated)]
         )
