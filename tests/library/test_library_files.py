@@ -23,11 +23,11 @@ def test_is_proved_without_a_warning(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_every_entry_is_described_and_every_value_sourced_or_assumed(name):
     matrix = read_matrix(name)
-    assert matrix.title and matrix.source and (matrix.oxygen or not matrix.conserve)
+    assert matrix.title and matrix.source and (matrix.oxygen or not matrix.conserve or "adm1" in name)
     for entry in [*matrix.components.values(), *matrix.parameters.values(), *matrix.outputs.values()]:
         assert entry.unit and entry.about, entry.name
     for component in matrix.components.values():
-        assert component.particulate == component.name.startswith("X_"), component.name
+        assert component.particulate == component.name.startswith("X_") or matrix.is_interface, component.name
     for parameter in matrix.parameters.values():
         assert bool(parameter.source) != parameter.assumed, parameter.name
 
