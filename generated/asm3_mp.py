@@ -9,6 +9,7 @@ from __future__ import annotations
 import difflib
 import functools
 import html
+import itertools
 import math
 import numbers
 import unicodedata
@@ -29,7 +30,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "acebb2298472b8b6"
+FINGERPRINT = "54eeafbbdcd5a9cb"
 NAME = 'asm3_mp'
 TITLE = 'ASM3-MP: ASM3 with one microbial product, from decay'
 SOURCE = 'Oliveira-Esquerre et al. (2006)'
@@ -1648,6 +1649,7 @@ class Operation(NamedTuple):
 
 
 OPERATIONS: dict[str, Operation] = {}
+FAMILIES: dict[str, Callable[[str], Operation]] = {}  # for names such as family:shape, with any number of operands
 
 
 def _declare(operation: Operation) -> None:
@@ -1826,9 +1828,12 @@ def unless_given(given: Value, default: Value) -> Value:
 
 
 def operation_named(name: str) -> Operation:
-    if name not in OPERATIONS:
+    if name in OPERATIONS:
+        return OPERATIONS[name]
+    family, _, shape = name.partition(":")
+    if family not in FAMILIES:
         raise NotImplementedError(f"unknown operation {name}")
-    return OPERATIONS[name]
+    return FAMILIES[family](shape)
 
 
 # ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------

@@ -9,6 +9,7 @@ from __future__ import annotations
 import difflib
 import functools
 import html
+import itertools
 import math
 import numbers
 import unicodedata
@@ -29,7 +30,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "669c9929119ed44e"
+FINGERPRINT = "dcc3fc3dbf4e67ea"
 NAME = 'ces_asm3'
 TITLE = "CES-ASM3: CES-ASM1's biopolymers on ASM3"
 SOURCE = 'Janus and Ulanicki (2010)'
@@ -1978,6 +1979,7 @@ class Operation(NamedTuple):
 
 
 OPERATIONS: dict[str, Operation] = {}
+FAMILIES: dict[str, Callable[[str], Operation]] = {}  # for names such as family:shape, with any number of operands
 
 
 def _declare(operation: Operation) -> None:
@@ -2156,9 +2158,12 @@ def unless_given(given: Value, default: Value) -> Value:
 
 
 def operation_named(name: str) -> Operation:
-    if name not in OPERATIONS:
+    if name in OPERATIONS:
+        return OPERATIONS[name]
+    family, _, shape = name.partition(":")
+    if family not in FAMILIES:
         raise NotImplementedError(f"unknown operation {name}")
-    return OPERATIONS[name]
+    return FAMILIES[family](shape)
 
 
 # ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------

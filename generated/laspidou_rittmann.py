@@ -9,6 +9,7 @@ from __future__ import annotations
 import difflib
 import functools
 import html
+import itertools
 import math
 import numbers
 import unicodedata
@@ -29,7 +30,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "751a3293eede69d5"
+FINGERPRINT = "3bd4389c530b554d"
 NAME = 'laspidou_rittmann'
 TITLE = 'Laspidou-Rittmann: bound EPS, and BAP only from its hydrolysis'
 SOURCE = 'Laspidou and Rittmann (2002)'
@@ -461,6 +462,7 @@ class Operation(NamedTuple):
 
 
 OPERATIONS: dict[str, Operation] = {}
+FAMILIES: dict[str, Callable[[str], Operation]] = {}  # for names such as family:shape, with any number of operands
 
 
 def _declare(operation: Operation) -> None:
@@ -639,9 +641,12 @@ def unless_given(given: Value, default: Value) -> Value:
 
 
 def operation_named(name: str) -> Operation:
-    if name not in OPERATIONS:
+    if name in OPERATIONS:
+        return OPERATIONS[name]
+    family, _, shape = name.partition(":")
+    if family not in FAMILIES:
         raise NotImplementedError(f"unknown operation {name}")
-    return OPERATIONS[name]
+    return FAMILIES[family](shape)
 
 
 # ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------

@@ -9,6 +9,7 @@ from __future__ import annotations
 import difflib
 import functools
 import html
+import itertools
 import math
 import numbers
 import unicodedata
@@ -29,7 +30,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "dffc83ce3db931c0"
+FINGERPRINT = "e0c72cafab63a704"
 NAME = 'resistances_in_series'
 TITLE = 'Resistances in series, driven by SMP, EPS and solids'
 SOURCE = 'Janus (2014)'
@@ -252,6 +253,7 @@ class Operation(NamedTuple):
 
 
 OPERATIONS: dict[str, Operation] = {}
+FAMILIES: dict[str, Callable[[str], Operation]] = {}  # for names such as family:shape, with any number of operands
 
 
 def _declare(operation: Operation) -> None:
@@ -430,9 +432,12 @@ def unless_given(given: Value, default: Value) -> Value:
 
 
 def operation_named(name: str) -> Operation:
-    if name not in OPERATIONS:
+    if name in OPERATIONS:
+        return OPERATIONS[name]
+    family, _, shape = name.partition(":")
+    if family not in FAMILIES:
         raise NotImplementedError(f"unknown operation {name}")
-    return OPERATIONS[name]
+    return FAMILIES[family](shape)
 
 
 # ---- Numbers with derivatives, in plain numpy -------------------------------------------------------------------
