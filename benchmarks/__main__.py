@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # it would split the tables
 
-SUITES = ("kernels", "compiling", "plants", "studies", "tables", "mutations")
+SUITES = ("kernels", "compiling", "plants", "whole_plant", "studies", "tables", "mutations")
 
 
 def processor() -> str:
@@ -31,6 +31,6 @@ packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "s
 print(f"{processor()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}, {packages}")
 for name in chosen:
     suite = importlib.import_module(f"benchmarks.{name}")
-    print(f"\n## {name.capitalize()}\n\n{suite.__doc__.strip()}\n", flush=True)
+    print(f"\n## {name.replace('_', ' ').capitalize()}\n\n{suite.__doc__.strip()}\n", flush=True)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # CasADi's JIT leaves files behind
         suite.main()
