@@ -153,3 +153,10 @@ def test_wrong_separators_and_doses_are_explained(make_plant, line):
         line.set({"dewatering.press.capture": 95})
     with pytest.warns(InputWarning, match="has only 0.025 g/L of solids"):
         line.set({"dewatering.press.dry_matter": None, "dewatering.press.solids": 25})
+
+
+def test_a_side_stream_membrane_belongs_to_the_biological_stage(make_plant):
+    side = {"volume": 0.5, "membrane": {}, "pumps": {"tank": 4, "waste": 0.1}, "to": "permeate"}
+    changes = {"outlets": ["out", "permeate", "waste"], "tanks.side": side, "tanks.tank.pumps.side": 6}
+    state = make_plant(THROUGH, DECAY).set(changes).steady()
+    assert state["SRT"] == pytest.approx((state["tank.X"] + 0.5 * state["side.X"]) / (3 * 4))

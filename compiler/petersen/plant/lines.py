@@ -21,7 +21,16 @@ def find_lines(linker: Linker) -> Lines:
     def water_goes(name: str) -> Iterable[str]:
         return units[name].water_goes_to(plant.outlets)
 
+    def plainly_onward(name: str) -> list[str]:
+        return [] if units[name].separates else onward(name)
+
+    def returns_sludge(name: str) -> bool:
+        """As a side-stream membrane does. A thickener returns only water."""
+        sludge = [target for target in units[name].draws if units[name].is_pumped(target)]
+        return not _reached(sludge, plainly_onward).isdisjoint(water.intersection(reactors))
+
     water = _reached(plant.influents, water_goes)
+    water |= _reached([name for name in plant.units if units[name].separates and returns_sludge(name)], water_goes)
     passable = {name for name in plant.units if name in water or not units[name].separates}
 
     def within(name: str) -> list[str]:
