@@ -1,7 +1,7 @@
 """BSM2's 609 days in open loop, on one thread, with the evaluation inside the timed call; best of 3. Petersen gets the
 loosest `rtol`, in quarter decades, that puts every effluent average, EQI and OCI within 0.1 % of MATLAB's together with
-the next two. bsm2-python, with its temperature model on, is timed over 5 days, and that time is scaled to 609. Its error
-is that of the flow-weighted ammonium over those days, against Petersen at `rtol` 1e-8.
+the next two. bsm2-python, with its temperature model on, is timed over 5 days, and that time is scaled to 609. Its
+error is that of the flow-weighted ammonium over those days, against Petersen at `rtol` 1e-8.
 """
 
 import json
@@ -29,7 +29,7 @@ def error(report):
 
 
 def peer(minutes):
-    """Seconds for 609 days, and the mean ammonium. It is given only the rows that it needs, which it searches faster."""
+    """Seconds for 609 days, and the mean ammonium. It gets only the rows that it needs, and so searches faster."""
     rows = np.loadtxt(DATA / "dyninfluent_bsm2.csv", delimiter=",", max_rows=96 * PEER_DAYS + 2)
     plant, steps = (
         BSM2OL(data_in=rows, timestep=minutes / 1440, evaltime=1, tempmodel=True),

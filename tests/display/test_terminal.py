@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from petersen.blocks import rounded
 from petersen.cli.terminal import print_problem, print_table, say
 from petersen.diagnostics import Diagnostic, Location
 from petersen.library import EXAMPLES
@@ -37,7 +38,7 @@ def test_no_table_or_sentence_breaks_a_number(terminal, capsys):
         print_table(["", *["h" * chance.randint(1, 30)] * (columns + 1)], rows)
         say(", ".join(formulas))
         printed = capsys.readouterr().out
-        wanted = [f"{cell:.5g}" for row in rows for cell in row[1:-1]] + 2 * "*".join(formulas).split("*")
+        wanted = [rounded(cell) for row in rows for cell in row[1:-1]] + 2 * "*".join(formulas).split("*")
         assert sorted(NUMBER.findall(printed)) == sorted(wanted)
         assert max(map(len, printed.splitlines())) <= width
 

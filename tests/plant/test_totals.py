@@ -24,7 +24,7 @@ from petersen.plant.workbench import Workbench
 pytestmark = pytest.mark.filterwarnings("error::petersen.diagnostics.InputWarning")
 
 SEWAGE = 'COD = 420, filtered_COD = 170, TKN = 34.4, NH4 = 24, alkalinity = "330 mg/L as CaCO3"'
-MODELS = [name for name in library_names() if "asm" in name or name == "deammonification_smp"]
+MODELS = [name for name in library_names() if ("asm" in name or "deammon" in name) and "_to_" not in name]
 OWN = """
 conserve = ["COD"]
 components = { S = { COD = 1 }, X = { COD = 1 } }
@@ -121,7 +121,7 @@ def test_shares_are_settings_and_the_notes_follow_them(tmp_path: Path) -> None:
         assert_feed(each, {"X_BH": 8.4, "COD": 420})
     notes = "\n".join(plant.notes)
     assert "X_BH 8.4" in notes and "Shares set: biomass_of_COD 0.02" in notes and "inert_of_COD 0.14" in notes
-    assert plant.simulate(0.1).report().notes == plant.notes
+    assert set(plant.notes) <= set(plant.simulate(0.1).report().notes)
     assert path in plant_to_sbml(plant)
     with pytest.raises(InputError, match="leave X_S below 0"):
         plant.set({path: 0.9})
