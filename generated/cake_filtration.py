@@ -30,12 +30,12 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "a0413dafa0a28ab8"
+FINGERPRINT = "021a095a3e7e4fe9"
 NAME = 'cake_filtration'
 TITLE = 'Cake filtration with one parameter'
 SOURCE = 'Bayar et al. (2016)'
 RECONSTRUCTION = ''
-PROVED = True
+PROVED = False
 COMPONENTS = ('V', 'R_c')
 PROCESSES = ('filtration', 'cake_growth')
 PARAMETERS = ('alpha', 'C_B', 'R_m', 'dP', 'flux', 'T', 'mu')

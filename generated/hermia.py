@@ -30,12 +30,12 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "95de42521bb0225a"
+FINGERPRINT = "3d423d6842ef8e7e"
 NAME = 'hermia'
 TITLE = "Hermia's blocking laws, for any exponent"
 SOURCE = 'Hermia (1982)'
 RECONSTRUCTION = ''
-PROVED = True
+PROVED = False
 COMPONENTS = ('V', 'R_f')
 PROCESSES = ('filtration', 'blocking')
 PARAMETERS = ('n', 'k', 'R_m', 'dP', 'flux', 'T', 'mu')

@@ -16,18 +16,20 @@ NAMES = sorted(path.stem for path in (ROOT / "matrices").glob("*.toml"))
 @pytest.mark.parametrize("name", NAMES)
 def test_is_proved_without_a_warning(name):
     model = analyse(read_matrix(name), strict=True)
-    assert model.proved
+    assert model.proved == bool(model.matrix.conserve)
     assert not model.warnings
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_every_entry_is_described_and_every_value_sourced_or_assumed(name):
     matrix = read_matrix(name)
-    assert matrix.title and matrix.source and (matrix.oxygen or not matrix.conserve or "adm1" in name)
+    assert (
+        matrix.title and matrix.source and (matrix.oxygen or not matrix.conserve or matrix.gases or matrix.is_interface)
+    )
     for entry in [*matrix.components.values(), *matrix.parameters.values(), *matrix.outputs.values()]:
         assert entry.unit and entry.about, entry.name
     for component in matrix.components.values():
-        assert component.particulate == component.name.startswith("X_") or matrix.is_interface, component.name
+        assert component.particulate == component.name.startswith("X") or matrix.is_interface, component.name
     for parameter in matrix.parameters.values():
         assert bool(parameter.source) != parameter.assumed, parameter.name
 

@@ -35,7 +35,8 @@ class Model:
 
     @property
     def proved(self) -> bool:
-        return not any(row.tolerated for row in self.rows)
+        """Never where it declares no balance, since nothing is then known."""
+        return bool(self.matrix.conserve) and not any(row.tolerated for row in self.rows)
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def _check_plant(path: Path, strict: bool, as_json: bool) -> None:
         found = [_parsed(doubt) for doubt in doubts]
         if strict and found:
             raise InputError(*(dataclasses.replace(doubt, severity="error") for doubt in found))
-        proved = all(module.PROVED for module in Workbench(plant).resources.modules.values())
+        proved = all(biology.model.module.PROVED for biology in Workbench(plant).linker.plant.biologies)
         print_json(
             {"ok": True, "proved": proved, "diagnostics": list(map(_as_json, found)), "assumed": as_lines(assumed)}
         )
