@@ -30,7 +30,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "3bd4389c530b554d"
+FINGERPRINT = "f238a5c8b72bd5d7"
 NAME = 'laspidou_rittmann'
 TITLE = 'Laspidou-Rittmann: bound EPS, and BAP only from its hydrolysis'
 SOURCE = 'Laspidou and Rittmann (2002)'
@@ -59,7 +59,7 @@ DEFAULTS = {
     'Y_P': 0.45, 'Y': 0.34, 'q': 10.0, 'K_S': 10.0, 'b': 0.15, 'K_O': 0.2,
 }
 RANGES = {}
-ASSUMED = ('q', 'K_S', 'b', 'K_O')
+ASSUMED = ('k1', 'f_d', 'q', 'K_S', 'b', 'K_O')
 _DEPENDENT = ()
 _TIED = ()
 _TERMS = (

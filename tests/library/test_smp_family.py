@@ -42,7 +42,8 @@ def test_settles_sensibly_and_says_that_it_is_a_reconstruction(name, command):
 
 def test_the_listing_marks_every_reconstruction(command):
     marked = {line.split()[0] for line in command("list").stdout.splitlines() if "RECONSTRUCTION" in line}
-    assert marked == {*FAMILY, "resistances_in_series"}
+    fouling = {"resistances_in_series", "janus_shear", "li_wang", "zuthi"}
+    assert marked == {*FAMILY, *fouling, "am2b", "aquino_stuckey_anaerobic", "asm2d_smp_ghg", "deammonification"}
 
 
 def test_luedeking_piret_product_follows_growth_and_biomass():
@@ -103,6 +104,7 @@ def test_asm2d_smp_n2o_goes_step_by_step_and_releases_uap_on_the_way():
         row = rows[f"growth_on_S_A_with_{given}"]
         assert row[made] == -row[given] == pytest.approx((1 - 0.57 - 0.0963) / 0.57 / (8 / 14 * electrons))
         assert row["S_UAP"] > 0
+        assert rows[f"storage_of_X_PP_with_{given}"]["S_UAP"] > 0
     assert rows["growth_of_X_AUT"]["S_NO3"] == 0 < rows["growth_of_X_NOB"]["S_UAP"]
     without_nob = plant("asm2d_smp_n2o", mu_NOB=0).steady()
     assert without_nob["effluent.S_NO3"] < 1e-5 and without_nob["effluent.S_NO2"] > 5
@@ -117,3 +119,16 @@ def test_deammonification_feeds_heterotrophs_through_smp_alone():
 def test_asm2d_stays_tame_while_its_phosphate_accumulators_wash_out():
     run = plant("asm2d_smp_n2o").simulate(2000, start={"tank.X_PAO": 1, "tank.X_PP": 1, "tank.X_H": 9, "tank.X_AUT": 9})
     assert run["tank.X_PAO"].min() > -1e-5
+
+
+def test_deammonification_follows_the_review():
+    rows = table("deammonification")
+    assert all(row["S_UAP"] > 0 for row in rows.values() if row["S_S"] < 0)
+    assert all(row["S_S"] > 0 < row["S_BAP"] for name, row in rows.items() if name.startswith("decay"))
+    assert rows["growth_on_S_S_with_S_NO2"]["S_N2"] == pytest.approx((1 / 0.67 - 1.1) / (24 / 14))
+
+
+def test_borrowed_values_count_as_assumed():
+    assert {"k1", "f_d"} <= set(petersen.load("laspidou_rittmann").ASSUMED)
+    model = petersen.load("aquino_stuckey")
+    assert set(model.PARAMETERS) - set(model.ASSUMED) == {"k_BAP", "k_hyd", "k_EPS"}
