@@ -83,7 +83,9 @@ def _ledger(linker: Linker, quantity: str, scales: Mapping[CompiledModel, Node])
     )
     conversions = [part.conversion for part in linker.equations.values() if part.conversion]
     converted = (each.gains[quantity] * scales[each.source] / each.source_scales[quantity] for each in conversions)
-    reacted = amount((name, r.volume, r.reactions) for name, r in reactors.items() if not is_proved(name))
+    reacting = [(name, r.volume, r.reactions) for name, r in reactors.items()]
+    reacting += [(name, f.volume, f.concentrations) for name, part in linker.equations.items() if (f := part.film)]
+    reacted = amount(part for part in reacting if not is_proved(part[0]))
     stores = [(name, store) for name, unit in plant.units.items() for store in unit.holdings(sites[name])]
     held = [name for name, r in reactors.items() if r.oxygen and sites[name].model.oxygen not in r.transports]
     rises = {name: linker.derivatives.get(f"{name}.volume", tape.zero) for name in held}

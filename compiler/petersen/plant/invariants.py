@@ -7,7 +7,7 @@ from petersen.plant.linker import Linker
 def find_invariants(linker: Linker) -> list[dict[int, Node]]:
     """For each batch reactor, and for all the joined ones of a plant that nothing enters and nothing else stores in."""
     model, plant, reactors = linker.model, linker.plant, linker.reactors
-    if len(plant.biologies) > 1 or model.gases:
+    if len(plant.biologies) > 1 or model.gases or any(part.film for part in linker.equations.values()):
         return []
     joined = [name for name in reactors if linker.sites[name].inlets]
     groups = [[name] for name in reactors if name not in joined]

@@ -17,6 +17,10 @@ def warn_of_what_is_left_out(structure: Structure, in_cycle: bool = False) -> No
         repeats = not in_cycle and (structure.has_schedule or any(event.period for event in events))
         note = "simulate the plant to see them" + (", or ask for its cycle, in which those that repeat fire" * repeats)
         warn(message, events[0].location, note)
+    for accessory in structure.accessories:
+        if accessory.holds_back:
+            message = f"this is the state with a clean membrane: {accessory.description} has no cake in it"
+            warn(message, structure.description.location, "simulate the plant to see what the cake holds back")
     for formula in structure.uses_time:
         if not formula.trigger:
             warn(f"in a steady state, {formula.path} is taken at t = 0", formula.location)
@@ -33,6 +37,13 @@ def warn_of_averaged_files(structure: Structure) -> None:
 def needing_accessories(structure: Structure) -> list[str]:
     """The devices that follow an accessory, and so go with it. Refuses a plant whose water feels one."""
     linker = structure.linker
+    for accessory in structure.accessories:
+        if accessory.sets_flow:
+            message = f"{accessory.description} sets its permeate and never rests, so the plant has no steady state"
+            advice = (
+                "simulate it; for a start, save the steady state of the plant at a fixed volume and with no pressure"
+            )
+            raise InputError(Diagnostic(message, structure.description.location, (advice,)))
     own = {linker.states[name] for accessory in structure.accessories for name in accessory.states}
 
     def follows(*roots: Node) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
@@ -200,6 +200,7 @@ class State(_Result[float]):
     cycle: Run | None = None
     _intervals: Mapping[str, Callable[[], float]] = field(default_factory=dict)  # between events; each costs a run
     _controls: Floats | None = None
+    _notes: tuple[str, ...] = ()  # for its report
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -234,11 +235,12 @@ class State(_Result[float]):
         write_state(path, self._by_name(), self._time)
 
     def report(self) -> Report:
-        if self.cycle is not None:
-            return self.cycle.report()
-        if self._time is not None:
+        if self.cycle is None and self._time is not None:
             raise InputError("this state is a moment of a run; ask the run for its report")
-        return Reporter(self._structure, self._values).of_state(self._now)
+        made = (
+            Reporter(self._structure, self._values).of_state(self._now) if self.cycle is None else self.cycle.report()
+        )
+        return replace(made, notes=(*made.notes, *self._notes))
 
     @cached_property
     def _listed(self) -> dict[str, float]:

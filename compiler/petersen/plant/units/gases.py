@@ -127,6 +127,7 @@ class HeadSpace(OpenSurface):
         reactor = equations.reactor
         assert reactor
         volume, outflow = site.value(self.volume), self._outflow(site, reactor.volume)
+        equations.gathers_gas = True
         for gas, rate in self._leaving(site, None):
             held = site.state(f"G_{gas.name}")
             equations.derivatives[f"G_{gas.name}"] = rate * (reactor.volume / volume) - held * outflow / volume

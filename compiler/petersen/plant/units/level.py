@@ -88,7 +88,7 @@ class Level:
                 message = f"the min of {self.tank} must be below its max"
                 limits.append(Limit(high * (1 - _SLACK) - site.value(self.low), message, self.location))
             if not self.overflows:
-                advice = ("give it `to` for the overflow, or raise its max",)
+                advice = ("raise its max, or give it `to` for the overflow; a membrane at a pressure takes none",)
                 limits.append(Limit(high * (1 + _SLACK) - volume, f"{self.tank} overflows", self.location, advice))
         return Equations({"volume": self.rise(site, demand)}, limits=limits)
 

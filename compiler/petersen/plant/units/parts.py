@@ -140,12 +140,14 @@ class Event:
 
 @dataclass(frozen=True)
 class Accessory:
-    """A part that the rest of the plant does not feel and that never rests, so that steady states leave it out."""
+    """A part that never rests, so that steady states leave it out."""
 
     description: str
     paths: tuple[str, ...]  # its entries in the plant file
     telling: tuple[str, ...]  # the results that a plot should show
     states: tuple[str, ...]
+    sets_flow: bool = False  # so that the plant has no steady state at all
+    holds_back: bool = False  # so that the steady state is that of a plant without it
 
 
 class Aerated(NamedTuple):
@@ -202,10 +204,13 @@ class Equations:
     limits: list[Limit] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     reactor: Reactor | None = None
+    film: Store | None = None  # its area, and the reactions on each m2
     conversion: Conversion | None = None
     vented: Sequence[Node] = ()  # the load of each component that leaves as gas
     emitted: Mapping[str, Node] = field(default_factory=dict)  # the same by gas, in kg
+    gathers_gas: bool = False
     heating: Node | None = None  # kWh in a unit of time
+    pumping: Node | None = None  # likewise, for the flow to `to`
     accessory: Accessory | None = None
     period: float = 0.0  # of a cycle that it drives the plant through
     is_noisy: bool = False

@@ -1,4 +1,4 @@
-"""An ideally mixed tank, perhaps with aeration, a membrane, a decanter or a level that moves."""
+"""An ideally mixed tank, perhaps with aeration, a membrane, a film, a decanter or a level that moves."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,10 +10,11 @@ from petersen.plant.reading.fields import Keys, is_target
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signals import Formula, Setting, Signal
 from petersen.plant.units.aeration import Aeration
+from petersen.plant.units.biofilm import Biofilm
 from petersen.plant.units.gases import OpenSurface, read_surface
 from petersen.plant.units.heat import Heat
 from petersen.plant.units.level import Level
-from petersen.plant.units.membrane import Membrane, read_membrane
+from petersen.plant.units.membrane import Membrane
 from petersen.plant.units.parts import Equations, Quantity, Reactor, Site, Store, Variable
 from petersen.plant.units.unit import Unit
 
@@ -22,6 +23,7 @@ _KEYS = (
     "aeration",
     "membrane",
     "decant",
+    "biofilm",
     "temperature",
     "initial",
     "model",
@@ -46,6 +48,7 @@ class Tank(Unit):
     membrane: Membrane | None
     decanter: Decanter | None
     surface: OpenSurface
+    film: Biofilm | None
 
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
@@ -53,18 +56,25 @@ class Tank(Unit):
         connections = reader.connections(keys, *_KEYS)
         aeration, membrane = Aeration.read(reader, (*keys, "aeration")), None
         if fields.get((*keys, "membrane")) is not None:
-            membrane = read_membrane(reader, (*keys, "membrane"))
+            membrane = Membrane.read(reader, (*keys, "membrane"), aeration.given.get("air"))
             if not connections.to:
                 fields.complain(keys, f"{keys[1]} has a membrane, so it needs `to` for the permeate")
         if decanter := _read_decanter(reader, (*keys, "decant"), connections.draws):
             connections = connections._replace(draws={**connections.draws, decanter.to: decanter.flow})
-        volume = fields.get((*keys, "volume"))
+        volume, at_pressure = fields.get((*keys, "volume")), bool(membrane and membrane.sets_flow)
         if isinstance(volume, Mapping) and not is_target(volume):
-            size: Setting | Formula | Level = Level.read(reader, (*keys, "volume"), bool(connections.to))
+            size: Setting | Formula | Level = Level.read(
+                reader, (*keys, "volume"), bool(connections.to) and not at_pressure
+            )
         else:
+            if at_pressure:
+                message = f"a pressure sets the permeate of {keys[1]}, so its level must be free to move"
+                fields.complain((*keys, "volume"), message, "write volume = { initial = ..., min = ... }")
             size = reader.signals.constant((*keys, "volume"), "m3", "positive")
         initial, surface = reader.initial(keys), read_surface(reader, keys, isinstance(size, Level))
-        return cls(*connections, size, initial, Heat.read(reader, keys, initial), aeration, membrane, decanter, surface)
+        film = None if fields.get((*keys, "biofilm")) is None else Biofilm.read(reader, (*keys, "biofilm"))
+        heat = Heat.read(reader, keys, initial)
+        return cls(*connections, size, initial, heat, aeration, membrane, decanter, surface, film)
 
     @property
     def separates(self) -> bool:
@@ -90,6 +100,7 @@ class Tank(Unit):
         own = [Variable(name, self.initial[name], signed=name in model.signed) for name in free]
         own += [self.size.variable] if isinstance(self.size, Level) else []
         own += self.surface.variables(model)
+        own += self.film.variables(model) if self.film else []
         return own + self.heat.variables() + (self.membrane.variables(model) if self.membrane else [])
 
     def flow(self, site: Site) -> Node:
@@ -100,7 +111,11 @@ class Tank(Unit):
         return wanted * self.size.allowed(site, self._demand(site)) if isinstance(self.size, Level) else wanted
 
     def rest(self, site: Site) -> Node:
-        return self.size.overflow(site) if isinstance(self.size, Level) else super().rest(site)
+        if not isinstance(self.size, Level):
+            return super().rest(site)
+        if self.membrane and self.membrane.sets_flow:
+            return self.membrane.demand(site) * self.size.allowed(site, self._demand(site))
+        return self.size.overflow(site)
 
     def content(self, site: Site) -> Sequence[Node]:
         setpoint, model = self.aeration.setpoint, site.model
@@ -130,8 +145,10 @@ class Tank(Unit):
         self.heat.add_equations(equations, site, reactor.volume)
         self.aeration.add_equations(equations, site, reactor.aerated)
         self.surface.add_equations(equations, site)
+        if self.film:
+            self.film.add_equations(equations, site)
         if self.membrane:
-            self.membrane.add_equations(equations, site, reactor.concentrations)
+            self.membrane.add_equations(equations, site)
         return equations
 
     def results(self, site: Site) -> dict[str, Quantity]:
@@ -150,16 +167,20 @@ class Tank(Unit):
             model.processes, model.trace(site.tape, "rates", content, site.parameters()), strict=True
         ):
             found.setdefault(name, Quantity(rate, "", listed=False))
-        return found | (self.membrane.results(site, content) if self.membrane else {})
+        found |= self.film.results(site) if self.film else {}
+        return found | (self.membrane.results(site) if self.membrane else {})
 
     def holdings(self, site: Site) -> Sequence[Store]:
-        return [Store(self._volume(site), self.content(site)), *self.surface.holdings(site)]
+        film = [self.film.holding(site)] if self.film else []
+        return [Store(self._volume(site), self.content(site)), *self.surface.holdings(site), *film]
 
     def _volume(self, site: Site) -> Node:
         return site.state("volume") if isinstance(self.size, Level) else site.value(self.size)
 
     def _demand(self, site: Site) -> Node:
-        return site.tape.total(map(site.value, self.draws.values()))
+        return site.tape.total(
+            [*map(site.value, self.draws.values()), self.membrane.demand(site) if self.membrane else 0]
+        )
 
     def _holds(self, model: CompiledModel, component: str) -> bool:
         return self.aeration.setpoint is not None and component == model.oxygen
@@ -187,6 +208,8 @@ class Tank(Unit):
         model, y, volume = site.model, self.content(site), self._volume(site)
         reactions = site.tape.kernel(model, y, site.parameters())
         inflows = [(inlet.flow / volume, inlet.concentrations) for inlet in site.inlets]
+        if self.film:
+            inflows.append((-site.tape.one / volume, self.film.uptake(site)))
         transports, oxygen, aerated = {}, None, None
         for k, (name, loss) in enumerate(zip(model.components, self._losses(site), strict=True)):
             gains = [rate * concentrations[k] for rate, concentrations in inflows]
