@@ -74,3 +74,9 @@ def test_an_input_that_the_biology_lacks_is_not_assumed_silently(plant):
 def test_sbml_refuses_fouling_by_name(plant):
     with pytest.raises(petersen.InputError, match="fouling model of tank"):
         plant_to_sbml(plant)
+
+
+def test_steady_states_follow_changed_numbers_though_they_share_their_equations(plant):
+    first, second = (plant.set({"k": k}).steady() for k in (3, 6))
+    assert first._structure is second._structure
+    assert [first["out.A"], second["out.A"], plant.steady()["out.A"]] == pytest.approx([5, 10 / 3, 6])

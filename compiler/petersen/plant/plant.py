@@ -276,16 +276,28 @@ class Plant(Shown):
     @cached_property
     def _bare(self) -> Plant:
         """Without the accessories, which have no steady state."""
-        accessories = self._structure.accessories
-        paths = [path for accessory in accessories for path in accessory.paths]
-        paths += needing_accessories(self._structure)
-        return self._changed(dict.fromkeys(paths), self._held)
+        structure, own = self._structure, self._structure.description.settings
+        if structure.bare is None:
+            paths = [path for accessory in structure.accessories for path in accessory.paths]
+            paths += needing_accessories(structure)
+            as_read = Plant(structure, structure.description.values, {})
+            structure.bare = as_read._changed(dict.fromkeys(paths), held=False)._structure
+        bare = structure.bare.description
+        values = bare.values.copy()
+        for path, setting in bare.settings.items():
+            values[setting.index] = self._values[own[path].index]
+        changes = {path: change for path, change in self._changes.items() if path in bare.settings}
+        return Plant(structure.bare, values, changes, self._held)
 
     def _with_intervals(self, state: State) -> State:
         structure, start = self._structure, self._start(state)
         events = [event for event in structure.events if event.interval]
         intervals = {event.interval: Interval(structure, self._values, start, event) for event in events}
-        return replace(state, _intervals=intervals, solved=self._found)
+        notes = [
+            f"A steady state leaves out {each.description}; in a run, its TMP sets the permeate's energy."
+            for each in structure.accessories
+        ]
+        return replace(state, _intervals=intervals, solved=self._found, _notes=tuple(notes))
 
     @cached_property
     def _exact(self) -> Floats:

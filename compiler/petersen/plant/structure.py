@@ -70,6 +70,7 @@ class Structure:
         self.events = sorted(linker.events, key=lambda event: bool(event.name))  # bookkeeping fires first
         self.resting = np.array([self.index[name] for name in linker.resting], np.intp)
         self.accessories = [part.accessory for part in parts if part.accessory]
+        self.bare: Structure | None = None  # the same without them, once a steady state has needed it
         self.has_kinks = any(part.rounded for part in parts)
         self.fixed_limits = [limit for limit in linker.limits if not limit.margin.varies]
         self.limits = [limit for limit in linker.limits if limit.margin.varies]  # the solver watches these
