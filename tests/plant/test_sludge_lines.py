@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from slopes import slopes
+from small_models import DECAY, THROUGH
 
 import petersen
 from petersen import InputError, InputWarning

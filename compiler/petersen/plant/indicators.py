@@ -10,6 +10,8 @@ from petersen import units
 from petersen.compiled import CompiledModel
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean, listing
 from petersen.graph.graph import Node
+from petersen.graph.operations import TINY
+from petersen.plant.emissions import N2O_PER_N, Emissions, find_emissions
 from petersen.plant.lines import Lines
 from petersen.plant.linker import Linker
 from petersen.plant.units.parts import Stream
@@ -30,18 +32,28 @@ class Figures:
     held: Mapping[str, Node]
     currency: str
     notes: tuple[str, ...]
+    emissions: Emissions
 
     def unit(self, name: str) -> str:
         if name.endswith("cost"):
             return f"{self.currency or '1'}/d"
-        return "kWh/d" if name.endswith(("energy", "heating")) else "-" if name == "OCI" else "kg/d"
+        if name.endswith("emissions"):
+            return "kg CO2e/d"
+        return "kWh/d" if name.endswith(("energy", "heating")) else "-" if name in ("OCI", "n2o_factor") else "kg/d"
 
 
 def with_totals(parts: Mapping[str, Number]) -> dict[str, Number]:
     """For nodes, and for their means."""
     energies = {name: value for name, value in parts.items() if name in ENERGIES}
     costs = {name: value for name, value in parts.items() if name.endswith("_cost")}
-    found = energies | {"energy": _sum(energies)} | {name: parts[name] for name in parts if name not in costs} | costs
+    found = energies | {"energy": _sum(energies)}
+    for name in (name for name in parts if name not in costs):
+        found[name] = parts[name]
+        if name == "nitrogen_fed" and "n2o_emitted" in parts:
+            found["n2o_factor"] = parts["n2o_emitted"] / (parts[name] * N2O_PER_N + TINY)
+        if name == "indirect_emissions" and "direct_emissions" in parts:
+            found["emissions"] = parts["direct_emissions"] + parts[name]
+    found |= costs
     if costs:
         found["cost"] = _sum(costs)
     if "EQI" in parts and "sludge_production" in parts:
@@ -89,6 +101,10 @@ class _Finder:
         parts |= {"heating": total(heated) * self.per_day} if heated else {}
         for gas, term in (pair for part in linker.equations.values() for pair in part.emitted.items()):
             parts[f"{gas}_emitted"] = parts.get(f"{gas}_emitted", self.tape.zero) + term * self.per_day
+        emissions = find_emissions(
+            linker, self.per_day, energy, self._load(list(plant.influents), "TN") if plant.influents else None
+        )
+        parts |= emissions.parts
         if self.lines.effluents and (quality := self._quality()):
             parts["EQI"] = quality
         if "energy" in given.prices:
@@ -102,7 +118,7 @@ class _Finder:
             held |= {} if price.varies else {"sludge_cost": held["sludge_production"] * price}
         if given.dose_prices:
             parts["chemical_cost"] = total(self._dosed(name) * linker.value(p) for name, p in given.dose_prices.items())
-        return Figures(parts, held, given.currency, tuple(self.notes))
+        return Figures(parts, held, given.currency, tuple(self.notes), emissions)
 
     def _blowers(self) -> Node:
         terms, guessed, unknown = [], [], []
@@ -128,7 +144,9 @@ class _Finder:
         pipes: dict[str, tuple[Stream, float]] = {}
         for name, unit in linker.units.items():
             site = linker.sites[name]
-            if unit.to:
+            if (work := linker.equations[name].pumping) and f"{name}.{unit.to}" not in stated:
+                terms.append(work)
+            elif unit.to:
                 pipes[f"{name}.{unit.to}"] = site.rest, _PERMEATE if unit.pumps_the_rest else 0.0
             for target in unit.draws:
                 stays = target in self.lines.stage or target in self.lines.water

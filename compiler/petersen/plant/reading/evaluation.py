@@ -1,6 +1,6 @@
-"""What a plant file says about judging the plant: energy, prices and limits."""
+"""What a plant file says about judging the plant: energy, prices, emissions and limits."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,13 +10,20 @@ from petersen.plant.reading.names import event_entries
 from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signals import Setting, Signal
 
-EVALUATION_KEYS = ("energy", "prices", "limits", "effluents", "percentile", "report_every")
+EVALUATION_KEYS = ("energy", "prices", "emissions", "limits", "effluents", "percentile", "report_every")
 MOST_LIMITS = 100
+_POTENTIALS = {"AR4": (298.0, 25.0), "AR5": (265.0, 28.0), "AR6": (273.0, 27.0)}  # of N2O and CH4, over 100 years
 
 
 class Stated(NamedTuple):
     signal: Signal
     location: Location
+
+
+class EmissionFactors(NamedTuple):
+    factors: Mapping[str, Signal]
+    stated: Collection[str]
+    sources: Mapping[str, str]  # of the usual values
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Evaluation:
     prices: Mapping[str, Signal]  # of energy and of sludge
     dose_prices: Mapping[str, Signal]
     currency: str
+    emissions: EmissionFactors
     limits: Mapping[str, tuple[Setting, Location]]  # by result
     percentile: float
     effluents: tuple[str, ...]
@@ -52,6 +60,7 @@ def read_evaluation(reader: Reader) -> Evaluation:
         prices={key: signal(("prices", key), "", "any") for key in ("energy", "sludge") if key in priced},
         dose_prices={name: signal(("prices", "doses", name), "", "any") for name in doses},
         currency=fields.typed(("prices", "currency"), str, ""),
+        emissions=_read_emissions(reader),
         limits=_read_limits(reader),
         percentile=percentile,
         every=fields.number(("report_every",), reader.model.time_unit, "positive")
@@ -59,6 +68,21 @@ def read_evaluation(reader: Reader) -> Evaluation:
         else 0.0,
         effluents=tuple(fields.choice(("effluents", k), reader.outlets, "an outlet") or "" for k in listed),
     )
+
+
+def _read_emissions(reader: Reader) -> EmissionFactors:
+    fields = reader.fields
+    report = fields.choice(("emissions", "potentials"), _POTENTIALS, "a report of the IPCC") or "AR6"
+    usual = {
+        "n2o": ("", "non-negative", _POTENTIALS[report][0], f"IPCC {report}"),
+        "ch4": ("", "non-negative", _POTENTIALS[report][1], f"IPCC {report}"),
+        "n2o_share": ("", "a share", 0.016, "IPCC 2019"),
+        "biogas_leak": ("", "a share", 0.0, "assumed"),
+        "electricity": ("kg/kWh", "non-negative", 0.4, "assumed"),
+    }
+    stated = fields.table(("emissions",), (*usual, "potentials"))
+    factors = {key: reader.signals.signal(("emissions", key), *how[:3]) for key, how in usual.items()}
+    return EmissionFactors(factors, stated, {key: how[3] for key, how in usual.items()})
 
 
 def _pumps(reader: Reader) -> dict[str, Keys]:

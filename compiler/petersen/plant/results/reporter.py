@@ -88,6 +88,7 @@ class Reporter:
         self._remarks = Remarks(structure)
         rates = [term for ledger in self._ledgers.values() for term in ledger.rates]
         rates += [*self._oxygen.values(), *self._figures.parts.values(), *self._averages.terms, *self._remarks.terms]
+        rates += self._figures.emissions.factors.values()
         self._rates = list(dict.fromkeys(rates))
         amounts = [term for ledger in self._ledgers.values() for term in (ledger.held, ledger.held_oxygen)]
         self._amounts = [*amounts, *self._figures.held.values()]
@@ -137,7 +138,8 @@ class Reporter:
         known = averages | {name: each.value for name, each in indicators.items() if name not in own}
         for name, formula in self._indices.items():
             indicators[name] = Indicator(self._index(formula, known), structure.quantity(name).unit)
-        notes = [*self._notes, *self._remarks.of(means)]
+        factors = {name: means[term] for name, term in figures.emissions.factors.items()}
+        notes = [*self._notes, *(note.format(**factors) for note in figures.emissions.notes), *self._remarks.of(means)]
         if (every := structure.description.evaluation.every) and length > 0:
             notes.append(
                 f"This report counts samples, {every:.4g} {structure.time_unit} apart, and not what lies between."
