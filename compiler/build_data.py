@@ -11,5 +11,5 @@ class DataHook(BuildHookInterface):
             return
         root = Path(self.root)
         for path in (*root.glob("matrices/*"), *root.glob("examples/**/*")):
-            if path.suffix in (".toml", ".py", ".csv", ".md"):
+            if path.suffix in (".toml", ".py", ".csv", ".md", ".txt"):
                 build_data["force_include"][str(path)] = f"petersen/{path.relative_to(root).as_posix()}"
