@@ -17,29 +17,34 @@ from petersen.loader import write_module
 
 DECAY = 'components.A = {{}}\nparameters.k = {}\nprocesses.decay = {{ rate = "k*A", A = -1 }}'
 
-# A tiny entry point stands for the solver, which takes long to compile.
+# A module's kernel, a plant's kernel and an entry point of the solver; then how many of each came from the cache.
 EVERY_KIND = """
-import ctypes, numba, numpy as np, petersen
+import ctypes, numpy as np, petersen
 from petersen.compiled import compiled_model
-from petersen.solvers.kernels import compiled_kernel
-from petersen.solvers.records import Record, entry_point
+from petersen.solvers.kernels import kernel_address
+from petersen.solvers.machine import new_machine
+from petersen.solvers.native import linking
+from petersen.solvers.program import assemble
+from petersen.solvers.solver import results
+from petersen.solvers.tape import Kernel, Tape
 
-class Tiny(Record):
-    x: float
-
-@numba.njit
-def scaled(tiny, factor):
-    return tiny.x * factor
+def with_hits(work):
+    made, usual = [], linking._compiled
+    linking._compiled = lambda define: made.append(define) or usual(define)
+    return work(), 1 - len(made)
 
 def through_the_kernel(m):
-    kernel, arrays = compiled_kernel(compiled_model(m), "rhs", "scalar"), (np.ones(1), m.parameters(), np.zeros(1))
-    kernel.ctypes(*(array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in arrays))
-    return arrays[2][0], kernel.cache_hits
+    address, hits = with_hits(lambda: kernel_address(Kernel(compiled_model(m), "rhs"), "scalar"))
+    arrays = np.ones(1), m.parameters(), np.zeros(1)
+    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(address)(*(array.ctypes.data for array in arrays))
+    return arrays[2][0], hits
 
-m, entry = petersen.load("decay.toml"), entry_point(scaled, Tiny, "scalar")
+m, tape = petersen.load("decay.toml"), Tape()
 slope, hits = through_the_kernel(m)
-print(m.rhs(0, [1], m.parameters())[0], slope, entry(Tiny(x=2.0).memory, 4.0))
-print(len(m.rhs_into.stats.cache_hits), hits, len(entry.stats.cache_hits))
+machine = new_machine(assemble(tape, 1, 0, [tape.state(0) * 8.0]), "scalar")
+found, entry_hits = with_hits(lambda: results(machine, "scalar", np.zeros(0), False, np.zeros(1), np.ones((1, 1))))
+print(m.rhs(0, [1], m.parameters())[0], slope, found.item())
+print(len(m.rhs_into.stats.cache_hits), hits, entry_hits)
 """
 COMPILED, CACHED = "-3.0 -3.0 8.0 0 0 0", "-3.0 -3.0 8.0 1 1 1"
 FULL_DISK = """
@@ -145,7 +150,7 @@ def test_a_deleted_parent_is_an_error():
 def test_all_is_in_one_folder_and_damage_is_mended(cache):
     assert python(EVERY_KIND, NUMBA_CACHE_DIR="numba") == COMPILED
     assert not list(Path("numba").rglob("*.nb?"))
-    for file, damage in zip(cache.rglob("*.nbc"), DAMAGE.values(), strict=True):
+    for file, damage in zip((cache / "code").iterdir(), DAMAGE.values(), strict=True):
         file.write_bytes(damage(file.read_bytes()))
     assert python(EVERY_KIND) == COMPILED
     assert python(EVERY_KIND) == CACHED

@@ -1,5 +1,6 @@
 """Compiled modules on disk: writing them, caching them and importing them."""
 
+import builtins
 import json
 import keyword
 import os
@@ -39,13 +40,22 @@ class _Compiled(NamedTuple):
 
 def load(name: str | os.PathLike[str]) -> ModuleType:
     """The compiled module of a library model or a matrix file. It is compiled again only when a source changes."""
+    return load_source(_source_of(name))
+
+
+def load_equations(name: str | os.PathLike[str]) -> ModuleType:
+    """The same without numba, which takes long to import. A plant compiles the equations itself."""
+    return load_source(_source_of(name), with_numba=False)
+
+
+def _source_of(name: str | os.PathLike[str]) -> str:
     path = find_matrix(name)
     # Links are not followed: the model's name and its parents are found from the path as it is given.
     record = f"models/{digest(str(path.absolute()), source_digest(*_COMPILER))}.json"
     compiled = _recall(path, record) or _compile(path, record)
     for text in compiled.warnings:
-        warnings.warn(text, InputWarning, stacklevel=2)
-    return load_source(compiled.source)
+        warnings.warn(text, InputWarning, stacklevel=3)
+    return compiled.source
 
 
 def _compile(path: Path, record: str) -> _Compiled:
@@ -77,29 +87,41 @@ def _recall(path: Path, record: str) -> _Compiled | None:
         return None
 
 
-def load_source(source: str) -> ModuleType:
+def load_source(source: str, with_numba: bool = True) -> ModuleType:
     """Import the text of a generated module, such as one sent from another machine."""
     name = _module_name(source)
     entry = f"models/{name}.py"
     if read_entry(entry) != source.encode():
         write_entry(entry, source.encode())
+    name += "" if with_numba else "_plain"
     with _IMPORTING:
         if name not in sys.modules:  # numba finds the module by name
-            sys.modules[name] = _import(name, source, str(entry_path(entry) or f"<{name}>"))
+            sys.modules[name] = _import(name, source, str(entry_path(entry) or f"<{name}>"), with_numba)
         return sys.modules[name]
 
 
-def _import(name: str, source: str, file: str) -> LoadedModule:
+def _import(name: str, source: str, file: str, with_numba: bool) -> LoadedModule:
     """From the text in hand: the file may be missing on a full disk, and nothing would check its bytecode."""
     module = LoadedModule(name)
     module.__file__, module.__source__ = file, source
-    exec(compile(source, file, "exec"), vars(module))
+    if not with_numba:
+        vars(module)["__builtins__"] = vars(builtins) | {"__import__": _all_but_numba}
+    with warnings.catch_warnings():
+        if not with_numba:
+            warnings.filterwarnings("ignore", ".* runs in plain numpy")
+        exec(compile(source, file, "exec"), vars(module))
     for key, kernel in vars(module).items():
         if hasattr(kernel, "py_func"):  # else it runs in plain numpy, and numba may be missing
             from petersen.machine_code import keep_machine_code
 
             keep_machine_code(kernel, key, name)
     return module
+
+
+def _all_but_numba(name: str, *arguments: object) -> ModuleType:
+    if name.partition(".")[0] == "numba":
+        raise ImportError("numba is not needed here")
+    return builtins.__import__(name, *arguments)  # type: ignore[arg-type]
 
 
 def _module_name(source: str) -> str:

@@ -46,13 +46,15 @@ def test_the_plain_equations_take_over(misfit, tmp_path):
     assert ("runs in plain numpy" in result.stderr) == (misfit != "no JIT")
 
 
-def test_a_plant_says_that_it_needs_the_jit():
-    call = [sys.executable, "-m", "petersen", "simulate", EXAMPLES / "mbr.toml", "--until", "1"]
-    result = subprocess.run(call, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
-    assert (result.returncode, result.stderr.strip()) == (
-        1,
-        "error: the solver runs only compiled, and NUMBA_DISABLE_JIT is set",
-    )
+def test_a_plant_runs_without_numba_and_imports_nothing_heavy(mbr):
+    code = f"""
+import sys, petersen
+print(petersen.load_plant({str(EXAMPLES / "mbr.toml")!r}).simulate([1])["effluent.S_NH"][0])
+assert not {{"numba", "sympy", "scipy", "pint"}} & set(sys.modules)
+"""
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    result = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    assert (result.stderr, float(result.stdout)) == ("", pytest.approx(mbr.simulate([1])["effluent.S_NH"][0]))
 
 
 def test_a_module_sets_no_private_option_and_a_later_interface_is_refused():

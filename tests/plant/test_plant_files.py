@@ -6,7 +6,7 @@ import pytest
 from small_models import BATCH, DECAY, THROUGH
 
 import petersen
-from petersen.solvers.kernels import compiled_kernel
+from petersen.solvers.kernels import kernel_address
 
 pytestmark = pytest.mark.filterwarnings("ignore::petersen.InputWarning")
 
@@ -97,9 +97,9 @@ def test_set_leaves_the_original_and_keeps_earlier_changes(mbr):
 
 def test_a_new_layout_compiles_nothing(mbr):
     mbr.simulate(0.1)
-    before = compiled_kernel.cache_info().misses
+    before = kernel_address.cache_info().misses
     mbr.set({"tanks.extra": {"volume": 9, "to": "filter"}, "tanks.aerobic_2.to": "extra"}).simulate(0.1)
-    assert compiled_kernel.cache_info().misses == before
+    assert kernel_address.cache_info().misses == before
 
 
 def test_a_run_goes_on_from_a_saved_state(make_plant, tmp_path, mbr):

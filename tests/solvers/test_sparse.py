@@ -2,6 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from petersen.arrays import Floats
 from petersen.solvers.lanes import compiled, view
 from petersen.solvers.ordering import order
 from petersen.solvers.program import padded
@@ -10,14 +11,14 @@ from petersen.solvers.sparse import Factors, factorise, invert, multiply_by_inve
 
 
 @compiled
-def factorise_and_solve(factors, entries, c, x):
+def factorise_and_solve(factors, entries: Floats, c: float, x: Floats):
     regular = factorise(factors, view(entries, factors.row), c)
     solve(factors, view(x, factors.row))
     return regular
 
 
 @compiled
-def invert_and_multiply(factors, entries, c, x):
+def invert_and_multiply(factors, entries: Floats, c: float, x: Floats):
     regular = factorise(factors, view(entries, factors.row), c)
     invert(factors)
     multiply_by_inverse(factors, view(x, factors.row))
@@ -29,7 +30,7 @@ def solved(jacobian, c, b, method=factorise_and_solve):
     factors = new_factors(order(len(b), pattern), np.arange(len(pattern)), len(pattern), "scalar", True)
     x, call = zeros(padded(len(b)), "scalar"), entry_point(method, Factors, "scalar")
     x[: len(b)] = b
-    return x[: len(b)] if call(factors.memory, np.append(jacobian[jacobian != 0], 0.0), c, x) else None
+    return x[: len(b)] if call(factors, np.append(jacobian[jacobian != 0], 0.0), c, x) else None
 
 
 @given(st.integers(1, 30), st.floats(0, 0.5), st.integers(0, 1000))

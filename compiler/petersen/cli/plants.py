@@ -63,7 +63,7 @@ def simulate(
             write(stop.run)
         raise
     dates = Workbench(plant).date_texts(run.times[-1:])
-    when = f"{run.times[-1]:g} {plant.model.TIME_UNIT}" + (f" ({dates[0]})" if dates else "")
+    when = f"{run.times[-1]:g} {Workbench(plant).module.TIME_UNIT}" + (f" ({dates[0]})" if dates else "")
     _print_state(run.final, f"At time {when}, after {run.steps:,} steps", columns)
     print_blocks(tables.firings(run))
     print_blocks(_report_tables(run, report_from or 0.0) if report or report_from else plant.notes)

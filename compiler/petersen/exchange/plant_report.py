@@ -136,7 +136,7 @@ def _page(
     return template.render(
         title=title(plant),
         summary=summary(plant),
-        model=plant.model,
+        model=Workbench(plant).module,
         heading=outcome.heading,
         origin=origin,
         doubts=doubts,

@@ -19,6 +19,7 @@ from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, InputWarning, Location, did_you_mean, warn
 from petersen.files import write_atomically
 from petersen.language.document import read_document
+from petersen.loader import load_source
 from petersen.plant.calendar import Moment, time_of
 from petersen.plant.cycles import Interval, common_period, cycle_start
 from petersen.plant.description import SECTIONS, read_plant
@@ -68,11 +69,13 @@ class Plant(Shown):
             structure.check(values)
 
     def __repr__(self) -> str:
-        return f"<Plant {self._structure.description.path.name}: {self.model.NAME}, {len(self.states)} states>"
+        description = self._structure.description
+        return f"<Plant {description.path.name}: {description.model.name}, {len(self.states)} states>"
 
     @property
     def model(self) -> ModuleType:
-        return self._structure.description.model.module
+        """The compiled module of its matrix."""
+        return load_source(self._structure.description.model.module.__source__)
 
     @property
     def start(self) -> datetime | None:

@@ -323,7 +323,7 @@ def read_structure(
     def locate(keys: Keys) -> Location:
         return Location(path)
 
-    resources = Resources(Path(path).parent, {name: load_source(source) for name, source in sources.items()}, tables)
+    resources = Resources(Path(path).parent, {name: load_source(text, False) for name, text in sources.items()}, tables)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was first read
         return Structure(read_plant(Path(path), data, locate, resources))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Workbench:
         self.reactors = tuple(self._structure.linker.reactors)
         self.influents = {name: influent.to for name, influent in description.influents.items()}
         self.numbers: Mapping[str, tuple[float, str]] = description.numbers  # with their units, by path
+        self.module: ModuleType = description.model.module  # for its constants; it has no compiled kernels
         self.resources: Resources = description.resources
         self.values: Floats = plant._values  # of the settings, by index
 

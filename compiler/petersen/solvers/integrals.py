@@ -30,7 +30,8 @@ def accumulate(stepper: Stepper, start: float, end: float) -> None:
 
 @compiled
 def _integrate(stepper: Stepper, start: float, end: float) -> None:
-    first, last = (3, 5) if stepper.system.rtol >= _COARSE else (0, 3)
+    is_coarse = stepper.system.rtol >= _COARSE
+    first, last = 3 if is_coarse else 0, 5 if is_coarse else 3
     span, shortest = end - start, 1e-7 * (end - start) + 1e-14 * end
     while start < end:
         stop = min(start + span, end)

@@ -124,7 +124,9 @@ def _examine(stepper: Stepper, start: float) -> tuple[int, float, bool]:
     doubt = system.watch_stage >= TIME and tripped_watch(system) >= 0
     if system.invariant_count:
         hold_invariants(stepper, False)
-    reached, crossed = first_crossing(stepper, start) if system.modes.switches else (stepper.t, False)
+    reached, crossed = stepper.t, False
+    if system.modes.switches:
+        reached, crossed = first_crossing(stepper, start)
     if stepper.dips and not crossed:
         reached = before_emptying(stepper, start, reached)
     if doubt:
@@ -186,7 +188,10 @@ def _first_trip(stepper: Stepper, start: float, end: float) -> float:
     if _watch_at(stepper, end) >= 0:
         for _ in range(50):
             middle = 0.5 * (start + end)
-            start, end = (start, middle) if _watch_at(stepper, middle) >= 0 else (middle, end)
+            if _watch_at(stepper, middle) >= 0:
+                end = middle
+            else:
+                start = middle
         _watch_at(stepper, end)
     return end
 

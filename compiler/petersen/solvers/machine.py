@@ -105,7 +105,10 @@ def seek(machine: Machine, t: float) -> tuple[float, bool]:
         low, high = 0, count
         while high - low > 1:
             middle = (low + high) >> 1
-            low, high = (middle, high) if rows[middle * width] + shift <= just_after else (low, middle)
+            if rows[middle * width] + shift <= just_after:
+                low = middle
+            else:
+                high = middle
         if header[HELD]:
             for column in range(1, width):
                 jumped |= rows[low * width + column] != rows[header[ROW] * width + column]

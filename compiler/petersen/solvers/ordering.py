@@ -99,19 +99,29 @@ def _eliminate(rows: dict[int, set[int]]) -> list[tuple[int, list[int], list[int
 
 
 def _strong_components(neighbours: list[list[int]]) -> list[list[int]]:
-    """Groups of unknowns that depend on each other, each after those it depends on."""
-    from graphlib import TopologicalSorter
+    """Groups of unknowns that depend on each other, each after those it depends on (Kosaraju).
 
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
+    SciPy has this, but importing it takes longer than most runs.
+    """
+    users: list[list[int]] = [[] for _ in neighbours]
+    for row, columns in enumerate(neighbours):
+        for column in columns:
+            users[column].append(row)
+    seen: set[int] = set()
+    finished = [index for start in range(len(users)) for index in _depth_first(start, users, seen)]
+    seen.clear()
+    return [block for start in reversed(finished) if (block := sorted(_depth_first(start, neighbours, seen)))]
 
-    size = len(neighbours)
-    starts = np.cumsum([0, *map(len, neighbours)])
-    flat = np.array([column for row in neighbours for column in row], np.int32)
-    graph = csr_array((np.ones(len(flat)), flat, starts.astype(np.int32)), shape=(size, size))
-    labels = connected_components(graph, connection="strong")[1].tolist()
-    members: dict[int, list[int]] = {}
-    for index, label in enumerate(labels):
-        members.setdefault(label, []).append(index)
-    needs = {label: {labels[c] for row in rows for c in neighbours[row]} - {label} for label, rows in members.items()}
-    return [members[label] for label in TopologicalSorter(needs).static_order()]
+
+def _depth_first(start: int, onward: list[list[int]], seen: set[int]) -> list[int]:
+    """Those not yet seen that `start` leads to, each after all that it leads to."""
+    finished, path = [], [] if start in seen else [(start, iter(onward[start]))]
+    seen.add(start)
+    while path:
+        following = next((index for index in path[-1][1] if index not in seen), None)
+        if following is None:
+            finished.append(path.pop()[0])
+        else:
+            seen.add(following)
+            path.append((following, iter(onward[following])))
+    return finished

@@ -9,31 +9,56 @@ How to read a Record:
 - `entry_point(function, SomeRecord, kind)` compiles a function for one kind of element (see lanes.py).
 """
 
+import ctypes
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, TypeAlias, get_args
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core.base import BaseContext
-from numba.core.datamodel import DataModelManager
-from numba.core.typing.templates import AttributeTemplate, Signature, infer_getattr
-from numba.extending import lower_getattr_generic, lower_setattr_generic, models, register_model
 
 from petersen.arrays import Floats
-from petersen.solvers.caching import cache_name, cached_function
-from petersen.solvers.lanes import ELEMENTS, OPTIONS, WIDTH, Arguments, Typed, Values, primal_type, primitive
-from petersen.solvers.pointers import CHECKED, Pointer, to_array
+from petersen.cache import digest
+from petersen.solvers.lanes import ELEMENTS, WIDTH, Values
+from petersen.solvers.native import memory
+from petersen.solvers.native.functions import Translator, new_builder
+from petersen.solvers.native.kinds import (
+    ARRAY,
+    BOOL,
+    DOUBLE,
+    FLOAT,
+    INDEX,
+    INT,
+    WORD,
+    Kind,
+    Lanes,
+    Pointer,
+    Struct,
+    Typed,
+    converted,
+    truth,
+)
+from petersen.solvers.native.linking import ENTRY, address_of
 
 Elements: TypeAlias = Annotated[Values, "elements"]  # numbers, lanes or duals, as the entry point says
-Numbers: TypeAlias = Annotated[Values, types.float64]
-Indices: TypeAlias = Annotated[Values, types.uint32]
-Longs: TypeAlias = Annotated[Values, types.int64]
+Numbers: TypeAlias = Annotated[Values, FLOAT]
+Indices: TypeAlias = Annotated[Values, INDEX]
+Longs: TypeAlias = Annotated[Values, INT]
 PRIMAL = "primal"  # Annotated[SomeRecord, PRIMAL] carries no derivatives
 
-_CLASSES: dict[str, type["Record"]] = {}
+_DTYPES: dict[object, type[np.generic]] = {FLOAT: np.float64, INDEX: np.uint32, INT: np.int64}
+_IN_C: dict[object, list[type[ctypes.c_int64 | ctypes.c_double]]] = {
+    int: [ctypes.c_int64],
+    bool: [ctypes.c_int64],
+    float: [ctypes.c_double],
+    Floats: [ctypes.c_int64] * 2,
+}
+_FAULTS = {
+    -memory.OUT_OF_BOUNDS: (IndexError, "the solver left the bounds of an array"),
+    -memory.UNKNOWN_OPCODE: (NotImplementedError, "unknown opcode"),
+}
 
 
 class Record:
@@ -43,13 +68,13 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         cls.fields = inspect.get_annotations(cls)
-        _CLASSES[cls.__name__] = cls
         for index, (name, annotation) in enumerate(cls.fields.items()):
             if annotation in (int, float):
                 setattr(cls, name, _number_property(index, "memory" if annotation is int else "_floats"))
 
     def __init__(self, **values: Values) -> None:
         self.memory = np.zeros(2 * len(self.fields), np.int64)
+        self.address: int = self.memory.ctypes.data
         self._floats = self.memory.view(np.float64)
         for index, (name, annotation) in enumerate(self.fields.items()):
             if name not in values:
@@ -57,8 +82,8 @@ class Record:
             value = values[name]
             if annotation not in (int, float):
                 element = get_args(annotation)[-1] if get_args(annotation) else None
-                if isinstance(element, types.Type):
-                    value = np.ascontiguousarray(value, element.name)
+                if element in _DTYPES:
+                    value = np.ascontiguousarray(value, _DTYPES[element])
                 array = value.memory if isinstance(value, Record) else value
                 self.memory[index], self.memory[len(self.fields) + index] = array.ctypes.data, array.nbytes
             setattr(self, name, value)
@@ -78,83 +103,67 @@ def zeros(count: int, kind: str) -> Floats:
     return raw[start : start + count * width].reshape((count,) if kind == "scalar" else (count, width))
 
 
-class _RecordType(types.Type):  # type: ignore[misc]
-    def __init__(self, record: str, element: types.Type) -> None:
-        self.record, self.element = record, element
-        super().__init__(f"{record}[{element}]")
+@dataclass(frozen=True)
+class _RecordKind(Struct):
+    record: type[Record]
+    element: Lanes
 
-    def field(self, name: str) -> types.Type:
-        annotation = _CLASSES[self.record].fields[name]
+    @functools.cached_property
+    def fields(self) -> dict[str, Kind]:
+        return {name: self._kind(annotation) for name, annotation in self.record.fields.items()}
+
+    def _kind(self, annotation: object) -> Kind:
         if annotation in (int, float):
-            return types.int64 if annotation is int else types.float64
+            return INT if annotation is int else FLOAT
         base, element = get_args(annotation) or (annotation, "elements")
-        if element == "elements":
-            element = self.element
-        elif element == PRIMAL:
-            element = primal_type(self.element)
-        return Pointer(element) if base is Any else _RecordType(base.__name__, element)
-
-    def word(self, builder: ir.IRBuilder, record: ir.Value, name: str, size: bool = False) -> ir.Value:
-        """The address of a field, or of its size."""
-        names = list(_CLASSES[self.record].fields)
-        return builder.gep(record, [ir.IntType(64)(names.index(name) + (len(names) if size else 0))])
-
-
-@register_model(_RecordType)
-class _RecordModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: DataModelManager, kind: _RecordType) -> None:
-        super().__init__(manager, kind, ir.IntType(64).as_pointer())
-
-
-@infer_getattr
-class _Fields(AttributeTemplate):  # type: ignore[misc]
-    key = _RecordType
-
-    def generic_resolve(self, record: _RecordType, name: str) -> types.Type:
-        return record.field(name)
-
-
-def _read(context: BaseContext, builder: ir.IRBuilder, kind: _RecordType, record: ir.Value, name: str) -> ir.Value:
-    field = kind.field(name)
-    is_vector = isinstance(field, Pointer)
-    stored = context.get_value_type(field.element).as_pointer() if is_vector else context.get_value_type(field)
-    value = builder.load(builder.bitcast(kind.word(builder, record, name), stored.as_pointer()))
-    if isinstance(stored, ir.PointerType):
-        value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    if is_vector and CHECKED:
-        return to_array(builder, value, builder.load(kind.word(builder, record, name, size=True)))
-    return value
-
-
-def _write(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Arguments, name: str) -> None:
-    kind, given = signature.args
-    value = context.cast(builder, arguments[1], given, kind.field(name))
-    builder.store(value, builder.bitcast(kind.word(builder, arguments[0], name), value.type.as_pointer()))
-
-
-lower_getattr_generic(_RecordType)(_read)
-lower_setattr_generic(_RecordType)(_write)
-
-
-@primitive
-def _open(typing: object, memory: types.Array, record: types.StringLiteral, kind: types.StringLiteral) -> Typed:
-    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: Arguments) -> ir.Value:
-        return context.make_array(memory)(context, builder, arguments[0]).data
-
-    return _RecordType(record.literal_value, ELEMENTS[kind.literal_value])(memory, record, kind), generate
+        element = {"elements": self.element, PRIMAL: self.element.primal}.get(element, element)
+        return Pointer(element) if base is Any else _RecordKind(base, element)
 
 
 @functools.cache
 def entry_point(function: Callable[..., object], record: type[Record], kind: str) -> Callable[..., int]:
-    """`function(record, *arguments)` for Python to call as `(record.memory, *arguments)`, cached on disk.
+    """`function(record, *arguments)` for Python to call, cached on disk. Other threads run meanwhile.
 
-    Call it with one signature only: each further one compiles all of it again.
+    The arguments are annotated as int, float, bool or Floats. It returns nothing, a bool, or an int from 0 up.
     """
-    names = ", ".join(list(inspect.signature(function).parameters)[1:])
-    name = cache_name(function.__name__, kind)
-    text = f"def {name}(memory, {names}): return function(_open(memory, {record.__name__!r}, {kind!r}), {names})"
-    scope: dict[str, object] = {"__name__": __name__, "function": function, "_open": _open}
-    exec(compile(text, __file__, "exec"), scope)
-    entry = scope[name]
-    assert callable(entry)
-    return cached_function(entry, function.__module__, record.__name__, nogil=True, **OPTIONS)
+    annotations = [each.annotation for each in inspect.signature(function).parameters.values()][1:]
+    in_c = [ctypes.c_int64, *(part for annotation in annotations for part in _IN_C[annotation])]
+
+    def define(module: ir.Module) -> None:
+        signature = ir.FunctionType(WORD, [DOUBLE if each is ctypes.c_double else WORD for each in in_c])
+        builder = new_builder(ir.Function(module, signature, ENTRY))
+        given = iter(builder.function.args)
+        arguments = [Typed(_RecordKind(record, ELEMENTS[kind]), builder.inttoptr(next(given), Struct.llvm))]
+        for annotation in annotations:
+            value = Typed(FLOAT if annotation is float else INT, next(given))
+            if annotation is bool:
+                value = Typed(BOOL, truth(builder, value))
+            elif annotation == Floats:
+                value = memory.pointer_to(builder, ARRAY, builder.inttoptr(value.value, Struct.llvm), next(given))
+            arguments.append(value)
+        result = Translator(module).call(builder, function, arguments) or 0
+        fault = builder.load(memory.faults(module))
+        builder.store(WORD(0), memory.faults(module))
+        failed = truth(builder, Typed(INT, fault))
+        builder.ret(builder.select(failed, builder.neg(fault), converted(builder, result, INT)))
+
+    name = f"{function.__name__}_{kind}_{digest(function.__module__, record.__name__)}"
+    native = ctypes.CFUNCTYPE(ctypes.c_int64, *in_c)(address_of(name, define))
+
+    def call(first: Record, *arguments: Floats | float) -> int:
+        words: list[float] = []
+        for argument in arguments:
+            words += _span(argument) if isinstance(argument, np.ndarray) else (argument,)
+        status: int = native(first.address, *words)
+        if status < 0:
+            error, message = _FAULTS[status]
+            raise error(message)
+        return status
+
+    return call
+
+
+def _span(array: Floats) -> tuple[int, int]:
+    if not (array.flags.c_contiguous and array.dtype == np.float64):
+        raise TypeError("compiled code takes only contiguous arrays of floats")
+    return array.ctypes.data, array.nbytes

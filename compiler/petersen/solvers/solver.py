@@ -37,7 +37,6 @@ class Solver:
         observer, jumper = (new_machine(each, kind) if each else None for each in (integrands, equations.jumps))
         self.stepper = new_stepper(system, kind, observer, jumper, equations.changed, window or Window())
         self.budget = max(20, _WORK_BETWEEN_PAUSES // (len(equations.ordering.columns) + 200))
-        self._advance = entry_point(advance, Stepper, kind)
         # Views of the compiled code's memory.
         gauge, first = system.modes.gauge, equations.program.result_base
         self.floors: Floats = system.floors[:size]
@@ -85,7 +84,8 @@ class Solver:
         steps: int,
     ) -> int:
         """Returns a status after at most `steps`, so that Python sees Ctrl-C."""
-        return self._advance(self.stepper.memory, settings, averaged, rtol, y, times, states, integrals, fresh, steps)
+        run = entry_point(advance, Stepper, self.kind)
+        return run(self.stepper, settings, averaged, rtol, y, times, states, integrals, fresh, steps)
 
     def cross(self, settings: Floats, averaged: bool, y: Floats) -> bool:
         """After a crossing with duals: a change of the settings moves its time, and so adds to y's derivatives.
@@ -123,7 +123,7 @@ class Solver:
     def settle(self, settings: Floats, rtol: float, atol: float | Floats, y: Floats, step: float) -> bool:
         """True if `y` has become a steady state."""
         self.floors[:], self.depths[:] = atol, 0.0
-        return bool(entry_point(settle, Stepper, self.kind)(self.stepper.memory, settings, rtol, y, step))
+        return bool(entry_point(settle, Stepper, self.kind)(self.stepper, settings, rtol, y, step))
 
     @cached_property
     def _proof(self) -> Proof:
@@ -131,12 +131,12 @@ class Solver:
 
     def proved_stable(self) -> bool:
         """After `settle`. False does not prove the opposite."""
-        return bool(entry_point(all_stable, Proof, "lanes")(self._proof.memory))
+        return bool(entry_point(all_stable, Proof, "lanes")(self._proof))
 
     def slope(
         self, settings: Floats, averaged: bool, t: float, y: Floats, linear: bool = False, choose: bool = True
     ) -> Floats:
-        entry_point(sample, System, self.kind)(self.system.memory, settings, averaged, t, y, choose, linear)
+        entry_point(sample, System, self.kind)(self.system, settings, averaged, t, y, choose, linear)
         return self.slopes.copy()
 
     def jacobian(self, settings: Floats, averaged: bool, t: float, y: Floats) -> Floats:
@@ -155,5 +155,5 @@ class Solver:
 def results(machine: Machine, kind: str, settings: Floats, averaged: bool, times: Floats, states: Floats) -> Floats:
     """What `machine` computes at each time and state."""
     out = np.empty((len(times), machine.results, *states.shape[2:]))
-    entry_point(observe, Machine, kind)(machine.memory, settings, averaged, times, states, out)
+    entry_point(observe, Machine, kind)(machine, settings, averaged, times, states, out)
     return out

@@ -1,5 +1,6 @@
 """An ODE system with the memory to solve it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -260,7 +261,7 @@ def norm(system: System, vector: Values) -> float:
     for i in range(packs(vector, system.stride)):
         scaled = values[i] * weights[i]
         total += scaled * scaled
-    return (worst_sum(total, vector) / system.size) ** 0.5  # type: ignore[no-any-return]
+    return math.sqrt(worst_sum(total, vector) / system.size)
 
 
 @compiled

@@ -48,7 +48,7 @@ def resolve_ranges(plant: Plant, ranges: Ranges) -> dict[str, tuple[float, float
         raise InputError("name at least one thing to vary")
     limits = {}
     for name, ends in given.items():
-        ends = plant.model.RANGES.get(name.removeprefix("parameters.")) if ends is None else ends
+        ends = Workbench(plant).module.RANGES.get(name.removeprefix("parameters.")) if ends is None else ends
         if ends is None:
             value = plant.get(name)
             raise InputError(f"the matrix gives {name} no range; give one, such as {0.8 * value:.3g}:{1.2 * value:.3g}")
@@ -76,7 +76,7 @@ def respelt(table: DataTable, known: Iterable[str]) -> DataTable:
 
 def unit_of(plant: Plant, name: str) -> str:
     setting = Workbench(plant).numbers.get(setting_path(name))
-    return setting[1] if setting else plant.model.UNITS.get(name.rpartition(".")[2], "")
+    return setting[1] if setting else Workbench(plant).module.UNITS.get(name.rpartition(".")[2], "")
 
 
 def check_count(count: int) -> None:

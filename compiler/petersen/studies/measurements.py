@@ -122,7 +122,8 @@ def _with_units(table: DataTable, stated: Mapping[str, str], alike: Sequence[Dat
 
 
 def _split(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles, stem: str) -> Iterator[Series]:
-    bench, unit, columns = Workbench(plant), plant.model.TIME_UNIT, tuple(roles.results)
+    bench = Workbench(plant)
+    unit, columns = bench.module.TIME_UNIT, tuple(roles.results)
     span = (
         None
         if experiment.composite is None
@@ -175,7 +176,7 @@ def _groups(plant: Plant, table: DataTable, roles: Roles) -> dict[tuple[str, tup
 
 def _times(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles, groups: Sequence[list[int]]) -> Floats:
     """Dates count from the plant's start. Without one, they count from each series' earliest, as clock times do."""
-    unit, name, day_first = plant.model.TIME_UNIT, roles.time_name, experiment.day_first
+    unit, name, day_first = Workbench(plant).module.TIME_UNIT, roles.time_name, experiment.day_first
     if table.first_date(name, day_first) is None:
         times = np.empty(len(table.rows))
         for group in groups:

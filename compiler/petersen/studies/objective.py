@@ -73,7 +73,9 @@ def read_unknowns(
         unit = unit_of(plant, path)
         start = plant.get(path) if start is None else quantity(start, unit, name)
         domain = Workbench(plant.set({path: start})).domain(path) or "positive"
-        signed = domain == "any" and (start <= 0 or path.split(".")[-1] in getattr(plant.model, "SIGNED", ()))
+        signed = domain == "any" and (
+            start <= 0 or path.split(".")[-1] in getattr(Workbench(plant).module, "SIGNED", ())
+        )
         usual = (-math.inf if signed else 0.0, 1.0 if domain == "a share" else math.inf)
         ends = bounds.get(name, (None, None))
         low, high = (_bound(end, default, unit, name) for end, default in zip(ends, usual, strict=True))

@@ -42,7 +42,7 @@ def plot_sweep(runs: Runs, columns: Sequence[str] | None) -> Figure:
         if runs.times is not None:
             dates = None if "start" in runs.cases else Workbench(plant).dates(runs.times)
             _through_time(panel, runs.times if dates is None else dates, runs[column], cases, names, good)
-            _label_time(panel, dates is not None, plant.model.TIME_UNIT)
+            _label_time(panel, dates is not None, Workbench(plant).module.TIME_UNIT)
         elif names and runs.members <= _MOST_NAMED:
             panel.bar(range(runs.members), runs[column])
             panel.set_xticks(range(runs.members), names, rotation=30, horizontalalignment="right")
@@ -123,11 +123,11 @@ def plot_fit(objective: Objective, x: Floats) -> Figure:
 
     def clock(plant: Plant, times: Floats) -> Floats | Dates:
         dates = Workbench(plant).dates(times) if dated else None
-        return in_unit(times, plant.model.TIME_UNIT, time_unit) if dates is None else dates
+        return in_unit(times, Workbench(plant).module.TIME_UNIT, time_unit) if dates is None else dates
 
     time_unit = runs[0].time_unit if runs else ""
     if runs and not is_duration(time_unit):
-        time_unit = runs[0].plant.model.TIME_UNIT
+        time_unit = Workbench(runs[0].plant).module.TIME_UNIT
     for number, (series, question) in enumerate(zip(objective.series, objective.questions, strict=True)):
         plant, colour = series.plant.set(objective.point(x, series)[0]), f"C{0 if series.times is None else number}"
         predicted = np.broadcast_to(question.answer(plant), series.values.shape)

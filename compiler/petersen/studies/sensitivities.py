@@ -87,7 +87,8 @@ def sensitivity(
         raise InputError(f"the method must be local, morris or sobol, not {method}")
     if not results:
         raise InputError(f"name at least one result, such as {plant.columns[0]}")
-    bench, usual = Workbench(plant), plant.model.RANGES
+    bench = Workbench(plant)
+    usual = bench.module.RANGES
     columns, free = bench.result_names(results, steady=times is None), bench.parameters()
     stamps = None if times is None else bench.output_times(times, every)
     if method == "local":

@@ -54,7 +54,9 @@ def outline(plant: Plant) -> list[Block]:
             ["place", "kind", "entries"],
             [[n, kind_of(s), in_words(own.get(n, {}))] for n, s in places.items()],
         ),
-        Table("Connections", ["from", "to", "given as", f"flow (m3/{plant.model.TIME_UNIT})"], connections, keys=2),
+        Table(
+            "Connections", ["from", "to", "given as", f"flow (m3/{plant._structure.time_unit})"], connections, keys=2
+        ),
         Table("Signals", ["entry", "kind", "settings"], signals),
         Table("Targets", ["entry", "settings"], targets),
     ]

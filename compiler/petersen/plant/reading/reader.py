@@ -12,7 +12,7 @@ from typing import NamedTuple
 from petersen.compiled import CompiledModel, compiled_model
 from petersen.diagnostics import InputError, Location, warn
 from petersen.library import find_matrix
-from petersen.loader import load
+from petersen.loader import load_equations
 from petersen.plant.reading.fields import Fields, Keys, dotted
 from petersen.plant.reading.moments import is_date, time_since
 from petersen.plant.reading.names import changed_by_events, unit_of_result
@@ -102,7 +102,7 @@ class Reader:
         name, modules = self.fields.typed(keys, str, "", required=True), self.resources.modules
         if isinstance(self.fields.get(keys), str) and name not in modules:
             try:
-                modules[name] = load(find_matrix(name, self.path.parent))
+                modules[name] = load_equations(find_matrix(name, self.path.parent))
             except InputError as error:
                 self.fields.adopt(keys, error)
         if name not in modules:
