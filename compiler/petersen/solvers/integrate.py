@@ -4,6 +4,7 @@ import math
 
 from petersen.arrays import Floats
 from petersen.solvers.amounts import before_emptying, hold_invariants, lift_strays
+from petersen.solvers.corners import turn_corner
 from petersen.solvers.crossings import first_crossing, note_crossing
 from petersen.solvers.events import fire_events
 from petersen.solvers.integrals import accumulate
@@ -48,8 +49,7 @@ def advance(
     status, reached, jumped = PAUSED, stepper.t, fresh
     while status == PAUSED:
         if stepper.t >= stepper.corner:
-            stepper.corner, moved = enter_segment(system, stepper.t)
-            jumped |= moved
+            jumped |= turn_corner(stepper, not jumped)
         if jumped or stepper.t * (1 + AT_ONCE) >= events.due:
             status = _start_afresh(stepper)
             jumped = True

@@ -33,6 +33,7 @@ class Machine(Record):
     control_base: int
     controls: int
     tables: int
+    interpolates: int  # some table is not held between its rows
     headers: Longs
     clocks: Numbers
     rows: Numbers
@@ -53,6 +54,7 @@ def new_machine(program: Program, kind: str) -> Machine:
         registers=registers,
         kernels=[kernel_address(kernel, kind) for kernel in program.kernels],
         tables=len(headers),
+        interpolates=not all(table.held for table, _ in program.tables),
         headers=headers,
         clocks=clocks,
         rows=np.concatenate(rows),

@@ -200,6 +200,15 @@ def _predict(stepper: Stepper) -> None:
 
 
 @compiled
+def solve_in_place(stepper: Stepper, x: Values) -> None:
+    """With the present factors of I - cJ."""
+    if stepper.system.factors.stride:
+        multiply_by_inverse(stepper.system.factors, as_floats(x))
+    else:
+        solve(stepper.system.factors, x)
+
+
+@compiled
 def _correct(stepper: Stepper, t: float) -> float:
     """Newton's iteration. Returns the local error in units of the tolerance, or -1 if it does not converge."""
     system, like = stepper.system, stepper.update
@@ -223,10 +232,7 @@ def _correct(stepper: Stepper, t: float) -> float:
         damping = 2.0 * stepper.factored_c / (stepper.factored_c + c)
         for i in range(count):
             update[i] = (c * slope[i] - history[i] - correction[i]) * damping
-        if system.factors.stride:
-            multiply_by_inverse(system.factors, as_floats(like))
-        else:
-            solve(system.factors, like)
+        solve_in_place(stepper, like)
         change = total = weights[0] * 0.0
         for i in range(count):
             y[i] += update[i]
