@@ -22,7 +22,7 @@ ESCAPED = 5  # a switch inside a compiled kernel is crossed, where it cannot be 
 CROSSED = 6  # a switch is crossed, and the derivatives of y need their jump before a fresh start
 BLOCKED = 7  # an event is refused, or events never end
 NOT_BEGUN = -1  # as the count of steps
-_LATELY, _MANY_FAILURES = 256, 64
+_LATELY, _SOME_FAILURES, _MANY_FAILURES = 256, 24, 64
 
 
 @compiled
@@ -98,7 +98,7 @@ def _set_out(stepper: Stepper, settings: Floats, averaged: bool, rtol: float, y:
     hold_invariants(stepper, True)
     if stepper.steps == NOT_BEGUN:
         stepper.steps = stepper.failures = stepper.outputs_done = stepper.dipped = events.logged = 0
-        stepper.lately = stepper.t
+        stepper.lately, stepper.solves_fully = stepper.t, 0
         events.shift[0] = 0.0
         for i in range(system.stride):
             system.peaks[i] = 0.0
@@ -150,6 +150,7 @@ def _stop_short(stepper: Stepper, start: float, t: float) -> int:
 @compiled
 def _judge_pace(stepper: Stepper, status: int, t: float, end: float, jumped: bool) -> int:
     slow, failing = t - stepper.lately < min(1e-5 * end, 0.3 * t), stepper.failures > _MANY_FAILURES
+    stepper.solves_fully |= stepper.failures > _SOME_FAILURES
     stepper.failures, stepper.lately = 0, t
     if status == PAUSED and jumped and failing:
         return STALLED

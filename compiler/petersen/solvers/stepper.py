@@ -93,6 +93,7 @@ class Stepper(Record):
     steps: int
     failures: int  # of steps, since the time `lately`
     lately: float
+    solves_fully: int  # steps have failed so often that the weak couplings may matter, as they do in a thick film
     dips: int  # some state is below 0 by LEAST_DIP
     dipped: int  # some result has been
     outputs_done: int
@@ -225,7 +226,7 @@ def _correct(stepper: Stepper, t: float) -> float:
                 return -1.0
             if system.factors.stride:
                 invert(system.factors)
-            else:
+            elif not stepper.solves_fully:
                 thin(system.factors, system.weights, WEAK_COUPLING)
             stepper.factored_c, stepper.contraction = c, LEAST_CONTRACTION
         # Factors for another c are right for the slow modes and off by its ratio for the fast: split the difference.
