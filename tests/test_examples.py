@@ -15,7 +15,7 @@ EXPECTED = {
     "gholikandi_2012": [r"alternating.S_BAP .* -12%", r"129 +16.75 +60 +161.2"],
     "jiang_2008": [r"alternating.S_BAP .* -29%", r"alternating.S_UAP .* \+2%", "least SMP at 1.5 d", "be told apart"],
     "smp_family": [r"SMP ces_asm1 +40.8"],
-    "biofilm": [r"namkung_rittmann: 145 um", r"deammonification: 600 um"],
+    "biofilm": [r"namkung_rittmann: 146 um", r"deammonification: 600 um"],
     "anaerobic_mbr": [r"without SMP: two stable states from 116", r"with SMP: two stable states from 100"],
     "measured_fouling": [r"held out +model 1.16, constant 1.14", r"held out +model 2.19, constant 1.67"],
     "trade_offs": [r"\n +16 +0.3 +22.4\d +31"],

@@ -116,6 +116,7 @@ def test_one_species_against_a_boundary_value_solution(bm3, microns, oxygen, lef
 
 @settings(max_examples=8)
 @given(st.floats(1e-4, 1e-2), st.floats(0, 2), st.floats(0, 1e-4))
+@pytest.mark.filterwarnings("ignore:.*detached at once")
 def test_balances_close_while_the_film_changes(bm3, volume, attachment, boundary):
     changes = {"tanks.tank.volume": volume, f"{FILM}.attachment": attachment, f"{FILM}.boundary_layer": boundary}
     balances = bm3.set(changes).simulate(3, 1e-8).report().balances
@@ -163,11 +164,17 @@ def test_refusals(growing, changes, expected):
 
 
 @pytest.mark.parametrize(
-    ("key", "value", "expected"), [("diffusivity", {"P": 1e-4}, "lacks A"), ("initial", {"X": 5000}, "scaled")]
+    ("key", "value", "expected"),
+    [
+        ("diffusivity", {"P": 1e-4}, "lacks A"),
+        ("initial", {"X": 5000}, "scaled"),
+        ("diffusivity", 1e-9, "m2/s"),
+        ("attachment", 1, "detached at once"),
+    ],
 )
 def test_guesses_are_said(growing, key, value, expected):
     with pytest.warns(petersen.InputWarning, match=expected):
-        growing.set({f"{FILM}.{key}": value})
+        growing.set({FILM: PLAIN | {key: value}})
 
 
 def test_anammox_shelter_beneath_the_oxidisers_and_heterotrophs_live_on_their_products():
@@ -176,3 +183,27 @@ def test_anammox_shelter_beneath_the_oxidisers_and_heterotrophs_live_on_their_pr
     assert state["bed.film.layer_1.X_BA"] > 100 * state["bed.film.layer_18.X_BA"]
     assert state["bed.film.layer_18.X_AMX"] > 0.9 * 50000
     assert all(abs(balance.error) < 1e-7 for balance in state.report().balances.values())
+
+
+def test_a_state_on_another_grid_is_refused(growing):
+    with pytest.raises(petersen.InputError, match=r"24 layers in tank\.film, and this plant 10"):
+        growing.set({f"{FILM}.layers": 10}).simulate(1, start=growing.steady())
+
+
+def test_a_thick_film_with_a_dead_interior_settles_where_a_long_run_ends(make_plant):
+    plant = make_plant("""
+        model = "asm1"
+        outlets = ["out"]
+        influents.feed = { to = "tank", flow = 1000, concentrations = { S_S = 60, S_NH = 25, S_ALK = 7 } }
+        tanks.tank = { volume = 200, aeration = { setpoint = 5 }, initial = { S_NH = 10, S_ALK = 7 }, to = "out" }
+    """)
+    film = {"area": 5e4, "thickness": "5 mm", "density": 3e4, "initial": {"X_BH": 0.6, "X_BA": 0.1, "X_P": 0.3}}
+    plant = plant.set({FILM: PLAIN | film})
+    assert plant.steady()["out.S_NH"] == pytest.approx(plant.simulate([3000])["out.S_NH"][0], rel=1e-4)
+
+
+def test_ammonia_oxidisers_stop_when_the_alkalinity_runs_out():
+    state = (
+        petersen.load_plant(EXAMPLES / "biofilm/deammonification.toml").set({"tanks.bed.aeration.setpoint": 2}).steady()
+    )
+    assert 0 < state["effluent.S_ALK"] < 1 and state["effluent.S_NH"] > 100

@@ -54,7 +54,8 @@ def settle(
             if depth == _QUICK_DEPTH and (course.controls is not None or (not seeded and _lingers(course, sizes))):
                 break
             if not seeded and _has_absent(structure, sizes):
-                y, seeded = before_events(structure, values, np.where(sizes == 0, SEED * filled(sizes), y)), True
+                y, seeded = np.where(((sizes == 0).T & structure.seeded).T, SEED * filled(sizes), y), True
+                y = before_events(structure, values, y)
             elif rest := _finish(structure, values, path.solver, Rest(y, sizes, course.controls), tolerances):
                 return rest
             else:
@@ -65,7 +66,7 @@ def settle(
 
 
 def _has_absent(structure: Structure, sizes: Floats) -> bool:
-    return not (np.delete(sizes, structure.resting, axis=0) if len(structure.resting) else sizes).all()
+    return not sizes[structure.seeded].all()
 
 
 def _lingers(course: Course, sizes: Floats) -> bool:

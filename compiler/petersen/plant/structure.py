@@ -69,6 +69,8 @@ class Structure:
         parts = linker.equations.values()
         self.events = sorted(linker.events, key=lambda event: bool(event.name))  # bookkeeping fires first
         self.resting = np.array([self.index[name] for name in linker.resting], np.intp)
+        self.seeded = np.array([variable.seeded for variable in linker.variables.values()])
+        self.seeded[self.resting] = False
         self.accessories = [part.accessory for part in parts if part.accessory]
         self.bare: Structure | None = None  # the same without them, once a steady state has needed it
         self.has_kinks = any(part.rounded for part in parts)

@@ -11,7 +11,7 @@ import numpy as np
 
 from petersen import units
 from petersen.arrays import Booleans, Floats
-from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean
+from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean, warn
 from petersen.plant.reading.signals import Setting, Target
 
 Keys: TypeAlias = tuple[str | int, ...]
@@ -91,6 +91,7 @@ class Fields:
         self.settings: dict[str, Setting] = {}
         self.numbers: dict[str, tuple[float, str]] = {}
         self.tied: set[str] = set()  # the paths of parameters that cannot be set
+        self.quoted: set[str] = set()  # the paths whose usual values a report names as assumed
         self.targets: dict[str, Target] = {}
         self.unit_of_result: Callable[[str], str] = lambda result: ""  # known once the model is
         self.values = [1.0, 0.0, 0.0, 1.0, 1.0]  # the solver's own
@@ -192,6 +193,15 @@ class Fields:
         self.settings[path], self.numbers[path] = Setting(path, len(self.values), unit, domain), (value, unit)
         self.values.append(value)
         return self.settings[path]
+
+    def quote(self, keys: Keys, names: Iterable[str]) -> None:
+        self.quoted |= {dotted((*keys, name)) for name in names if self.get((*keys, name)) is None}
+
+    def doubt(self, keys: Keys, low: float, high: float, note: str) -> None:
+        """Warn of a number that was probably given in another unit."""
+        value, unit = self.numbers.get(dotted(keys), (low, ""))
+        if not low <= value <= high:
+            warn(f"{dotted(keys)} is taken as {value:g} {unit}", self.locate(keys), note)
 
     def also_call(self, path: str, other: str) -> None:
         """Let a setting be changed by a second path."""

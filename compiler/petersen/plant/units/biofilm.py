@@ -36,6 +36,7 @@ _THICKEST, _THINNEST = 0.05, 1e-3  # in m; and as a share of the stated thicknes
 _FOLLOWING, _RETURN, _PACKING = 3e3, 1e3, 10.0  # per day: how fast speeds, thickness and density are put right
 # Rounding must not detach anything from a film at rest: the solver would follow that noise in the liquid.
 _STILL, _ROOM = 1e-7, 1e-10
+_MIXING = 1e-4  # per day, between neighbours. Dead layers would else keep their first solids, and never settle
 _STEEPEST = 0.1  # the fall of a solute into the first layer; the flux is then off by about 0.5 %
 
 
@@ -68,6 +69,9 @@ class Biofilm:
             fields.complain((*keys, "layers"), f"a film has 1 to {MOST_LAYERS} layers")
         if "detachment_order" in stated and "detachment" not in stated:
             fields.complain((*keys, "detachment_order"), "`detachment_order` needs `detachment`")
+        if "attachment" in stated and "detachment" not in stated:
+            message = f"the film of {keys[1]} is held at its thickness, so most of what attaches is detached at once"
+            warn(message, fields.locate((*keys, "attachment")), "give it a `detachment`, and let it thicken")
         wanted = {"boundary_layer": ("m", "non-negative", 0.0), "attachment": (f"m/{time}", "non-negative", 0.0)}
         if "detachment" in stated:
             wanted |= {"detachment": (f"1/{time}", "non-negative", 0.0), "detachment_order": ("", "positive", 1.0)}
@@ -96,10 +100,11 @@ class Biofilm:
         return film
 
     def variables(self, model: CompiledModel) -> list[Variable]:
-        found = [Variable("film.thickness", unit="um", listed=True)]
+        found, felt = [Variable("film.thickness", unit="um", listed=True)], _felt(model)
         for layer in self._names:
             for name in model.components:
-                found.append(Variable(f"{layer}.{name}", unit=model.units.get(name, ""), signed=name in model.signed))
+                unit, signed = model.units.get(name, ""), name in model.signed
+                found.append(Variable(f"{layer}.{name}", unit=unit, signed=signed, seeded=name in felt))
             found.append(Variable(f"{layer}.pace", signed=True, accessory=True))
         return found
 
@@ -205,8 +210,8 @@ class Biofilm:
                 fluxes = self._carried(site, profile, passing, attaching[name])
             else:
                 fluxes = self._diffused(site, name, profile, liquid[name])
-            for k, (outer, inner) in enumerate(pairwise([*fluxes, tape.zero])):
-                gain = (outer - inner) / self._widths[k] - profile[k] * growth
+            for k, (entering, leaving) in enumerate(pairwise([*fluxes, tape.zero])):
+                gain = (entering - leaving) / self._widths[k] - profile[k] * growth
                 derivatives[f"{self._names[k]}.{name}"] = gain / thickness + reactions[name][k]
             uptake.append(fluxes[0])
         return _Balance(derivatives, uptake, [self._summed(site, rates) for rates in reactions.values()])
@@ -253,10 +258,12 @@ class Biofilm:
             reach = 4 / (self._centres[k + 1] - self._centres[k - 1])
             outer[k] *= slope * -min(1.0, reach * (self._centres[k] - self._faces[k])) + 1
             inner[k] *= slope * min(1.0, reach * (self._faces[k + 1] - self._centres[k])) + 1
+        mixing = self._thickness(site) * (_MIXING * _days(site.model))
         fluxes = [attaching - passing[0].between(0.0, HUGE) * outer[0]]
         for k, speed in enumerate(passing[1:], 1):
             outwards = speed.between(0.0, HUGE)
-            fluxes.append((outwards - speed) * inner[k - 1] - outwards * outer[k])
+            mixed = (profile[k - 1] - profile[k]) * mixing * (self._centres[k] - self._centres[k - 1])
+            fluxes.append((outwards - speed) * inner[k - 1] - outwards * outer[k] + mixed)
         return fluxes
 
     def _diffused(self, site: Site, name: str, profile: Sequence[Node], liquid: Node) -> list[Node]:
@@ -300,6 +307,11 @@ def _days(model: CompiledModel) -> float:
     return units.scale_to(model.time_unit, "d") or 1.0
 
 
+def _felt(model: CompiledModel) -> set[str]:
+    """The components that some rate depends on."""
+    return {model.components[column] for _, column in model.jacobian_pattern}
+
+
 def _read_solids(reader: Reader, keys: Keys) -> list[str]:
     fields, model = reader.fields, reader.model
     if listed := fields.typed((*keys, "solids"), list, []):
@@ -311,12 +323,21 @@ def _read_solids(reader: Reader, keys: Keys) -> list[str]:
 
 def _read_diffusivities(reader: Reader, keys: Keys) -> tuple[dict[str, Signal], list[str]]:
     """One for all the solutes, or a table. Also gives those that it lacks."""
-    fields, model, unit = reader.fields, reader.model, f"m2/{reader.model.time_unit}"
+    fields, model = reader.fields, reader.model
     if not isinstance(given := fields.get(keys), Mapping) or is_target(given):
-        return dict.fromkeys(model.solubles, reader.signals.signal(keys, unit, "positive")), []
+        return dict.fromkeys(model.solubles, _diffusivity(reader, keys, None)), []
     stated, usual = fields.table(keys, model.solubles, "solute"), _USUAL_DIFFUSIVITY * _days(model)
     lacking = [name for name in model.solubles if name not in stated]
-    felt = {model.components[column] for _, column in model.jacobian_pattern}
+    felt = _felt(model)
     if doubtful := [name for name in lacking if name in felt]:
         warn(f"{dotted(keys)} lacks {listing(doubtful)}, so 1e-4 m2/d is assumed", fields.locate(keys))
-    return {name: reader.signals.signal((*keys, name), unit, "positive", usual) for name in model.solubles}, lacking
+    fields.quote(keys, lacking)
+    return {name: _diffusivity(reader, (*keys, name), usual) for name in model.solubles}, lacking
+
+
+def _diffusivity(reader: Reader, keys: Keys, usual: float | None) -> Signal:
+    signal = reader.signals.signal(keys, f"m2/{reader.model.time_unit}", "positive", usual)
+    reader.fields.doubt(
+        keys, 1e-7 * _days(reader.model), math.inf, 'give another unit with the number, as in "1e-9 m2/s"'
+    )
+    return signal

@@ -99,6 +99,7 @@ class Variable:
     accessory: bool = False  # it comes last, and a starting state may lack it
     held: bool = False  # in a run, only events change it
     memory: bool = False  # it belongs to one run, and the next does not start from it
+    seeded: bool = True  # if it is absent on the way to a steady state, a trace is added in case it can grow
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,11 @@ class Pauses:
         phases = [phase for phase in _PHASES if phase in given]
         if fields.get(keys) is not None and ("filtration" not in phases or len(phases) < 2):
             fields.complain(keys, "a cycle needs the length of `filtration`, and of `relaxation` or `backwash`")
+        lengths = {phase: fields.number((*keys, phase), reader.model.time_unit, "positive") for phase in phases}
+        if reader.model.time_unit == "d":
+            fields.doubt((*keys, "relaxation"), 0, 0.5, 'give another unit with the number, as in "1 min"')
         return cls(
-            {phase: fields.number((*keys, phase), reader.model.time_unit, "positive") for phase in phases},
+            lengths,
             fields.setting((*keys, "backwash_flux"), units.FLUX_UNIT, "positive") if "backwash" in phases else None,
         )
 
