@@ -141,9 +141,12 @@ def test_at_constant_pressure_the_flux_falls_and_the_level_rises(at_pressure):
     assert report.indicators["pump_energy"].value == pytest.approx(0.2 * (growth[-1] - 1) * 10 / 3600 / 0.7 / 4)
 
 
-def test_at_its_lowest_level_the_permeate_is_the_inflow(at_pressure):
-    run = at_pressure.set({f"{MEMBRANE}.area": 200}).simulate([1], 1e-8)
-    assert [run["tank.volume"][0], run["out.flow"][0]] == pytest.approx([1, 3]) and run["tank.TMP"][0] < 1
+@pytest.mark.parametrize(("pumped", "flows"), [(0.5, [2.5, 0.5]), (4, [0, 3])])
+def test_at_its_lowest_level_the_permeate_is_cut_before_the_pumps(at_pressure, pumped, flows):
+    changes = {f"{MEMBRANE}.area": 200, "outlets": ["out", "waste"], "tanks.tank.pumps.waste": pumped}
+    run = at_pressure.set(changes).simulate([1], 1e-8)
+    assert [run["out.flow"][0], run["waste.flow"][0]] == pytest.approx(flows, abs=1e-9)
+    assert run["tank.volume"] == pytest.approx(1) and run["tank.TMP"][0] < 1
 
 
 def test_pauses_lower_the_permeate_and_a_least_flux_starts_the_cleaning(at_pressure):

@@ -53,6 +53,13 @@ class Level:
         # A recycle may bring these outflows back, and so make the share depend on itself.
         return site.later("allowed outflow", share, 1.0)
 
+    def after_draws(self, site: Site, wanted: Node) -> Node:
+        """An outflow that is the first to be cut at `min`."""
+        if not self.low:
+            return wanted
+        left = clipped(site.inlet.flow + _excess(site, self.low) - site.drawn.flow, 0.0, wanted)
+        return _by_level(site, self.low, 1 + _EDGE, wanted, left)
+
     def overflow(self, site: Site) -> Node:
         if not (self.high and self.overflows):
             return site.tape.zero

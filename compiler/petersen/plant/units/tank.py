@@ -108,13 +108,13 @@ class Tank(Unit):
 
     def draw(self, site: Site, destination: str) -> Node:
         wanted = super().draw(site, destination)
-        return wanted * self.size.allowed(site, self._demand(site)) if isinstance(self.size, Level) else wanted
+        return wanted * self.size.allowed(site, self._drawn(site)) if isinstance(self.size, Level) else wanted
 
     def rest(self, site: Site) -> Node:
         if not isinstance(self.size, Level):
             return super().rest(site)
         if self.membrane and self.membrane.sets_flow:
-            return self.membrane.demand(site) * self.size.allowed(site, self._demand(site))
+            return self.size.after_draws(site, self.membrane.demand(site))
         return self.size.overflow(site)
 
     def content(self, site: Site) -> Sequence[Node]:
@@ -177,10 +177,12 @@ class Tank(Unit):
     def _volume(self, site: Site) -> Node:
         return site.state("volume") if isinstance(self.size, Level) else site.value(self.size)
 
+    def _drawn(self, site: Site) -> Node:
+        """If nothing is cut."""
+        return site.tape.total(map(site.value, self.draws.values()))
+
     def _demand(self, site: Site) -> Node:
-        return site.tape.total(
-            [*map(site.value, self.draws.values()), self.membrane.demand(site) if self.membrane else 0]
-        )
+        return self._drawn(site) + (self.membrane.demand(site) if self.membrane else 0)
 
     def _holds(self, model: CompiledModel, component: str) -> bool:
         return self.aeration.setpoint is not None and component == model.oxygen
