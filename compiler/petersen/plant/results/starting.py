@@ -1,7 +1,9 @@
 """Starting from a run, a state, a saved state or values by name."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from petersen.arrays import Floats
@@ -13,6 +15,7 @@ from petersen.plant.starts import initial_state
 from petersen.plant.structure import Structure
 
 Given = Run | State | Mapping[str, float] | PathLike
+_PART = re.compile(r"(.+\.(?:layer|section))_(\d+)\.")
 
 
 def start_vector(structure: Structure, values: Floats, start: Given, in_phase: bool) -> Floats:
@@ -35,6 +38,8 @@ def given_states(structure: Structure, values: Floats, start: Given, in_phase: b
     else:
         (given, time), place = read_state(Path(state)), Location(str(state))
     _check_phase(structure, values, time if in_phase else None)
+    if whole:
+        _check_grids(given, structure.states, place)
     found = {}
     for name, variable in structure.linker.variables.items():
         if name in given:
@@ -45,6 +50,18 @@ def given_states(structure: Structure, values: Floats, start: Given, in_phase: b
         elif whole and not variable.accessory:
             raise InputError(Diagnostic(f"the starting state has no {name}; is it from another plant?", place))
     return found
+
+
+def _check_grids(given: Iterable[str], own: Iterable[str], place: Location | None) -> None:
+    """Layers of the same name lie elsewhere if there are more of them."""
+    theirs, ours = (
+        Counter(owner for owner, _ in {m.groups() for m in map(_PART.match, names) if m}) for names in (given, own)
+    )
+    for owner in theirs.keys() & ours.keys():
+        if theirs[owner] != ours[owner]:
+            unit, _, part = owner.rpartition(".")
+            message = f"the starting state has {theirs[owner]} {part}s in {unit}, and this plant {ours[owner]}"
+            raise InputError(Diagnostic(message, place))
 
 
 def _check_phase(structure: Structure, values: Floats, time: float | None) -> None:
