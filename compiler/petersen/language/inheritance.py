@@ -201,5 +201,7 @@ def _override(record: Record, entry: Entry, section: str, merged: Merged) -> Non
             # They vouched for the old value.
             record.fields.pop("source", None)
             record.fields.pop("assumed", None)
+    if section == "parameters" and "assumed" in fields and fields["assumed"].value is True:
+        record.fields.pop("source", None)
     record.entry = entry
     record.fields |= fields
