@@ -55,7 +55,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (50, 50))
 DAMAGE = {
     "empty": lambda data: b"",
     "cut short": lambda data: data[: len(data) // 2],
-    "a hole": lambda data: data[: len(data) // 2] + bytes(8) + data[len(data) // 2 + 8 :],
+    "a hole": lambda data: data[: len(data) // 2] + b"damaged!" + data[len(data) // 2 + 8 :],
 }
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="links and limits on the size of files")
 

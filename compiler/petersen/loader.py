@@ -93,6 +93,7 @@ def load_source(source: str, with_numba: bool = True) -> ModuleType:
     entry = f"models/{name}.py"
     if read_entry(entry) != source.encode():
         write_entry(entry, source.encode())
+    with_numba |= "\nimport numba\n" in source  # the first release's modules cannot do without it
     name += "" if with_numba else "_plain"
     with _IMPORTING:
         if name not in sys.modules:  # numba finds the module by name
