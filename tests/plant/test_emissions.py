@@ -68,3 +68,9 @@ def test_only_the_biogas_that_leaks_counts():
     leaking = digester.set({"emissions.biogas_leak": "2 %"}).steady()
     assert digester.steady()["direct_emissions"] == 0
     assert leaking["direct_emissions"] == pytest.approx(0.02 * 27 * leaking["ch4_emitted"])
+
+
+def test_a_value_that_is_set_is_no_longer_called_assumed(plant):
+    changes = {"energy.mixing": 9, "tanks.aerobic.aeration.beta": 0.9, "emissions.n2o": 300}
+    notes = " ".join(plant.set(changes).steady().report().notes)
+    assert "5 W/m3" not in notes and notes.count("beta 0.95") == 1 and "300 times its mass." in notes

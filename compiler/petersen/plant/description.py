@@ -42,6 +42,7 @@ class Description:
     biology: Biology  # the plant's own
     conditions: Mapping[Side, Conditions]
     tied: Collection[str]  # the paths of parameters that cannot be set
+    quoted: Collection[str]  # the paths whose usual values a report names as assumed
     influents: Mapping[str, Unit]
     doses: Mapping[str, Unit]
     units: Mapping[str, Unit]
@@ -120,6 +121,7 @@ def read_plant(
         biology=biology,
         conditions=conditions,
         tied=fields.tied,
+        quoted=fields.quoted,
         influents=influents,
         doses=doses,
         units=units,

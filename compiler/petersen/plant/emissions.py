@@ -44,6 +44,8 @@ def find_emissions(linker: Linker, per_day: float, energy: Node, nitrogen: Node 
         potentials = listing(f"{gas.upper()} at {named(gas, ' times its mass')}" for gas in counted)
         lacking = "".join(f"{gas.upper()}, " for gas in gases if gas not in counted)
         notes.append(f"Direct emissions count {potentials}. They leave out {lacking}CO2 and gas in the outlets.")
+    else:
+        notes.append("There are no direct emissions here: no model has a gas n2o or ch4, and the influent has no TN.")
     if gathered:
         notes.append(f"Of the gas from head spaces, a share of {named('biogas_leak')} escapes unburnt.")
     parts["indirect_emissions"] = energy * factors["electricity"]

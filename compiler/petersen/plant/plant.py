@@ -122,18 +122,19 @@ class Plant(Shown):
 
     def set(self, changes: Mapping[str, object]) -> Plant:
         """Keys are dotted paths into the plant file. A value is what the file could hold there; None removes it."""
-        changed = self._changed(changes, held=False)
+        is_quoted = any(name in self._structure.description.quoted for name in changes)
+        changed = self._changed(changes, held=False, read_again=is_quoted)
         if changed._structure.description.overrules_temperature and "parameters.T" in map(setting_path, changes):
             note = "change the influents' `temperature` instead"
             warn("T has no effect, since every influent states its own temperature", None, note)
         return changed
 
-    def _changed(self, changes: Mapping[str, object], held: bool) -> Plant:
+    def _changed(self, changes: Mapping[str, object], held: bool, read_again: bool = False) -> Plant:
         structure, values = self._structure, self._values.copy()
         settings = structure.description.settings
         tables = {*SECTIONS, *EVALUATION_KEYS}.difference(structure.description.parameters)
         paths = {name if name in tables else setting_path(name): value for name, value in changes.items()}
-        if all(self._is_number(path, value) for path, value in paths.items()):
+        if not read_again and all(self._is_number(path, value) for path, value in paths.items()):
             for path, value in paths.items():
                 values[settings[path].index] = quantity(value, settings[path].unit, path, settings[path].domain)
             return Plant(structure, values, {**self._changes, **paths}, held)

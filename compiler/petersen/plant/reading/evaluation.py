@@ -47,6 +47,7 @@ def read_evaluation(reader: Reader) -> Evaluation:
     usual = {"oxygen_per_kwh": ("kg", "positive", 1.8), "mixing": ("W/m3", "non-negative", 5.0)}
     usual["mixed_below"] = "1/d", "non-negative", 20.0
     fields.table(("energy",), (*usual, "pumps", "other"))
+    fields.quote(("energy",), usual)
     priced = fields.table(("prices",), ("energy", "sludge", "doses", "currency"))
     doses = fields.table(("prices", "doses"), fields.table(("doses",)), "dose")
     percentile = fields.number(("percentile",), "", "positive") if fields.get(("percentile",)) is not None else 95.0
@@ -82,6 +83,8 @@ def _read_emissions(reader: Reader) -> EmissionFactors:
     }
     stated = fields.table(("emissions",), (*usual, "potentials"))
     factors = {key: reader.signals.signal(("emissions", key), *how[:3]) for key, how in usual.items()}
+    fields.quote(("emissions",), usual)
+    fields.doubt(("emissions", "electricity"), 0, 2, 'give another unit with the number, as in "400 g/kWh"')
     return EmissionFactors(factors, stated, {key: how[3] for key, how in usual.items()})
 
 

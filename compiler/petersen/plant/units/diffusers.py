@@ -76,6 +76,7 @@ class Diffusers:
         for key, most in (("alpha", 1.5), ("beta", 1.1), ("depth", 30), ("altitude", 6000)):
             if (value := fields.numbers.get(dotted((*keys, key)), (0, ""))[0]) > most:
                 warn(f"{dotted(keys)}.{key} = {value:g} is far above what plants have", fields.locate((*keys, key)))
+        fields.quote(keys, wanted)
         assumed = (f"{key} {value:g} {unit}".strip() for key, (unit, _, value) in wanted.items() if key not in stated)
         return cls(given, bubbles, law == "bsm_mbr", solids_scale or 0.0, ", ".join(assumed))
 

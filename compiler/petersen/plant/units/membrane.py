@@ -36,6 +36,7 @@ class Membrane:
         area = fields.setting((*keys, "area"), "m2", "positive") if {"area", "fouling"} & set(given) else None
         fouling = Fouling.read(reader, keys, area, air) if area and "fouling" in given else None
         efficiency = fields.setting((*keys, "pump_efficiency"), "", "a share", _PUMP_EFFICIENCY) if fouling else None
+        fields.quote(keys, ["pump_efficiency"])
         return cls(passes, area, fouling, efficiency, "pump_efficiency" not in given)
 
     @property
