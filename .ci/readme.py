@@ -13,6 +13,9 @@ for kind, body in blocks:
     if "file=" in kind:
         Path(kind.partition("file=")[2]).write_text(body, encoding="utf-8")
     elif kind == "sh":
-        subprocess.run(["sh", "-exc", body], check=True)
+        for line in body.splitlines():
+            status = subprocess.run(["sh", "-xc", line]).returncode
+            if status != (1 if line.endswith("# exits with 1") else 0):
+                sys.exit(f"exit status {status} from: {line}")
     elif kind == "python":
         subprocess.run([sys.executable, "-c", body], check=True)
