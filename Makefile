@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint generated bench
+.PHONY: demo test lint docs generated bench
 
 demo: .venv/.installed
 	$(BIN)/compile matrices/ces_asm1.toml
@@ -16,6 +16,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
 
 generated: .venv/.installed
 	$(BIN)/compile --strict matrices/*.toml
