@@ -3,9 +3,10 @@
 import math
 import threading
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -44,6 +45,8 @@ from petersen.solvers.switches import Switch, Switches
 from petersen.solvers.system import Equations, prepare
 from petersen.tables.series import DataTable
 
+Made = TypeVar("Made")
+
 _STEPS_IN_A_WAVE = 4  # at least, or a run from a steady state could step over whole periods
 
 
@@ -72,7 +75,6 @@ class Structure:
         self.seeded = np.array([variable.seeded for variable in linker.variables.values()])
         self.seeded[self.resting] = False
         self.accessories = [part.accessory for part in parts if part.accessory]
-        self.bare: Structure | None = None  # the same without them, once a steady state has needed it
         self.has_kinks = any(part.rounded for part in parts)
         self.fixed_limits = [limit for limit in linker.limits if not limit.margin.varies]
         self.limits = [limit for limit in linker.limits if limit.margin.varies]  # the solver watches these
@@ -88,7 +90,9 @@ class Structure:
         self.wave_periods = np.array([s.period.index for s in description.signals if isinstance(s, Wave)], np.intp)
         self.files = {s.table: s.file for s in description.signals if isinstance(s, Column) and not s.table.period}
         self._memory = _Memory()
+        self._made: dict[object, object] = {}
         self._affected: dict[frozenset[int], tuple[list[Node], list[Node]]] = {}
+        self._observing: dict[tuple[object, ...], tuple[Equations, Program]] = {}
         self._programs: dict[tuple[tuple[Node, ...], bool], Program] = {}
         for target in description.targets.values():
             self.quantity(target.result, target.location)
@@ -101,6 +105,13 @@ class Structure:
         description = self.description
         sources = self.sources()
         return read_structure, (str(description.path), description.data, sources, description.resources.tables)
+
+    def once(self, make: Callable[["Structure"], Made]) -> Made:
+        """What later layers work out from the equations alone."""
+        with self.lock:
+            if make not in self._made:
+                self._made[make] = make(self)
+            return cast(Made, self._made[make])
 
     def sources(self) -> dict[str, str]:
         modules = self.description.resources.modules
@@ -145,10 +156,6 @@ class Structure:
         ]
         if problems:
             raise InputError(*problems)
-
-    def runs_in_lanes(self, settles: bool) -> bool:
-        """The steady states of a plant with a schedule or an accessory need one member at a time."""
-        return not (settles and (self.has_schedule or self.accessories))
 
     @cached_property
     def timings(self) -> set[int]:
@@ -242,18 +249,21 @@ class Structure:
         solvers, switches = self._memory.solvers, self.switches
         if integrands:
             with self.lock:
-                seen = [table for table, _ in self.equations.program.tables]
-                columns = {
-                    n.source: n for n in reachable(integrands) if n.operation == "column" and n.source not in seen
-                }
-                watched = list(dict.fromkeys([*switches.all, *switches.among(integrands)]))
-                equations = self._prepared(careful, watched, list(columns.values()))
-                slides = careful or any(switch.jumps for switch in switches.outside)
-                return Solver(equations, self.signed, kind, self.program(integrands, slides), window)
+                if (key := (careful, *integrands)) not in self._observing:
+                    self._observing[key] = self._with_integrands(careful, integrands)
+                equations, observer = self._observing[key]
+                return Solver(equations, self.signed, kind, observer, window)
         if (kind, careful) not in solvers:
             with self.lock:
                 solvers[kind, careful] = Solver(self._prepared(careful, switches.all), self.signed, kind)
         return solvers[kind, careful]
+
+    def _with_integrands(self, careful: bool, integrands: Sequence[Node]) -> tuple[Equations, Program]:
+        switches, seen = self.switches, [table for table, _ in self.equations.program.tables]
+        columns = {n.source: n for n in reachable(integrands) if n.operation == "column" and n.source not in seen}
+        watched = list(dict.fromkeys([*switches.all, *switches.among(integrands)]))
+        equations = self._prepared(careful, watched, list(columns.values()))
+        return equations, self.program(integrands, careful or any(switch.jumps for switch in switches.outside))
 
     def plain_solver(self, kind: str = "scalar") -> Solver:
         """To evaluate the equations as they are written, whatever the last run did to its switches."""

@@ -3,7 +3,7 @@
 from petersen.solvers.lanes import compiled, larger, least, primal
 from petersen.solvers.machine import JACOBIAN, STATE, TIME, run, set_time
 from petersen.solvers.modes import Modes, load_leaves, move_anchors, plainly_safe, reads
-from petersen.solvers.stepper import Stepper, interpolate
+from petersen.solvers.stepper import Stepper, interpolate_padded
 from petersen.solvers.switches import BROKEN, CLOSE, HOLDS, MARGIN, PER_SWITCH, READINGS, SAFE
 from petersen.solvers.system import share_atols
 
@@ -16,7 +16,7 @@ _POINTS_IN_A_STEP = 4  # at least, where points are all that is looked at
 def _look(stepper: Stepper, t: float, span: float) -> None:
     """Read the gauge over `span` before `t`."""
     machine = stepper.system.machine
-    interpolate(stepper, t, machine.registers)
+    interpolate_padded(stepper, t, machine.registers)
     set_time(machine, t)
     load_leaves(stepper.system.modes, machine.registers, span / stepper.h)
     run(stepper.system.modes.gauge, STATE)

@@ -2,9 +2,9 @@
 
 import math
 
-from petersen.solvers.lanes import any_above, compiled, larger, primal
+from petersen.solvers.lanes import any_above, compiled, in_a_pack, larger, packed, packs, primal
 from petersen.solvers.machine import STATE, copy, run, seek, set_time
-from petersen.solvers.stepper import Stepper, interpolate
+from petersen.solvers.stepper import Stepper, interpolate_padded
 
 # Gauss's rules of three points and of two. The second serves tolerances from _COARSE up.
 _GAUSS_POINTS = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15), 0.5 - math.sqrt(1 / 12), 0.5 + math.sqrt(1 / 12))
@@ -62,8 +62,13 @@ def _is_smooth(stepper: Stepper, start: float, end: float) -> bool:
 
 @compiled
 def _observe(stepper: Stepper, t: float, weight: float) -> None:
-    interpolate(stepper, t, stepper.observer.registers)
-    set_time(stepper.observer, t)
-    run(stepper.observer, STATE)
-    for i in range(stepper.observer.results if weight else 0):
-        stepper.integrals[i] += weight * stepper.observer.registers[stepper.observer.result_base + i]
+    observer, sums = stepper.observer, packed(stepper.integrals)
+    interpolate_padded(stepper, t, observer.registers)
+    set_time(observer, t)
+    run(observer, STATE)
+    results = packed(observer.registers + observer.result_base)
+    whole = packs(observer.registers, observer.results) if weight else 0
+    for i in range(whole):
+        sums[i] += weight * results[i]
+    for i in range(whole * in_a_pack(observer.registers), observer.results if weight else 0):
+        stepper.integrals[i] += weight * observer.registers[observer.result_base + i]

@@ -81,6 +81,11 @@ def packs(builder: ir.IRBuilder, values: Typed, count: Typed) -> Typed:
 
 
 @primitive
+def in_a_pack(builder: ir.IRBuilder, values: Typed) -> int:
+    return PACK if memory.element_of(values) == FLOAT else 1
+
+
+@primitive
 def view(builder: ir.IRBuilder, array: Typed, like: Typed) -> Typed:
     """A contiguous array of floats, as elements."""
     return memory.seen_as(builder, array, memory.element_of(like))

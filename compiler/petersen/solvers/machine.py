@@ -7,7 +7,20 @@ import numpy as np
 from petersen.arrays import Floats
 from petersen.graph.graph import Stage
 from petersen.solvers.kernels import kernel_address
-from petersen.solvers.lanes import OPCODES, Value, Values, apply, call_kernel, compiled, constant, perform, view
+from petersen.solvers.lanes import (
+    OPCODES,
+    Value,
+    Values,
+    apply,
+    call_kernel,
+    compiled,
+    constant,
+    in_a_pack,
+    packed,
+    packs,
+    perform,
+    view,
+)
 from petersen.solvers.program import Program
 from petersen.solvers.records import Elements, Indices, Longs, Numbers, Record, zeros
 
@@ -87,7 +100,9 @@ def run(machine: Machine, stage: int) -> None:
 
 @compiled
 def copy(target: Values, source: Values, count: int) -> None:
-    for i in range(count):
+    for i in range(packs(target, count)):
+        packed(target)[i] = packed(source)[i]
+    for i in range(packs(target, count) * in_a_pack(target), count):
         target[i] = source[i]
 
 

@@ -78,6 +78,7 @@ class Stepper(Record):
     history: Elements  # the known part of the implicit formula
     correction: Elements  # from the predicted state
     update: Elements
+    between: Elements  # the last interpolated state
     scratch: Numbers
     t: float
     h: float
@@ -125,7 +126,7 @@ def new_stepper(
         observer=observer or system.machine,
         integrating=observer is not None,
         integrals=zeros(2 * observer.results if observer else 0, kind),
-        **{name: zeros(system.stride, kind) for name in ("history", "correction", "update")},
+        **{name: zeros(system.stride, kind) for name in ("history", "correction", "update", "between")},
     )
 
 
@@ -329,11 +330,20 @@ def step(stepper: Stepper, stop: float) -> bool:
 @compiled
 def interpolate(stepper: Stepper, t: float, y: Values) -> None:
     """The state at a time within the last step."""
-    count, rows, x = stepper.system.size, stepper.differences, (t - stepper.t) / stepper.h
-    copy(y, rows, count)
-    weight = 1.0
+    interpolate_padded(stepper, t, stepper.between)
+    copy(y, stepper.between, stepper.system.size)
+
+
+@compiled
+def interpolate_padded(stepper: Stepper, t: float, y: Values) -> None:
+    """The same, for a `y` that has room for the stride."""
+    count, rows, x = packs(y, stepper.system.stride), packed(stepper.differences), (t - stepper.t) / stepper.h
+    weights = stepper.scratch
+    weights[0] = 1.0
     for j in range(1, stepper.order + 1):
-        weight *= (x + (j - 1)) / j
-        row = rows + j * stepper.system.stride
-        for i in range(count):
-            y[i] += weight * row[i]
+        weights[j] = weights[j - 1] * ((x + (j - 1)) / j)
+    for i in range(count):
+        total = rows[i]
+        for j in range(1, stepper.order + 1):
+            total += weights[j] * rows[j * count + i]
+        packed(y)[i] = total

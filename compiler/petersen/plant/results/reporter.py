@@ -70,8 +70,10 @@ def evaluated(evaluate: Evaluate, terms: Sequence[Node]) -> dict[Node, float]:
 
 
 class Reporter:
-    def __init__(self, structure: Structure, values: Floats) -> None:
-        self._structure, self._values, self._figures = structure, values, structure.figures
+    """One serves all the plants of a structure, which keeps it."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure, self._figures = structure, structure.figures
         plant, linker = structure.description, structure.linker
         with structure.lock:
             self._ledgers, self._notes = ledgers(linker)
@@ -96,9 +98,9 @@ class Reporter:
         limited = map(structure.quantity, plant.evaluation.limits)
         self._sampled = [term for each in limited for term in (each.term, each.weight or linker.tape.one)]
 
-    def of_state(self, evaluate: Evaluate) -> Report:
+    def of_state(self, values: Floats, evaluate: Evaluate) -> Report:
         nothing, samples = dict.fromkeys(self._amounts, 0.0), evaluate(self._sampled)[None]
-        return self._report(evaluated(evaluate, self._rates), nothing, nothing, samples, math.nan)
+        return self._report(values, evaluated(evaluate, self._rates), nothing, nothing, samples, math.nan)
 
     def prepare(self, path: Integration, window: Floats) -> None:
         """The ends of the window must be among its times."""
@@ -117,18 +119,20 @@ class Reporter:
                 begin, begin + 0.5 * length / count, length / count, 0.0, count if width else 0, width
             )
 
-    def of_course(self, course: Course, window: Floats) -> Report:
+    def of_course(self, values: Floats, course: Course, window: Floats) -> Report:
         ends, length = np.searchsorted(course.times, window), np.diff(window).item()
 
         def mean_rates(terms: Sequence[Node], amounts: Floats) -> dict[Node, float]:
             return dict(zip(terms, ((amounts[1] - amounts[0]) / length).tolist(), strict=False))
 
-        amounts = self._structure.observe(self._amounts, self._values, False, window, course.states[ends])
+        amounts = self._structure.observe(self._amounts, values, False, window, course.states[ends])
         jumps = dict.fromkeys(self._amounts, 0.0) | mean_rates(self._jumping, course.jumps[ends, len(self._rates) :])
         means = mean_rates(self._rates, course.integrals[ends])
-        return self._report(means, mean_rates(self._amounts, amounts), jumps, course.samples, length)
+        return self._report(values, means, mean_rates(self._amounts, amounts), jumps, course.samples, length)
 
-    def _report(self, means: Values, rises: Values, jumps: Values, samples: Floats, length: float) -> Report:
+    def _report(
+        self, values: Floats, means: Values, rises: Values, jumps: Values, samples: Floats, length: float
+    ) -> Report:
         structure, figures, averages = self._structure, self._figures, self._averages.of(means)
         parts = {name: means[term] for name, term in figures.parts.items()}
         parts |= {name: parts[name] + rises[held] - jumps[held] for name, held in figures.held.items()}
@@ -155,7 +159,7 @@ class Reporter:
             balances={name: _balance(ledger, means, rises, jumps) for name, ledger in self._ledgers.items()},
             notes=tuple(notes),
             indicators=indicators,
-            limits=self._limits(samples, length),
+            limits=self._limits(values, samples, length),
             _units=report_units(structure.description.model),
         )
 
@@ -166,12 +170,12 @@ class Reporter:
         with structure.lock:
             return value_with(structure.linker, structure.quantities, formula, numbers)
 
-    def _limits(self, samples: Floats, length: float) -> dict[str, Compliance]:
+    def _limits(self, values: Floats, samples: Floats, length: float) -> dict[str, Compliance]:
         given, found = self._structure.description.evaluation, {}
         for k, (name, (setting, _)) in enumerate(given.limits.items()):
-            limit, unit = self._values[setting.index].item(), self._structure.quantity(name).unit
-            values, flows = samples[:, 2 * k], samples[:, 2 * k + 1]
-            found[name] = compliance(values, flows, limit, unit, given.percentile, length, not given.every)
+            limit, unit = values[setting.index].item(), self._structure.quantity(name).unit
+            sampled, flows = samples[:, 2 * k], samples[:, 2 * k + 1]
+            found[name] = compliance(sampled, flows, limit, unit, given.percentile, length, not given.every)
         return found
 
 

@@ -131,9 +131,9 @@ class Run(_Result[Floats]):
         """It costs a second run, unless `simulate` was told of it."""
         window = self._window(start, end)
         if (key := tuple(window.tolist())) not in self._reports:
-            reporter, path = Reporter(self._structure, self._values), self._path(window)
+            reporter, path = self._structure.once(Reporter), self._path(window)
             reporter.prepare(path, window)
-            self._reports[key] = reporter.of_course(_finished(path), window)
+            self._reports[key] = reporter.of_course(self._values, _finished(path), window)
         return self._reports[key]
 
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
@@ -238,7 +238,9 @@ class State(_Result[float]):
         if self.cycle is None and self._time is not None:
             raise InputError("this state is a moment of a run; ask the run for its report")
         made = (
-            Reporter(self._structure, self._values).of_state(self._now) if self.cycle is None else self.cycle.report()
+            self.cycle.report()
+            if self.cycle is not None
+            else self._structure.once(Reporter).of_state(self._values, self._now)
         )
         return replace(made, notes=(*made.notes, *self._notes))
 
@@ -307,7 +309,7 @@ def new_run(
 
 
 def _with_report(path: Integration, first: float) -> tuple[Course, dict[tuple[float, ...], Report]]:
-    times, reporter = path.times, Reporter(path.structure, path.values)
+    times, reporter = path.times, path.structure.once(Reporter)
     window = np.array([first, times[-1]])
     if not path.begin <= first < times[-1]:
         raise InputError(f"cannot report from {first:g}: the run ends at {times[-1]:g} {path.structure.time_unit}")
@@ -316,7 +318,7 @@ def _with_report(path: Integration, first: float) -> tuple[Course, dict[tuple[fl
     reporter.prepare(path, window)
     course = path.run()
     whole = not course.problem and not course.interrupted
-    reports = {tuple(window.tolist()): reporter.of_course(course, window)} if whole else {}
+    reports = {tuple(window.tolist()): reporter.of_course(path.values, course, window)} if whole else {}
     course = course._replace(integrals=np.empty(0), jumps=np.empty(0), samples=np.empty(0))
     return course if extra is None else course.without_output(extra), reports
 
