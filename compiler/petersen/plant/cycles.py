@@ -111,15 +111,17 @@ class Interval:
 
     @cached_property
     def _length(self) -> float:
-        structure, event = self.structure, self.event
-        path = Integration(structure, self.values, self.start, np.array([HORIZON]), Tolerances(1e-6), depth=_DEPTH)
-        path.enough = lambda fired: len(fired[event.name]) >= 2
-        course = path.run()
-        if len(times := course.fired[event.name]) >= 2:
-            return times[1] - times[0]
-        if course.problem:
-            raise SimulationError(course.problem)
-        return times[0] if times else math.inf
+        return intervals(self.structure, self.values, self.start, self.event)[0]
+
+
+def intervals(structure: Structure, values: Floats, start: Floats, event: Event, kind: str = "scalar") -> list[float]:
+    """The Interval of each member."""
+    path = Integration(structure, values, start, np.array([HORIZON]), Tolerances(1e-6), kind, depth=_DEPTH)
+    path.enough = lambda fired: len(fired[event.name]) >= 2
+    problem, times = path.run().problem, [fired[event.name] for fired in path.fired_by_member()]
+    if problem and min(map(len, times)) < 2:
+        raise SimulationError(problem)
+    return [own[1] - own[0] if own[1:] else own[0] if own else math.inf for own in times]
 
 
 def _after(

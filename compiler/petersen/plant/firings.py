@@ -21,9 +21,8 @@ class Firings:
         self._structure, self._brief = structure, _BRIEF * span
         self._times: dict[tuple[int, int], list[float]] = defaultdict(list)  # by member and event
 
-    def by_name(self) -> dict[str, list[float]]:
-        """Of the first member."""
-        return {event.name: self._times[0, k] for k, event in enumerate(self._structure.events) if event.name}
+    def by_name(self, member: int = 0) -> dict[str, list[float]]:
+        return {event.name: self._times[member, k] for k, event in enumerate(self._structure.events) if event.name}
 
     def collect(self, solver: Solver, settings: Floats, y: Floats, stopped: bool) -> Diagnostic | None:
         """`stopped`: the solver could not get past the events at its present time."""

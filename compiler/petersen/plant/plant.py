@@ -280,18 +280,11 @@ class Plant(Shown):
     @cached_property
     def _bare(self) -> Plant:
         """Without the accessories, which have no steady state."""
-        structure, own = self._structure, self._structure.description.settings
-        if structure.bare is None:
-            paths = [path for accessory in structure.accessories for path in accessory.paths]
-            paths += needing_accessories(structure)
-            as_read = Plant(structure, structure.description.values, {})
-            structure.bare = as_read._changed(dict.fromkeys(paths), held=False)._structure
-        bare = structure.bare.description
-        values = bare.values.copy()
-        for path, setting in bare.settings.items():
-            values[setting.index] = self._values[own[path].index]
-        changes = {path: change for path, change in self._changes.items() if path in bare.settings}
-        return Plant(structure.bare, values, changes, self._held)
+        if not self._structure.accessories:
+            return self
+        bare = self._structure.once(_without_accessories)
+        changes = {path: change for path, change in self._changes.items() if path in bare.description.settings}
+        return Plant(bare, settings_for(bare, self._structure, self._values), changes, self._held)
 
     def _with_intervals(self, state: State) -> State:
         structure, start = self._structure, self._start(state)
@@ -329,6 +322,21 @@ class Plant(Shown):
         for path, value in self._changes.items():
             assign(data, path, value)
         return data
+
+
+def settings_for(part: Structure, whole: Structure, values: Floats) -> Floats:
+    """The `values` of a plant, of one member or of several, for the same plant with less in it."""
+    if part is whole:
+        return values
+    found = np.multiply.outer(part.description.values, np.ones(values.shape[1:]))
+    for path, setting in part.description.settings.items():
+        found[setting.index] = values[whole.description.settings[path].index]
+    return found
+
+
+def _without_accessories(structure: Structure) -> Structure:
+    paths = [path for accessory in structure.accessories for path in accessory.paths] + needing_accessories(structure)
+    return Plant(structure, structure.description.values, {})._changed(dict.fromkeys(paths), held=False)._structure
 
 
 def plant_from_data(

@@ -9,8 +9,9 @@ from petersen.arrays import Booleans, Floats
 from petersen.diagnostics import InputError, SimulationError, warn
 from petersen.graph.graph import Node
 from petersen.plant import equilibrium
+from petersen.plant.cycles import intervals
 from petersen.plant.omissions import warn_of_averaged_files, warn_of_what_is_left_out
-from petersen.plant.plant import Plant, setting_path
+from petersen.plant.plant import Plant, setting_path, settings_for
 from petersen.plant.reading.fields import DOMAINS
 from petersen.plant.results.runs import NEGATIVE_ADVICE, State
 from petersen.plant.simulation import Course, Integration
@@ -19,6 +20,7 @@ from petersen.plant.structure import Structure
 from petersen.plant.tolerances import Tolerances, filled
 from petersen.solvers.lanes import WIDTH
 
+_STEPS_FOR_AN_EVENT = 200  # with fewer than this between events, single runs are faster than lanes
 _STEP = 1e-4  # relative, where differences must serve
 
 
@@ -111,7 +113,7 @@ class Question:
         """
         structure, count = plant._structure, len(results)
         values, done = np.repeat(plant._values[:, None], count, axis=1), np.zeros(count, bool)
-        if not structure.runs_in_lanes(self._settles) or self.composite or not plant._held:
+        if self.composite or not plant._held or not self._gains_from_lanes(plant):
             return done
         allowed, changed = np.full(count, True), []
         for name, column in cases.items():
@@ -130,18 +132,46 @@ class Question:
                     results[members], done[members] = np.moveaxis(table, -1, 0)[: len(members)], True
         return done
 
+    def _gains_from_lanes(self, plant: Plant) -> bool:
+        """A cycle is found for one member at a time. And each member's event makes all the lanes start afresh."""
+        if self._settles and plant._bare._structure.has_schedule:
+            return False
+        own = [event.name for event in plant._structure.events if event.condition and event.name and not event.interval]
+        if self.times is None or not own:
+            return True
+        try:
+            trial = plant._run(self.times, self.tolerances, self.start)
+        except (InputError, SimulationError):
+            return True
+        return _STEPS_FOR_AN_EVENT * sum(len(trial.events[name]) for name in own) < trial.steps
+
     def _in_lanes(self, plant: Plant, values: Floats) -> Floats | None:
         """(times, columns, lanes), or None if any member fails."""
-        structure = plant._structure
-        terms = [structure.quantity(name).term for name in self.columns]
+        structure, resting = plant._structure, plant._bare._structure if self._settles else plant._structure
         y = initial_state(structure, values, self._given or {}, "lanes")
         if self._settles:
-            rest = equilibrium.settle(structure, values, y, self._at_rest, "lanes")
+            own, places = settings_for(resting, structure, values), [structure.index[name] for name in resting.states]
+            rest = equilibrium.settle(resting, own, y[places], self._at_rest, "lanes")
             if rest is None:
                 return None
-            y = before_events(structure, values, rest.y)
+            y[places] = before_events(resting, own, rest.y)
             if self.times is None:
-                return structure.observe(terms, values, True, [0.0], y[None], "lanes", rest.controls)
+                events = {event.interval: event for event in structure.events if event.interval in self.columns}
+                names = [name for name in self.columns if name not in events]
+                terms = [resting.quantity(name).term for name in names]
+                found = dict(
+                    zip(
+                        names,
+                        resting.observe(terms, own, True, [0.0], y[places][None], "lanes", rest.controls)[0],
+                        strict=True,
+                    )
+                )
+                try:
+                    found |= {name: intervals(structure, values, y, event, "lanes") for name, event in events.items()}
+                except SimulationError:
+                    return None
+                return np.array([[found[name] for name in self.columns]])
+        terms = [structure.quantity(name).term for name in self.columns]
         assert self.times is not None
         course = Integration(structure, values, y, self.times, self.tolerances, "lanes").run()
         if course.problem:
@@ -178,7 +208,7 @@ class Question:
         structure = plant._structure
         settings, settles = structure.description.settings, self._settles
         paths = list(map(setting_path, point))
-        if not set(paths) <= set(settings) or not structure.runs_in_lanes(settles):
+        if not set(paths) <= set(settings) or (settles and (structure.has_schedule or structure.accessories)):
             raise _NotExactError
         if self.times is not None and not structure.timings.isdisjoint(settings[path].index for path in paths):
             raise _NotExactError

@@ -96,6 +96,10 @@ class Integration:
                 continue
         raise AssertionError("the last attempt does not repeat")
 
+    def fired_by_member(self) -> list[Fired]:
+        members = range(self.start.shape[1] if self.kind == "lanes" else 1)
+        return [self._firings.by_name(member) if self._firings else {} for member in members]
+
     def _attempt(self, care: Care, may_repeat: bool) -> Course:
         structure, times, end, count = self.structure, self.times, care.end, len(self.integrands)
         settings, y = structure.settings(self.values, self.averaged, self.tolerances.rtol, self.kind), self.start.copy()
@@ -110,7 +114,7 @@ class Integration:
         longest = (end or 1.0) if self.averaged else structure.longest_step(care.primal(self.values), end)
         solver.begin(self.begin, min(longest, self.tolerances.max_step))
         states, sums = np.empty((len(times), *y.shape)), np.empty((len(times), 2 * count, *y.shape[1:]))
-        firings = Firings(structure, end - self.begin) if structure.events else None
+        self._firings = firings = Firings(structure, end - self.begin) if structure.events else None
         problem, interrupted, stepper = None, False, solver.stepper
         try:
             problem = self._follow(care, may_repeat, settings, y, states, sums, firings)
@@ -165,7 +169,7 @@ class Integration:
             if problem := self._answer(status, care, may_repeat, settings, y):
                 return problem
             fresh = status in (CROSSED, STALLED)
-            if stepper.steps >= self.most_steps or (self.enough and firings and self.enough(firings.by_name())):
+            if stepper.steps >= self.most_steps or (self.enough and all(map(self.enough, self.fired_by_member()))):
                 return None
             if stepper.steps - window_steps >= WINDOW:
                 pace = (stepper.t - window_start) / (stepper.steps - window_steps)
