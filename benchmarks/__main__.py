@@ -15,7 +15,18 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # it would split the tables
 
-SUITES = ("kernels", "compiling", "plants", "whole_plant", "films", "studies", "tables", "mutations")
+SUITES = (
+    "kernels",
+    "compiling",
+    "waits",
+    "plants",
+    "measured",
+    "whole_plant",
+    "films",
+    "studies",
+    "tables",
+    "mutations",
+)
 
 
 def processor() -> str:

@@ -40,34 +40,82 @@ class _CValue(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, function, method, *operands):
         texts = [getattr(operand, "text", None) or f"({operand!r})" for operand in operands]
-        self.lines.append(f"double v{len(self.lines)} = {_C_FORMS[function.__name__].format(*texts)};")
+        text = _C_FORMS[function.__name__].format(*texts)
+        if function.__name__.startswith(("greater", "less", "isnan")):  # as doubles, gcc would not vectorise them
+            return _CValue(self.lines, f"({text})")
+        self.lines.append(f"double v{len(self.lines)} = {text};")
         return _CValue(self.lines, f"v{len(self.lines) - 1}")
 
     def __array_function__(self, function, types, operands, keywords):
         return self.__array_ufunc__(function, "", *operands)
 
 
-def c_kernel(module, name, size):
-    """`loop(states, p, out, n, repeats)`: the module's own operations in C, called once for each row of states."""
+def _operations(module, name, y, p):
     lines, out = [], {}
-    y = [_CValue(lines, f"y[{i}]") for i in range(len(module.COMPONENTS))]
     for part in module.INTERFACE["equations"][name]:
-        part(y, [_CValue(lines, f"p[{i}]") for i in range(len(module.parameters()))], out)
-    lines += [f"out[{index}] = {getattr(value, 'text', value)};" for index, value in out.items()]
-    source = f"""
-        #include <math.h>
-        __attribute__((noinline)) void kernel(const double *restrict y, const double *restrict p, double *restrict out)
-        {{ {" ".join(lines)} }}
-        void loop(const double *states, const double *p, double *out, long n, long repeats, long keep) {{
-            while (repeats--) for (long k = 0; k < n; k++) kernel(states + k*{len(y)}, p, out + keep*k*{size});
-        }}"""
+        part(*([_CValue(lines, text) for text in texts] for texts in (y, p)), out)
+    return " ".join(lines), {index: getattr(value, "text", value) for index, value in out.items()}
+
+
+def _built(source):
+    """Its function `loop(states, p, out, n, repeats, keep)`."""
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder, "kernel.so")
-        options = ["-O3", "-march=native", "-fno-semantic-interposition", "-shared", "-fPIC", "-x", "c", "-"]
-        subprocess.run(["gcc", *options, "-o", library], input=source, text=True, check=True)
+        options = ["-O3", "-march=native", "-fno-trapping-math", "-fno-semantic-interposition", "-shared", "-fPIC"]
+        call = ["gcc", *options, "-x", "c", "-", "-o", library, "-fopt-info-vec-optimized"]
+        call += ["--param", "loop-max-datarefs-for-datadeps=100000"]
+        notes = subprocess.run(call, input=f"#include <math.h>\n{source}", text=True, check=True, capture_output=True)
         loop = ctypes.CDLL(str(library)).loop
     loop.argtypes = [np.ctypeslib.ndpointer(np.float64, flags="C")] * 3 + [ctypes.c_long] * 3
+    loop.vectorised = "loop vectorized" in notes.stderr
     return loop
+
+
+def _by_rows(body, results, components):
+    stores = " ".join(f"out[{index}] = {text};" for index, text in results.items())
+    return _built(f"""
+        __attribute__((noinline)) void kernel(const double *restrict y, const double *restrict p, double *restrict out)
+        {{ {body} {stores} }}
+        void loop(const double *states, const double *p, double *out, long n, long repeats, long keep) {{
+            while (repeats--) for (long k = 0; k < n; k++)
+                kernel(states + k*{components}, p, out + keep*k*{len(results)});
+        }}""")
+
+
+def c_kernel(module, name):
+    """The module's own operations in scalar C, called once for each row of states."""
+    y, p = (
+        [f"{array}[{i}]" for i in range(len(v))] for array, v in (("y", module.state()), ("p", module.parameters()))
+    )
+    return _by_rows(*_operations(module, name, y, p), len(y))
+
+
+def vector_kernel(module, name, n):
+    """The same on columns of states, as Petersen's batches have them, in a loop that gcc vectorises if it knows n."""
+    y, p = [f"y{i}" for i in range(len(module.state()))], [f"p{i}" for i in range(len(module.parameters()))]
+    body, results = _operations(module, name, y, p)
+    loads = " ".join(f"double {text} = y[{i * n} + k];" for i, text in enumerate(y))
+    stores = " ".join(f"out[{index * n} + k] = {text};" for index, text in results.items())
+    loop = _built(f"""
+        void loop(double *restrict y, double *restrict p, double *restrict out, long n, long repeats, long keep) {{
+            {" ".join(f"double {text} = p[{i}];" for i, text in enumerate(p))}
+            while (repeats--) {{
+                __asm__ volatile("" ::: "memory");
+                #pragma GCC ivdep
+                for (long k = 0; k < {n}; k++) {{ {loads} {body} {stores} }}
+            }}
+        }}""")
+    assert loop.vectorised
+    return loop
+
+
+def folded_kernel(name, size):
+    """The table's plain right-hand side in scalar C, with the parameters folded in and no guards."""
+    y = sympy.symbols(f"y:{size}")
+    shared, slopes = sympy.cse(symbolic_rhs(name, y))
+    body = [f"double {symbol} = y[{k}];" for k, symbol in enumerate(y)]
+    body += [f"double {symbol} = {sympy.ccode(value)};" for symbol, value in shared]
+    return _by_rows(" ".join(body), dict(enumerate(map(sympy.ccode, slopes))), size)
 
 
 compile_once = functools.cache(compile_matrix)

@@ -17,15 +17,19 @@ roadrunner.Logger.disableLogging()
 os.environ["SUNLOGGER_WARNING_FILENAME"] = os.devnull
 
 
-def equations(plant, t, y, sin, free=None):
-    """The right-hand side of a plant of tanks, written here from its file, with all numbers but `free` folded in."""
+def equations(plant, t, y, sin, free=None, measured=None):
+    """The right-hand side of a plant of tanks, written here from its file, with all numbers but `free` folded in.
+
+    `measured` has the influent's flow and concentrations that come from a file.
+    """
     data, model = plant._data(), plant.model
     size, tanks = len(model.COMPONENTS), data["tanks"]
     content = {name: y[k * size : (k + 1) * size] for k, name in enumerate(tanks)}
     (feed,) = data["influents"].values()
-    waves = [feed["concentrations"].get(name, 0) for name in model.COMPONENTS]
+    given = feed | feed["concentrations"] | (measured or {})
+    waves = [given.get(name, 0) for name in model.COMPONENTS]
     fed = [w["mean"] + w["amplitude"] * sin(2 * np.pi / w["period"] * t) if isinstance(w, dict) else w for w in waves]
-    streams = [(feed["to"], feed["flow"], fed)]
+    streams = [(feed["to"], given["flow"], fed)]
     streams += [(to, flow, content[name]) for name, tank in tanks.items() for to, flow in tank.get("pumps", {}).items()]
     slopes = []
     for name, tank in tanks.items():  # in the order of the flow
@@ -36,7 +40,7 @@ def equations(plant, t, y, sin, free=None):
         for k, reaction in enumerate(symbolic_rhs(model.NAME, content[name], free, **data["parameters"])):
             component, passing = model.COMPONENTS[k], 1
             if "membrane" in tank:
-                passing = tank["membrane"]["passes"].get(component, component not in model.PARTICULATES)
+                passing = tank["membrane"]["passes"].get(component, int(component not in model.PARTICULATES))
             slope = sum(flow / tank["volume"] * c[k] for flow, c in inflows)
             slope += reaction - (pumped + rest * passing) / tank["volume"] * content[name][k]
             if component == model.OXYGEN and "aeration" in tank:
@@ -58,11 +62,16 @@ def as_math(expression):
     return (operator, *map(as_math, expression.args))
 
 
-def _rate_rules(plant, free):
+def rate_rules(plant, free=(), measured=()):
+    """Each of `measured` is a straight line in time, with the parameters NAME_at_0 and NAME_slope."""
     y, document = sympy.symbols([name.replace(".", "_") for name in plant.states]), Document("plant", "", None, [None])
     for name in free:
         document.parameter(name, name, plant.get(name))
-    slopes = equations(plant, sympy.Symbol("t"), y, sympy.sin, {name: sympy.Symbol(name) for name in free})
+    t, lines = sympy.Symbol("t"), {}
+    for name in measured:
+        start, slope = (sympy.Symbol(document.parameter(f"{name}_{end}", "", 0.0)) for end in ("at_0", "slope"))
+        lines[name] = start + slope * t
+    slopes = equations(plant, t, y, sympy.sin, {name: sympy.Symbol(name) for name in free}, lines)
     shared, slopes = sympy.cse(slopes)
     for symbol, value in shared:
         document.parameter(symbol.name, "", as_math(value), follows=True)
@@ -92,7 +101,7 @@ class RoadRunner:
     FORMS = ("reactions", "rate rules")
 
     def __init__(self, plant, form, free=()):
-        self.peer = roadrunner.RoadRunner((_reactions if form == "reactions" else _rate_rules)(plant, free))
+        self.peer = roadrunner.RoadRunner((_reactions if form == "reactions" else rate_rules)(plant, free))
         names = [name.replace(".", "_") for name in plant.states]
         self.peer.timeCourseSelections = [f"[{name}]" for name in names] if form == "reactions" else names
         self.peer.integrator.maximum_num_steps = 200_000  # a loose fit can wander to values at which it crawls
@@ -124,6 +133,5 @@ class Casadi:
 
 def scipy_run(plant, end, rtol, atol):
     """LSODA on Petersen's own compiled right-hand side and Jacobian."""
-    return solve_ivp(plant.rhs, (0, end), plant.initial, "LSODA", [end], jac=plant.jacobian, rtol=rtol, atol=atol).y[
-        :, 0
-    ]
+    found = solve_ivp(plant.rhs, (0, end), plant.initial, "LSODA", [end], jac=plant.jacobian, rtol=rtol, atol=atol)
+    return found.y[:, 0]

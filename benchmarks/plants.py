@@ -95,7 +95,7 @@ def main():
     from benchmarks.sbr import batch_reactor
 
     cases = [
-        ("MBR", layouts.mbr(), "3"),
+        ("MBR", layouts.mbr(), "8"),
         ("one tank", layouts.one_tank(), "5"),
         ("ASM2dSMP MBR", layouts.with_asm2d_smp(), ""),
     ]

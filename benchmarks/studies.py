@@ -13,6 +13,7 @@ import petersen
 from benchmarks import layouts
 from benchmarks.measure import best_times, loosest_tolerance, print_table, relative_error
 from benchmarks.peer_plants import RoadRunner
+from petersen.library import EXAMPLES
 
 VARIED = ("mu_H", "b_H", "mu_A", "K_S")
 FITTED = (*VARIED, "K_NH")
@@ -43,7 +44,7 @@ def sweeps(plant):
             calls.append(functools.partial(theirs, runner, cases, 48, own))
         mine, *peers = best_times(*calls, rounds=3)
         peer = 1e3 * min(peers) / 48
-        yield f"a member of 1,000 at error {error:.0e}, against libRoadRunner", mine, peer, peer / mine, "6 or more"
+        yield f"a member of 1,000 at error {error:.0e}, against libRoadRunner", mine, peer, peer / mine, "25 or more"
     one, two = best_times(*(functools.partial(ours, plant, cases, 1e-6, threads) for threads in (1, 2)), rounds=5)
     yield "two threads against one", 1e3 * two, 1e3 * one, one / two, "1.8 or more"
     many, base = best_times(*(functools.partial(ours, plant, members(plant, n), 1e-4) for n in (10000, 1000)), rounds=3)
@@ -79,6 +80,37 @@ def fits(plant):
     return what, 1e3 * mine, 1e3 * min(peers), min(peers) / mine, "5 or more"
 
 
+def switching_sweeps(mbr):
+    sbr, fouling = (petersen.load_plant(EXAMPLES / f"{name}.toml") for name in ("sbr", "fouling"))
+    events = {
+        f"events.{name}": {"when": f"aerobic_2.S_NH {sign}", "set": {"air": air}}
+        for name, sign, air in (("off", "< 1", 0), ("on", "> 2", 240))
+    }
+    on_off = mbr.set({"variables.air": 240, "tanks.aerobic_1.aeration.kla": "= air"} | events)
+    cases = {
+        "14 days of the SBR": (sbr, [13.9], "reactor.S_NH"),
+        "the SBR's repeating cycle": (sbr, None, "reactor.S_NH"),
+        "14 days of on/off control": (on_off, [14], "filter.S_NH"),
+        "10 days of fouling": (fouling, [10], "filter.R_f"),
+        "the time between cleanings": (fouling, None, "filter.cleaning_interval"),
+    }
+    for what, (plant, times, result) in cases.items():
+        members = {"mu_A": plant.get("mu_A") * np.linspace(0.9, 1.1, 16 if times else 8)}
+        sweep = functools.partial(petersen.sweep, plant, members, times, threads=1, keep=[result])
+        single = functools.partial(plant.simulate, times) if times else plant.steady
+        swept, alone = best_times(sweep, lambda single=single, result=result: single()[result], rounds=3)
+        member = swept / len(members["mu_A"])
+        yield (
+            f"a member of a sweep of {what}, against a single run",
+            1e3 * member,
+            1e3 * alone,
+            alone / member,
+            "2 or more",
+        )
+
+
 def main():
     plant = layouts.mbr()
-    print_table(["task", "Petersen, ms", "base, ms", "ratio", "target"], [*sweeps(plant), fits(plant)])
+    print_table(
+        ["task", "Petersen, ms", "base, ms", "ratio", "target"], [*sweeps(plant), *switching_sweeps(plant), fits(plant)]
+    )
