@@ -30,7 +30,7 @@ try:
 except Exception as error:  # the equations then run in plain numpy
     _missing = error
 
-FINGERPRINT = "4ce605ce7d740fe0"
+FINGERPRINT = "093ef34df002f0c8"
 NAME = 'deammonification'
 TITLE = 'Deammonification: all growth forms UAP, and decay feeds heterotrophs'
 SOURCE = 'Liu et al. (2016); Al-Hazmi et al. (2020)'
@@ -149,13 +149,13 @@ _JACOBIAN = (
     (3, 7), (4, 7), (5, 7), (7, 7), (8, 7), (9, 7), (10, 7), (11, 7), (12, 7), (13, 7), (14, 7), (15, 7), (16, 7),
     (17, 7), (18, 7), (19, 7), (1, 8), (3, 8), (4, 8), (8, 8), (9, 8), (10, 8), (11, 8), (12, 8), (13, 8), (15, 8),
     (16, 8), (1, 9), (4, 9), (5, 9), (7, 9), (8, 9), (9, 9), (12, 9), (13, 9), (14, 9), (15, 9), (16, 9), (17, 9),
-    (18, 9), (19, 9), (9, 10), (10, 10), (12, 10), (10, 11), (11, 11), (1, 12), (4, 12), (7, 12), (8, 12), (9, 12),
-    (12, 12), (13, 12), (14, 12), (15, 12), (16, 12), (17, 12), (18, 12), (19, 12), (1, 14), (4, 14), (7, 14), (8, 14),
-    (9, 14), (12, 14), (13, 14), (14, 14), (15, 14), (16, 14), (17, 14), (18, 14), (19, 14), (4, 15), (7, 15), (8, 15),
-    (9, 15), (12, 15), (13, 15), (14, 15), (15, 15), (4, 16), (7, 16), (8, 16), (9, 16), (12, 16), (13, 16), (14, 16),
-    (16, 16), (16, 17), (17, 17), (1, 18), (6, 18), (7, 18), (8, 18), (9, 18), (10, 18), (12, 18), (14, 18), (15, 18),
-    (16, 18), (17, 18), (18, 18), (1, 19), (6, 19), (8, 19), (9, 19), (10, 19), (12, 19), (13, 19), (14, 19), (15, 19),
-    (16, 19), (17, 19), (19, 19),
+    (18, 9), (19, 9), (9, 10), (10, 10), (12, 10), (10, 11), (11, 11), (1, 12), (4, 12), (5, 12), (7, 12), (8, 12),
+    (9, 12), (12, 12), (13, 12), (14, 12), (15, 12), (16, 12), (17, 12), (18, 12), (19, 12), (1, 14), (4, 14), (7, 14),
+    (8, 14), (9, 14), (12, 14), (13, 14), (14, 14), (15, 14), (16, 14), (17, 14), (18, 14), (19, 14), (4, 15), (7, 15),
+    (8, 15), (9, 15), (12, 15), (13, 15), (14, 15), (15, 15), (4, 16), (7, 16), (8, 16), (9, 16), (12, 16), (13, 16),
+    (14, 16), (16, 16), (16, 17), (17, 17), (1, 18), (6, 18), (7, 18), (8, 18), (9, 18), (10, 18), (12, 18), (14, 18),
+    (15, 18), (16, 18), (17, 18), (18, 18), (1, 19), (6, 19), (8, 19), (9, 19), (10, 19), (12, 19), (13, 19), (14, 19),
+    (15, 19), (16, 19), (17, 19), (19, 19),
 )
 JACOBIAN_ROWS, JACOBIAN_COLUMNS = np.array(_JACOBIAN, np.int64).reshape(-1, 2).T.copy()
 JACOBIAN_ROWS.flags.writeable = JACOBIAN_COLUMNS.flags.writeable = False
@@ -523,7 +523,7 @@ def _rates(y, p, out):
     K_OA_plus_S_O = K_OA_above_0 + abs_S_O
     monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_BA = magnitude(X_BA)
-    aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
+    aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * monod_S_ALK_K_ALK * abs_X_BA
     out[2] = aerobic_growth_of_autotrophs
     decay_of_heterotrophs = b_H_at_T * X_BH
     out[3] = decay_of_heterotrophs
@@ -755,7 +755,7 @@ def _rhs(y, p, out):
     K_OA_plus_S_O = K_OA_above_0 + abs_S_O
     monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
     abs_X_BA = magnitude(X_BA)
-    aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
+    aerobic_growth_of_autotrophs = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * monod_S_ALK_K_ALK * abs_X_BA
     out[5] = X_BA_in_aerobic_growth_of_autotrophs * aerobic_growth_of_autotrophs - decay_of_autotrophs  # X_BA
     # X_P
     out[6] = f_P * decay_of_heterotrophs + f_P * decay_of_autotrophs + f_P * decay_of_X_NOB + f_P * decay_of_X_AMX
@@ -1138,7 +1138,9 @@ def _jacobian(y, p, out):
     monod_S_NH_K_NH = share_of(K_NH_plus_S_NH, S_NH)
     K_OA_plus_S_O = K_OA_above_0 + abs_S_O
     monod_S_O_K_OA = share_of(K_OA_plus_S_O, S_O)
-    d_aerobic_growth_of_autotrophs_d_X_BA = mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * sign(X_BA)
+    d_aerobic_growth_of_autotrophs_d_X_BA = (
+        mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * monod_S_ALK_K_ALK * sign(X_BA)
+    )
     # d X_BA / d X_BA
     out[28] = -b_A_at_T + X_BA_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_X_BA
     out[29] = f_P_times_b_A_at_T  # d X_P / d X_BA
@@ -1189,7 +1191,7 @@ def _jacobian(y, p, out):
     over_K_OA_plus_S_O = 1.0 / K_OA_plus_S_O
     d_monod_S_O_K_OA = over_K_OA_plus_S_O * (K_OA * over_K_OA_plus_S_O)
     abs_X_BA = magnitude(X_BA)
-    d_aerobic_growth_of_autotrophs_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * abs_X_BA
+    d_aerobic_growth_of_autotrophs_d_S_O = mu_A_at_T * monod_S_NH_K_NH * d_monod_S_O_K_OA * monod_S_ALK_K_ALK * abs_X_BA
     out[41] = X_BA_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_O  # d X_BA / d S_O
     K_O_NOB_plus_S_O = K_O_NOB_above_0 + abs_S_O
     over_K_O_NOB_plus_S_O = 1.0 / K_O_NOB_plus_S_O
@@ -1369,7 +1371,9 @@ def _jacobian(y, p, out):
     )
     over_K_NH_plus_S_NH = 1.0 / K_NH_plus_S_NH
     d_monod_S_NH_K_NH = over_K_NH_plus_S_NH * (K_NH * over_K_NH_plus_S_NH)
-    d_aerobic_growth_of_autotrophs_d_S_NH = mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * abs_X_BA
+    d_aerobic_growth_of_autotrophs_d_S_NH = (
+        mu_A_at_T * d_monod_S_NH_K_NH * monod_S_O_K_OA * monod_S_ALK_K_ALK * abs_X_BA
+    )
     out[68] = X_BA_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_NH  # d X_BA / d S_NH
     monod_S_O_K_O_NOB = share_of(K_O_NOB_plus_S_O, S_O)
     d_growth_of_X_NOB_d_S_NH = (
@@ -1494,11 +1498,16 @@ def _jacobian(y, p, out):
         + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_ALK + Y_SMP * d_growth_on_S_BAP_with_S_NO2_d_S_ALK
         + d_growth_on_S_S_with_S_NO2_d_S_ALK
     )
+    d_aerobic_growth_of_autotrophs_d_S_ALK = (
+        mu_A_at_T * monod_S_NH_K_NH * monod_S_O_K_OA * d_monod_S_ALK_K_ALK * abs_X_BA
+    )
+    out[87] = X_BA_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_ALK  # d X_BA / d S_ALK
     d_growth_of_X_NOB_d_S_ALK = (
         mu_NOB_at_T * monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * monod_S_NH_K_N_times_d_monod_S_ALK_K_ALK * abs_X_NOB
     )
-    out[87] = (  # d S_O / d S_ALK
+    out[88] = (  # d S_O / d S_ALK
         S_O_in_aerobic_growth_of_heterotrophs * d_aerobic_growth_of_heterotrophs_d_S_ALK
+        + S_O_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_ALK
         + S_O_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_ALK
         + S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_ALK
         + S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_ALK
@@ -1508,14 +1517,15 @@ def _jacobian(y, p, out):
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * d_monod_S_ALK_K_ALK
         * abs_X_AMX
     )
-    out[88] = (  # d S_NO / d S_ALK
+    out[89] = (  # d S_NO / d S_ALK
         S_NO_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_ALK + tmp_27
         - S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_S_ALK
         + S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_ALK
         + S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_ALK
     )
-    out[89] = (  # d S_NH / d S_ALK
+    out[90] = (  # d S_NH / d S_ALK
         -i_XB * d_aerobic_growth_of_heterotrophs_d_S_ALK - i_XB * d_anoxic_growth_of_heterotrophs_d_S_ALK
+        + S_NH_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_ALK
         + S_NH_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_ALK + S_NH_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_ALK
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_ALK
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_ALK
@@ -1525,9 +1535,10 @@ def _jacobian(y, p, out):
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_growth_on_S_BAP_with_S_NO2_d_S_ALK
         - i_XB * d_growth_on_S_S_with_S_NO2_d_S_ALK
     )
-    out[90] = (  # d S_ALK / d S_ALK
+    out[91] = (  # d S_ALK / d S_ALK
         -S_ALK_used_by_aerobic_growth_of_heterotrophs * d_aerobic_growth_of_heterotrophs_d_S_ALK
         + S_ALK_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_ALK
+        + S_ALK_in_aerobic_growth_of_autotrophs * d_aerobic_growth_of_autotrophs_d_S_ALK
         + S_ALK_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_ALK + S_ALK_in_growth_of_X_NOB * d_growth_of_X_AMX_d_S_ALK
         - S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_ALK
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_ALK
@@ -1537,7 +1548,7 @@ def _jacobian(y, p, out):
         + S_ALK_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_ALK
         + S_ALK_in_growth_on_S_S_with_S_NO2 * d_growth_on_S_S_with_S_NO2_d_S_ALK
     )
-    out[91] = (  # d S_N2 / d S_ALK
+    out[92] = (  # d S_N2 / d S_ALK
         S_N2_in_anoxic_growth_of_heterotrophs * d_anoxic_growth_of_heterotrophs_d_S_ALK
         + S_N2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_ALK
         + S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_ALK
@@ -1546,44 +1557,48 @@ def _jacobian(y, p, out):
         + S_N2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_ALK
         + S_N2_in_growth_on_S_S_with_S_NO2 * d_growth_on_S_S_with_S_NO2_d_S_ALK
     )
-    out[92] = (  # d S_NO2 / d S_ALK
-        -tmp_27 + S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_ALK
+    out[93] = (  # d S_NO2 / d S_ALK
+        over_Y_A * d_aerobic_growth_of_autotrophs_d_S_ALK - tmp_27
+        + S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_ALK
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_ALK
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_ALK
         + S_NO2_in_growth_on_S_S_with_S_NO2 * d_growth_on_S_S_with_S_NO2_d_S_ALK
     )
-    out[93] = (  # d S_UAP / d S_ALK
+    out[94] = (  # d S_UAP / d S_ALK
         f_UAP * d_aerobic_growth_of_heterotrophs_d_S_ALK + f_UAP * d_anoxic_growth_of_heterotrophs_d_S_ALK
-        + f_UAP * d_growth_of_X_NOB_d_S_ALK + f_UAP * d_growth_of_X_AMX_d_S_ALK - d_aerobic_growth_on_S_UAP_d_S_ALK
-        - d_anoxic_growth_on_S_UAP_d_S_ALK - d_growth_on_S_UAP_with_S_NO2_d_S_ALK
-        + f_UAP * d_growth_on_S_S_with_S_NO2_d_S_ALK
+        + f_UAP * d_aerobic_growth_of_autotrophs_d_S_ALK + f_UAP * d_growth_of_X_NOB_d_S_ALK
+        + f_UAP * d_growth_of_X_AMX_d_S_ALK - d_aerobic_growth_on_S_UAP_d_S_ALK - d_anoxic_growth_on_S_UAP_d_S_ALK
+        - d_growth_on_S_UAP_with_S_NO2_d_S_ALK + f_UAP * d_growth_on_S_S_with_S_NO2_d_S_ALK
     )
-    out[94] = (  # d S_BAP / d S_ALK
+    out[95] = (  # d S_BAP / d S_ALK
         -d_aerobic_growth_on_S_BAP_d_S_ALK - d_anoxic_growth_on_S_BAP_d_S_ALK - d_growth_on_S_BAP_with_S_NO2_d_S_ALK
     )
-    out[95] = f_EPS * d_growth_of_X_NOB_d_S_ALK + f_EPS * d_growth_of_X_AMX_d_S_ALK  # d X_EPS / d S_ALK
-    out[96] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_S_ALK  # d X_NOB / d S_ALK
-    out[97] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_AMX_d_S_ALK  # d X_AMX / d S_ALK
+    out[96] = (  # d X_EPS / d S_ALK
+        f_EPS * d_aerobic_growth_of_autotrophs_d_S_ALK + f_EPS * d_growth_of_X_NOB_d_S_ALK
+        + f_EPS * d_growth_of_X_AMX_d_S_ALK
+    )
+    out[97] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_S_ALK  # d X_NOB / d S_ALK
+    out[98] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_AMX_d_S_ALK  # d X_AMX / d S_ALK
     over_K_NO_plus_S_NO2 = 1.0 / K_NO_plus_S_NO2
     d_monod_S_NO2_K_NO = over_K_NO_plus_S_NO2 * (K_NO * over_K_NO_plus_S_NO2)
     d_growth_on_S_S_with_S_NO2_d_S_NO2 = (
         mu_H_at_T_times_eta_g * monod_S_S_K_S * nutrients_2 * inhibit_S_O_K_OH * d_monod_S_NO2_K_NO * abs_X_BH
     )
-    out[98] = -over_Y_H * d_growth_on_S_S_with_S_NO2_d_S_NO2  # d S_S / d S_NO2
+    out[99] = -over_Y_H * d_growth_on_S_S_with_S_NO2_d_S_NO2  # d S_S / d S_NO2
     d_growth_on_S_UAP_with_S_NO2_d_S_NO2 = (
         q_UAP_times_eta_g * monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * inhibit_S_O_K_OH * d_monod_S_NO2_K_NO
     )
     d_growth_on_S_BAP_with_S_NO2_d_S_NO2 = (
         q_BAP_times_eta_g * monod_S_BAP_K_BAP * nutrients_2 * abs_X_BH * inhibit_S_O_K_OH * d_monod_S_NO2_K_NO
     )
-    out[99] = (  # d X_BH / d S_NO2
+    out[100] = (  # d X_BH / d S_NO2
         Y_SMP * d_growth_on_S_UAP_with_S_NO2_d_S_NO2 + Y_SMP * d_growth_on_S_BAP_with_S_NO2_d_S_NO2
         + d_growth_on_S_S_with_S_NO2_d_S_NO2
     )
     over_K_NO2_NOB_plus_S_NO2 = 1.0 / K_NO2_NOB_plus_S_NO2
     d_monod_S_NO2_K_NO2_NOB = over_K_NO2_NOB_plus_S_NO2 * (K_NO2_NOB * over_K_NO2_NOB_plus_S_NO2)
     d_growth_of_X_NOB_d_S_NO2 = mu_NOB_at_T * monod_S_O_K_O_NOB * d_monod_S_NO2_K_NO2_NOB * nutrients * abs_X_NOB
-    out[100] = S_O_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NO2  # d S_O / d S_NO2
+    out[101] = S_O_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NO2  # d S_O / d S_NO2
     tmp_28 = over_Y_NOB * d_growth_of_X_NOB_d_S_NO2
     over_K_NO2_AMX_plus_S_NO2 = 1.0 / K_NO2_AMX_plus_S_NO2
     d_monod_S_NO2_K_NO2_AMX = over_K_NO2_AMX_plus_S_NO2 * (K_NO2_AMX * over_K_NO2_AMX_plus_S_NO2)
@@ -1591,39 +1606,39 @@ def _jacobian(y, p, out):
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * d_monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK
         * abs_X_AMX
     )
-    out[101] = tmp_28 - S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2  # d S_NO / d S_NO2
-    out[102] = (  # d S_NH / d S_NO2
+    out[102] = tmp_28 - S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2  # d S_NO / d S_NO2
+    out[103] = (  # d S_NH / d S_NO2
         S_NH_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NO2 + S_NH_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_growth_on_S_UAP_with_S_NO2_d_S_NO2
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_growth_on_S_BAP_with_S_NO2_d_S_NO2
         - i_XB * d_growth_on_S_S_with_S_NO2_d_S_NO2
     )
-    out[103] = (  # d S_ALK / d S_NO2
+    out[104] = (  # d S_ALK / d S_NO2
         S_ALK_in_growth_of_X_NOB * d_growth_of_X_NOB_d_S_NO2 + S_ALK_in_growth_of_X_NOB * d_growth_of_X_AMX_d_S_NO2
         + S_ALK_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_NO2
         + S_ALK_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_NO2
         + S_ALK_in_growth_on_S_S_with_S_NO2 * d_growth_on_S_S_with_S_NO2_d_S_NO2
     )
-    out[104] = (  # d S_N2 / d S_NO2
+    out[105] = (  # d S_N2 / d S_NO2
         S_N2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2
         + S_N2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_NO2
         + S_N2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_NO2
         + S_N2_in_growth_on_S_S_with_S_NO2 * d_growth_on_S_S_with_S_NO2_d_S_NO2
     )
-    out[105] = (  # d S_NO2 / d S_NO2
+    out[106] = (  # d S_NO2 / d S_NO2
         -tmp_28 + S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_S_NO2
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_NO2
         + S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_NO2
         + S_NO2_in_growth_on_S_S_with_S_NO2 * d_growth_on_S_S_with_S_NO2_d_S_NO2
     )
-    out[106] = (  # d S_UAP / d S_NO2
+    out[107] = (  # d S_UAP / d S_NO2
         f_UAP * d_growth_of_X_NOB_d_S_NO2 + f_UAP * d_growth_of_X_AMX_d_S_NO2 - d_growth_on_S_UAP_with_S_NO2_d_S_NO2
         + f_UAP * d_growth_on_S_S_with_S_NO2_d_S_NO2
     )
-    out[107] = -d_growth_on_S_BAP_with_S_NO2_d_S_NO2  # d S_BAP / d S_NO2
-    out[108] = f_EPS * d_growth_of_X_NOB_d_S_NO2 + f_EPS * d_growth_of_X_AMX_d_S_NO2  # d X_EPS / d S_NO2
-    out[109] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_S_NO2  # d X_NOB / d S_NO2
-    out[110] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_AMX_d_S_NO2  # d X_AMX / d S_NO2
+    out[108] = -d_growth_on_S_BAP_with_S_NO2_d_S_NO2  # d S_BAP / d S_NO2
+    out[109] = f_EPS * d_growth_of_X_NOB_d_S_NO2 + f_EPS * d_growth_of_X_AMX_d_S_NO2  # d X_EPS / d S_NO2
+    out[110] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_S_NO2  # d X_NOB / d S_NO2
+    out[111] = X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_AMX_d_S_NO2  # d X_AMX / d S_NO2
     over_K_UAP_plus_S_UAP = 1.0 / K_UAP_plus_S_UAP
     d_monod_S_UAP_K_UAP = over_K_UAP_plus_S_UAP * (K_UAP * over_K_UAP_plus_S_UAP)
     d_aerobic_growth_on_S_UAP_d_S_UAP = q_UAP * d_monod_S_UAP_K_UAP * nutrients * abs_X_BH * monod_S_O_K_OH
@@ -1631,28 +1646,28 @@ def _jacobian(y, p, out):
     d_growth_on_S_UAP_with_S_NO2_d_S_UAP = (
         q_UAP_times_eta_g * d_monod_S_UAP_K_UAP * nutrients_2 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
-    out[111] = (  # d X_BH / d S_UAP
+    out[112] = (  # d X_BH / d S_UAP
         Y_SMP * d_aerobic_growth_on_S_UAP_d_S_UAP + Y_SMP * d_anoxic_growth_on_S_UAP_d_S_UAP
         + Y_SMP * d_growth_on_S_UAP_with_S_NO2_d_S_UAP
     )
-    out[112] = S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP  # d S_O / d S_UAP
-    out[113] = S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP  # d S_NO / d S_UAP
-    out[114] = (  # d S_NH / d S_UAP
+    out[113] = S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP  # d S_O / d S_UAP
+    out[114] = S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP  # d S_NO / d S_UAP
+    out[115] = (  # d S_NH / d S_UAP
         -S_NH_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_growth_on_S_UAP_with_S_NO2_d_S_UAP
     )
-    out[115] = (  # d S_ALK / d S_UAP
+    out[116] = (  # d S_ALK / d S_UAP
         -S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_UAP_d_S_UAP
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
         + S_ALK_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_UAP
     )
-    out[116] = (  # d S_N2 / d S_UAP
+    out[117] = (  # d S_N2 / d S_UAP
         S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_UAP_d_S_UAP
         + S_N2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_UAP
     )
-    out[117] = S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_UAP  # d S_NO2 / d S_UAP
-    out[118] = (  # d S_UAP / d S_UAP
+    out[118] = S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_UAP_with_S_NO2_d_S_UAP  # d S_NO2 / d S_UAP
+    out[119] = (  # d S_UAP / d S_UAP
         -d_aerobic_growth_on_S_UAP_d_S_UAP - d_anoxic_growth_on_S_UAP_d_S_UAP - d_growth_on_S_UAP_with_S_NO2_d_S_UAP
     )
     over_K_BAP_plus_S_BAP = 1.0 / K_BAP_plus_S_BAP
@@ -1662,62 +1677,62 @@ def _jacobian(y, p, out):
     d_growth_on_S_BAP_with_S_NO2_d_S_BAP = (
         q_BAP_times_eta_g * d_monod_S_BAP_K_BAP * nutrients_2 * abs_X_BH * inhibit_S_O_K_OH * monod_S_NO2_K_NO
     )
-    out[119] = (  # d X_BH / d S_BAP
+    out[120] = (  # d X_BH / d S_BAP
         Y_SMP * d_aerobic_growth_on_S_BAP_d_S_BAP + Y_SMP * d_anoxic_growth_on_S_BAP_d_S_BAP
         + Y_SMP * d_growth_on_S_BAP_with_S_NO2_d_S_BAP
     )
-    out[120] = S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP  # d S_O / d S_BAP
-    out[121] = S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_BAP  # d S_NO / d S_BAP
-    out[122] = (  # d S_NH / d S_BAP
+    out[121] = S_O_in_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP  # d S_O / d S_BAP
+    out[122] = S_NO_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_BAP  # d S_NO / d S_BAP
+    out[123] = (  # d S_NH / d S_BAP
         -S_NH_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_BAP
         - S_NH_used_by_aerobic_growth_on_S_UAP * d_growth_on_S_BAP_with_S_NO2_d_S_BAP
     )
-    out[123] = (  # d S_ALK / d S_BAP
+    out[124] = (  # d S_ALK / d S_BAP
         -S_ALK_used_by_aerobic_growth_on_S_UAP * d_aerobic_growth_on_S_BAP_d_S_BAP
         + S_ALK_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_BAP
         + S_ALK_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_BAP
     )
-    out[124] = (  # d S_N2 / d S_BAP
+    out[125] = (  # d S_N2 / d S_BAP
         S_N2_in_anoxic_growth_on_S_UAP * d_anoxic_growth_on_S_BAP_d_S_BAP
         + S_N2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_BAP
     )
-    out[125] = S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_BAP  # d S_NO2 / d S_BAP
-    out[126] = (  # d S_BAP / d S_BAP
+    out[126] = S_NO2_in_growth_on_S_UAP_with_S_NO2 * d_growth_on_S_BAP_with_S_NO2_d_S_BAP  # d S_NO2 / d S_BAP
+    out[127] = (  # d S_BAP / d S_BAP
         -d_aerobic_growth_on_S_BAP_d_S_BAP - d_anoxic_growth_on_S_BAP_d_S_BAP - d_growth_on_S_BAP_with_S_NO2_d_S_BAP
     )
-    out[127] = k_hyd  # d S_BAP / d X_EPS
-    out[128] = -k_hyd  # d X_EPS / d X_EPS
-    out[129] = tmp_9  # d S_S / d X_NOB
-    out[130] = f_P_times_b_NOB_at_T  # d X_P / d X_NOB
+    out[128] = k_hyd  # d S_BAP / d X_EPS
+    out[129] = -k_hyd  # d X_EPS / d X_EPS
+    out[130] = tmp_9  # d S_S / d X_NOB
+    out[131] = f_P_times_b_NOB_at_T  # d X_P / d X_NOB
     d_growth_of_X_NOB_d_X_NOB = mu_NOB_at_T * monod_S_O_K_O_NOB * monod_S_NO2_K_NO2_NOB * nutrients * sign(X_NOB)
-    out[131] = S_O_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_O / d X_NOB
+    out[132] = S_O_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_O / d X_NOB
     tmp_29 = over_Y_NOB * d_growth_of_X_NOB_d_X_NOB
-    out[132] = tmp_29  # d S_NO / d X_NOB
-    out[133] = S_NH_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_NH / d X_NOB
-    out[134] = tmp_10  # d S_ND / d X_NOB
-    out[135] = S_ALK_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_ALK / d X_NOB
-    out[136] = -tmp_29  # d S_NO2 / d X_NOB
-    out[137] = f_UAP * d_growth_of_X_NOB_d_X_NOB  # d S_UAP / d X_NOB
-    out[138] = tmp_11  # d S_BAP / d X_NOB
-    out[139] = f_EPS * d_growth_of_X_NOB_d_X_NOB  # d X_EPS / d X_NOB
-    out[140] = -b_NOB_at_T + X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_X_NOB  # d X_NOB / d X_NOB
-    out[141] = tmp_12  # d S_S / d X_AMX
-    out[142] = f_P_times_b_AMX_at_T  # d X_P / d X_AMX
+    out[133] = tmp_29  # d S_NO / d X_NOB
+    out[134] = S_NH_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_NH / d X_NOB
+    out[135] = tmp_10  # d S_ND / d X_NOB
+    out[136] = S_ALK_in_growth_of_X_NOB * d_growth_of_X_NOB_d_X_NOB  # d S_ALK / d X_NOB
+    out[137] = -tmp_29  # d S_NO2 / d X_NOB
+    out[138] = f_UAP * d_growth_of_X_NOB_d_X_NOB  # d S_UAP / d X_NOB
+    out[139] = tmp_11  # d S_BAP / d X_NOB
+    out[140] = f_EPS * d_growth_of_X_NOB_d_X_NOB  # d X_EPS / d X_NOB
+    out[141] = -b_NOB_at_T + X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_NOB_d_X_NOB  # d X_NOB / d X_NOB
+    out[142] = tmp_12  # d S_S / d X_AMX
+    out[143] = f_P_times_b_AMX_at_T  # d X_P / d X_AMX
     d_growth_of_X_AMX_d_X_AMX = (
         mu_AMX_at_T * monod_S_NH_K_NH_AMX * monod_S_NO2_K_NO2_AMX * inhibit_S_O_K_O_AMX * monod_S_ALK_K_ALK
         * sign(X_AMX)
     )
-    out[143] = -S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_NO / d X_AMX
-    out[144] = S_NH_in_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_NH / d X_AMX
-    out[145] = tmp_13  # d S_ND / d X_AMX
-    out[146] = S_ALK_in_growth_of_X_NOB * d_growth_of_X_AMX_d_X_AMX  # d S_ALK / d X_AMX
-    out[147] = S_N2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_N2 / d X_AMX
-    out[148] = S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_NO2 / d X_AMX
-    out[149] = f_UAP * d_growth_of_X_AMX_d_X_AMX  # d S_UAP / d X_AMX
-    out[150] = tmp_14  # d S_BAP / d X_AMX
-    out[151] = f_EPS * d_growth_of_X_AMX_d_X_AMX  # d X_EPS / d X_AMX
-    out[152] = -b_AMX_at_T + X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_AMX_d_X_AMX  # d X_AMX / d X_AMX
+    out[144] = -S_NO_used_by_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_NO / d X_AMX
+    out[145] = S_NH_in_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_NH / d X_AMX
+    out[146] = tmp_13  # d S_ND / d X_AMX
+    out[147] = S_ALK_in_growth_of_X_NOB * d_growth_of_X_AMX_d_X_AMX  # d S_ALK / d X_AMX
+    out[148] = S_N2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_N2 / d X_AMX
+    out[149] = S_NO2_in_growth_of_X_AMX * d_growth_of_X_AMX_d_X_AMX  # d S_NO2 / d X_AMX
+    out[150] = f_UAP * d_growth_of_X_AMX_d_X_AMX  # d S_UAP / d X_AMX
+    out[151] = tmp_14  # d S_BAP / d X_AMX
+    out[152] = f_EPS * d_growth_of_X_AMX_d_X_AMX  # d X_EPS / d X_AMX
+    out[153] = -b_AMX_at_T + X_BA_in_aerobic_growth_of_autotrophs * d_growth_of_X_AMX_d_X_AMX  # d X_AMX / d X_AMX
 
 
 def _outputs(y, p, out):
@@ -2615,8 +2630,8 @@ def jacobian_into(y, p, out):
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     if out.ndim == 2 and out.shape[0] == out.shape[-1] == 20:
         out[:] = 0.0
-    elif out.ndim != 1 or out.size != 153:
-        raise _ShapeError("out must have shape (20, 20) or (153,)")
+    elif out.ndim != 1 or out.size != 154:
+        raise _ShapeError("out must have shape (20, 20) or (154,)")
     _evaluate("jacobian", 1, y, p, out, 0)
 
 
@@ -2663,8 +2678,8 @@ def jacobian_batch_into(Y, p, out):
     if p.ndim != 1 or p.size != 122:
         raise _ShapeError("p must be the vector that this module's parameters() returns")
     n = Y.shape[-1]
-    if out.ndim != 2 or out.shape[0] != 153 or out.shape[-1] != n:
-        raise _ShapeError("out must have shape (153, n), where Y has n columns")
+    if out.ndim != 2 or out.shape[0] != 154 or out.shape[-1] != n:
+        raise _ShapeError("out must have shape (154, n), where Y has n columns")
     if n >= _LANES and Y.strides[-1] == out.strides[-1] == 8 and Y.ctypes.data != out.ctypes.data:
         # Stores go fastest on whole cache lines, so the first and last vectors overlap their neighbours.
         for column in range(-np.intp(out.ctypes.data % 64 // 8), n, _LANES):
@@ -2763,8 +2778,8 @@ def jacobian(t, y, p):
 
 
 def jacobian_batch(Y, p, out=None):
-    """Y has one state a column; the result has shape (153, n)."""
-    return _batch(jacobian_batch_into, 153, _array(Y, 2), _array(p, 1), out)
+    """Y has one state a column; the result has shape (154, n)."""
+    return _batch(jacobian_batch_into, 154, _array(Y, 2), _array(p, 1), out)
 
 
 def outputs(y, p):
@@ -2864,7 +2879,7 @@ _CELLS = {
     (1, 20): ('mu_H*monod(S_S, K_S)*nutrients*eta_g*anoxic*X_BH', False), (2, 5): ('1 - f_EPS', False),
     (2, 7): ('1 + f_UAP - 24/(7*Y_A)', True), (2, 9): ('f_EPS*i_XB - 1/Y_A - i_XB', True),
     (2, 12): ('(f_EPS*i_XB - i_XB)/14 - 1/(7*Y_A)', True), (2, 14): ('1/Y_A', False), (2, 15): ('f_UAP', False),
-    (2, 17): ('f_EPS', False), (2, 20): ('mu_A*monod(S_NH, K_NH)*monod(S_O, K_OA)*X_BA', False),
+    (2, 17): ('f_EPS', False), (2, 20): ('mu_A*monod(S_NH, K_NH)*monod(S_O, K_OA)*monod(S_ALK, K_ALK)*X_BA', False),
     (3, 1): ('(1 - f_P)*(1 - f_BAP)', False), (3, 4): ('-1', False), (3, 6): ('f_P', False),
     (3, 10): ('i_XB - f_P*i_XP', True), (3, 16): ('f_BAP - f_P*f_BAP', True), (3, 20): ('b_H*X_BH', False),
     (4, 1): ('(1 - f_P)*(1 - f_BAP)', False), (4, 5): ('-1', False), (4, 6): ('f_P', False),

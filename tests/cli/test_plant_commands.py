@@ -63,3 +63,9 @@ def test_export_tells_plants_from_matrices(command):
     for source, species in ((MBR, "filter_S_NH"), ("asm1", "S_NH")):
         assert command("export", source, "-o", "out.xml").returncode == 0
         assert f'<species id="{species}"' in Path("out.xml").read_text()
+
+
+def test_a_run_that_starts_without_sludge_says_so(command):
+    Path("bare.toml").write_text('model = "asm1"\ntanks.tank.volume = 1')
+    assert "start without sludge" in command("simulate", "bare.toml", "--until", "1").stdout
+    assert "sludge" not in command("simulate", "bare.toml", "--until", "1", "--set", "initial.X_BH=9").stdout

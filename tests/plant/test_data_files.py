@@ -2,6 +2,7 @@ import datetime as dt
 import warnings
 
 import pytest
+from small_models import DECAY, THROUGH
 
 import petersen
 from petersen import InputError, InputWarning
@@ -168,3 +169,9 @@ def test_the_benchmarks_files(load):
 def test_a_percentage_is_no_flow(load):
     with pytest.raises(InputError, match="300 % does not say of what"):
         load(DAILY).set({"tanks.tank.pumps.out": "300 %"})
+
+
+def test_a_flow_from_a_file_can_be_scaled_for_a_scenario(make_plant, tmp_path):
+    (tmp_path / "feed.csv").write_text("time,flow,A\n0,2,10\n1,4,10\n")
+    plant = make_plant(THROUGH, DECAY).set({"influents.feed": {"to": "tank", "file": "feed.csv", "flow_factor": 1.2}})
+    assert plant.simulate([0, 0.5])["out.flow"] == pytest.approx([2.4, 3.6])

@@ -78,7 +78,7 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
                 name = next(iter(single))
                 notes.append(f'{name} = "{_text(single[name])}" would close {quantity}')
         notes.append("if the process exchanges matter with the outside, give it a shorter `conserve` list of its own")
-    first = next(iter(closing), "")
+    first = next(iter(closing)) if len(closing) == 1 else ""  # of several, any may be the wrong one
     place = process.cells[first].location if first in process.cells else process.location
     return Diagnostic(f"{process.name} {verdict}", place, tuple(dict.fromkeys(notes)), code="conservation")
 

@@ -46,6 +46,8 @@ def simulate(
     plant, columns = options.open_plant(plant_file, changes, influent), options.listed(keep)
     for name in columns:
         Workbench(plant).unit(name)
+    if start is None and Workbench(plant).starts_without_sludge:
+        say("The tanks start without sludge. For a working plant, give [initial] values or use --start steady.")
 
     def write(run: "Run") -> None:
         outputs.write(output, lambda path: run.to_csv(path, columns))

@@ -17,7 +17,8 @@ from petersen.language.totals import Split
 def summary(model: Model) -> str:
     matrix = model.matrix
     derived = sum(cell.derived for row in model.rows for cell in row.coefficients.values())
-    counts = f"{len(matrix.components)} components, {len(matrix.processes)} processes, {derived} cells derived"
+    cells = "1 cell" if derived == 1 else f"{derived} cells"
+    counts = f"{len(matrix.components)} components, {len(matrix.processes)} processes, {cells} derived"
     return f"{matrix.name}: {counts}\n{verdict(model)}"
 
 

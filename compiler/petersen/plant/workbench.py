@@ -62,6 +62,15 @@ class Workbench:
         """The plant with the numbers that meet its targets."""
         return self._plant._solved
 
+    @property
+    def starts_without_sludge(self) -> bool:
+        """Its model has solids, and its file puts none into any tank."""
+        structure, model = self._structure, self._structure.description.model
+        names = [f"{tank}.{name}" for tank in self.reactors for name in model.particulates]
+        places = [structure.index[name] for name in names if name in structure.index]
+        has_film = any(part.film for part in structure.linker.equations.values())
+        return "TSS" in model.outputs and not has_film and not self.values[structure.initial[places]].any()
+
     def data(self) -> dict[str, object]:
         """The content of a file for this plant."""
         return self._plant._data()

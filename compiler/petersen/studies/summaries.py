@@ -88,7 +88,10 @@ def failures(runs: Runs) -> list[Block]:
 def ranking_tables(indices: Mapping[str, Mapping[str, Mapping[str, float]]], headers: Sequence[str]) -> list[Block]:
     tables: list[Block] = []
     for result, table in indices.items():
-        rows: list[list[Cell]] = [[name, *row.values()] for name, row in table.items()]
+        noise = 1e-10 * max((abs(row[headers[0]]) for row in table.values()), default=0.0)
+        rows: list[list[Cell]] = [
+            [name, *(0.0 if abs(v) < noise else v for v in row.values())] for name, row in table.items()
+        ]
         title = result if len(rows) <= _MOST_ROWS else f"{result}: the first {_MOST_ROWS} of {len(rows)}"
         tables.append(Table(title, ["parameter", *headers], rows[:_MOST_ROWS]))
     return tables

@@ -126,7 +126,9 @@ def balance_table(report: Report, units: ReportUnits) -> list[Block]:
     for name, balance in report.balances.items():
         terms = [field.name for field in dataclasses.fields(balance) if field.name not in unshown]
         rows.append([name, *(getattr(balance, term) for term in terms), balance.error])
-    return _filled(Table(f"Balances, per {units.time}", ["", *terms, "relative error"], rows))
+    return _filled(
+        Table(f"Balances, in the model's unit of mass per {units.time}", ["", *terms, "relative error"], rows)
+    )
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -22,12 +22,14 @@ class Influent(Unit):
     concentrations: Mapping[str, Signal]
     totals: Totals | None = None
     given_temperature: Signal | None = None
+    flow_factor: Signal | None = None
 
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields, model = reader.fields, reader.model
         given = fields.table(
-            keys, ("to", "model", "flow", "temperature", "concentrations", "totals", "shares", *FILE_KEYS)
+            keys,
+            ("to", "model", "flow", "flow_factor", "temperature", "concentrations", "totals", "shares", *FILE_KEYS),
         )
         signals: dict[str, Signal] = {}
         measured: dict[str, Column] = {}
@@ -50,12 +52,12 @@ class Influent(Unit):
             signals[name] = reader.signals.signal((*keys, "concentrations", name), unit, domain)
         totals = read_totals(reader, keys, measured, signals)
         to = reader.destination(keys, required=True)
-        return cls(
-            str(keys[1]), fields.locate(keys), to, {}, flow, signals, totals, reader.temperature((*keys, "temperature"))
-        )
+        temperature = reader.temperature((*keys, "temperature"))
+        factor = reader.signals.signal((*keys, "flow_factor"), "") if "flow_factor" in given else None
+        return cls(str(keys[1]), fields.locate(keys), to, {}, flow, signals, totals, temperature, factor)
 
     def flow(self, site: Site) -> Node:
-        return site.value(self.given_flow)
+        return site.value(self.given_flow) * (site.value(self.flow_factor) if self.flow_factor else 1)
 
     def content(self, site: Site) -> Sequence[Node]:
         if self.totals:
