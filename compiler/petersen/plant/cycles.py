@@ -47,9 +47,11 @@ def cycle_start(structure: Structure, values: Floats, start: Floats, period: flo
     y, sizes = _approach(structure, values, start, period)
     leap, identity = 10.0, np.eye(len(y))  # in periods; it lengthens until the iteration is Newton's
     residual = _after(structure, values, y, period, tolerances) - y
+    is_fit = False  # the last monodromy foretold its step well, and so serves again
     for _ in range(200):
-        scale = abs(y) + 1e-2 * sizes
-        monodromy = _monodromy(structure, values, y, scale, period)
+        if not is_fit:
+            scale = abs(y) + 1e-2 * sizes
+            monodromy = _monodromy(structure, values, y, scale, period)
         for _ in range(20):
             matrix = (1 + 1 / leap) * identity - monodromy
             update = np.linalg.solve(matrix, residual / scale)
@@ -59,8 +61,9 @@ def cycle_start(structure: Structure, values: Floats, start: Floats, period: flo
             if missed < 0.2:
                 break
             leap /= 4
-        y, residual = trial, later
+        y, residual, is_old, is_fit = trial, later, is_fit, missed < 0.1 * abs(update).max()
         if leap * period > 1e3 and abs(update).max() < tolerances.rtol * (100 + 2 / period):
+            monodromy = _monodromy(structure, values, y, scale, period) if is_old else monodromy
             if abs(np.linalg.eigvals(monodromy)).max() < 1 + 1e-7:
                 return y
             break
