@@ -12,6 +12,7 @@ from petersen.solvers.machine import copy, set_time
 from petersen.solvers.stepper import Stepper, solve_in_place
 from petersen.solvers.system import enter_segment, evaluate, norm
 
+_WORTH_IT = 8  # steps between corners. With fewer, its two evaluations and the new factors cost more than it saves
 _AHEAD = 0.1  # of a step
 # The next step is shortened if g h^2 is more than _SHARP tolerances. These gave the fewest steps at equal error.
 _SHARP, _SHORTEST = 30.0, 0.4
@@ -21,7 +22,8 @@ _SHARP, _SHORTEST = 30.0, 0.4
 def turn_corner(stepper: Stepper, has_history: bool) -> bool:
     """Enter the signals' next segment. True if a value jumps there."""
     system, before, term = stepper.system, stepper.history, stepper.update
-    bends = has_history and system.machine.interpolates and stepper.factored_c > 0.0 and stepper.order > 1
+    pays, stepper.steps_at_corner = stepper.steps - stepper.steps_at_corner >= _WORTH_IT, stepper.steps
+    bends = pays and has_history and system.machine.interpolates and stepper.factored_c > 0.0 and stepper.order > 1
     if bends:
         copy(before, _slope_ahead(stepper), system.size)
     stepper.corner, jumped = enter_segment(system, stepper.t)

@@ -98,7 +98,7 @@ def _set_out(stepper: Stepper, settings: Floats, averaged: bool, rtol: float, y:
     hold_invariants(stepper, True)
     if stepper.steps == NOT_BEGUN:
         stepper.steps = stepper.failures = stepper.outputs_done = stepper.dipped = events.logged = 0
-        stepper.lately, stepper.solves_fully = stepper.t, 0
+        stepper.lately, stepper.solves_fully, stepper.steps_at_corner = stepper.t, 0, 0
         events.shift[0] = 0.0
         for i in range(system.stride):
             system.peaks[i] = 0.0

@@ -87,6 +87,7 @@ class Stepper(Record):
     next_order: int
     equal_steps: int
     corner: float  # where the present segment of the signals ends
+    steps_at_corner: int  # the count of steps as it began
     longest_step: float
     factored_c: float  # 0 when there are no factors to trust
     factor_age: int
