@@ -167,5 +167,5 @@ def _span(array: Floats) -> tuple[int, int]:
     if not (array.flags.c_contiguous and array.dtype == np.float64):
         raise TypeError("compiled code takes only contiguous arrays of floats")
     if array.size and array.flags.writeable:  # several times as quick
-        return ctypes.addressof(ctypes.c_char.from_buffer(array)), array.nbytes
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data)), array.nbytes
     return array.ctypes.data, array.nbytes
