@@ -72,7 +72,7 @@ class Plant(Shown):
         description = self._structure.description
         return f"<Plant {description.path.name}: {description.model.name}, {len(self.states)} states>"
 
-    @property
+    @cached_property
     def model(self) -> ModuleType:
         """The compiled module of its matrix."""
         return load_source(self._structure.description.model.module.__source__)
