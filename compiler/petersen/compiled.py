@@ -9,6 +9,7 @@ from petersen.diagnostics import InputError
 from petersen.graph.graph import Graph, Node
 from petersen.language.parser import parse_expression
 from petersen.language.totals import Measured, Share, Split, Way
+from petersen.units import scale_to
 
 INTERFACE_VERSION = 2  # a module says 1 unless it has gases or converts between models
 
@@ -81,6 +82,11 @@ class CompiledModel:
         )
         measured = {name: Measured(*entry) for name, entry in data["measured"].items()}
         return Split(measured, {name: Share(*entry) for name, entry in data["shares"].items()}, steps, components)
+
+    @property
+    def days(self) -> float:
+        """In its unit of time; 1 if that unit is unknown."""
+        return scale_to(self.time_unit, "d") or 1.0
 
     def contents(self, graph: Graph, p: Sequence[Node]) -> dict[str, dict[str, Node]]:
         """Of each conserved quantity, in the components that hold some."""

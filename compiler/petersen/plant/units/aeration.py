@@ -129,7 +129,7 @@ class Aeration:
         if self.setpoint:
             return demand.between(0.0, HUGE) / deficit.between(0.0, HUGE)
         most = given.get("max_kla") or given["max_air"] * per_air
-        speed = _RETURN * (units.scale_to(site.model.time_unit, "d") or 1.0)
+        speed = _RETURN * site.model.days
         wanted = demand + (given["setpoint"] - oxygen) * speed
         return (wanted / deficit.between(1e-9, HUGE)).between(0.0, most)
 

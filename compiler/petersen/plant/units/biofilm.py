@@ -13,7 +13,6 @@ from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple, Self
 
-from petersen import units
 from petersen.compiled import CompiledModel
 from petersen.diagnostics import Location, listing, warn
 from petersen.graph.graph import Node
@@ -181,7 +180,7 @@ class Biofilm:
         return site.state("film.thickness") / _MICRONS
 
     def _unit_speed(self, site: Site) -> Node:
-        return site.value(self.thickness) * _days(site.model)
+        return site.value(self.thickness) * site.model.days
 
     def _held(self, site: Site) -> list[Node]:
         return [self._summed(site, self._profile(site, name)) for name in site.model.components]
@@ -218,7 +217,7 @@ class Biofilm:
 
     def _growth(self, site: Site, speed: Node) -> Node:
         """Of the thickness. What the surface moves by beyond that is detached."""
-        stated, now, rate = site.value(self.thickness), self._thickness(site), _RETURN * _days(site.model)
+        stated, now, rate = site.value(self.thickness), self._thickness(site), _RETURN * site.model.days
         if not self.solids:
             return (stated - now) * rate
         if "detachment" not in self.given:
@@ -235,7 +234,7 @@ class Biofilm:
         attaching: Mapping[str, Node],
     ) -> dict[str, Node]:
         """Each face outruns the one beneath it by what the layer between them swells."""
-        total, density, days = site.tape.total, site.value(self.density), _days(site.model)
+        total, density, days = site.tape.total, site.value(self.density), site.model.days
         paces, lags = [*self._profile(site, "pace"), site.tape.one], [site.tape.zero]
         for k in range(self.layers):
             crowding = total(profiles[name][k] for name in self.solids) / density - bool(self.solids)
@@ -258,7 +257,7 @@ class Biofilm:
             reach = 4 / (self._centres[k + 1] - self._centres[k - 1])
             outer[k] *= slope * -min(1.0, reach * (self._centres[k] - self._faces[k])) + 1
             inner[k] *= slope * min(1.0, reach * (self._faces[k + 1] - self._centres[k])) + 1
-        mixing = self._thickness(site) * (_MIXING * _days(site.model))
+        mixing = self._thickness(site) * (_MIXING * site.model.days)
         fluxes = [attaching - passing[0].between(0.0, HUGE) * outer[0]]
         for k, speed in enumerate(passing[1:], 1):
             outwards = speed.between(0.0, HUGE)
@@ -303,10 +302,6 @@ def _graded(share: float) -> float:
     return math.expm1(_GRADING * share) / math.expm1(_GRADING)
 
 
-def _days(model: CompiledModel) -> float:
-    return units.scale_to(model.time_unit, "d") or 1.0
-
-
 def _felt(model: CompiledModel) -> set[str]:
     """The components that some rate depends on."""
     return {model.components[column] for _, column in model.jacobian_pattern}
@@ -326,7 +321,7 @@ def _read_diffusivities(reader: Reader, keys: Keys) -> tuple[dict[str, Signal], 
     fields, model = reader.fields, reader.model
     if not isinstance(given := fields.get(keys), Mapping) or is_target(given):
         return dict.fromkeys(model.solubles, _diffusivity(reader, keys, None)), []
-    stated, usual = fields.table(keys, model.solubles, "solute"), _USUAL_DIFFUSIVITY * _days(model)
+    stated, usual = fields.table(keys, model.solubles, "solute"), _USUAL_DIFFUSIVITY * model.days
     lacking = [name for name in model.solubles if name not in stated]
     felt = _felt(model)
     if doubtful := [name for name in lacking if name in felt]:
@@ -338,6 +333,6 @@ def _read_diffusivities(reader: Reader, keys: Keys) -> tuple[dict[str, Signal], 
 def _diffusivity(reader: Reader, keys: Keys, usual: float | None) -> Signal:
     signal = reader.signals.signal(keys, f"m2/{reader.model.time_unit}", "positive", usual)
     reader.fields.doubt(
-        keys, 1e-7 * _days(reader.model), math.inf, 'give another unit with the number, as in "1e-9 m2/s"'
+        keys, 1e-7 * reader.model.days, math.inf, 'give another unit with the number, as in "1e-9 m2/s"'
     )
     return signal

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from petersen import units
 from petersen.compiled import CompiledModel
 from petersen.diagnostics import Diagnostic, InputError, Location
 from petersen.graph.graph import Node
@@ -103,7 +102,7 @@ class HeadSpace(OpenSurface):
         stated = fields.table(keys, ("volume", "kla", "pressure", "vent", "initial", "purged"))
         if not model.gases:
             fields.complain(keys, f"{model.name} has no [gases] for a head space to gather")
-        days = units.scale_to(model.time_unit, "d") or 1.0
+        days = model.days
         wanted = {"kla": (f"1/{model.time_unit}", "non-negative", 200 * days), "pressure": ("bar", "positive", 1.013)}
         wanted |= {"vent": (f"m3/({model.time_unit} bar)", "non-negative", 0.0)} if "vent" in stated else {}
         fields.table((*keys, "initial"), model.gases, "gas")
@@ -173,7 +172,7 @@ class HeadSpace(OpenSurface):
 
     def _outflow(self, site: Site, liquid: Node) -> Node:
         """At the head space's own pressure."""
-        usual = liquid * (_VENT * (units.scale_to(site.model.time_unit, "d") or 1.0))
+        usual = liquid * (_VENT * site.model.days)
         vent = site.value(self.given["vent"]) if "vent" in self.given else usual
         return vent * (self._pressure(site) - site.value(self.given["pressure"])).between(0.0, HUGE)
 

@@ -56,7 +56,7 @@ class Thickener(Unit):
             [wanted] = map(site.value, self.draws.values())
             share = self._capture(site) * site.measures(self._feed(site))["TSS"] / (wanted * self.scale + TINY)
             share = share.between(_LEAST_SHARE, _MOST_SHARE)
-            speed = _FOLLOWING * (units.scale_to(site.model.time_unit, "d") or 1.0)
+            speed = _FOLLOWING * site.model.days
             return Equations({"sludge_share": (share - site.state("sludge_share")) * speed}, {"sludge_share": share})
         equations, message = super().equations(site), f"no sludge is drawn from {self.name}, which cannot store it"
         equations.limits.append(Limit(site.drawn.flow - site.inlet.flow * ROUNDING, message, self.location))
