@@ -17,12 +17,11 @@ How to read the solver's compiled functions:
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
-import numpy as np
 from llvmlite import ir
 
 from petersen.graph.llvm import Emitter
 from petersen.graph.operations import OPERATIONS
-from petersen.solvers.emitters import DualEmitter, quick_sine
+from petersen.solvers.emitters import DualEmitter, emit_exactly
 from petersen.solvers.native import memory
 from petersen.solvers.native.expressions import Primitive
 from petersen.solvers.native.functions import COMPILED
@@ -159,24 +158,11 @@ def any_above(builder: ir.IRBuilder, value: Typed, limit: Typed) -> Typed:
 # ---- Operations
 
 
-def _emit(emitter: Emitter, name: str, values: Sequence[ir.Value]) -> ir.Value:
-    """An operation on elements, in which true is 1 and false is 0."""
-    operands = [emitter.wrap(value) for value in values]
-    if name == "multiply_add":
-        return (operands[0] * operands[1] + operands[2]).read()
-    if name == "sin" and not isinstance(emitter, DualEmitter):
-        return quick_sine(operands[0])
-    if name == "where":
-        operands[0] = operands[0] > 0.0
-    result = OPERATIONS[name](*operands[: OPERATIONS[name].arity])
-    return emitter.unwrap(result if result.read().type == emitter.type else np.where(result, 1.0, 0.0))
-
-
 @primitive
 def apply(builder: ir.IRBuilder, name: str, operands: Sequence[Typed]) -> Typed:
     """The operation `name` on a tuple of elements."""
     element = _lanes(operands[0])
-    return Typed(element, _emit(emitter_for(builder, element), name, [operand.value for operand in operands]))
+    return Typed(element, emit_exactly(emitter_for(builder, element), name, [operand.value for operand in operands]))
 
 
 @primitive
@@ -194,7 +180,7 @@ def perform(builder: ir.IRBuilder, opcode: Typed, *operands: Typed) -> Typed:
     for name in OPERATIONS:
         builder.position_at_end(builder.append_basic_block(name))
         choice.add_case(OPCODES[name], builder.block)
-        result.add_incoming(_emit(emitter_for(builder, element), name, values), builder.block)
+        result.add_incoming(emit_exactly(emitter_for(builder, element), name, values), builder.block)
         builder.branch(done)
     builder.position_at_end(done)
     return Typed(element, result)
@@ -202,7 +188,7 @@ def perform(builder: ir.IRBuilder, opcode: Typed, *operands: Typed) -> Typed:
 
 @primitive
 def call_kernel(builder: ir.IRBuilder, address: Typed, *pointers: Typed) -> None:
-    """Call the C function `void kernel(y, p, out)`."""
+    """Call a C function that takes these pointers, such as `void kernel(y, p, out)`."""
     vectors = [memory.bare(builder, pointer) for pointer in pointers]
     kind = ir.FunctionType(ir.VoidType(), [vector.type for vector in vectors])
     builder.call(builder.inttoptr(address.value, kind.as_pointer()), vectors)

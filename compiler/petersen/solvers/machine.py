@@ -38,6 +38,7 @@ class Machine(Record):
     runs: Indices
     stages: Indices
     kernels: Longs
+    unrolled: Longs  # by stage: the address of machine code that does its work, or 0
     states: int
     results: int
     result_base: int
@@ -66,6 +67,7 @@ def new_machine(program: Program, kind: str) -> Machine:
     return Machine(
         registers=registers,
         kernels=[kernel_address(kernel, kind) for kernel in program.kernels],
+        unrolled=np.zeros(len(Stage)),
         tables=len(headers),
         interpolates=not all(table.held for table, _ in program.tables),
         headers=headers,
@@ -77,6 +79,14 @@ def new_machine(program: Program, kind: str) -> Machine:
 
 @compiled
 def run(machine: Machine, stage: int) -> None:
+    if machine.unrolled[stage]:
+        call_kernel(machine.unrolled[stage], machine.registers, machine.kernels)
+    else:
+        _interpret(machine, stage)
+
+
+@compiled
+def _interpret(machine: Machine, stage: int) -> None:
     r, code = machine.registers, machine.code
     for index in range(machine.stages[stage], machine.stages[stage + 1]):
         header = machine.runs + 3 * index

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from petersen.arrays import Booleans
 from petersen.graph.graph import Node, Stage, reachable
 from petersen.graph.operations import operation_named
 from petersen.solvers.lanes import OPCODES, PACK
@@ -46,6 +47,8 @@ class Program:
     tables: tuple[tuple[Table, int], ...]  # each with its first register
     extras: NDArray[np.uint32]  # the register of each extra term
     zero: int
+    made: NDArray[np.uint32]  # by instruction, its place in the order in which they were made
+    exposed: Booleans  # by register: a kernel reads it, or whoever runs the program
 
 
 def padded(count: int) -> int:
@@ -107,7 +110,10 @@ class _Assembler:
                 self._copy(term, result_base + index)
 
         zero = self._register(0.0)
-        code, runs, stages = self._schedule()
+        scheduled, runs, stages = self._schedule()
+        exposed = np.zeros(self.free, bool)
+        exposed[result_base:setting_base] = exposed[[self.place[term] for term in (*extras, *late)]] = True
+        exposed[[register for each in self.instructions if each.operation == "call" for register in each.reads]] = True
         self.program = Program(
             states,
             len(results),
@@ -118,13 +124,15 @@ class _Assembler:
             controls,
             self.free,
             self.numbers,
-            np.array(code, np.uint32),
+            np.array([self.instructions[k].code for k in scheduled], np.uint32),
             np.array(runs, np.uint32),
             np.array(stages, np.uint32),
             tuple(self.kernels),
             tuple(self.tables.items()),
             np.array([self.place[term] for term in (*extras, *late)], np.uint32),
             zero,
+            np.array(scheduled, np.uint32),
+            exposed,
         )
 
     def _allocate(self, count: int = 1) -> int:
@@ -242,32 +250,31 @@ class _Assembler:
             self.blocks[terms] = first
         return self.blocks[terms]
 
-    def _schedule(self) -> tuple[list[list[int]], list[list[int]], list[int]]:
+    def _schedule(self) -> tuple[list[int], list[list[int]], list[int]]:
         """Breadth first, so that neighbouring instructions do not wait for each other."""
-        code: list[list[int]] = []
+        scheduled: list[int] = []
         runs: list[list[int]] = []
         stages = [0]
         for stage in Stage:
-            todo = [instruction for instruction in self.instructions if instruction.stage == stage]
-            writer = {register: k for k, instruction in enumerate(todo) for register in instruction.writes}
-            waiting, readers = [], defaultdict(list)
+            todo = {k: instruction for k, instruction in enumerate(self.instructions) if instruction.stage == stage}
+            writer = {register: k for k, instruction in todo.items() for register in instruction.writes}
+            waiting, readers = {}, defaultdict(list)
             ready: dict[str, deque[int]] = {operation: deque() for operation in OPCODES}
-            for k, (_, operation, _, _, reads) in enumerate(todo):
+            for k, (_, operation, _, _, reads) in todo.items():
                 needs = {writer[register] for register in reads if register in writer}
-                waiting.append(len(needs))
+                waiting[k] = len(needs)
                 for need in needs:
                     readers[need].append(k)
                 if not needs:
                     ready[operation].append(k)
             while operation := next((name for name in _URGENCY if ready[name]), ""):
-                first = len(code)
+                first = len(scheduled)
                 while ready[operation]:
-                    k = ready[operation].popleft()
-                    code.append(todo[k].code)
-                    for reader in readers[k]:
+                    scheduled.append(ready[operation].popleft())
+                    for reader in readers[scheduled[-1]]:
                         waiting[reader] -= 1
                         if not waiting[reader]:
                             ready[todo[reader].operation].append(reader)
-                runs.append([OPCODES[operation], first, len(code)])
+                runs.append([OPCODES[operation], first, len(scheduled)])
             stages.append(len(runs))
-        return code, runs, stages
+        return scheduled, runs, stages

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from petersen.arrays import Booleans, Floats
-from petersen.solvers.integrate import NOT_BEGUN, advance
+from petersen.solvers.integrate import NOT_BEGUN, PAUSED, advance
 from petersen.solvers.machine import Machine, new_machine, observe
 from petersen.solvers.newton import settle
 from petersen.solvers.program import Program
@@ -17,6 +17,7 @@ from petersen.solvers.stability import Proof, all_stable, new_proof
 from petersen.solvers.stepper import Stepper, Window, new_stepper
 from petersen.solvers.switches import ABOVE, ATOL, BELOW, RTOL, UNDECIDED, WIDTHS
 from petersen.solvers.system import SHARPENING, SHARPEST, Equations, System, new_system, sample
+from petersen.solvers.unrolling import Unroller
 
 _WORK_BETWEEN_PAUSES = 10_000_000  # steps times matrix entries: some tens of milliseconds
 
@@ -37,6 +38,14 @@ class Solver:
         observer, jumper = (new_machine(each, kind) if each else None for each in (integrands, equations.jumps))
         self.stepper = new_stepper(system, kind, observer, jumper, equations.changed, window or Window())
         self.budget = max(20, _WORK_BETWEEN_PAUSES // (len(equations.ordering.columns) + 200))
+        self._unroller, plain = Unroller(), "scalar" if kind == "dual" else kind
+        self._unroller.watch(system.machine, equations.program, kind)
+        if kind == "dual":
+            self._unroller.watch(system.linear, equations.program, plain)
+        if equations.gauge:
+            self._unroller.watch(system.modes.gauge, equations.gauge.program, plain)
+        if observer and integrands:
+            self._unroller.watch(observer, integrands, kind)
         # Views of the compiled code's memory.
         gauge, first = system.modes.gauge, equations.program.result_base
         self.floors: Floats = system.floors[:size]
@@ -84,8 +93,16 @@ class Solver:
         steps: int,
     ) -> int:
         """Returns a status after at most `steps`, so that Python sees Ctrl-C."""
-        run = entry_point(advance, Stepper, self.kind)
-        return run(self.stepper, settings, averaged, rtol, y, times, states, integrals, fresh, steps)
+        run, stepper = entry_point(advance, Stepper, self.kind), self.stepper
+        if not self._unroller.waiting:
+            return run(stepper, settings, averaged, rtol, y, times, states, integrals, fresh, steps)
+        start, before = stepper.t, stepper.steps
+        status = run(stepper, settings, averaged, rtol, y, times, states, integrals, fresh, steps)
+        taken, ahead = stepper.steps - before, 0.0
+        if status == PAUSED and not averaged and stepper.t > start:  # towards a steady state, steps keep growing
+            ahead = taken * (times[-1] - stepper.t) / (stepper.t - start)
+        self._unroller.count(taken, ahead)
+        return status
 
     def cross(self, settings: Floats, averaged: bool, y: Floats) -> bool:
         """After a crossing with duals: a change of the settings moves its time, and so adds to y's derivatives.
