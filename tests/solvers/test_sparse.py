@@ -3,9 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from petersen.arrays import Floats
-from petersen.solvers.lanes import compiled, view
+from petersen.solvers.lanes import compiled, padded, view
 from petersen.solvers.ordering import order
-from petersen.solvers.program import padded
 from petersen.solvers.records import entry_point, zeros
 from petersen.solvers.sparse import Factors, factorise, invert, multiply_by_inverse, new_factors, solve
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from petersen.arrays import Booleans, Floats
-from petersen.plant.structure import Structure
+from petersen.plant.dynamics import Dynamics
 from petersen.plant.tolerances import DEPTH, SIGNED_DEPTH, Tolerances, filled
 from petersen.solvers.amounts import STRAY
 from petersen.solvers.solver import Solver
@@ -17,7 +17,7 @@ _ROUNDING = 1e-12  # likewise
 
 @dataclass
 class Care:
-    structure: Structure
+    structure: Dynamics
     start: Floats
     end: float
     tolerances: Tolerances

@@ -6,7 +6,7 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, listing
-from petersen.plant.structure import Structure
+from petersen.plant.dynamics import Dynamics
 from petersen.solvers.solver import Solver
 
 _BURST, _BRIEF = 10, 1e-7  # so many firings of one event, within this share of the run, are chatter
@@ -17,7 +17,7 @@ _CHATTER_ADVICE = (
 
 
 class Firings:
-    def __init__(self, structure: Structure, span: float) -> None:
+    def __init__(self, structure: Dynamics, span: float) -> None:
         self._structure, self._brief = structure, _BRIEF * span
         self._times: dict[tuple[int, int], list[float]] = defaultdict(list)  # by member and event
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic
 from petersen.graph.graph import Node
 from petersen.plant.care import Care
+from petersen.plant.dynamics import Dynamics
 from petersen.plant.firings import Firings
 from petersen.plant.stalls import WINDOW, crawling, stalled
-from petersen.plant.structure import Structure
 from petersen.plant.tolerances import DEPTH, Tolerances
-from petersen.solvers.integrate import BLOCKED, CROSSED, ESCAPED, FINISHED, ROUGH, STALLED, WATCH
+from petersen.solvers.integrate import BLOCKED, CROSSED, ESCAPED, FINISHED, PAUSED, ROUGH, STALLED, WATCH
 from petersen.solvers.records import zeros
 from petersen.solvers.stepper import Window
 
@@ -35,6 +35,7 @@ class Sampling(NamedTuple):
     weight: float = 0.0  # of each in the integrals, unless those are to be exact
     wanted: int = 0
     width: int = 0  # a sample keeps this many of the last integrands
+    taken: int = 0  # before this integration
 
 
 class Course(NamedTuple):
@@ -55,6 +56,7 @@ class Course(NamedTuple):
     interrupted: bool = False
     controls: Floats | None = None  # the solver's, if a jump got a band or a state a width
     negative: tuple[int, int] | None = None  # the output and the amount that is furthest below 0
+    fired_by_member: Sequence[Fired] = ()
 
     def without_output(self, index: int) -> "Course":
         if index >= len(self.times):
@@ -64,13 +66,20 @@ class Course(NamedTuple):
         return self._replace(times=times, states=states, negative=negative if len(times) else None)
 
 
+class Companion(Protocol):
+    """It works in an integration's pauses."""
+
+    def set_out(self) -> None: ...  # at each attempt
+    def keep_up(self, t: float, y: Floats, outputs: int, is_last: bool) -> bool: ...  # True ends the integration
+
+
 class _AgainError(Exception):
     """The equations or the tolerances need more care, from the start."""
 
 
 @dataclass
 class Integration:
-    structure: Structure
+    structure: Dynamics
     values: Floats
     start: Floats
     times: Floats
@@ -85,6 +94,7 @@ class Integration:
     depth: float = DEPTH
     begin: float = 0.0
     sampling: Sampling | None = None
+    companion: Companion | None = None
 
     def run(self) -> Course:
         care = Care(self.structure, self.start, self.times.item(-1), self.tolerances, self.kind, self.depth)
@@ -96,25 +106,27 @@ class Integration:
                 continue
         raise AssertionError("the last attempt does not repeat")
 
-    def fired_by_member(self) -> list[Fired]:
+    def _fired_by_member(self) -> list[Fired]:
         members = range(self.start.shape[1] if self.kind == "lanes" else 1)
         return [self._firings.by_name(member) if self._firings else {} for member in members]
 
     def _attempt(self, care: Care, may_repeat: bool) -> Course:
         structure, times, end, count = self.structure, self.times, care.end, len(self.integrands)
         settings, y = structure.settings(self.values, self.averaged, self.tolerances.rtol, self.kind), self.start.copy()
-        guides, window, samples = structure.guides(self.integrands) if count else [], None, _NO_SAMPLES
+        guides, window = structure.guides(self.integrands) if count else [], None
         if count:
-            sampling = self.sampling or Sampling()
-            samples, trials = np.empty((sampling.wanted, sampling.width)), zeros(2 * len(guides), self.kind)
-            window = Window(samples=samples, guides=len(guides), trials=trials, **sampling._asdict())
-        self.solver = solver = structure.solver(self.kind, care.careful, [*guides, *self.integrands], window)
-        count += len(guides)
+            self.solver = structure.integrator(self.kind, care.careful, [*guides, *self.integrands])
+            self.solver.aim(window := self._window(len(guides)))
+        else:
+            self.solver = structure.solver(self.kind, care.careful)
+        solver, count = self.solver, count + len(guides)
         care.prepare(solver, settings, self.averaged)
         longest = (end or 1.0) if self.averaged else structure.longest_step(care.primal(self.values), end)
         solver.begin(self.begin, min(longest, self.tolerances.max_step))
         states, sums = np.empty((len(times), *y.shape)), np.empty((len(times), 2 * count, *y.shape[1:]))
         self._firings = firings = Firings(structure, end - self.begin) if structure.events else None
+        if self.companion:
+            self.companion.set_out()
         problem, interrupted, stepper = None, False, solver.stepper
         try:
             problem = self._follow(care, may_repeat, settings, y, states, sums, firings)
@@ -127,6 +139,7 @@ class Integration:
             times, states, sums = (array[: stepper.outputs_done] for array in (times, states, sums))
         elif may_repeat and care.lower_sizes(peaks, states):
             raise _AgainError
+        fired = self._fired_by_member()
         return Course(
             times=times,
             states=states,
@@ -139,11 +152,17 @@ class Integration:
             steps=stepper.steps,
             problem=problem,
             interrupted=interrupted,
-            fired=firings.by_name() if firings else {},
-            samples=samples,
+            fired=fired[0],
+            fired_by_member=fired,
+            samples=window.samples[: window.taken] if window else _NO_SAMPLES,
             controls=solver.controls.copy() if solver.softened() else None,
             negative=care.lift(solver, peaks, states, y) if stepper.dipped else None,
         )
+
+    def _window(self, guides: int) -> Window:
+        sampling = self.sampling or Sampling()
+        samples, trials = np.empty((sampling.wanted, sampling.width)), zeros(2 * guides, self.kind)
+        return Window(samples=samples, guides=guides, trials=trials, **sampling._asdict())
 
     def _follow(
         self,
@@ -164,18 +183,24 @@ class Integration:
             if self.progress:
                 self.progress((stepper.t - self.begin) / (care.end - self.begin or 1.0))
             problem = firings.collect(solver, settings, y, status == BLOCKED) if firings else None
-            if problem or status == FINISHED:
-                return problem
-            if problem := self._answer(status, care, may_repeat, settings, y):
+            problem = problem or self._answer(status, care, may_repeat, settings, y)
+            if problem or self._is_over(status, y):
                 return problem
             fresh = status in (CROSSED, STALLED)
-            if stepper.steps >= self.most_steps or (self.enough and all(map(self.enough, self.fired_by_member()))):
-                return None
             if stepper.steps - window_steps >= WINDOW:
                 pace = (stepper.t - window_start) / (stepper.steps - window_steps)
                 if problem := crawling(self.structure, solver, care.end, pace):
                     return problem
                 window_start, window_steps = stepper.t, stepper.steps
+
+    def _is_over(self, status: int, y: Floats) -> bool:
+        stepper, is_last = self.solver.stepper, status == FINISHED
+        companion = self.companion if status in (PAUSED, FINISHED) else None
+        if companion and companion.keep_up(stepper.t, y, stepper.outputs_done, is_last):
+            return True
+        if is_last or stepper.steps >= self.most_steps:
+            return True
+        return self.enough is not None and all(map(self.enough, self._fired_by_member()))
 
     def _answer(self, status: int, care: Care, may_repeat: bool, settings: Floats, y: Floats) -> Diagnostic | None:
         """Do what the solver paused for."""

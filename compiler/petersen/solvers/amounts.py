@@ -1,8 +1,9 @@
 """What the equations guarantee and steps do not: amounts stay above 0, and proved invariants hold."""
 
+from petersen.solvers.history import HIGHEST_ORDER
 from petersen.solvers.lanes import Value, apply, compiled, constant, larger, least, packed, packs, primal
 from petersen.solvers.machine import set_time
-from petersen.solvers.stepper import HIGHEST_ORDER, Stepper, interpolate
+from petersen.solvers.stepper import Stepper, interpolate
 from petersen.solvers.system import System, evaluate
 
 STRAY = 10.0  # tolerances: an amount further below 0 is there by its equations

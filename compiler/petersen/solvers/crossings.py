@@ -6,6 +6,7 @@ from petersen.solvers.modes import Modes, load_leaves, move_anchors, plainly_saf
 from petersen.solvers.stepper import Stepper, interpolate_padded
 from petersen.solvers.switches import BROKEN, CLOSE, HOLDS, MARGIN, PER_SWITCH, READINGS, SAFE
 from petersen.solvers.system import share_atols
+from petersen.solvers.trail import bulge_of
 
 _MOST_RANGES = 300  # bounds can stay too wide to decide, as for two states that move together; then points must do
 _OFFSET, _AIMED_LOOKS = 1e-3, 24  # straight lines can mislead, so after these looks the time is only halved
@@ -49,6 +50,9 @@ def first_crossing(stepper: Stepper, start: float) -> tuple[float, bool]:
         for j in range(2, stepper.order + 1):
             bulge += abs(primal(stepper.differences[j * system.stride + modes.leaves[k]]))
         modes.bulges[k] = 0.125 * bulge
+    machine = system.machine
+    for k in range(modes.state_leaves, modes.smooth_leaves):
+        modes.bulges[k] = bulge_of(machine.trail, machine.trail_row, modes.leaves[k] - machine.lead_base, stepper.h)
     if plainly_safe(modes, system.machine.registers):
         return end, False
 

@@ -15,6 +15,7 @@ from petersen.solvers.rules import AT_ONCE
 from petersen.solvers.stepper import MOST_AT_ONCE, Stepper, interpolate, restart, step
 from petersen.solvers.switches import ESCAPES
 from petersen.solvers.system import configure, enter_segment, evaluate, note_peaks, place, tripped_watch
+from petersen.solvers.trail import is_full, note_step
 
 FINISHED, PAUSED, WATCH, STALLED = range(4)
 ROUGH = 4  # so many steps fail, or they are so short, that something may be wrong; it can go on
@@ -55,7 +56,8 @@ def advance(
             jumped = True
         if jumped or active:  # at the time of an event, results show what follows it
             _record(stepper, reached, reached, reached * (1 + AT_ONCE * active), times, states, integrals)
-        if status != PAUSED or stepper.outputs_done == len(times) or budget <= 0 or events.logged >= MOST_AT_ONCE:
+        needs_room = events.logged >= MOST_AT_ONCE or is_full(stepper.trail)
+        if status != PAUSED or stepper.outputs_done == len(times) or budget <= 0 or needs_room:
             break
         budget -= 1
         start = stepper.t
@@ -64,6 +66,8 @@ def advance(
             break
         status, reached, crossed = _examine(stepper, start)
         jumped = crossed or reached < stepper.t
+        if stepper.trail.stride:
+            note_step(stepper.trail, start, stepper.t, stepper.h, stepper.order, like, system.stride)
         if stepper.integrating or times[stepper.outputs_done] <= reached:
             _record(stepper, start, reached, reached * (1 - AT_ONCE * active), times, states, integrals)
         if status == WATCH or (stepper.outputs_done == len(times) and not jumped):
@@ -109,6 +113,8 @@ def _start_afresh(stepper: Stepper) -> int:
     """After any jump: fire the events that it sets off, and forget the history."""
     fired = fire_events(stepper) if stepper.events.active else True
     restart(stepper)
+    if stepper.trail.stride:
+        note_step(stepper.trail, stepper.t, stepper.t, stepper.h, 0, stepper.differences, stepper.system.stride)
     if stepper.integrating:
         share_controls(stepper.system.modes, stepper.observer)
     if not fired:

@@ -39,6 +39,11 @@ ELEMENTS = {"scalar": FLOAT, "lanes": Lanes(WIDTH), "dual": Lanes(WIDTH, dual=Tr
 _FIRST = ir.IntType(32)(0)
 
 
+def padded(count: int) -> int:
+    """To whole packs."""
+    return -(-count // PACK) * PACK
+
+
 def compiled(function: Function) -> Function:
     """A function that only compiled code calls."""
     COMPILED.add(function)

@@ -23,6 +23,7 @@ from petersen.solvers.lanes import (
 )
 from petersen.solvers.program import Program
 from petersen.solvers.records import Elements, Indices, Longs, Numbers, Record, zeros
+from petersen.solvers.trail import NO_TRAIL, Trail, read_trail, restarts_by, row_at
 
 CONSTANT, TIME, STATE, JACOBIAN = map(int, Stage)
 MULTIPLY_ADD, CALL, SIN = OPCODES["multiply_add"], OPCODES["call"], OPCODES["sin"]
@@ -52,6 +53,9 @@ class Machine(Record):
     clocks: Numbers
     rows: Numbers
     averaged: int  # tables stand at their means
+    trail: Trail  # that it follows
+    trail_row: int
+    lead_base: int
 
 
 def new_machine(program: Program, kind: str) -> Machine:
@@ -64,7 +68,10 @@ def new_machine(program: Program, kind: str) -> Machine:
         clocks.append([table.period, 0.0, 0.0])
         rows += [np.column_stack([table.times, table.values]).ravel(), np.r_[0.0, table.means]]
         offset += rows[-2].size + rows[-1].size
+    lead, lead_base = program.lead or (None, 0)
     return Machine(
+        trail=lead.trail(kind) if lead else NO_TRAIL,
+        lead_base=lead_base,
         registers=registers,
         kernels=[kernel_address(kernel, kind) for kernel in program.kernels],
         unrolled=np.zeros(len(Stage)),
@@ -120,6 +127,10 @@ def copy(target: Values, source: Values, count: int) -> None:
 def seek(machine: Machine, t: float) -> tuple[float, bool]:
     """Put each table on the segment that goes on from `t`. Returns the next corner, and if a value jumped."""
     corner, jumped = math.inf, False
+    if machine.trail.stride:
+        row, corner = row_at(machine.trail, t)
+        jumped = restarts_by(machine.trail, row) != restarts_by(machine.trail, machine.trail_row)
+        machine.trail_row = row
     for table in range(machine.tables):
         header, clock = machine.headers + HEADER * table, machine.clocks + CLOCK * table
         rows, count, width = machine.rows + header[OFFSET], header[ROWS], header[COLUMNS] + 1
@@ -160,6 +171,8 @@ def set_time(machine: Machine, t: float) -> None:
         share = (t - clock[START]) * clock[SPEED]
         for column in range(columns):
             target[column] = constant(row[column] + share * (following[column] - row[column]), r)
+    if machine.trail.stride:
+        read_trail(machine.trail, machine.trail_row, t, r + machine.lead_base)
     run(machine, TIME)
 
 

@@ -15,11 +15,12 @@ class Modes(Record):
     leaves: Indices  # their registers in the system's machine
     leaf_count: int
     state_leaves: int
+    smooth_leaves: int  # those, and then the states of a leader
     switches: int
     first_switch: int  # the gauge's register for the first switch's controls
     readings: Indices  # the gauge's registers for what its late stage works out
     anchors: Elements  # each leaf at the time up to which the modes are known to hold
-    bulges: Elements  # how far each state leaf may stray from a straight line over the last step
+    bulges: Elements  # how far each smooth leaf may stray from a straight line over the last step
     before: Elements  # each switch's mode before the last crossing
     broken: Elements  # 1 for those that made it
     margins: Elements  # of each switch, at the two ends of the time in which a crossing is known to lie
@@ -56,7 +57,7 @@ def plainly_safe(modes: Modes, registers: Values) -> bool:
     safe = modes.box_wait == 0 and not least(0.0 - outside) < 0.0
     if not safe and modes.box_wait <= 1:
         for k in range(modes.leaf_count):  # a signal gets no room: the box then serves while it is held
-            room = abs(inputs[3 * k + 2]) * (modes.room if k < modes.state_leaves else 0.0)
+            room = abs(inputs[3 * k + 2]) * (modes.room if k < modes.smooth_leaves else 0.0)
             inputs[3 * k] = box[2 * k] = inputs[3 * k] - room
             inputs[3 * k + 1] = box[2 * k + 1] = inputs[3 * k + 1] + room
         safe = not _doubts(modes)

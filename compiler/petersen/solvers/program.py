@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from petersen.arrays import Booleans
 from petersen.graph.graph import Node, Stage, reachable
 from petersen.graph.operations import operation_named
-from petersen.solvers.lanes import OPCODES, PACK
-from petersen.solvers.tape import Kernel, Table, Tape, kernel_of, table_of
+from petersen.solvers.lanes import OPCODES, padded
+from petersen.solvers.tape import Kernel, Table, Tape, kernel_of, lead_of, table_of
+from petersen.solvers.trail import Lead
 
-_LEAVES = ("number", "setting", "control", "state", "time", "column", "result")
+_LEAVES = ("number", "setting", "control", "state", "time", "column", "lead", "result")
 _TAKEN_IN = {"add": ("add", "negative", "multiply"), "negative": ("multiply",)}
 _URGENCY = sorted(OPCODES, key=lambda name: name != "call")
 
@@ -45,14 +46,11 @@ class Program:
     stages: NDArray[np.uint32]  # where each stage's runs begin
     kernels: tuple[Kernel | str, ...]  # or the name of an operation with many operands
     tables: tuple[tuple[Table, int], ...]  # each with its first register
+    lead: tuple[Lead, int] | None  # likewise
     extras: NDArray[np.uint32]  # the register of each extra term
     zero: int
     made: NDArray[np.uint32]  # by instruction, its place in the order in which they were made
     exposed: Booleans  # by register: a kernel reads it, or whoever runs the program
-
-
-def padded(count: int) -> int:
-    return -(-count // PACK) * PACK
 
 
 def assemble(
@@ -87,6 +85,7 @@ class _Assembler:
         bases = {"state": 0, "setting": setting_base, "control": control_base}
         self.numbers: dict[int, float] = {}
         self.tables: dict[Table, int] = {}
+        self.lead: tuple[Lead, int] | None = None
         self.kernels: dict[Kernel | str, int] = {}
         self.blocks: dict[tuple[Node, ...], int] = {}
         self.instructions: list[_Instruction] = []
@@ -129,6 +128,7 @@ class _Assembler:
             np.array(stages, np.uint32),
             tuple(self.kernels),
             tuple(self.tables.items()),
+            self.lead,
             np.array([self.place[term] for term in (*extras, *late)], np.uint32),
             zero,
             np.array(scheduled, np.uint32),
@@ -161,6 +161,9 @@ class _Assembler:
                 if table not in self.tables:
                     self.tables[table] = self._allocate(table.values.shape[1])
                 self.place[term] = self.tables[table] + term.index
+            case "lead":
+                self.lead = self.lead or (lead_of(term), self._allocate(lead_of(term).stride))
+                self.place[term] = self.lead[1] + term.index
             case "result":
                 self.place[term] = self.place[term.operands[0]] + term.index
             case "call":

@@ -18,6 +18,7 @@ from typing import Annotated, Any, ClassVar, TypeAlias, get_args
 
 import numpy as np
 from llvmlite import ir
+from numpy.typing import NDArray
 
 from petersen.arrays import Floats
 from petersen.cache import digest
@@ -65,28 +66,32 @@ class Record:
     """`memory` has a word for each field, and then each vector's size in bytes."""
 
     fields: ClassVar[dict[str, object]]
+    _layout: ClassVar[dict[str, tuple[int, bool, type[np.generic] | None]]]  # index, is it a number, type of its items
 
     def __init_subclass__(cls) -> None:
-        cls.fields = inspect.get_annotations(cls)
+        cls.fields, cls._layout = inspect.get_annotations(cls), {}
         for index, (name, annotation) in enumerate(cls.fields.items()):
+            element = get_args(annotation)[-1] if get_args(annotation) else None
+            cls._layout[name] = index, annotation in (int, float), _DTYPES.get(element)
             if annotation in (int, float):
                 setattr(cls, name, _number_property(index, "memory" if annotation is int else "_floats"))
 
     def __init__(self, **values: Values) -> None:
         self.memory = np.zeros(2 * len(self.fields), np.int64)
-        self.address: int = self.memory.ctypes.data
+        self.address = _address_of(self.memory)
         self._floats = self.memory.view(np.float64)
-        for index, (name, annotation) in enumerate(self.fields.items()):
-            if name not in values:
-                continue
-            value = values[name]
-            if annotation not in (int, float):
-                element = get_args(annotation)[-1] if get_args(annotation) else None
-                if element in _DTYPES:
-                    value = np.ascontiguousarray(value, _DTYPES[element])
-                array = value.memory if isinstance(value, Record) else value
-                self.memory[index], self.memory[len(self.fields) + index] = array.ctypes.data, array.nbytes
-            setattr(self, name, value)
+        for name, value in values.items():
+            self.put(name, value)
+
+    def put(self, name: str, value: Values) -> None:
+        """Set any field. Not while compiled code is running on this record."""
+        index, is_number, dtype = self._layout[name]
+        if isinstance(value, Record):
+            self.memory[index] = value.address
+        elif not is_number:
+            value = value if dtype is None else np.ascontiguousarray(value, dtype)
+            self.memory[index], self.memory[len(self.fields) + index] = _address_of(value), value.nbytes
+        setattr(self, name, value)
 
 
 def _number_property(index: int, view: str) -> property:
@@ -99,7 +104,7 @@ def zeros(count: int, kind: str) -> Floats:
     """Room for `count` elements, on a cache line."""
     width = 1 if kind == "scalar" else WIDTH
     raw = np.zeros(count * width + 8)
-    start = -raw.ctypes.data % 64 // 8
+    start = -_address_of(raw) % 64 // 8
     return raw[start : start + count * width].reshape((count,) if kind == "scalar" else (count, width))
 
 
@@ -166,6 +171,10 @@ def entry_point(function: Callable[..., object], record: type[Record], kind: str
 def _span(array: Floats) -> tuple[int, int]:
     if not (array.flags.c_contiguous and array.dtype == np.float64):
         raise TypeError("compiled code takes only contiguous arrays of floats")
+    return _address_of(array), array.nbytes
+
+
+def _address_of(array: NDArray[np.generic]) -> int:
     if array.size and array.flags.writeable:  # several times as quick
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data)), array.nbytes
-    return array.ctypes.data, array.nbytes
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    return array.ctypes.data

@@ -17,6 +17,7 @@ from petersen.solvers.stability import Proof, all_stable, new_proof
 from petersen.solvers.stepper import Stepper, Window, new_stepper
 from petersen.solvers.switches import ABOVE, ATOL, BELOW, RTOL, UNDECIDED, WIDTHS
 from petersen.solvers.system import SHARPENING, SHARPEST, Equations, System, new_system, sample
+from petersen.solvers.trail import NO_TRAIL, Trail
 from petersen.solvers.unrolling import Unroller
 
 _WORK_BETWEEN_PAUSES = 10_000_000  # steps times matrix entries: some tens of milliseconds
@@ -31,12 +32,12 @@ class Solver:
         signed: Booleans,
         kind: str,
         integrands: Program | None = None,
-        window: Window | None = None,
+        trail: Trail | None = None,
     ) -> None:
         self.equations, self.kind, size = equations, kind, equations.program.states
         self.system = system = new_system(equations, signed, kind)
         observer, jumper = (new_machine(each, kind) if each else None for each in (integrands, equations.jumps))
-        self.stepper = new_stepper(system, kind, observer, jumper, equations.changed, window or Window())
+        self.stepper = new_stepper(system, kind, observer, jumper, equations.changed, trail or NO_TRAIL)
         self.budget = max(20, _WORK_BETWEEN_PAUSES // (len(equations.ordering.columns) + 200))
         self._unroller, plain = Unroller(), "scalar" if kind == "dual" else kind
         self._unroller.watch(system.machine, equations.program, kind)
@@ -67,6 +68,11 @@ class Solver:
         if len(self.controls):
             self.controls[:], self.modes[:], self.system.atols[:] = 0.0, UNDECIDED, 0.0
             self.controls[RTOL], self.controls[ATOL] = max(rtol, SHARPEST * SHARPENING), atol
+
+    def aim(self, window: Window) -> None:
+        """Before each run with integrands."""
+        self.stepper.put("window", window)
+        self.stepper.integrals[:] = 0.0
 
     def begin(self, t: float, longest_step: float) -> None:
         self.stepper.t, self.stepper.longest_step, self.stepper.steps = t, longest_step, NOT_BEGUN

@@ -2,9 +2,21 @@
 
 import numpy as np
 
-from petersen.solvers.lanes import PACK, Value, Values, any_above, as_floats, compiled, least, packed, primal
+from petersen.solvers.lanes import (
+    PACK,
+    Value,
+    Values,
+    any_above,
+    as_floats,
+    compiled,
+    in_a_pack,
+    least,
+    packed,
+    packs,
+    padded,
+    primal,
+)
 from petersen.solvers.ordering import Ordering
-from petersen.solvers.program import padded
 from petersen.solvers.records import Elements, Indices, Numbers, Record, zeros
 
 LARGEST_INVERTED = 32  # unknowns
@@ -149,7 +161,9 @@ def solve(factors: Factors, x: Values) -> None:
     values, steps, count = factors.step_values, factors.kept_steps, factors.kept
     if count < 0:
         steps, count = factors.steps, factors.step_count
-    for i in range(factors.size):
+    for i in range(packs(x, factors.size)):
+        packed(x)[i] *= packed(factors.scales)[i]
+    for i in range(packs(x, factors.size) * in_a_pack(x), factors.size):
         x[i] *= factors.scales[i]
     for k in range(count):
         x[steps[2 * k]] -= values[k] * x[steps[2 * k + 1]]

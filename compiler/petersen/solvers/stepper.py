@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from petersen.solvers.history import HIGHEST_ORDER, polynomial_at
 from petersen.solvers.lanes import (
     Values,
     any_above,
@@ -24,8 +25,8 @@ from petersen.solvers.machine import Machine, copy, set_time
 from petersen.solvers.records import Elements, Indices, Numbers, Record, zeros
 from petersen.solvers.sparse import factorise, invert, multiply_by_inverse, solve, thin
 from petersen.solvers.system import System, evaluate, linearise, norm, note_peaks, place, set_weights
+from petersen.solvers.trail import Trail
 
-HIGHEST_ORDER = 6
 _KAPPA = np.array([0, -0.185, -1 / 9, -0.0823, -0.0415, 0, 0, 0])
 _GAMMA = np.r_[0, np.cumsum(1 / np.arange(1, HIGHEST_ORDER + 2))]
 _OVER_ALPHA = np.r_[0, 1 / ((1 - _KAPPA) * _GAMMA)[1:]]
@@ -102,12 +103,18 @@ class Stepper(Record):
     watch: int
     observer: Machine  # its results are integrated over time, if `integrating`
     window: Window
+    trail: Trail  # that it leaves
     integrating: int
     integrals: Elements  # and then the jumps of the same results
 
 
 def new_stepper(
-    system: System, kind: str, observer: Machine | None, jumper: Machine | None, changed: Sequence[int], window: Window
+    system: System,
+    kind: str,
+    observer: Machine | None,
+    jumper: Machine | None,
+    changed: Sequence[int],
+    trail: Trail,
 ) -> Stepper:
     room = 2 * MOST_AT_ONCE if jumper else 0
     events = Events(
@@ -121,7 +128,8 @@ def new_stepper(
     return Stepper(
         system=system,
         events=events,
-        window=window,
+        window=Window(),
+        trail=trail,
         differences=zeros((HIGHEST_ORDER + 3) * system.stride, kind),
         scratch=np.zeros(64),
         observer=observer or system.machine,
@@ -338,13 +346,4 @@ def interpolate(stepper: Stepper, t: float, y: Values) -> None:
 @compiled
 def interpolate_padded(stepper: Stepper, t: float, y: Values) -> None:
     """The same, for a `y` that has room for the stride."""
-    count, rows, x = packs(y, stepper.system.stride), packed(stepper.differences), (t - stepper.t) / stepper.h
-    weights = stepper.scratch
-    weights[0] = 1.0
-    for j in range(1, stepper.order + 1):
-        weights[j] = weights[j - 1] * ((x + (j - 1)) / j)
-    for i in range(count):
-        total = rows[i]
-        for j in range(1, stepper.order + 1):
-            total += weights[j] * rows[j * count + i]
-        packed(y)[i] = total
+    polynomial_at(stepper.differences, stepper.system.stride, stepper.order, (t - stepper.t) / stepper.h, y)

@@ -31,6 +31,7 @@ WANTED, BROKEN, CLOSE, MARGIN, READINGS = range(5)  # the margin is below 0 once
 _HYSTERESIS = 1e-7  # of a band's width: more than rounding, and far less than the tolerance
 _NOISE = 20.0  # times atol: what a state that has vanished may still hold
 _LEAST = 1e-300
+_MOVING = ("state", "lead", "time", "column")  # kinds of leaf, in the order of a gauge
 _DIVISIONS = [name for name, operation in OPERATIONS.items() if operation.bounds == "pole"]  # by their first operand
 
 
@@ -93,8 +94,8 @@ class Switches:
         tape = self.tape
         gaps = rewritten([switch.gap for switch in switches], partial(self._change, switches, True, careful, {}))
         widths = [self._width(gap, switch.jumps) for switch, gap in zip(switches, gaps, strict=True)]
-        leaves = [node for node in reachable([*gaps, *widths]) if node.operation in ("state", "time", "column")]
-        leaves.sort(key=lambda leaf: leaf.operation != "state")
+        leaves = [node for node in reachable([*gaps, *widths]) if node.operation in _MOVING]
+        leaves.sort(key=lambda leaf: _MOVING.index(leaf.operation))
         ranges = enclose(gaps, {leaf: Range(tape.state(3 * k), tape.state(3 * k + 1)) for k, leaf in enumerate(leaves)})
         last = {leaf: tape.state(3 * k + 2) for k, leaf in enumerate(leaves)}
         now = rewritten([*gaps, *widths], lambda node, operands: last.get(node) or rebuilt(node, operands))

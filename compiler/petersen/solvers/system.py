@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from petersen.arrays import Booleans, Floats
 from petersen.graph.derivatives import Differentiator
 from petersen.graph.graph import Node, Stage
-from petersen.solvers.lanes import Values, compiled, larger, least, packed, packs, primal, size, view, worst_sum
+from petersen.solvers.lanes import Values, compiled, larger, least, packed, packs, padded, primal, size, view, worst_sum
 from petersen.solvers.machine import (
     CONSTANT,
     JACOBIAN,
@@ -27,7 +27,7 @@ from petersen.solvers.machine import (
 )
 from petersen.solvers.modes import Modes, choose_modes, share_controls
 from petersen.solvers.ordering import Ordering, order
-from petersen.solvers.program import Program, assemble, padded
+from petersen.solvers.program import Program, assemble
 from petersen.solvers.records import PRIMAL, Elements, Indices, Numbers, Record, zeros
 from petersen.solvers.rules import Jumps
 from petersen.solvers.sparse import Factors, new_factors
@@ -154,6 +154,7 @@ def _new_modes(equations: Equations, gauge: Gauge, kind: str) -> Modes:
         leaves=equations.leaves,
         leaf_count=leaves,
         state_leaves=sum(leaf.operation == "state" for leaf in gauge.leaves),
+        smooth_leaves=sum(leaf.operation in ("state", "lead") for leaf in gauge.leaves),
         switches=switches,
         first_switch=program.control_base + program.controls - 2 * switches,
         readings=program.extras,

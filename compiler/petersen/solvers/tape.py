@@ -10,6 +10,7 @@ from petersen.arrays import Floats
 from petersen.compiled import CompiledModel
 from petersen.graph.derivatives import Differentiator
 from petersen.graph.graph import Graph, Node, Operand, Stage, rebuilt, rewritten
+from petersen.solvers.trail import Lead
 
 _MARK = 2 * 10**9  # as an index, for leaves that stand in for the arguments of a kernel
 FIRM = 1  # as the index of a `where`
@@ -39,6 +40,10 @@ class Tape(Graph):
 
     def column(self, table: Table, index: int) -> Node:
         return self.intern("column", (), Stage.TIME, index, table)
+
+    def lead(self, lead: Lead, index: int) -> Node:
+        """One of the states that a follower reads from its leader's trail."""
+        return self.intern("lead", (), Stage.TIME, index, lead)
 
     def control(self, index: int) -> Node:
         """A number that the solver sets between steps."""
@@ -91,6 +96,11 @@ class Tape(Graph):
 def kernel_of(call: Node) -> Kernel:
     assert isinstance(call.source, Kernel)
     return call.source
+
+
+def lead_of(node: Node) -> Lead:
+    assert isinstance(node.source, Lead)
+    return node.source
 
 
 def table_of(column: Node) -> Table:
