@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, SimulationError
+from petersen.plant.apart import integrate
 from petersen.plant.equilibrium import steady_state
 from petersen.plant.simulation import Integration
 from petersen.plant.structure import Structure
@@ -121,10 +123,17 @@ def intervals(structure: Structure, values: Floats, start: Floats, event: Event,
     """The Interval of each member."""
     path = Integration(structure, values, start, np.array([HORIZON]), Tolerances(1e-6), kind, depth=_DEPTH)
     path.enough = lambda fired: len(fired[event.name]) >= 2
-    problem, times = path.run().problem, [fired[event.name] for fired in path.fired_by_member()]
-    if problem and min(map(len, times)) < 2:
-        raise SimulationError(problem)
-    return [own[1] - own[0] if own[1:] else own[0] if own else math.inf for own in times]
+    course = integrate(structure, path)
+    times = [fired[event.name] for fired in course.fired_by_member]
+    if course.problem and min(map(len, times)) < 2:
+        raise SimulationError(course.problem)
+    return list(map(_first_interval, times))
+
+
+def _first_interval(times: Sequence[float]) -> float:
+    if len(times) > 1:
+        return times[1] - times[0]
+    return times[0] if times else math.inf
 
 
 def _after(

@@ -9,6 +9,7 @@ from petersen.arrays import Booleans, Floats
 from petersen.diagnostics import InputError, SimulationError, warn
 from petersen.graph.graph import Node
 from petersen.plant import equilibrium
+from petersen.plant.apart import integrate
 from petersen.plant.cycles import intervals
 from petersen.plant.omissions import warn_of_averaged_files, warn_of_what_is_left_out
 from petersen.plant.plant import Plant, setting_path, settings_for
@@ -65,7 +66,9 @@ class Question:
         times, places = np.unique(np.append(np.maximum(ends - self.composite, 0), ends), return_inverse=True)
         terms = _sampled(structure, self.columns)
         distinct = list(dict.fromkeys(terms))
-        course = Integration(structure, values, y, times, self.tolerances, kind, integrands=distinct).run()
+        course = integrate(
+            structure, Integration(structure, values, y, times, self.tolerances, kind, integrands=distinct)
+        )
         if course.problem:
             return course, np.empty(0)
         self._check_amounts(plant, course)
@@ -173,7 +176,7 @@ class Question:
                 return np.array([[found[name] for name in self.columns]])
         terms = [structure.quantity(name).term for name in self.columns]
         assert self.times is not None
-        course = Integration(structure, values, y, self.times, self.tolerances, "lanes").run()
+        course = integrate(structure, Integration(structure, values, y, self.times, self.tolerances, "lanes"))
         if course.problem:
             return None
         self._check_amounts(plant, course)
