@@ -74,6 +74,12 @@ def packed(builder: ir.IRBuilder, values: Typed) -> Typed:
 
 
 @primitive
+def packed_like(builder: ir.IRBuilder, values: Typed, like: Typed) -> Typed:
+    """As packs if `like` has them. So the floats that multiply duals stay single."""
+    return memory.seen_as(builder, values, Lanes(PACK)) if memory.element_of(like) == FLOAT else values
+
+
+@primitive
 def as_floats(builder: ir.IRBuilder, values: Typed) -> Typed:
     """As numbers, so that code for scalar problems compiles for every kind."""
     return memory.seen_as(builder, values, FLOAT)

@@ -12,6 +12,7 @@ from petersen.solvers.lanes import (
     in_a_pack,
     least,
     packed,
+    packed_like,
     packs,
     padded,
     primal,
@@ -162,7 +163,7 @@ def solve(factors: Factors, x: Values) -> None:
     if count < 0:
         steps, count = factors.steps, factors.step_count
     for i in range(packs(x, factors.size)):
-        packed(x)[i] *= packed(factors.scales)[i]
+        packed(x)[i] *= packed_like(factors.scales, x)[i]
     for i in range(packs(x, factors.size) * in_a_pack(x), factors.size):
         x[i] *= factors.scales[i]
     for k in range(count):
