@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -13,14 +13,14 @@ from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, SimulationError
 from petersen.plant.apart import integrate
 from petersen.plant.equilibrium import steady_state
-from petersen.plant.simulation import Integration
+from petersen.plant.simulation import Course, Integration
 from petersen.plant.structure import Structure
 from petersen.plant.tolerances import Tolerances, filled
 from petersen.plant.units.parts import Event
 from petersen.solvers.lanes import WIDTH
 
 HORIZON = 1000.0
-_DEPTH = 1e-2  # cycles repeat so often that what has all but vanished is not followed
+CYCLE_DEPTH = 1e-2  # cycles repeat so often that what has all but vanished is not followed
 _FIRST_PERIODS = 30
 _MOST_PERIODS = 1000  # of the longest signal, in a common period
 
@@ -46,26 +46,53 @@ def common_period(structure: Structure, values: Floats) -> float:
 
 def cycle_start(structure: Structure, values: Floats, start: Floats, period: float, tolerances: Tolerances) -> Floats:
     """The state that one period brings back to itself."""
-    y, sizes = _approach(structure, values, start, period)
+    return cycle_starts(structure, values[:, None], start[:, None], period, tolerances)[:, 0].copy()
+
+
+def cycle_starts(structure: Structure, values: Floats, starts: Floats, period: float, tolerances: Tolerances) -> Floats:
+    """Of up to WIDTH members, along the last axis. Each has its own search, and their trials run side by side."""
+    trials, sizes = _approach(structure, values, starts, period)
+    searches = {}
+    for member in range(values.shape[1]):
+        own, y = values[:, member].copy(), trials[:, member].copy()
+        searches[member] = _search(structure, own, y, sizes[:, member], period, tolerances.rtol)
+        next(searches[member])
+    while searches:
+        after = _follow(structure, values, trials, np.array([period]), tolerances)[-1]
+        for member, search in list(searches.items()):
+            try:
+                trials[:, member] = search.send(after[:, member])
+            except StopIteration as end:
+                trials[:, member] = end.value
+                del searches[member]
+    return trials
+
+
+def _search(
+    structure: Structure, values: Floats, y: Floats, sizes: Floats, period: float, rtol: float
+) -> Generator[Floats, Floats, Floats]:
+    """Newton's method. It yields states, and is sent what one period makes of each."""
     leap, identity = 10.0, np.eye(len(y))  # in periods; it lengthens until the iteration is Newton's
-    residual = _after(structure, values, y, period, tolerances) - y
-    is_fit = False  # the last monodromy foretold its step well, and so serves again
+    residual, serves_again = (yield y) - y, False
     for _ in range(200):
-        if not is_fit:
+        is_fresh = not serves_again
+        if is_fresh:
             scale = abs(y) + 1e-2 * sizes
             monodromy = _monodromy(structure, values, y, scale, period)
         for _ in range(20):
             matrix = (1 + 1 / leap) * identity - monodromy
             update = np.linalg.solve(matrix, residual / scale)
             trial = np.where(structure.signed, y + update * scale, np.maximum(y + update * scale, 0.1 * y))
-            later = _after(structure, values, trial, period, tolerances) - trial
+            later = (yield trial) - trial
             missed = abs(np.linalg.solve(matrix, (later - (trial - y) / leap) / scale)).max()
             if missed < 0.2:
                 break
             leap /= 4
-        y, residual, is_old, is_fit = trial, later, is_fit, missed < 0.1 * abs(update).max()
-        if leap * period > 1e3 and abs(update).max() < tolerances.rtol * (100 + 2 / period):
-            monodromy = _monodromy(structure, values, y, scale, period) if is_old else monodromy
+        y, residual = trial, later
+        serves_again = missed < 0.1 * abs(update).max()  # the monodromy foretold this step well
+        if leap * period > 1e3 and abs(update).max() < rtol * (100 + 2 / period):
+            if not is_fresh:
+                monodromy = _monodromy(structure, values, y, scale, period)
             if abs(np.linalg.eigvals(monodromy)).max() < 1 + 1e-7:
                 return y
             break
@@ -76,30 +103,31 @@ def cycle_start(structure: Structure, values: Floats, start: Floats, period: flo
     raise SimulationError(Diagnostic(message, structure.description.location, (advice,)))
 
 
-def _approach(structure: Structure, values: Floats, start: Floats, period: float) -> tuple[Floats, Floats]:
-    """A state near the cycle that `start` leads to, and the states' sizes over that cycle."""
+def _approach(structure: Structure, values: Floats, starts: Floats, period: float) -> tuple[Floats, Floats]:
+    """For each member a state near the cycle that its start leads to, and the states' sizes over that cycle."""
 
-    def follow(y: Floats, periods: int) -> Floats:
-        times = period * np.linspace(periods - 1, periods, 9)
-        course = Integration(structure, values, y, times, Tolerances(1e-6), depth=_DEPTH).run()
-        if course.problem:
-            raise SimulationError(course.problem)
-        return _recounted(structure, course.states.T).T
+    def last_period(y: Floats, periods: int) -> Floats:
+        return _follow(structure, values, y, period * np.linspace(periods - 1, periods, 9), Tolerances(1e-6))
 
-    last = follow(start, _FIRST_PERIODS)
-    y, sizes = last[-1], np.maximum(abs(start), abs(last).max(axis=0))
-    if (abs(y - last[0]) > 1e-3 * abs(y) + 1e-6 * sizes).any():  # what is this slow feels only the signals' means
+    last = last_period(starts, _FIRST_PERIODS)
+    members = range(values.shape[1])
+    near = [_leap_ahead(structure, values[:, k].copy(), starts[:, k], last[..., k]) for k in members]
+    last = last_period(np.column_stack(near), 5)
+    return last[-1].copy(), filled(abs(last).max(axis=0))
+
+
+def _leap_ahead(structure: Structure, values: Floats, start: Floats, last: Floats) -> Floats:
+    """From the states over the `last` period of a run. What is still moving feels only the signals' means."""
+    y, sizes = last[-1].copy(), np.maximum(abs(start), abs(last).max(axis=0))
+    if (abs(y - last[0]) > 1e-3 * abs(y) + 1e-6 * sizes).any():
         with contextlib.suppress(SimulationError):
             rest, sizes, _ = steady_state(structure, values, y)
             rest[structure.resting], y = y[structure.resting], rest
     # What the means wash out may still grow in the cycle.
-    y = np.where(
-        (abs(y) <= 1e-9 * sizes) & ~structure.signed,
-        1e-3 * np.maximum(sizes, filled(abs(y) * (abs(y) > 1e-9 * sizes)).min()),
-        y,
-    )
-    last = follow(y, 5)
-    return last[-1], filled(abs(last).max(axis=0))
+    is_gone = abs(y) <= 1e-9 * sizes
+    smallest = filled(np.where(is_gone, 0.0, abs(y))).min()
+    seeded: Floats = np.where(is_gone & ~structure.signed, 1e-3 * np.maximum(sizes, smallest), y)
+    return seeded
 
 
 @dataclass
@@ -121,7 +149,7 @@ class Interval:
 
 def intervals(structure: Structure, values: Floats, start: Floats, event: Event, kind: str = "scalar") -> list[float]:
     """The Interval of each member."""
-    path = Integration(structure, values, start, np.array([HORIZON]), Tolerances(1e-6), kind, depth=_DEPTH)
+    path = Integration(structure, values, start, np.array([HORIZON]), Tolerances(1e-6), kind, depth=CYCLE_DEPTH)
     path.enough = lambda fired: len(fired[event.name]) >= 2
     course = integrate(structure, path)
     times = [fired[event.name] for fired in course.fired_by_member]
@@ -136,20 +164,26 @@ def _first_interval(times: Sequence[float]) -> float:
     return times[0] if times else math.inf
 
 
-def _after(
-    structure: Structure, values: Floats, y: Floats, span: float, tolerances: Tolerances, kind: str = "scalar"
-) -> Floats:
-    depth = 1.0 if kind == "dual" else _DEPTH  # derivatives only steer the search
-    course = Integration(structure, values, y, np.array([span]), tolerances, kind, depth=depth).run()
+def _follow(structure: Structure, values: Floats, y: Floats, times: Floats, tolerances: Tolerances) -> Floats:
+    """(times, states, members)."""
+    count = values.shape[1]
+    lanes, kind = (0, "scalar") if count == 1 else (np.resize(np.arange(count), WIDTH), "lanes")
+    values, y = (np.ascontiguousarray(array[:, lanes]) for array in (values, y))
+    course = _finished(Integration(structure, values, y, times, tolerances, kind, depth=CYCLE_DEPTH))
+    return _recounted(structure, np.atleast_3d(course.states)[..., :count])
+
+
+def _finished(path: Integration) -> Course:
+    course = path.run()
     if course.problem:
         raise SimulationError(course.problem)
-    return _recounted(structure, course.last)
+    return course
 
 
-def _recounted(structure: Structure, y: Floats) -> Floats:
+def _recounted(structure: Structure, states: Floats) -> Floats:
     """Each period begins at time 0 again, and so timed events count from 0."""
-    y[[structure.index[event.counter] for event in structure.events if event.counter]] = 0.0
-    return y
+    states[:, [structure.index[event.counter] for event in structure.events if event.counter]] = 0.0
+    return states
 
 
 def _monodromy(structure: Structure, values: Floats, y: Floats, scale: Floats, period: float) -> Floats:
@@ -159,5 +193,7 @@ def _monodromy(structure: Structure, values: Floats, y: Floats, scale: Floats, p
     for first in range(0, len(y), WIDTH - 1):
         start = scale[:, None] * np.eye(len(y), WIDTH, 1 - first)
         start[:, 0] = y
-        columns.append(_after(structure, settings, start, period, Tolerances(1e-5), "dual")[:, 1:])
+        # The derivatives only steer the search, so each state's tolerance is that of its largest size.
+        path = Integration(structure, settings, start, np.array([period]), Tolerances(1e-5), "dual", depth=1.0)
+        columns.append(_recounted(structure, _finished(path).states)[0, :, 1:])
     return np.hstack(columns)[:, : len(y)] / scale[:, None]

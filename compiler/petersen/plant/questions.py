@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -10,13 +11,12 @@ from petersen.diagnostics import InputError, SimulationError, warn
 from petersen.graph.graph import Node
 from petersen.plant import equilibrium
 from petersen.plant.apart import integrate
-from petersen.plant.cycles import intervals
 from petersen.plant.omissions import warn_of_averaged_files, warn_of_what_is_left_out
-from petersen.plant.plant import Plant, setting_path, settings_for
-from petersen.plant.reading.fields import DOMAINS
+from petersen.plant.plant import Plant, setting_path
 from petersen.plant.results.runs import NEGATIVE_ADVICE, State
+from petersen.plant.side_by_side import SideBySide
 from petersen.plant.simulation import Course, Integration
-from petersen.plant.starts import before_events, initial_state
+from petersen.plant.starts import initial_state
 from petersen.plant.structure import Structure
 from petersen.plant.tolerances import Tolerances, filled
 from petersen.solvers.lanes import WIDTH
@@ -110,77 +110,12 @@ class Question:
             warn(f"{plant.states[course.negative[1]]} falls below 0", None, NEGATIVE_ADVICE)
 
     def side_by_side(self, plant: Plant, cases: Mapping[str, object], results: Floats) -> Booleans:
-        """Fill `results`, (members, times, columns), for the members that can share vector lanes. Returns which.
-
-        Lanes hold members 0 to 7, 8 to 15 and so on, however the work is shared out, so no result depends on that.
-        """
-        structure, count = plant._structure, len(results)
-        values, done = np.repeat(plant._values[:, None], count, axis=1), np.zeros(count, bool)
-        if self.composite or not plant._held or not self._gains_from_lanes(plant):
-            return done
-        allowed, changed = np.full(count, True), []
-        for name, column in cases.items():
-            setting = structure.description.settings.get(setting_path(name))
-            if setting is None or not isinstance(column, np.ndarray):
-                return done
-            values[setting.index] = column
-            changed.append(setting.index)
-            allowed &= DOMAINS[setting.domain](column)
-        allowed &= structure.valid(values, frozenset(changed))
-        for first in range(0, count, WIDTH):
-            members = first + np.flatnonzero(allowed[first : first + WIDTH])
-            if len(members):
-                table = self._in_lanes(plant, np.ascontiguousarray(values[:, np.resize(members, WIDTH)]))
-                if table is not None:
-                    results[members], done[members] = np.moveaxis(table, -1, 0)[: len(members)], True
-        return done
-
-    def _gains_from_lanes(self, plant: Plant) -> bool:
-        """A cycle is found for one member at a time. And each member's event makes all the lanes start afresh."""
-        if self._settles and plant._bare._structure.has_schedule:
-            return False
-        own = [event.name for event in plant._structure.events if event.condition and event.name and not event.interval]
-        if self.times is None or not own:
-            return True
-        try:
-            trial = plant._run(self.times, self.tolerances, self.start)
-        except (InputError, SimulationError):
-            return True
-        return _STEPS_FOR_AN_EVENT * sum(len(trial.events[name]) for name in own) < trial.steps
-
-    def _in_lanes(self, plant: Plant, values: Floats) -> Floats | None:
-        """(times, columns, lanes), or None if any member fails."""
-        structure, resting = plant._structure, plant._bare._structure if self._settles else plant._structure
-        y = initial_state(structure, values, self._given or {}, "lanes")
-        if self._settles:
-            own, places = settings_for(resting, structure, values), [structure.index[name] for name in resting.states]
-            rest = equilibrium.settle(resting, own, y[places], self._at_rest, "lanes")
-            if rest is None:
-                return None
-            y[places] = before_events(resting, own, rest.y)
-            if self.times is None:
-                events = {event.interval: event for event in structure.events if event.interval in self.columns}
-                names = [name for name in self.columns if name not in events]
-                terms = [resting.quantity(name).term for name in names]
-                found = dict(
-                    zip(
-                        names,
-                        resting.observe(terms, own, True, [0.0], y[places][None], "lanes", rest.controls)[0],
-                        strict=True,
-                    )
-                )
-                try:
-                    found |= {name: intervals(structure, values, y, event, "lanes") for name, event in events.items()}
-                except SimulationError:
-                    return None
-                return np.array([[found[name] for name in self.columns]])
-        terms = [structure.quantity(name).term for name in self.columns]
-        assert self.times is not None
-        course = integrate(structure, Integration(structure, values, y, self.times, self.tolerances, "lanes"))
-        if course.problem:
-            return None
-        self._check_amounts(plant, course)
-        return structure.observe(terms, values, False, self.times, course.states, "lanes", course.controls)
+        """Fill `results`, (members, times, columns), for the members that can share vector lanes. Returns which."""
+        if self.composite or not plant._held or not _gains_from_lanes(self, plant):
+            return np.zeros(len(results), bool)
+        at_rest, check = self._at_rest if self._settles else None, partial(self._check_amounts, plant)
+        lanes = SideBySide(plant, self.columns, self.times, self._given or {}, self.tolerances, at_rest, check)
+        return lanes.fill(cases, results)
 
     def with_derivatives(self, plant: Plant, point: Mapping[str, float]) -> tuple[Floats, Floats, bool]:
         """(times, columns) at `point`, the derivatives on a further axis, and whether those are exact."""
@@ -266,6 +201,19 @@ class Question:
             with np.errstate(all="ignore"):
                 slopes[..., index] = (sides[0][1] - sides[1][1]) / (sides[0][0] - sides[1][0])
         return middle, slopes
+
+
+@lru_cache(maxsize=4)  # the pieces of a sweep all ask
+def _gains_from_lanes(question: Question, plant: Plant) -> bool:
+    """Not if members have many events of their own, since each makes all the lanes start afresh."""
+    own = [event.name for event in plant._structure.events if event.condition and event.name and not event.interval]
+    if question.times is None or not own:
+        return True
+    try:
+        trial = plant._run(question.times, question.tolerances, question.start)
+    except (InputError, SimulationError):
+        return True
+    return _STEPS_FOR_AN_EVENT * sum(len(trial.events[name]) for name in own) < trial.steps
 
 
 def _sampled(structure: Structure, columns: Sequence[str]) -> list[Node]:
