@@ -207,3 +207,17 @@ def test_ammonia_oxidisers_stop_when_the_alkalinity_runs_out():
         petersen.load_plant(EXAMPLES / "biofilm/deammonification.toml").set({"tanks.bed.aeration.setpoint": 2}).steady()
     )
     assert 0 < state["effluent.S_ALK"] < 1 and state["effluent.S_NH"] > 100
+
+
+def test_a_starved_film_is_told_to_lack_ammonium(make_plant):
+    """ASM1's heterotrophs take up ammonium that is not there. Nitrification then runs backwards."""
+    plant = make_plant("""
+        model = "asm1"
+        outlets = ["out"]
+        influents.feed = { to = "tank", flow = 1000, concentrations = { S_S = 60, S_ALK = 7 } }
+        tanks.tank = { volume = 200, aeration = { setpoint = 5 }, initial = { S_NH = 10, S_ALK = 7 }, to = "out" }
+    """)
+    film = {"area": 5e4, "density": 3e4, "initial": {"X_BH": 0.6, "X_BA": 0.1, "X_P": 0.3}, "layers": 2}
+    with pytest.warns(petersen.InputWarning, match=r"(?s)\.S_NH falls to -.*supply more.*as a result") as caught:
+        plant.set({FILM: PLAIN | film}).simulate(3)
+    assert "signed" not in str(caught[0].message)

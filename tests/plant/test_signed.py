@@ -101,3 +101,17 @@ def test_a_row_whose_cells_have_no_value_keeps_its_mass(make_plant):
     run = make_plant("initial.A = 1\ntanks.r.volume = 1", matrix).simulate([5])
     assert run["r.A"] == pytest.approx(np.exp(-5), rel=1e-4)
     assert run["r.A"] + run["r.B"] + run["r.C"] == pytest.approx(1, rel=1e-12)
+
+
+def test_a_run_that_stalls_names_the_amount_that_ran_out_first(make_plant):
+    """A is negative from time 1. B follows it down, to the pole where its size is 1."""
+    matrix = """
+        components = { A = {}, B = {} }
+        processes.use = { rate = "1", A = -1 }
+        processes.make = { rate = "A / (1 - B)", B = 0.1 }
+    """
+    plant = make_plant("initial.A = 1\ntanks.pot.volume = 1", matrix)
+    with pytest.raises(petersen.SimulationError, match=r"(?s)pot\.A has fallen to -3\.3.*as a result, (pot\.)?B "):
+        plant.simulate(10)
+    with pytest.warns(petersen.InputWarning, match=r"(?s)pot\.A falls to -2 at time 3.*signed = true"):
+        plant.simulate(3)

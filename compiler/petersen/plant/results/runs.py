@@ -19,17 +19,19 @@ from petersen.plant.results.report import Report
 from petersen.plant.results.reporter import Averages, Reporter, evaluated
 from petersen.plant.results.shown import Shown
 from petersen.plant.simulation import Course, Integration, Progress, Sampling
+from petersen.plant.stalls import NEGATIVE_ADVICE as NEGATIVE_ADVICE
+from petersen.plant.stalls import overdrawn
 from petersen.plant.starts import carried_over
 from petersen.plant.structure import Structure
 from petersen.plant.times import Times, output_times
 from petersen.plant.tolerances import Tolerances
+from petersen.units import readable_unit
 
 if TYPE_CHECKING:
     import pandas  # type: ignore[import-untyped]
     from matplotlib.figure import Figure
 
 Value = TypeVar("Value")
-NEGATIVE_ADVICE = "a process goes on consuming it when there is none; if it may be negative, mark it signed = true"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -324,7 +326,21 @@ def _with_report(path: Integration, first: float) -> tuple[Course, dict[tuple[fl
 
 
 def warn_if_negative(run: Run) -> None:
-    if run._course.negative:
-        moment, index = run._course.negative
-        name, lowest = run._structure.states[index], run._course.states[moment, index]
-        warn(f"{name} falls to {lowest:.3g} at time {run.times[moment]:g}", None, NEGATIVE_ADVICE)
+    structure, course = run._structure, run._course
+    if not course.negative:
+        return
+    moment, suspect = course.negative
+    moments = [int((course.states[:, suspect] < 0).argmax()), moment]  # by its lowest, the cause may have recovered
+    index = overdrawn(structure, run._values, False, course.times[moments], course.states[moments], suspect)
+    name, notes = structure.states[index], [NEGATIVE_ADVICE]
+    if index != suspect:
+        moment = int(course.states[:, index].argmin())
+        notes.append(f"as a result, {structure.states[suspect]} turns negative too")
+    if not _is_concentration(run._unit(name)):
+        notes.append("if it is no amount and may be negative, as a temperature may, mark it signed = true")
+    warn(f"{name} falls to {course.states[moment, index]:.3g} at time {course.times[moment]:g}", None, *notes)
+
+
+def _is_concentration(unit: str) -> bool:
+    found = readable_unit(unit)
+    return found is not None and found.powers.get("[length]") == -3

@@ -14,7 +14,7 @@ from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signal_reader import domain_of
 from petersen.plant.reading.signals import Setting, Signal
 from petersen.plant.units.film_layers import MICRONS, Layers
-from petersen.plant.units.parts import Equations, Limit, Quantity, Remark, Site, Store, Variable
+from petersen.plant.units.parts import Equations, Limit, Quantity, Remark, Site, Store, Variable, felt_components
 
 MOST_LAYERS = 400
 _KEYS = (
@@ -58,7 +58,7 @@ class Biofilm:
         return film
 
     def variables(self, model: CompiledModel) -> list[Variable]:
-        found, felt = [Variable("film.thickness", unit="um", listed=True)], _felt(model)
+        found, felt = [Variable("film.thickness", unit="um", listed=True)], felt_components(model)
         for layer in self.layers.names:
             for name in model.components:
                 unit, signed = model.units.get(name, ""), name in model.signed
@@ -143,11 +143,6 @@ def _per_area(unit: str) -> str:
     return f"m {unit}" if unit else ""
 
 
-def _felt(model: CompiledModel) -> set[str]:
-    """The components that some rate depends on."""
-    return {model.components[column] for _, column in model.jacobian_pattern}
-
-
 def _read_exchange(reader: Reader, keys: Keys, stated: Collection[str]) -> dict[str, Signal]:
     """How solutes and solids pass between the film and the liquid."""
     fields, time = reader.fields, reader.model.time_unit
@@ -191,7 +186,7 @@ def _read_diffusivities(reader: Reader, keys: Keys) -> tuple[dict[str, Signal], 
         return dict.fromkeys(model.solubles, _diffusivity(reader, keys, None)), []
     stated, usual = fields.table(keys, model.solubles, "solute"), _USUAL_DIFFUSIVITY * model.days
     lacking = [name for name in model.solubles if name not in stated]
-    felt = _felt(model)
+    felt = felt_components(model)
     if doubtful := [name for name in lacking if name in felt]:
         warn(f"{dotted(keys)} lacks {listing(doubtful)}, so 1e-4 m2/d is assumed", fields.locate(keys))
     fields.quote(keys, lacking)

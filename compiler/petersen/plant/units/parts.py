@@ -218,3 +218,8 @@ class Equations:
     rounded: bool = False  # it has kinks that are rounded over KINK_WIDTH
     notes: tuple[str, ...] = ()  # for the report
     remarks: Sequence[Remark] = ()
+
+
+def felt_components(model: CompiledModel) -> set[str]:
+    """Those that some rate depends on."""
+    return {model.components[column] for _, column in model.jacobian_pattern}
