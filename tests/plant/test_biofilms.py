@@ -221,3 +221,12 @@ def test_a_starved_film_is_told_to_lack_ammonium(make_plant):
     with pytest.warns(petersen.InputWarning, match=r"(?s)\.S_NH falls to -.*supply more.*as a result") as caught:
         plant.set({FILM: PLAIN | film}).simulate(3)
     assert "signed" not in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("ignore:.*gradients are differences")
+def test_a_fit_finds_the_diffusivity_and_the_half_saturation_of_a_deep_film(growing):
+    left, diffusivity, half = np.array([1, 5, 40]), 2e-4, 8
+    flux = np.sqrt(2 * diffusivity * 10 * 1e4 * (left - half * np.log(1 + left / half)))
+    data = {"influents.feed.concentrations.A": left + flux / 0.2, "out.A": left}
+    fit = petersen.fit(growing.set({f"{FILM}.thickness": "3 mm"}), data, [f"{FILM}.diffusivity", "K"])
+    assert fit.converged and list(fit.values.values()) == pytest.approx([diffusivity, half], rel=0.01)

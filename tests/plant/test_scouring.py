@@ -141,6 +141,24 @@ def test_at_constant_pressure_the_flux_falls_and_the_level_rises(at_pressure):
     assert report.indicators["pump_energy"].value == pytest.approx(0.2 * (growth[-1] - 1) * 10 / 3600 / 0.7 / 4)
 
 
+def ruths_flux(days, kilopascals=10, alpha=1e14, clean=1e12):
+    """In L/(m2 h), through a cake that grows at constant pressure."""
+    pressure = 1000 * kilopascals
+    return 3.6e6 * pressure / 1e-3 / np.sqrt(clean**2 + 2 * alpha * 0.1 * pressure * days * 86400 / 1e-3)
+
+
+def test_a_constant_pressure_can_be_swept(at_pressure):
+    pressures, days = np.array([5, 10, 20]), np.array([0.5, 2])
+    runs = petersen.sweep(at_pressure, {f"{MEMBRANE}.pressure": pressures}, days, keep=["tank.flux"])
+    assert runs["tank.flux"] == pytest.approx(ruths_flux(days, pressures[:, None]), rel=1e-4)
+
+
+def test_a_fit_at_constant_pressure_finds_both_resistances(at_pressure):
+    days, names = np.linspace(0.05, 1, 8), [f"{MEMBRANE}.parameters.{name}" for name in ("alpha", "R_m")]
+    fit = petersen.fit(at_pressure, {"time": days, "tank.flux": ruths_flux(days, alpha=3e14, clean=2e12)}, names)
+    assert fit.converged and list(fit.values.values()) == pytest.approx([3e14, 2e12], rel=1e-3)
+
+
 @pytest.mark.parametrize(("pumped", "flows"), [(0.5, [2.5, 0.5]), (4, [0, 3])])
 def test_at_its_lowest_level_the_permeate_is_cut_before_the_pumps(at_pressure, pumped, flows):
     changes = {f"{MEMBRANE}.area": 200, "outlets": ["out", "waste"], "tanks.tank.pumps.waste": pumped}
