@@ -186,3 +186,15 @@ def test_an_index_is_worked_out_from_means(make_plant):
     plant = make_plant(f'{THROUGH}\nindices = {{ square = "= feed.A^2", more = "= square + 1" }}', DECAY)
     run = plant.set({"influents.feed.concentrations.A": {"mean": 10, "amplitude": 4, "period": 1}}).simulate(2)
     assert [values(run.report())["more"], run.average("more")] == pytest.approx([101, 109], rel=1e-6)
+
+
+def test_a_set_point_that_takes_oxygen_out_is_said(make_plant):
+    def notes(plant):
+        return " ".join(plant.steady().report().notes)
+
+    plant = make_plant(THROUGH, DECAY).set({"influents.feed.concentrations.O": 2})
+    with pytest.warns(petersen.InputWarning, match="set point of 0 discards the oxygen that flows into tank"):
+        plant = plant.set({"tanks.tank.aeration": {"setpoint": 0}})
+    assert "oxygen is taken out of tank" in notes(plant.set({"tanks.tank.aeration.setpoint": 1}))
+    assert "taken out" not in notes(plant.set({"tanks.tank.aeration.setpoint": 3}))
+    assert plant.set({"tanks.tank.aeration.max_kla": 100}).steady()["tank.O"] == pytest.approx(2)

@@ -13,11 +13,12 @@ from petersen.plant.reading.reader import Reader
 from petersen.plant.reading.signal_reader import domain_of
 from petersen.plant.reading.signals import Signal
 from petersen.plant.units.diffusers import DIFFUSER_KEYS, THETA, Diffusers
-from petersen.plant.units.parts import Aerated, Equations, Limit, Quantity, Site
+from petersen.plant.units.parts import Aerated, Equations, Limit, Quantity, Reactor, Remark, Site
 
 _MODES, _LIMITS = ("kla", "air", "setpoint"), ("max_kla", "max_air")
 _RETURN = 1e4  # per day: how fast oxygen comes back to its set point once the air suffices
 _MOST_FROM_AIR = 8.5  # g/m3
+_NOTICEABLE = 0.01  # g of oxygen for each m3 of inflow
 _ROOM_TEMPERATURE = 20.0
 
 
@@ -51,10 +52,8 @@ class Aeration:
             for key, unit in known.items()
             if key in stated
         }
-        wanted = fields.numbers.get(dotted((*keys, "setpoint")), (0.0, ""))[0] * (scale or 0.0)
-        if stated == {"setpoint"} and wanted > _MOST_FROM_AIR:
-            note = "its kLa, air and energy may be infinite; for pure oxygen, give the `saturation`"
-            warn(f"the set point of {keys[1]} is more than air is likely to reach", fields.locate(keys), note)
+        if stated == {"setpoint"}:
+            _doubt_setpoint(reader, keys, scale or 0.0)
         diffusers = Diffusers.read(reader, keys, stated) if scale and (by_air or "setpoint" in stated) else None
         described = stated not in ({"kla", "saturation"}, {"setpoint"})
         return cls(str(keys[1]), fields.locate(keys), given, diffusers, described, scale or 1.0)
@@ -89,9 +88,13 @@ class Aeration:
             return found._replace(rate=kla * faster, towards=saturation * _solubility(now) / _solubility(reference))
         return found
 
-    def add_equations(self, equations: Equations, site: Site, aerated: Aerated | None) -> None:
+    def add_equations(self, equations: Equations, site: Site, reactor: Reactor) -> None:
         if self.diffusers and self.diffusers.assumed:
             equations.notes += (f"Assumed for the air of {self.tank}: {self.diffusers.assumed}.",)
+        if self.setpoint and reactor.oxygen:
+            terms = {"transfer": reactor.volume * reactor.oxygen, "inflow": site.inlet.flow}
+            equations.remarks = [*equations.remarks, Remark(terms, site.tape.one, self._oxygen_taken_out)]
+        aerated = reactor.aerated
         if not (aerated and self.described):
             return
         if "setpoint" in self.given:
@@ -123,6 +126,14 @@ class Aeration:
             found["alpha"] = Quantity(self.diffusers.alpha(site), "-", listed=listed)
         return found
 
+    def _oxygen_taken_out(self, means: Mapping[str, float]) -> list[str]:
+        if -means["transfer"] * self.oxygen_scale <= _NOTICEABLE * means["inflow"]:
+            return []
+        return [
+            f"To hold its set point, oxygen is taken out of {self.tank}, which no aeration can do. "
+            "Give it a max_kla, and its oxygen may rise above the set point."
+        ]
+
     def _needed(
         self, site: Site, given: Mapping[str, Node], per_air: Node, deficit: Node, demand: Node, oxygen: Node
     ) -> Node:
@@ -135,6 +146,19 @@ class Aeration:
 
     def _temperature(self, site: Site) -> Node:
         return site.reacting_temperature() or site.tape.node(_ROOM_TEMPERATURE)
+
+
+def _doubt_setpoint(reader: Reader, keys: Keys, scale: float) -> None:
+    fields, tank = reader.fields, keys[1]
+    setpoint, _ = fields.numbers.get(dotted((*keys, "setpoint")), (None, ""))
+    if setpoint is None:
+        return
+    if setpoint * scale > _MOST_FROM_AIR:
+        note = "its kLa, air and energy may be infinite; for pure oxygen, give the `saturation`"
+        warn(f"the set point of {tank} is more than air is likely to reach", fields.locate(keys), note)
+    elif setpoint == 0 and fields.table(("influents",)) and reader.model.oxygen not in reader.model.signed:
+        message = f"a set point of 0 discards the oxygen that flows into {tank}, before any process can use it"
+        warn(message, fields.locate(keys), "for a tank without air, leave out `aeration`")
 
 
 def _problem(stated: set[str], by_air: bool) -> str:

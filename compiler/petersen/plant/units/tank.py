@@ -143,7 +143,7 @@ class Tank(Unit):
             if name in reactor.transports:
                 equations.derivatives[name] = reactor.transports[name] + reaction
         self.heat.add_equations(equations, site, reactor.volume)
-        self.aeration.add_equations(equations, site, reactor.aerated)
+        self.aeration.add_equations(equations, site, reactor)
         self.surface.add_equations(equations, site)
         if self.film:
             self.film.add_equations(equations, site)
