@@ -112,6 +112,17 @@ def test_a_wrong_interface_is_refused(two_models, old, new, message):
         two_models(joint=JOINT.replace(old, new))
 
 
+def test_an_interface_gets_a_temperature_in_its_own_unit(two_models):
+    def converted(unit):
+        joint = JOINT.replace("[components]", f'parameters.from_T = {{ value = 1, unit = "{unit}" }}\n[components]')
+        plant = two_models(joint=joint.replace("min(from_A, from_X)", "min(from_A, from_X) * from_T / 1000"))
+        return (plant.steady()["joint.C"] - 0.004) / 0.008 * 1000
+
+    assert [converted("degC"), converted("K")] == pytest.approx([20, 293.15])
+    with pytest.warns(petersen.InputWarning, match="from_T in m, but model has T in degC"):
+        converted("m")
+
+
 def test_models_cannot_meet_without_an_interface(bsm2):
     with pytest.raises(InputError, match=r'carries asm1, but digester takes adm1[^$]*matrix = "asm1_to_adm1"'):
         bsm2.set({"primary_clarifiers.primary.sludge_to": "digester", "energy": None})

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 from petersen import units
 from petersen.compiled import CompiledModel
-from petersen.diagnostics import listing
+from petersen.diagnostics import listing, warn
 from petersen.graph.graph import Node, rebuilt, rewritten
 from petersen.graph.operations import HUGE, magnitude
 from petersen.language.matrix import FROM, LOST, TO
@@ -20,11 +20,18 @@ from petersen.plant.units.unit import Unit
 _AGREEMENT = 1e-9  # between what the interface and a model say that a component holds
 
 
+class _Scale(NamedTuple):
+    """From a model's unit to the interface's."""
+
+    ratio: float = 1.0
+    offset: float = 0.0
+
+
 @dataclass(frozen=True)
 class Interface(Unit):
     matrix: CompiledModel
     parameters: Mapping[str, Signal]
-    fed: Mapping[str, float]  # the parameters that its two sides give, with the ratio of the units
+    fed: Mapping[str, _Scale]  # the parameters that its two sides give
     given_temperature: Signal | None
 
     @classmethod
@@ -39,21 +46,7 @@ class Interface(Unit):
                 fields.complain(
                     (*keys, "matrix"), f"{matrix.name} does not fit {model.name}, which {where} {name}", problem
                 )
-        stated, fed = fields.table((*keys, "parameters")), {}
-        for parameter in matrix.defaults:
-            prefix = next((prefix for prefix in sides if parameter.startswith(prefix)), "")
-            if not prefix or parameter in stated or fields.problems:
-                continue
-            model, source = sides[prefix], parameter.removeprefix(prefix)
-            ratio = units.scale_to(model.units.get(source, ""), matrix.units.get(parameter, ""))
-            if source not in (*model.defaults, *model.outputs):
-                fields.complain(keys, f"{matrix.name} takes {parameter} from {model.name}, which has no {source}")
-            elif prefix == TO and source in model.outputs and fields.get(("tanks", to or "")) is None:
-                fields.complain(
-                    (*keys, "to"),
-                    f"{matrix.name} needs the {source} of the tank that it feeds, so {name} must go to one",
-                )
-            fed[parameter] = ratio or 1.0
+        fed = _read_fed(reader, keys, matrix, sides, to)
         temperature = reader.temperature((*keys, "temperature"))
         if temperature and not reader.tempered:
             fields.complain((*keys, "temperature"), "streams carry a temperature only if an influent states one")
@@ -100,12 +93,11 @@ class Interface(Unit):
 
     def _terms(self, site: Site) -> list[Node]:
         given = {name: site.value(signal) for name, signal in self.parameters.items()}
-        for name, ratio in self.fed.items():
+        for name, scale in self.fed.items():
             prefix, stream = (FROM, site.inlet) if name.startswith(FROM) else (TO, self._destination(site))
             source, names = name.removeprefix(prefix), list(stream.model.defaults)
-            given[name] = (
-                stream.parameters[names.index(source)] if source in names else stream.named()[source]
-            ) * ratio
+            value = stream.parameters[names.index(source)] if source in names else stream.named()[source]
+            given[name] = value * scale.ratio + scale.offset
         return self.matrix.trace(site.tape, "terms", list(given.values()))
 
     def _entering(self, site: Site) -> dict[str, Node]:
@@ -145,6 +137,39 @@ class Interface(Unit):
                     advice = (f"let {prefix}{name} hold what {name} does, by parameters such as {prefix}i_XB",)
                     equations.limits.append(Limit(margin, message, self.location, advice))
         return found
+
+
+def _read_fed(
+    reader: Reader, keys: Keys, matrix: CompiledModel, sides: Mapping[str, CompiledModel], to: str | None
+) -> dict[str, _Scale]:
+    """The parameters whose prefix names a side, unless the file gives them."""
+    fields = reader.fields
+    stated, fed = fields.table((*keys, "parameters")), {}
+    for parameter in matrix.defaults:
+        prefix = next((prefix for prefix in sides if parameter.startswith(prefix)), "")
+        if not prefix or parameter in stated or fields.problems:
+            continue
+        model, source = sides[prefix], parameter.removeprefix(prefix)
+        if source not in (*model.defaults, *model.outputs):
+            fields.complain(keys, f"{matrix.name} takes {parameter} from {model.name}, which has no {source}")
+        elif prefix == TO and source in model.outputs and fields.get(("tanks", to or "")) is None:
+            message = f"{matrix.name} needs the {source} of the tank that it feeds, so {keys[1]} must go to one"
+            fields.complain((*keys, "to"), message)
+        theirs, ours = model.units.get(source, ""), matrix.units.get(parameter, "")
+        scale = _scale(theirs, ours)
+        if scale is None and units.readable_unit(theirs) and units.readable_unit(ours):
+            message = f"{matrix.name} has {parameter} in {ours}, but {model.name} has {source} in {theirs}"
+            warn(message, fields.locate((*keys, "matrix")), "its number is taken as it stands")
+        fed[parameter] = scale or _Scale()
+    return fed
+
+
+def _scale(unit: str, to: str) -> _Scale | None:
+    """None if either is not known, or they differ in kind."""
+    if not (ratio := units.scale_to(unit, to)):
+        return None
+    is_other_temperature = unit != to and units.scale_to(unit, "K")
+    return _Scale(ratio, units.convert(0.0, unit, to) if is_other_temperature else 0.0)
 
 
 def _misfit(matrix: CompiledModel, prefix: str, model: CompiledModel) -> str:
