@@ -61,3 +61,9 @@ def test_writing_results_needs_less_memory_than_their_numbers(mbr, tmp_path):
     tracemalloc.stop()
     table = pd.read_csv(tmp_path / "run.csv")
     assert peak < 8 * table.size and table["effluent.TN"].tolist() == pytest.approx(run["effluent.TN"], rel=1e-14)
+
+
+def test_a_generator_of_dates_keeps_its_first_and_an_array_of_no_dimensions_is_an_end(make_plant):
+    plant = make_plant(DATED, DECAY)
+    assert plant.simulate(dt.date(2024, 3, day) for day in (1, 2)).times == pytest.approx([1.5, 2.5])
+    assert plant.simulate(np.array(5.0)).times[-1] == 5

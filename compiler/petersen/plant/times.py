@@ -1,7 +1,7 @@
 """The times at which a run gives its results."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -21,6 +21,10 @@ MOST_OUTPUT_NUMBERS = 500_000_000
 
 def output_times(structure: Structure, times: Times, every: float | str | None = None, begin: float = 0.0) -> Floats:
     """From an end time, with a spacing or without, or from a list of times."""
+    if isinstance(times, np.ndarray) and times.ndim == 0:
+        times = times[()]
+    elif isinstance(times, Iterator):  # a look at its first time would use that up
+        times = list(times)
     if isinstance(times, (str, int, float, np.number)) or is_date(times):
         end = time_of(structure.description, times, "the end time", "positive")
         if end <= begin:
