@@ -115,3 +115,14 @@ def test_a_run_that_stalls_names_the_amount_that_ran_out_first(make_plant):
         plant.simulate(10)
     with pytest.warns(petersen.InputWarning, match=r"(?s)pot\.A falls to -2 at time 3.*signed = true"):
         plant.simulate(3)
+
+
+def test_a_negative_steady_state_names_the_amount_that_ran_out(make_plant):
+    matrix = """
+        components = { B = {}, A = {} }
+        processes.use = { rate = "1", A = -1 }
+        processes.convert = { rate = "A", A = -1, B = 1 }
+        processes.decay = { rate = "B", B = -1 }
+    """
+    with pytest.raises(petersen.SimulationError, match=r"settles with pot\.A = -1,"):
+        make_plant("initial.A = 5\ntanks.pot.volume = 1", matrix).steady()

@@ -11,6 +11,7 @@ import numpy as np
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, SimulationError
 from petersen.plant.simulation import Course, Integration
+from petersen.plant.stalls import overdrawn
 from petersen.plant.starts import before_events
 from petersen.plant.structure import Structure
 from petersen.plant.tolerances import DEPTH, Tolerances, filled
@@ -128,7 +129,7 @@ def _wait(structure: Structure, values: Floats, y: Floats, tolerances: Tolerance
         if settling and (rest := _finish(structure, values, path.solver, near, tolerances)):
             return rest
         if change.max() < 1e-7 and span > 1e3 and course.end == span:
-            y = _non_negative(structure, y, scale)
+            y = _non_negative(structure, values, y, scale)
             rate, mover = _growth(path.solver, structure.settings(values, True, ROUNDED), y, scale)
             came_back = pushed_from is not None and np.allclose(y / scale, pushed_from / scale, 1e-5, 1e-6)
             # The Jacobian misleads on a kink, and at a ratio of absent amounts. Coming back is then the test.
@@ -148,10 +149,10 @@ def _wait(structure: Structure, values: Floats, y: Floats, tolerances: Tolerance
     raise _failure(structure, f"the plant has no stable steady state: {structure.states[index]} {cause}", advice)
 
 
-def _non_negative(structure: Structure, y: Floats, sizes: Floats) -> Floats:
+def _non_negative(structure: Structure, values: Floats, y: Floats, sizes: Floats) -> Floats:
     amounts = np.where(structure.signed, 0.0, y / sizes)
     if amounts.min() < -1e-8:
-        index = amounts.argmin()
+        index = overdrawn(structure, values, True, [0.0], y[None], int(amounts.argmin()))
         advice = "supply more of it, or give the rates that consume it a monod term in it"
         message = f"the plant settles with {structure.states[index]} = {y[index]:.4g}, which is negative"
         raise _failure(structure, message, advice)
