@@ -71,16 +71,16 @@ class Aeration:
         saturation, per_air = given.get("saturation", site.tape.zero), site.tape.one
         if diffusers:
             supply = diffusers.supply(site, self._temperature(site), oxygen * self.oxygen_scale)
-            saturation, per_air = (
-                given.get("saturation", supply.saturation / self.oxygen_scale),
-                supply.per_air / volume,
-            )
+            saturation = given.get("saturation", supply.saturation / self.oxygen_scale)
+            per_air = supply.per_air / volume
         if "setpoint" in given:
             kla = self._needed(site, given, per_air, saturation - oxygen, demand, oxygen)
         else:
             kla = given.get("kla") or given["air"] * per_air
-        air = given.get("air", kla / (per_air + TINY)) if diffusers else None
-        energy = air * diffusers.energy(site) if air and diffusers else None
+        air = energy = None
+        if diffusers:
+            air = given.get("air", kla / (per_air + TINY))
+            energy = air * diffusers.energy(site)
         found = Aerated(kla, saturation, kla, saturation, air, energy)
         if reference := given.get("reference_temperature"):
             now = self._temperature(site)
@@ -98,10 +98,8 @@ class Aeration:
         if not (aerated and self.described):
             return
         if "setpoint" in self.given:
-            setpoint, message = (
-                site.value(self.given["setpoint"]),
-                f"the set point of {self.tank} is not below its saturation",
-            )
+            setpoint = site.value(self.given["setpoint"])
+            message = f"the set point of {self.tank} is not below its saturation"
             equations.limits.append(Limit(aerated.saturation * (1 - 1e-6) - setpoint, message, self.location))
             if not self.setpoint:
                 equations.starts[site.model.oxygen] = setpoint
@@ -137,6 +135,7 @@ class Aeration:
     def _needed(
         self, site: Site, given: Mapping[str, Node], per_air: Node, deficit: Node, demand: Node, oxygen: Node
     ) -> Node:
+        """The kLa for the set point. `deficit` is how far the oxygen is below its saturation."""
         if self.setpoint:
             return demand.between(0.0, HUGE) / deficit.between(0.0, HUGE)
         most = given.get("max_kla") or given["max_air"] * per_air
@@ -164,8 +163,11 @@ def _doubt_setpoint(reader: Reader, keys: Keys, scale: float) -> None:
 def _problem(stated: set[str], by_air: bool) -> str:
     if len(stated.intersection(_MODES)) != 1 or ("kla" in stated and "saturation" not in stated and not by_air):
         return "aeration needs either kla and saturation, or setpoint, or air"
-    if len(limits := stated.intersection(_LIMITS)) > ("setpoint" in stated):
-        return "give max_kla or max_air, not both" if len(limits) > 1 else f"{limits.pop()} limits a setpoint"
+    limits = stated.intersection(_LIMITS)
+    if len(limits) > 1:
+        return "give max_kla or max_air, not both"
+    if limits and "setpoint" not in stated:
+        return f"{limits.pop()} limits a setpoint"
     if "reference_temperature" in stated and stated != {"kla", "saturation", "reference_temperature"}:
         return "reference_temperature goes with kla and saturation alone"
     return ""

@@ -19,6 +19,9 @@ DIFFUSER_KEYS = (
 THETA = 1.024
 _SEA_LEVEL = 101.325  # kPa
 _INLET_LOSS, _PIPE_LOSS = 1.0, 7.0  # kPa
+_OXYGEN_IN_AIR = 277.65  # g/m3
+_SATURATION = 9.09  # g/m3, in clean water at 20 degrees and sea level
+_ADIABATIC = 0.283  # (k - 1)/k, where k is the ratio of air's heat capacities
 
 
 class _Bubbles(NamedTuple):
@@ -55,23 +58,7 @@ class Diffusers:
         for pair in ({"sote", "sote_per_metre"}, {"energy", "blower_efficiency"}):
             if pair <= stated:
                 fields.complain(keys, f"give {' or '.join(sorted(pair))}, not both")
-        falls = "alpha_decay" in stated or ("alpha" not in stated and solids_scale)
-        wanted = {
-            "depth": ("m", "positive", 4.0),
-            "alpha": ("", "positive", 1.0 if falls else 0.6),
-            "fouling_factor": ("", "a share", 1.0),
-            "beta": ("", "positive", 0.95),
-            "altitude": ("m", "any", 0.0),
-        }
-        wanted |= {"alpha_decay": ("L/g", "non-negative", bubbles.alpha_decay)} if falls else {}
-        if "sote" in stated:
-            wanted["sote"] = "", "a share", 0.0
-        else:
-            wanted["sote_per_metre"] = "", "a share", bubbles.sote_per_metre
-        if "energy" in stated:
-            wanted["energy"] = "kWh/m3", "non-negative", 0.0
-        else:
-            wanted["blower_efficiency"] = "", "a share", 0.7
+        wanted = _numbers(stated, bubbles, has_solids=bool(solids_scale))
         given = {key: reader.signals.signal((*keys, key), *how) for key, how in wanted.items()}
         for key, most in (("alpha", 1.5), ("beta", 1.1), ("depth", 30), ("altitude", 6000)):
             if (value := fields.numbers.get(dotted((*keys, key)), (0, ""))[0]) > most:
@@ -103,9 +90,10 @@ class Diffusers:
         efficiency = self.efficiency(site) * in_field
         if self.depleted:
             return _depleted(efficiency, beta * _elmore_hayes(temperature), pressure + depth * 9810 / 101325, oxygen)
-        x, deeper = temperature - 20, depth * self.bubbles.per_metre + self.bubbles.at_surface
-        at_surface = (x * (x * (x * -7e-6 + 4e-4) - 0.0198) + 1) * 9.09
-        return Supply(efficiency * 277.65 / (deeper * 9.09), beta * at_surface * (deeper + pressure - 1))
+        warmer, deeper = temperature - 20, depth * self.bubbles.per_metre + self.bubbles.at_surface
+        at_surface = (warmer * (warmer * (warmer * -7e-6 + 4e-4) - 0.0198) + 1) * _SATURATION
+        per_air = efficiency * _OXYGEN_IN_AIR / (deeper * _SATURATION)
+        return Supply(per_air, beta * at_surface * (deeper + pressure - 1))
 
     def energy(self, site: Site) -> Node:
         """kWh for each m3 of air, by adiabatic compression (Metcalf & Eddy 2014)."""
@@ -113,11 +101,8 @@ class Diffusers:
             return self._value(site, "energy")
         outside = self._pressure(site)
         ratio = (outside + self._value(site, "depth") * 9.81 + _PIPE_LOSS) / (outside - _INLET_LOSS)
-        return (
-            (site.tape.apply("power", ratio, 0.283) - 1)
-            * (_SEA_LEVEL / 0.283 / 3600)
-            / self._value(site, "blower_efficiency")
-        )
+        work = (site.tape.apply("power", ratio, _ADIABATIC) - 1) * (_SEA_LEVEL / _ADIABATIC / 3600)
+        return work / self._value(site, "blower_efficiency")
 
     def _pressure(self, site: Site) -> Node:
         """In kPa, by the standard atmosphere."""
@@ -127,7 +112,31 @@ class Diffusers:
         return site.value(self.given[key])
 
 
+def _numbers(stated: set[str], bubbles: _Bubbles, has_solids: bool) -> dict[str, tuple[str, str, float]]:
+    """The keys to read, each with its unit, its domain and its usual value."""
+    alpha_falls = "alpha_decay" in stated or ("alpha" not in stated and has_solids)
+    wanted = {
+        "depth": ("m", "positive", 4.0),
+        "alpha": ("", "positive", 1.0 if alpha_falls else 0.6),
+        "fouling_factor": ("", "a share", 1.0),
+        "beta": ("", "positive", 0.95),
+        "altitude": ("m", "any", 0.0),
+    }
+    if alpha_falls:
+        wanted["alpha_decay"] = "L/g", "non-negative", bubbles.alpha_decay
+    if "sote" in stated:
+        wanted["sote"] = "", "a share", 0.0
+    else:
+        wanted["sote_per_metre"] = "", "a share", bubbles.sote_per_metre
+    if "energy" in stated:
+        wanted["energy"] = "kWh/m3", "non-negative", 0.0
+    else:
+        wanted["blower_efficiency"] = "", "a share", 0.7
+    return wanted
+
+
 def _elmore_hayes(temperature: Node) -> Node:
+    """The saturation of clean water at sea level, in g/m3."""
     return temperature * (temperature * (temperature * -0.000077774 + 0.007991) - 0.41022) + 14.652
 
 

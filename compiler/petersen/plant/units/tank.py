@@ -61,16 +61,7 @@ class Tank(Unit):
                 fields.complain(keys, f"{keys[1]} has a membrane, so it needs `to` for the permeate")
         if decanter := _read_decanter(reader, (*keys, "decant"), connections.draws):
             connections = connections._replace(draws={**connections.draws, decanter.to: decanter.flow})
-        volume, at_pressure = fields.get((*keys, "volume")), bool(membrane and membrane.sets_flow)
-        if isinstance(volume, Mapping) and not is_target(volume):
-            size: Setting | Formula | Level = Level.read(
-                reader, (*keys, "volume"), bool(connections.to) and not at_pressure
-            )
-        else:
-            if at_pressure:
-                message = f"a pressure sets the permeate of {keys[1]}, so its level must be free to move"
-                fields.complain((*keys, "volume"), message, "write volume = { initial = ..., min = ... }")
-            size = reader.signals.constant((*keys, "volume"), "m3", "positive")
+        size = _read_size(reader, (*keys, "volume"), bool(connections.to), bool(membrane and membrane.sets_flow))
         initial, surface = reader.initial(keys), read_surface(reader, keys, isinstance(size, Level))
         film = None if fields.get((*keys, "biofilm")) is None else Biofilm.read(reader, (*keys, "biofilm"))
         heat = Heat.read(reader, keys, initial)
@@ -98,10 +89,15 @@ class Tank(Unit):
     def variables(self, model: CompiledModel) -> Sequence[Variable]:
         free = [name for name in model.components if not self._holds(model, name)]
         own = [Variable(name, self.initial[name], signed=name in model.signed) for name in free]
-        own += [self.size.variable] if isinstance(self.size, Level) else []
+        if isinstance(self.size, Level):
+            own.append(self.size.variable)
         own += self.surface.variables(model)
-        own += self.film.variables(model) if self.film else []
-        return own + self.heat.variables() + (self.membrane.variables(model) if self.membrane else [])
+        if self.film:
+            own += self.film.variables(model)
+        own += self.heat.variables()
+        if self.membrane:
+            own += self.membrane.variables(model)
+        return own
 
     def flow(self, site: Site) -> Node:
         return site.drawn.flow + site.rest.flow if isinstance(self.size, Level) else super().flow(site)
@@ -163,12 +159,14 @@ class Tank(Unit):
         if oxygen := reactor.oxygen:
             unit = model.units.get(model.oxygen, "")
             found["oxygen_transfer"] = Quantity(oxygen, f"{unit}/{model.time_unit}" if unit else "")
-        for name, rate in zip(
-            model.processes, model.trace(site.tape, "rates", content, site.parameters()), strict=True
-        ):
+        rates = model.trace(site.tape, "rates", content, site.parameters())
+        for name, rate in zip(model.processes, rates, strict=True):
             found.setdefault(name, Quantity(rate, "", listed=False))
-        found |= self.film.results(site) if self.film else {}
-        return found | (self.membrane.results(site) if self.membrane else {})
+        if self.film:
+            found |= self.film.results(site)
+        if self.membrane:
+            found |= self.membrane.results(site)
+        return found
 
     def holdings(self, site: Site) -> Sequence[Store]:
         film = [self.film.holding(site)] if self.film else []
@@ -237,6 +235,17 @@ class Tank(Unit):
 def _decanted(site: Site, decanter: Decanter) -> list[Node]:
     model = site.model
     return [site.value(decanter.escapes) if name in model.particulates else site.tape.one for name in model.components]
+
+
+def _read_size(reader: Reader, keys: Keys, has_to: bool, at_pressure: bool) -> Setting | Formula | Level:
+    """A membrane at a pressure sends only its permeate to `to`, and no overflow."""
+    volume = reader.fields.get(keys)
+    if isinstance(volume, Mapping) and not is_target(volume):
+        return Level.read(reader, keys, overflows=has_to and not at_pressure)
+    if at_pressure:
+        message = f"a pressure sets the permeate of {keys[1]}, so its level must be free to move"
+        reader.fields.complain(keys, message, "write volume = { initial = ..., min = ... }")
+    return reader.signals.constant(keys, "m3", "positive")
 
 
 def _read_decanter(reader: Reader, keys: Keys, pumps: Mapping[str, Signal]) -> Decanter | None:
