@@ -50,21 +50,19 @@ class Sensor(Device):
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields, time, name = reader.fields, reader.model.time_unit, str(keys[1])
         allowed = ("measure", "unit", "lag", "delay", "every", "noise", "seed", "min", "max")
+        # A lag, a delay or a noise of 0 is none.
         stated = [key for key in fields.table(keys, allowed) if key in ("min", "max") or fields.get((*keys, key)) != 0]
         unit = fields.unit_of_result(name)
         measure = reader.signals.measure((*keys, "measure"), unit)
         every = fields.number((*keys, "every"), time, "positive") if "every" in stated else 0.0
         wanted = {"lag": (time, "positive"), "min": (unit, "any"), "max": (unit, "any")}
-        wanted |= {} if every else {"delay": (time, "positive")}
+        if not every:
+            wanted["delay"] = time, "positive"
         wanted["noise"] = "delta_degC" if unit == "degC" else unit, "non-negative"
         given = {key: fields.setting((*keys, key), *how) for key, how in wanted.items() if key in stated}
         waiting, offset = 0, 0.0
         if every and "delay" in stated:
-            samples = fields.number((*keys, "delay"), time, "non-negative") / every
-            if samples > MOST_WAITING:
-                fields.complain((*keys, "delay"), f"a delay may last for up to {MOST_WAITING} samples")
-            waiting = int(min(samples, MOST_WAITING) + 1e-9)
-            offset = (samples - waiting) * every if samples - waiting > 1e-9 else 0.0
+            waiting, offset = _read_sampled_delay(reader, (*keys, "delay"), every)
         noise, seed = None, fields.typed((*keys, "seed"), int, 0)
         if "noise" in stated:
             noise = _noise(name, seed, every or units.scale_to("min", time) or 1.0, offset)
@@ -78,7 +76,7 @@ class Sensor(Device):
 
     def equations(self, panel: Panel) -> Equations:
         equations, signal = Equations(is_noisy=bool(self.noise)), panel.value(self.measure)
-        equations.starts = dict.fromkeys([*self._lagged, *(level for level, _ in self._sections), *self._held], signal)
+        equations.starts = dict.fromkeys(self._stages, signal)
         for name in self._lagged:
             equations.derivatives[name] = (signal - panel.state(name)) / panel.value(self.given["lag"])
             signal = panel.state(name)
@@ -101,8 +99,7 @@ class Sensor(Device):
         return equations
 
     def results(self, panel: Panel) -> dict[str, Quantity]:
-        stages = [*self._lagged, *(level for level, _ in self._sections), *self._held]
-        reading = panel.state(stages[-1]) if stages else panel.value(self.measure)
+        reading = panel.state(self._stages[-1]) if self._stages else panel.value(self.measure)
         if self.noise:
             reading += panel.value(self.given["noise"]) * panel.tape.setting(CLOCK) * panel.tape.column(self.noise, 0)
         if "min" in self.given:
@@ -127,6 +124,11 @@ class Sensor(Device):
             )
 
     @property
+    def _stages(self) -> list[str]:
+        """The states that the measurement passes through, in order."""
+        return [*self._lagged, *(level for level, _ in self._sections), *self._held]
+
+    @property
     def _lagged(self) -> list[str]:
         return [f"{self.path}.lagged"] if "lag" in self.given else []
 
@@ -137,12 +139,23 @@ class Sensor(Device):
 
     @property
     def _held(self) -> list[str]:
-        count = 1 + self.waiting + bool(self.offset) if self.every else 0
+        if not self.every:
+            return []
+        count = self.waiting + (2 if self.offset else 1)  # the newest, those that wait, and one to show after `offset`
         return [f"{self.path}.sample_{k + 1}" for k in range(count)]
 
     @property
     def _counters(self) -> list[str]:
         return [f"{self.path}.{name}" for name, interval in (("taken", self.every), ("shown", self.offset)) if interval]
+
+
+def _read_sampled_delay(reader: Reader, keys: Keys, every: float) -> tuple[int, float]:
+    """The whole samples in it, and the time that is left."""
+    samples = reader.fields.number(keys, reader.model.time_unit, "non-negative") / every
+    if samples > MOST_WAITING:
+        reader.fields.complain(keys, f"a delay may last for up to {MOST_WAITING} samples")
+    whole = int(min(samples, MOST_WAITING) + 1e-9)
+    return whole, (samples - whole) * every if samples - whole > 1e-9 else 0.0
 
 
 def _noise(name: str, seed: int, interval: float, offset: float) -> Table:

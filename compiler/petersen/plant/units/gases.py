@@ -16,6 +16,7 @@ from petersen.plant.units.parts import Aerated, Equations, Quantity, Site, Store
 _R = 0.083145  # bar m3/(kmol K)
 _ROOM_TEMPERATURE = 20.0
 _VENT = 5e4 / 3400  # m3/(d bar) for each m3 of liquid, as in BSM2
+_TERMS = 6  # that a module gives for each gas: the nodes of a _Gas, in their order
 
 
 class _Gas(NamedTuple):
@@ -39,7 +40,7 @@ def _gases(site: Site) -> list[_Gas]:
         return []
     terms = model.trace(site.tape, "gases", site.inside.concentrations, site.parameters())
     return [
-        _Gas(name, model.components.index(component), *terms[6 * k : 6 * k + 6])
+        _Gas(name, model.components.index(component), *terms[_TERMS * k : _TERMS * (k + 1)])
         for k, (name, component) in enumerate(model.gases.items())
     ]
 
@@ -104,23 +105,24 @@ class HeadSpace(OpenSurface):
             fields.complain(keys, f"{model.name} has no [gases] for a head space to gather")
         days = model.days
         wanted = {"kla": (f"1/{model.time_unit}", "non-negative", 200 * days), "pressure": ("bar", "positive", 1.013)}
-        wanted |= {"vent": (f"m3/({model.time_unit} bar)", "non-negative", 0.0)} if "vent" in stated else {}
+        if "vent" in stated:
+            wanted["vent"] = f"m3/({model.time_unit} bar)", "non-negative", 0.0
         fields.table((*keys, "initial"), model.gases, "gas")
         initial = {
             name: fields.setting((*keys, "initial", name), model.units.get(component, ""), "non-negative", 0.0)
             for name, component in model.gases.items()
         }
         given = {key: reader.signals.signal((*keys, key), *how) for key, how in wanted.items()}
-        volume, purged = (
-            fields.setting((*keys, "volume"), "m3", "positive"),
-            fields.typed((*keys, "purged"), bool, False),
-        )
+        volume = fields.setting((*keys, "volume"), "m3", "positive")
+        purged = fields.typed((*keys, "purged"), bool, False)
         return cls(str(keys[1]), fields.locate(keys), None, given, volume, initial, purged)
 
     def variables(self, model: CompiledModel) -> list[Variable]:
         units = {name: model.units.get(component, "") for name, component in model.gases.items()}
         found = [Variable(f"G_{name}", start, units[name], listed=True) for name, start in self.initial.items()]
-        return found + [Variable("purge_gas", unit="kmol/m3", accessory=True)] * self.purged
+        if self.purged:
+            found.append(Variable("purge_gas", unit="kmol/m3", accessory=True))
+        return found
 
     def add_equations(self, equations: Equations, site: Site) -> None:
         reactor = equations.reactor
@@ -182,8 +184,8 @@ def read_surface(reader: Reader, keys: Keys, level_moves: bool) -> OpenSurface:
     fields, model = reader.fields, reader.model
     stated = [key for key in ("headspace", "aeration", "surface_kla") if fields.get((*keys, key)) is not None]
     if "headspace" in stated:
-        if stated[1:] or level_moves:
-            other = f"`{stated[1]}`" if stated[1:] else "a level that moves"
+        if len(stated) > 1 or level_moves:
+            other = f"`{stated[1]}`" if len(stated) > 1 else "a level that moves"
             fields.complain((*keys, "headspace"), f"{keys[1]} has a head space, so it cannot have {other}")
         return HeadSpace.read(reader, (*keys, "headspace"))
     place = (*keys, "surface_kla")
@@ -198,4 +200,5 @@ def _kelvin(site: Site) -> Node:
 
 
 def _vapour(site: Site) -> Node:
+    """The pressure of water vapour, in bar."""
     return site.tape.apply("exp", (site.tape.node(1 / 298.15) - site.tape.one / _kelvin(site)) * 5290) * 0.0313

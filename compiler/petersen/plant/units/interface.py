@@ -123,13 +123,16 @@ class Interface(Unit):
     ) -> dict[str, Node]:
         """The size of each of a model's conserved quantities, in the interface's unit. All components must agree."""
         model, tape, found = stream.model, stream.flow.graph, {}
+        present = [name for name in model.components if prefix + name in self.matrix.components]
         for quantity, theirs in model.contents(tape, stream.parameters).items():
             ours = own.get(quantity, {})
-            plain = (name for name, held in theirs.items() if held.number and prefix + name in ours)
-            if not (witness := next(plain, None) or next((name for name in theirs if prefix + name in ours), None)):
+            shared = [name for name in theirs if prefix + name in ours]
+            if not shared:
                 continue
+            # A content that is a plain number cannot be 0 at some parameters, so it is the safest to divide by.
+            witness = next((name for name in shared if theirs[name].number), shared[0])
             found[quantity] = scale = ours[prefix + witness] / theirs[witness]
-            for name in (name for name in model.components if prefix + name in self.matrix.components):
+            for name in present:
                 said, held = ours.get(prefix + name, tape.zero), theirs.get(name, tape.zero) * scale
                 margin = (magnitude(said) + magnitude(held)) * _AGREEMENT - magnitude(said - held)
                 if margin is not tape.zero:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 from petersen import units
 from petersen.compiled import CompiledModel
@@ -102,7 +102,6 @@ class PrimaryClarifier(Thickener):
     initial: Mapping[str, Setting] | None = None
     heat: Heat | None = None
     law: tuple[Setting, Setting] | None = None  # Otterpohl and Freund's correction and particulate share of COD
-    days: float = 1.0  # in the model's unit of time
 
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
@@ -118,8 +117,8 @@ class PrimaryClarifier(Thickener):
         if has_law:
             correction = fields.setting((*keys, "correction"), "", "positive", 0.65)
             law = correction, fields.setting((*keys, "particulate_share"), "", "a share", 0.85)
-        volume, days = fields.setting((*keys, "volume"), "m3", "positive"), units.scale_to(reader.model.time_unit, "d")
-        return cls(*common, volume, initial, Heat.read(reader, keys, initial), law, days or 1.0)
+        volume = fields.setting((*keys, "volume"), "m3", "positive")
+        return cls(*common, volume, initial, Heat.read(reader, keys, initial), law)
 
     def variables(self, model: CompiledModel) -> Sequence[Variable]:
         if not (self.initial and self.heat):
@@ -145,7 +144,7 @@ class PrimaryClarifier(Thickener):
             self.heat.add_equations(equations, site, volume)
         if self.law:
             lag = site.inlet.flow - site.state("smoothed_flow")
-            equations.derivatives["smoothed_flow"] = lag * (self.days / _SMOOTHING)
+            equations.derivatives["smoothed_flow"] = lag * (site.model.days / _SMOOTHING)
             equations.starts["smoothed_flow"] = site.inlet.flow
         return equations
 
@@ -159,7 +158,8 @@ class PrimaryClarifier(Thickener):
         if not (self.law and self.volume):
             return super()._capture(site)
         correction, particulate = map(site.value, self.law)
-        minutes = site.value(self.volume) * 1440 / (magnitude(site.state("smoothed_flow")) / self.days + 0.001)
+        daily_flow = magnitude(site.state("smoothed_flow")) / site.model.days
+        minutes = site.value(self.volume) * 1440 / (daily_flow + 0.001)
         percent = correction * (particulate * 2.88 - 0.118) * (site.tape.apply("log", minutes) * 6.15 + 1.45)
         removed = (percent / (particulate * 100)).between(0.0, 1.0)
         if not self._by_solids:  # the law thins the overflow, and the sludge's water brings its own solids
@@ -167,22 +167,31 @@ class PrimaryClarifier(Thickener):
         return removed
 
 
-def _read(
-    reader: Reader, keys: Keys, more: Sequence[str], has_law: bool
-) -> tuple[str, Location, str | None, Mapping[str, Signal], Signal | None, str, float]:
+class _Common(NamedTuple):
+    """The fields of a Thickener, which all these units have."""
+
+    name: str
+    location: Location
+    to: str | None
+    draws: Mapping[str, Signal]
+    capture: Signal | None
+    size: str
+    scale: float
+
+
+def _read(reader: Reader, keys: Keys, more: Sequence[str], has_law: bool) -> _Common:
     fields, model, name = reader.fields, reader.model, str(keys[1])
     given = fields.table(keys, ("to", "sludge_to", "capture", *_SIZES, *more))
     sizes = [key for key in _SIZES if key in given]
     if len(sizes) != 1:
         note = 'such as dry_matter = "5 %", solids = "50 g/L", or the share or the flow that leaves as sludge'
         fields.complain(keys, f"{name} needs one of {', '.join(_SIZES)}", note)
-    size, solids_unit = (*sizes, "share")[0], model.units.get("TSS", "")
+    size, solids_unit = sizes[0] if sizes else "share", model.units.get("TSS", "")
     per_litre = units.scale_to(solids_unit, "g/L")
     if size in ("solids", "dry_matter") and not per_litre:
         fields.complain((*keys, size), f"{model.name} has no TSS with a unit", "give `share` or `flow` instead")
-    unit, domain = {"solids": (solids_unit, "positive"), "flow": (reader.flow_unit, "positive")}.get(
-        size, ("", "a share")
-    )
+    dimensioned = {"solids": (solids_unit, "positive"), "flow": (reader.flow_unit, "positive")}
+    unit, domain = dimensioned.get(size, ("", "a share"))
     amount = reader.signals.signal((*keys, size), unit, domain, None if sizes else 0.5)
     thickness = fields.numbers.get(dotted((*keys, "solids")), (math.inf, ""))[0] * (per_litre or 1.0)
     if thickness < 1 and not fields.problems:
@@ -193,4 +202,4 @@ def _read(
     if to and to == sludge_to:
         fields.complain((*keys, "sludge_to"), f"the water and the sludge of {name} both go to {to}")
     scale = 1000 / (per_litre or 1.0) if size == "dry_matter" else 1.0  # a litre of sludge weighs a kilogram
-    return name, fields.locate(keys), to, {sludge_to or "": amount}, capture, size, scale
+    return _Common(name, fields.locate(keys), to, {sludge_to or "": amount}, capture, size, scale)

@@ -14,8 +14,9 @@ from petersen.plant.reading.signals import KINK_WIDTH, Setting
 from petersen.plant.units.parts import Equations, Site, Store, Variable
 from petersen.plant.units.unit import Unit
 
-# The values of BSM1. Velocities are per day.
-_SETTLING = {"v0_max": 250.0, "v0": 474.0, "r_h": 0.000576, "r_p": 0.00286, "f_ns": 0.00228, "X_t": 3000.0}
+# The values of BSM1.
+_VELOCITIES = {"v0_max": 250.0, "v0": 474.0}  # m/d
+_SETTLING = {"r_h": (0.000576, "m3/g"), "r_p": (0.00286, "m3/g"), "f_ns": (0.00228, ""), "X_t": (3000.0, "g/m3")}
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Settler(Unit):
     @classmethod
     def read(cls, reader: Reader, keys: Keys) -> Self:
         fields, model = reader.fields, reader.model
-        own = ("area", "height", "layers", "feed_layer", "solids", "initial", *_SETTLING)
+        own = ("area", "height", "layers", "feed_layer", "solids", "initial", *_VELOCITIES, *_SETTLING)
         connections = reader.connections(keys, *own, separates=True)
         layers = fields.typed((*keys, "layers"), int, 10)
         feed_layer = fields.typed((*keys, "feed_layer"), int, (layers + 1) // 2)
@@ -43,9 +44,10 @@ class Settler(Unit):
         constants = {
             key: fields.setting((*keys, key), unit, "positive") for key, unit in (("area", "m2"), ("height", "m"))
         }
-        for key, default in _SETTLING.items():
-            unit = {"v": f"m/{model.time_unit}", "r": "m3/g", "f": "", "X": "g/m3"}[key[0]]
-            usual = default if key[0] != "v" or model.time_unit == "d" else None
+        for key, daily in _VELOCITIES.items():
+            default = daily if model.time_unit == "d" else None
+            constants[key] = fields.setting((*keys, key), f"m/{model.time_unit}", "non-negative", default)
+        for key, (usual, unit) in _SETTLING.items():
             constants[key] = fields.setting((*keys, key), unit, "non-negative", usual)
         return cls(
             *connections, layers, feed_layer, solids or "TSS", constants, reader.initial(keys), bool(reader.tempered)
@@ -54,12 +56,17 @@ class Settler(Unit):
     def variables(self, model: CompiledModel) -> Sequence[Variable]:
         """It starts with clear water."""
         starts: dict[str, Setting | None] = {self.solids: None, **{name: self.initial[name] for name in model.solubles}}
-        warmth = self._names("temperature") if self.carries_heat else []
-        return [
+        found = [
             Variable(layer, start, model.units.get(name, ""), listed=name == self.solids, signed=name in model.signed)
             for name, start in starts.items()
             for layer in self._names(name)
-        ] + [Variable(layer, self.initial.get("temperature"), "degC", signed=True, accessory=True) for layer in warmth]
+        ]
+        if self.carries_heat:
+            warmth = self.initial.get("temperature")
+            found += [
+                Variable(name, warmth, "degC", signed=True, accessory=True) for name in self._names("temperature")
+            ]
+        return found
 
     def content(self, site: Site) -> Sequence[Node]:
         return self.outlet(site, drawn=False)
@@ -122,8 +129,10 @@ def _carried(layers: Sequence[Node], feed: Node, feed_layer: int, rising: Node, 
     for index, layer in enumerate(layers):
         if index == feed_layer:
             speed, source = rising + sinking, feed
+        elif index < feed_layer:
+            speed, source = rising, layers[index + 1]
         else:
-            speed, source = (rising, layers[index + 1]) if index < feed_layer else (sinking, layers[index - 1])
+            speed, source = sinking, layers[index - 1]
         changes.append(speed * source - speed * layer)
     return changes
 

@@ -39,5 +39,7 @@ class Splitter(Unit):
         return (site.inlet.flow - given).between(0.0, HUGE) if self.excess_to else given * site.inlet.flow
 
     def equations(self, site: Site) -> Equations:
+        if self.excess_to:  # the excess is never more than the inflow
+            return Equations()
         message, limits = f"the shares of {self.name} add up to more than 1", super().equations(site).limits
-        return Equations(limits=[replace(limit, message=message, advice=()) for limit in limits if not self.excess_to])
+        return Equations(limits=[replace(limit, message=message, advice=()) for limit in limits])
