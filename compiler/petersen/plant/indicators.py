@@ -39,28 +39,34 @@ class Figures:
             return f"{self.currency or '1'}/d"
         if name.endswith("emissions"):
             return "kg CO2e/d"
-        return "kWh/d" if name.endswith(("energy", "heating")) else "-" if name in ("OCI", "n2o_factor") else "kg/d"
+        if name.endswith(("energy", "heating")):
+            return "kWh/d"
+        return "-" if name in ("OCI", "n2o_factor") else "kg/d"
 
 
 def with_totals(parts: Mapping[str, Number]) -> dict[str, Number]:
-    """For nodes, and for their means."""
+    """For nodes, and for their means. In the order of a report: each total follows the last of its parts."""
     energies = {name: value for name, value in parts.items() if name in ENERGIES}
     costs = {name: value for name, value in parts.items() if name.endswith("_cost")}
+    others = {name: value for name, value in parts.items() if name not in energies and name not in costs}
     found = energies | {"energy": _sum(energies)}
-    for name in (name for name in parts if name not in costs):
-        found[name] = parts[name]
+    for name, value in others.items():
+        found[name] = value
         if name == "nitrogen_fed" and "n2o_emitted" in parts:
-            found["n2o_factor"] = parts["n2o_emitted"] / (parts[name] * N2O_PER_N + TINY)
-        if name == "indirect_emissions" and "direct_emissions" in parts:
-            found["emissions"] = parts["direct_emissions"] + parts[name]
-    found |= costs
+            found["n2o_factor"] = parts["n2o_emitted"] / (value * N2O_PER_N + TINY)
+        elif name == "indirect_emissions" and "direct_emissions" in parts:
+            found["emissions"] = parts["direct_emissions"] + value
     if costs:
-        found["cost"] = _sum(costs)
+        found |= costs | {"cost": _sum(costs)}
     if "EQI" in parts and "sludge_production" in parts:
-        found["OCI"] = found["energy"] + parts["sludge_production"] * 5
-        if "carbon_dosed" in parts:
-            found["OCI"] += parts["carbon_dosed"] * 3
+        found["OCI"] = _operating_cost_index(found)
     return found
+
+
+def _operating_cost_index(figures: Mapping[str, Number]) -> Number:
+    """With the weights of BSM1."""
+    index = figures["energy"] + figures["sludge_production"] * 5
+    return index + figures["carbon_dosed"] * 3 if "carbon_dosed" in figures else index
 
 
 def _sum(values: Mapping[str, Number]) -> Number:
@@ -83,42 +89,55 @@ class _Finder:
         self.notes: list[str] = []
 
     def figures(self) -> Figures:
-        linker, plant, given, total = self.linker, self.linker.plant, self.given, self.tape.total
+        linker, plant = self.linker, self.linker.plant
         parts = {"blower_energy": self._blowers(), "pump_energy": self._pumps(), "mixing_energy": self._mixing()}
-        if given.other:
-            parts["other_energy"] = total(map(linker.value, given.other.values()))
-        energy, held = total(parts.values()), {}
-        sludges = [name for name in plant.outlets if name not in self.lines.effluents]
-        if (wasted := self._load(sludges, "TSS")) and sludges:
+        if self.given.other:
+            parts["other_energy"] = self.tape.total(map(linker.value, self.given.other.values()))
+        energy, held = self.tape.total(parts.values()), {}
+        if wasted := self._sludge():
             parts["sludge_production"], held["sludge_production"] = wasted, self._solids_held()
-            if not given.effluents:
-                self.notes.append(
-                    f"What leaves by {listing(sludges)} counts as sludge, unless it is listed under effluents."
-                )
         if (carbon := self._load(list(plant.doses), "COD")) and carbon is not self.tape.zero:
             parts["carbon_dosed"] = carbon
-        heated = [part.heating for part in linker.equations.values() if part.heating]
-        parts |= {"heating": total(heated) * self.per_day} if heated else {}
-        for gas, term in (pair for part in linker.equations.values() for pair in part.emitted.items()):
-            parts[f"{gas}_emitted"] = parts.get(f"{gas}_emitted", self.tape.zero) + term * self.per_day
-        emissions = find_emissions(
-            linker, self.per_day, energy, self._load(list(plant.influents), "TN") if plant.influents else None
-        )
+        if heated := [part.heating for part in linker.equations.values() if part.heating]:
+            parts["heating"] = self.tape.total(heated) * self.per_day
+        parts |= self._emitted()
+        nitrogen = self._load(list(plant.influents), "TN") if plant.influents else None
+        emissions = find_emissions(linker, self.per_day, energy, nitrogen)
         parts |= emissions.parts
         if self.lines.effluents and (quality := self._quality()):
             parts["EQI"] = quality
-        if "energy" in given.prices:
-            parts["energy_cost"] = energy * linker.value(given.prices["energy"])
-        if "sludge" in given.prices:
+        self._add_costs(parts, held, energy)
+        return Figures(parts, held, self.given.currency, tuple(self.notes), emissions)
+
+    def _sludge(self) -> Node | None:
+        outlets = [name for name in self.linker.plant.outlets if name not in self.lines.effluents]
+        wasted = self._load(outlets, "TSS") if outlets else None
+        if wasted and not self.given.effluents:
+            note = f"What leaves by {listing(outlets)} counts as sludge, unless it is listed under effluents."
+            self.notes.append(note)
+        return wasted
+
+    def _emitted(self) -> dict[str, Node]:
+        found: dict[str, Node] = {}
+        for part in self.linker.equations.values():
+            for gas, load in part.emitted.items():
+                found[f"{gas}_emitted"] = found.get(f"{gas}_emitted", self.tape.zero) + load * self.per_day
+        return found
+
+    def _add_costs(self, parts: dict[str, Node], held: dict[str, Node], energy: Node) -> None:
+        value, prices, doses = self.linker.value, self.given.prices, self.given.dose_prices
+        if "energy" in prices:
+            parts["energy_cost"] = energy * value(prices["energy"])
+        if "sludge" in prices:
             if "sludge_production" not in parts:
                 message = "sludge has a price, but no outlet carries sludge with a TSS"
-                raise InputError(Diagnostic(message, plant.locate(("prices", "sludge"))))
-            price = linker.value(given.prices["sludge"])
+                raise InputError(Diagnostic(message, self.linker.plant.locate(("prices", "sludge"))))
+            price = value(prices["sludge"])
             parts["sludge_cost"] = parts["sludge_production"] * price
-            held |= {} if price.varies else {"sludge_cost": held["sludge_production"] * price}
-        if given.dose_prices:
-            parts["chemical_cost"] = total(self._dosed(name) * linker.value(p) for name, p in given.dose_prices.items())
-        return Figures(parts, held, given.currency, tuple(self.notes), emissions)
+            if not price.varies:  # a change of price would count as a gain of sludge
+                held["sludge_cost"] = held["sludge_production"] * price
+        if doses:
+            parts["chemical_cost"] = self.tape.total(self._dosed(name) * value(each) for name, each in doses.items())
 
     def _blowers(self) -> Node:
         terms, guessed, unknown = [], [], []
@@ -151,7 +170,9 @@ class _Finder:
             for target in unit.draws:
                 stays = target in self.lines.stage or target in self.lines.water
                 usual = (_RETURN if unit.DRAWN else _RECYCLE) if stays else _WASTE
-                key = f"{name}.{target}" + "." * (target == unit.to)
+                key = f"{name}.{target}"
+                if target == unit.to:  # the plain name is that of the rest, which goes there too
+                    key += "."
                 pipes[key] = site.draw_to(target), usual if unit.is_pumped(target) else 0.0
         for name, (stream, usual) in pipes.items():
             if name in stated:
@@ -159,7 +180,8 @@ class _Finder:
             elif usual:
                 terms.append(stream.flow * usual)
                 guessed.append(f"{name.rstrip('.')} {usual:g}")
-        for name, each in stated.items():
+        if stated:
+            name, each = next(iter(stated.items()))
             notes = did_you_mean(name, pipes) or ("name a flow as source.destination",)
             raise InputError(Diagnostic(f"the plant has no flow {name}", each.location, notes))
         if guessed:
