@@ -23,7 +23,7 @@ SEED = 1e-4  # of the smallest state: it stands in for an absent one, so that bi
 _QUICK, _QUICK_DEPTH = 1e-4, 1e-3  # the tolerance of a first look at the path
 _GLIMPSES = np.geomspace(1e-4, 1e4, 47)  # the times at which that path is looked at
 _NEUTRAL = 1e-8  # modes slower than this, per unit of time, neither grow nor decay
-_LONGEST_STEP = 1e7
+_LONGEST_STEP, _LONGEST_WAIT = 1e7, 1e13
 _MOST_QUICK_STEPS, _MOST_STEPS = 5_000, 300_000
 
 
@@ -44,19 +44,18 @@ def settle(
     """A stable state, if the path plainly leads to one: by a coarse path, or by a fine one where that is in doubt."""
     for rtol, depth in ((max(_QUICK, tolerances.rtol), _QUICK_DEPTH), (tolerances.rtol, DEPTH)):
         y, times, seeded = before_events(structure, values, start), _GLIMPSES, False
-        sizes = abs(y)
+        sizes, is_coarse = abs(y), depth == _QUICK_DEPTH
         for _ in range(4):
-            path = Integration(structure, values, y, times, Tolerances(rtol), kind, True, depth=depth)
-            path.most_steps = _MOST_QUICK_STEPS * (1 if depth == _QUICK_DEPTH else 10)
+            path = Integration(structure, values, y, times, Tolerances(rtol), kind, averaged=True, depth=depth)
+            path.most_steps = _MOST_QUICK_STEPS * (1 if is_coarse else 10)
             course = path.run()
             if course.problem or course.end < times[-1]:
                 return None
             y, sizes = course.last, np.maximum(sizes, course.peaks)
-            if depth == _QUICK_DEPTH and (course.controls is not None or (not seeded and _lingers(course, sizes))):
-                break
+            if is_coarse and (course.controls is not None or (not seeded and _lingers(course, sizes))):
+                break  # to the fine path
             if not seeded and _has_absent(structure, sizes):
-                y, seeded = np.where(((sizes == 0).T & structure.seeded).T, SEED * filled(sizes), y), True
-                y = before_events(structure, values, y)
+                y, seeded = before_events(structure, values, _with_seeds(structure, y, sizes)), True
             elif rest := _finish(structure, values, path.solver, Rest(y, sizes, course.controls), tolerances):
                 return rest
             else:
@@ -70,12 +69,16 @@ def _has_absent(structure: Structure, sizes: Floats) -> bool:
     return not sizes[structure.seeded].all()
 
 
+def _with_seeds(structure: Structure, y: Floats, sizes: Floats) -> Floats:
+    absent = ((sizes == 0).T & structure.seeded).T  # members may lie along a last axis
+    return np.where(absent, SEED * filled(sizes), y)
+
+
 def _lingers(course: Course, sizes: Floats) -> bool:
     """True if the path all but rests and then moves on. It has then passed a saddle, where a small error decides."""
     states = course.states
-    moves = (
-        abs(np.diff(states, axis=0)) / (np.maximum(abs(states[1:]), abs(states[:-1])) + 0.01 * sizes + 1e-300)
-    ).max(axis=1)
+    scales = np.maximum(abs(states[1:]), abs(states[:-1])) + 0.01 * sizes + 1e-300
+    moves = (abs(np.diff(states, axis=0)) / scales).max(axis=1)
     speeds = (moves.T / np.diff(course.times)).T
     slowest = np.minimum.accumulate(np.where(moves < 0.1, speeds, np.inf), axis=0)
     return bool(((speeds > 8 * slowest) & (moves > 0.02)).any())
@@ -113,7 +116,7 @@ def _wait(structure: Structure, values: Floats, y: Floats, tolerances: Tolerance
     """The sure way: follow the plant for ever longer times. A closed plant's end depends on the whole path."""
     y = before_events(structure, values, y)
     span, steps, sizes, pushed_from = 1.0, 0, abs(y), None
-    while span < 1e13 and steps < _MOST_STEPS:
+    while span < _LONGEST_WAIT and steps < _MOST_STEPS:
         path = Integration(structure, values, y, span * np.geomspace(1e-6, 1, 13), tolerances, averaged=True)
         path.most_steps = _MOST_STEPS
         course = path.run()
@@ -142,7 +145,7 @@ def _wait(structure: Structure, values: Floats, y: Floats, tolerances: Tolerance
             y = y * np.random.default_rng(0).uniform(1 - 1e-7, 1 + 1e-7, len(y)) + 1e-7 * scale * absent
         span *= 4
     index = int(change.argmax())
-    if span >= 1e13:
+    if span >= _LONGEST_WAIT:
         cause, advice = "never stops changing", "check that it can leave the plant: solids need a waste flow"
     else:
         cause, advice = "keeps oscillating", "simulate the plant to see it; if a controller drives it, lower the gain"

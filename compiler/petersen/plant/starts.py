@@ -16,10 +16,14 @@ def initial_state(
     """The plant's own initial values, but for those that are `given`."""
     y = values[structure.initial]
     for name, value in given.items():
-        y[structure.index[name]] = np.eye(1, y.shape[1])[0] * value if kind == "dual" else value
+        y[structure.index[name]] = value
+        if kind == "dual":  # a given value has no derivatives
+            y[structure.index[name], 1:] = 0.0
     starts = {name: term for name, term in structure.linker.starts.items() if name not in given}
+    if not starts:
+        return y
     places = [structure.index[name] for name in starts]
-    for _ in range(len(starts) and len(starts) + _ROUNDS):  # one may follow from another, or from itself
+    for _ in range(len(starts) + _ROUNDS):  # one may follow from another, or from itself
         found = structure.observe(list(starts.values()), values, False, [0.0], y[None], kind)[0]
         if np.allclose(found, y[places], rtol=1e-13, atol=0.0):
             break

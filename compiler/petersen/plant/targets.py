@@ -14,8 +14,8 @@ from petersen.plant.structure import Structure
 
 _MET = 1e-7  # as a share of the wanted value; the search goes on to what the steady state can resolve
 _REACH = 1e5  # times the guess, where no bound is given
-_STEP = 1e-5
-_DECADES = (-1, 1, -0.5, 0.5, -2, 2, -1.5, 1.5, -3, 3)
+_STEP = 1e-5  # of a position, for slopes
+_DECADES = (-1, 1, -0.5, 0.5, -2, 2, -1.5, 1.5, -3, 3)  # from where the search is stuck, to look for a way on
 _FAILED = 1e3  # as a residual
 
 
@@ -128,7 +128,7 @@ class _Search:
         scales = np.where(self.wanted == 0, 1.0, 0.1 * abs(self.wanted))
         misses = np.arcsinh(self.reached(position) / scales) - np.arcsinh(self.wanted / scales)
         if self.held is not None:
-            misses[self.held] *= 0.0
+            misses[self.held] *= 0.0  # a NaN stays, since the plant has failed there
         return np.where(np.isfinite(misses), misses, _FAILED)
 
     def miss(self, position: Floats) -> float:
@@ -154,7 +154,8 @@ class _Search:
             free &= np.arange(len(free)) != self.held
             step = np.linalg.lstsq(slopes * free, -residuals, rcond=1e-7)[0]
             step /= max(1.0, abs(step).max() / 1.5)
-            trials = (np.clip(position + step / 2**k, self.low, self.high) for k in range(1 if miss < _MET else 8))
+            lengths = 1 if miss < _MET else 8  # once the targets are met, a step that fails is only noise
+            trials = (np.clip(position + step / 2**k, self.low, self.high) for k in range(lengths))
             better = next((trial for trial in trials if self.miss(trial) < (1 - 1e-5) * miss), None)
             if better is None:
                 break
@@ -187,7 +188,8 @@ class _Search:
         wanted = listing(_stated(self.aims[k], self.wanted[k]) for k in missed)
         nearest = listing(_stated(self.aims[k], reached[k]) for k in missed)
         notes = [self._where(k, best) for k in range(len(best))]
-        notes += [f"further on, {headline(self.errors[-1])}"] if self.errors else []
+        if self.errors:
+            notes.append(f"further on, {headline(self.errors[-1])}")
         message = f"the target {wanted} cannot be met: the nearest reached is {nearest}"
         return SimulationError(Diagnostic(message, self.aims[missed[0]].target.location, tuple(notes)))
 

@@ -54,14 +54,18 @@ def given_states(structure: Structure, values: Floats, start: Given, in_phase: b
 
 def _check_grids(given: Iterable[str], own: Iterable[str], place: Location | None) -> None:
     """Layers of the same name lie elsewhere if there are more of them."""
-    theirs, ours = (
-        Counter(owner for owner, _ in {m.groups() for m in map(_PART.match, names) if m}) for names in (given, own)
-    )
+    theirs, ours = _count_parts(given), _count_parts(own)
     for owner in theirs.keys() & ours.keys():
         if theirs[owner] != ours[owner]:
             unit, _, part = owner.rpartition(".")
             message = f"the starting state has {theirs[owner]} {part}s in {unit}, and this plant {ours[owner]}"
             raise InputError(Diagnostic(message, place))
+
+
+def _count_parts(states: Iterable[str]) -> Counter[str]:
+    """The number of layers or sections, by names such as "settler.layer"."""
+    parts = {match.groups() for name in states if (match := _PART.match(name))}
+    return Counter(owner for owner, _number in parts)
 
 
 def _check_phase(structure: Structure, values: Floats, time: float | None) -> None:
