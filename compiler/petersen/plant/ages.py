@@ -31,7 +31,8 @@ def leaving(linker: Linker, lines: Lines) -> list[tuple[str, Stream]]:
     stage, found = set(lines.stage), []
     for name in lines.stage:
         unit, site = linker.units[name], linker.sites[name]
-        found += [(unit.to, site.rest)] if unit.to and unit.to not in stage else []
+        if unit.to and unit.to not in stage:
+            found.append((unit.to, site.rest))
         found += [(target, site.draw_to(target)) for target in unit.draws if target not in stage]
     return found
 

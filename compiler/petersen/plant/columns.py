@@ -11,11 +11,12 @@ from petersen.plant.units.parts import Quantity, Stream
 def name_quantities(linker: Linker) -> dict[str, Quantity]:
     plant, model = linker.plant, linker.model
     found: dict[str, Quantity] = {}
-    last: dict[str, Quantity] = {}
+    accessories: dict[str, Quantity] = {}
     for place, stream in linker.places.items():
         for name, quantity in _at_place(linker, place, stream).items():
-            (last if quantity.accessory else found).setdefault(f"{place}.{name}", quantity)
-    found |= last
+            group = accessories if quantity.accessory else found
+            group.setdefault(f"{place}.{name}", quantity)
+    found |= accessories
     for (name, signal), term in zip(plant.parameters.items(), linker.parameters(), strict=False):
         varies = not isinstance(signal, Setting)
         term = linker.value(signal) if varies else term
@@ -40,7 +41,8 @@ def _at_place(linker: Linker, place: str, stream: Stream) -> dict[str, Quantity]
     model, unit, flow_unit = stream.model, linker.units.get(place), f"m3/{linker.model.time_unit}"
     weight = None if place in linker.reactors else stream.flow
     temperature = stream.temperature or (unit.reacting_temperature(linker.sites[place]) if unit else None)
-    found = {name: Quantity(term, model.units.get(name, ""), weight) for name, term in stream.named(True).items()}
+    named = stream.named(controlled=True)
+    found = {name: Quantity(term, model.units.get(name, ""), weight) for name, term in named.items()}
     more = {"flow": Quantity(stream.flow, flow_unit)}
     if temperature:
         more["temperature"] = Quantity(temperature, "degC", weight)
@@ -51,5 +53,6 @@ def _at_place(linker: Linker, place: str, stream: Stream) -> dict[str, Quantity]
         more |= {name: quantity for name, quantity in unit.results(site).items() if name not in more}
         equations, time = linker.equations[place], model.time_unit
         more |= {f"{gas}_emitted": Quantity(term, f"kg/{time}") for gas, term in equations.emitted.items()}
-        more |= {"heating": Quantity(equations.heating, f"kWh/{time}")} if equations.heating else {}
+        if equations.heating:
+            more["heating"] = Quantity(equations.heating, f"kWh/{time}")
     return found | {name: quantity for name, quantity in more.items() if name not in found}

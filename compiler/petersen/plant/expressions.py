@@ -88,6 +88,7 @@ class _Translation:
         return self._converted(formula.expression, term, wanted)
 
     def _term(self, expression: syntax.Expression, trigger: bool = False) -> _Term:
+        """The children of a `where` are the two sides that it compares, and then its two values."""
         if isinstance(expression, syntax.Name):
             return self._named(expression.name)
         children = syntax.children(expression)
@@ -107,7 +108,8 @@ class _Translation:
                 unit = reduce(mul, units) if len(units) == len(parts) else None
                 like = replace(like, unit=unit, loose=any(part.loose for part in parts))
             case syntax.Power() | syntax.Call("sqrt"):
-                like = self._raised(parts[0], parts[1].node.number if parts[1:] else Fraction(1, 2))
+                exponent = parts[1].node.number if isinstance(expression, syntax.Power) else Fraction(1, 2)
+                like = self._raised(parts[0], exponent)
                 parts[0] = replace(parts[0], node=self._as_amount(parts[0].node))
         node = operation_on(self.tape, expression, [part.node for part in parts])
         term = replace(like, node=self.tape.firm(node) if trigger and is_where else node)

@@ -46,13 +46,13 @@ def find_lines(linker: Linker) -> Lines:
         """Its level moves, tanks follow it, and no sludge comes back to it."""
         if f"{name}.volume" not in linker.states:
             return False
-        return name not in (ahead := _reached(within(name), within)) and not ahead.isdisjoint(
-            water.intersection(reactors)
-        )
+        ahead = _reached(within(name), within)
+        return name not in ahead and not ahead.isdisjoint(water.intersection(reactors))
 
-    primaries = {
-        name for name in plant.units if name in water and (is_primary if units[name].separates else is_buffer)(name)
-    }
+    def precedes_stage(name: str) -> bool:
+        return is_primary(name) if units[name].separates else is_buffer(name)
+
+    primaries = {name for name in plant.units if name in water and precedes_stage(name)}
     before = {name for name in water if primaries & _reached([name], water_goes)} if primaries else set()
     passable -= before
     # Solids of two models do not add up, so the stage is that of the first tank's.

@@ -15,7 +15,9 @@ def warn_of_what_is_left_out(structure: Structure, in_cycle: bool = False) -> No
     if events:
         message = f"this is the state before any event: {listing(event.name for event in events[:10])} did not fire"
         repeats = not in_cycle and (structure.has_schedule or any(event.period for event in events))
-        note = "simulate the plant to see them" + (", or ask for its cycle, in which those that repeat fire" * repeats)
+        note = "simulate the plant to see them"
+        if repeats:
+            note += ", or ask for its cycle, in which those that repeat fire"
         warn(message, events[0].location, note)
     for accessory in structure.accessories:
         if accessory.holds_back:

@@ -74,7 +74,8 @@ class LinkedSite(Site):
         def warmth() -> Node | None:
             if not self._carries_heat:
                 return None
-            return next(iter(part((role, "temperature"), 1, lambda: list(filter(None, [temperature()])))), None)
+            found = part((role, "temperature"), 1, lambda: [own] if (own := temperature()) else [])
+            return found[0] if found else None
 
         def reacting() -> Node | None:
             own = None if conditions else self._unit.reacting_temperature(self)

@@ -53,8 +53,10 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[obj
 def csv_bytes(rows: Iterable[Sequence[object]], first: bool = False) -> bytes:
     """For Excel: text that looks like a formula is marked as text, and a file that is not ASCII starts with a BOM."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [f"'{cell}" if isinstance(cell, str) and cell[1:] and cell[0] in "=+-@" else cell for cell in row]
-        for row in rows
-    )
+    csv.writer(text, lineterminator="\n").writerows(map(_marked, rows))
     return text.getvalue().encode("utf-8-sig" if first and not text.getvalue().isascii() else "utf-8")
+
+
+def _marked(row: Sequence[object]) -> list[object]:
+    """A lone sign, such as the unit "-", is no formula."""
+    return [f"'{cell}" if isinstance(cell, str) and len(cell) > 1 and cell[0] in "=+-@" else cell for cell in row]

@@ -143,7 +143,7 @@ class Run(_Result[Floats]):
         frame = pandas.DataFrame(self._table(names), pandas.Index(self.times, name="time"), names)
         if (dates := self.dates) is not None:
             frame.insert(0, "date", dates)
-        frame.attrs["units"] = {name: self._structure.quantity(name).unit for name in names}
+        frame.attrs["units"] = {name: self._unit(name) for name in names}
         return frame
 
     def to_csv(self, path: PathLike, columns: Sequence[str] | None = None) -> None:
@@ -239,11 +239,10 @@ class State(_Result[float]):
     def report(self) -> Report:
         if self.cycle is None and self._time is not None:
             raise InputError("this state is a moment of a run; ask the run for its report")
-        made = (
-            self.cycle.report()
-            if self.cycle is not None
-            else self._structure.once(Reporter).of_state(self._values, self._now)
-        )
+        if self.cycle is None:
+            made = self._structure.once(Reporter).of_state(self._values, self._now)
+        else:
+            made = self.cycle.report()
         return replace(made, notes=(*made.notes, *self._notes))
 
     @cached_property
@@ -311,6 +310,7 @@ def new_run(
 
 
 def _with_report(path: Integration, first: float) -> tuple[Course, dict[tuple[float, ...], Report]]:
+    """The report needs an output at `first`. If the user asked for none there, it is added and then taken out."""
     times, reporter = path.times, path.structure.once(Reporter)
     window = np.array([first, times[-1]])
     if not path.begin <= first < times[-1]:
