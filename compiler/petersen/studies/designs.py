@@ -9,10 +9,7 @@ from typing import TypeAlias
 
 from petersen.diagnostics import InputError
 from petersen.plant.plant import Plant, setting_path
-from petersen.plant.workbench import (
-    Workbench,
-    quantity,
-)
+from petersen.plant.workbench import Workbench, quantity
 from petersen.studies.arguments import Quantity, Values
 from petersen.tables.headings import split_bare
 from petersen.tables.series import DataTable, folded

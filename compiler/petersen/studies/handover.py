@@ -83,7 +83,6 @@ def _repeat(
 def _agree(old: Floats, new: Floats, job: Job) -> bool:
     relative = min(_SLACK * job.question.tolerances.rtol, _LOOSEST)
     sizes = np.where(np.isfinite(new), abs(new), 0.0).max(axis=(0, 1))
-    absolute = np.minimum(
-        _SLACK * (job.question.tolerances.atol or 1e-8), relative * sizes
-    )  # or all of a small column would pass as 0
+    # Bounded by the column's size, or all of a small column would pass as 0.
+    absolute = np.minimum(_SLACK * (job.question.tolerances.atol or 1e-8), relative * sizes)
     return bool(np.isclose(old, new, relative, absolute, equal_nan=True).all())

@@ -17,9 +17,7 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.diagnostics import InputError
-from petersen.plant.workbench import (
-    csv_bytes,
-)
+from petersen.plant.workbench import csv_bytes
 from petersen.solvers.lanes import WIDTH
 from petersen.studies.arguments import Cases
 
@@ -44,7 +42,9 @@ class Layout:
 
     @property
     def header(self) -> list[str]:
-        clock = [] if self.times is None else ["time"] if self.dates is None else ["time", "date"]
+        clock = []
+        if self.times is not None:
+            clock = ["time"] if self.dates is None else ["time", "date"]
         return ["member", *self.labels, *self.cases, *clock, *self.columns, "error"]
 
     def rows(self, first: int, results: Floats, errors: Mapping[int, str]) -> Iterator[list[object]]:

@@ -10,11 +10,8 @@ from numpy.typing import NDArray
 
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
-from petersen.plant.workbench import (
-    Tolerances,
-    Workbench,
-    quantity,
-)
+from petersen.plant.plant import Plant
+from petersen.plant.workbench import Tolerances, Workbench, quantity
 from petersen.studies.arguments import Limits, Quantity
 from petersen.studies.designs import unit_of
 from petersen.studies.measurements import Series
@@ -63,28 +60,35 @@ def read_unknowns(
     for name in (*bounds, *log):
         if name not in starts:
             raise InputError(Diagnostic(f"{name} is not among the estimates", notes=did_you_mean(name, starts)))
-    unknowns = []
-    for name, start in starts.items():
-        path, _, owner = name.partition("@")
-        plant = next((each.plant for each in series if owner in ("", each.name)), None)
-        if plant is None:
-            notes = (f"the experiments are {'; '.join(each.name for each in series)}",)
-            raise InputError(Diagnostic(f"there is no experiment {owner}", notes=notes))
-        unit = unit_of(plant, path)
-        start = plant.get(path) if start is None else quantity(start, unit, name)
-        domain = Workbench(plant.set({path: start})).domain(path) or "positive"
-        signed = domain == "any" and (
-            start <= 0 or path.split(".")[-1] in getattr(Workbench(plant).module, "SIGNED", ())
-        )
-        usual = (-math.inf if signed else 0.0, 1.0 if domain == "a share" else math.inf)
-        ends = bounds.get(name, (None, None))
-        low, high = (_bound(end, default, unit, name) for end, default in zip(ends, usual, strict=True))
-        if not (low <= start <= high and low < high):
-            raise InputError(f"{name} starts at {start:g}, which is not within its bounds of {low:g} to {high:g}")
-        if name in log and start <= 0:
-            raise InputError(f"{name} is on a log scale, so it must start above 0")
-        unknowns.append(Unknown(name, start, low, high, name in log))
-    return unknowns
+    return [
+        _unknown(series, name, start, bounds.get(name, (None, None)), name in log) for name, start in starts.items()
+    ]
+
+
+def _unknown(series: Sequence[Series], name: str, guess: Quantity | None, ends: Limits, log: bool) -> Unknown:
+    path, _, owner = name.partition("@")
+    plant = next((each.plant for each in series if owner in ("", each.name)), None)
+    if plant is None:
+        notes = (f"the experiments are {'; '.join(each.name for each in series)}",)
+        raise InputError(Diagnostic(f"there is no experiment {owner}", notes=notes))
+    unit = unit_of(plant, path)
+    start = plant.get(path) if guess is None else quantity(guess, unit, name)
+    usual = _usual_bounds(plant, path, start)
+    low, high = (_bound(end, default, unit, name) for end, default in zip(ends, usual, strict=True))
+    if not (low <= start <= high and low < high):
+        raise InputError(f"{name} starts at {start:g}, which is not within its bounds of {low:g} to {high:g}")
+    if log and start <= 0:
+        raise InputError(f"{name} is on a log scale, so it must start above 0")
+    return Unknown(name, start, low, high, log)
+
+
+def _usual_bounds(plant: Plant, path: str, start: float) -> tuple[float, float]:
+    """A number that could have any sign is kept from turning negative if it starts above 0, unless it is signed."""
+    domain = Workbench(plant.set({path: start})).domain(path)
+    is_signed = path.split(".")[-1] in getattr(Workbench(plant).module, "SIGNED", ())
+    if domain == "any" and (start <= 0 or is_signed):
+        return -math.inf, math.inf
+    return 0.0, 1.0 if domain == "a share" else math.inf
 
 
 def _bound(end: Quantity | None, default: float, unit: str, name: str) -> float:

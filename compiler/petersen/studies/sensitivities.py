@@ -14,14 +14,7 @@ from petersen.blocks import to_html
 from petersen.diagnostics import Diagnostic, InputError, SimulationError
 from petersen.extras import require
 from petersen.plant.plant import Plant, Start
-from petersen.plant.workbench import (
-    PathLike,
-    Progress,
-    Question,
-    Times,
-    Workbench,
-    write_csv,
-)
+from petersen.plant.workbench import PathLike, Progress, Question, Times, Workbench, write_csv
 from petersen.studies.arguments import Quantity
 from petersen.studies.designs import Ranges, check_count, resolve_ranges
 from petersen.studies.summaries import ranking_tables
@@ -95,15 +88,8 @@ def sensitivity(
         question = bench.question(columns, stamps, start, bench.tolerances(rtol, atol, max_step))
         return _local(plant, question, list(parameters or (name for name, has_value in free.items() if has_value)))
     ranges = resolve_ranges(plant, parameters or [name for name in free if np.isfinite(usual.get(name, np.inf)).all()])
-    problem = {"num_vars": len(ranges), "names": list(ranges), "bounds": [list(ends) for ends in ranges.values()]}
-    sampler, analyser = (require(f"SALib.{step}.{method}", "sensitivity") for step in ("sample", "analyze"))
-    count = samples or (20 if method == "morris" else 512)
-    check_count(count * (len(ranges) + 2))
-    # SALib takes a seed of 0 for none, so that one gets a stand-in.
-    options = {"seed": seed or 2**31 - 1} | ({} if method == "morris" else {"calc_second_order": False})
-    with warnings.catch_warnings(action="ignore"):
-        points = sampler.sample(problem, count, **options)
-    cases = dict(zip(ranges, points.T, strict=True))
+    design = _Design(method, ranges, samples, seed)
+    cases = dict(zip(ranges, design.points.T, strict=True))
     runs = sweep(
         plant,
         cases,
@@ -122,17 +108,37 @@ def sensitivity(
         where = ", ".join(f"{name} = {values[member]:.4g}" for name, values in cases.items())
         notes = (f"with {where}: {cause}", "the method needs every member: narrow the ranges")
         raise SimulationError(Diagnostic(f"{len(runs.errors)} of {runs.members} members failed", notes=notes))
-    indices = {}
-    for column in columns:
-        values = runs[column].reshape(runs.members, -1).mean(axis=1)
+    indices = {
+        column: design.indices(column, runs[column].reshape(runs.members, -1).mean(axis=1)) for column in columns
+    }
+    return Sensitivity(method, stamps, indices, {})
+
+
+class _Design:
+    """The members that Morris's or Sobol's method needs, and what SALib makes of their results."""
+
+    def __init__(self, method: str, ranges: Mapping[str, tuple[float, float]], samples: int | None, seed: int) -> None:
+        self._method, self._names = method, list(ranges)
+        self._problem = {"num_vars": len(ranges), "names": self._names, "bounds": list(map(list, ranges.values()))}
+        sampler = require(f"SALib.sample.{method}", "sensitivity")
+        self._analyser = require(f"SALib.analyze.{method}", "sensitivity")
+        count = samples or (20 if method == "morris" else 512)
+        check_count(count * (len(ranges) + 2))
+        self._options = {"seed": seed or 2**31 - 1}  # SALib takes a seed of 0 for none, so that one gets a stand-in
+        if method == "sobol":
+            self._options["calc_second_order"] = False
+        with warnings.catch_warnings(action="ignore"):
+            self.points: Floats = sampler.sample(self._problem, count, **self._options)
+
+    def indices(self, column: str, values: Floats) -> dict[str, dict[str, float]]:
+        """`values` has one number for each member."""
         if not np.isfinite(values).all():
             raise SimulationError(Diagnostic(f"{column} is not finite for some members", notes=("narrow the ranges",)))
-        found = dict.fromkeys(INDICES[method], np.zeros(len(ranges)))
+        found = dict.fromkeys(INDICES[self._method], np.zeros(len(self._names)))
         if np.ptp(values) > 1e-9 * abs(values).max():  # else Sobol would share out rounding errors
-            arguments = (points, values) if method == "morris" else (values,)
-            found = analyser.analyze(problem, *arguments, **options)
-        indices[column] = _ranked(list(ranges), {index: found[index] for index in INDICES[method]})
-    return Sensitivity(method, stamps, indices, {})
+            arguments = (self.points, values) if self._method == "morris" else (values,)
+            found = self._analyser.analyze(self._problem, *arguments, **self._options)
+        return _ranked(self._names, {index: found[index] for index in INDICES[self._method]})
 
 
 def _local(plant: Plant, question: Question, names: list[str]) -> Sensitivity:

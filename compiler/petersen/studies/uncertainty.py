@@ -66,21 +66,35 @@ def assess(
             )
     standard_errors, intervals = {}, {}
     for unknown, variable, error in zip(unknowns, x.tolist(), errors.tolist(), strict=True):
-        name, value, reach = unknown.name, unknown.value(variable), float(stdtrit(max(freedom, 1), 0.975)) * error
-        standard_errors[name] = error * unknown.slope(variable) if error < np.inf else error
-        low, high = value - reach * unknown.scale, value + reach * unknown.scale
-        if unknown.log:
-            low = value * float(np.exp(-reach))
-            high = value * float(np.exp(reach)) if reach < 500 else np.inf
-        intervals[name] = low, high
-        bounds = [end for end in (unknown.low, unknown.high) if abs(unknown.variable(end) - variable) < 1e-5]
-        if bounds:
-            notes.append(f"{name} sits on its bound of {bounds[0]:g}, so the intervals do not hold")
-        elif error < np.inf and (high > 10 * low if unknown.log else low < 0 < high):
-            spans = "spans more than a factor of 10" if unknown.log else "includes 0"
-            notes.append(f"{name} is poorly determined: its interval {spans}")
+        standard_errors[unknown.name] = error * unknown.slope(variable) if error < np.inf else error
+        intervals[unknown.name] = _interval(unknown, variable, float(stdtrit(max(freedom, 1), 0.975)) * error)
+        if doubt := _doubt(unknown, variable, error, intervals[unknown.name]):
+            notes.append(doubt)
     factors = dict(zip(names.tolist(), widening.tolist(), strict=True))
     return Uncertainty(standard_errors, intervals, correlations, notes, factors, patterns)
+
+
+def _interval(unknown: Unknown, variable: float, reach: float) -> tuple[float, float]:
+    """`reach` is its half width in the optimiser's variable."""
+    value = unknown.value(variable)
+    if not unknown.log:
+        return value - reach * unknown.scale, value + reach * unknown.scale
+    high = value * float(np.exp(reach)) if reach < 500 else np.inf
+    return value * float(np.exp(-reach)), high
+
+
+def _doubt(unknown: Unknown, variable: float, error: float, interval: tuple[float, float]) -> str:
+    for bound in (unknown.low, unknown.high):
+        if abs(unknown.variable(bound) - variable) < 1e-5:
+            return f"{unknown.name} sits on its bound of {bound:g}, so the intervals do not hold"
+    if error == np.inf:  # another note says why
+        return ""
+    low, high = interval
+    if unknown.log and high > 10 * low:
+        return f"{unknown.name} is poorly determined: its interval spans more than a factor of 10"
+    if not unknown.log and low < 0 < high:
+        return f"{unknown.name} is poorly determined: its interval includes 0"
+    return ""
 
 
 def _widening(
@@ -88,9 +102,8 @@ def _widening(
 ) -> tuple[Floats, list[str]]:
     """How many times wider each interval is than independent residuals would make it, and notes on that."""
     freedom = len(residuals) - basis.shape[1]
-    parts = (
-        influence**2 * stdtrit(freedom, 0.975) ** 2 * (residuals @ residuals) / freedom
-    )  # of the squared half widths
+    # Each measurement's part in each squared half width.
+    parts = influence**2 * stdtrit(freedom, 0.975) ** 2 * (residuals @ residuals) / freedom
     plain, added, certain, notes = parts.sum(axis=0), np.zeros(len(known)), [], []
     for column, own in tracks.items():
         evidence = noise.evidence(own, residuals, basis)
@@ -99,7 +112,8 @@ def _widening(
         reach = noise.reach(own, residuals, basis, influence)
         if reach is not None:
             added += reach**2 - sum(parts[track.places].sum(axis=0) for track in own)
-            certain += [column] if evidence > noise.CERTAIN else []
+            if evidence > noise.CERTAIN:
+                certain.append(column)
         elif evidence > noise.CERTAIN:
             notes.append(
                 f"the residuals of {column} follow a pattern, at too few times to gauge: the intervals are too narrow"
