@@ -6,7 +6,7 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic
-from petersen.plant.structure import Structure
+from petersen.plant.dynamics import Dynamics
 from petersen.plant.units.parts import felt_components
 from petersen.solvers.solver import Solver
 
@@ -14,7 +14,7 @@ WINDOW, _HOPELESS = 200_000, 5e8  # steps: no run is waited for that needs more 
 NEGATIVE_ADVICE = "it is consumed when there is none: supply more of it, or give the rates that consume it a monod term"
 
 
-def stalled(structure: Structure, solver: Solver, y: Floats, start: Floats) -> Diagnostic:
+def stalled(structure: Dynamics, solver: Solver, y: Floats, start: Floats) -> Diagnostic:
     stop = f"the run cannot go on at time {solver.stepper.t:.6g} {structure.time_unit}"
     if solver.kind != "scalar":
         return Diagnostic(stop)
@@ -34,7 +34,7 @@ def stalled(structure: Structure, solver: Solver, y: Floats, start: Floats) -> D
 
 
 def overdrawn(
-    structure: Structure, values: Floats, averaged: bool, times: Sequence[float] | Floats, states: Floats, suspect: int
+    structure: Dynamics, values: Floats, averaged: bool, times: Sequence[float] | Floats, states: Floats, suspect: int
 ) -> int:
     """The amount that has taken the state `suspect` below 0, which may be that state itself.
 
@@ -42,8 +42,7 @@ def overdrawn(
     every negative amount were put back to 0.
     """
     negative = (states < 0) & ~structure.signed
-    derivatives = [structure.linker.derivatives[name] for name in structure.states]
-    slopes = structure.observe(derivatives, values, averaged, times, np.where(negative, 0.0, states))
+    slopes = structure.observe(structure.laws.derivatives, values, averaged, times, np.where(negative, 0.0, states))
     falling = np.flatnonzero((negative & (slopes < 0)).any(axis=0)).tolist()
     components = [name.rpartition(".")[2] for name in structure.states]
     if any(components[index] == components[suspect] for index in falling):
@@ -53,7 +52,7 @@ def overdrawn(
     return min(causes, key=lambda index: states[:, index].min(), default=suspect)
 
 
-def crawling(structure: Structure, solver: Solver, end: float, pace: float) -> Diagnostic | None:
+def crawling(structure: Dynamics, solver: Solver, end: float, pace: float) -> Diagnostic | None:
     """`pace` is the mean step of the last window."""
     t, unit = solver.stepper.t, structure.time_unit
     if pace * WINDOW > 0.5 * t or end - t < pace * _HOPELESS:
@@ -71,7 +70,7 @@ def crawling(structure: Structure, solver: Solver, end: float, pace: float) -> D
     return Diagnostic(message, structure.description.location, tuple(notes))
 
 
-def _cause(structure: Structure, solver: Solver, y: Floats, suspect: int) -> int:
+def _cause(structure: Dynamics, solver: Solver, y: Floats, suspect: int) -> int:
     """With the time and the settings at which the solver stands."""
     machine = solver.system.machine
     values = machine.registers[machine.setting_base : machine.setting_base + machine.settings].copy()

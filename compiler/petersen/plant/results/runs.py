@@ -13,6 +13,7 @@ from petersen.arrays import Floats
 from petersen.diagnostics import InputError, SimulationError, warn
 from petersen.extras import require
 from petersen.graph.graph import Node
+from petersen.plant.apart import integrate
 from petersen.plant.calendar import Dates, Moment, date_texts, dates_of, time_of
 from petersen.plant.results.files import CELLS_AT_ONCE, PathLike, write_csv, write_state
 from petersen.plant.results.report import Report
@@ -135,7 +136,7 @@ class Run(_Result[Floats]):
         if (key := tuple(window.tolist())) not in self._reports:
             reporter, path = self._structure.once(Reporter), self._path(window)
             reporter.prepare(path, window)
-            self._reports[key] = reporter.of_course(self._values, _finished(path), window)
+            self._reports[key] = reporter.of_course(self._values, _finished(self._structure, path), window)
         return self._reports[key]
 
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
@@ -190,7 +191,7 @@ class Run(_Result[Floats]):
         """Integrals cost a second run, so that a run that needs none pays nothing."""
         path = self._path(window)
         path.integrands, path.sampling = terms, Sampling(window[0].item())
-        return np.diff(_finished(path).integrals, axis=0).ravel() / np.diff(window)
+        return np.diff(_finished(self._structure, path).integrals, axis=0).ravel() / np.diff(window)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -273,8 +274,8 @@ class State(_Result[float]):
         return found | dict(zip(held, self._now(self._terms(held)).tolist(), strict=True))
 
 
-def _finished(path: Integration) -> Course:
-    course = path.run()
+def _finished(structure: Structure, path: Integration) -> Course:
+    course = integrate(structure, path)
     if course.problem:
         raise InputError(course.problem)
     return course
@@ -300,7 +301,11 @@ def new_run(
 ) -> Run:
     structure.check_files_cover(times[-1])
     path = Integration(structure, values, y, times, tolerances, progress=progress, catch_interrupt=True, begin=begin)
-    course, reports = (path.run(), {}) if report_from is None else _with_report(path, report_from)
+    reports: dict[tuple[float, ...], Report] = {}
+    if report_from is None:
+        course = integrate(structure, path)
+    else:
+        course, reports = _with_report(structure, path, report_from)
     run = Run(structure, values, y, course, tolerances, reports, solved=solved)
     if course.interrupted:
         raise Interrupted(run)
@@ -309,16 +314,18 @@ def new_run(
     return run
 
 
-def _with_report(path: Integration, first: float) -> tuple[Course, dict[tuple[float, ...], Report]]:
+def _with_report(
+    structure: Structure, path: Integration, first: float
+) -> tuple[Course, dict[tuple[float, ...], Report]]:
     """The report needs an output at `first`. If the user asked for none there, it is added and then taken out."""
-    times, reporter = path.times, path.structure.once(Reporter)
+    times, reporter = path.times, structure.once(Reporter)
     window = np.array([first, times[-1]])
     if not path.begin <= first < times[-1]:
-        raise InputError(f"cannot report from {first:g}: the run ends at {times[-1]:g} {path.structure.time_unit}")
+        raise InputError(f"cannot report from {first:g}: the run ends at {times[-1]:g} {structure.time_unit}")
     extra = None if first in times else int(np.searchsorted(times, first))
     path.times = times if extra is None else np.insert(times, extra, first)
     reporter.prepare(path, window)
-    course = path.run()
+    course = integrate(structure, path)
     whole = not course.problem and not course.interrupted
     reports = {tuple(window.tolist()): reporter.of_course(path.values, course, window)} if whole else {}
     course = course._replace(integrals=np.empty(0), jumps=np.empty(0), samples=np.empty(0))
