@@ -141,13 +141,16 @@ def new_stepper(
 
 @compiled
 def restart(stepper: Stepper) -> None:
-    """Forget the history, as at the start or after a jump."""
+    """Forget the history, as at the start or after a jump. Two derivatives make a new one.
+
+    First steps of order 1 would all err the same way, which adds up over the thousands of jumps of a cycle.
+    """
     system, stride = stepper.system, stepper.system.stride
     y, slope = stepper.differences, stepper.differences + stride
     place(system, stepper.t, y, True)
     set_weights(system, y)
     copy(slope, evaluate(system), system.size)
-    # The second derivative, by a difference along the slope, gives the first step.
+    # The second derivative is a difference along the slope. It also gives the first step.
     probe = min(1.0 / (norm(system, slope) + 1e-10), 1e-3 * stepper.longest_step)
     for i in range(system.size):
         system.machine.registers[i] = y[i] + probe * slope[i]
@@ -156,13 +159,17 @@ def restart(stepper: Stepper) -> None:
     for i in range(system.size):
         stepper.update[i] = later[i] - slope[i]
     h = math.sqrt(probe / (norm(system, stepper.update) + 1e-300))
-    h = max(min(h, 1000.0 * probe), 1e-13 * abs(stepper.t)) if h > 0.0 else 1e-6 * stepper.longest_step
-    for i in range(system.size):
-        slope[i] *= h
+    order = 2 if h > 0.0 else 1  # without a finite second derivative
+    h = max(min(h, 1000.0 * probe), 1e-13 * abs(stepper.t)) if order == 2 else 1e-6 * stepper.longest_step
     for i in range(2 * stride, (HIGHEST_ORDER + 3) * stride):
         y[i] = 0.0
+    for i in range(system.size):
+        slope[i] *= h
+        if order == 2:
+            y[2 * stride + i] = stepper.update[i] * (h * h / probe)
+            slope[i] -= 0.5 * y[2 * stride + i]
     stepper.h = stepper.next_h = h
-    stepper.order = stepper.next_order = 1
+    stepper.order = stepper.next_order = order
     stepper.equal_steps, stepper.factored_c = 0, 0.0
 
 
