@@ -214,7 +214,7 @@ def _predict(stepper: Stepper) -> None:
             predicted += rows[j * count + i]
             known += _GAMMA[j] * rows[j * count + i]
         y[i], history[i], correction[i] = predicted, known * _OVER_ALPHA[order], 0.0
-        weights[i] = sharpness / (atols[i] + rtol * size(rows[i], like))
+        weights[i] = sharpness / (atols[i] + rtol * larger(size(rows[i], like), size(predicted, like)))
 
 
 @compiled
