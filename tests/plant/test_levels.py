@@ -10,6 +10,8 @@ from small_models import DECAY
 
 import petersen
 from petersen import InputError, SimulationError
+from petersen.library import EXAMPLES
+from petersen.plant.workbench import Question
 
 FED_BATCH = """
 initial.X = 6
@@ -178,3 +180,17 @@ def test_an_equalisation_tank_holds_no_activated_sludge(bsm1):
     buffer = {"volume": {"initial": 6000, "min": 100}, "pumps": {"tank1": "= sewage.flow"}}
     state = bsm1.set({"influents.sewage.to": "buffer", "tanks.buffer": buffer}).simulate([1]).final
     assert state["HRT"] == pytest.approx(5999 / 18446)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_repeating_cycles_side_by_side_are_those_of_single_runs(count, monkeypatch):
+    plant, names = petersen.load_plant(EXAMPLES / "sbr.toml"), ["effluent.S_NH", "reactor.X_BA"]
+    cases = {"mu_A": [0.45, 0.6, 0.05][:count]}  # the last washes the nitrifiers out
+    singles = [plant.set({"mu_A": rate}) for rate in cases["mu_A"]]
+    means = [[each.steady()[name] for name in names] for each in singles]
+    later = [each.simulate([0.1], start="steady")["reactor.S_NO"][0] for each in singles]
+    monkeypatch.setattr(Question, "answer", None)  # no member may run alone
+    swept = petersen.sweep(plant, cases, keep=names)
+    assert np.column_stack([swept[name] for name in names]) == pytest.approx(np.array(means), rel=1e-5, abs=1e-6)
+    runs = petersen.sweep(plant, cases, [0.1], start="steady", keep=["reactor.S_NO"])
+    assert runs["reactor.S_NO"].ravel() == pytest.approx(later, rel=1e-4, abs=1e-6)
