@@ -10,6 +10,8 @@ from petersen.exchange.importer.kinds import Row, is_unit, kind_of, mentions
 from petersen.exchange.importer.symbols import is_symbol, plain_name, spelling, split_unit
 from petersen.tables.sheet import Sheet
 
+_WIDEST_GAP = 2  # empty rows within a table
+
 
 @dataclass
 class Layout:
@@ -43,6 +45,7 @@ class Layout:
 
     @property
     def score(self) -> tuple[float, ...]:
+        """How much it looks like a stoichiometric table, with the weightiest sign first."""
         heads = [self.header[k].text for k in self.components]
         symbols = [spelling(split_unit(head)[0]) for head in heads if is_symbol(split_unit(head)[0])]
         familiar = sum(bool(re.match(r"[SXC][_A-Z,]|[A-Z][A-Z]?\d", name)) for name in symbols)
@@ -61,62 +64,119 @@ class Layout:
 
 
 def sort_rows(layout: Layout, rows: list[list[Spot]], first: int) -> None:
-    in_composition, gap, columns = False, 0, layout.components
-    heads, after_total = [layout.header[k].text for k in columns], False
+    """Each row under the header goes to its list in `layout`. `first` is the first that has coefficients."""
+    sorter = _RowSorter(layout)
     for index, row in enumerate(rows):
-        label = next(
-            (spot.text for spot in reversed(row[: columns[0]]) if kind_of(spot) in ("name", "text", "expression")), ""
-        )
-        if layout.labels:
-            label = row[layout.labels[-1]].shown.text or label
-        cells, has_rate = [row[k] for k in columns if row[k]], any(row[k] for k in layout.rates)
-        opening = next((spot.text for spot in row if spot), "")
-        if not in_composition and numbers_components(row, columns) and not _has_kinetics(layout, row):
+        if sorter.numbers_components(row):
             layout.left_out.append(("the components' numbers", row))
-        elif index < first:
-            if index >= first - 1 and label and has_rate and all(kind_of(c) == "name" for c in cells) and cells:
-                layout.processes.append(layout.headings.pop())  # its cells are bare parameters
-        elif cells and all(row[k].text in (head, "") for k, head in zip(columns, heads, strict=True)):
-            layout.passed_over.append(row)
-        elif words.is_composition_title(opening) and all(kind_of(cell) == "text" for cell in cells):
-            in_composition, gap = True, 0
-            layout.passed_over.append(row)
-        elif cells and not in_composition and not words.quantity(label) and _is_total(layout, row, label):
-            layout.left_out.append(("totals", row))
-            gap, after_total = min(gap, 1), True
-        elif cells and label and not has_rate and (in_composition or words.quantity(label)):
-            layout.composition.append((words.quantity(label) or label, row))
-            gap = 0
-        elif (
-            words.ends_table(opening) or words.ends_table(label) or words.role(opening) in ("name", "symbol") or gap > 2
-        ):
-            if not re.match("(?i)end|state|initial", label or opening):
+        elif index >= first:
+            sorter.place(row)
+            if sorter.ended:
                 break
-            layout.passed_over.append(row)
-            gap = 3
-        elif not cells and not has_rate:
-            if not any(row[: columns[-1]]):
-                gap += 1
-            if layout.composition:
-                in_composition = False
-            if sum(map(bool, row)) == 1:
-                layout.passed_over.append(row)
-        elif (gap or after_total) and _is_nameless(layout, row):
-            layout.left_out.append(("a side calculation", row))
-        elif layout.composition or (gap and layout.rates and not has_rate) or not _fits(row, columns, gap):
-            if layout.composition or gap:
-                break
-            layout.passed_over.append(row)
-        else:
-            if (gap or after_total) and has_rate and _may_be_scratch(layout, row):
-                layout.doubtful.append(row)
-            layout.processes.append(row)
-            gap, after_total = 0, False
+        elif index == first - 1 and _has_bare_parameters(layout, row):
+            layout.processes.append(layout.headings.pop())
     while layout.processes and _is_nameless(layout, layout.processes[-1]):
-        if any(layout.processes[-1][k] for k in layout.rates):
+        if _has_rate(layout, layout.processes[-1]):
             layout.doubtful.append(layout.processes[-1])
             break
         layout.left_out.append(("a side calculation", layout.processes.pop()))
+
+
+class _RowSorter:
+    """What a row is depends on what came before it."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.gap = 0  # empty rows since the table last went on
+        self.in_composition = False  # under a title that says so
+        self.after_total = False
+        self.ended = False
+
+    def numbers_components(self, row: Row) -> bool:
+        layout = self.layout
+        return not self.in_composition and numbers_components(row, layout.components) and not _has_kinetics(layout, row)
+
+    def place(self, row: Row) -> None:
+        layout = self.layout
+        label, cells, has_rate = _label(layout, row), _cells(layout, row), _has_rate(layout, row)
+        opening = next((spot.text for spot in row if spot), "")
+        is_content = self.in_composition or bool(words.quantity(label))
+        if cells and all(row[k].text in (layout.header[k].text, "") for k in layout.components):
+            layout.passed_over.append(row)  # the header again
+        elif words.is_composition_title(opening) and all(kind_of(cell) == "text" for cell in cells):
+            layout.passed_over.append(row)
+            self.in_composition, self.gap = True, 0
+        elif cells and not is_content and _is_total(layout, row, label):
+            layout.left_out.append(("totals", row))
+            self.gap, self.after_total = min(self.gap, 1), True
+        elif cells and label and is_content and not has_rate:
+            layout.composition.append((words.quantity(label) or label, row))
+            self.gap = 0
+        elif self.gap > _WIDEST_GAP or _begins_something_else(opening, label):
+            self._place_past_the_end(row, label or opening)
+        elif not cells and not has_rate:
+            self._place_empty(row)
+        else:
+            self._place_filled(row)
+
+    def _place_past_the_end(self, row: Row, label: str) -> None:
+        """An end mark or a row of states may still be followed by the composition."""
+        if re.match("(?i)end|state|initial", label):
+            self.layout.passed_over.append(row)
+            self.gap = _WIDEST_GAP + 1
+        else:
+            self.ended = True
+
+    def _place_empty(self, row: Row) -> None:
+        layout = self.layout
+        if not any(row[: layout.components[-1]]):
+            self.gap += 1
+        if layout.composition:
+            self.in_composition = False
+        if sum(map(bool, row)) == 1:  # a section's title
+            layout.passed_over.append(row)
+
+    def _place_filled(self, row: Row) -> None:
+        layout, has_rate = self.layout, _has_rate(self.layout, row)
+        set_apart = self.gap > 0 or self.after_total
+        fits = _fits(row, layout.components, self.gap)
+        if set_apart and _is_nameless(layout, row):
+            layout.left_out.append(("a side calculation", row))
+        elif layout.composition or (self.gap and (not fits or (layout.rates and not has_rate))):
+            self.ended = True
+        elif not fits:
+            layout.passed_over.append(row)
+        else:
+            if set_apart and has_rate and _may_be_scratch(layout, row):
+                layout.doubtful.append(row)
+            layout.processes.append(row)
+            self.gap, self.after_total = 0, False
+
+
+def _label(layout: Layout, row: Row) -> str:
+    """That in the column of labels, or else the nearest text before the cells."""
+    if layout.labels and (label := row[layout.labels[-1]].shown.text):
+        return label
+    before = reversed(row[: layout.components[0]])
+    return next((spot.text for spot in before if kind_of(spot) in ("name", "text", "expression")), "")
+
+
+def _cells(layout: Layout, row: Row) -> list[Spot]:
+    return [row[k] for k in layout.components if row[k]]
+
+
+def _has_rate(layout: Layout, row: Row) -> bool:
+    return any(row[k] for k in layout.rates)
+
+
+def _has_bare_parameters(layout: Layout, row: Row) -> bool:
+    """A process whose cells are all names looks like one more row of headings."""
+    kinds = {kind_of(cell) for cell in _cells(layout, row)}
+    return kinds == {"name"} and bool(_label(layout, row)) and _has_rate(layout, row)
+
+
+def _begins_something_else(opening: str, label: str) -> bool:
+    return words.ends_table(opening) or words.ends_table(label) or words.role(opening) in ("name", "symbol")
 
 
 def _has_kinetics(layout: Layout, row: Row) -> bool:
@@ -138,8 +198,8 @@ def _is_total(layout: Layout, row: Row, label: str) -> bool:
     rates = (process[k] for process in layout.processes for k in layout.rates)
     if words.role(label) == "total" or uses_rates([row[k] for k in layout.components], rates):
         return True
-    has_rate = any(row[k] for k in layout.rates)
-    return words.names_total(label) and ((bool(layout.rates) and not has_rate) or len(label.split()) == 1)
+    lacks_rate = bool(layout.rates) and not _has_rate(layout, row)
+    return words.names_total(label) and (lacks_rate or len(label.split()) == 1)
 
 
 def _is_nameless(layout: Layout, row: Row) -> bool:
@@ -149,7 +209,8 @@ def _is_nameless(layout: Layout, row: Row) -> bool:
 
 def _lacks_label(layout: Layout, row: Row) -> bool:
     margin = [k for k in (*range(layout.components[0]), *layout.labels) if k not in layout.rates]
-    return [any(each[k].shown for k in margin) for each in (*layout.processes[:1], row)] == [True, False]
+    first_has_one = bool(layout.processes) and any(layout.processes[0][k].shown for k in margin)
+    return first_has_one and not any(row[k].shown for k in margin)
 
 
 def _may_be_scratch(layout: Layout, row: Row) -> bool:
@@ -171,7 +232,7 @@ def heading_rows(layout: Layout) -> tuple[Row | None, Row | None]:
     """The rows of units and of descriptions, where there are any."""
     units = about = None
     for row in [*layout.headings, *layout.passed_over]:
-        cells = [row[k] for k in layout.components if row[k]]
+        cells = _cells(layout, row)
         if 2 * sum(map(is_unit, cells)) > len(cells):
             units = units or row
         elif 2 * sum(kind_of(cell) in ("text", "name") for cell in cells) > len(layout.components):
