@@ -1,7 +1,8 @@
 """Finding the stoichiometric table in a sheet: its header, and its component, label and rate columns."""
 
 import itertools
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from petersen.exchange.importer import words
 from petersen.exchange.importer.bystanders import adds_up, is_prose, numbers_components, side_role
@@ -39,74 +40,138 @@ def _layouts_under(grid: list[list[Spot]], top: int, transposed: bool) -> Iterat
 
 
 def _layout(grid: list[list[Spot]], top: int, columns: list[int]) -> Layout | None:
+    """The table whose header is the row `top`, if its components are among `columns`."""
     header, first = grid[top], top + 1
     while first < len(grid) and not _has_coefficients(grid[first], columns):
         first += 1
         if first - top > _MOST_HEADER_ROWS:
             return None
-    sample = list(itertools.takewhile(lambda row: _has_coefficients(row, columns), grid[first : first + _SAMPLE]))
-    closing = [any(map(_closes, row[: columns[0] + 1])) for row in sample]
-    if any(closing[1:]):
-        sample = sample[: closing.index(True, 1)]
-    if not sample:
+    rows = _first_processes(grid[first : first + _SAMPLE], columns)
+    if not rows:
         return None
-    symbols = {plain_name(split_unit(header[k].text)[0]) for k in columns}
+    sample = _Sample(grid[top:first], rows, {plain_name(split_unit(header[k].text)[0]) for k in columns})
+    columns = _component_columns(sample, columns)
+    if not any(kind_of(row[k]) in ("number", "expression") for row in rows for k in columns):
+        return None
 
-    def is_label(k: int) -> bool:
-        kinds = [kind_of(row[k].shown) for row in sample]
+    near = _neighbours(header, rows, columns)
+    roles = {k: words.role(header[k].shown.text) for k in near if not _is_index(rows, k)}
+    sides = _side_columns(sample, near, roles)
+    headed = [k for k in near if words.role(header[k].shown.text) == "rate"]
+    rates, prose = _rate_columns(sample, headed, roles, sides)
+    roles |= {k: role for k, role in sides.items() if role == "about" and roles.get(k) in ("", "rate")}
+    labels, extras = _labels_and_extras(sample, columns[0], roles, rates)
+    headings = [*_headings_above(grid[:top], columns), *grid[top + 1 : first]]
+    layout = Layout(header, columns, [], [], headings, [], labels, rates, extras, prose=prose)
+    sort_rows(layout, grid[top + 1 :], first - top - 1)
+    layout.mentioned = _count_mentioned(layout, sample.symbols)
+    if not (layout.mentioned or headed or any(roles.get(k) for k in rates)):
+        layout.rates = []
+    return layout if layout.processes and (len(columns) > 1 or layout.mentioned) else None
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """The top of a table. Headings that no word list knows still give themselves away by what stands under them."""
+
+    headings: Sequence[Row]  # the header, and the rows between it and the first process
+    rows: Sequence[Row]
+    symbols: set[str]  # of what may be components
+
+    @property
+    def header(self) -> Row:
+        return self.headings[0]
+
+    def cells(self, column: int) -> list[Spot]:
+        return [row[column] for row in self.rows]
+
+    def is_label(self, column: int) -> bool:
+        kinds = [kind_of(cell.shown) for cell in self.cells(column)]
         return "empty" not in kinds[:2] and 2 * sum(kind in ("name", "text") for kind in kinds) > len(kinds)
 
-    def is_rate(k: int) -> bool:
-        used = [mentions(row[k], header) & symbols for row in sample]
-        return 2 * sum(map(bool, used)) > len(sample) and not any(row[k].text == "?" for row in sample)
+    def is_rate(self, column: int) -> bool:
+        cells = self.cells(column)
+        with_components = [cell for cell in cells if mentions(cell, self.header) & self.symbols]
+        return 2 * len(with_components) > len(cells) and not any(cell.text == "?" for cell in cells)
 
-    # Headings that no word list knows still give themselves away by what stands under them.
-    while len(columns) > 1 and (is_label(columns[0]) or is_rate(columns[0]) or _is_index(sample, columns[0])):
+
+def _first_processes(rows: Sequence[Row], columns: list[int]) -> list[Row]:
+    found: list[Row] = []
+    for row in rows:
+        if not _has_coefficients(row, columns) or (found and any(map(_closes, row[: columns[0] + 1]))):
+            break
+        found.append(row)
+    return found
+
+
+def _component_columns(sample: _Sample, columns: list[int]) -> list[int]:
+    """Without the labels, rates and balances at either end."""
+    while len(columns) > 1 and (
+        sample.is_label(columns[0]) or sample.is_rate(columns[0]) or _is_index(sample.rows, columns[0])
+    ):
         columns = columns[1:]
     for k in columns[1:]:
-        if is_rate(k) or all(kind_of(row[k]) == "text" for row in sample):
+        if sample.is_rate(k) or all(kind_of(cell) == "text" for cell in sample.cells(k)):
             columns = columns[: columns.index(k)]
             break
-    while len(columns) > 1 and _is_balance(header[columns[-1]], [row[columns[-1]] for row in sample]):
+    while len(columns) > 1 and _is_balance(sample.header[columns[-1]], sample.cells(columns[-1])):
         columns = columns[:-1]
-    if not any(kind_of(row[k]) in ("number", "expression") for row in sample for k in columns):
-        return None
-    near = _neighbours(header, sample, columns)
-    roles = {k: words.role(header[k].shown.text) for k in near if not _is_index(sample, k)}
-    sides = {k: side_role([row[k] for row in grid[top:first]], [row[k] for row in sample]) for k in near}
-    sides = {
-        k: role for k, role in sides.items() if role and not (is_rate(k) and roles.get(k) in ("", "rate", "factor"))
-    }
-    rates = [k for k in roles if roles[k] == "factor"]
-    headed = [k for k in near if words.role(header[k].shown.text) == "rate"]
-    prose: list[int] = []
-    if whole := headed or [k for k in roles if not roles[k] and k not in sides and is_rate(k)]:
-        runs = [[k for k in _with_factors(header, sample, start, sides) if k not in sides] for start in whole]
-        ranks = [(any(map(is_rate, run)), _has_names(sample, run), bool(run)) for run in runs]
-        run = runs[ranks.index(max(ranks))]
-        prose = [k for k in run if not is_rate(k) and is_prose([row[k] for row in sample])] if run[1:] else []
-        rates += run
-    rates = sorted(set(rates) - {*sides, *prose})
-    roles |= {k: role for k, role in sides.items() if role == "about" and roles.get(k) in ("", "rate")}
-    labels = [
-        k for k in sorted(roles) if roles[k] in ("", "process", "name", "component", "parameter") and k not in rates
-    ]
-    labels = [k for k in labels if is_label(k) and (k < columns[0] or roles[k])]
+    return columns
+
+
+def _side_columns(sample: _Sample, near: list[int], roles: Mapping[int, str]) -> dict[int, str]:
+    """Those that can be no part of a rate, with what each holds."""
+    sides = {}
+    for k in near:
+        role = side_role([row[k] for row in sample.headings], sample.cells(k))
+        if role and not (sample.is_rate(k) and roles.get(k) in ("", "rate", "factor")):
+            sides[k] = role
+    return sides
+
+
+def _rate_columns(
+    sample: _Sample, headed: list[int], roles: Mapping[int, str], sides: Mapping[int, str]
+) -> tuple[list[int], list[int]]:
+    """The factors of the rates, and the descriptions that stand among them."""
+
+    def likelihood(run: list[int]) -> tuple[bool, ...]:
+        return any(map(sample.is_rate, run)), _has_names(sample.rows, run), bool(run)
+
+    starts = headed or [k for k in roles if not roles[k] and k not in sides and sample.is_rate(k)]
+    runs = [[k for k in _with_factors(sample.header, sample.rows, start, sides) if k not in sides] for start in starts]
+    run = max(runs, key=likelihood, default=[])
+    prose = [k for k in run if not sample.is_rate(k) and is_prose(sample.cells(k))] if len(run) > 1 else []
+    factors = [k for k in roles if roles[k] == "factor"]
+    return sorted({*factors, *run} - {*sides, *prose}), prose
+
+
+def _labels_and_extras(
+    sample: _Sample, first_component: int, roles: dict[int, str], rates: list[int]
+) -> tuple[list[int], dict[str, int]]:
+    """The columns that name the processes, and by role those that say more about them."""
+    naming = [k for k in sorted(roles) if roles[k] in ("", "process", "name", "component", "parameter")]
+    labels = [k for k in naming if k not in rates and sample.is_label(k) and (k < first_component or roles[k])]
     extras = {role: k for k, role in reversed(roles.items()) if role in ("about", "conserve", "tolerance")}
     if not labels and "about" in extras:
         labels = [extras.pop("about")]
-    labels = labels or [k for k in sorted(roles) if roles[k] == "index" and k < columns[0] and is_label(k)]
-    above = list(
-        itertools.takewhile(lambda row: sum(bool(row[k]) for k in columns) > len(columns) / 2, grid[:top][::-1])
-    )
-    layout = Layout(header, columns, [], [], [*above[:3], *grid[top + 1 : first]], [], labels, rates, extras)
-    layout.prose = prose
-    sort_rows(layout, grid[top + 1 :], first - top - 1)
-    used = {name for row in layout.processes for k in rates for name in mentions(row[k], header)}
-    readable = sum(kind_of(row[rates[0]]) in ("name", "expression") for row in layout.processes) if rates else 0
-    layout.mentioned = len(used & symbols) if readable > 0.6 * len(layout.processes) else 0
-    layout.rates = rates if layout.mentioned or headed or any(roles.get(k) for k in rates) else []
-    return layout if layout.processes and (len(columns) > 1 or layout.mentioned) else None
+    if not labels:
+        labels = [k for k in sorted(roles) if roles[k] == "index" and k < first_component and sample.is_label(k)]
+    return labels, extras
+
+
+def _headings_above(rows: Sequence[Row], columns: list[int]) -> list[Row]:
+    """Up to three rows that are mostly filled, nearest first."""
+    nearest = reversed(rows[-3:])
+    return list(itertools.takewhile(lambda row: sum(bool(row[k]) for k in columns) > len(columns) / 2, nearest))
+
+
+def _count_mentioned(layout: Layout, symbols: set[str]) -> int:
+    """How many components the rates use; none, unless most rates look like formulas."""
+    if not layout.rates:
+        return 0
+    readable = sum(kind_of(row[layout.rates[0]]) in ("name", "expression") for row in layout.processes)
+    used = {name for row in layout.processes for k in layout.rates for name in mentions(row[k], layout.header)}
+    return len(used & symbols) if readable > 0.6 * len(layout.processes) else 0
 
 
 def _has_coefficients(row: Row, columns: list[int]) -> bool:
