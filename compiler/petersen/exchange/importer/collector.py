@@ -20,6 +20,7 @@ from petersen.units import readable_unit
 
 _YES = ("true", "yes", "y", "x", "1", "wahr")
 _SWITCHES = {"TRUE": "1", "WAHR": "1", "FALSE": "0", "FALSCH": "0"}
+_MAY_BE_ZERO = ("value", "rate", "low", "high", "reference_temperature")  # elsewhere 0 is the same as nothing
 
 
 class Collector:
@@ -44,6 +45,7 @@ class Collector:
             self.draft.taken.append(f"{what} from {span(spots)}")
 
     def _put_off(self, entry: Entry, key: str, *spots: Spot) -> None:
+        """`entry[key]` will be the product of these cells. If it is stated twice, the two are compared later."""
         blank = words.DASHES if key in self.components else words.NOTHING
         spots = tuple(spot for spot in spots if spot.text.lower() not in blank)
         if not spots:
@@ -94,15 +96,8 @@ class Collector:
         if len(layout.rates) == 1:
             heading, below = layout.header[layout.rates[0]].text, units[layout.rates[0]].text if units else ""
             self.draft.rate_unit = split_unit(heading)[1] or below
-        own = [
-            *layout.labels,
-            *layout.extras.values(),
-            *(k for k, h in enumerate(layout.header) if words.role(h.text) == "continuity"),
-        ]
-        self.read.update(row[k] for row in (layout.header, *layout.processes) for k in (*own, *layout.rates))
+        self._mark_margins_read(layout)
         self.read.update(spot for row in (units, about) if row for spot in row)
-        self.read.update(row[k] for row in layout.passed_over for k in layout.labels)
-        self.read.update(spot for row in layout.passed_over for spot in row if spot.text.startswith("END"))
         self.translator.inlined.update(body)
         for label, row in zip(_labels(layout), layout.processes, strict=True):
             entry = self._process(label, again=True)
@@ -114,6 +109,13 @@ class Collector:
             if re.match("(?i)state|initial|conc", next((spot.text for spot in row if spot), "")):
                 self.translator.named |= {row[k]: name for k, name in columns.items()}
         self.add_composition(layout.composition, columns)
+
+    def _mark_margins_read(self, layout: Layout) -> None:
+        balances = [k for k, head in enumerate(layout.header) if words.role(head.text) == "continuity"]
+        margins = [*layout.labels, *layout.extras.values(), *balances, *layout.rates]
+        self.read.update(row[k] for row in (layout.header, *layout.processes) for k in margins)
+        self.read.update(row[k] for row in layout.passed_over for k in layout.labels)
+        self.read.update(spot for row in layout.passed_over for spot in row if spot.text.startswith("END"))
 
     def _account_for_rows(self, layout: Layout) -> None:
         for reason, row in layout.left_out:
@@ -149,7 +151,7 @@ class Collector:
             self._put_off(entry, "tolerance", cells["tolerance"])
 
     def add_long_table(self, found: Listing) -> None:
-        self.translator.scopes.home = found.header["process"].sheet
+        self.translator.scopes.home = found.sheet
         value = next(role for role in ("value", "rate", "factor") if role in found.header)
         for row in found.rows:
             if row["component"] and row["process"]:
@@ -180,54 +182,56 @@ class Collector:
             self.draft.taken.append(f"{listing(sorted(sections))} from {span([*found.header.values(), *last])}")
 
     def _add_row(self, found: Listing, row: dict[str, Spot]) -> str:
-        label, kind = row[found.naming].text, f"{row['type'].text.lower() if 'type' in row else ''} {found.naming}"
-        value = row.get("value") or row.get("rate") or row.get("factor")
+        """The section that the row went to, if any."""
+        label, value = row[found.naming].text, _value_in(row)
+        kind = f"{row['type'].text.lower() if 'type' in row else ''} {found.naming}"
         if found.header[found.naming].text.lower() == "setting":
             if value and label in words.SETTINGS:
                 self.draft.settings[label] = str(value.value)
             return "settings"
-        is_process = spelling(label) in self._process_names and spelling(label) not in self.symbols.names
+        is_known = spelling(label) in self.symbols.names
+        is_process = spelling(label) in self._process_names and not is_known
         if "rate" in row and (is_process or found.naming == "process" or re.search(r"\bpro[cs]", found.title)):
             entry = self._process(label)
             self._put_off(entry, "rate", row["rate"])
             self._process_extras(entry, row)
             return "rates"
-        if not is_symbol(label) and spelling(label) not in self.symbols.names and (not value or label.count(" ") > 1):
-            return ""
-        if "fun" in kind or re.search(r"\bfun(s|ction)", found.title):
+        is_remark = not is_symbol(label) and not is_known and (not value or label.count(" ") > 1)
+        if is_remark or "fun" in kind or re.search(r"\bfun(s|ction)", found.title):
             return ""
         if value and self.symbols.names.get(spelling(label)) not in self.components:
             label = self.translator.scoped(label, value)
         name = self.symbols.name(label)
-        if name in self.components or re.search("var|comp|state", kind) or re.search(r"\b(vars|comp)", found.title):
-            section, entry = "components", self.components.setdefault(name, {})
-            for heading in filter(words.quantity, found.contents):
-                self._conserve(words.quantity(heading))
-                self._put_off(entry, words.quantity(heading), row[heading])
-            if "particulate" in row:
-                entry["particulate"] = row["particulate"].text.lower() in _YES
-            if "signed" in row and row["signed"].text.lower() in _YES:
-                entry.setdefault("signed", True)
-        else:
-            hint = found.title + found.header[found.naming].text.lower()
-            section = next((s for s in ("definitions", "outputs") if s[:6] in hint), "parameters")
-            entry = self.draft.sections[section].setdefault(name, {})
-            if value:
-                self._put_off(entry, "value", value)
+        section = "components" if name in self.components else _section(found, kind)
+        self._declare(name, section, found, row)
+        return section
+
+    def _declare(self, name: str, section: str, found: Listing, row: dict[str, Spot]) -> None:
+        entry, value = self.draft.sections[section].setdefault(name, {}), _value_in(row)
+        if section == "components":
+            self._component_extras(entry, found, row)
+        elif value:
+            self._put_off(entry, "value", value)
+        for spot in (row.get("value"), value, row.get("corrected")):
+            if spot is not None:
+                self.translator.named[spot] = name
+        self._describe(entry, "unit", row.get("unit"))
         if section == "parameters":
             self._parameter_extras(entry, found, row)
-        self.translator.named |= {
-            spot: name for spot in (row.get("value"), value, row.get("corrected")) if spot is not None
-        }
-        self._describe(entry, "unit", row.get("unit"))
-        shared = split_unit(found.header["value"].text)[1] if "value" in found.header else ""  # as in "Value (1/h)"
-        if section == "parameters" and (unit := readable_unit(shared)) and "[time]" in unit.powers:
-            entry.setdefault("unit", shared)
         about = row.get("about")
         if not about and "symbol" in row:
             about = row.get("parameter") or row.get("name")
         self._describe(entry, "about", about)
-        return section
+
+    def _component_extras(self, entry: Entry, found: Listing, row: dict[str, Spot]) -> None:
+        for heading in found.contents:
+            if quantity := words.quantity(heading):
+                self._conserve(quantity)
+                self._put_off(entry, quantity, row[heading])
+        if "particulate" in row:
+            entry["particulate"] = row["particulate"].text.lower() in _YES
+        if "signed" in row and row["signed"].text.lower() in _YES:
+            entry.setdefault("signed", True)
 
     def _parameter_extras(self, entry: Entry, found: Listing, row: dict[str, Spot]) -> None:
         self._describe(entry, "source", row.get("source"))
@@ -236,23 +240,21 @@ class Collector:
         for role in ("theta", "reference_temperature", "low", "high"):
             if role in row:
                 self._put_off(entry, role, row[role])
-        if "theta" in row and "value" in found.header and (at := re.search(r"(\d+) ?°?C", found.header["value"].text)):
+        heading = found.header["value"].text if "value" in found.header else ""  # as in "Value at 20 °C (1/h)"
+        if "theta" in row and (at := re.search(r"(\d+) ?°?C", heading)):
             entry["reference_temperature"] = int(at[1])
+        shared = split_unit(heading)[1]
+        if (unit := readable_unit(shared)) and "[time]" in unit.powers:
+            entry.setdefault("unit", shared)
 
     # ---- Expressions
 
     def translate(self) -> None:
         """Also takes in the parameters that formulas point at, and loose pairs for names that nothing declares."""
         self._translate_pending()
-        pairs: dict[str, list[Spot]] = {}
-        for spot in (spot for sheet in self.sheets for spot in filled(sheet) if spot not in self.read):
-            label, value = spot.text.rstrip("=: "), spot.beside(2 if spot.beside(1).text == "=" else 1)
-            if is_symbol(label) and value not in self.read and (is_number(value.value) or value.formula):
-                pairs.setdefault(spelling(label), []).append(value)
+        pairs = self._loose_pairs()
         loose: list[Spot] = []
-        while wanted := [
-            (name, spot) for name, spots in self._wanted(pairs) if not self.draft.declares(name) for spot in spots
-        ]:
+        while wanted := self._undeclared(pairs):
             for name, spot in wanted:
                 self._put_off(self.draft.sections["parameters"].setdefault(name, {}), "value", spot)
                 self.translator.named.setdefault(spot, name)
@@ -284,12 +286,25 @@ class Collector:
                 del parameters[name]
                 self.draft.notes.append(f"left out the switch {name}, which nothing uses")
 
-    def _wanted(self, pairs: dict[str, list[Spot]]) -> Iterable[tuple[str, list[Spot]]]:
+    def _loose_pairs(self) -> dict[str, list[Spot]]:
+        """The unread values that stand beside a name, by its spelling."""
+        pairs: dict[str, list[Spot]] = {}
+        for spot in (spot for sheet in self.sheets for spot in filled(sheet) if spot not in self.read):
+            label, value = spot.text.rstrip("=: "), spot.beside(2 if spot.beside(1).text == "=" else 1)
+            if is_symbol(label) and value not in self.read and (is_number(value.value) or value.formula):
+                pairs.setdefault(spelling(label), []).append(value)
+        return pairs
+
+    def _undeclared(self, pairs: dict[str, list[Spot]]) -> list[tuple[str, Spot]]:
+        """Names in use that nothing declares, each with a cell that holds its value. Its user's sheet comes first."""
         translator, spellings = self.translator, {name: key for key, name in self.symbols.names.items()}
-        yield from ((name, [spot]) for name, spot in translator.discovered.items())
+        found = list(translator.discovered.items())
         for name, user in translator.used_names.items():
-            spots = pairs.get(spellings.get(name, name), []) if name not in translator.discovered else []
-            yield name, [spot for spot in spots if spot.sheet is user.sheet] or spots
+            if name not in translator.discovered:
+                spots = pairs.get(spellings.get(name, name), [])
+                nearby = [spot for spot in spots if spot.sheet is user.sheet]
+                found += [(name, spot) for spot in nearby or spots]
+        return [(name, spot) for name, spot in found if not self.draft.declares(name)]
 
     def _translate_pending(self) -> None:
         pending, self._later = self._later, []
@@ -299,21 +314,41 @@ class Collector:
                 entry[key] = int(state)
                 self._switches.append(entry)
                 continue
-            values = [
-                "?" if spot.text == "?" else self.translator.value(spot)
-                for spot in spots
-                if spot.text != "?" or key in self.components
-            ]
-            values = [value for value in values if value != 1] or values[:1]
-            if len(values) > 1:
-                values = [" * ".join(f"({v})" if _needs_brackets(str(v)) else str(v) for v in values)]
-            if values and (values[0] != 0 or key in ("value", "rate", "low", "high", "reference_temperature")):
-                entry[key] = values[0]
+            value = self._product(spots, is_cell=key in self.components)
+            if value is not None and (value != 0 or key in _MAY_BE_ZERO):
+                entry[key] = value
         repeated, self._repeated = self._repeated, []
         for first, second in repeated:
             meaning = self.translator.meaning(first)
             if meaning is None or meaning != self.translator.meaning(second):
                 self.draft.to_do.append(f"{first} and {second} give one thing two values; the first was taken")
+
+    def _product(self, spots: Sequence[Spot], is_cell: bool) -> str | float | None:
+        """Of what these cells hold. Only in a cell of the matrix does "?" mean something."""
+        values: list[str | float] = []
+        for spot in spots:
+            if spot.text != "?":
+                values.append(self.translator.value(spot))
+            elif is_cell:
+                values.append("?")
+        factors = [value for value in values if value != 1] or values[:1]
+        if len(factors) > 1:
+            return " * ".join(f"({text})" if _needs_brackets(text) else text for text in map(str, factors))
+        return factors[0] if factors else None
+
+
+def _value_in(row: dict[str, Spot]) -> Spot | None:
+    return row.get("value") or row.get("rate") or row.get("factor")
+
+
+def _section(found: Listing, kind: str) -> str:
+    """Where a new name belongs, by what its row and its list are called."""
+    if re.search("var|comp|state", kind) or re.search(r"\b(vars|comp)", found.title):
+        return "components"
+    hint = found.title + found.header[found.naming].text.lower()
+    if "defini" in hint:
+        return "definitions"
+    return "outputs" if "output" in hint else "parameters"
 
 
 def _needs_brackets(factor: str) -> bool:

@@ -3,9 +3,11 @@
 import itertools
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from pathlib import PureWindowsPath  # it takes either slash
 
 from petersen.exchange.importer import words
 from petersen.exchange.importer.cells import Spot
+from petersen.tables.sheet import Sheet
 
 NAMING = ("symbol", "parameter", "component", "process", "name")
 
@@ -16,6 +18,10 @@ class Listing:
     contents: dict[str, Spot]  # other headings, by their text
     rows: list[dict[str, Spot]]  # by role, or by the text of another heading
     title: str  # of its sheet or file, and whatever stands above it, in lower case
+
+    @property
+    def sheet(self) -> Sheet:
+        return self.header[self.naming].sheet
 
     @property
     def naming(self) -> str:
@@ -34,7 +40,7 @@ def find_listings(grid: list[list[Spot]], taken: Container[Spot]) -> Iterator[Li
                 contents = {spot.text: spot for spot in heads if spot not in header.values()}
                 rows = list(_rows(grid[index + 1 :], contents | header, heads, taken))
                 sheet, above = heads[0].sheet, grid[index - 1][heads[0].column].text if index else ""
-                title = f"{above} {sheet.name or sheet.file.replace(chr(92), '/').rpartition('/')[2]}".lower()
+                title = f"{above} {sheet.name or PureWindowsPath(sheet.file).name}".lower()
                 if rows:
                     yield Listing(header, contents, rows, title)
 
