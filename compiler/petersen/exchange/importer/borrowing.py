@@ -4,7 +4,7 @@ from petersen.diagnostics import listing
 from petersen.exchange.importer.collector import used_by
 from petersen.exchange.importer.draft import Draft, Entry, Value
 from petersen.exchange.importer.symbols import loose
-from petersen.language.matrix import TEMPERATURE, Formula, Matrix
+from petersen.language.matrix import TEMPERATURE, Component, Formula, Matrix
 from petersen.language.printer import format_expression
 from petersen.language.syntax import Expression, Name, Negative, Number, names, rewritten
 
@@ -13,10 +13,9 @@ class Borrower:
     def __init__(self, draft: Draft, like: Matrix, used: list[str]) -> None:
         self.draft, self.like = draft, like
         self.components, self.parameters = draft.sections["components"], draft.sections["parameters"]
-        self.theirs = _matches(list(self.components), list(like.components))
-        self.theirs |= _matches(
-            [n for n in {*used, *self.parameters} if n not in self.components], list(like.parameters)
-        )
+        wanted = [name for name in {*used, *self.parameters} if name not in self.components]
+        self.theirs = _matches(list(self.components), list(like.components))  # by our name
+        self.theirs |= _matches(wanted, list(like.parameters))
         self.ours = {theirs: ours for ours, theirs in self.theirs.items()}
         self.borrowed: dict[str, list[str]] = {}
 
@@ -50,23 +49,16 @@ class Borrower:
     def _composition(self) -> None:
         """A quantity is left out if the table lacks the component that only keeps its books, such as X_TSS."""
         conserved = self.draft.conserved()
-        own = set(conserved)
         for quantity in self.like.conserve:
-            contents = {
-                n: c.composition[quantity] for n, c in self.like.components.items() if quantity in c.composition
-            }
-            keepers = [
-                n
-                for n, c in contents.items()
-                if isinstance(c.expression, Negative) and len(self.like.components[n].composition) == 1
-            ]
-            if quantity in own or set(keepers) - set(self.ours) or not set(contents) & set(self.ours):
+            holders = [c for c in self.like.components.values() if quantity in c.composition]
+            shared = [c for c in holders if c.name in self.ours]
+            lacks_keeper = any(_keeps_books(c, quantity) and c.name not in self.ours for c in holders)
+            if quantity in conserved or lacks_keeper or not shared:
                 continue
             conserved.append(quantity)
-            for name in (name for name in contents if name in self.ours):
-                self._fill(
-                    self.ours[name], self.components[self.ours[name]], **{quantity: self._text(contents[name], True)}
-                )
+            for component in shared:
+                name, content = self.ours[component.name], component.composition[quantity]
+                self._fill(name, self.components[name], **{quantity: self._text(content, fixed_ratios=True)})
 
     def _text(self, formula: Formula, fixed_ratios: bool = False) -> str | float:
         """With `fixed_ratios`, a parameter that is only a fraction, such as -64/14, is written out."""
@@ -100,6 +92,10 @@ class Borrower:
                 entry["reference_temperature"] = float(parameter.reference_temperature)
                 self._parameter(TEMPERATURE, TEMPERATURE)
         self._fill(name, entry, unit=parameter.unit, about=parameter.about)
+
+
+def _keeps_books(component: Component, quantity: str) -> bool:
+    return len(component.composition) == 1 and isinstance(component.composition[quantity].expression, Negative)
 
 
 def _matches(ours: list[str], theirs: list[str]) -> dict[str, str]:

@@ -43,7 +43,7 @@ class _Parser:
         terms = [self.product()]
         while sign := self.take("+", "-"):
             terms.append(Negative(self.product()) if sign == "-" else self.product())
-        return Sum(tuple(terms)) if terms[1:] else terms[0]
+        return Sum(tuple(terms)) if len(terms) > 1 else terms[0]
 
     def product(self) -> Expression:
         first = self.power()
@@ -52,7 +52,7 @@ class _Parser:
             if sign == "*" and divisors:  # keeps a/b*c in that order
                 factors, divisors = [Product(tuple(factors), tuple(divisors))], []
             (factors if sign == "*" else divisors).append(self.power())
-        product = Product(tuple(factors), tuple(divisors)) if factors[1:] or divisors else factors[0]
+        product = Product(tuple(factors), tuple(divisors)) if len(factors) > 1 or divisors else factors[0]
         return Negative(product) if isinstance(first, Negative) else product
 
     def power(self) -> Expression:
@@ -84,7 +84,9 @@ class _Parser:
     def call(self, function: str) -> Expression:
         parts, comparison = list[Expression](), ""
         while not self.take(")"):
-            if parts and not (function == "IF" and not comparison and (comparison := self.take("<", "<=", ">", ">="))):
+            if parts and function == "IF" and not comparison and (sign := self.take("<", "<=", ">", ">=")):
+                comparison = sign
+            elif parts:
                 self.expect(",")
             is_range = self.tokens[-1].subtype == "RANGE" and self.tokens[-2].value in (",", ")")
             parts += self.resolve(self.tokens.pop().value) if is_range else [self.sum()]

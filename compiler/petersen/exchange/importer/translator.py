@@ -136,8 +136,10 @@ class Translator:
 
     def _meaning(self, spot: Spot) -> Expression:
         if spot not in self.named:
-            defined = self._range_names.get(spot)
-            label = defined.name if defined else "" if spot in self.inlined else self._label(spot)
+            if defined := self._range_names.get(spot):
+                label = defined.name
+            else:
+                label = "" if spot in self.inlined else self._label(spot)
             components = {name.casefold(): name for name in self.draft.sections["components"]}
             if label and (component := components.get(self.symbols.names.get(label, label).casefold())):
                 self.read.add(spot)
