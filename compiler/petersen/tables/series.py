@@ -3,9 +3,8 @@
 import datetime as dt
 import functools
 import math
-import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -15,17 +14,17 @@ from petersen import units
 from petersen.arrays import Floats
 from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean, warn
 from petersen.tables import timing
-from petersen.tables.dates import FORMAT_NOTE, Dates, clock_days, is_date, stopwatch_days
+from petersen.tables.dates import FORMAT_NOTE, Dates, is_date
 from petersen.tables.grid import read_sheet
 from petersen.tables.headings import TIME_NAMES, TIME_UNITS, meant_unit, split_bare, split_brackets, time_word
 from petersen.tables.headings import folded as folded
 from petersen.tables.headings import normal_name as normal_name
-from petersen.tables.lines import Block, filled_rows, rows_like, rows_with_signs
-from petersen.tables.numbers import MISSING, Marks, advice, decimal_sign, is_number, percentage, read_number
+from petersen.tables.lines import Block, rows_with_signs
+from petersen.tables.numbers import Marks, advice, decimal_sign, is_number, percentage, read_number
+from petersen.tables.outline import find_outline
 from petersen.tables.sheet import Cell, Sheet
 
-_SUMMARY = re.compile(r"(total|sum|mean|average|min(imum)?|max(imum)?|median|std?( ?dev)?):?", re.IGNORECASE)
-_NO_MARKS, _AS_TIME = Marks(), Marks()
+_NO_MARKS = Marks()
 
 
 @dataclass(frozen=True)
@@ -92,43 +91,44 @@ class DataTable:
 
     def readings(self, column: int, unit: str = "", is_time: bool = False) -> tuple[Floats, Counter[str]]:
         """The numbers, and a count of the texts that were taken for gaps. A time has no marks for gaps."""
-        marks, texts = _AS_TIME if is_time else self.marks, Counter[str]()
+        marks, texts = _NO_MARKS if is_time else self.marks, Counter[str]()
         values = self._plain_numbers(column)
         if values is None:
-            cells = self.cells(column)
-            values = np.array(
-                [
-                    math.nan if cell == "" else self._value(k, column, cell, unit, marks, texts)
-                    for k, cell in enumerate(cells)
-                ]
-            )
+            values = np.full(len(self.rows), math.nan)
+            for index, cell in enumerate(self.cells(column)):
+                if cell == "":
+                    continue
+                if (percent := percentage(cell, self.decimal)) is not None:
+                    values[index] = self._from_percent(index, column, cell, percent, unit)
+                elif (number := read_number(cell, self.decimal)) is not None:
+                    values[index] = number
+                elif (marked := marks.value(cell, self.decimal)) is not None:
+                    values[index] = marked
+                    if math.isnan(marked) and cell not in marks.missing:
+                        texts[str(cell)] += 1
+                else:
+                    raise self._not_a_number(index, column, cell, is_time)
         values[np.isin(values, marks.numbers(self.decimal))] = math.nan
         return self._converted(values, self.unit(column), unit, self.names[column]), texts
 
     def _plain_numbers(self, column: int) -> Floats | None:
         return self._block.plain_numbers(column)
 
-    def _value(self, index: int, column: int, cell: Cell, unit: str, marks: Marks, texts: Counter[str]) -> float:
-        name = self.names[column]
-        if (percent := percentage(cell, self.decimal)) is not None:
-            if self.unit(column) in ("%", "percent"):
-                return percent
-            if (target := units.readable_unit(unit)) and target.powers:
-                message = f"column {name} is in {unit}, but this cell is a percentage"
-                raise InputError(Diagnostic(message, self.locate(index)))
-            if unit == "%" and not self.unit(column):
-                return percent
-            return float(cell) if isinstance(cell, float) else percent / 100
-        value = read_number(cell, self.decimal)
-        if value is None:
-            value = marks.value(cell, self.decimal)
-            if value is None:
-                message = f"{str(cell)!r} in column {name} is not a number"
-                note = FORMAT_NOTE if marks is _AS_TIME and not is_number(cell) else advice(cell, self.decimal)
-                raise InputError(Diagnostic(message, self.locate(index), (note,)))
-            if math.isnan(value) and cell not in marks.missing:
-                texts[str(cell)] += 1
-        return value
+    def _from_percent(self, index: int, column: int, cell: Cell, percent: float, unit: str) -> float:
+        """A cell that shows 50% is 50 in a column of percentages, and else 0.5."""
+        if self.unit(column) in ("%", "percent"):
+            return percent
+        if (target := units.readable_unit(unit)) and target.powers:
+            message = f"column {self.names[column]} is in {unit}, but this cell is a percentage"
+            raise InputError(Diagnostic(message, self.locate(index)))
+        if unit == "%" and not self.unit(column):
+            return percent
+        return float(cell) if isinstance(cell, float) else percent / 100
+
+    def _not_a_number(self, index: int, column: int, cell: Cell, is_time: bool) -> InputError:
+        message = f"{str(cell)!r} in column {self.names[column]} is not a number"
+        note = FORMAT_NOTE if is_time and not is_number(cell) else advice(cell, self.decimal)
+        return InputError(Diagnostic(message, self.locate(index), (note,)))
 
     @property
     def has_times(self) -> bool:
@@ -150,7 +150,7 @@ class DataTable:
         if (values := self._plain_numbers(column)) is not None:
             return not np.isnan(values).all()
         cells = self.cells(column)
-        return 2 * sum(map(is_number, cells)) > _count(cells)
+        return 2 * sum(map(is_number, cells)) > sum(cell != "" for cell in cells)
 
     def time_columns(self, name: str | None = None) -> tuple[int, ...]:
         """One column; or a date, or its year, month and day, and then those of the time of day."""
@@ -208,13 +208,11 @@ class DataTable:
         except InputError as error:
             message = f"column {name}: {error.diagnostics[0].message}"
             key = f'time_unit = "{to}"' if name == "time" else f'units = {{ "{name}" = "{to}" }}'
-            raise InputError(
-                Diagnostic(message, self.location, (f"a plant file can state its unit, as in {key}",))
-            ) from None
+            note = f"a plant file can state its unit, as in {key}"
+            raise InputError(Diagnostic(message, self.location, (note,))) from None
         if unit.startswith("ML/D") and name.isupper():
-            warn(
-                f"column {name}: {unit} is read as megalitres a day", self.location, "`units` settles it: ML/d or mL/d"
-            )
+            message = f"column {name}: {unit} is read as megalitres a day"
+            warn(message, self.location, "`units` settles it: ML/d or mL/d")
         return values
 
 
@@ -223,89 +221,8 @@ def read_table(
 ) -> DataTable:
     """The table under any title rows. `names` replaces the header, or stands in for a missing one."""
     grid = read_sheet(path, sheet)
-    filled = filled_rows(grid)
-    first = _first_data(grid, filled)
-    if first is None:
+    outline = find_outline(grid, names)
+    if outline is None:
         raise InputError(Diagnostic("there are no rows of numbers in this file", Location(str(path))))
-    rows, width = filled[first:], len(grid.rows[0])
-    while len(rows) > 1 and _SUMMARY.fullmatch(str(next((cell for cell in grid.rows[rows[-1]] if cell != ""), ""))):
-        rows.pop()
-    needed = min(2, _count(grid.rows[rows[0]]))
-    above = [row for row in filled[:first] if _count(grid.rows[row]) >= needed]
-    labels, stated = [""] * width, [""] * width
-    if len(above) > 1 and _is_units(grid.rows[above[-1]]):
-        stated = [str(cell).removeprefix("[").removesuffix("]") for cell in grid.rows[above.pop()]]
-        stated = [unit[1:-1] if unit.startswith("(") and unit.endswith(")") else unit for unit in stated]
-    if above:
-        for column, cell in enumerate(grid.rows[above[-1]]):
-            labels[column], unit = split_brackets(str(cell))
-            stated[column] = unit or stated[column]
-        again = rows_like(grid, above[-1])  # exports that were joined
-        rows = [row for row in rows if row not in again] or rows
-    if names:
-        labels = [*map(normal_name, names), *[""] * width][:width]
-    elif above:
-        _refuse_shifted_rows(grid, rows, max(k for k, label in enumerate(labels) if label))
-    header = above[-1] if above else None
-    decimal = decimal or decimal_sign(grid, rows_with_signs(grid, rows))
-    return DataTable(grid, header, tuple(labels), tuple(stated), tuple(rows), decimal)
-
-
-def _first_data(grid: Sheet, filled: list[int]) -> int | None:
-    """Where in `filled` the data begin."""
-
-    def first_two(test: Callable[[list[Cell]], bool]) -> int | None:
-        return next((k for k in range(len(filled)) if all(test(grid.rows[row]) for row in filled[k : k + 2])), None)
-
-    first = first_two(_is_data)
-    if first is None:  # a long table has more words than numbers
-        first = first_two(lambda cells: any(map(is_date, cells)) and any(map(is_number, cells)))
-    if first is None:
-        return None
-    # Rows that say Bad in most columns still have their time.
-    cells = grid.rows[filled[first]]
-    dated = [k for k, cell in enumerate(cells) if is_date(cell)]
-    column, is_time = (dated[0], is_date) if dated else (0, _is_value)
-    earliest = first
-    while earliest > 1 and is_time(cells[column]) and is_time(grid.rows[filled[earliest - 1]][column]):
-        earliest -= 1
-    return earliest if earliest and _count(grid.rows[filled[earliest - 1]]) > 1 else first
-
-
-def _refuse_shifted_rows(grid: Sheet, rows: list[int], last_named: int) -> None:
-    block = Block(grid, rows, ".")
-    for column in range(last_named + 1, len(grid.rows[0]) if grid.delimiter else 0):
-        for row, cell in zip(rows, block.cells(column), strict=True):
-            if cell != "" and is_number(cell):
-                message = "this row has more values than the header has names"
-                note = "a number with a comma must be quoted in a comma-separated file"
-                raise InputError(Diagnostic(message, grid.locate(row), (note,)))
-
-
-def _count(cells: list[Cell]) -> int:
-    return sum(cell != "" for cell in cells)
-
-
-def _is_value(cell: Cell) -> bool:
-    if is_number(cell) or is_date(cell) or clock_days(cell) is not None or stopwatch_days(cell) is not None:
-        return True
-    text = str(cell)
-    return text.startswith("=") or is_number(text.lstrip("<>").removesuffix("%"))
-
-
-def _is_data(cells: list[Cell]) -> bool:
-    present = [cell for cell in cells if str(cell).lower() not in MISSING]
-    return 2 * sum(map(_is_value, present)) >= max(1, len(present))
-
-
-def _is_name_and_unit(text: str) -> bool:
-    if text[0] in "[(" or not (split_brackets(text)[1] or split_bare(text)[1]):
-        return False
-    return units.readable_unit(text) is None
-
-
-def _is_units(cells: list[Cell]) -> bool:
-    texts = [str(cell) for cell in cells if cell != ""]
-    plain = {"d", "h", "s", "min", "-", "%", "°C", "degC", "Pa", "kPa", "bar", "L", "mL", "g", "kg", "m3", *TIME_UNITS}
-    texts = ["name" if _is_name_and_unit(text) else text for text in texts]
-    return "-" in texts or 2 * sum(text[0] in "[(" or "/" in text or text in plain for text in texts) > len(texts)
+    decimal = decimal or decimal_sign(grid, rows_with_signs(grid, outline.rows))
+    return DataTable(grid, outline.header, outline.names, outline.units, outline.rows, decimal)
