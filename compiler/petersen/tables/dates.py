@@ -57,8 +57,9 @@ class Dates:
             raise InputError(self.doubt)
         ticks = self.wall - _ticks(start)
         if self.offsets is not None:
-            own = start.replace(tzinfo=start.tzinfo or self.zone).utcoffset()
-            ticks = ticks - self.offsets + (self.offsets[abs(ticks).argmin()] if own is None else own // _TICK)
+            stated = start.replace(tzinfo=start.tzinfo or self.zone).utcoffset()
+            at_start = self.offsets[abs(ticks).argmin()] if stated is None else stated // _TICK
+            ticks = ticks - self.offsets + at_start
         return np.asarray(ticks / DAY, dtype=float)
 
     def later(self, days: Floats) -> "Dates":
@@ -108,7 +109,8 @@ def time_zone(name: str) -> dt.tzinfo:
 
 def _stated_zone(text: str) -> dt.tzinfo | None:
     if (match := _OFFSET.fullmatch(text)) and int(match[2]) < 24:
-        return dt.timezone(int(f"{match[1]}1") * dt.timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+        offset = dt.timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return dt.timezone(-offset if match[1] == "-" else offset)
     return dt.timezone(dt.timedelta(hours=_ZONES[text])) if text in _ZONES else None
 
 
@@ -211,8 +213,10 @@ def _order(texts: list[str], locate: Locate, day_first: bool | None) -> tuple[st
         if match := _FIELDS.fullmatch(text):
             days.setdefault((match[1], match[3], match[4]), index)
             dotted = match[2] == "."
+    if not days:
+        return "dmy", None
     readings = {}
-    for order in ("dmy", "mdy", "ymd") if days else ():
+    for order in ("dmy", "mdy", "ymd"):
         try:
             readings[order] = [_day(*fields, order) for fields in days]
         except ValueError:
@@ -225,7 +229,9 @@ def _order(texts: list[str], locate: Locate, day_first: bool | None) -> tuple[st
         notes = ("set `day_first` to true or false if the year is last", FORMAT_NOTE)
         raise InputError(Diagnostic(f"{texts[rows[1]]} could have the year first or last", locate(rows[1]), notes))
     if not usual:  # the row at fault is found on reading it
-        return "mdy" if any(int(second) > 12 for _, second, _ in list(days)[: len(days) // 2 + 1]) else "dmy", None
+        first_half = list(days)[: len(days) // 2 + 1]
+        month_first = any(int(second) > 12 for _, second, _ in first_half)
+        return "mdy" if month_first else "dmy", None
     if dotted or len(usual) == 1 or readings["dmy"] == readings["mdy"]:
         return usual[0], None
     row = rows[min(1, len(rows) - 1)]

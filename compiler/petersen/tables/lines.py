@@ -89,8 +89,12 @@ def rows_with_signs(sheet: Sheet, rows: Sequence[int]) -> Iterator[int]:
         yield from rows
         return
     yield from rows[:100]
-    lines, signs = sheet.rows.lines, {",": '"', ";": ",."}.get(sheet.delimiter, ",")
-    yield from (row for row in rows[100:] if signs[0] in lines[row] or signs[-1] in lines[row])
+    lines = sheet.rows.lines
+    if sheet.delimiter == ";":
+        yield from (row for row in rows[100:] if "," in lines[row] or "." in lines[row])
+    else:
+        mark = '"' if sheet.delimiter == "," else ","  # between commas, a decimal comma stands in quotes
+        yield from (row for row in rows[100:] if mark in lines[row])
 
 
 class Block:

@@ -38,7 +38,7 @@ def widened(table: DataTable, name: str | None = None, value: str | None = None)
     values = table.require(value) if value else table.find(*VALUE_HEADINGS)
     if names is None or values is None:
         if name or value:
-            table.require(*(_NAMES if names is None else VALUE_HEADINGS)[:1])
+            table.require("name" if names is None else "value")  # it is missing, so this explains
         return table
     place = table.find(*_PLACES)
     if place is not None and place != names and len(sites := sorted({*map(str, table.cells(place))})) > 1:

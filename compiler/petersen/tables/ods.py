@@ -4,7 +4,6 @@ import datetime as dt
 import itertools
 import re
 from collections.abc import Mapping
-from typing import Any
 from xml.etree.ElementTree import Element, fromstring
 
 from petersen.diagnostics import Diagnostic, InputError, Location
@@ -19,21 +18,27 @@ _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
 def read_ods(file: str, content: bytes) -> list[Sheet]:
     if b"<!DOCTYPE" in content[:4096]:
         raise ValueError("it declares a document type")
-    root, scripts, hidden = fromstring(content), {}, set()
-    for style in root.iter(f"{_STYLE}style"):
-        for properties in style:
-            position = (properties.get(f"{_STYLE}text-position") or "0").split()[0]
-            if position.strip("0%"):
-                scripts[style.get(f"{_STYLE}name")] = (
-                    "subscript" if position.startswith(("sub", "-")) else "superscript"
-                )
-            if properties.get(f"{_TABLE}display") == "false":
-                hidden.add(style.get(f"{_STYLE}name"))
+    root = fromstring(content)
+    scripts, hidden = _styles(root)
     names = _names(root.find(f".//{_OFFICE}spreadsheet"))
     return [
         _sheet(file, table, scripts, names | _names(table), table.get(f"{_TABLE}style-name") in hidden)
         for table in root.iter(f"{_TABLE}table")
     ]
+
+
+def _styles(root: Element) -> tuple[dict[str | None, str], set[str | None]]:
+    """By name: those that lower or raise text, and those that hide a sheet."""
+    scripts, hidden = {}, set()
+    for style in root.iter(f"{_STYLE}style"):
+        name = style.get(f"{_STYLE}name")
+        for properties in style:
+            position = (properties.get(f"{_STYLE}text-position") or "0").split()[0]
+            if position.strip("0%"):
+                scripts[name] = "subscript" if position.startswith(("sub", "-")) else "superscript"
+            if properties.get(f"{_TABLE}display") == "false":
+                hidden.add(name)
+    return scripts, hidden
 
 
 def _names(scope: Element | None) -> dict[str, str]:
@@ -76,19 +81,19 @@ def _sheet(
     return Sheet(file, table.get(f"{_TABLE}name", ""), rectangular(rows), "", formulas, merged, names, hidden)
 
 
-def _value(cell: Any, scripts: Mapping[str | None, str]) -> Cell:
-    """`cell` is an Element. If it lacks its value, the error reports the file as damaged."""
+def _value(cell: Element, scripts: Mapping[str | None, str]) -> Cell:
+    """If a cell lacks the value of its type, the error reports the file as damaged."""
     kind = cell.get(f"{_OFFICE}value-type")
     if kind == "percentage":
-        return Percent(cell.get(f"{_OFFICE}value"))
+        return Percent(cell.get(f"{_OFFICE}value", ""))
     if kind in ("float", "currency"):
-        number = float(cell.get(f"{_OFFICE}value"))
+        number = float(cell.get(f"{_OFFICE}value", ""))
         return int(number) if number.is_integer() and abs(number) < 1e15 else number
     if kind == "boolean":
-        return bool(cell.get(f"{_OFFICE}boolean-value") == "true")
+        return cell.get(f"{_OFFICE}boolean-value") == "true"
     if kind == "date":
-        return dt.datetime.fromisoformat(cell.get(f"{_OFFICE}date-value"))
-    if kind == "time" and (parts := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value"))):
+        return dt.datetime.fromisoformat(cell.get(f"{_OFFICE}date-value", ""))
+    if kind == "time" and (parts := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", ""))):
         return dt.timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3]))
     return tidy("\n".join(_text(paragraph, scripts) for paragraph in cell.findall(f"{_TEXT}p")))
 

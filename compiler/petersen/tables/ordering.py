@@ -34,7 +34,8 @@ def in_order(
     steps = np.diff(times)
     if (steps > 0).all():
         return Ordered(times, values, np.arange(len(times)))
-    against = steps > 0 if times[0] > times[-1] and (steps < 0).sum() > (steps > 0).sum() else steps < 0
+    newest_first = times[0] > times[-1] and (steps < 0).sum() > (steps > 0).sum()
+    against = steps > 0 if newest_first else steps < 0
     order = np.argsort(times, kind="stable")
     sorted_times, starts, groups = np.unique(times[order], return_index=True, return_inverse=True)
     # Exports that overlap go back only to times that they had before.

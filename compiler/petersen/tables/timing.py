@@ -37,7 +37,7 @@ def time_columns(table: DataTable, name: str | None) -> tuple[int, ...]:
     if name:
         column: int | None = table.require(name)
     else:
-        column = table.find(*TIME_NAMES[:-1])
+        column = table.find(*(each for each in TIME_NAMES if each != "t"))  # T may be a temperature
         if dated is None and (column is None or is_clock(table, column)) and (parts := _day_parts(table)):
             return (*parts, *_clock_columns(table, parts[-1]))
         if column is None:

@@ -42,16 +42,13 @@ def _as_written(sheet: Sheet, book: openpyxl.Workbook) -> Sheet:
         if cell.data_type == "f":
             formulas[row - 1, column - 1] = str(getattr(value, "text", value))
         elif isinstance(value, CellRichText) and row <= len(rows) and column <= len(rows[0]):
-            text = ""
-            for script, runs in itertools.groupby(
-                value, lambda run: getattr(getattr(run, "font", None), "vertAlign", None)
-            ):
-                text += with_script("".join(map(str, runs)), script, text)
-            rows[row - 1][column - 1] = tidy(text)
+            rows[row - 1][column - 1] = tidy(_plain_text(value))
     height, width = (max((place[axis] + 1 for place in formulas), default=0) for axis in (0, 1))
     if height * width > MOST_CELLS:
         raise InputError(Diagnostic(f"{sheet.name} has over {MOST_CELLS:,} cells", Location(sheet.file)))
-    rows = rectangular([*rows, *[[]] * (height - len(rows)), [""] * width])[:-1]
+    # A formula without a stored value may lie beyond the last value.
+    width = max(width, len(rows[0]) if rows else 0)
+    rows = [cells + [""] * (width - len(cells)) for cells in [*rows, *[[]] * (height - len(rows))]]
     merged = {
         (row - 1, column - 1): (area.min_row - 1, area.min_col - 1)
         for area in source.merged_cells.ranges
@@ -59,3 +56,13 @@ def _as_written(sheet: Sheet, book: openpyxl.Workbook) -> Sheet:
     }
     names = {name: str(entry.attr_text) for name, entry in {**book.defined_names, **source.defined_names}.items()}
     return Sheet(sheet.file, sheet.name, rows, "", formulas, merged, names, sheet.hidden)
+
+
+def _plain_text(rich: CellRichText) -> str:
+    def script_of(run: object) -> str | None:
+        return getattr(getattr(run, "font", None), "vertAlign", None)  # a plain run is a str
+
+    text = ""
+    for script, runs in itertools.groupby(rich, script_of):
+        text += with_script("".join(map(str, runs)), script, text)
+    return text
