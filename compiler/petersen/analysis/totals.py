@@ -5,8 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 
 from petersen.diagnostics import Diagnostic, InputError, Location, headline
-from petersen.language.matrix import TEMPERATURE, Matrix
-from petersen.language.syntax import Expression, Name, Negative, Number, Power, Product, Sum, names, rewritten
+from petersen.language.matrix import Matrix
+from petersen.language.syntax import Expression, Name, Negative, Number, Product, Sum, names, rewritten
 from petersen.language.totals import Split, Way
 from petersen.units import parse_unit
 
@@ -72,9 +72,10 @@ def _derived(matrix: Matrix, name: str, way: Way) -> Way:
             message = f"{name} cannot be derived from {output}, which is not linear in the components"
             raise InputError(Diagnostic(message, way.location, ("write its formula out",))) from None
         own = weights.pop(name, None)
-        if (own is None) == bool(way.closes):
-            verb = "close {}, which does not count it" if way.closes else "follow {}, which counts it"
-            raise InputError(Diagnostic(f"{name} cannot {verb.format(output)}", way.location))
+        if way.closes and own is None:
+            raise InputError(Diagnostic(f"{name} cannot close {output}, which does not count it", way.location))
+        if way.follows and own is not None:
+            raise InputError(Diagnostic(f"{name} cannot follow {output}, which counts it", way.location))
         terms = tuple(_times(weight, Name(other)) if other else weight for other, weight in weights.items())
         value = Sum(terms) if own is None else Sum((value, *map(Negative, terms)))
         if own not in (None, _ONE):
@@ -84,11 +85,7 @@ def _derived(matrix: Matrix, name: str, way: Way) -> Way:
 
 def _at_temperature(matrix: Matrix, leaf: Number | Name) -> Expression:
     parameter = matrix.parameters.get(leaf.name) if isinstance(leaf, Name) else None
-    if not parameter or not parameter.theta:
-        return leaf
-    reference = parameter.reference_temperature
-    shift = Negative(Number(reference)) if reference >= 0 else Number(-reference)
-    return Product((leaf, Power(parameter.theta.expression, Sum((Name(TEMPERATURE), shift)))))
+    return parameter.at_temperature if parameter else leaf
 
 
 class _NotLinearError(Exception):
@@ -115,7 +112,7 @@ def _weights(matrix: Matrix, expression: Expression) -> dict[str, Expression]:
             for term in terms:
                 for name, weight in _weights(matrix, term).items():
                     found.setdefault(name, []).append(weight)
-            return {name: Sum(tuple(parts)) if parts[1:] else parts[0] for name, parts in found.items()}
+            return {name: Sum(tuple(parts)) if len(parts) > 1 else parts[0] for name, parts in found.items()}
         case Product(factors, divisors):
             *constants, last = sorted((_weights(matrix, f) for f in factors), key=lambda w: w.keys() != {_CONSTANT})
             below = [_weights(matrix, divisor) for divisor in divisors]

@@ -12,8 +12,8 @@ import numpy as np
 from petersen.graph.operations import operation_named
 from petersen.language.entries import Problems
 from petersen.language.functions import SMOOTH, is_balance
-from petersen.language.matrix import TEMPERATURE, Formula, Matrix
-from petersen.language.syntax import Call, Expression, Name, Negative, Number, Power, Product, Sum, Where, children
+from petersen.language.matrix import Formula, Matrix
+from petersen.language.syntax import Call, Expression, Name, Number, Power, Product, Sum, Where, children
 
 MOST_DEPTH = 64
 MOST_TERMS = 100_000
@@ -58,26 +58,15 @@ def check_bounds(matrix: Matrix, order: Sequence[str], problems: Problems) -> No
     known: dict[str, _Extent] = {}
 
     def measure(formula: Formula) -> _Extent:
-        try:
-            extent = _measure(formula.expression, known)
-        except _PastLimitError as error:
-            problems.add(str(error), formula.location)
-            return _VARIABLE
-        if _is_undefined(extent.value):
-            note = "look for a division by zero, or a root or logarithm of a negative number"
-            problems.add("this is not a finite number at the default parameters", formula.location, note)
-            return _VARIABLE
-        return replace(extent, depth=extent.depth + 1)
+        return _checked(formula, known, problems)
 
-    for name in order:
-        if name in matrix.parameters:
-            extent = measure(matrix.parameters[name].value)
-            known[name] = replace(extent, degree=max(1, extent.degree))
+    for name in (name for name in order if name in matrix.parameters):
+        extent = measure(matrix.parameters[name].value)
+        known[name] = replace(extent, degree=max(1, extent.degree))
     known |= {name: measure(law) for name, law in _temperature_laws(matrix, measure, problems)}
     definitions = {**matrix.definitions, **matrix.outputs}
-    for name in order:
-        if name in definitions:
-            known[name] = measure(definitions[name].formula)
+    for name in (name for name in order if name in definitions):
+        known[name] = measure(definitions[name].formula)
     for component in matrix.components.values():
         for content in component.composition.values():
             measure(content)
@@ -86,6 +75,20 @@ def check_bounds(matrix: Matrix, order: Sequence[str], problems: Problems) -> No
         for cell in process.cells.values():
             if cell.expression:
                 measure(Formula(cell.expression, cell.location))
+
+
+def _checked(formula: Formula, known: dict[str, _Extent], problems: Problems) -> _Extent:
+    """A formula at fault counts as a variable, so that its users are not blamed too."""
+    try:
+        extent = _measure(formula.expression, known)
+    except _PastLimitError as error:
+        problems.add(str(error), formula.location)
+        return _VARIABLE
+    if _is_undefined(extent.value):
+        note = "look for a division by zero, or a root or logarithm of a negative number"
+        problems.add("this is not a finite number at the default parameters", formula.location, note)
+        return _VARIABLE
+    return replace(extent, depth=extent.depth + 1)
 
 
 def past_limits(expression: Expression) -> str:
@@ -107,9 +110,7 @@ def _temperature_laws(
             note = "the law is value * theta^(T - reference_temperature); theta = 1 turns it off"
             problems.add(f"theta of {name} must be above 0", parameter.theta.location, note)
             continue
-        reference = Number(abs(parameter.reference_temperature))
-        warmer = Sum((Name(TEMPERATURE), Negative(reference) if parameter.reference_temperature > 0 else reference))
-        yield name, Formula(Product((Name(name), Power(parameter.theta.expression, warmer))), parameter.theta.location)
+        yield name, Formula(parameter.at_temperature, parameter.theta.location)
 
 
 def _measure(node: Expression, known: dict[str, _Extent]) -> _Extent:

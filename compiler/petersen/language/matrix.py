@@ -6,7 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from petersen.diagnostics import Location
-from petersen.language.syntax import Expression, Name, Product
+from petersen.language.syntax import Expression, Name, Negative, Number, Power, Product, Sum
 from petersen.language.totals import Split
 
 TEMPERATURE = "T"
@@ -48,6 +48,15 @@ class Parameter:
     theta: Formula | None = None
     reference_temperature: Fraction = Fraction(20)
     inherited: bool = False  # the file itself does not mention it
+
+    @property
+    def at_temperature(self) -> Expression:
+        """What its name means outside [parameters], in terms of the values inside."""
+        if not self.theta:
+            return Name(self.name)
+        reference = self.reference_temperature
+        shift = Negative(Number(reference)) if reference >= 0 else Number(-reference)
+        return Product((Name(self.name), Power(self.theta.expression, Sum((Name(TEMPERATURE), shift)))))
 
 
 @dataclass(frozen=True)
