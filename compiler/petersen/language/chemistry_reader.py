@@ -16,8 +16,12 @@ MOST_ACIDS, MOST_PROTONS = 40, 12
 MOLAR = "kmol/m3"
 
 _ZERO, _ONE, _H = Number(Fraction(0)), Number(Fraction(1)), Name("H")
-_ACID_KEYS = ("total", "K", "charge", "forms", "about")
-_GAS_KEYS = ("component", "form", "solubility", "per_kmol", "molar_mass", "transfer", "in_air", "about")
+_ACID_NEEDS = ("total", "K", "charge")
+_ACID_KEYS = (*_ACID_NEEDS, "forms", "about")
+_GAS_NEEDS = ("component", "solubility", "per_kmol", "molar_mass")
+# Each with what stands in for it if it is left out, or cannot be read.
+_GAS_CONSTANTS = {"solubility": _ONE, "per_kmol": _ONE, "molar_mass": _ONE, "transfer": _ONE, "in_air": _ZERO}
+_GAS_KEYS = ("component", "form", *_GAS_CONSTANTS, "about")
 
 
 def declare_acidity(merged: Merged, scope: Scope) -> None:
@@ -72,7 +76,7 @@ def read_gases(merged: Merged, scope: Scope, acidity: Acidity | None) -> dict[st
         check_keys(fields, _GAS_KEYS, "a gas")
         if not is_name(record.entry.key):
             record.entry.refuse_key(f"{shown(name)} cannot be the name of a gas", NAME_RULE)
-        if missing := [key for key in ("component", "solubility", "per_kmol", "molar_mass") if key not in fields]:
+        if missing := [key for key in _GAS_NEEDS if key not in fields]:
             note = "solubility is in kmol/(m3 bar), and per_kmol is the amount of the component in a kmol of the gas"
             record.entry.refuse_key(f"the gas {shown(name)} needs {', '.join(missing)}", note)
             continue
@@ -83,7 +87,7 @@ def read_gases(merged: Merged, scope: Scope, acidity: Acidity | None) -> dict[st
             fields["component"].refuse(f"{component} is the model's oxygen, which a tank's aeration transfers")
         constants = {
             key: (scope.constant(fields[key], f"`{key}`") if key in fields else None) or Formula(usual, place)
-            for key, usual in zip(_GAS_KEYS[2:7], (_ONE, _ONE, _ONE, _ONE, _ZERO), strict=True)
+            for key, usual in _GAS_CONSTANTS.items()
         }
         form = _chosen(fields["form"], forms, "a form of an acid in [pH]") if "form" in fields else ""
         gases[name] = Gas(name, place, component, form, constants, record.text("about"))
@@ -103,7 +107,7 @@ def _acid_tables(record: Record) -> list[dict[str, Entry]]:
 
 def _read_acid(fields: Mapping[str, Entry], acids: Entry, scope: Scope) -> Acid | None:
     check_keys(fields, _ACID_KEYS, "an acid")
-    if missing := [key for key in _ACID_KEYS[:3] if key not in fields]:
+    if missing := [key for key in _ACID_NEEDS if key not in fields]:
         next(iter(fields.values()), acids).refuse_key(f"an acid needs {', '.join(missing)}")
         return None
     listed = fields["K"].items() if isinstance(fields["K"].value, list) else [fields["K"]]

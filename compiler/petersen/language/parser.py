@@ -41,6 +41,8 @@ _PART = rf"(?:{_WORD}|'[^']+')"  # in quotes, a place may have any name
 _PLANT_TOKEN = re.compile(_TOKEN.pattern.replace(f"(?P<name>{_WORD})", rf"(?P<name>{_PART}(?:\.{_PART})*)"))
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _COMPARISONS = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "≤": "<=", "≥": ">="}
+_LARGEST = Fraction(10**LARGEST_DECADE)
+_ONE = Number(Fraction(1))
 
 
 class ExpressionError(InputError):
@@ -107,15 +109,11 @@ def _number(token: _Token, text: str) -> Number:
     digits, _, decade = text.lower().partition("e")
     if len(digits.replace(".", "")) > MOST_DIGITS:
         raise token.error(f"this number has more than the limit of {MOST_DIGITS} digits")
-    if len(decade) < 6:
-        value = Fraction(text) if abs(int(decade or 0)) <= LARGEST_DECADE + MOST_DIGITS else None
-        if value is not None and (not value or 1 / _LARGEST <= value <= _LARGEST):
+    if len(decade) < 6 and abs(int(decade or 0)) <= LARGEST_DECADE + MOST_DIGITS:  # else it takes too long to build
+        value = Fraction(text)
+        if not value or 1 / _LARGEST <= value <= _LARGEST:
             return Number(value, text)
     raise token.error(f"this number is outside the limits of 1e-{LARGEST_DECADE} to 1e{LARGEST_DECADE}")
-
-
-_LARGEST = Fraction(10**LARGEST_DECADE)
-_ONE = Number(Fraction(1))
 
 
 class _Parser:
@@ -221,10 +219,7 @@ class _Parser:
     def call(self, name: _Token) -> Expression:
         function, opening = normal_name(name.text), self.next
         if function not in FUNCTIONS:
-            other = _OTHER_SPELLINGS.get(function.lower())
-            notes = (f"did you mean {other}?",) if other else did_you_mean(function, FUNCTIONS)
-            notes = notes or (f"to multiply, write {function} * (...)", f"the functions are {', '.join(FUNCTIONS)}")
-            raise name.error(f"{function} is not a function", *notes)
+            raise _no_function(name)
         self.index += 1
         arguments = [self.sum()]
         comparison = _COMPARISONS.get(self.take(*_COMPARISONS), "") if function == "where" else ""
@@ -243,8 +238,10 @@ class _Parser:
             if not comparison or len(arguments) != count:
                 raise name.error("where takes a comparison and two values", "write where(a < b, x, y)")
             return Where(arguments[0], comparison, arguments[1], arguments[2], arguments[3])
-        if len(arguments) < count or (len(arguments) > count and function in _ARGUMENTS):
-            wanted = "one argument" if count == 1 else f"two {'' if function in _ARGUMENTS else 'or more '}arguments"
+        if function not in _ARGUMENTS and len(arguments) < count:
+            raise name.error(f"{function} takes two or more arguments, not {len(arguments)}")
+        if function in _ARGUMENTS and len(arguments) != count:
+            wanted = "one argument" if count == 1 else "two arguments"
             raise name.error(f"{function} takes {wanted}, not {len(arguments)}")
         return Call(function, tuple(arguments))
 
@@ -266,6 +263,14 @@ class _Parser:
         if token.kind == "number" or token.text in _CLOSING or is_name(token.text.partition(".")[0]):
             return token.error(f"an operator is missing before {token.text}", "a product needs *, as in 2 * X")
         return _stray(token)
+
+
+def _no_function(name: _Token) -> ExpressionError:
+    function = normal_name(name.text)
+    other = _OTHER_SPELLINGS.get(function.lower())
+    notes = (f"did you mean {other}?",) if other else did_you_mean(function, FUNCTIONS)
+    notes = notes or (f"to multiply, write {function} * (...)", f"the functions are {', '.join(FUNCTIONS)}")
+    return name.error(f"{function} is not a function", *notes)
 
 
 def _stray(token: _Token) -> ExpressionError:

@@ -93,6 +93,7 @@ class _Reader:
             gases=read_gases(self.merged, self.scope, acidity),
             is_interface="interface" in self.settings and self.settings["interface"].flag(),
         )
+        # These two are checked even if no parameter or process falls back on them.
         _reference_temperature(self.settings.get("reference_temperature"))
         _tolerance(self.settings.get("tolerance"))
         formulas = {name: parameter.value for name, parameter in matrix.parameters.items()}
@@ -144,7 +145,7 @@ class _Reader:
                 if formula := self.scope.constant(entry, "a composition"):
                     composition[key] = formula
             elif key == SIGNED and key not in self.merged.ever_conserved:
-                entry.flag()
+                entry.flag()  # it is neither true nor false, which this reports
             elif key not in COMPONENT_KEYS and key not in self.merged.ever_conserved:
                 entry.refuse_key(
                     f"{shown(key)} is neither a key of a component nor a conserved quantity",

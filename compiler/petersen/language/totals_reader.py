@@ -12,6 +12,8 @@ from petersen.language.syntax import Expression, Number, names
 from petersen.language.totals import Measured, Share, Split, Way
 
 _SHARE_KEYS = ("value", "unit", "about", "source", "assumed")
+_STEP_KEYS = ("value", "with")
+_COMPONENT_KEYS = (*_STEP_KEYS, "closes", "follows")
 _ZERO = Number(Fraction(0))
 
 
@@ -22,8 +24,8 @@ def read_split(merged: Merged) -> Split | None:
 class _SplitReader:
     def __init__(self, merged: Merged) -> None:
         self.tables, self.sections = merged.totals, merged.sections
-        self.own = [name for table in ("measured", "shares", "steps") for name in self.tables[table]]
-        self.known = {*self.own, *self.sections["components"], *self.sections["parameters"]}
+        own = [name for table in ("measured", "shares", "steps") for name in self.tables[table]]
+        self.known = {*own, *self.sections["components"], *self.sections["parameters"]}
 
     def split(self) -> Split:
         tables, components, seen = self.tables, self.sections["components"], set()
@@ -37,12 +39,11 @@ class _SplitReader:
         for name, record in tables["components"].items():
             if name not in components:
                 record.entry.refuse_key(f"{shown(name)} is not a component", *did_you_mean(name, components))
-        way_keys = ("value", "with", "closes", "follows")
         return Split(
             {name: self._measured(name, record) for name, record in tables["measured"].items()},
             {name: _share(record) for name, record in tables["shares"].items()},
-            {name: self._ways(record.entry, way_keys[:2]) for name, record in tables["steps"].items()},
-            {name: self._ways(record.entry, way_keys) for name, record in tables["components"].items()},
+            {name: self._ways(record.entry, _STEP_KEYS) for name, record in tables["steps"].items()},
+            {name: self._ways(record.entry, _COMPONENT_KEYS) for name, record in tables["components"].items()},
         )
 
     def _measured(self, name: str, record: Record) -> Measured:
