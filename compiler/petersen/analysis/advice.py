@@ -3,7 +3,7 @@
 import contextlib
 import math
 import random
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
@@ -38,31 +38,16 @@ def underdetermined(balancer: Balancer, process: Process, solution: Solution) ->
 
 
 def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diagnostic:
-    matrix = balancer.matrix
-    failed = [quantity for quantity, residual in solution.residuals.items() if _is_refuted(balancer, residual)]
-    notes = []
+    failed = list(solution.residuals)
+    refuted = [quantity for quantity in failed if _is_refuted(balancer, solution.residuals[quantity])]
+    kept = [quantity for quantity in process.conserve if quantity not in failed]
+    notes: list[str] = []
     for quantity, residual in solution.residuals.items():
-        if quantity not in failed:
-            notes.append(f"{quantity} leaves {_text(residual)}: 0 wherever it was tried, but not proved to be 0")
-            continue
-        value, used = Point(matrix).value(residual), reached([residual], balancer.meanings)
-        where = "the default parameters"
-        if any(name in matrix.components for name in used):
-            where += " and a sample state"
-        if not used:
-            notes.append(f"{quantity} is off by {value:.3g}")
-        elif abs(value) < 1e-13:
-            notes.append(f"{quantity} is off by {_text(residual)}, which is 0 at {where} but not for all values")
-            notes.append("a fixed ratio, such as 40/14, belongs under [definitions] and not [parameters]")
+        if quantity in refuted:
+            notes += _how_far_off(balancer, solution, quantity)
         else:
-            notes.append(f"{quantity} is off by {_text(residual)}, which is {value:.3g} at {where}")
-        if others := solution.conflicts[quantity]:
-            notes.append(f"the balances of {listing([*others, quantity])} conflict: no value of the unknowns meets all")
-    verdict = (
-        f"does not conserve {listing(failed)}" if failed else f"is not proved to conserve {listing(solution.residuals)}"
-    )
-    refuted, failed = bool(failed), list(solution.residuals)
-    if kept := [quantity for quantity in process.conserve if quantity not in failed]:
+            notes.append(f"{quantity} leaves {_text(residual)}: 0 wherever it was tried, but not proved to be 0")
+    if kept:
         notes.append(f"{listing(kept)} {'are' if len(kept) > 1 else 'is'} conserved")
     if refuted and (exact := _rounded_constants(balancer, process)):
         notes.append(f"the cause is only rounding: write {listing(f'{new} for {old}' for old, new in exact.items())}")
@@ -72,15 +57,37 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
         alone = "is the only cell that can close it alone" if len(closing) == 1 else "would close it"
         notes.append(f'{name} = "{_text(formula)}" {alone}: write that, or "?" to derive it')
     if refuted and not closing:
-        for quantity in failed:
-            single = _closing_cells(balancer, replace(process, conserve=(*kept, quantity)), [quantity])
-            if single:
-                name = next(iter(single))
-                notes.append(f'{name} = "{_text(single[name])}" would close {quantity}')
-        notes.append("if the process exchanges matter with the outside, give it a shorter `conserve` list of its own")
+        notes += _partial_remedies(balancer, process, failed, kept)
     first = next(iter(closing)) if len(closing) == 1 else ""  # of several, any may be the wrong one
     place = process.cells[first].location if first in process.cells else process.location
+    verdict = f"does not conserve {listing(refuted)}" if refuted else f"is not proved to conserve {listing(failed)}"
     return Diagnostic(f"{process.name} {verdict}", place, tuple(dict.fromkeys(notes)), code="conservation")
+
+
+def _how_far_off(balancer: Balancer, solution: Solution, quantity: str) -> Iterator[str]:
+    matrix, residual = balancer.matrix, solution.residuals[quantity]
+    value, used = Point(matrix).value(residual), reached([residual], balancer.meanings)
+    where = "the default parameters"
+    if any(name in matrix.components for name in used):
+        where += " and a sample state"
+    if not used:
+        yield f"{quantity} is off by {value:.3g}"
+    elif abs(value) < 1e-13:
+        yield f"{quantity} is off by {_text(residual)}, which is 0 at {where} but not for all values"
+        yield "a fixed ratio, such as 40/14, belongs under [definitions] and not [parameters]"
+    else:
+        yield f"{quantity} is off by {_text(residual)}, which is {value:.3g} at {where}"
+    if others := solution.conflicts[quantity]:
+        yield f"the balances of {listing([*others, quantity])} conflict: no value of the unknowns meets all"
+
+
+def _partial_remedies(balancer: Balancer, process: Process, failed: list[str], kept: list[str]) -> Iterator[str]:
+    """Where no one cell closes all the balances, one may still close each."""
+    for quantity in failed:
+        if closing := _closing_cells(balancer, replace(process, conserve=(*kept, quantity)), [quantity]):
+            name = next(iter(closing))
+            yield f'{name} = "{_text(closing[name])}" would close {quantity}'
+    yield "if the process exchanges matter with the outside, give it a shorter `conserve` list of its own"
 
 
 def _is_refuted(balancer: Balancer, residual: Expression) -> bool:
@@ -138,7 +145,7 @@ def _rounded_constants(balancer: Balancer, process: Process) -> dict[str, str]:
     expressions += [c.expression for name in process.cells for c in matrix.components[name].composition.values()]
     expressions += [balancer.meanings[n] for n in reached(expressions, balancer.meanings) if n in balancer.meanings]
     decimals = {node.text: node for whole in expressions for node in walk(whole) if isinstance(node, Number)}
-    for divisors in (_ATOMIC_DIVISORS[:1], _ATOMIC_DIVISORS):
+    for divisors in ((14,), _ATOMIC_DIVISORS):  # nitrogen alone is the likeliest
         exact = {text: fraction for text, node in decimals.items() if (fraction := _unrounded(node, divisors))}
         if 0 < len(exact) <= _MOST_TRIALS and _closes_with(balancer, process, exact):
             for text in list(exact):

@@ -56,9 +56,9 @@ def _reverses_without_products(matrix: Matrix, probe: Probe) -> bool:
 
 
 def directions(matrix: Matrix, probes: Sequence[Probe]) -> Iterator[Doubt]:
-    quantity, point = _oxygen_demand(matrix), Point(matrix)
+    quantity, defaults = _oxygen_demand(matrix), Point(matrix)
     demand = {
-        n: point.value(c.composition[quantity].expression)
+        n: defaults.value(c.composition[quantity].expression)
         for n, c in matrix.components.items()
         if quantity in c.composition
     }
@@ -81,7 +81,9 @@ def _oxygen_demand(matrix: Matrix) -> str:
     """The name under which the model conserves COD, if it does."""
     named = [quantity for quantity in matrix.conserve if quantity.lower() in ("cod", "thod", "tod", "csb", "dco")]
     of_oxygen = list(matrix.components[matrix.oxygen].composition) if matrix.oxygen else []
-    return next(iter(named or (of_oxygen if len(of_oxygen) == 1 else [])), "")
+    if named:
+        return named[0]
+    return of_oxygen[0] if len(of_oxygen) == 1 else ""
 
 
 def _wrong_way(matrix: Matrix, probe: Probe, demand: dict[str, float]) -> str:

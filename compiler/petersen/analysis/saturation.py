@@ -16,7 +16,10 @@ from petersen.units import Unit, readable_unit
 class SaturationChecker:
     def __init__(self, matrix: Matrix) -> None:
         self.matrix, self.meanings, self.point = matrix, meanings(matrix), Point(matrix)
-        self.by_suffix = {name.partition("_")[::2]: name for name in matrix.components}
+        self.by_suffix: dict[tuple[str, str], str] = {}  # S_NH under ("S", "NH")
+        for name in matrix.components:
+            family, _, suffix = name.partition("_")
+            self.by_suffix[family, suffix] = name
 
     def check(self, probes: Sequence[Probe]) -> Iterator[Doubt]:
         for probe in probes:
@@ -78,10 +81,9 @@ class SaturationChecker:
         if len(strangers) > 1 or set(strangers) & set(used):
             return f"{listing(species)} is below the line, but only {listing(strangers)} above it"
         elsewhere = [name for divisor in below for name in names(divisor)]
-        for factor in above:
-            spare = isinstance(factor, Name) and factor.name[0] == "K" and factor.name not in elsewhere
-            if isinstance(factor, Name) and spare and self._alike(factor.name, species[0], constant):
-                return f"{format_expression(constant)} is below the line, but {factor.name} above it"
+        for name in (factor.name for factor in above if isinstance(factor, Name)):
+            if name[0] == "K" and name not in elsewhere and self._alike(name, species[0], constant):
+                return f"{format_expression(constant)} is below the line, but {name} above it"
         return ""
 
     def _alike(self, first: str, second: str, constant: Expression) -> bool:

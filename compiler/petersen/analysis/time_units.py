@@ -108,7 +108,7 @@ def _log_days(time_unit: str) -> float:
 
 
 def _stated(name: str, text: str) -> list[_Term]:
-    """None for a unit that converts time, as h/d does, or hides it, as Pa does."""
+    """No term for a unit that converts time, as h/d does, or hides it, as Pa does."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
     words = [unit for unit, forms in _SPELLINGS.items() if re.search(rf"(?<![^\W\d])(?:{forms})(?![^\W\d])", text)]
     if unit := readable_unit(text):

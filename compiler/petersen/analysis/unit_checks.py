@@ -52,7 +52,8 @@ class UnitChecker:
         unreadable = {}
         for name, text in self.texts.items():
             try:
-                self.known |= {name: _Measure(parse_unit(text))} if text else {}
+                if text:
+                    self.known[name] = _Measure(parse_unit(text))
             except InputError as error:
                 unreadable[name] = error.diagnostics[0].message
         if unreadable:
@@ -131,9 +132,11 @@ class UnitChecker:
         before = len(self.doubts)
         cells = {name: self._measure(row.coefficients[name].expression, "", process.location) for name in changed}
         del self.doubts[before:]  # a cell's numbers stand for contents, whose units no one writes
+        amount_has_time = "[time]" in amount.powers
         for name, cell in cells.items():
-            timed = cell and "[time]" in cell.unit.powers and "[time]" not in {**amount.powers, **changed[name].powers}
-            if cell and timed and not row.coefficients[name].derived:
+            if not cell or row.coefficients[name].derived:
+                continue
+            if "[time]" in cell.unit.powers and "[time]" not in changed[name].powers and not amount_has_time:
                 message = f"the cell {name} of {process.name} has the unit {cell.unit}, but time belongs in the rate"
                 self.doubts.append(Doubt("cell-unit", f"{process.name}.{name}", message, process.cells[name].location))
         offers = [(amount, unit) for unit in changed.values()]
@@ -151,7 +154,6 @@ class UnitChecker:
             return self._named(node.name)
         operands = children(node)
         parts = [self._measure(child, owner, place) for child in operands]
-        known = [part for part in parts if part]
         match node:
             case Where():
                 self._agree(node, operands[:2], parts[:2], owner, place)
@@ -163,13 +165,16 @@ class UnitChecker:
                 return self._agree(node, operands, parts, owner, place)
             case Call(function) if function not in ("sqrt", "abs"):
                 return _Measure(Unit())
-        if len(known) < len(parts):
-            return None
+        known = [part for part in parts if part]
+        return self._combined(node, known) if len(known) == len(parts) else None
+
+    def _combined(self, node: Expression, known: list[_Measure]) -> _Measure | None:
+        """Of a product, power, root or sign, from the units of all its operands."""
         with contextlib.suppress(ArithmeticError, ValueError):
             match node:
                 case Product(factors):
                     units = [part.unit if k < len(factors) else part.unit**-1 for k, part in enumerate(known)]
-                    if self.lenient and any(map(self._is_plain_ratio, operands)):
+                    if self.lenient and any(map(self._is_plain_ratio, children(node))):
                         units = [replace(unit, tags={}) for unit in units]
                     return _Measure(reduce(mul, units), any(part.has_number for part in known))
                 case Power(_, exponent) if names(exponent):
@@ -189,6 +194,7 @@ class UnitChecker:
         return bool(measure and above and not measure.unit.powers and not above.tags)
 
     def _named(self, name: str) -> _Measure | None:
+        """A definition is checked on its first use, and then taken off the list."""
         if (definition := self.definitions.pop(name, None)) and not definition.derived:
             worked_out = self._measure(definition.formula.expression, name, definition.formula.location)
             stated = self.known.setdefault(name, worked_out)
@@ -208,6 +214,7 @@ class UnitChecker:
     def _agree(
         self, node: Expression, terms: Sequence[Expression], parts: list[_Measure | None], owner: str, place: Location
     ) -> _Measure | None:
+        """The unit that these terms share. Those with a bare number in them are not compared."""
         firm = [(term, part) for term, part in zip(terms, parts, strict=True) if part and not part.has_number]
         for term, part in firm[1:]:
             first, unit = firm[0][0], firm[0][1].unit
@@ -216,7 +223,9 @@ class UnitChecker:
                 message = f"{format_expression(node)[:200]} in {owner} mixes units"
                 self.doubts.append(Doubt("constant-unit", owner, message, place, notes))
                 return None
-        return firm[0][1] if firm else parts[0] if all(parts) else None
+        if firm:
+            return firm[0][1]
+        return parts[0] if all(parts) else None
 
     def _described(self, term: Expression, unit: Unit) -> str:
         written = self.texts.get(term.name) if isinstance(term, Name) else ""
