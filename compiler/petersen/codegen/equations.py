@@ -35,56 +35,49 @@ class Equations:
     switches: bool  # in the right-hand side
 
 
-def build_equations(model: Model) -> Equations:
-    matrix, lowering = model.matrix, Lowering(model)
-    graph = lowering.graph
-    columns = {name: index for index, name in enumerate(matrix.components)}
-    problems: list[Diagnostic] = []
+class _CheckedLowering(Lowering):
+    """Collects the formulas that are not finite at the default parameters, to report them all at once."""
 
-    def lower(expression: syntax.Expression, what: str, location: Location, produced: Iterable[str] = ()) -> Node:
-        node = lowering.lower_rate(expression, produced)
-        if any(_is_undefined(part, lowering.conditional) for part in with_inputs([node])):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.problems: list[Diagnostic] = []
+
+    def checked(
+        self, expression: syntax.Expression, what: str, location: Location, produced: Iterable[str] = ()
+    ) -> Node:
+        node = self.lower_rate(expression, produced)
+        if any(_is_undefined(part, self.conditional) for part in with_inputs([node])):
+            message = f"{what} is not a finite number at the default parameters"
             note = "look for a division by zero, or a logarithm or root of a negative number"
-            problems.append(Diagnostic(f"{what} is not a finite number at the default parameters", location, (note,)))
+            self.problems.append(Diagnostic(message, location, (note,)))
         return node
 
-    rates, cells = [], {}
-    for number, row in enumerate(model.rows):
-        process = row.process
-        produced = [name for name, cell in row.coefficients.items() if lowering.lower(cell.expression).default > 0]
-        rate = lower(process.rate.expression, f"the rate of {process.name}", process.rate.location, produced)
-        about = f"{process.name}: {process.about}" if process.about else process.name
-        rates.append(Result(named(rate, process.name, process.about), about))
-        written = {
-            name: lower(coefficient.expression, f"{name} in {process.name}", process.cells[name].location)
-            for name, coefficient in row.coefficients.items()
-        }
-        for name, node in closed(graph, process.name, written, _proved_contents(lowering, row)).items():
-            what = f"{name} in {process.name}"
-            comment = f"{what} (derived)" if row.coefficients[name].derived else what
-            if node is not graph.zero:
-                size = graph.split_sign(node)[1]
-                if size.operation == "reciprocal":  # 1/Y serves many cells, so none lends it a name
-                    named(size, describe(size), comment)
-                named(node, f"{name}_in_{process.name}", comment, opposite=f"{name}_used_by_{process.name}")
-                cells[number, columns[name]] = Result(node, comment)
 
+def build_equations(model: Model) -> Equations:
+    matrix, lowering = model.matrix, _CheckedLowering(model)
+    graph, lower = lowering.graph, lowering.checked
+    columns = {name: index for index, name in enumerate(matrix.components)}
+    rates: list[Result] = []
+    cells: dict[tuple[int, int], Result] = {}  # by process and component
+    for number, row in enumerate(model.rows):
+        rates.append(_rate(lowering, row))
+        cells |= {(number, columns[name]): cell for name, cell in _cells(lowering, row).items()}
     outputs = [
         Result(lower(syntax.Name(name), name, output.formula.location), name) for name, output in matrix.outputs.items()
     ]
-    composition = {
-        (number, columns[name]): Result(lower(content.expression, what, content.location), what)
-        for number, quantity in enumerate(matrix.conserve)
-        for name, component in matrix.components.items()
-        if (content := component.composition.get(quantity)) and (what := f"{quantity} in {name}")
-    }
+    composition = {}
+    for number, quantity in enumerate(matrix.conserve):
+        for name, component in matrix.components.items():
+            if content := component.composition.get(quantity):
+                what = f"{quantity} in {name}"
+                composition[number, columns[name]] = Result(lower(content.expression, what, content.location), what)
     gases = [
         Result(lower(formula, f"{key} of {name}", gas.location), f"{name}: {key}")
         for name, gas in matrix.gases.items()
         for key, formula in gas.formulas.items()
     ]
-    if problems:
-        raise InputError(*problems)
+    if lowering.problems:
+        raise InputError(*lowering.problems)
 
     changes = defaultdict(list)
     for (number, column), cell in cells.items():
@@ -114,6 +107,35 @@ def build_equations(model: Model) -> Equations:
         stoichiometry_varies=any(cell.node.varies for cell in cells.values()),
         switches=any(node.operands and operation_named(node.operation).switch for node in inside),
     )
+
+
+def _rate(lowering: _CheckedLowering, row: Row) -> Result:
+    process = row.process
+    produced = [name for name, cell in row.coefficients.items() if lowering.lower(cell.expression).default > 0]
+    rate = lowering.checked(process.rate.expression, f"the rate of {process.name}", process.rate.location, produced)
+    about = f"{process.name}: {process.about}" if process.about else process.name
+    return Result(named(rate, process.name, process.about), about)
+
+
+def _cells(lowering: _CheckedLowering, row: Row) -> dict[str, Result]:
+    """Those that are not 0, by component."""
+    graph, process = lowering.graph, row.process
+    written = {
+        name: lowering.checked(coefficient.expression, f"{name} in {process.name}", process.cells[name].location)
+        for name, coefficient in row.coefficients.items()
+    }
+    cells = {}
+    for name, node in closed(graph, process.name, written, _proved_contents(lowering, row)).items():
+        if node is graph.zero:
+            continue
+        what = f"{name} in {process.name}"
+        comment = f"{what} (derived)" if row.coefficients[name].derived else what
+        size = graph.split_sign(node)[1]
+        if size.operation == "reciprocal":  # 1/Y serves many cells, so none lends it a name
+            named(size, describe(size), comment)
+        named(node, f"{name}_in_{process.name}", comment, opposite=f"{name}_used_by_{process.name}")
+        cells[name] = Result(node, comment)
+    return cells
 
 
 def _proved_contents(lowering: Lowering, row: Row) -> dict[str, dict[str, Node]]:

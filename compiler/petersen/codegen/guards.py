@@ -55,7 +55,10 @@ class Guards:
         # In rate * X_ND/X_S, the X_S below cancels the one in the rate.
         odd = [state for state in counts if state not in divisors]
         if dividing:
-            parts += [self.sign(state) for state, count in counts.items() if count % 2 != (state in odd)]
+            for state, count in counts.items():
+                reverses, should_reverse = count % 2 == 1, state in odd
+                if reverses != should_reverse:
+                    parts.append(self.sign(state))
         else:
             odd = [state for state in odd if counts[state] % 2]
         result = self._product(parts)
@@ -118,7 +121,9 @@ class Guards:
         if plain and constant is not graph.zero:
             if constant.number is None or constant.number < SMALLEST:
                 raised = named(graph.call("above_zero", constant), describe(constant, "{}_above_0"))
-                part, constant = raised if part is constant else part, raised  # so inhibit(0, 0) is its limit, 1
+                if part is constant:  # so that inhibit(0, 0) is its limit, 1
+                    part = raised
+                constant = raised
             size = graph.total([constant, *(term for term in terms if term.varies)])
             result = graph.call("share_of", named(size, describe(total)), part)
             named(graph.reciprocal(size), describe(total, "over_{}"))
@@ -174,6 +179,7 @@ class Guards:
         return self.graph.call("clipped", node, self.graph.zero, self.graph.node(OVERFLOW))
 
     def odd_states(self, node: Node) -> tuple[Node, ...]:
+        """The components that reverse `node` when they turn negative."""
         if node.operation == "state":
             return () if node in self.signed else (node,)
         return self._odd.get(node, ())

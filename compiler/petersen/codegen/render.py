@@ -15,7 +15,8 @@ from petersen.language.printer import format_expression
 from petersen.version import __version__
 
 _FOLDER = Path(__file__).parent
-_CARRIED = ("graph/operations.py", "graph/duals.py", "graph/llvm.py", "codegen/runtime.py")
+_ACIDS = "graph/acids.py"  # only for a model with a pH
+_CARRIED = ("graph/operations.py", _ACIDS, "graph/duals.py", "graph/llvm.py", "codegen/runtime.py")
 _PLACEHOLDER = "\0"
 _LONGEST_JACOBIAN, _PART = 400, 100  # entries in one function, and in each of its parts beyond that
 
@@ -31,43 +32,8 @@ def render_module(model: Model, equations: Equations) -> str:
         else:
             kernels[name] = writer.kernel(results)
     terms = writer.terms()
-    dependent = {node.label for node in equations.dependent}
-    units = {
-        name: entry.unit
-        for table in (matrix.components, matrix.parameters, matrix.outputs)
-        for name, entry in table.items()
-        if entry.unit
-    }
-    constants = {
-        "NAME": matrix.name,
-        "TITLE": matrix.title,
-        "SOURCE": matrix.source,
-        "RECONSTRUCTION": matrix.reconstruction,
-        "PROVED": model.proved,
-        "COMPONENTS": tuple(matrix.components),
-        "PROCESSES": tuple(matrix.processes),
-        "PARAMETERS": tuple(matrix.parameters),
-        "OUTPUTS": tuple(matrix.outputs),
-        "CONSERVED": matrix.conserve,
-        "PARTICULATES": tuple(name for name, component in matrix.components.items() if component.particulate),
-        "SIGNED": tuple(name for name, component in matrix.components.items() if component.signed),
-        "OXYGEN": matrix.oxygen,
-        "TIME_UNIT": matrix.time_unit,
-        "UNITS": units,
-        "DEFAULTS": {name: float(model.defaults[name]) for name in matrix.parameters},
-        "RANGES": {name: parameter.range for name, parameter in matrix.parameters.items() if parameter.range},
-        "ASSUMED": tuple(name for name, parameter in matrix.parameters.items() if parameter.assumed),
-        "_DEPENDENT": tuple(name for name in matrix.parameters if name in dependent),
-        "_TIED": model.tied_parameters,
-        "_TERMS": tuple(
-            "" if may_be_infinite(node, equations.conditional) else writer.meaning(node) for node in writer.slots
-        ),
-        "_STOICHIOMETRY_VARIES": equations.stoichiometry_varies,
-        "_STOICHIOMETRY": equations.stoichiometry_pattern,
-        "_COMPOSITION": equations.composition_pattern,
-        "_JACOBIAN": equations.jacobian_pattern,
-    }
-    carried = [_CARRIED[0], *(["graph/acids.py"] if matrix.acidity else []), *_CARRIED[1:]]
+    constants = _constants(model, equations, writer)
+    carried = [file for file in _CARRIED if file != _ACIDS or matrix.acidity]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_FOLDER / "templates"),
         undefined=jinja2.StrictUndefined,
@@ -97,6 +63,47 @@ def render_module(model: Model, equations: Equations) -> str:
         sizes={name: len(results) for name, results in equations.kernels.items()},
     )
     return text.replace(_PLACEHOLDER, hashlib.sha256(text.encode()).hexdigest()[:16])
+
+
+def _constants(model: Model, equations: Equations, writer: Writer) -> dict[str, object]:
+    """Call it once `writer` has written the kernels, and so knows all entries of p."""
+    matrix = model.matrix
+    dependent = {node.label for node in equations.dependent}
+    units = {
+        name: entry.unit
+        for table in (matrix.components, matrix.parameters, matrix.outputs)
+        for name, entry in table.items()
+        if entry.unit
+    }
+    return {
+        "NAME": matrix.name,
+        "TITLE": matrix.title,
+        "SOURCE": matrix.source,
+        "RECONSTRUCTION": matrix.reconstruction,
+        "PROVED": model.proved,
+        "COMPONENTS": tuple(matrix.components),
+        "PROCESSES": tuple(matrix.processes),
+        "PARAMETERS": tuple(matrix.parameters),
+        "OUTPUTS": tuple(matrix.outputs),
+        "CONSERVED": matrix.conserve,
+        "PARTICULATES": tuple(name for name, component in matrix.components.items() if component.particulate),
+        "SIGNED": tuple(name for name, component in matrix.components.items() if component.signed),
+        "OXYGEN": matrix.oxygen,
+        "TIME_UNIT": matrix.time_unit,
+        "UNITS": units,
+        "DEFAULTS": {name: float(model.defaults[name]) for name in matrix.parameters},
+        "RANGES": {name: parameter.range for name, parameter in matrix.parameters.items() if parameter.range},
+        "ASSUMED": tuple(name for name, parameter in matrix.parameters.items() if parameter.assumed),
+        "_DEPENDENT": tuple(name for name in matrix.parameters if name in dependent),
+        "_TIED": model.tied_parameters,
+        "_TERMS": tuple(
+            "" if may_be_infinite(node, equations.conditional) else writer.meaning(node) for node in writer.slots
+        ),
+        "_STOICHIOMETRY_VARIES": equations.stoichiometry_varies,
+        "_STOICHIOMETRY": equations.stoichiometry_pattern,
+        "_COMPOSITION": equations.composition_pattern,
+        "_JACOBIAN": equations.jacobian_pattern,
+    }
 
 
 def _carried_text(file: str) -> str:
