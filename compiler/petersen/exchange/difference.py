@@ -2,7 +2,7 @@
 
 import contextlib
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -11,7 +11,7 @@ from petersen.analysis.model import Model, Row
 from petersen.analysis.symbolic import Algebra
 from petersen.analysis.values import Point, meanings
 from petersen.diagnostics import InputError
-from petersen.language.matrix import Parameter
+from petersen.language.matrix import Component, Gas, Parameter
 from petersen.language.printer import format_expression
 from petersen.language.syntax import Expression, Name, Negative, Number, Product, Sum, names, rewritten
 from petersen.language.totals import Split, Way
@@ -44,51 +44,55 @@ class _Comparison:
             yield Difference("oxygen", a.oxygen or "", b.oxygen or "")
         yield from _presence("conserved quantity", dict.fromkeys(a.conserve), dict.fromkeys(b.conserve))
         yield from _presence("component", a.components, b.components)
-        for name in (name for name in a.components if name in b.components):
-            x, y = a.components[name], b.components[name]
-            if not _same_unit(x.unit, y.unit):
-                yield Difference(f"unit of {name}", x.unit, y.unit)
-            if x.particulate != y.particulate:
-                yield Difference(name, *("particulate" if each.particulate else "soluble" for each in (x, y)))
-            if x.signed != y.signed:
-                yield Difference(name, *("signed" if each.signed else "not signed" for each in (x, y)))
-            for quantity in (quantity for quantity in a.conserve if quantity in b.conserve):
-                contents = (c.composition[quantity].expression if quantity in c.composition else _ZERO for c in (x, y))
-                yield from self._formulas(f"{quantity} in {name}", *contents)
+        for name in _shared(a.components, b.components):
+            yield from self._component(a.components[name], b.components[name])
         yield from _presence("parameter", a.parameters, b.parameters)
-        for name in (name for name in a.parameters if name in b.parameters):
+        for name in _shared(a.parameters, b.parameters):
             yield from self._parameter(a.parameters[name], b.parameters[name])
         yield from self._processes()
         yield from _presence("output", a.outputs, b.outputs)
-        for name in (name for name in a.outputs if name in b.outputs):
-            yield from self._formulas(
-                f"output {name}", a.outputs[name].formula.expression, b.outputs[name].formula.expression
-            )
+        for name in _shared(a.outputs, b.outputs):
+            x, y = a.outputs[name].formula, b.outputs[name].formula
+            yield from self._formulas(f"output {name}", x.expression, y.expression)
         if a.is_interface != b.is_interface:
             yield Difference("interface", str(a.is_interface).lower(), str(b.is_interface).lower())
         yield from _presence("gas", a.gases, b.gases)
-        for name in (name for name in a.gases if name in b.gases):
-            if a.gases[name].component != b.gases[name].component:
-                yield Difference(f"component of the gas {name}", a.gases[name].component, b.gases[name].component)
-            for key, formula in a.gases[name].formulas.items():
-                yield from self._formulas(f"{key} of the gas {name}", formula, b.gases[name].formulas[key])
+        for name in _shared(a.gases, b.gases):
+            yield from self._gas(a.gases[name], b.gases[name])
         first, second = (model.split for model in self.models)
         if first and second:  # a workbook holds none, and its model is the same for all that
             yield from self._totals(first, second)
 
+    def _component(self, x: Component, y: Component) -> Iterator[Difference]:
+        if not _same_unit(x.unit, y.unit):
+            yield Difference(f"unit of {x.name}", x.unit, y.unit)
+        if x.particulate != y.particulate:
+            yield Difference(x.name, *("particulate" if each.particulate else "soluble" for each in (x, y)))
+        if x.signed != y.signed:
+            yield Difference(x.name, *("signed" if each.signed else "not signed" for each in (x, y)))
+        for quantity in _shared(self.a.conserve, self.b.conserve):
+            contents = (c.composition[quantity].expression if quantity in c.composition else _ZERO for c in (x, y))
+            yield from self._formulas(f"{quantity} in {x.name}", *contents)
+
+    def _gas(self, x: Gas, y: Gas) -> Iterator[Difference]:
+        if x.component != y.component:
+            yield Difference(f"component of the gas {x.name}", x.component, y.component)
+        for key, formula in x.formulas.items():
+            yield from self._formulas(f"{key} of the gas {x.name}", formula, y.formulas[key])
+
     def _totals(self, a: Split, b: Split) -> Iterator[Difference]:
         yield from _presence("total", a.measured, b.measured)
-        for name in (name for name in a.measured if name in b.measured):
+        for name in _shared(a.measured, b.measured):
             if not _same_unit(a.measured[name].unit, b.measured[name].unit):
                 yield Difference(f"unit of the total {name}", a.measured[name].unit, b.measured[name].unit)
         yield from _presence("share", a.shares, b.shares)
-        for name in (name for name in a.shares if name in b.shares):
+        for name in _shared(a.shares, b.shares):
             if a.shares[name].value != b.shares[name].value:
                 yield Difference(f"share {name}", str(a.shares[name].value), str(b.shares[name].value))
         # As written: what a closing formula comes to differs only with its output, which is compared already.
         ours, theirs = ({**m.totals.steps, **m.totals.components} if m.totals else {} for m in (self.a, self.b))
         yield from _presence("split into", ours, theirs)
-        for name in (name for name in ours if name in theirs):
+        for name in _shared(ours, theirs):
             x, y = ours[name], theirs[name]
             if len(x) != len(y) or not all(map(self._same_way, x, y)):
                 yield Difference(f"split into {name}", *("; else ".join(map(str, ways)) for ways in (x, y)))
@@ -116,8 +120,10 @@ class _Comparison:
             if twin:
                 del ours[name], theirs[twin]
         yield from _presence("process", ours, theirs)
-        for name in (name for name in ours if name in theirs and not self._same_effect(ours[name], theirs[name])):
+        for name in _shared(ours, theirs):
             x, y = ours[name], theirs[name]
+            if self._same_effect(x, y):
+                continue
             yield from self._formulas(f"rate of {name}", x.process.rate.expression, y.process.rate.expression)
             for component in {**x.coefficients, **y.coefficients}:
                 yield from self._formulas(f"{component} in {name}", _cell(x, component), _cell(y, component))
@@ -169,6 +175,10 @@ class _Comparison:
 
 def _cell(row: Row, component: str) -> Expression:
     return row.coefficients[component].expression if component in row.coefficients else _ZERO
+
+
+def _shared(first: Iterable[str], second: Container[str]) -> list[str]:
+    return [name for name in first if name in second]
 
 
 def _presence(kind: str, first: Mapping[str, object], second: Mapping[str, object]) -> Iterator[Difference]:

@@ -29,13 +29,14 @@ class _Table:
     columns: str = ""  # for LaTeX; none: scaled to the page
 
 
-def _tables(model: Model, text: Callable[[str], str]) -> list[_Table]:
+def _math(expression: Expression) -> str:
+    return f"${_MATH.write(expression)}$"
+
+
+def _stoichiometry(model: Model, text: Callable[[str], str]) -> tuple[list[list[str]], list[list[str]]]:
+    """The rows of the matrix, and those of the cells that are too long for it."""
     matrix = model.matrix
-
-    def math(expression: Expression) -> str:
-        return f"${_MATH.write(expression)}$"
-
-    names = [math(Name(name)) for name in matrix.components]
+    names = [_math(Name(name)) for name in matrix.components]
     stoichiometry, long_cells = [[text("Process"), *names]], [[text("Cell"), text("Coefficient")]]
     for number, row in enumerate(model.rows, 1):
         cells = dict.fromkeys(matrix.components, "")
@@ -44,33 +45,39 @@ def _tables(model: Model, text: Callable[[str], str]) -> list[_Table]:
                 written, mark = _MATH.write(cell.expression), r"{}^{\dagger}" if cell.derived else ""
                 if len(format_expression(cell.expression)) > LONGEST_CELL:
                     written = f"\\nu_{{{number},{column}}}"
-                    long_cells.append([f"${written}$", math(cell.expression)])
+                    long_cells.append([f"${written}$", _math(cell.expression)])
                 cells[name] = f"${written}{mark}$"
         stoichiometry.append([text(f"{number} {spoken(row.process.name)}"), *cells.values()])
     for quantity in matrix.conserve:
         contents = (component.composition.get(quantity) for component in matrix.components.values())
-        stoichiometry.append([text(f"Content: {quantity}"), *(math(c.expression) if c else "" for c in contents)])
+        stoichiometry.append([text(f"Content: {quantity}"), *(_math(c.expression) if c else "" for c in contents)])
+    return stoichiometry, long_cells
+
+
+def _tables(model: Model, text: Callable[[str], str]) -> list[_Table]:
+    matrix = model.matrix
+    stoichiometry, long_cells = _stoichiometry(model, text)
     rates = [
-        [text(f"{n} {spoken(r.process.name)}"), math(r.process.rate.expression)] for n, r in enumerate(model.rows, 1)
+        [text(f"{n} {spoken(r.process.name)}"), _math(r.process.rate.expression)] for n, r in enumerate(model.rows, 1)
     ]
-    named = [[math(Name(n)), math(e.formula.expression)] for n, e in {**matrix.definitions, **matrix.outputs}.items()]
+    named = [[_math(Name(n)), _math(e.formula.expression)] for n, e in {**matrix.definitions, **matrix.outputs}.items()]
     named += [
-        [text(f"{name}: {key}"), math(formula)]
+        [text(f"{name}: {key}"), _math(formula)]
         for name, gas in matrix.gases.items()
         for key, formula in gas.formulas.items()
     ]
     parameters = [
         [
-            math(Name(name)),
-            math(p.value.expression),
+            _math(Name(name)),
+            _math(p.value.expression),
             text(p.unit),
-            math(p.theta.expression) + text(f" from {p.reference_temperature} °C") if p.theta else "",
+            _math(p.theta.expression) + text(f" from {p.reference_temperature} °C") if p.theta else "",
             text(p.about),
             text("assumed" if p.assumed else p.source),
         ]
         for name, p in matrix.parameters.items()
     ]
-    components = [[math(Name(name)), text(c.unit), text(c.about)] for name, c in matrix.components.items()]
+    components = [[_math(Name(name)), text(c.unit), text(c.about)] for name, c in matrix.components.items()]
     tables = [
         _Table("Stoichiometry (a dagger marks a derived cell)", stoichiometry),
         _Table("Long coefficients", long_cells, "lp{22cm}"),

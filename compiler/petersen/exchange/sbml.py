@@ -22,6 +22,7 @@ from petersen.solvers.tape import FIRM, Table, table_of
 from petersen.units import Unit
 
 _SETTLER_ROUNDING = 1e-4  # other simulators stall on the bare kink too
+_NEVER_NAMED = ("lt", "leq", "gt", "geq", "time")  # a parameter holds no truth value, and the time has a name
 
 
 def model_to_sbml(model: Model) -> str:
@@ -68,17 +69,7 @@ class _PlantWriter:
             operand for term in reachable(roots, lambda t: t.operation == "result") for operand in term.operands
         )
 
-        biology = Biology(document, model, {name: document.identifier(name) for name in description.parameters})
-        numbers = {name: s for name, s in description.parameters.items() if isinstance(s, Setting)}
-        self.settings |= {setting.index: biology.given[name] for name, setting in numbers.items()}
-        biology.add_parameters(
-            {name: float(self.values[s.index]) for name, s in numbers.items() if not math.isnan(self.values[s.index])},
-            {
-                name: self.math(self.linker.value(s))
-                for name, s in description.parameters.items()
-                if name not in numbers
-            },
-        )
+        biology = self._biology(model)
         others = dict(zip(plant.states, plant.initial.tolist(), strict=True))
         for name, reactor in self.linker.reactors.items():
             self._reactor(name, reactor, biology, others)
@@ -91,6 +82,17 @@ class _PlantWriter:
             identifier = document.identifier(name)
             document.know(identifier, read_unit(bench.unit(name)))
             document.parameter(identifier, name, self.math(term), follows=True)
+
+    def _biology(self, model: Model) -> Biology:
+        """The matrix with the plant's parameters. One that is NaN follows its expression."""
+        parameters = self.description.parameters
+        biology = Biology(self.document, model, {name: self.document.identifier(name) for name in parameters})
+        places = {name: given.index for name, given in parameters.items() if isinstance(given, Setting)}
+        self.settings |= {index: biology.given[name] for name, index in places.items()}
+        numbers = {name: float(self.values[k]) for name, k in places.items() if not math.isnan(self.values[k])}
+        signals = {name: self.math(self.linker.value(s)) for name, s in parameters.items() if name not in places}
+        biology.add_parameters(numbers, signals)
+        return biology
 
     def _matrix_again(self) -> Model:
         """A plant keeps only its compiled module, and SBML needs the formulas."""
@@ -170,10 +172,7 @@ class _PlantWriter:
     def math(self, term: Node) -> Math:
         if term not in self.known:
             value = self._translate(term)
-            shared = (
-                self.uses[term] > 1 and isinstance(value, tuple) and value[0] not in ("lt", "leq", "gt", "geq", "time")
-            )
-            if shared:
+            if self.uses[term] > 1 and isinstance(value, tuple) and value[0] not in _NEVER_NAMED:
                 identifier = self.document.identifier(f"term_{len(self.known)}")
                 value = self.document.parameter(identifier, "", value, follows=term.stage > Stage.CONSTANT)
             self.known[term] = value

@@ -38,6 +38,7 @@ class Biology:
         self.document, self.model, self.matrix = document, model, model.matrix
         self.given, self.corrected = dict(identifiers), dict(identifiers)
         self.varying: set[str] = set(self.matrix.components)
+        self.overridden: set[str] = set()  # parameters that no longer follow their expression
         for name, parameter in self.matrix.parameters.items():
             document.know(self.given[name], read_unit(parameter.unit))
 
@@ -51,7 +52,7 @@ class Biology:
         own = copy.copy(self)
         own.given, own.corrected, own.varying = dict(self.given), dict(self.corrected), {TEMPERATURE}
         own.overridden = {*self.overridden, TEMPERATURE}
-        following = [name for name in self.matrix.parameters if own._varies(syntax.Name(name), False)]
+        following = [name for name in self.matrix.parameters if own._varies(syntax.Name(name), corrected=False)]
         corrected = [name for name in self.matrix.parameters if own._varies(syntax.Name(name))]
         own.varying |= self.varying
         for name in following:
@@ -68,7 +69,9 @@ class Biology:
             expression = parameter.value.expression
             value = self.math(expression, self.given) if syntax.names(expression) else float(self.model.defaults[name])
             value = signals.get(name, numbers.get(name, value))
-            self.document.parameter(self.given[name], name, value, follows=self._varies(syntax.Name(name), False))
+            self.document.parameter(
+                self.given[name], name, value, follows=self._varies(syntax.Name(name), corrected=False)
+            )
             self._correct(name)
 
     def _correct(self, name: str) -> None:
@@ -108,6 +111,7 @@ class Biology:
                 document.reaction(name, ("times", tank, rate), fixed, set(species.values()))
 
     def _varies(self, expression: syntax.Expression, corrected: bool = True) -> bool:
+        """Whether it changes during a run. With `corrected`, parameters count with their temperature laws."""
         matrix = self.matrix
         for name in syntax.names(expression):
             if name in self.varying:
@@ -116,7 +120,7 @@ class Biology:
                 inputs = [] if name in self.overridden else [parameter.value.expression]
                 if corrected and parameter.theta:
                     inputs += [parameter.theta.expression, syntax.Name(TEMPERATURE)]
-                if any(self._varies(part, False) for part in inputs):
+                if any(self._varies(part, corrected=False) for part in inputs):
                     return True
             elif self._varies((matrix.definitions.get(name) or matrix.outputs[name]).formula.expression):
                 return True

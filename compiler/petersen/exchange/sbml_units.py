@@ -57,10 +57,12 @@ def unit_of(value: Math, known: Mapping[str, Unit | None]) -> Unit | None:
         return next(filter(None, (unit_of(operand, known) for operand in alike)), None)
     if name in ("exp", "ln", "log", "sin", "cos", "tanh"):
         return Unit()
+    if name not in ("times", "divide"):
+        return None
     factors = []
-    for operand in operands if name in ("times", "divide") else ():
+    for operand in operands:
         factor = Unit() if operand in (1.0, -1.0, math.tau) else unit_of(operand, known)
         if factor is None:
             return None
         factors.append(factor)
-    return functools.reduce(operator.mul if name == "times" else operator.truediv, factors) if factors else None
+    return functools.reduce(operator.mul if name == "times" else operator.truediv, factors)

@@ -15,6 +15,8 @@ _LETTERS = {
     name: unicodedata.lookup(f"greek small letter {name.replace('lambda', 'lamda')}") for name in _GREEK.split()
 }
 _NAMES = {letter: name for name, letter in _LETTERS.items()}
+_FUNCTIONS = {"log": "ln"}
+_COMPARISONS = {"<=": "≤", ">=": "≥"}
 _SUM, _PRODUCT, _ATOM = range(3)
 
 
@@ -29,14 +31,8 @@ class Typesetter(ABC):
 
     def _write(self, node: Expression) -> tuple[str, int]:
         match node:
-            case Number() if "/" in (text := format_expression(node)):
-                return self.fraction(*map(self.number, text.split("/"))), _PRODUCT
             case Number():
-                digits, _, decade = format_expression(node).lower().partition("e")
-                if not decade:
-                    return self.number(digits), _ATOM
-                power = self.power(self.number("10"), self.number(str(int(decade))))
-                return self.row([self.number(digits), self.sign("·"), power]), _PRODUCT
+                return self._number(format_expression(node))
             case Name(name):
                 return self.name(name), _ATOM
             case Negative(operand):
@@ -56,15 +52,21 @@ class Typesetter(ABC):
                 above = substrate if switch == "monod" else constant
                 return self.fraction(self.write(above), self.write(Sum((constant, substrate)))), _PRODUCT
             case Call(function, arguments):
-                return self._call(
-                    {"log": "ln"}.get(function, "root" if is_balance(function) else function),
-                    list(map(self.write, arguments)),
-                ), _ATOM
+                shown = "root" if is_balance(function) else _FUNCTIONS.get(function, function)
+                return self._call(shown, list(map(self.write, arguments))), _ATOM
             case Where(left, comparison, right, then, otherwise):
-                test = self.row(
-                    [self.write(left), self.sign({"<=": "≤", ">=": "≥"}.get(comparison, comparison)), self.write(right)]
-                )
+                sign = self.sign(_COMPARISONS.get(comparison, comparison))
+                test = self.row([self.write(left), sign, self.write(right)])
                 return self._call("where", [test, self.write(then), self.write(otherwise)]), _ATOM
+
+    def _number(self, text: str) -> tuple[str, int]:
+        if "/" in text:
+            return self.fraction(*map(self.number, text.split("/"))), _PRODUCT
+        digits, _, decade = text.lower().partition("e")
+        if not decade:
+            return self.number(digits), _ATOM
+        power = self.power(self.number("10"), self.number(str(int(decade))))
+        return self.row([self.number(digits), self.sign("·"), power]), _PRODUCT
 
     def _times(self, factors: Sequence[Expression]) -> str:
         parts = [self.write(factors[0], _PRODUCT if len(factors) > 1 else _SUM)]

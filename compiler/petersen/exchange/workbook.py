@@ -12,7 +12,7 @@ from xlsxwriter.format import Format
 from xlsxwriter.utility import xl_rowcol_to_cell
 from xlsxwriter.worksheet import Worksheet
 
-from petersen.analysis.model import Model
+from petersen.analysis.model import Model, Row
 from petersen.analysis.values import Point
 from petersen.codegen.render import verdict
 from petersen.diagnostics import InputError, listing
@@ -23,6 +23,7 @@ from petersen.language.syntax import Call, Expression, Name, Negative, Number, P
 
 _Content: TypeAlias = str | float | Expression | tuple[str, float]  # a pair is an Excel formula and its value
 _LONGEST_FORMULA = 8192
+_UNLIKE_A_CELL = re.compile(r"(?!(?i:[rc]\d))[A-Za-z]+_\w+|[a-z]{6,}")
 _PARAMETER_HEADS = (
     "parameter",
     "value",
@@ -67,31 +68,22 @@ class _Workbook:
             ("Outputs", matrix.outputs),
         ):
             self.cells |= {name: f"{title}!$B${row}" for row, name in enumerate(entries, 2)}
+        self._define_names()
+        self.given |= {name: self.cells[name] for name, parameter in matrix.parameters.items() if not parameter.theta}
+
+    def _define_names(self) -> None:
+        """Formulas use a name in place of its cell where Excel allows it. Its names ignore case."""
         folded = Counter(name.casefold() for name in self.cells)
         for name, cell in self.cells.items():
-            # Excel's names ignore case, and must not look like a cell.
-            if (
-                folded[name.casefold()] == 1
-                and name.isascii()
-                and re.fullmatch(r"(?!(?i:[rc]\d))[A-Za-z]+_\w+|[a-z]{6,}", name)
-            ):
+            if folded[name.casefold()] == 1 and name.isascii() and _UNLIKE_A_CELL.fullmatch(name):
                 self.book.define_name(name, f"={cell}")
                 self.cells[name] = name
-        self.given |= {name: self.cells[name] for name, parameter in matrix.parameters.items() if not parameter.theta}
 
     def content(self) -> bytes:
         matrix = self.matrix
+        rows: list[Sequence[_Content]]
         self._matrix()
-        rows: list[Sequence[_Content]] = [
-            (n, 1, c.unit, c.about, "yes" if c.particulate else "no") for n, c in matrix.components.items()
-        ]
-        headings: tuple[str, ...] = ("component", "trial value", "unit", "description", "particulate")
-        if any(c.signed for c in matrix.components.values()):
-            headings += ("signed",)
-            rows = [
-                (*row, "yes" if c.signed else "no") for row, c in zip(rows, matrix.components.values(), strict=True)
-            ]
-        self._list("Components", headings, rows)
+        self._components()
         self._parameters()
         for title, entries in (("Definitions", matrix.definitions), ("Outputs", matrix.outputs)):
             rows = [(name, entry.formula.expression, entry.unit, entry.about) for name, entry in entries.items()]
@@ -109,11 +101,10 @@ class _Workbook:
     def _matrix(self) -> None:
         matrix, sheet, count = self.matrix, self.sheet, len(self.matrix.components)
         balances = [f"continuity of {quantity}" for quantity in matrix.conserve]
-        for column, head in enumerate(
-            ["process", *matrix.components, "rate", *balances, "conserves", "tolerance", "description"]
-        ):
+        heads = ["process", *matrix.components, "rate", *balances, "conserves", "tolerance", "description"]
+        for column, head in enumerate(heads):
             sheet.write_string(0, column, head, self.bold)
-        first = len(self.model.rows) + 3
+        first = len(self.model.rows) + 3  # the composition's first row
         for number, row in enumerate(self.model.rows, 1):
             process = row.process
             self._put(sheet, number, 0, process.name)
@@ -123,13 +114,8 @@ class _Workbook:
             self._put(sheet, number, count + 1, process.rate.expression)
             for offset, quantity in enumerate(matrix.conserve):
                 ranges = [f"{xl_rowcol_to_cell(r, 1)}:{xl_rowcol_to_cell(r, count)}" for r in (number, first + offset)]
-                contents = (
-                    (cell, matrix.components[n].composition.get(quantity)) for n, cell in row.coefficients.items()
-                )
-                total = sum(self.point.value(Product((cell.expression, c.expression))) for cell, c in contents if c)
-                sheet.write_formula(
-                    number, count + 2 + offset, f"=SUMPRODUCT({','.join(ranges)})", self.residual, total
-                )
+                formula = f"=SUMPRODUCT({','.join(ranges)})"
+                sheet.write_formula(number, count + 2 + offset, formula, self.residual, self._balance(row, quantity))
             own = "" if process.conserve == matrix.conserve else ", ".join(process.conserve) or "none"
             last: list[_Content] = [own, float(process.tolerance or 0) or "", process.about]
             for offset, value in enumerate(last):
@@ -144,6 +130,22 @@ class _Workbook:
         sheet.set_column(0, 0, min(50, 2 + max(11, *map(len, matrix.processes))))
         sheet.set_column(count + 1, count + 1 + len(balances), 18)
         sheet.freeze_panes(1, 1)
+
+    def _balance(self, row: Row, quantity: str) -> float:
+        contents = ((cell, self.matrix.components[n].composition.get(quantity)) for n, cell in row.coefficients.items())
+        return sum(self.point.value(Product((cell.expression, c.expression))) for cell, c in contents if c)
+
+    def _components(self) -> None:
+        components = self.matrix.components.values()
+        heads = ["component", "trial value", "unit", "description", "particulate"]
+        rows: list[list[_Content]] = [
+            [c.name, 1, c.unit, c.about, "yes" if c.particulate else "no"] for c in components
+        ]
+        if any(component.signed for component in components):
+            heads.append("signed")
+            for row, component in zip(rows, components, strict=True):
+                row.append("yes" if component.signed else "no")
+        self._list("Components", heads, rows)
 
     def _parameters(self) -> None:
         rows: list[Sequence[_Content]] = []
