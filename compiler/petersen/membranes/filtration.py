@@ -16,9 +16,7 @@ from petersen.diagnostics import Diagnostic, InputError, InputWarning, PetersenE
 from petersen.membranes.formulas import LMH, Amount, density, read_temperature, viscosity
 from petersen.membranes.logs import Log, Reading
 from petersen.plant.plant import plant_from_data
-from petersen.plant.workbench import (
-    quantity,
-)
+from petersen.plant.workbench import quantity
 from petersen.studies.fitting import Fit, fit
 from petersen.studies.scales import in_unit, is_duration
 from petersen.studies.uncertainty import PATTERN
@@ -98,18 +96,18 @@ class Filtration:
         time, value = test.time_axis, test.value_axis
         course.plot(time.shown(test.times), value.shown(test.values), "k.", markersize=4, label="measured")
         volumes, slopes = test.slopes()
-        ruth.plot(volumes, slopes if test.result != "TMP" else value.shown(test.values), "k.", markersize=4)
+        by_pressure = test.result == "TMP"
+        heights = value.shown(test.values) if by_pressure else slopes
+        ruth.plot(volumes, heights, "k.", markersize=4)
         for name, result in self.fits.items():
             run = result.plant.simulate(np.linspace(test.times[0], test.times[-1], 300))
             course.plot(time.shown(run.times), value.shown(run[f"cell.{test.result}"]), linewidth=1.2, label=name)
-            curve = (
-                value.shown(run["cell.TMP"]) if test.result == "TMP" else 1 / (np.maximum(run["cell.J"], 1e-9) * LMH)
-            )
+            curve = value.shown(run["cell.TMP"]) if by_pressure else 1 / (np.maximum(run["cell.J"], 1e-9) * LMH)
             ruth.plot(run["cell.V"], curve, linewidth=1.2)
         label = labelled(value.name, value.unit)
         course.set(xlabel=labelled(time.name, time.unit), ylabel=label)
-        ruth.set(xlabel="V (m3/m2)", ylabel=label if test.result == "TMP" else "dt/dV (s/m)")
-        ruth.set_ylim(0, 1.3 * (value.shown(test.values) if test.result == "TMP" else slopes).max())
+        ruth.set(xlabel="V (m3/m2)", ylabel=label if by_pressure else "dt/dV (s/m)")
+        ruth.set_ylim(0, 1.3 * heights.max())
         course.legend(frameon=False)
         return save(figure, path)
 
@@ -128,42 +126,15 @@ def analyse_filtration(
     """Numbers are in m2, kPa, L/(m2 h), kg/m3, degC and 1/m. `reading` takes units, columns, sheet and decimal."""
     test = _read_test(Log(path, **reading), area, pressure, flux, read_temperature(temperature))
     concentration = None if solids is None else quantity(solids, "kg/m3", "the solids", "positive")
-    volumes, slopes = test.slopes()
-    if len(slopes) < 4 or not (slopes > 0).all() or not volumes[-1] > 0:
-        raise InputError(f"{path} needs at least five rows in which filtrate flows")
-    ends = max(1, len(slopes) // 10)
-    resistances = slopes * (test.conditions["dP"] or 1.0) / viscosity(temperature)
-    first, last = resistances[0], float(np.median(resistances[-ends:]))
-    known = {}
-    if membrane_resistance is not None:
-        first = known["R_m"] = quantity(membrane_resistance, "1/m", "the membrane's resistance", "positive")
-    rise = max(last / first, 1.01)
-
-    def attempt(model: str, fixed: Mapping[str, float], guesses: dict[str, float]) -> Fit:
-        data: dict[str, object] = {
-            "model": model,
-            "parameters": {**test.conditions, **known, **fixed},
-            "tanks": {"cell": {"volume": 1}},
-        }
-        guesses = ({} if known else {"R_m": first}) | guesses
-        limits = {n: (v / 1e4, v * 1e4) if n != "n" else (-2, 3) for n, v in guesses.items()}
-        measured = {"time": test.times, f"cell.{test.result}": test.values}
-        plant = plant_from_data(os.fspath(path), data, {}, {})
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # most laws are expected to fit badly
-            return fit(plant, measured, guesses, bounds=limits, log=set(guesses) - {"n"}, atol=1e-10)
-
-    def first_k(n: float) -> float:
-        return float((math.log(rise) if n == 1 else (rise ** (1 - n) - 1) / (1 - n)) / volumes[-1])
-
-    weight = concentration or 1.0
-    fits, notes = {CAKE: attempt("cake_filtration", {"C_B": weight}, {"alpha": first * first_k(0) / weight})}, []
+    fitter = _Fitter(os.fspath(path), test, viscosity(temperature), membrane_resistance)
+    fits, notes = {CAKE: fitter.cake(concentration or 1.0)}, []
     for name in [*(law for law in EXPONENTS if law != CAKE), FREE]:
         try:
             if name == FREE:
-                n = EXPONENTS[min(fits, key=lambda law: fits[law].aic)]
-                fits[name] = attempt("hermia", {}, {"k": first_k(n), "n": n})
+                best = min(fits, key=lambda law: fits[law].aic)
+                fits[name] = fitter.free_exponent(EXPONENTS[best])
             else:
-                fits[name] = attempt("hermia", {"n": EXPONENTS[name]}, {"k": first_k(EXPONENTS[name])})
+                fits[name] = fitter.blocking(EXPONENTS[name])
         except PetersenError as error:
             notes.append(f"{name} could not be fitted: {headline(error)}")
     free, ranked = fits.pop(FREE, None), dict(sorted(fits.items(), key=lambda item: item[1].aic))
@@ -172,6 +143,53 @@ def analyse_filtration(
     for note in notes:
         warn(note, None)
     return replace(found, notes=tuple(notes))
+
+
+class _Fitter:
+    """Fits the laws to one test. First guesses come from its resistance at the start and at the end."""
+
+    def __init__(self, path: str, test: Test, water_viscosity: float, membrane_resistance: Amount | None) -> None:
+        self.path, self.test = path, test
+        volumes, slopes = test.slopes()
+        if len(slopes) < 4 or not (slopes > 0).all() or not volumes[-1] > 0:
+            raise InputError(f"{path} needs at least five rows in which filtrate flows")
+        resistances = slopes * (test.conditions["dP"] or 1.0) / water_viscosity
+        self.clean, self.clean_is_known = resistances[0], membrane_resistance is not None
+        if membrane_resistance is not None:
+            self.clean = quantity(membrane_resistance, "1/m", "the membrane's resistance", "positive")
+        last_tenth = resistances[-max(1, len(slopes) // 10) :]
+        self.rise, self.volume = max(float(np.median(last_tenth)) / self.clean, 1.01), volumes[-1]
+
+    def cake(self, solids: float) -> Fit:
+        return self._fit("cake_filtration", {"C_B": solids}, {"alpha": self.clean * self._first_k(0) / solids})
+
+    def blocking(self, n: float) -> Fit:
+        return self._fit("hermia", {"n": n}, {"k": self._first_k(n)})
+
+    def free_exponent(self, first_n: float) -> Fit:
+        return self._fit("hermia", {}, {"k": self._first_k(first_n), "n": first_n})
+
+    def _first_k(self, n: float) -> float:
+        """With which Hermia's law of exponent n gives the measured rise."""
+        integral = math.log(self.rise) if n == 1 else (self.rise ** (1 - n) - 1) / (1 - n)
+        return float(integral / self.volume)
+
+    def _fit(self, model: str, fixed: dict[str, float], guesses: dict[str, float]) -> Fit:
+        test = self.test
+        if self.clean_is_known:
+            fixed = {"R_m": self.clean} | fixed
+        else:
+            guesses = {"R_m": self.clean} | guesses
+        data: dict[str, object] = {
+            "model": model,
+            "parameters": {**test.conditions, **fixed},
+            "tanks": {"cell": {"volume": 1}},
+        }
+        limits = {name: (-2, 3) if name == "n" else (guess / 1e4, guess * 1e4) for name, guess in guesses.items()}
+        measured = {"time": test.times, f"cell.{test.result}": test.values}
+        plant = plant_from_data(self.path, data, {}, {})
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # most laws are expected to fit badly
+            return fit(plant, measured, guesses, bounds=limits, log=set(guesses) - {"n"}, atol=1e-10)
 
 
 def _doubts(found: Filtration) -> list[str]:

@@ -12,9 +12,7 @@ from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.membranes.formulas import Amount
 from petersen.membranes.logs import Log, Reading
-from petersen.plant.workbench import (
-    quantity,
-)
+from petersen.plant.workbench import quantity
 from petersen.studies.scales import in_unit
 from petersen.tables.headings import meant_unit
 from petersen.units import FLUX_UNIT, convert
@@ -59,14 +57,7 @@ def critical_flux(
     """A step lasts while the flux stays within `tolerance` of its mean. Pauses and single rows are passed over."""
     log, limit = Log(path, **reading), quantity(threshold, "kPa/min", "the threshold", "positive")
     rows = np.column_stack([log.seconds() / 60, log.values("flux", FLUX_UNIT), log.values("TMP", "kPa")])
-    groups: list[list[Floats]] = []
-    level = np.inf
-    for row in rows[~np.isnan(rows).any(axis=1)]:
-        if not groups or abs(row[1] - level) > tolerance * abs(level):
-            groups.append([])
-            level = row[1]
-        groups[-1].append(row)
-        level += (row[1] - level) / len(groups[-1])
+    groups = _at_one_flux(rows[~np.isnan(rows).any(axis=1)], tolerance)
     steps = []
     for group in groups:
         settled = group[1:] if len(group) > 3 else group  # the first may lie in the jump
@@ -80,3 +71,17 @@ def critical_flux(
     critical = next((step.flux for step in steps if step.rise >= limit * (1 - 1e-9)), None)
     flux, tmp = (meant_unit(log.table.units[k], log.table.names[k]) for k in (log.places["flux"], log.places["TMP"]))
     return FluxSteps(tuple(steps), limit, critical, (flux, tmp))
+
+
+def _at_one_flux(rows: Floats, tolerance: float) -> list[list[Floats]]:
+    """Runs of rows whose flux, the second column, stays near the run's mean so far."""
+    groups: list[list[Floats]] = []
+    mean = np.inf
+    for row in rows:
+        flux = row[1]
+        if not groups or abs(flux - mean) > tolerance * abs(mean):
+            groups.append([])
+            mean = flux
+        groups[-1].append(row)
+        mean += (flux - mean) / len(groups[-1])
+    return groups

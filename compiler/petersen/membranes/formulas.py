@@ -5,9 +5,7 @@ from typing import NamedTuple, TypeAlias
 from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.loader import load
-from petersen.plant.workbench import (
-    quantity,
-)
+from petersen.plant.workbench import quantity
 from petersen.units import FLUX_UNIT
 
 Amount: TypeAlias = float | str
