@@ -93,8 +93,10 @@ def load_source(source: str, with_numba: bool = True) -> ModuleType:
     entry = f"models/{name}.py"
     if read_entry(entry) != source.encode():
         write_entry(entry, source.encode())
-    with_numba |= "\nimport numba\n" in source  # the first release's modules cannot do without it
-    name += "" if with_numba else "_plain"
+    if "\nimport numba\n" in source:  # the first release's modules cannot do without it
+        with_numba = True
+    if not with_numba:
+        name += "_plain"
     with _IMPORTING:
         if name not in sys.modules:  # numba finds the module by name
             sys.modules[name] = _import(name, source, str(entry_path(entry) or f"<{name}>"), with_numba)

@@ -42,6 +42,14 @@ _FACTOR = re.compile(
 )
 _EXPONENT = re.compile(r"(?:\s*(?:\^|\*\*)\s*)?(?:(-?\d{1,2}(?:\.\d+)?)(?!\d)|(?<=[*^])\((-?\d{1,2}(?:\.\d+)?)\))")
 _SPELLINGS = {"−": "-", "–": "-", "·": " ", "⋅": " ", "×": " ", "°": "deg", "º": "deg", "deg ": "deg", " per ": "/"}
+_SYMBOLS = {
+    "[mass]": "g",
+    "[substance]": "mol",
+    "[length]": "m",
+    "[time]": "d",
+    "[temperature]": "K",
+    "[potential]": "V",
+}
 
 _OF_A_GRAM_PER_M3 = {"g/m3": 1.0, "g/L": 1e-3, "kg/m3": 1e-3}
 
@@ -72,15 +80,10 @@ class Unit:
         return self.tags == other.tags or not self.tags or not other.tags
 
     def __str__(self) -> str:
-        symbols = {
-            "[mass]": "g",
-            "[substance]": "mol",
-            "[length]": "m",
-            "[time]": "d",
-            "[temperature]": "K",
-            "[potential]": "V",
-        }
-        parts = [f"{s}{'' if p == 1 else f'{p:g}'}" for k, s in symbols.items() if (p := self.powers.get(k))]
+        parts = []
+        for dimension, symbol in _SYMBOLS.items():
+            if power := self.powers.get(dimension):
+                parts.append(symbol if power == 1 else f"{symbol}{power:g}")
         if not parts or not math.isclose(self.scale, 1):
             parts.insert(0, f"{float(self.scale):.6g}")
         return " ".join(parts)
@@ -183,7 +186,9 @@ def _factor(found: re.Match[str]) -> Unit:
     if found["word"]:
         return _word(found["word"])
     tag = found["tag"] or found["named"] or found["label"]
-    tag = _SAME_SUBSTANCE.get(tag, tag[-1] if re.fullmatch("(N[HO].?|PO4)-?[NP]", tag) else tag)
+    if re.fullmatch("(N[HO].?|PO4)-?[NP]", tag):  # NH4-N is measured as N
+        tag = tag[-1]
+    tag = _SAME_SUBSTANCE.get(tag, tag)
     return _word(found["amount"] or found["other"]) * Unit(tags={tag: 1})
 
 
@@ -207,8 +212,10 @@ def convert(value: float, unit: str, to: str) -> float:
 
 def scale_to(unit: str, to: str) -> float | None:
     """The size of `unit` in `to`, whatever their substances. None if either is not known, or they differ in kind."""
-    if not unit or unit == to:
-        return 1.0 if unit else None
+    if not unit:
+        return None
+    if unit == to:
+        return 1.0
     if to in _OF_A_GRAM_PER_M3 and re.fullmatch(r"g( (COD|O2|N|P|TSS))?/m3", unit):  # most plants then need no Pint
         return _OF_A_GRAM_PER_M3[to]
     source, target = readable_unit(unit), readable_unit(to)
