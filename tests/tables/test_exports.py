@@ -1,6 +1,7 @@
 import datetime as dt
 import pickle
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -8,7 +9,7 @@ import pytest
 from hypothesis import given, seed
 from hypothesis import strategies as st
 
-from petersen import InputError
+from petersen import InputError, InputWarning
 from petersen.membranes.logs import Log
 from petersen.tables import grid
 from petersen.tables.bulk import parse_block
@@ -232,3 +233,17 @@ def test_dates_are_read_rightly_or_refused_with_a_key(tmp_path_factory, first, s
         assert "day_first" in str(error)
     else:
         assert times == pytest.approx(400 * 1440 + minutes * np.arange(6))
+
+
+@pytest.mark.parametrize(("first", "second", "pattern"), [("45322", "45323", "excel"), ("240131", "240201", "%y%m%d")])
+def test_elapsed_time_that_looks_like_dates_is_pointed_out(saved, first, second, pattern):
+    table = read_table(saved(two_rows("time", first, second)))
+    with pytest.warns(InputWarning, match=f'date_format = "{pattern}"'):
+        assert table.times("d")[0] == float(first)
+    assert replace(table, date_format=pattern).first_date() == dt.datetime(2024, 1, 31)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("heading", "first", "unit"), [("time [s]", 45322, ""), ("time", 45322, "s"), ("time", 0, "")])
+def test_plain_elapsed_time_is_not_doubted(saved, heading, first, unit):
+    assert read_table(saved(two_rows(heading, first, 45323))).times("s", file_unit=unit)[0] == first

@@ -18,6 +18,8 @@ from petersen.tables.sheet import Cell
 SECOND, DAY = 10**6, 86_400 * 10**6  # in microseconds
 _EPOCH, _TICK = dt.datetime(1970, 1, 1), dt.timedelta(microseconds=1)
 _COMPACT = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d"
+_SHORT_COMPACT = re.compile(r"\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
+_EXCEL_1990, _EXCEL_2064 = 32_874, 60_000  # day numbers
 _DATE = re.compile(
     r"(?:[A-Za-z]{2,9}[.,]? )?(?:\d{1,4}([-/.])\d{1,2}\1\d{1,4}(\D|$)|\d{1,2}[- /][A-Za-z]{3,9}[- ,/]+\d{2}"
     rf"|[A-Za-z]{{3,9}}\.? \d{{1,2}},? \d{{4}})|{_COMPACT}[T _]\d\d:?\d\d|\d\d[A-Za-z]{{3}}\d{{4}}"
@@ -262,3 +264,13 @@ def numbered_dates(values: Floats, name: str, unit: str, locate: Locate, pattern
         index = int(values.argmax())
         raise InputError(Diagnostic(f"{values[index]:.15g} is no date that is known", locate(index), (FORMAT_NOTE,)))
     return None
+
+
+def likely_date_format(values: Floats) -> str:
+    """The `date_format` under which these numbers would all be dates, if they are odd as elapsed time."""
+    low, high = values.min(), values.max()
+    if low > _EXCEL_1990 and high < _EXCEL_2064:
+        return "excel"
+    if low >= 100_000 and all(_SHORT_COMPACT.fullmatch(f"{value:.15g}") for value in values):
+        return "%y%m%d"
+    return ""

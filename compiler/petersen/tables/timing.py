@@ -10,8 +10,17 @@ import numpy as np
 
 from petersen import units
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError
-from petersen.tables.dates import DAY, Dates, clock_days, is_date, numbered_dates, read_dates, stopwatch_days
+from petersen.diagnostics import Diagnostic, InputError, warn
+from petersen.tables.dates import (
+    DAY,
+    Dates,
+    clock_days,
+    is_date,
+    likely_date_format,
+    numbered_dates,
+    read_dates,
+    stopwatch_days,
+)
 from petersen.tables.headings import TIME_NAMES, TIME_UNITS
 from petersen.tables.numbers import is_number
 
@@ -97,10 +106,10 @@ def dates(table: DataTable, name: str | None, file_unit: str, day_first: bool | 
     elif is_clock(table, column):
         return None
     else:
-        unit = file_unit or table.time_unit(column)
-        found = numbered_dates(
-            elapsed(table, column), table.names[column], _LAYOUT.sub("", unit), table.locate, pattern
-        )
+        values, unit = elapsed(table, column), _LAYOUT.sub("", file_unit or table.time_unit(column))
+        found = numbered_dates(values, table.names[column], unit, table.locate, pattern)
+        if found is None and not file_unit and unit in ("", "d"):
+            _warn_if_like_dates(table, column, values)
     if found is None:
         if not name and table.names[column].casefold() == "day":
             _refuse_days_of_months(table)
@@ -108,6 +117,13 @@ def dates(table: DataTable, name: str | None, file_unit: str, day_first: bool | 
     if clock and not (found.wall % DAY).any():  # a date that has its time already needs no second one
         found = found.later(_time_of_day(table, clock))
     return found.in_zone(table.time_zone) if table.time_zone else found
+
+
+def _warn_if_like_dates(table: DataTable, column: int, values: Floats) -> None:
+    if pattern := likely_date_format(values):
+        message = f"column {table.names[column]} is read as elapsed time, but {values[0]:.15g} looks like a date"
+        if_date = f'if it is one, set date_format = "{pattern}" in the plant file, or write it as in 2024-01-31'
+        warn(message, table.locate(0), if_date, "if it is elapsed time, `time_unit` says so")
 
 
 def _refuse_days_of_months(table: DataTable) -> None:
