@@ -247,3 +247,36 @@ def test_elapsed_time_that_looks_like_dates_is_pointed_out(saved, first, second,
 @pytest.mark.parametrize(("heading", "first", "unit"), [("time [s]", 45322, ""), ("time", 45322, "s"), ("time", 0, "")])
 def test_plain_elapsed_time_is_not_doubted(saved, heading, first, unit):
     assert read_table(saved(two_rows(heading, first, 45323))).times("s", file_unit=unit)[0] == first
+
+
+def ods_column(path, stored, shown):
+    """A table whose second column begins with a formula that has these attributes and this content."""
+    cell = "<table:table-cell><text:p>{}</text:p></table:table-cell>".format
+    formula = f'<table:table-cell table:formula="of:=1/[.A2]" {stored}>{shown}</table:table-cell>'
+    rows = (cell("time") + cell("Q"), cell(0) + formula, cell(1) + cell(5))
+    body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    spaces = " ".join(f'xmlns:{s}="urn:oasis:names:tc:opendocument:xmlns:{s}:1.0"' for s in ("office", "table", "text"))
+    content = f"<office:document {spaces}><table:table>{body}</table:table></office:document>"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("content.xml", content)
+    return read_table(path)
+
+
+ZERO = 'office:value-type="float" office:value="0"'
+
+
+@pytest.mark.parametrize(
+    ("stored", "shown", "message"),
+    [("", "", "never calculated"), (ZERO, "", "never calculated"), (ZERO, "<text:p>#DIV/0!</text:p>", "#DIV/0!")],
+)
+def test_an_ods_formula_without_a_result_is_no_number(tmp_path, stored, shown, message):
+    with pytest.raises(InputError, match=message):
+        ods_column(tmp_path / "t.ods", stored, shown).numbers(1)
+
+
+@pytest.mark.parametrize(
+    ("stored", "shown", "value"),
+    [(ZERO, "<text:p>0</text:p>", 0), (ZERO.replace("0", "2"), "", 2), ("", "<text:p/>", np.nan)],
+)
+def test_a_calculated_ods_formula_keeps_its_result(tmp_path, stored, shown, value):
+    np.testing.assert_array_equal(ods_column(tmp_path / "t.ods", stored, shown).numbers(1), [value, 5])

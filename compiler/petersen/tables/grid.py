@@ -138,7 +138,7 @@ def _read_workbook(path: Path, with_formulas: bool) -> list[Sheet]:
             if sum(entry.file_size for entry in archive.infolist()) > most:
                 raise InputError(Diagnostic(f"the workbook unpacks to over {most:,} bytes", Location(str(path))))
             if "content.xml" in archive.namelist():
-                sheets = read_ods(str(path), archive.read("content.xml"))
+                sheets = read_ods(str(path), archive.read("content.xml"), mark_formulas=not with_formulas)
             else:
                 from petersen.tables.xlsx import read_xlsx
 

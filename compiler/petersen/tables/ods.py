@@ -4,27 +4,44 @@ import datetime as dt
 import itertools
 import re
 from collections.abc import Mapping
-from xml.etree.ElementTree import Element, fromstring
+from xml.etree.ElementTree import Element, SubElement, fromstring
 
 from petersen.diagnostics import Diagnostic, InputError, Location
-from petersen.tables.sheet import MOST_CELLS, Cell, Percent, Place, Sheet, rectangular, tidy, with_script
+from petersen.tables.sheet import MOST_CELLS, Cell, Percent, Place, Sheet, is_error, rectangular, tidy, with_script
 
 _TABLE, _OFFICE, _TEXT, _STYLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}" for space in ("table", "office", "text", "style")
 )
+_TYPE = f"{_OFFICE}value-type"  # a cell without one is read as the text that it shows
 _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
 
 
-def read_ods(file: str, content: bytes) -> list[Sheet]:
+def read_ods(file: str, content: bytes, mark_formulas: bool = False) -> list[Sheet]:
+    """With `mark_formulas`, a formula without a result becomes its text, and one that failed becomes its error."""
     if b"<!DOCTYPE" in content[:4096]:
         raise ValueError("it declares a document type")
     root = fromstring(content)
     scripts, hidden = _styles(root)
+    if mark_formulas:
+        _mark_formulas(root)
     names = _names(root.find(f".//{_OFFICE}spreadsheet"))
     return [
         _sheet(file, table, scripts, names | _names(table), table.get(f"{_TABLE}style-name") in hidden)
         for table in root.iter(f"{_TABLE}table")
     ]
+
+
+def _mark_formulas(root: Element) -> None:
+    """Either may be stored as 0. A spreadsheet program also stores the text that it shows, even an empty one."""
+    cells = [cell for cell in root.iter(f"{_TABLE}table-cell") if cell.get(f"{_TABLE}formula")]
+    calculated = any(cell.find(f"{_TEXT}p") is not None or _value(cell, {}) not in ("", 0) for cell in cells)
+    for cell in cells:
+        shown = cell.find(f"{_TEXT}p")
+        if shown is None and (not calculated or _TYPE not in cell.attrib):
+            cell.attrib.pop(_TYPE, None)
+            SubElement(cell, f"{_TEXT}p").text = _formula(cell.attrib[f"{_TABLE}formula"])
+        elif shown is not None and is_error(shown.text or ""):
+            cell.attrib.pop(_TYPE, None)
 
 
 def _styles(root: Element) -> tuple[dict[str | None, str], set[str | None]]:
@@ -83,7 +100,7 @@ def _sheet(
 
 def _value(cell: Element, scripts: Mapping[str | None, str]) -> Cell:
     """If a cell lacks the value of its type, the error reports the file as damaged."""
-    kind = cell.get(f"{_OFFICE}value-type")
+    kind = cell.get(_TYPE)
     if kind == "percentage":
         return Percent(cell.get(f"{_OFFICE}value", ""))
     if kind in ("float", "currency"):

@@ -1,6 +1,7 @@
 """A sheet of cells, whatever file it came from."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -49,6 +50,11 @@ def tidy(cell: Cell | None) -> Cell:
     if isinstance(cell, str):
         return cell.strip().strip("\ufeff\u200b")
     return "" if cell is None else cell
+
+
+def is_error(cell: Cell) -> bool:
+    """What a formula shows if it fails, such as #DIV/0! or Err:502. ### is only a narrow column."""
+    return isinstance(cell, str) and bool(re.match(r"#[A-Z]|Err:\d", cell))
 
 
 def with_script(text: str, script: str | None, before: str) -> str:
