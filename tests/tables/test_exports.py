@@ -280,3 +280,9 @@ def test_an_ods_formula_without_a_result_is_no_number(tmp_path, stored, shown, m
 )
 def test_a_calculated_ods_formula_keeps_its_result(tmp_path, stored, shown, value):
     np.testing.assert_array_equal(ods_column(tmp_path / "t.ods", stored, shown).numbers(1), [value, 5])
+
+
+@pytest.mark.parametrize("heading", ["MLSS [g/L]", "MLSS g/L"])
+def test_a_single_column_keeps_its_unit(saved, heading):
+    table = read_table(saved(f"{heading}\n10\n15\n"))
+    assert table.numbers(table.require("MLSS"), "g/m3") == pytest.approx([10_000, 15_000])

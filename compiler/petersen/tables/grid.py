@@ -124,6 +124,8 @@ def _delimiter(lines: list[str]) -> str:
     for delimiter, share in agreement.items():
         if share > 0.6:
             return delimiter
+    if not any(" " in line.strip() for line in sample.split("\n")[1:]):
+        agreement.pop(" ", None)  # one column, under a heading such as MLSS [g/L]
     return max(agreement, key=agreement.__getitem__, default=",")
 
 
