@@ -122,3 +122,10 @@ def test_the_network_beats_a_line_only_on_curved_data(tmp_path, command):
     assert network.predict({"Z": [0.5], "MLSS": [0.4]}) == pytest.approx(28, abs=0.7)
     random = write(tmp_path / "random.csv", Z=z, MLSS=solids, J_c=noise)
     assert "no better" in command("membrane", "network", random, "--target", "J_c", "--predict", curved).stderr
+
+
+def test_the_network_converts_to_a_unit_without_brackets(tmp_path):
+    (tmp_path / "known.csv").write_text("MLSS mg/L,alpha\n" + "".join(f"{1000 * k},{k * k}\n" for k in range(1, 21)))
+    (tmp_path / "new.csv").write_text("MLSS [g/L]\n10\n15\n")
+    network = membranes.train_network(tmp_path / "known.csv", "alpha", ["MLSS"])
+    assert network.predict(tmp_path / "new.csv") == pytest.approx(network.predict({"MLSS": [10_000, 15_000]}))

@@ -75,4 +75,4 @@ def train_network(
         network.fit(x, y)
     if errors["network"] >= min(errors["linear"], errors["mean"]):
         warn("on these data the network predicts no better than a simpler model", None)
-    return Network(names, len(y), errors, network, tuple(table.units[table.require(n)] for n in names))
+    return Network(names, len(y), errors, network, tuple(table.unit(table.require(n)) for n in names))
