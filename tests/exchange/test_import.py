@@ -356,3 +356,11 @@ def test_qsdsans_tables_give_the_librarys_rates(load_text, file, like):
 def test_other_peoples_tables(number, shape):
     data = tomllib.loads(import_table(list(INPUTS.glob(f"{number}_*"))).text)
     assert (len(data["components"]), len(data["processes"])) == shape
+
+
+@pytest.mark.parametrize("total", ["S+K", "K+S"])
+def test_switches_put_the_component_first(tmp_path, total):
+    path = tmp_path / "table.csv"
+    path.write_text(f"Process,S,X,Rate\ngrowth,-1,1,=(S/({total}))*X\ndecay,1,-1,=(K/({total}))*X\n")
+    text = import_table([path]).text
+    assert '"monod(S, K)*X"' in text and '"inhibit(S, K)*X"' in text

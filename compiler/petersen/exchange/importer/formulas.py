@@ -1,13 +1,13 @@
 """Excel formulas as expressions. In Excel, -a^2 is (-a)^2 and a^b^c is (a^b)^c."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from fractions import Fraction
 
 from openpyxl.formula.tokenizer import Token, Tokenizer, TokenizerError
 
 from petersen.language.functions import SMOOTH
 from petersen.language.parser import parse_expression
-from petersen.language.syntax import Call, Expression, Negative, Number, Power, Product, Sum, Where
+from petersen.language.syntax import Call, Expression, Negative, Number, Power, Product, Sum, Where, names
 
 _ONE_ARGUMENT = {name.upper(): name for name in (*SMOOTH, "log10", "abs")} | {"LN": "log", "LOG": "log10"}
 
@@ -16,10 +16,10 @@ class FormulaError(Exception):
     pass
 
 
-def read_formula(text: str, resolve: Callable[[str], list[Expression]]) -> Expression:
+def read_formula(text: str, resolve: Callable[[str], list[Expression]], components: Container[str] = ()) -> Expression:
     """`resolve` gives what a name or a reference stands for: one expression for each cell."""
     try:
-        parser = _Parser([token for token in Tokenizer(text).items if token.type != "WHITE-SPACE"], resolve)
+        parser = _Parser([token for token in Tokenizer(text).items if token.type != "WHITE-SPACE"], resolve, components)
         expression = parser.sum()
     except (TokenizerError, IndexError, RecursionError):
         raise FormulaError("the formula is incomplete, or nested too deeply") from None
@@ -29,8 +29,10 @@ def read_formula(text: str, resolve: Callable[[str], list[Expression]]) -> Expre
 
 
 class _Parser:
-    def __init__(self, tokens: list[Token], resolve: Callable[[str], list[Expression]]) -> None:
-        self.tokens, self.resolve = tokens[::-1], resolve
+    def __init__(
+        self, tokens: list[Token], resolve: Callable[[str], list[Expression]], components: Container[str]
+    ) -> None:
+        self.tokens, self.resolve, self.components = tokens[::-1], resolve, components
 
     def take(self, *signs: str) -> str:
         return str(self.tokens.pop().value) if self.tokens and self.tokens[-1].value in signs else ""
@@ -76,7 +78,7 @@ class _Parser:
         if token.value == "(":
             inner = self.sum()
             self.expect(")")
-            return _as_switch(inner)
+            return _as_switch(inner, self.components)
         if token.type == "FUNC" and token.subtype == "OPEN":
             return self.call(token.value[:-1].upper().removeprefix("_XLFN."))
         raise FormulaError(f"{token.value} has no counterpart here in a matrix file")
@@ -110,9 +112,15 @@ class _Parser:
         raise FormulaError(f"{function}() has no counterpart here in a matrix file")
 
 
-def _as_switch(node: Expression) -> Expression:
-    """(S/(K + S)) and (K/(K + S)), which is how they are exported."""
+def _as_switch(node: Expression, components: Container[str]) -> Expression:
+    """(S/(K + S)) and (K/(K + S)), which is how they are exported. People also write S + K."""
+
+    def has_component(part: Expression) -> bool:
+        return any(name in components for name in names(part))
+
     match node:
         case Product((above,), (Sum((constant, substrate)),)) if above in (constant, substrate):
+            if has_component(constant) and not has_component(substrate):
+                constant, substrate = substrate, constant
             return Call("monod" if above == substrate else "inhibit", (substrate, constant))
     return node

@@ -1,6 +1,7 @@
 """Cells as expressions. A formula's references become the names of what they point at."""
 
 import datetime as dt
+import functools
 import re
 
 from openpyxl.utils import range_boundaries
@@ -98,7 +99,8 @@ class Translator:
             return parse_expression(self.symbols.expression(spot.text) if isinstance(spot.value, str) else spot.text)
         self._open.append(spot)
         try:
-            return read_formula(spot.formula or spot.text, lambda reference: self._resolve(spot.sheet, reference))
+            resolve = functools.partial(self._resolve, spot.sheet)
+            return read_formula(spot.formula or spot.text, resolve, self.draft.sections["components"])
         finally:
             self._open.pop()
 
