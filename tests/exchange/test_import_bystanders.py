@@ -6,6 +6,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlsxwriter
 from openpyxl.workbook.defined_name import DefinedName
 
 from petersen.analysis.values import Point
@@ -187,3 +188,9 @@ def test_names_keep_their_sheet_in_ods(tmp_path):
         archive.writestr("content.xml", f"<office:document-content {head}>{body}</office:document-content>")
     result = import_table([tmp_path / "book.ods"])
     assert (cells(result), result.to_do) == ([-0.67, 0.4, 0.25], ())
+
+
+@pytest.mark.parametrize(("heading", "doubted"), [("Priority", True), ("pH", True), ("S_prod", False), ("CO2", False)])
+def test_numbers_under_a_word_are_pointed_out(tmp_path, heading, doubted):
+    result = imported(tmp_path, [f"Process,Sugar,X,{heading},Rate", "growth,-1,1,3,mu*Sugar*X", "decay,,-1,7,b*X"])
+    assert (f"check that these are components, as no rate uses them: {heading}" in result.notes) == doubted

@@ -1,11 +1,15 @@
 """Once the cells are read: putting a draft in order, guessing what names tell, and listing its gaps."""
 
+import re
+
 from petersen.diagnostics import listing
 from petersen.exchange.importer.borrowing import names_in_use
 from petersen.exchange.importer.collector import used_by
 from petersen.exchange.importer.draft import Draft
 from petersen.exchange.importer.symbols import Symbols
 from petersen.language.matrix import TEMPERATURE
+
+_WORD = re.compile(r"(?![SXC]_)(.*[a-z]{2}|[A-Z]{5}|pH$)")  # unlike S_NH, SNH or CO2
 
 
 def put_in_order(draft: Draft) -> None:
@@ -61,6 +65,18 @@ def guess_from_names(draft: Draft) -> None:
     if len(oxygen) == 1 and "oxygen" not in draft.settings and "settings" not in " ".join(draft.taken):
         draft.settings["oxygen"] = oxygen[0]
         draft.notes.append(f"assumed from its name to be the oxygen: {oxygen[0]}")
+
+
+def doubt_components(draft: Draft) -> None:
+    """A column of numbers under a word such as Priority may be a component, so it is kept, and pointed out."""
+    used, doubted = set(names_in_use(draft)), []
+    for name, entry in draft.sections["components"].items():
+        cells = [process[name] for process in draft.sections["processes"].values() if name in process]
+        only_numbers = bool(cells) and not any(isinstance(cell, str) for cell in cells)
+        if only_numbers and not entry and name not in used and _WORD.match(name):
+            doubted.append(name)
+    if doubted:
+        draft.notes.append(f"check that these are components, as no rate uses them: {', '.join(doubted)}")
 
 
 def list_gaps(draft: Draft, symbols: Symbols) -> None:

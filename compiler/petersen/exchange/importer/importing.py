@@ -11,7 +11,7 @@ from petersen.exchange.importer import words
 from petersen.exchange.importer.borrowing import Borrower, names_in_use
 from petersen.exchange.importer.cells import Spot, filled, grid_of, sheet_title
 from petersen.exchange.importer.collector import Collector
-from petersen.exchange.importer.finishing import guess_from_names, list_gaps, put_in_order
+from petersen.exchange.importer.finishing import doubt_components, guess_from_names, list_gaps, put_in_order
 from petersen.exchange.importer.layout import Layout
 from petersen.exchange.importer.lists import Listing, find_listings
 from petersen.exchange.importer.matrix_finder import find_layouts
@@ -68,6 +68,7 @@ def import_table(
     collector.doubt_descriptions()
     choose_time_unit(draft)
     guess_from_names(draft)
+    doubt_components(draft)
     list_gaps(draft, collector.symbols)
     list_unread(collector)
     return Imported(draft.text(), tuple(draft.taken), tuple(draft.notes), tuple(draft.to_do))
