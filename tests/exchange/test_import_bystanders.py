@@ -194,3 +194,13 @@ def test_names_keep_their_sheet_in_ods(tmp_path):
 def test_numbers_under_a_word_are_pointed_out(tmp_path, heading, doubted):
     result = imported(tmp_path, [f"Process,Sugar,X,{heading},Rate", "growth,-1,1,3,mu*Sugar*X", "decay,,-1,7,b*X"])
     assert (f"check that these are components, as no rate uses them: {heading}" in result.notes) == doubted
+
+
+def test_a_process_whose_formulas_show_errors_is_kept(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate([HEAD.split(","), ["growth"], ["decay", "", -1, 1, "b*X"]]):
+            sheet.write_row(number, 0, row)
+        for column, formula in enumerate(["=-1", "=0.6", "=0.4", "=mu*S*X"], 1):
+            sheet.write_formula(1, column, formula, None, "#DIV/0!")
+    assert processes(import_table([tmp_path / "book.xlsx"])) == PROCESSES

@@ -12,6 +12,7 @@ from petersen.exchange.importer.cells import Spot
 from petersen.exchange.importer.symbols import AmbiguityError, Symbols, plain_name
 from petersen.language.parser import parse_expression
 from petersen.language.syntax import Name, names
+from petersen.tables.sheet import is_error
 
 Row = Sequence[Spot]
 
@@ -35,7 +36,9 @@ def kind_of(spot: Spot) -> str:
         return "empty"
     if isinstance(value, bool):
         return "text"
-    if spot.text == "?" or spot.text.startswith("=") or (spot.formula and not isinstance(value, str)):
+    if spot.formula and (not isinstance(value, str) or is_error(value)):  # a rate is 0/0 until its state is typed in
+        return "expression"
+    if spot.text == "?" or spot.text.startswith("="):
         return "expression"
     found = names_in(spot.text) if isinstance(value, str) else ()
     if found == ():
