@@ -14,8 +14,9 @@ from petersen.solvers.system import enter_segment, evaluate, norm
 
 _WORTH_IT = 8  # steps between corners. With fewer, its two evaluations and the new factors cost more than it saves
 _AHEAD = 0.1  # of a step
-# The next step is shortened if g h^2 is more than _SHARP tolerances. These gave the fewest steps at equal error.
-_SHARP, _SHORTEST = 30.0, 0.4
+# If g h^2 is more than _SHARP tolerances, the next step is shorter and of a lower order, since the higher differences
+# belong to the old course. These gave the fewest steps at equal error.
+_SHARP, _SHORTEST, _ORDERS_LOST, _LOWEST_ORDER = 60.0, 0.5, 2, 3
 
 
 @compiled
@@ -35,6 +36,8 @@ def turn_corner(stepper: Stepper, has_history: bool) -> bool:
         share = max(_SHORTEST, math.sqrt(_SHARP / (norm(system, term) + 1e-300)))
         stepper.next_h = min(stepper.next_h, share * stepper.h)
         _add_to_history(stepper, term)
+        if share < 1.0:
+            stepper.next_order = min(stepper.next_order, max(_LOWEST_ORDER, stepper.order - _ORDERS_LOST))
     return jumped
 
 
