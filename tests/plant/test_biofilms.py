@@ -230,3 +230,11 @@ def test_a_fit_finds_the_diffusivity_and_the_half_saturation_of_a_deep_film(grow
     data = {"influents.feed.concentrations.A": left + flux / 0.2, "out.A": left}
     fit = petersen.fit(growing.set({f"{FILM}.thickness": "3 mm"}), data, [f"{FILM}.diffusivity", "K"])
     assert fit.converged and list(fit.values.values()) == pytest.approx([diffusivity, half], rel=0.01)
+
+
+def test_a_fine_film_has_exact_derivatives_at_its_steady_state():
+    plant, name = petersen.load_plant(EXAMPLES / "biofilm/deammonification.toml"), "influents.reject.flow"
+    result, flow = "effluent.S_NH", plant.get(name)
+    found = petersen.sensitivity(plant, [result], [name])
+    up, down = (plant.set({name: flow * factor}).steady()[result] for factor in (1.001, 0.999))
+    assert found.exact and found.derivatives[result][name] == pytest.approx((up - down) / (0.002 * flow), rel=1e-4)

@@ -126,3 +126,18 @@ def test_a_negative_steady_state_names_the_amount_that_ran_out(make_plant):
     """
     with pytest.raises(petersen.SimulationError, match=r"settles with pot\.A = -1,"):
         make_plant("initial.A = 5\ntanks.pot.volume = 1", matrix).steady()
+
+
+def test_sweeps_and_derivatives_name_the_amount_that_ran_out(make_plant):
+    """A is negative from time 1, and B follows it down, a hundred times as far."""
+    matrix = """
+        components = { A = {}, B = {} }
+        parameters = { k = 1 }
+        processes.use = { rate = "k", A = -1 }
+        processes.make = { rate = "A", B = 100 }
+    """
+    plant = make_plant("initial.A = 1\ntanks.pot.volume = 1", matrix)
+    with pytest.warns(petersen.InputWarning, match=r"pot\.A falls below 0"):
+        petersen.sweep(plant, {"k": [0.1, 1]}, [30])
+    with pytest.warns(petersen.InputWarning, match=r"pot\.A falls below 0"):
+        petersen.sensitivity(plant, ["pot.B"], ["k"], [30])

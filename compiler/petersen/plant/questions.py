@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from petersen.plant import equilibrium
 from petersen.plant.apart import integrate
 from petersen.plant.omissions import warn_of_averaged_files, warn_of_what_is_left_out
 from petersen.plant.plant import Plant, setting_path
-from petersen.plant.results.runs import NEGATIVE_ADVICE, State
+from petersen.plant.results.runs import NEGATIVE_ADVICE, State, overdrawn_in
 from petersen.plant.side_by_side import SideBySide
 from petersen.plant.simulation import Course, Integration
 from petersen.plant.starts import initial_state
@@ -55,7 +55,7 @@ class Question:
                 raise SimulationError(course.problem)
             return means
         run = plant._run(self.times, self.tolerances, self.start)
-        self._check_amounts(plant, run._course)
+        self._check_amounts(run._structure, run._values, run._course, "scalar")
         return run._table(self.columns)
 
     def _composites(self, plant: Plant, values: Floats, y: Floats, kind: str) -> tuple[Course, Floats]:
@@ -71,7 +71,7 @@ class Question:
         )
         if course.problem:
             return course, np.empty(0)
-        self._check_amounts(plant, course)
+        self._check_amounts(structure, values, course, kind)
         integrals = np.atleast_3d(course.integrals)[:, [distinct.index(term) for term in terms]]
         before, after = np.split(integrals[places], 2)
         load, water, plain = np.split(after - before, 3, axis=1)
@@ -104,16 +104,17 @@ class Question:
         elif self.start == "steady":
             warn_of_averaged_files(plant._structure)
 
-    def _check_amounts(self, plant: Plant, course: Course) -> None:
+    def _check_amounts(self, structure: Structure, values: Floats, course: Course, kind: str) -> None:
         """In the same words for every run, so that they are shown once."""
         if course.negative and self.warns:
-            warn(f"{plant.states[course.negative[1]]} falls below 0", None, NEGATIVE_ADVICE)
+            name = structure.states[overdrawn_in(structure, values, course, kind)]
+            warn(f"{name} falls below 0", None, NEGATIVE_ADVICE)
 
     def side_by_side(self, plant: Plant, cases: Mapping[str, object], results: Floats) -> Booleans:
         """Fill `results`, (members, times, columns), for the members that can share vector lanes. Returns which."""
         if self.composite or not plant._held or not _gains_from_lanes(self, plant):
             return np.zeros(len(results), bool)
-        at_rest, check = self._at_rest if self._settles else None, partial(self._check_amounts, plant)
+        at_rest, check = self._at_rest if self._settles else None, self._check_amounts
         lanes = SideBySide(plant, self.columns, self.times, self._given or {}, self.tolerances, at_rest, check)
         return lanes.fill(cases, results)
 
@@ -143,48 +144,54 @@ class Question:
 
     def _exact(self, plant: Plant, point: Mapping[str, float]) -> tuple[Floats, Floats]:
         """A run carries seven derivatives at once, in vector lanes."""
-        structure = plant._structure
-        settings, settles = structure.description.settings, self._settles
-        paths = list(map(setting_path, point))
-        if not set(paths) <= set(settings) or (settles and (structure.has_schedule or structure.accessories)):
-            raise _NotExactError
-        if self.times is not None and not structure.timings.isdisjoint(settings[path].index for path in paths):
-            raise _NotExactError
-        terms = [structure.quantity(name).term for name in self.columns]
-        if self.composite and _jumps(structure, self.columns):
-            raise _NotExactError
+        places = self._places(plant._structure, point)
         scales = np.array([abs(value) or 1.0 for value in point.values()])  # so that one tolerance suits them all
-        rest = self._steady(plant) if settles else None
+        rest = self._steady(plant) if self._settles else None
         if rest is not None and rest._controls is not None:  # it slides along a switch
             raise _NotExactError
         tables = []
-        for first in range(0, max(1, len(paths)), WIDTH - 1):
+        for first in range(0, max(1, len(places)), WIDTH - 1):
             values = np.zeros((len(plant._values), WIDTH))
             values[:, 0] = plant._values
-            for lane, path in enumerate(paths[first : first + WIDTH - 1]):
-                values[settings[path].index, lane + 1] = scales[first + lane]
-            if rest is None:
-                y = initial_state(structure, values, self._given or {}, "dual")
-            else:
-                y = _steady_duals(plant, values, rest._y)
-            if self.times is None:
-                tables.append(structure.observe(terms, values, True, [0.0], y[None], "dual"))
-                continue
-            if self.composite:
-                course, means = self._composites(plant, values, y, "dual")
-                if course.problem:
-                    raise _NotExactError
-                tables.append(means)
-                continue
-            structure.check_files_cover(self.times[-1])
-            course = Integration(structure, values, y, self.times, self.tolerances, "dual").run()
-            if course.problem:
-                self.answer(plant)  # its failure is better explained
-                raise _NotExactError
-            self._check_amounts(plant, course)
-            tables.append(structure.observe(terms, values, False, self.times, course.states, "dual", course.controls))
+            for lane, place in enumerate(places[first : first + WIDTH - 1]):
+                values[place, lane + 1] = scales[first + lane]
+            tables.append(self._in_duals(plant, values, rest))
         slopes = np.concatenate([table[..., 1:] for table in tables], axis=-1)
-        return tables[0][..., 0], slopes[..., : len(paths)] / scales
+        return tables[0][..., 0], slopes[..., : len(places)] / scales
+
+    def _places(self, structure: Structure, point: Mapping[str, float]) -> list[int]:
+        """Of these numbers among the settings, if the solver has derivatives by all of them."""
+        settings, paths = structure.description.settings, list(map(setting_path, point))
+        if not set(paths) <= set(settings):
+            raise _NotExactError
+        places = [settings[path].index for path in paths]
+        has_no_rest = self._settles and (structure.has_schedule or structure.accessories)
+        moves_events = self.times is not None and not structure.timings.isdisjoint(places)
+        if has_no_rest or moves_events or (self.composite and _jumps(structure, self.columns)):
+            raise _NotExactError
+        return places
+
+    def _in_duals(self, plant: Plant, values: Floats, rest: State | None) -> Floats:
+        structure = plant._structure
+        terms = [structure.quantity(name).term for name in self.columns]
+        if rest is None:
+            y = initial_state(structure, values, self._given or {}, "dual")
+        else:
+            y = _steady_duals(plant, values, rest._y)
+        if self.times is None:
+            return structure.observe(terms, values, True, [0.0], y[None], "dual")
+        if self.composite:
+            course, means = self._composites(plant, values, y, "dual")
+            if course.problem:
+                raise _NotExactError
+            return means
+        structure.check_files_cover(self.times[-1])
+        course = Integration(structure, values, y, self.times, self.tolerances, "dual").run()
+        if course.problem:
+            self.answer(plant)  # its failure is better explained
+            raise _NotExactError
+        self._check_amounts(structure, values, course, "dual")
+        return structure.observe(terms, values, False, self.times, course.states, "dual", course.controls)
 
     def _differences(self, plant: Plant, point: Mapping[str, float]) -> tuple[Floats, Floats]:
         rtol, atol, longest = self.tolerances
@@ -246,7 +253,15 @@ def _steady_duals(plant: Plant, values: Floats, y: Floats) -> Floats:
     pushes = structure.plain_solver("dual").slope(rounded, True, 0.0, dual)[:, 1:]
     sizes = filled(np.where(abs(y) > 1e-18 * abs(y).max(), abs(y), 0.0))[:, None]
     jacobian = structure.plain_solver().jacobian(np.ascontiguousarray(rounded[:, 0]), True, 0.0, y) * sizes.T / sizes
-    if not np.linalg.cond(jacobian, 1) < 1e13:  # a closed plant's end depends on its start
+    if not _is_regular(jacobian):  # a closed plant's end depends on its start
         raise _NotExactError
     dual[:, 1:] = -np.linalg.solve(jacobian, pushes / sizes) * sizes
     return dual
+
+
+def _is_regular(jacobian: Floats) -> bool:
+    """No mode is all but at rest. Fast rows are scaled down first, or a film's diffusion would look like trouble."""
+    speeds = np.maximum(abs(jacobian).max(axis=1, keepdims=True), 1.0)
+    if not np.linalg.cond(jacobian / speeds, 1) < 1e12:
+        return False
+    return bool(np.linalg.norm(np.linalg.inv(jacobian), 1) < 1e9)

@@ -39,7 +39,7 @@ class SideBySide:
     given: Mapping[str, float]  # starting values
     tolerances: Tolerances
     at_rest: Tolerances | None  # of the steady state, if one is needed
-    check_amounts: Callable[[Course], None]
+    check_amounts: Callable[[Structure, Floats, Course, str], None]
 
     def fill(self, cases: Mapping[str, object], results: Floats) -> Booleans:
         """`results` is (members, times, columns). Returns which members are done."""
@@ -111,7 +111,7 @@ class SideBySide:
         course = integrate(structure, path)
         if course.problem:
             raise _AloneError
-        self.check_amounts(course)
+        self.check_amounts(structure, path.values, course, "lanes")
         return course
 
 

@@ -337,8 +337,7 @@ def warn_if_negative(run: Run) -> None:
     if not course.negative:
         return
     moment, suspect = course.negative
-    moments = [int((course.states[:, suspect] < 0).argmax()), moment]  # by its lowest, the cause may have recovered
-    index = overdrawn(structure, run._values, False, course.times[moments], course.states[moments], suspect)
+    index = overdrawn_in(structure, run._values, course)
     name, notes = structure.states[index], [NEGATIVE_ADVICE]
     if index != suspect:
         moment = int(course.states[:, index].argmin())
@@ -346,6 +345,17 @@ def warn_if_negative(run: Run) -> None:
     if not _is_concentration(run._unit(name)):
         notes.append("if it is no amount and may be negative, as a temperature may, mark it signed = true")
     warn(f"{name} falls to {course.states[moment, index]:.3g} at time {course.times[moment]:g}", None, *notes)
+
+
+def overdrawn_in(structure: Structure, values: Floats, course: Course, kind: str = "scalar") -> int:
+    """The amount that ran out, in a course that has a negative one."""
+    assert course.negative
+    (moment, suspect), states = course.negative, course.states
+    if kind != "scalar":
+        lane = states[moment, suspect].argmin() if kind == "lanes" else 0
+        values, states = values[:, lane].copy(), states[..., lane]
+    moments = [int((states[:, suspect] < 0).argmax()), moment]  # by its lowest, the cause may have recovered
+    return overdrawn(structure, values, False, course.times[moments], states[moments], suspect)
 
 
 def _is_concentration(unit: str) -> bool:
