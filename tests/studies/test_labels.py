@@ -55,3 +55,17 @@ def test_a_file_without_labels_and_dates_is_taken_up(make_plant):
     table = pd.read_csv("out.csv", parse_dates=["date"])
     assert list(table) == list(frame) == ["member", "name", "k", "time", "date", "out.A", "error"]
     assert table["date"][1] == frame["date"][1] == pd.Timestamp("2024-03-02 12:00") and table["name"][31] == "p"
+
+
+def test_a_heading_with_a_unit_may_replace_a_signal(make_plant):
+    plant = make_plant(THROUGH, DECAY).set({"influents.feed.flow": {"mean": 3, "amplitude": 1, "period": 1}})
+    Path("cases.csv").write_text(
+        "case,influents.feed.flow [m3/h],influents.feed.temperature [K]\na,1,283.15\nb,2,293.15\n"
+    )
+    runs = petersen.sweep(plant, "cases.csv", keep=["out.flow", "out.temperature"])
+    assert [*runs["out.flow"], *runs["out.temperature"]] == pytest.approx([24, 48, 10, 20])
+    data = {"influents.feed.flow [m3/h]": [1, 2], "out.A": [240 / 26, 480 / 50]}
+    assert petersen.fit(plant, data, {"k": 1}).values["k"] == pytest.approx(2, rel=1e-4)
+    Path("cases.csv").write_text("case,influents.feed.flow [kg]\na,1\n")
+    with pytest.raises(petersen.InputError, match=r"(?s)column influents.feed.flow: .*cases.csv"):
+        petersen.sweep(plant, "cases.csv")

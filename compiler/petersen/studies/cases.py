@@ -2,20 +2,22 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from petersen.diagnostics import Diagnostic, InputError
+from petersen.arrays import Floats
+from petersen.diagnostics import Diagnostic, InputError, InputWarning
 from petersen.plant.plant import Plant, setting_path
 from petersen.plant.workbench import Workbench
 from petersen.studies.arguments import Columns, Values
 from petersen.studies.designs import respelt, unit_of
 from petersen.studies.frames import with_index
 from petersen.tables.grid import read_sheet
-from petersen.tables.headings import split_bare, split_brackets
+from petersen.tables.headings import meant_unit, split_bare, split_brackets
 from petersen.tables.numbers import decimal_sign, is_number
 from petersen.tables.series import DataTable, folded, read_table
 
@@ -35,7 +37,7 @@ def read_cases(
     for column, name in enumerate(table.names):
         cells = [table.sheet.rows[row][column] for row in table.rows]
         if name in known or (name in numeric and name.lower() not in _LABELS):
-            cases[name] = values = table.numbers(table.require(name), unit_of(plant, name))
+            cases[name] = values = setting_values(plant, name, table, table.require(name))
             missing = np.isnan(values)
             if missing.any():
                 raise InputError(Diagnostic(f"{name} has no value", table.sheet.locate(table.rows[missing.argmax()])))
@@ -63,6 +65,30 @@ def split_labels(plant: Plant, cases: Columns) -> tuple[dict[str, object], dict[
         else:
             changes[name] = given
     return changes, labels
+
+
+def setting_values(plant: Plant, name: str, table: DataTable, column: int) -> Floats:
+    """A column of values for the entry `name`, in that entry's unit."""
+    unit = unit_of(plant, name)
+    if table.unit(column) not in ("", "-") and setting_path(name) not in Workbench(plant).numbers:
+        unit = _unit_once_set(plant, name, table, column)
+    return table.numbers(column, unit)
+
+
+def _unit_once_set(plant: Plant, name: str, table: DataTable, column: int) -> str:
+    """An entry that is a signal, or is left out, has no unit until it is given a number."""
+    written = table.numbers(column)
+    written = written[~np.isnan(written)]
+    if not len(written):
+        return ""
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            changed = plant.set({name: f"{written[0]} {meant_unit(table.unit(column), name)}"})
+    except InputError as error:
+        problem = error.diagnostics[0]
+        message = f"column {table.names[column]}: {problem.message}"
+        raise InputError(Diagnostic(message, table.location, problem.notes)) from None
+    return unit_of(changed, name)
 
 
 def _known(plant: Plant) -> list[str]:

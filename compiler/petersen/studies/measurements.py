@@ -13,7 +13,7 @@ from petersen.diagnostics import Diagnostic, InputError, did_you_mean, listing, 
 from petersen.plant.plant import Plant, Start
 from petersen.plant.workbench import Workbench, quantity
 from petersen.studies.arguments import Columns, Quantity
-from petersen.studies.designs import unit_of
+from petersen.studies.cases import setting_values
 from petersen.studies.frames import as_table
 from petersen.studies.headings import Roles, find_heading, find_roles
 from petersen.tables.headings import meant_unit
@@ -158,7 +158,7 @@ def _split(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles,
 
 def _groups(plant: Plant, table: DataTable, roles: Roles) -> dict[tuple[str, tuple[float, ...]], list[int]]:
     """Rows that share their `experiment` label and their settings are one series. They count from the first of data."""
-    settings = [table.numbers(column, unit_of(plant, name)) for name, column in roles.conditions.items()]
+    settings = [setting_values(plant, name, table, column) for name, column in roles.conditions.items()]
     groups: dict[tuple[str, tuple[float, ...]], list[int]] = {}
     key: tuple[str, tuple[float, ...]] = ("", (np.nan,) * len(settings))
     for index, row in enumerate(table.rows):  # an empty label or setting repeats the one above
