@@ -69,3 +69,14 @@ def test_a_heading_with_a_unit_may_replace_a_signal(make_plant):
     Path("cases.csv").write_text("case,influents.feed.flow [kg]\na,1\n")
     with pytest.raises(petersen.InputError, match=r"(?s)column influents.feed.flow: .*cases.csv"):
         petersen.sweep(plant, "cases.csv")
+
+
+def test_no_row_of_cases_is_passed_over(make_plant):
+    plant = make_plant(THROUGH, DECAY).set({"influents.feed.flow": {"mean": 3, "amplitude": 1, "period": 1}})
+    for text in ("low,2\nusual,8\nmax,18\n", "low,2000 L/d\nusual,8 m3/d\nmax,18\n"):
+        Path("cases.csv").write_text(f"case,influents.feed.flow\n{text}")
+        assert petersen.sweep(plant, "cases.csv", keep=["out.A"])["out.A"] == pytest.approx([5, 8, 9])
+    for text, message in (("as it is,\nfast,3\n", "k has no value"), ("a,1\nb,3 1/d\n", "unit goes in the heading")):
+        Path("cases.csv").write_text(f"case,k\n{text}")
+        with pytest.raises(petersen.InputError, match=message):
+            petersen.sweep(plant, "cases.csv")

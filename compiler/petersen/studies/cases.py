@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,21 +31,37 @@ def read_cases(
 ) -> dict[str, Values]:
     """One row a member, one column a name. Labels and other text stay text."""
     known = _known(plant)
-    table = respelt(_table(Path(path), sheet, decimal, known), known)
+    table = respelt(_table(plant, Path(path), sheet, decimal), known)
     cases: dict[str, Values] = {}
     numeric = table.numeric_names()
     for column, name in enumerate(table.names):
         cells = [table.sheet.rows[row][column] for row in table.rows]
         if name in known or (name in numeric and name.lower() not in _LABELS):
-            cases[name] = values = setting_values(plant, name, table, table.require(name))
-            missing = np.isnan(values)
-            if missing.any():
-                raise InputError(Diagnostic(f"{name} has no value", table.sheet.locate(table.rows[missing.argmax()])))
-        elif (name or column == 0) and any(cell != "" for cell in cells) and (name or not all(map(is_number, cells))):
-            cases[name or "label"] = list(map(_text, cells))
+            cases[name] = _numbers(plant, name, table)
+        elif all(cell == "" for cell in cells):
+            continue
+        elif name:
+            cases[name] = list(map(_text, cells))
+        elif column == 0 and not all(map(is_number, cells)):
+            cases["label"] = list(map(_text, cells))
     if not split_labels(plant, cases)[0]:
         raise InputError(Diagnostic("the columns need a header that names what they change", table.location))
     return cases
+
+
+def _numbers(plant: Plant, name: str, table: DataTable) -> Floats:
+    try:
+        values = setting_values(plant, name, table, table.require(name))
+    except InputError as error:
+        problem = error.diagnostics[0]
+        if not any("a plant file" in note for note in problem.notes):  # that advice is for logs
+            raise
+        note = "each cell needs a bare number; a unit goes in the heading, as in T [degC]"
+        raise InputError(replace(problem, notes=(note,))) from None
+    if (missing := np.isnan(values)).any():
+        place = table.sheet.locate(table.rows[missing.argmax()])
+        raise InputError(Diagnostic(f"{name} has no value", place, ("fill in every cell, also where nothing changes",)))
+    return values
 
 
 def split_labels(plant: Plant, cases: Columns) -> tuple[dict[str, object], dict[str, list[str]]]:
@@ -106,23 +122,30 @@ def _text(cell: object) -> str:
     return "" if cell is None else " ".join(str(cell).split())
 
 
-def _table(path: Path, sheet: str | None, decimal: str | None, known: Collection[str]) -> DataTable:
+def _table(plant: Plant, path: Path, sheet: str | None, decimal: str | None) -> DataTable:
     """Unlike a log's, these rows may be mostly text, and a last one called max or average is a member."""
-    grid, names = read_sheet(path, sheet), set(map(folded, known))
+    grid, names = read_sheet(path, sheet), set(map(folded, _known(plant)))
+    sections = tuple(f"{section}." for section in (*_SECTIONS, *Workbench(plant).data()))
     filled = [row for row, cells in enumerate(grid.rows) if any(cell != "" for cell in cells)]
 
-    def heads(row: int) -> bool:
-        cells = grid.rows[row]
-        return not any(map(is_number, cells)) and any(
-            folded(split_bare(split_brackets(str(cell))[0])[0]) in names for cell in cells
-        )
+    def names_entry(cell: object) -> bool:
+        name = split_bare(split_brackets(str(cell))[0])[0]
+        return folded(name) in names or (name.startswith(sections) and " " not in name)
 
     def has_numbers(row: int) -> bool:
         return any(map(is_number, grid.rows[row]))
 
-    header = next(filter(heads, filled), None)
-    first = next((row for row in filled if header is not None and row > header and has_numbers(row)), None)
-    if header is None or first is None:
+    header = next((row for row in filled if not has_numbers(row) and any(map(names_entry, grid.rows[row]))), None)
+    if header is None:
+        return read_table(path, sheet, decimal)
+    changing = [column for column, cell in enumerate(grid.rows[header]) if names_entry(cell)]
+
+    def is_member(row: int) -> bool:
+        """Else it may hold units. One that was left empty must not vanish."""
+        return has_numbers(row) or all(grid.rows[row][column] == "" for column in changing)
+
+    first = next((row for row in filled if row > header and is_member(row)), None)
+    if first is None:
         return read_table(path, sheet, decimal)
     rows = [row for row in filled if row >= first]
     usual = None
