@@ -80,3 +80,17 @@ def test_no_row_of_cases_is_passed_over(make_plant):
         Path("cases.csv").write_text(f"case,k\n{text}")
         with pytest.raises(petersen.InputError, match=message):
             petersen.sweep(plant, "cases.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "case,k\n,1/s per m\n,again\na,1\nb,2\n",
+        "k\n1 1/h\n2 1/h\n",
+        "case,influents.feed.flow_factor [%]\na,50\nb,2 m\n",
+    ],
+)
+def test_no_unit_of_cases_is_passed_over(make_plant, text):
+    Path("cases.csv").write_text(text)
+    with pytest.raises(petersen.InputError, match="unit goes in the heading"):
+        petersen.sweep(make_plant(THROUGH, DECAY), "cases.csv")

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,10 +20,12 @@ from petersen.tables.grid import read_sheet
 from petersen.tables.headings import meant_unit, split_bare, split_brackets
 from petersen.tables.numbers import decimal_sign, is_number
 from petersen.tables.series import DataTable, folded, read_table
+from petersen.tables.sheet import Cell, Sheet
 
 _LABELS = ("member", "case", "name", "scenario", "label")
 _OWN_COLUMNS = ("member", "time", "date", "error")  # of a sweep's results
 _SECTIONS = ("parameters", "initial", "influents", "tanks")
+_BARE_NUMBERS = "each cell needs a bare number; a unit goes in the heading, as in T [degC]"
 
 
 def read_cases(
@@ -36,7 +38,8 @@ def read_cases(
     numeric = table.numeric_names()
     for column, name in enumerate(table.names):
         cells = [table.sheet.rows[row][column] for row in table.rows]
-        if name in known or (name in numeric and name.lower() not in _LABELS):
+        has_unit = name.partition(".")[0] in _SECTIONS and table.unit(column)
+        if name in known or has_unit or (name in numeric and name.lower() not in _LABELS):
             cases[name] = _numbers(plant, name, table)
         elif all(cell == "" for cell in cells):
             continue
@@ -56,8 +59,7 @@ def _numbers(plant: Plant, name: str, table: DataTable) -> Floats:
         problem = error.diagnostics[0]
         if not any("a plant file" in note for note in problem.notes):  # that advice is for logs
             raise
-        note = "each cell needs a bare number; a unit goes in the heading, as in T [degC]"
-        raise InputError(replace(problem, notes=(note,))) from None
+        raise InputError(replace(problem, notes=(_BARE_NUMBERS,))) from None
     if (missing := np.isnan(values)).any():
         place = table.sheet.locate(table.rows[missing.argmax()])
         raise InputError(Diagnostic(f"{name} has no value", place, ("fill in every cell, also where nothing changes",)))
@@ -124,39 +126,50 @@ def _text(cell: object) -> str:
 
 def _table(plant: Plant, path: Path, sheet: str | None, decimal: str | None) -> DataTable:
     """Unlike a log's, these rows may be mostly text, and a last one called max or average is a member."""
-    grid, names = read_sheet(path, sheet), set(map(folded, _known(plant)))
-    sections = tuple(f"{section}." for section in (*_SECTIONS, *Workbench(plant).data()))
+    grid = read_sheet(path, sheet)
     filled = [row for row, cells in enumerate(grid.rows) if any(cell != "" for cell in cells)]
+    header, changing = _header(plant, grid, filled)
+    below = [row for row in filled if row > header]
+    first = next((row for row in below if _is_member(grid.rows[row], changing)), None)
+    if not changing or first is None:
+        return read_table(path, sheet, decimal)
+    stating_units = {column for row in below if row < first for column in changing if grid.rows[row][column] != ""}
+    with contextlib.suppress(InputError):
+        usual = read_table(path, sheet, decimal)
+        if usual.header == header and all(usual.units[column] for column in stating_units):
+            return replace(usual, rows=tuple(row for row in below if row >= first))
+    return _plain_table(grid, header, below, decimal)
 
-    def names_entry(cell: object) -> bool:
+
+def _header(plant: Plant, grid: Sheet, filled: Iterable[int]) -> tuple[int, list[int]]:
+    """The first row of text that names entries of the plant, and the columns that do. There may be none."""
+    names = set(map(folded, _known(plant)))
+    sections = tuple(f"{section}." for section in (*_SECTIONS, *Workbench(plant).data()))
+
+    def names_entry(cell: Cell) -> bool:
         name = split_bare(split_brackets(str(cell))[0])[0]
         return folded(name) in names or (name.startswith(sections) and " " not in name)
 
-    def has_numbers(row: int) -> bool:
-        return any(map(is_number, grid.rows[row]))
+    for row in filled:
+        cells = grid.rows[row]
+        if not any(map(is_number, cells)) and any(map(names_entry, cells)):
+            return row, [column for column, cell in enumerate(cells) if names_entry(cell)]
+    return 0, []
 
-    header = next((row for row in filled if not has_numbers(row) and any(map(names_entry, grid.rows[row]))), None)
-    if header is None:
-        return read_table(path, sheet, decimal)
-    changing = [column for column, cell in enumerate(grid.rows[header]) if names_entry(cell)]
 
-    def is_member(row: int) -> bool:
-        """Else it may hold units. One that was left empty must not vanish."""
-        return has_numbers(row) or all(grid.rows[row][column] == "" for column in changing)
+def _is_member(cells: Sequence[Cell], changing: Iterable[int]) -> bool:
+    """Else the row may hold units. One that was left empty must not vanish."""
+    return any(map(is_number, cells)) or all(cells[column] == "" for column in changing)
 
-    first = next((row for row in filled if row > header and is_member(row)), None)
-    if first is None:
-        return read_table(path, sheet, decimal)
-    rows = [row for row in filled if row >= first]
-    usual = None
-    with contextlib.suppress(InputError):
-        usual = read_table(path, sheet, decimal)
-    if usual and usual.header == header:
-        return replace(usual, rows=tuple(rows))
+
+def _plain_table(grid: Sheet, header: int, rows: Sequence[int], decimal: str | None) -> DataTable:
+    """Every row is a member, so that a row of units is refused, and not passed over."""
     headings, units = zip(*(split_brackets(str(cell)) for cell in grid.rows[header]), strict=True)
-    rows = [row for row in filled if row > header]  # so that a row of units is refused, and not passed over
     beyond = max(k for k, name in enumerate(headings) if name) + 1
     for row in rows:
-        if any(map(is_number, grid.rows[row][beyond:])):
-            raise InputError(Diagnostic("this row has more values than the header has names", grid.locate(row)))
-    return DataTable(grid, header, headings, units, tuple(rows), decimal or decimal_sign(grid, rows))
+        extra = [cell for cell in grid.rows[row][beyond:] if cell != ""]
+        cut_off_unit = extra and grid.delimiter == " "
+        if cut_off_unit or any(map(is_number, extra)):
+            message = "this row has more values than the header has names"
+            raise InputError(Diagnostic(message, grid.locate(row), (_BARE_NUMBERS,)))
+    return DataTable(grid, header, headings, units, tuple(rows), decimal or decimal_sign(grid, list(rows)))
