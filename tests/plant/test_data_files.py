@@ -175,3 +175,16 @@ def test_a_flow_from_a_file_can_be_scaled_for_a_scenario(make_plant, tmp_path):
     (tmp_path / "feed.csv").write_text("time,flow,A\n0,2,10\n1,4,10\n")
     plant = make_plant(THROUGH, DECAY).set({"influents.feed": {"to": "tank", "file": "feed.csv", "flow_factor": 1.2}})
     assert plant.simulate([0, 0.5])["out.flow"] == pytest.approx([2.4, 3.6])
+
+
+def test_a_laboratory_sheet_is_told_how_to_name_its_columns(load):
+    text = "time,Inflow,Temp.,COD,COD filtered,NH4-N in,NH4-N out\n0,1,12,500,200,30,1\n1,1,12,500,200,30,1\n"
+    with pytest.raises(InputError, match=r"(?s)needs `flow`.*its columns are time, Inflow.*columns = \{ flow"):
+        load(text)
+    advice = 'temperature = { file = "in.csv", column = "Temp." }'
+    with pytest.raises(InputError, match=advice):
+        load(text, 'columns = { flow = "Inflow", temperature = "Temp." }')
+    load(text, 'columns.flow = "Inflow"')
+    notes = said(load)[0].splitlines()[1:]
+    assert len(notes) == 3 and advice in notes[0]
+    assert 'filtered_COD = "COD filtered"' in notes[1] and '= "NH4-N in"' in notes[2]

@@ -3,6 +3,7 @@
 import contextlib
 import datetime as dt
 import functools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -31,6 +32,7 @@ _HEADERLESS = {
 }
 _BSM1_S_I, _BSM1_S_ALK = 30.0, 7.0
 _MOST_LISTED = 12
+_INFLUENT_WORDS = frozenset({"in", "inf", "influent", "inlet", "raw"})
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,7 @@ class DataFiles:
         decimal = fields.choice((*keys, "decimal"), (".", ","), "a decimal sign")
         listed = fields.get((*keys, "columns"))
         names = list(map(str, listed)) if isinstance(listed, list) else []
-        known = [] if names else fields.table((*keys, "columns"), ("time", "flow", *self.model.components, *totals))
-        renamed = {name: fields.typed((*keys, "columns", name), str, name) for name in known}
+        renamed = {} if names else _renamed(fields, keys, ("time", "flow", *self.model.components, *totals))
         key = repr((file, sheet, decimal, names))
         if key not in self._read:
             self._read[key] = read_table(self.folder / file.replace("\\", "/"), sheet, decimal, names)
@@ -130,26 +131,75 @@ class DataFiles:
     def warn_of_unused(self) -> None:
         """Called last, since any entry of the plant may use a column of an influent's file."""
         for file, offered in self._influents:
-            data, unused = file.data, []
-            for column in range(len(data.names)):
-                if (data.sheet.title, column) in self._used or file.ignores(column):
-                    continue
-                if isinstance(data, LongTable) and column < data.width and not data.is_numeric(column):
-                    continue  # a quality flag or a remark
-                if data.names[column]:
-                    unused.append(data.names[column])
-                elif _has_no_heading(data, column) and data.is_numeric(column):
-                    unused.append(f"number {column + 1}")
-                self._used.add((data.sheet.title, column))  # once is enough
-            if not unused:
+            if unused := self._take_unused(file):
+                warn(_unused_text(file, unused, offered), None, *self._likely_uses(file, unused, offered))
+
+    def _take_unused(self, file: DataFile) -> list[str]:
+        """Their headings. A file that two influents share gives them once."""
+        data, unused = file.data, []
+        for column, name in enumerate(data.names):
+            if (data.sheet.title, column) in self._used or file.ignores(column):
                 continue
-            listed = ", ".join(unused[:_MOST_LISTED])
-            if len(unused) > _MOST_LISTED:
-                listed += f" and {len(unused) - _MOST_LISTED} more"
-            what = f"column {listed} is" if len(unused) == 1 else f"columns {listed} are"
-            hints = [hint for name in unused if name not in offered for hint in did_you_mean(name, offered)]
-            advice = "; ".join([*hints[: len(unused) == 1], "use `columns` to rename, or `ignore` to leave out"])
-            warn(f"{data.sheet.title}: {what} not used ({advice})", None)
+            if isinstance(data, LongTable) and column < data.width and not data.is_numeric(column):
+                continue  # a quality flag or a remark
+            if name:
+                unused.append(name)
+            elif _has_no_heading(data, column) and data.is_numeric(column):
+                unused.append(f"number {column + 1}")
+            self._used.add((data.sheet.title, column))
+        return unused
+
+    def _likely_uses(self, file: DataFile, unused: Sequence[str], offered: Sequence[str]) -> Iterator[str]:
+        """For columns whose loss changes the results, but which are too unsure to be taken unasked."""
+        by_words = {_words(name): name for name in offered}
+        has_temperature = any(self.fields.get(keys) for keys in ((*file.keys, "temperature"), ("parameters", "T")))
+        for heading in unused:
+            name = by_words.get(_words(heading) - _INFLUENT_WORDS)
+            if name and name.casefold() != heading.casefold() and name not in file.renamed:
+                yield f'to use {heading}, add {name} = "{heading}" to `columns`'
+            elif _is_temperature(heading) and not has_temperature:
+                yield _temperature_advice(self.fields, file.keys, heading)
+
+
+def _unused_text(file: DataFile, unused: Sequence[str], offered: Sequence[str]) -> str:
+    advice = ["use `columns` to rename, or `ignore` to leave out"]
+    if len(unused) == 1:
+        subject = f"column {unused[0]} is"
+        if unused[0] not in offered:
+            advice[:0] = did_you_mean(unused[0], offered)
+    elif len(unused) <= _MOST_LISTED:
+        subject = f"columns {', '.join(unused)} are"
+    else:
+        subject = f"columns {', '.join(unused[:_MOST_LISTED])} and {len(unused) - _MOST_LISTED} more are"
+    return f"{file.data.sheet.title}: {subject} not used ({'; '.join(advice)})"
+
+
+def _renamed(fields: Fields, keys: Keys, names: Sequence[str]) -> dict[str, str]:
+    """The headings under `columns`, by what they feed."""
+    renamed = {}
+    misplaced = [name for name in fields.table((*keys, "columns")) if _is_temperature(name) and name not in names]
+    for name in fields.table((*keys, "columns"), (*names, *misplaced)):
+        place = (*keys, "columns", name)
+        heading = fields.typed(place, str, name)
+        if name in misplaced:
+            note = _temperature_advice(fields, keys, heading)
+            fields.complain(place, "a temperature is not given under `columns`", note)
+        else:
+            renamed[name] = heading
+    return renamed
+
+
+def _is_temperature(heading: str) -> bool:
+    return heading == "T" or not _words(heading).isdisjoint({"temp", "temperature", "temperatur"})
+
+
+def _temperature_advice(fields: Fields, keys: Keys, heading: str) -> str:
+    file = str(fields.get((*keys, "file"))).replace("\\", "/")
+    return f'for the water\'s temperature, give the influent temperature = {{ file = "{file}", column = "{heading}" }}'
+
+
+def _words(name: str) -> frozenset[str]:
+    return frozenset(re.findall(r"[^\W_]+", name.casefold()))
 
 
 def _has_no_heading(data: DataTable, column: int) -> bool:

@@ -157,12 +157,14 @@ class SignalReader:
             # A column is not borrowed from the name that it is spelt as, or that it was given.
             if name in renamed or data.names[column] == name or not (data.names[column] in units or column in taken):
                 wanted.append(Wanted(name, column, unit, domain_of(model, name)))
+        naming = f'its columns are {", ".join(filter(None, data.names))}; name them as in columns = {{ flow = "Q_in" }}'
         if not wanted:
-            note = (
-                f'its columns are {", ".join(filter(None, data.names))}; name them as in columns = {{ flow = "Q_in" }}'
-            )
-            raise InputError(Diagnostic("no column is the flow or a component", data.location, (note,)))
-        table = signal_table(self.fields, file, wanted, self.time_unit, self.start, weighted=wanted[0].name == "flow")
+            raise InputError(Diagnostic("no column is the flow or a component", data.location, (naming,)))
+        has_flow = wanted[0].name == "flow"
+        if not has_flow and self.fields.get((*keys, "flow")) is None:
+            message = f"{dotted(keys)} needs `flow`, and no column of its file is called so"
+            raise InputError(Diagnostic(message, data.location, (naming, "or give `flow` a number")))
+        table = signal_table(self.fields, file, wanted, self.time_unit, self.start, weighted=has_flow)
         signals = {each.name: Column(table, index, data.sheet.file) for index, each in enumerate(wanted)}
         signals |= {name: Column(constant(table, value), 0, data.sheet.file) for name, value in file.implied.items()}
         self.signals += signals.values()
