@@ -253,3 +253,16 @@ def test_diff_compares_splits() -> None:
     changed = OWN.replace("0.3", "0.4").replace("dissolved * COD", "dissolved * COD/2")
     found = compare(*(analyse(matrix_from_text(text)) for text in (OWN, changed)))
     assert [difference.subject for difference in found] == ["share dissolved", "split into S"]
+
+
+@pytest.mark.parametrize(
+    ("totals", "advice"),
+    [
+        ("COD = 420, TKN = 40", "add alkalinity to `totals`, or give S_ALK under"),
+        (f"{SEWAGE}, TSS = 180", "TSS is only compared, and changes no result"),
+    ],
+)
+def test_a_warning_about_totals_says_what_to_do(make_plant, totals, advice):
+    feed = f'influents.feed = {{ to = "tank", flow = 1, totals = {{ {totals} }} }}'
+    with pytest.warns(InputWarning, match=advice):
+        make_plant(f'model = "asm1"\noutlets = ["out"]\ntanks.tank = {{ volume = 1, to = "out" }}\n{feed}')

@@ -7,6 +7,7 @@ import numpy as np
 
 from petersen.diagnostics import Diagnostic, InputError, Location, listing, warn
 from petersen.graph.graph import Node
+from petersen.language.syntax import names
 from petersen.language.totals import names_behind
 from petersen.plant.reading.signals import Column
 from petersen.plant.units.parts import Equations, Limit, Quantity, Remark, Site
@@ -58,8 +59,7 @@ class Review:
                 warn(message, self.totals.location, *gaps.values(), "add totals = {} to split them")
             return Equations()
         if gaps:
-            note = f"the model has no freedom left to meet it; the result {self.name}.{next(iter(gaps))}_gap follows it"
-            warn(f"{self.name} does not give back its {listing(gaps)}", self.totals.location, *gaps.values(), note)
+            self._warn_of_gaps(gaps)
         self._warn_of_loose_ends()
         return Equations(limits=limits, remarks=[self._remark()])
 
@@ -139,8 +139,8 @@ class Review:
     def _is_met(self, total: str) -> bool:
         """For signals that cannot be sampled: whether the split returns this total for any trial values."""
         totals, tape = self.totals, self.site.tape
-        names = (*totals.measured, *totals.given)
-        trials = {name: tape.node(2 + np.sin(k + 1.0)) for k, name in enumerate(names)}
+        inputs = (*totals.measured, *totals.given)
+        trials = {name: tape.node(2 + np.sin(k + 1.0)) for k, name in enumerate(inputs)}
         known = totals.nodes(self.site, trials)
         measures = self.site.measures([known[component] for component in self.site.model.components])
         gaps = self._sample(measures[totals.split.measured[total].result] - known[total])
@@ -151,6 +151,26 @@ class Review:
         gap = f"a gap of {got - wanted:+.3g}"
         return f"{total} is given as {wanted:.4g} {unit} and the model's {result} is {got:.4g}, {gap}"
 
+    def _warn_of_gaps(self, gaps: Mapping[str, str]) -> None:
+        notes = [*gaps.values()]
+        notes.append(
+            f"the model has no freedom left to meet it; the result {self.name}.{next(iter(gaps))}_gap follows it"
+        )
+        if compared := [total for total in gaps if total not in self.used]:
+            leave_out = "leave it out of `totals`, or list its column under `ignore`"
+            notes.append(f"{listing(compared)} is only compared, and changes no result: to accept the gap, {leave_out}")
+        warn(f"{self.name} does not give back its {listing(gaps)}", self.totals.location, *notes)
+
+    def _warn_of_empty(self, components: Sequence[str]) -> None:
+        split = self.totals.split
+        needed = (name for each in components for way in split.components[each] for name in names(way.value))
+        lacking = [
+            name for name in dict.fromkeys(needed) if name in split.measured and name not in self.totals.measured
+        ]
+        what = f"{listing(lacking)} to `totals`" if lacking else "the total that is missing"
+        note = f"add {what}, or give {listing(components)} under `concentrations`"
+        warn(f"no total of {self.name} gives {listing(components)}, so it has none", self.totals.location, note)
+
     def _warn_of_loose_ends(self) -> None:
         totals, name = self.totals, self.name
         if unused := [total for total in totals.measured if total not in self.used and total not in self.returned]:
@@ -159,8 +179,7 @@ class Review:
         if idle := [share for share in totals.stated if share not in self.used]:
             warn(f"with these totals, the share {listing(idle)} of {name} has no effect", totals.location)
         if empty := [c for c in totals.split.components if c not in totals.formulas and c not in totals.given]:
-            note = "add the total that is missing, or give them under `concentrations`"
-            warn(f"no total of {name} gives {listing(empty)}, so it has none", totals.location, note)
+            self._warn_of_empty(empty)
         total = spellings(self.site.model).get("alkalinity", "")
         if total in totals.measured and _alike(totals.units[total], "mol/m3"):
             most = max((samples.values.max() for samples in self._sample(self.known[total])), default=0.0)
