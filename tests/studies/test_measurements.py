@@ -153,3 +153,12 @@ def test_composites_of_a_batch_are_means_over_time(command, make_plant):
     assert json.loads(result.stdout)["values"]["k"] == pytest.approx(2, rel=1e-5)
     with pytest.raises(petersen.InputError, match="this composite began earlier"):
         rate(plant, "lab.csv", composite="24 h")
+
+
+def test_columns_that_feed_the_plant_are_not_called_unused(command, make_plant):
+    Path("lab.csv").write_text("time,flow,A,A out\n0,3,10,\n5,3,10,6\n6,3,10,6\n")
+    feed = 'influents.feed = { to = "tank", file = "lab.csv", ignore = ["A out"] }'
+    make_plant(f'outlets = ["out"]\n{feed}\ntanks.tank = {{ volume = 1, to = "out" }}', DECAY)
+    for more in ([], ["--set", "influents.feed.flow=3"]):
+        result = command("fit", "plant.toml", "lab.csv", "--estimate=k=1", "--column", "out.A=A out", *more)
+        assert (result.returncode, result.stderr) == (0, "")

@@ -60,6 +60,7 @@ def find_roles(plant: Plant, table: DataTable, chosen: Mapping[str, Sequence[int
         results[name] = [(column, spreads[k % len(spreads)]) for k, column in enumerate(places[name])]
     conditions = {name: own[0] for name, own in places.items() if name not in results and _is_setting(bench, name)}
     used = {k for own in places.values() for k in own} | {k for own in results.values() for _, k in own}
+    used |= {k for k in range(len(table.names)) if bench.resources.used_columns.has(table, k)}
     unused = [n for k, n in enumerate(rest.names) if n and k not in used and _has_numbers(table, k)]
     _report(plant, table, unused, bool(results))
     if not clock and not bench.influents:
@@ -93,7 +94,8 @@ def _check_chosen(plant: Plant, table: DataTable, chosen: Mapping[str, Sequence[
 def _suggestions(bench: Workbench, name: str) -> tuple[str, ...]:
     placed = [result for result in bench.results if result.partition(".")[2] == name]
     if placed:
-        return (f"did you mean {placed[-1]}?",)
+        leaving = [result for outlet in bench.outlets if (result := f"{outlet}.{name}") in placed]
+        return (f"did you mean {leaving[0] if leaving else placed[-1]}?",)
     return did_you_mean(name, [*bench.results, *(path.removeprefix("parameters.") for path in bench.numbers)])
 
 
@@ -105,7 +107,7 @@ def _report(plant: Plant, table: DataTable, unused: Sequence[str], any_result: b
             notes = _suggestions(bench, name)
             if name.partition(".")[0] in (*bench.units, *bench.outlets) or (notes and not any_result):
                 raise InputError(Diagnostic(f"the plant has no result called {name}", table.location, notes))
-    hints = [note for name in unused for note in _suggestions(bench, name)][:3]
+    hints = [f"for {name}, {note}" for name in unused for note in _suggestions(bench, name)][:3]
     if not any_result:
         example = f'--column "{plant.columns[0]}={unused[0] if unused else "HEADING"}"'
         notes = (*hints, f"name the columns as place.name, or say what they are, as in {example} (`columns` in Python)")

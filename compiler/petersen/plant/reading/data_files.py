@@ -60,9 +60,34 @@ class DataFile:
         return any(name == pattern or fnmatchcase(name, pattern) for pattern in self.ignored)
 
 
+class UsedColumns:
+    """Those that feed a plant or a changed copy of it. Another reader of the same file need not warn of them."""
+
+    def __init__(self) -> None:
+        self._known: set[tuple[Path, str, str]] = set()
+
+    def add(self, data: DataTable, column: int) -> None:
+        self._known.add(self._key(data, column))
+
+    def has(self, data: DataTable, column: int) -> bool:
+        return self._key(data, column) in self._known
+
+    @staticmethod
+    def _key(data: DataTable, column: int) -> tuple[Path, str, str]:
+        return Path(data.sheet.file).resolve(), data.sheet.name, f"{data.names[column]} [{data.units[column]}]"
+
+
 class DataFiles:
-    def __init__(self, fields: Fields, model: CompiledModel, folder: Path, tables: dict[str, DataTable]) -> None:
+    def __init__(
+        self,
+        fields: Fields,
+        model: CompiledModel,
+        folder: Path,
+        tables: dict[str, DataTable],
+        ever_used: UsedColumns | None = None,
+    ) -> None:
         self.fields, self.model, self.folder, self.tables = fields, model, folder, tables
+        self._ever_used = ever_used or UsedColumns()
         self._read = dict(tables)  # `tables` gets them in the order of use, which a sweep's fingerprint has
         self._used: set[tuple[str, int]] = set()  # by the title of the sheet
         self._influents: list[tuple[DataFile, Sequence[str]]] = []
@@ -125,6 +150,8 @@ class DataFiles:
     def note_use(self, file: DataFile, columns: Sequence[int], offered: Sequence[str] = ()) -> None:
         """An influent takes a whole file, and is `offered` these names."""
         self._used |= {(file.data.sheet.title, k) for k in (*columns, *file.data.time_columns(file.time_name))}
+        for column in columns:
+            self._ever_used.add(file.data, column)
         if offered:
             self._influents.append((file, offered))
 
@@ -140,6 +167,8 @@ class DataFiles:
         for column, name in enumerate(data.names):
             if (data.sheet.title, column) in self._used or file.ignores(column):
                 continue
+            if name and self._ever_used.has(data, column):
+                continue  # a scenario has replaced it
             if isinstance(data, LongTable) and column < data.width and not data.is_numeric(column):
                 continue  # a quality flag or a remark
             if name:

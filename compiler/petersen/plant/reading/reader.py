@@ -13,6 +13,7 @@ from petersen.compiled import CompiledModel, compiled_model
 from petersen.diagnostics import InputError, Location, warn
 from petersen.library import find_matrix
 from petersen.loader import load_equations
+from petersen.plant.reading.data_files import DataFiles, UsedColumns
 from petersen.plant.reading.fields import Fields, Keys, dotted
 from petersen.plant.reading.moments import is_date, time_since
 from petersen.plant.reading.names import changed_by_events, unit_of_result
@@ -29,6 +30,7 @@ class Resources:
     folder: Path  # of the plant file
     modules: dict[str, ModuleType] = field(default_factory=dict)
     tables: dict[str, DataTable] = field(default_factory=dict)
+    used_columns: UsedColumns = field(default_factory=UsedColumns)
 
 
 class Connections(NamedTuple):
@@ -45,7 +47,8 @@ class Reader:
         self.path, self.fields, self.resources = path, fields, resources
         self.model = self.main = self.load_model(("model",))  # the first is that of the place being read
         fields.unit_of_result = partial(unit_of_result, fields, self.model_at)
-        self.signals = SignalReader(fields, self.model, path.parent, resources.tables)
+        files = DataFiles(fields, self.model, path.parent, resources.tables, resources.used_columns)
+        self.signals = SignalReader(fields, self.model, files)
         self.flow_unit = f"m3/{self.model.time_unit}"
         self.outlets = tuple(map(str, fields.typed(("outlets",), list, [])))
         self._sections = ("influents", "doses", *sections)

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 from petersen.compiled import CompiledModel
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
@@ -13,7 +12,6 @@ from petersen.plant.reading.fields import Fields, Keys, dotted, is_formula, is_t
 from petersen.plant.reading.file_signals import Wanted, constant, signal_table
 from petersen.plant.reading.formulas import read_formula
 from petersen.plant.reading.signals import ZERO, Column, Controller, Formula, Schedule, Setting, Signal, Wave
-from petersen.tables.series import DataTable
 
 
 def domain_of(model: CompiledModel, component: str) -> str:
@@ -21,9 +19,8 @@ def domain_of(model: CompiledModel, component: str) -> str:
 
 
 class SignalReader:
-    def __init__(self, fields: Fields, model: CompiledModel, folder: Path, tables: dict[str, DataTable]) -> None:
-        self.fields, self.model = fields, model
-        self.files = DataFiles(fields, model, folder, tables)
+    def __init__(self, fields: Fields, model: CompiledModel, files: DataFiles) -> None:
+        self.fields, self.model, self.files = fields, model, files
         self.time_unit = model.time_unit
         self.signals: list[Signal] = []
         self.zero = Setting("", ZERO)
