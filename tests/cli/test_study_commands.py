@@ -44,3 +44,13 @@ def test_fit_reports_and_writes_a_plant(command, make_plant):
     report = json.loads(command(*arguments, "--json", "-o", "fitted.toml", "--plot", "fit.png").stdout)
     assert report["values"]["k"] == petersen.load_plant("fitted.toml").get("k") == pytest.approx(0.693, abs=1e-3)
     assert "AIC" in command(*arguments).stdout
+
+
+def test_a_command_prints_each_warning_once(command, make_plant):
+    Path("lab.csv").write_text("time,flow,A,out.A\n0,3,10,\n1,3,Bad,6\n2,4,10,6.3\n3,3,10,6.1\n")
+    feed = 'influents.feed = { to = "tank", file = "lab.csv", ignore = ["out.A"], gaps = "interpolate" }'
+    with pytest.warns(petersen.InputWarning):
+        make_plant(f'outlets = ["out"]\n{feed}\ntanks.tank = {{ volume = 1, to = "out" }}', DECAY)
+    arguments = ["--estimate=influents.feed.flow_factor=1", "--start=steady", "--plot=fit.png"]
+    said = command("fit", "plant.toml", "lab.csv", *arguments).stderr
+    assert said.count("Bad (1)") == said.count("the steady start") == 1

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from petersen.cli import examples, exchange, matrices, membranes, plants, studies, viewing
-from petersen.cli.terminal import print_problem, show_warning
+from petersen.cli.terminal import WarningPrinter, print_problem
 from petersen.diagnostics import PetersenError
 from petersen.version import __version__
 
@@ -61,7 +61,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Compile Petersen matrices: prove that they conserve, derive the unknown cells, and run them fast."""
+    """Check and compile Petersen matrices, and simulate, sweep and calibrate wastewater plants."""
 
 
 def _run(application: typer.Typer) -> None:
@@ -70,7 +70,7 @@ def _run(application: typer.Typer) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = show_warning
+            warnings.showwarning = WarningPrinter()
             application()
     except PetersenError as error:
         print_problem(str(error))

@@ -42,9 +42,17 @@ def print_problem(message: str) -> None:
     screen.print(text, soft_wrap=True)
 
 
-def show_warning(message: Warning | str, *place: object, **more: object) -> None:
-    text = str(message)
-    print_problem(text if text.startswith("warning") else f"warning: {text}")
+class WarningPrinter:
+    """Prints each text once. Python's own memory of them is lost whenever a library changes its filters."""
+
+    def __init__(self) -> None:
+        self._printed: set[str] = set()
+
+    def __call__(self, message: Warning | str, *place: object, **more: object) -> None:
+        text = str(message)
+        if text not in self._printed:
+            self._printed.add(text)
+            print_problem(text if text.startswith("warning") else f"warning: {text}")
 
 
 def print_json(data: object) -> None:
@@ -92,7 +100,7 @@ def progress_bar(what: str) -> Iterator[Callable[[float], None]]:
     from rich.progress import Progress
 
     with Progress(console=console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task(f"{what} (a first run also compiles, for about 15 s)", total=None)
+        task = bar.add_task(f"{what} (a first run also compiles, for a few seconds)", total=None)
         yield lambda share: bar.update(task, description=what, total=1.0, completed=share)
 
 
