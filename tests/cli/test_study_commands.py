@@ -54,3 +54,19 @@ def test_a_command_prints_each_warning_once(command, make_plant):
     arguments = ["--estimate=influents.feed.flow_factor=1", "--start=steady", "--plot=fit.png"]
     said = command("fit", "plant.toml", "lab.csv", *arguments).stderr
     assert said.count("Bad (1)") == said.count("the steady start") == 1
+
+
+@pytest.mark.parametrize(
+    ("plant", "more", "hints"),
+    [
+        (THROUGH, [], (True, True)),
+        (THROUGH, ["--set=initial.X=4"], (True, False)),
+        (THROUGH, ["--start=steady"], (False, False)),
+        (BATCH, [], (False, False)),
+    ],
+)
+def test_a_fit_says_that_it_starts_from_the_initial_sludge(command, make_plant, plant, more, hints):
+    make_plant(plant, f'{DECAY}TSS = "X"')
+    Path("data.csv").write_text("time,tank.A\n1,6\n2,5.9\n")
+    result = command("fit", "plant.toml", "data.csv", "--estimate=k", *more)
+    assert ("--start steady" in result.stdout, "without sludge" in result.stderr) == hints

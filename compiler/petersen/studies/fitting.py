@@ -20,7 +20,7 @@ from petersen.plant.workbench import (
     Workbench,
 )
 from petersen.studies.arguments import Limits
-from petersen.studies.measurements import Data, Experiment, read_series
+from petersen.studies.measurements import Data, Experiment, Series, read_series
 from petersen.studies.objective import Estimates, Objective, read_unknowns
 from petersen.studies.summaries import fit_tables
 from petersen.studies.uncertainty import assess
@@ -50,6 +50,11 @@ class Fit:
     widening: Mapping[str, float] = field(
         default_factory=dict, repr=False
     )  # of each interval, for correlated residuals
+
+    @property
+    def starts_unsettled(self) -> bool:
+        """True if a plant with an influent was run from the initial values in its file."""
+        return any(map(_starts_unsettled, self._objective.series))
 
     def _repr_html_(self) -> str:
         return to_html([*fit_tables(self), *self.notes])
@@ -130,6 +135,16 @@ def fit(
         objective.weights = objective.weights / np.array([scatter[label] for label in objective.labels])
         _, x, converged = _minimise(objective, x, method)
     return _summarise(plant, objective, x, converged, notes, variances=len(set(objective.labels)))
+
+
+def _starts_unsettled(series: Series) -> bool:
+    return series.times is not None and series.start is None and bool(Workbench(series.plant).influents)
+
+
+def _lacks_sludge(objective: Objective, x: Floats) -> bool:
+    """With the estimates in it, since they may be its initial sludge."""
+    runs = filter(_starts_unsettled, objective.series)
+    return any(Workbench(run.plant.set(objective.point(x, run)[0])).starts_without_sludge for run in runs)
 
 
 def _first_weights(objective: Objective, weights: str | Mapping[str, float] | None) -> Floats:
@@ -245,6 +260,8 @@ def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, n
             f'{most} scatters far more than {least}, but the intervals take them as alike: set weights to "auto"'
         )
     notes += uncertainty.patterns
+    if _lacks_sludge(objective, x):
+        notes.append("the tanks start without sludge: give [initial] values, or use --start steady")
     if count <= len(x) and (missed := _missed(objective, residuals)):
         notes.append(f"the measurements cannot be met, though there are as many unknowns: {listing(missed)}")
         converged = False

@@ -36,6 +36,8 @@ class Estimates(Protocol):
     def rss(self) -> float: ...
     @property
     def aic(self) -> float: ...
+    @property
+    def starts_unsettled(self) -> bool: ...
 
 
 class Runs(Protocol):
@@ -109,4 +111,7 @@ def fit_tables(fit: Estimates) -> list[Block]:
     if len(names) > 1:
         table = [(name, *(round(r, 3) for r in row)) for name, row in zip(names, fit.correlations, strict=True)]
         tables.append(Table("Correlations", ["", *names], table))
-    return [*tables, f"{fit.points} measurements, sum of squares {fit.rss:.5g}, AIC {fit.aic:.2f}"]
+    blocks: list[Block] = [*tables, f"{fit.points} measurements, sum of squares {fit.rss:.5g}, AIC {fit.aic:.2f}"]
+    if fit.starts_unsettled:
+        blocks.append("Runs start from the plant file's initial values. For a plant in operation, use --start steady.")
+    return blocks
