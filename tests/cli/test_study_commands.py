@@ -70,3 +70,15 @@ def test_a_fit_says_that_it_starts_from_the_initial_sludge(command, make_plant, 
     Path("data.csv").write_text("time,tank.A\n1,6\n2,5.9\n")
     result = command("fit", "plant.toml", "data.csv", "--estimate=k", *more)
     assert ("--start steady" in result.stdout, "without sludge" in result.stderr) == hints
+
+
+def test_a_fit_that_misses_its_target_fails_and_still_writes(command, make_plant):
+    make_plant(THROUGH, DECAY)
+    Path("data.csv").write_text("out.A\n1\n")
+    arguments = ["fit", "plant.toml", "data.csv", "--estimate=k", "--bounds=k=1:3", "-o", "fitted.toml"]
+    result = command(*arguments)
+    assert result.returncode == 1 and result.stdout.startswith("The fit failed")
+    assert result.stderr.index("the nearest is 5") < result.stderr.index("error: the fit failed")
+    assert Path("fitted.toml").read_text().startswith("# NOT FITTED")
+    result = command(*arguments, "--json")
+    assert result.returncode == 1 and not json.loads(result.stdout)["converged"]

@@ -7,6 +7,7 @@ import typer
 
 from petersen.cli import options, outputs
 from petersen.cli.terminal import print_blocks, print_json, progress_bar
+from petersen.diagnostics import Diagnostic, InputError, Location
 
 if TYPE_CHECKING:
     from petersen.plant.plant import Plant
@@ -274,3 +275,6 @@ def fit(
         print_blocks(summaries.fit_tables(result))
     outputs.write(output, result.save, quiet=as_json)
     outputs.write(plot, result.plot, quiet=as_json)
+    if not result.converged:
+        message = "the fit failed, so these values are only where its search ended"
+        raise InputError(Diagnostic(message, Location(str(plant_file)), ("the warnings above give the cause",)))

@@ -69,7 +69,8 @@ class Fit:
     def save(self, path: PathLike) -> None:
         """Write the plant's file with the estimates in it."""
         remarks = [f"{n} = {self.values[n]:.6g}, 95 % from {a:.4g} to {b:.4g}" for n, (a, b) in self.intervals.items()]
-        self.plant.save(path, [f"Fitted to {self.points} measurements:", *remarks, *self.notes])
+        outcome = "Fitted to" if self.converged else "NOT FITTED. The search failed, and ended here with"
+        self.plant.save(path, [f"{outcome} {self.points} measurements:", *remarks, *self.notes])
 
     def plot(self, path: PathLike | None = None) -> Figure:
         from petersen.plant.results.plots import save
@@ -112,6 +113,20 @@ def fit(
     objective = Objective(series, unknowns, Workbench(plant).tolerances(rtol, atol, max_step))
     objective.weights = objective.weights * _first_weights(objective, weights)
 
+    x, converged, notes = _search(objective, method, starts, seed, progress)
+    if weights != "auto":
+        return _summarise(plant, objective, x, converged, notes, variances=1)
+    for _ in range(_REWEIGHTINGS):
+        scatter = _scatter(objective, x)
+        objective.weights = objective.weights / np.array([scatter[label] for label in objective.labels])
+        _, x, converged = _minimise(objective, x, method)
+    return _summarise(plant, objective, x, converged, notes, variances=len(set(objective.labels)))
+
+
+def _search(
+    objective: Objective, method: str, starts: int, seed: int, progress: Progress | None
+) -> tuple[Floats, bool, list[str]]:
+    """The best of the starts, whether it converged, and a note on the others."""
     found = []
     for number, guess in enumerate(_guesses(objective, starts, seed), 1):
         try:
@@ -122,19 +137,10 @@ def fit(
         if progress:
             progress(number / starts)
     cost, x, converged = min(found, key=lambda result: result[0])
-    notes = [] if converged else ["the optimiser stopped before it converged: start nearer, or estimate fewer things"]
     as_good = cost * 1.001 + 1e-9 * _size(objective) ** 2
-    worse = sum(other > as_good for other, _, _ in found)
-    failed = max(starts, 1) - len(found)
-    if worse or failed:
-        notes.append(f"{worse + failed} of {starts} starts failed or ended in a worse minimum")
-    if weights != "auto":
-        return _summarise(plant, objective, x, converged, notes, variances=1)
-    for _ in range(_REWEIGHTINGS):
-        scatter = _scatter(objective, x)
-        objective.weights = objective.weights / np.array([scatter[label] for label in objective.labels])
-        _, x, converged = _minimise(objective, x, method)
-    return _summarise(plant, objective, x, converged, notes, variances=len(set(objective.labels)))
+    others = max(starts, 1) - sum(other <= as_good for other, _, _ in found)
+    notes = [f"{others} of {starts} starts failed or ended in a worse minimum"] if others else []
+    return x, converged, notes
 
 
 def _starts_unsettled(series: Series) -> bool:
@@ -249,6 +255,8 @@ def _missed(objective: Objective, residuals: Floats) -> list[str]:
 
 
 def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, notes: list[str], variances: int) -> Fit:
+    if not converged:
+        notes.insert(0, "the optimiser stopped before it converged: start nearer, or estimate fewer things")
     residuals, unknowns = objective.residuals(x), objective.unknowns
     tracks = {name: own for name, own in objective.tracks().items() if _is_noisy(objective, residuals, name)}
     uncertainty = assess(unknowns, x, residuals, objective.jacobian(x), tracks)

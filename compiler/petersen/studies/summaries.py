@@ -37,6 +37,8 @@ class Estimates(Protocol):
     @property
     def aic(self) -> float: ...
     @property
+    def converged(self) -> bool: ...
+    @property
     def starts_unsettled(self) -> bool: ...
 
 
@@ -107,7 +109,8 @@ def fit_tables(fit: Estimates) -> list[Block]:
             [errors[name], *fit.intervals[name]] if math.isfinite(errors[name]) else ["unknown", "", ""]
         )
         rows.append([name, fit.values[name], *spread, unit_of(fit.plant, name.partition("@")[0])])
-    tables = [Table("", ["", "estimate", "standard error", "95 % from", "to", "unit"], rows)]
+    title = "" if fit.converged else "The fit failed. Its search ended here:"
+    tables = [Table(title, ["", "estimate", "standard error", "95 % from", "to", "unit"], rows)]
     if len(names) > 1:
         table = [(name, *(round(r, 3) for r in row)) for name, row in zip(names, fit.correlations, strict=True)]
         tables.append(Table("Correlations", ["", *names], table))
