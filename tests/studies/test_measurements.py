@@ -162,3 +162,14 @@ def test_columns_that_feed_the_plant_are_not_called_unused(command, make_plant):
     for more in ([], ["--set", "influents.feed.flow=3"]):
         result = command("fit", "plant.toml", "lab.csv", "--estimate=k=1", "--column", "out.A=A out", *more)
         assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_composites_may_be_dated_by_the_day_that_they_cover(command, make_plant):
+    plant = make_plant(f"start = 2024-03-01\n{BATCH}", DECAY)
+    means = 10 * np.exp(-2 * np.arange(2)) * (1 - np.exp(-2)) / 2
+    pd.DataFrame({"date": ["2024-03-01", "2024-03-02"], "tank.A": means}).to_csv("lab.csv", index=False)
+    arguments = ["fit", "plant.toml", "lab.csv", "--estimate=k=1", "--composite=24 h", "--json"]
+    assert "--dated-by start" in command(*arguments).stderr
+    assert json.loads(command(*arguments, "--dated-by=start").stdout)["values"]["k"] == pytest.approx(2, rel=1e-5)
+    with pytest.raises(petersen.InputError, match="give its span"):
+        rate(plant, "lab.csv", dated_by="start")

@@ -184,6 +184,9 @@ def fit(
         str | None,
         typer.Option(metavar="SPAN", help='Values are flow-weighted means of the span before them, such as "24 h".'),
     ] = None,
+    dated_by: Annotated[
+        Literal["start", "end"], typer.Option(help="Which end of a composite's span its time or date is.")
+    ] = "end",
     log: Annotated[list[str] | None, typer.Option(metavar="NAME|all", help="Estimate on a log scale.")] = None,
     weights: Annotated[
         list[str] | None, typer.Option(metavar="relative|auto|COLUMN=W", help="Multiply the residuals.")
@@ -246,6 +249,7 @@ def fit(
                     day_first=day_first,
                     columns=headings,
                     composite=composite,
+                    dated_by=dated_by,
                     units=options.assignments(units, "--unit"),
                     missing=missing or (),
                     gaps=gaps,

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from petersen.arrays import Floats
-from petersen.diagnostics import Diagnostic, InputError, did_you_mean, listing, warn
+from petersen.diagnostics import Diagnostic, InputError, Location, did_you_mean, listing, warn
 from petersen.plant.plant import Plant, Start
 from petersen.plant.workbench import Workbench, quantity
 from petersen.studies.arguments import Columns, Quantity
@@ -45,6 +45,7 @@ class Experiment:
     time_zone: str = ""
     where: Mapping[str, object] | None = None  # only the rows with these entries
     units: Mapping[str, str] | None = None  # by heading, in place of what it states
+    dated_by: str = "end"  # or "start", if a composite's time is when its sampling began
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,10 @@ def read_series(plant: Plant, experiments: Sequence[Experiment]) -> list[Series]
 def _table(experiment: Experiment) -> DataTable:
     if experiment.gaps not in ("refuse", "skip"):
         raise InputError(f"the gaps of measurements must be refuse or skip, not {experiment.gaps}")
+    if experiment.dated_by not in ("start", "end"):
+        raise InputError(f"a composite is dated by its start or its end, not by {experiment.dated_by}")
+    if experiment.dated_by == "start" and experiment.composite is None:
+        raise InputError('only a composite can be dated by its start: give its span, as in --composite "24 h"')
     if experiment.below_limit not in (None, *BELOW_LIMIT):
         raise InputError(f"below_limit must be one of {', '.join(BELOW_LIMIT)}, not {experiment.below_limit}")
     if isinstance(experiment.data, str | os.PathLike):
@@ -124,13 +129,13 @@ def _with_units(table: DataTable, stated: Mapping[str, str], alike: Sequence[Dat
 def _split(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles, stem: str) -> Iterator[Series]:
     bench = Workbench(plant)
     unit, columns = bench.module.TIME_UNIT, tuple(roles.results)
-    span = (
-        None
-        if experiment.composite is None
-        else quantity(experiment.composite, unit, "the composite's span", "positive")
-    )
+    span = None
+    if experiment.composite is not None:
+        span = quantity(experiment.composite, unit, "the composite's span", "positive")
     groups = _groups(plant, table, roles)
     all_times = _times(plant, experiment, table, roles, list(groups.values())) if roles.clock else None
+    if all_times is not None and span and experiment.dated_by == "start":
+        all_times = all_times + span
     values, spreads = _measured(bench, table, roles)
     units = tuple(_own_unit(table, roles.results[name][0][0], bench.unit(name)) for name in columns)
     time_unit = table.time_unit(roles.clock[0]) if roles.clock else ""
@@ -143,7 +148,7 @@ def _split(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles,
             order = np.argsort(all_times[rows], kind="stable")
             layers, rows = layers[order], rows[order]
             times = all_times[rows]
-            _check_first(plant, table, table.rows[rows[0]], times[0], span)
+            _check_first(plant, experiment, table.sheet.locate(table.rows[rows[0]]), times[0], span)
         changes = dict(zip(roles.conditions, settings, strict=True))
         try:
             changed = plant.set(changes)
@@ -192,7 +197,7 @@ def _times(plant: Plant, experiment: Experiment, table: DataTable, roles: Roles,
     return times
 
 
-def _check_first(plant: Plant, table: DataTable, row: int, time: float, span: float | None) -> None:
+def _check_first(plant: Plant, experiment: Experiment, place: Location, time: float, span: float | None) -> None:
     if time >= (span or 0.0) * (1 - 1e-9):
         return
     start = "time 0" if plant.start is None else f"time 0, which is {plant.start}"
@@ -200,8 +205,9 @@ def _check_first(plant: Plant, table: DataTable, row: int, time: float, span: fl
     message = f"a run starts at {start}, and this is earlier"
     if time >= 0:
         message = f"a run starts at {start}, and this composite began earlier"
-        notes.insert(0, "a composite's time is the end of its span")
-    raise InputError(Diagnostic(message, table.sheet.locate(row), tuple(notes)))
+    if time >= 0 and experiment.dated_by == "end":
+        notes.insert(0, "a composite's time is the end of its span; if it is when sampling began, use --dated-by start")
+    raise InputError(Diagnostic(message, place, tuple(notes)))
 
 
 def _own_unit(table: DataTable, column: int, usual: str) -> str:
