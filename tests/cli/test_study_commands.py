@@ -82,3 +82,9 @@ def test_a_fit_that_misses_its_target_fails_and_still_writes(command, make_plant
     assert Path("fitted.toml").read_text().startswith("# NOT FITTED")
     result = command(*arguments, "--json")
     assert result.returncode == 1 and not json.loads(result.stdout)["converged"]
+
+
+def test_the_tables_of_a_sweep_have_units(command, make_plant):
+    make_plant(THROUGH, DECAY)
+    few, many = (command("sweep", "plant.toml", f"--grid=k=1:3:{count}", "--keep=out.A").stdout for count in (2, 30))
+    assert "(1/d)" in few and "(g/m3)" in few and "g/m3" in many

@@ -1,7 +1,7 @@
 """Sweeps, rankings and fits as tables, for the terminal and for notebooks."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -72,16 +72,37 @@ def headline_columns(runs: Runs) -> list[str]:
 
 
 def sweep_tables(runs: Runs) -> list[Block]:
+    bench = Workbench(runs.plant)
     last = {name: runs[name].reshape(runs.members, -1)[:, -1] for name in headline_columns(runs)}
-    title = f"{runs.members:,} members, " + ("steady states" if runs.times is None else f"at time {runs.times[-1]:g}")
+    count = "1 member" if runs.members == 1 else f"{runs.members:,} members"
+    when = "steady states" if runs.times is None else f"at time {runs.times[-1]:g} {bench.module.TIME_UNIT}"
+    title = f"{count}, {when}"
     if runs.members <= _MOST_ROWS or (runs.labels and runs.members <= _MOST_NAMED_ROWS):
-        given = [v if isinstance(v, np.ndarray) else list(map(str, v)) for v in runs.cases.values()]
-        cells = zip(range(runs.members), *runs.labels.values(), *given, *last.values(), strict=True)
-        return [Table(title, ["member", *runs.labels, *runs.cases, *last], list(cells))]
+        return [_member_table(title, runs, last)]
     if len(runs.errors) == runs.members:
         return []
-    rows = [(n, *np.nanpercentile(v, [0, 5, 50, 95, 100], method="nearest")) for n, v in last.items()]
-    return [Table(title, ["", "least", "5 %", "median", "95 %", "most"], rows)]
+    rows = [
+        (name, *np.nanpercentile(values, [0, 5, 50, 95, 100], method="nearest"), bench.unit(name))
+        for name, values in last.items()
+    ]
+    return [Table(title, ["", "least", "5 %", "median", "95 %", "most", "unit"], rows)]
+
+
+def _member_table(title: str, runs: Runs, results: Mapping[str, Floats]) -> Table:
+    columns: list[tuple[str, Iterable[Cell]]] = [("member", range(runs.members)), *runs.labels.items()]
+    for name, values in runs.cases.items():
+        if isinstance(values, np.ndarray):
+            columns.append((_heading(name, unit_of(runs.plant, name)), values))
+        else:
+            columns.append((name, map(str, values)))
+    columns += [(_heading(name, Workbench(runs.plant).unit(name)), values) for name, values in results.items()]
+    headers, cells = zip(*columns, strict=True)
+    return Table(title, headers, list(zip(*cells, strict=True)))
+
+
+def _heading(name: str, unit: str) -> str:
+    """On two lines, which keeps the table narrow."""
+    return name if unit in ("", "-") else f"{name}\n({unit})"
 
 
 def failures(runs: Runs) -> list[Block]:
