@@ -100,3 +100,13 @@ def test_a_fit_says_when_a_target_is_not_met(make_plant):
     assert any("out.A = 1 is not reached, and the nearest is 2" in str(warning.message) for warning in caught)
     assert not result.converged
     assert petersen.fit(plant, {"out.A": [2.5]}, {"tanks.tank.volume": 2}).converged
+
+
+def test_the_plot_says_what_its_dots_and_lines_are(batch, make_plant):
+    def legend(plant, data):
+        return [text.get_text() for text in petersen.fit(plant, data, ["k"]).plot().legends[0].texts]
+
+    assert legend(batch, noisy()) == ["measured", "model"]
+    two = [petersen.Experiment(noisy(seed), name=name) for seed, name in enumerate(("spring", "autumn"))]
+    assert legend(batch, two) == ["measured", "model", "spring", "autumn"]
+    assert legend(make_plant(THROUGH, DECAY), {"out.A": [5.9, 6.1]}) == ["measured", "measured equals model"]

@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from petersen.arrays import Floats, Integers
 from petersen.diagnostics import InputError
 from petersen.plant.calendar import Dates
 from petersen.plant.plant import Plant
-from petersen.plant.results.plots import labelled, panels, show_dates
+from petersen.plant.results.plots import labelled, legend_below, panels, show_dates
 from petersen.plant.workbench import Workbench
 from petersen.studies.designs import unit_of
+from petersen.studies.measurements import Series
 from petersen.studies.objective import Objective
 from petersen.studies.scales import in_unit, is_duration
 from petersen.studies.summaries import Runs, headline_columns
@@ -118,43 +122,74 @@ def plot_fit(objective: Objective, x: Floats) -> Figure:
     """A row for each measured column: data with the model, and the residuals. Units are those of its first table."""
     columns = list(dict.fromkeys(map(str, objective.labels)))
     figure, axes = panels(2 * len(columns), columns=2)
-    runs = [series for series in objective.series if series.times is not None]
-    dated, shown = all(series.plant.start for series in runs), dict[str, str]()
-
-    def clock(plant: Plant, times: Floats) -> Floats | Dates:
-        dates = Workbench(plant).dates(times) if dated else None
-        return in_unit(times, Workbench(plant).module.TIME_UNIT, time_unit) if dates is None else dates
-
-    time_unit = runs[0].time_unit if runs else ""
-    if runs and not is_duration(time_unit):
-        time_unit = Workbench(runs[0].plant).module.TIME_UNIT
+    rows = {column: (axes[2 * k], axes[2 * k + 1]) for k, column in enumerate(columns)}
+    clock, units, keys = _clock_of(objective.series), dict[str, str](), dict[str, Artist]()
     for number, (series, question) in enumerate(zip(objective.series, objective.questions, strict=True)):
-        plant, colour = series.plant.set(objective.point(x, series)[0]), f"C{0 if series.times is None else number}"
+        plant = series.plant.set(objective.point(x, series)[0])
         predicted = np.broadcast_to(question.answer(plant), series.values.shape)
         fine = None if series.times is None else np.linspace(series.composite or 0, series.times[-1], 400)
         curves = replace(question, times=fine).answer(plant)
         for k, column in enumerate(series.columns):
-            if column not in columns:
+            if column not in rows:
                 continue
-            left, right = axes[2 * columns.index(column)], axes[2 * columns.index(column) + 1]
-            own, unit = Workbench(plant).unit(column), shown.setdefault(column, series.units[k])
+            left, right = rows[column]
+            own, unit = Workbench(plant).unit(column), units.setdefault(column, series.units[k])
             measured, model, curve = (in_unit(table[:, k], own, unit) for table in (series.values, predicted, curves))
-            across = model if series.times is None else clock(plant, series.times)
-            name = "" if fine is None else labelled(series.name, "")
-            left.plot(across, measured, "o", color=colour, markersize=3.5, label=name)
-            right.plot(across, measured - model, "o", color=colour, markersize=3.5)
-            right.axhline(0, color="grey", linewidth=0.8)
-            left.set_ylabel(labelled(column, unit))
-            right.set_ylabel(labelled("measured less model", unit))
-            if fine is None:
-                left.axline((model[0], model[0]), slope=1, color="grey", linewidth=0.8)
+            if series.times is None or fine is None:
+                _draw_states(left, right, measured, model, unit)
             else:
-                left.plot(clock(plant, fine), curve, color=colour, linewidth=1.2)
-            for panel in (left, right):
-                if fine is None:
-                    panel.set_xlabel(labelled("model", unit))
-                else:
-                    _label_time(panel, dated, time_unit)
-    if len(axes[0].get_legend_handles_labels()[0]) > 1:
-        axes[0].legend(frameon=False)
+                across, colour = clock.axis(plant, series.times), f"C{number}"
+                (keys[series.name],) = left.plot(across, measured, "o", color=colour, markersize=3.5)
+                left.plot(clock.axis(plant, fine), curve, color=colour, linewidth=1.2)
+                right.plot(across, measured - model, "o", color=colour, markersize=3.5)
+                _label_time(left, clock.dated, clock.unit)
+                _label_time(right, clock.dated, clock.unit)
+    for column, (left, right) in rows.items():
+        left.set_ylabel(labelled(column, units[column]))
+        right.set_ylabel(labelled("measured less model", units[column]))
+        right.axhline(0, color="grey", linewidth=0.8)
+    legend_below(figure, _fit_legend(objective.series, keys))
     return figure
+
+
+class _Clock(NamedTuple):
+    """The time axis that all the runs of a fit share."""
+
+    dated: bool
+    unit: str
+
+    def axis(self, plant: Plant, times: Floats) -> Floats | Dates:
+        bench = Workbench(plant)
+        dates = bench.dates(times) if self.dated else None
+        return in_unit(times, bench.module.TIME_UNIT, self.unit) if dates is None else dates
+
+
+def _clock_of(series: Sequence[Series]) -> _Clock:
+    runs = [each for each in series if each.times is not None]
+    if not runs:
+        return _Clock(False, "")
+    unit = runs[0].time_unit
+    if not is_duration(unit):
+        unit = Workbench(runs[0].plant).module.TIME_UNIT
+    return _Clock(all(run.plant.start for run in runs), unit)
+
+
+def _draw_states(left: Axes, right: Axes, measured: Floats, model: Floats, unit: str) -> None:
+    """Steady states have no time, so they stand over the model's values."""
+    left.plot(model, measured, "o", color="C0", markersize=3.5)
+    left.axline((model[0], model[0]), slope=1, color="grey", linewidth=0.8)
+    right.plot(model, measured - model, "o", color="C0", markersize=3.5)
+    left.set_xlabel(labelled("model", unit))
+    right.set_xlabel(labelled("model", unit))
+
+
+def _fit_legend(series: Sequence[Series], runs: Mapping[str, Artist]) -> dict[str, Artist]:
+    """What dots and lines are, and then the colour of each run if there are several."""
+    colour = "black" if len(runs) > 1 else "C0"
+    keys: dict[str, Artist] = {"measured": Line2D([], [], linestyle="", marker="o", markersize=3.5, color=colour)}
+    if runs:
+        pooled = all(each.composite for each in series)
+        keys["model, as composites" if pooled else "model"] = Line2D([], [], linewidth=1.2, color=colour)
+    if any(each.times is None for each in series):
+        keys["measured equals model"] = Line2D([], [], linewidth=0.8, color="grey")
+    return keys | dict(runs) if len(runs) > 1 else keys

@@ -39,13 +39,15 @@ class Picture(Figure):
 
 
 def panels(count: int, title: str = "", columns: int = 0) -> tuple[Figure, list[Axes]]:
-    columns = columns or (1 if count == 1 else 2 if count <= 6 else 3)
+    if not columns:
+        columns = min(count, 2) if count <= 6 else 3
     rows = math.ceil(count / columns)
     figure = Picture(figsize=(max(7, 5.2 * columns), 1.2 + 2.3 * rows if rows > 1 else 4.2), layout="constrained")
     figure.suptitle(printable(title), parse_math=False)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
         panel.grid(alpha=0.25)
+        panel.set_axisbelow(True)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
 
