@@ -1,6 +1,7 @@
 """`check`, `show` and `diff` on plants."""
 
 import json
+import warnings
 from pathlib import Path
 
 import pytest
@@ -87,3 +88,12 @@ def test_diff_follows_into_matrices_and_data_files_of_the_same_name(command):
         "model: rate of decay",
     ]
     assert "is a plant and asm1 is a matrix" in command("diff", "asm1", "a/p.toml").stderr
+
+
+@pytest.mark.parametrize(("solids", "shown"), [(0.6, "X 0.6, A 2 g/m3"), (30000, "X 30000 g/m3, A 2 g/m3")])
+def test_show_gives_the_shares_of_a_film_no_unit(command, make_plant, solids, shown):
+    film = f"area = 1, thickness = 1e-4, density = 30000, diffusivity = 1e-4, initial = {{ X = {solids}, A = 2 }}"
+    matrix = f'components.X = {{ unit = "g/m3", particulate = true }}\n{DECAY}'
+    with warnings.catch_warnings(action="ignore"):
+        make_plant(f"tanks.t = {{ volume = 1, biofilm = {{ {film} }} }}", matrix)
+    assert f"initial ({shown})" in " ".join(command("show", "plant.toml").stdout.split())

@@ -1,8 +1,8 @@
-"""A plant's file as entries by path, with its numbers in the model's units. No section is known here by name."""
+"""A plant's file as entries by path, with its numbers in the model's units."""
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from petersen.graph.graph import reachable
 from petersen.plant.plant import Plant
@@ -50,7 +50,21 @@ def entries(plant: Plant) -> dict[Path, Entry]:
     for path, (number, unit) in numbers.items():
         if path not in tables and path not in unused and not math.isnan(number):
             found[tuple(path.split("."))] = Entry(number, unit, given=False)
-    return found
+    return found | _film_shares(plant, found)
+
+
+def _film_shares(plant: Plant, found: Mapping[Path, Entry]) -> dict[Path, Entry]:
+    """A film's first solids are scaled to its density. Unless they reach that already, they are shares."""
+    shares = {}
+    for keys, density in found.items():
+        if keys[2:] != ("biofilm", "density") or isinstance(density.value, str):
+            continue
+        particulates = plant._structure.linker.sites[keys[1]].model.particulates
+        paths = [(*keys[:-1], "initial", name) for name in particulates]
+        solids = {path: found[path] for path in paths if path in found}
+        if sum(float(entry.value) for entry in solids.values()) < 0.99 * density.value:
+            shares |= {path: replace(entry, unit="") for path, entry in solids.items()}
+    return shares
 
 
 def under(found: Mapping[Path, Entry], path: Path) -> dict[Path, Entry]:
