@@ -102,3 +102,16 @@ def test_a_wrong_call_writes_no_page(command, make_plant, arguments, status, mes
     result = command("report", "plant.toml", *arguments)
     assert (result.returncode, message in result.stderr) == (status, True)
     assert [path.read_text() for path in Path().glob("*.html")] == ["mine"]
+
+
+def test_the_page_states_each_assumption_once_and_the_temperature_too(command):
+    Path("in.csv").write_text("time,flow,S_S,S_NH,S_ALK\n0,100,200,30,7\n1,300,200,30,7\n")
+    plant = TANK.replace("flow = 100, concentrations = { A = 12 }", 'file = "in.csv"')
+    Path("p.toml").write_text(f'model = "asm1"\n{plant.replace("100,", "900, aeration.setpoint = 2,")}')
+    assert command("report", "p.toml", "--until=1", "--start=steady", "--scenario=a:K_S=11").returncode == 0
+    text = Path("p.html").read_text(encoding="utf-8")
+    for assumed in ("alpha_decay", "0.016 (IPCC", "20 1/d", "the steady start"):
+        assert text.count(assumed) == 1
+    assert ["parameters.T", "15 degC"] in rows("p.html") and "emissions.n2o_share" not in text
+    assert command("report", "p.toml", "--set=influents.feed.temperature=12").returncode == 0
+    assert "parameters.T" not in Path("p.html").read_text(encoding="utf-8")

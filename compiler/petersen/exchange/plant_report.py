@@ -88,7 +88,7 @@ def _about(scenario: str, doubts: list[str]) -> Iterator[None]:
         raise SimulationError(problem, error.run) from None
     for warning in caught:
         text = str(warning.message).replace("warning: ", f"warning: {prefix}", 1)
-        if text not in doubts:
+        if text not in doubts and str(warning.message) not in doubts:  # the plant as given has it too
             doubts.append(text)
             warnings.warn(text, warning.category, stacklevel=4)
 
@@ -122,7 +122,7 @@ def _page(
         ],
         "balances": [*tables.balance_table(report, outcome.units), _BALANCES] if report.balances else [],
         "results": tables.place_tables(outcome, ""),
-        "assumed": [*assumptions(plant), *report.notes],
+        "assumed": [*assumptions(plant, beside_report=True), *report.notes],
         "scenarios": [],
         "entries": outline(plant),
     }

@@ -70,9 +70,28 @@ def outline(plant: Plant) -> list[Block]:
     return [*single, *(table for table in tables if table.rows)]
 
 
-def assumptions(plant: Plant) -> list[Block]:
-    """Values that nobody measured for this plant. `plant.notes` adds the shares of its totals."""
-    found, blocks = entries(plant), list[Block]()
+def assumptions(plant: Plant, beside_report: bool = False) -> list[Block]:
+    """Values that nobody measured for this plant. `plant.notes` adds the shares of its totals.
+
+    `beside_report` leaves out those that a report's notes give.
+    """
+    found, description = entries(plant), plant._structure.description
+    blocks = _model_assumptions(plant, found)
+    left_out = set(description.quoted) if beside_report else set()
+    if description.overrules_temperature:
+        left_out.add("parameters.T")
+    defaults: dict[Path, dict[Path, Entry]] = {}
+    for keys, entry in found.items():
+        if _is_telling_default(keys, entry) and ".".join(keys) not in left_out:
+            defaults.setdefault(keys[:2], {})[keys[2:]] = entry
+    rows = [[".".join(path), in_words(table)] for path, table in defaults.items()]
+    if rows:
+        blocks.append(Table("Not given, and left at their defaults", ["in", "values"], rows))
+    return blocks
+
+
+def _model_assumptions(plant: Plant, found: Mapping[Path, Entry]) -> list[Block]:
+    blocks: list[Block] = []
     for keys, model in model_entries(plant).items():
         module, home = plant._structure.description.resources.modules[model], (*keys[:-1], "parameters")
         if about := getattr(module, "RECONSTRUCTION", ""):
@@ -86,15 +105,14 @@ def assumptions(plant: Plant) -> list[Block]:
             blocks.append(
                 Table(f"Parameters that {module.NAME} marks as assumed", ["parameter", "value", "unit"], rows)
             )
-    defaults: dict[Path, dict[Path, Entry]] = {}
-    for keys, entry in found.items():
-        neutral = entry.value == 0 or (keys[-1] == "scale" and entry.value == 1)
-        if not entry.given and not neutral and not {"parameters", "shares"} & set(keys):
-            defaults.setdefault(keys[:2], {})[keys[2:]] = entry
-    if defaults:
-        rows = [[".".join(path), in_words(table)] for path, table in defaults.items()]
-        blocks.append(Table("Not given, and left at their defaults", ["in", "values"], rows))
     return blocks
+
+
+def _is_telling_default(keys: Path, entry: Entry) -> bool:
+    """Parameters and shares belong to the model, but the temperature is the plant's own."""
+    if entry.given or entry.value == 0 or (keys[-1] == "scale" and entry.value == 1):
+        return False
+    return keys == ("parameters", "T") or {"parameters", "shares"}.isdisjoint(keys)
 
 
 def model_entries(plant: Plant) -> dict[Path, str]:

@@ -47,7 +47,7 @@ def read_evaluation(reader: Reader) -> Evaluation:
     usual = {"oxygen_per_kwh": ("kg", "positive", 1.8), "mixing": ("W/m3", "non-negative", 5.0)}
     usual["mixed_below"] = "1/d", "non-negative", 20.0
     fields.table(("energy",), (*usual, "pumps", "other"))
-    fields.quote(("energy",), usual)
+    fields.quote(("energy",), ("oxygen_per_kwh", "mixing"))
     priced = fields.table(("prices",), ("energy", "sludge", "doses", "currency"))
     doses = fields.table(("prices", "doses"), fields.table(("doses",)), "dose")
     percentile = fields.number(("percentile",), "", "positive") if fields.get(("percentile",)) is not None else 95.0
