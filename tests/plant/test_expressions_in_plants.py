@@ -124,6 +124,8 @@ def test_reject_water_returns_to_a_clarifier_with_no_tank_between(make_plant):
         ({"variables.a": "= b^2", "variables.b": "= a + 1"}, r"variables.\w -> variables.\w -> .* is not linear"),
         ({"variables.a": "= a + 1"}, "no single solution"),
         ({"variables.g": 1, "variables.a": "= g * a + 1"}, "no single solution"),
+        ({"influents.feed.flow": "= 1.2 * feed.flow"}, r"(?s)feed.flow depends on itself, and only 0.*flow_factor"),
+        ({"variables.a": "= out.flow", "influents.feed.flow": "= 2 * a"}, "depends on itself, and only 0"),
         ({"tanks.tank.to": "tank"}, "flows cannot balance: tank -> tank"),
         ({"variables.a": "= tank.AA"}, "did you mean tank.A"),
         ({"variables.a": "= k"}, "did you mean parameters.k"),

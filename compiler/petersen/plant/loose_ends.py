@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TypeAlias, TypeVar, cast
 
 from petersen.diagnostics import Diagnostic, InputError, Location
-from petersen.graph.graph import Node
+from petersen.graph.graph import Node, reachable
 from petersen.solvers.tape import Table, Tape
 
 Result = TypeVar("Result")
@@ -77,9 +77,32 @@ class Memory:
 
     def tied(self, solutions: Mapping[Node, Node]) -> Memory:
         """For the second pass."""
+        self._refuse_collapsed_loops(solutions)
         memory = Memory(self.place, self.tape, self.cycles)
         memory._known = {key: [solutions[node] for node in end.nodes] for key, end in self.loose.items()}
         return memory
+
+    def _refuse_collapsed_loops(self, solutions: Mapping[Node, Node]) -> None:
+        """x = 1.2 * x has the solution 0, which nobody means. Other checks would blame what lies downstream."""
+        for end in self.loose.values():
+            if end.location and _is_always_zero(solutions[end.nodes[0]]) and self._needs_itself(end):
+                message = f"{end.chain[0]} depends on itself, and only 0 solves the loop"
+                notes = (
+                    "a name in an expression is the result itself, not the value that the entry had before",
+                    "write the number, or a variable; `flow_factor` scales an influent's flow",
+                )
+                raise InputError(Diagnostic(message, end.location, notes))
+
+    def _needs_itself(self, end: LooseEnd) -> bool:
+        definitions: dict[Node, Node] = {}
+        for each in self.loose.values():
+            definitions.update(zip(each.nodes, each.definitions, strict=True))
+        needed, pending = set[Node](), list(end.definitions)
+        while pending:
+            unknowns = [node for node in reachable(pending) if node in definitions and node not in needed]
+            needed.update(unknowns)
+            pending = [definitions[node] for node in unknowns]
+        return end.nodes[0] in needed
 
     def _work_out(self, key: Key, work: Callable[[], object], is_stream: bool) -> None:
         self._open[key] = is_stream
@@ -102,3 +125,13 @@ class Memory:
         message = f"flows cannot balance: {' -> '.join([*names, *names[:1]])} depends on itself"
         note = "a controller cannot measure what it sets at once: let it measure a tank, or a sensor with a lag"
         return InputError(Diagnostic(message, self.place, (note,)))
+
+
+def _is_always_zero(root: Node) -> bool:
+    """The solution of a loop is not simplified."""
+    zeros = {root.graph.zero}
+    for node in reachable([root]):
+        has_zero_factor = node.operation in ("multiply", "negative") and not zeros.isdisjoint(node.operands)
+        if has_zero_factor or (node.operation == "add" and zeros.issuperset(node.operands)):
+            zeros.add(node)
+    return root in zeros
