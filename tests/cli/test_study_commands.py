@@ -88,3 +88,9 @@ def test_the_tables_of_a_sweep_have_units(command, make_plant):
     make_plant(THROUGH, DECAY)
     few, many = (command("sweep", "plant.toml", f"--grid=k=1:3:{count}", "--keep=out.A").stdout for count in (2, 30))
     assert "(1/d)" in few and "(g/m3)" in few and "g/m3" in many
+
+
+def test_results_are_not_disguised_as_a_workbook(command, make_plant):
+    make_plant(THROUGH, DECAY)
+    result = command("sweep", "plant.toml", "--grid=k=1,2", "-o", "out.xlsx")
+    assert result.returncode == 2 and ".csv" in result.stderr and not Path("out.xlsx").exists()

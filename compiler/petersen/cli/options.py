@@ -19,6 +19,13 @@ def _picture(path: Path | None) -> Path | None:
     return path
 
 
+def _table(path: Path | None) -> Path | None:
+    """Excel refuses to open a CSV file that is named like a workbook."""
+    if path is not None and path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+        raise typer.BadParameter("results are written as CSV, which Excel opens: end the name with .csv")
+    return path
+
+
 AnyFile = Annotated[str, typer.Argument(metavar="FILE", help="A plant, a matrix, or the name of a library model.")]
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Treat warnings as errors.")]
@@ -35,7 +42,9 @@ UNTIL = typer.Option(metavar="TIME", help='The end of the run, such as 14, "6 h"
 Until = Annotated[str | None, UNTIL]
 Every = Annotated[str | None, typer.Option(metavar="TIME", help='The interval between outputs, such as "15 min".')]
 ReportFrom = Annotated[str | None, typer.Option(metavar="TIME", help="Report from this time or date on.")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the results as CSV.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", callback=_table, help="Write the results as CSV.")
+]
 Picture = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", callback=_picture, help="Draw the results: .png, .svg or .pdf.")
 ]
