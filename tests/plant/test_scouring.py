@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 from small_models import DECAY, THROUGH
 
 import petersen
+from petersen.library import EXAMPLES
 
 MEMBRANE = "tanks.tank.membrane"
 FLUX = 0.25519  # m/d; this, the air and the solids are those of BSM-MBR
@@ -203,3 +204,11 @@ def test_a_law_that_is_not_linear_in_the_flux_is_refused_at_a_pressure(at_pressu
 def test_air_that_the_tank_does_not_state_is_not_assumed_silently(plant):
     with pytest.warns(petersen.InputWarning, match="states no flow of air"):
         plant.set({"tanks.tank.aeration": None})
+
+
+@pytest.mark.parametrize(("air", "hours"), [(0.3, 27 * 24), (0.29, 16 * 24), (0.28, 22), (0.27, 1)])
+def test_the_cliff_of_janus_lies_where_the_manual_says(air, hours):
+    plant = petersen.load_plant(EXAMPLES / "trade_offs/plant.toml")
+    plant = plant.set({"variables.scouring": air, "tanks.filter.membrane.cleaning": None})
+    tmp = plant.simulate([0.75 * hours / 24, 1.05 * hours / 24], start="steady")["filter.TMP"]
+    assert tmp[0] < 40 < tmp[1]
