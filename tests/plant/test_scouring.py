@@ -206,9 +206,10 @@ def test_air_that_the_tank_does_not_state_is_not_assumed_silently(plant):
         plant.set({"tanks.tank.aeration": None})
 
 
-@pytest.mark.parametrize(("air", "hours"), [(0.3, 27 * 24), (0.29, 16 * 24), (0.28, 22), (0.27, 1)])
-def test_the_cliff_of_janus_lies_where_the_manual_says(air, hours):
-    plant = petersen.load_plant(EXAMPLES / "trade_offs/plant.toml")
-    plant = plant.set({"variables.scouring": air, "tanks.filter.membrane.cleaning": None})
-    tmp = plant.simulate([0.75 * hours / 24, 1.05 * hours / 24], start="steady")["filter.TMP"]
-    assert tmp[0] < 40 < tmp[1]
+def test_the_cliff_of_janus_lies_where_the_manual_says():
+    plant = petersen.load_plant(EXAMPLES / "trade_offs/plant.toml").set({"tanks.filter.membrane.cleaning": None})
+    start = plant.steady()
+    plant = plant.set(start.solved)
+    for air, days in ((0.3, 27), (0.29, 16), (0.28, 22 / 24), (0.27, 1 / 24)):
+        tmp = plant.set({"variables.scouring": air}).simulate([0.75 * days, 1.05 * days], start=start)["filter.TMP"]
+        assert tmp[0] < 40 < tmp[1]
