@@ -149,7 +149,9 @@ def test_a_share_is_swept_and_fitted(tmp_path: Path) -> None:
         [1, 3]
     ] == pytest.approx([17, 34], rel=1e-4)
     plant.set({path: 0.2}).simulate([0, 1, 2, 3, 4]).to_csv(tmp_path / "seen.csv", ["out.S_I"])
-    assert petersen.fit(plant, tmp_path / "seen.csv", estimate={path: 0.1}).plant.get(path) == pytest.approx(0.2, 1e-3)
+    with pytest.warns(InputWarning, match="without sludge"):
+        fit = petersen.fit(plant, tmp_path / "seen.csv", estimate={path: 0.1})
+    assert fit.plant.get(path) == pytest.approx(0.2, 1e-3)
 
 
 @pytest.mark.parametrize(
