@@ -55,7 +55,7 @@ def entries(plant: Plant) -> dict[Path, Entry]:
 
 def _film_shares(plant: Plant, found: Mapping[Path, Entry]) -> dict[Path, Entry]:
     """A film's first solids are scaled to its density. Unless they reach that already, they are shares."""
-    shares = {}
+    shares: dict[Path, Entry] = {}
     for keys, density in found.items():
         if keys[2:] != ("biofilm", "density") or isinstance(density.value, str):
             continue
