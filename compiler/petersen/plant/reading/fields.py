@@ -34,12 +34,7 @@ def quantity(value: object, unit: str, name: str, domain: str = "any") -> float:
     if match and match[2]:
         if not unit and match[2] != "%":
             raise InputError(f"{name} has no unit in the model, so {value!r} cannot be converted")
-        try:
-            number = (
-                _share(float(match[1]), unit) if match[2] == "%" else units.convert(float(match[1]), match[2], unit)
-            )
-        except InputError as error:
-            raise InputError(f"{name}: {error.diagnostics[0].message}") from None
+        number = _converted(float(match[1]), match[2], unit, name)
     elif match:
         number = float(match[1])
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -47,9 +42,9 @@ def quantity(value: object, unit: str, name: str, domain: str = "any") -> float:
             number = float(value)
         except OverflowError:
             number = math.inf
+    elif is_formula(value):
+        raise InputError(f"{name} must be a number; an expression cannot stand here")
     else:
-        if is_formula(value):
-            raise InputError(f"{name} must be a number; an expression cannot stand here")
         hint = "; write decimals with a point" if isinstance(value, str) and re.search(r"\d,\d", value) else ""
         raise InputError(f"{name} must be a number, or a number with a unit, not {value!r}{hint}")
     if not DOMAINS[domain](np.array(number)):
@@ -69,6 +64,13 @@ def written_unit(value: object) -> str:
     """That of text such as "17 min"."""
     match = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
     return match[2] if match else ""
+
+
+def _converted(number: float, written: str, unit: str, name: str) -> float:
+    try:
+        return _share(number, unit) if written == "%" else units.convert(number, written, unit)
+    except InputError as error:
+        raise InputError(f"{name}: {error.diagnostics[0].message}") from None
 
 
 def _share(percent: float, unit: str) -> float:
@@ -174,9 +176,12 @@ class Fields:
         if is_target(value):
             return self._target(keys, unit, domain, default)
         try:
-            if value is None and default is None:
+            if value is not None:
+                number = quantity(value, unit, dotted(keys), domain)
+            elif default is not None:
+                number = default
+            else:
                 raise InputError(f"{dotted(keys[:-1])} needs `{keys[-1]}`")
-            number = default if value is None and default is not None else quantity(value, unit, dotted(keys), domain)
         except InputError as error:
             self.adopt(keys, error)
             number = 1.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petersen.arrays import Floats
+from petersen.arrays import Floats, Integers
 from petersen.diagnostics import Diagnostic, InputError, warn
 from petersen.plant.reading.data_files import DataFile
 from petersen.plant.reading.fields import DOMAINS, Fields, Keys
@@ -19,6 +19,7 @@ from petersen.tables.ordering import DUPLICATES, Ordered, in_order
 from petersen.tables.series import DataTable
 
 _GAP = 5  # times the usual spacing
+_MOST_TEXTS = 6
 _SENTINEL = re.compile(r"-999+(\.9+)?|-3276[78]")
 
 
@@ -53,7 +54,9 @@ def signal_table(
         raise InputError(Diagnostic("a signal needs at least two rows", data.location))
     values = np.column_stack([_complete(data, rows, k, each, bridge) for k, each in enumerate(wanted)])
     if texts:
-        counts = ", ".join(f"{text} ({count})" for text, count in texts.most_common(6)) + ", ..." * (len(texts) > 6)
+        counts = ", ".join(f"{text} ({count})" for text, count in texts.most_common(_MOST_TEXTS))
+        if len(texts) > _MOST_TEXTS:
+            counts += ", ..."
         warn(f"{data.sheet.title}: text is taken for a gap in {texts.total()} of the cells: {counts}", None)
     if not bridge:
         _warn_of_gap(data, rows, time_unit)
@@ -95,18 +98,10 @@ def _readings(data: DataTable, times: Floats, wanted: Wanted, negative: str | No
     values, found = data.readings(column, wanted.unit or ("-" if data.unit(column) == "%" else ""))
     texts += found
     below = np.flatnonzero(values < 0)
-    if below.size and negative == "gap":
+    if negative == "gap":
         values[below] = np.nan
     elif below.size:
-        written = data.numbers(column)
-        index = int(below[written[below].argmin()])
-        lowest = f"{written[index]:.12g}"
-        large = negative == "zero" and -written[index] > max(1, 0.1 * np.nanmax(written))
-        if _SENTINEL.fullmatch(lowest) or large:
-            note = f'if it marks a missing value, set missing = [{lowest}] and gaps = "interpolate"'
-            raise InputError(
-                Diagnostic(f"{name} is {lowest}, which looks like no reading", data.locate(index), (note,))
-            )
+        _refuse_sentinel(data, column, below, negative)
         if negative == "zero":
             values[below] = 0.0
     if (wrong := ~DOMAINS[wanted.domain](values) & ~np.isnan(values)).any():
@@ -115,6 +110,18 @@ def _readings(data: DataTable, times: Floats, wanted: Wanted, negative: str | No
         notes = ('for the drift of a sensor, set `negative` to "zero" or "gap"', "list marks for no value in `missing`")
         raise InputError(Diagnostic(message, data.locate(index), notes if values[index] < 0 else notes[1:]))
     return values
+
+
+def _refuse_sentinel(data: DataTable, column: int, below: Integers, negative: str | None) -> None:
+    """Of the rows `below` 0, the lowest may be a logger's mark, and no drift of a sensor."""
+    written = data.numbers(column)
+    index = int(below[written[below].argmin()])
+    lowest = f"{written[index]:.12g}"
+    large = negative == "zero" and -written[index] > max(1, 0.1 * np.nanmax(written))
+    if _SENTINEL.fullmatch(lowest) or large:
+        message = f"{data.names[column]} is {lowest}, which looks like no reading"
+        note = f'if it marks a missing value, set missing = [{lowest}] and gaps = "interpolate"'
+        raise InputError(Diagnostic(message, data.locate(index), (note,)))
 
 
 def _complete(data: DataTable, rows: Ordered, index: int, wanted: Wanted, bridge: bool) -> Floats:

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from petersen.compiled import CompiledModel, compiled_model
-from petersen.diagnostics import InputError, Location, warn
+from petersen.diagnostics import InputError, Location
 from petersen.library import find_matrix
 from petersen.loader import load_equations
 from petersen.plant.reading.data_files import DataFiles, UsedColumns
@@ -84,9 +84,7 @@ class Reader:
         if self.fields.get(keys) is None:
             return None
         signal = self.signals.signal(keys, "degC", "any")
-        if isinstance(signal, Setting) and not -5 <= (degrees := self.fields.values[signal.index]) <= 100:
-            note = 'give another unit with the number, as in "285 K"'
-            warn(f"{dotted(keys)} is taken as {degrees:g} degC", self.fields.locate(keys), note)
+        self.fields.doubt(keys, -5, 100, 'give another unit with the number, as in "285 K"')
         return signal
 
     def moment(self, keys: Keys) -> Setting:
@@ -124,14 +122,14 @@ class Reader:
         for name in stated:
             if name in model.tied:
                 self.fields.complain((*keys, name), f"{name} cannot be set: conservation relies on its expression")
-        return {
-            name: usual[name]
-            if name in usual and name not in stated
-            else self.signals.signal(
-                (*keys, name), model.units.get(name, ""), "any", math.nan if name in model.following else default
-            )
-            for name, default in model.defaults.items()
-        }
+        found = {}
+        for name, value in model.defaults.items():
+            if name in usual and name not in stated:
+                found[name] = usual[name]
+            else:
+                default = math.nan if name in model.following else value
+                found[name] = self.signals.signal((*keys, name), model.units.get(name, ""), "any", default)
+        return found
 
     def initial(self, keys: Keys, shared: bool = True) -> dict[str, Setting]:
         """A unit's own entries, else the plant's, else 0. Unless it is `shared`, the plant's sludge is not for it."""

@@ -1,13 +1,13 @@
 """Reading signals: waves, schedules, controllers and the columns of files."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from petersen.compiled import CompiledModel
 from petersen.diagnostics import Diagnostic, InputError, did_you_mean
 from petersen.language.syntax import Name
 from petersen.plant.reading.data_files import FILE_KEYS as FILE_KEYS
-from petersen.plant.reading.data_files import DataFiles
+from petersen.plant.reading.data_files import DataFile, DataFiles
 from petersen.plant.reading.fields import Fields, Keys, dotted, is_formula, is_target
 from petersen.plant.reading.file_signals import Wanted, constant, signal_table
 from petersen.plant.reading.formulas import read_formula
@@ -141,19 +141,10 @@ class SignalReader:
     def influent_columns(self, keys: Keys, flow_unit: str, totals: Mapping[str, str] = {}) -> dict[str, Column]:
         """The flow, the components and the `totals` (names, with their units) that an influent's file has."""
         file, model = self.files.open(keys, tuple(totals)), self.model
-        data, renamed = file.data, file.renamed
+        data = file.data
         units = {"flow": flow_unit, **{name: model.units.get(name, "") for name in model.components}}
         units |= {name: unit for name, unit in totals.items() if name not in units}
-        taken = {data.require(heading) for heading in renamed.values()}
-        wanted = []
-        for name, unit in units.items():
-            choices = ("flow", "Q", "flow rate") if name == "flow" else (name,)
-            column = data.require(renamed[name]) if name in renamed else data.find(*choices)
-            if column is None or (name not in renamed and file.ignores(column)):
-                continue
-            # A column is not borrowed from the name that it is spelt as, or that it was given.
-            if name in renamed or data.names[column] == name or not (data.names[column] in units or column in taken):
-                wanted.append(Wanted(name, column, unit, domain_of(model, name)))
+        wanted = [Wanted(name, column, units[name], domain_of(model, name)) for name, column in _found(file, units)]
         naming = f'its columns are {", ".join(filter(None, data.names))}; name them as in columns = {{ flow = "Q_in" }}'
         if not wanted:
             raise InputError(Diagnostic("no column is the flow or a component", data.location, (naming,)))
@@ -169,3 +160,20 @@ class SignalReader:
         replaced = {name for name in signals for place in places if self.fields.get((*place, name)) is not None}
         self.files.note_use(file, [each.column for each in wanted if each.name not in replaced], list(units))
         return signals
+
+
+def _found(file: DataFile, names: Collection[str]) -> Iterator[tuple[str, int]]:
+    """Those of `names` that the file has a column for, with that column."""
+    data = file.data
+    named = {name: data.require(heading) for name, heading in file.renamed.items()}
+    for name in names:
+        if name in named:
+            yield name, named[name]
+            continue
+        column = data.find("flow", "Q", "flow rate") if name == "flow" else data.find(name)
+        if column is None or file.ignores(column):
+            continue
+        # A column is not borrowed from the name that it is spelt as, or that it was given.
+        has_owner = data.names[column] in names or column in named.values()
+        if data.names[column] == name or not has_owner:
+            yield name, column
