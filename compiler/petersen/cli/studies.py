@@ -1,5 +1,6 @@
 """The commands that run a plant many times."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -225,45 +226,35 @@ def fit(
     force: options.Force = False,
 ) -> None:
     """Estimate a plant's numbers from measurements."""
-    from petersen.plant.workbench import quantity
     from petersen.studies import fitting, summaries
     from petersen.studies.measurements import Experiment
 
     outputs.claim(force, output, plot)
-    plant, weighting = options.open_plant(plant_file, changes), options.listed(weights)
-    guesses = {n.strip(): guess or None for n, _, guess in (text.partition("=") for text in options.listed(estimate))}
-    by_rule = len(weighting) == 1 and "=" not in weighting[0]
-    by_column = {} if by_rule else options.assignments(weighting, "--weights")
-    headings: dict[str, list[str]] = {}
-    for text in columns or ():
-        [(name, heading)] = options.assignments([text], "--column").items()
-        headings.setdefault(name, []).append(heading)
+    plant = options.open_plant(plant_file, changes)
+    described = Experiment(
+        data[0],
+        sheet=sheet,
+        decimal=decimal,
+        day_first=day_first,
+        columns=_headings(columns),
+        composite=composite,
+        dated_by=dated_by,
+        units=options.assignments(units, "--unit"),
+        missing=missing or (),
+        gaps=gaps,
+        below_limit=below_limit,
+        date_format=date_format,
+        time_zone=time_zone,
+        where=options.assignments(where, "--where"),
+    )
     with progress_bar("fitting") as progress:
         result = fitting.fit(
             plant,
-            [
-                Experiment(
-                    path,
-                    sheet=sheet,
-                    decimal=decimal,
-                    day_first=day_first,
-                    columns=headings,
-                    composite=composite,
-                    dated_by=dated_by,
-                    units=options.assignments(units, "--unit"),
-                    missing=missing or (),
-                    gaps=gaps,
-                    below_limit=below_limit,
-                    date_format=date_format,
-                    time_zone=time_zone,
-                    where=options.assignments(where, "--where"),
-                )
-                for path in data
-            ],
-            guesses,
+            [replace(described, data=path) for path in data],
+            _guesses(estimate),
             bounds={name: ends or (None, None) for name, ends in _ranges(bounds, "--bounds").items()},
             log=log == ["all"] or options.listed(log),
-            weights=weighting[0] if by_rule else {name: quantity(w, "", name) for name, w in by_column.items()},
+            weights=_weights(weights),
             start=start,
             method=method,
             starts=starts,
@@ -282,3 +273,27 @@ def fit(
     if not result.converged:
         message = "the fit failed, so these values are only where its search ended"
         raise InputError(Diagnostic(message, Location(str(plant_file)), ("the warnings above give the cause",)))
+
+
+def _guesses(texts: list[str]) -> dict[str, str | None]:
+    parts = (text.partition("=") for text in options.listed(texts))
+    return {name.strip(): guess or None for name, _, guess in parts}
+
+
+def _headings(texts: list[str] | None) -> dict[str, list[str]]:
+    """A result that is named again has replicates."""
+    headings: dict[str, list[str]] = {}
+    for text in texts or ():
+        [(name, heading)] = options.assignments([text], "--column").items()
+        headings.setdefault(name, []).append(heading)
+    return headings
+
+
+def _weights(texts: list[str] | None) -> str | dict[str, float]:
+    """The name of a rule, or a number for each column."""
+    from petersen.plant.workbench import quantity
+
+    given = options.listed(texts)
+    if len(given) == 1 and "=" not in given[0]:
+        return given[0]
+    return {name: quantity(weight, "", name) for name, weight in options.assignments(given, "--weights").items()}

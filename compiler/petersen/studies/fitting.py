@@ -21,7 +21,7 @@ from petersen.plant.workbench import (
 )
 from petersen.studies.arguments import Limits
 from petersen.studies.measurements import Data, Experiment, Series, read_series
-from petersen.studies.objective import Estimates, Objective, read_unknowns
+from petersen.studies.objective import Estimates, Objective, Unknown, read_unknowns
 from petersen.studies.summaries import fit_tables
 from petersen.studies.uncertainty import assess
 
@@ -47,9 +47,7 @@ class Fit:
     residuals: Floats = field(repr=False)  # model less measurement, weighted
     _objective: Objective = field(repr=False)
     _x: Floats = field(repr=False)
-    widening: Mapping[str, float] = field(
-        default_factory=dict, repr=False
-    )  # of each interval, for correlated residuals
+    widening: Mapping[str, float] = field(default_factory=dict, repr=False)  # of intervals, for correlated residuals
 
     @property
     def starts_unsettled(self) -> bool:
@@ -177,11 +175,17 @@ def _guesses(objective: Objective, starts: int, seed: int) -> Floats:
 
         points = qmc.LatinHypercube(len(unknowns), rng=seed).random(starts - 1)
         for row, shares in zip(guesses[1:], points, strict=True):
-            for k, (unknown, share) in enumerate(zip(unknowns, shares, strict=True)):
-                low, high = unknown.variable(unknown.low), unknown.variable(unknown.high)
-                wide = unknown.variable(unknown.start * 10 ** (2 * share - 1)) if unknown.start else 2 * share
-                row[k] = low + share * (high - low) if high - low < math.inf else np.clip(wide, low, high)
+            row[:] = [_spread(unknown, share) for unknown, share in zip(unknowns, shares, strict=True)]
     return guesses
+
+
+def _spread(unknown: Unknown, share: float) -> float:
+    """The optimiser's variable, at this share of its range."""
+    low, high = unknown.variable(unknown.low), unknown.variable(unknown.high)
+    if high - low < math.inf:
+        return low + share * (high - low)
+    wide = unknown.variable(unknown.start * 10 ** (2 * share - 1)) if unknown.start else 2 * share
+    return min(max(wide, low), high)
 
 
 def _size(objective: Objective) -> float:
@@ -254,6 +258,14 @@ def _missed(objective: Objective, residuals: Floats) -> list[str]:
     ]
 
 
+def _unequal_scatter(objective: Objective, x: Floats, rss: float) -> list[str]:
+    scatter = _scatter(objective, x)
+    most, least = max(scatter, key=scatter.__getitem__), min(scatter, key=scatter.__getitem__)
+    if scatter[most] <= 3 * scatter[least] or rss <= 1e-10 * _size(objective) ** 2:
+        return []
+    return [f'{most} scatters far more than {least}, so it rules the estimates and intervals: set weights to "auto"']
+
+
 def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, notes: list[str], variances: int) -> Fit:
     if not converged:
         notes.insert(0, "the optimiser stopped before it converged: start nearer, or estimate fewer things")
@@ -261,13 +273,8 @@ def _summarise(plant: Plant, objective: Objective, x: Floats, converged: bool, n
     tracks = {name: own for name, own in objective.tracks().items() if _is_noisy(objective, residuals, name)}
     uncertainty = assess(unknowns, x, residuals, objective.jacobian(x), tracks)
     values = {unknown.name: unknown.value(variable) for unknown, variable in zip(unknowns, x, strict=True)}
-    rss, count, scatter = float(residuals @ residuals), len(residuals), _scatter(objective, x)
-    if max(scatter.values()) > 3 * min(scatter.values()) and rss > 1e-10 * _size(objective) ** 2:
-        most, least = max(scatter, key=scatter.__getitem__), min(scatter, key=scatter.__getitem__)
-        notes.append(
-            f'{most} scatters far more than {least}, but the intervals take them as alike: set weights to "auto"'
-        )
-    notes += uncertainty.patterns
+    rss, count = float(residuals @ residuals), len(residuals)
+    notes += [*_unequal_scatter(objective, x, rss), *uncertainty.patterns]
     if _lacks_sludge(objective, x):
         notes.append("the tanks start without sludge: give [initial] values, or use --start steady")
     if count <= len(x) and (missed := _missed(objective, residuals)):

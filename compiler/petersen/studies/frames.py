@@ -21,10 +21,8 @@ def with_index(data: Columns, unnamed: str) -> dict[str, object]:
 
 def as_table(data: Columns) -> DataTable:
     try:
-        timed = getattr(getattr(getattr(data, "index", None), "dtype", None), "kind", "") in ("M", "m")
-        columns = {
-            n: np.atleast_1d(np.asanyarray(v)) for n, v in with_index(data, "time" if timed else "index").items()
-        }
+        given = with_index(data, "time" if _has_timed_index(data) else "index")
+        columns = {name: np.atleast_1d(np.asanyarray(values)) for name, values in given.items()}
         rows = [list(row) for row in zip(*map(_cells, columns.values()), strict=True)]
     except (TypeError, ValueError, IndexError):
         raise InputError("the data must be a file, a DataFrame, or a mapping of columns of one length") from None
@@ -37,6 +35,12 @@ def as_table(data: Columns) -> DataTable:
     return DataTable(
         Sheet("the data", "", [list(columns), *rows]), 0, names, units, tuple(range(1, len(rows) + 1)), "."
     )
+
+
+def _has_timed_index(data: Columns) -> bool:
+    """A DataFrame's, of dates or durations."""
+    dtype = getattr(getattr(data, "index", None), "dtype", None)
+    return getattr(dtype, "kind", "") in ("M", "m")
 
 
 def _cells(values: np.ndarray[tuple[int, ...], np.dtype[np.generic]]) -> list[Cell]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
@@ -26,55 +27,76 @@ from petersen.studies.summaries import Runs, headline_columns
 _MOST_LINES = 10
 _MOST_NAMED = 20
 _MOST_BARS = 12
+_MOST_MARKED = 40
 _Axis = NDArray[np.float64 | np.str_]  # one name's values; those that are not numbers, as text
 
 
 def plot_sweep(runs: Runs, columns: Sequence[str] | None) -> Figure:
-    columns, plant = list(columns or headline_columns(runs)), runs.plant
+    columns, bench = list(columns or headline_columns(runs)), Workbench(runs.plant)
     good = np.setdiff1d(np.arange(runs.members), list(runs.errors))
     if not len(good):
         raise InputError("every member failed, so there is nothing to draw")
-    cases = {n: v if isinstance(v, np.ndarray) else np.array(list(map(str, v))) for n, v in runs.cases.items()}
-    cases = {name: values for name, values in cases.items() if len(set(values)) > 1} or cases
-    labels = {name: labelled(name, unit_of(plant, name)) for name in cases}
+    cases = _varied(runs)
+    labels = {name: labelled(name, unit_of(runs.plant, name)) for name in cases}
     names = [labelled(", ".join(filter(None, texts)), "") for texts in zip(*runs.labels.values(), strict=True)]
     failed = f", {len(runs.errors)} failed" if runs.errors else ""
     figure, axes = panels(len(columns), f"{runs.members:,} members{failed}")
     for panel, column in zip(axes, columns, strict=True):
-        label = labelled(column, Workbench(plant).unit(column))
+        label = labelled(column, bench.unit(column))
         panel.set_ylabel(label)
         if runs.times is not None:
-            dates = None if "start" in runs.cases else Workbench(plant).dates(runs.times)
+            dates = None if "start" in runs.cases else bench.dates(runs.times)
             _through_time(panel, runs.times if dates is None else dates, runs[column], cases, names, good)
-            _label_time(panel, dates is not None, Workbench(plant).module.TIME_UNIT)
+            _label_time(panel, dates is not None, bench.module.TIME_UNIT)
         elif names and runs.members <= _MOST_NAMED:
             panel.bar(range(runs.members), runs[column])
             panel.set_xticks(range(runs.members), names, rotation=30, horizontalalignment="right")
         elif len(cases) == 2 and np.prod([len(set(v)) for v in cases.values()]) == runs.members:
-            (xs, across), (ys, up) = (np.unique(values, return_inverse=True) for values in cases.values())
-            table = np.full((len(ys), len(xs)), np.nan)
-            table[up, across] = runs[column]
-            ticks = [np.arange(len(axis)) if axis.dtype.kind == "U" else axis for axis in (xs, ys)]
-            figure.colorbar(panel.pcolormesh(*ticks, table, shading="nearest"), label=label)
-            for axis, values, name in zip((panel.xaxis, panel.yaxis), (xs, ys), cases, strict=True):
-                axis.set_label_text(labels[name])
-                if values.dtype.kind == "U":
-                    axis.set_ticks(range(len(values)), values)
-            panel.grid(False)
+            figure.colorbar(_heat_map(panel, runs[column], cases, labels), label=label)
         else:
-            name = max(cases, key=lambda name: _influence(cases[name][good], runs[column][good]))
-            order = np.argsort(cases[name])
-            style = "."
-            if len(cases) == 1:
-                style = "o-" if runs.members <= 40 else "-"
-            panel.plot(cases[name][order], runs[column][order], style, markersize=3)
-            panel.set_xlabel(labels[name])
+            _over_strongest(panel, runs[column], cases, labels, good)
     if runs.times is not None:
         drawn = [*axes[0].collections, *axes[0].lines]  # left to itself, a legend skips labels that begin with _
         figure.legend(
             drawn, [str(each.get_label()) for each in drawn], loc="outside lower center", ncols=3, frameon=False
         )
     return figure
+
+
+def _varied(runs: Runs) -> dict[str, _Axis]:
+    """The names whose values differ between members; or all, if none do."""
+    cases = {n: v if isinstance(v, np.ndarray) else np.array(list(map(str, v))) for n, v in runs.cases.items()}
+    return {name: values for name, values in cases.items() if len(set(values)) > 1} or cases
+
+
+def _heat_map(panel: Axes, results: Floats, cases: Mapping[str, _Axis], labels: Mapping[str, str]) -> QuadMesh:
+    (xs, across), (ys, up) = (np.unique(values, return_inverse=True) for values in cases.values())
+    table = np.full((len(ys), len(xs)), np.nan)
+    table[up, across] = results
+    ticks = [np.arange(len(axis)) if axis.dtype.kind == "U" else axis for axis in (xs, ys)]
+    mesh = panel.pcolormesh(*ticks, table, shading="nearest")
+    for axis, values, name in zip((panel.xaxis, panel.yaxis), (xs, ys), cases, strict=True):
+        axis.set_label_text(labels[name])
+        if values.dtype.kind == "U":
+            axis.set_ticks(range(len(values)), values)
+    panel.grid(False)
+    return mesh
+
+
+def _over_strongest(
+    panel: Axes, results: Floats, cases: Mapping[str, _Axis], labels: Mapping[str, str], good: Integers
+) -> None:
+    """Over the name that moves the results most. Only a single name gives a line."""
+    name = max(cases, key=lambda name: _influence(cases[name][good], results[good]))
+    order = np.argsort(cases[name])
+    if len(cases) > 1:
+        style = "."
+    elif len(results) <= _MOST_MARKED:
+        style = "o-"
+    else:
+        style = "-"
+    panel.plot(cases[name][order], results[order], style, markersize=3)
+    panel.set_xlabel(labels[name])
 
 
 def _label_time(panel: Axes, dated: bool, unit: str) -> None:

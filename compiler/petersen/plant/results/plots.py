@@ -117,11 +117,11 @@ def plot_run(run: Drawn, times: Floats, structure: Structure, columns: Sequence[
     places = dict.fromkeys(place for panel in wanted for place in panel.curves)
     order = [*(place for place in structure.linker.places if place in places), *places]
     colours = {place: f"C{k}" for k, place in enumerate(dict.fromkeys(order))} | {"": "black", _SET_POINT: "black"}
+    styles = dict.fromkeys(plant.outlets, "--") | {_SET_POINT: ":"}
     dates = dates_of(plant, times)
     for axis, panel in zip(axes, wanted, strict=True):
         for place, values in panel.curves.items():
-            colour = colours[place]
-            style = ":" if place == _SET_POINT else "--" if place in plant.outlets else "-"
+            colour, style = colours[place], styles.get(place, "-")
             (lines[place],) = axis.plot(times if dates is None else dates, values, style, color=colour, linewidth=1.2)
         axis.set_ylabel(labelled(panel.name, panel.unit))
         axis.set_title(labelled(panel.title, ""), fontsize="medium")
@@ -145,9 +145,8 @@ def _controller_panels(run: Drawn) -> Iterator[_Panel]:
     structure, course = run._structure, run._course
 
     def observed(term: Node) -> Floats:
-        return structure.observe([term], run._values, False, course.times, course.states, controls=course.controls)[
-            :, 0
-        ]
+        table = structure.observe([term], run._values, False, course.times, course.states, controls=course.controls)
+        return table[:, 0]
 
     controllers = [signal for signal in structure.description.signals if isinstance(signal, Controller)]
     for controller in controllers[:_MOST_CONTROLLERS]:
