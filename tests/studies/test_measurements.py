@@ -173,3 +173,9 @@ def test_composites_may_be_dated_by_the_day_that_they_cover(command, make_plant)
     assert json.loads(command(*arguments, "--dated-by=start").stdout)["values"]["k"] == pytest.approx(2, rel=1e-5)
     with pytest.raises(petersen.InputError, match="give its span"):
         rate(plant, "lab.csv", dated_by="start")
+
+
+def test_a_laboratorys_other_headings_get_no_guesses(make_plant):
+    with pytest.warns(petersen.InputWarning, match="column tank B is not used") as caught:
+        rate(make_plant(BATCH, DECAY), {"time [h]": HOURS, "lab": A, "tank B": A}, columns={"tank.A": "lab"})
+    assert "did you mean" not in str(caught[0].message)

@@ -62,7 +62,7 @@ def find_roles(plant: Plant, table: DataTable, chosen: Mapping[str, Sequence[int
     used = {k for own in places.values() for k in own} | {k for own in results.values() for _, k in own}
     used |= {k for k in range(len(table.names)) if bench.resources.used_columns.has(table, k)}
     unused = [n for k, n in enumerate(rest.names) if n and k not in used and _has_numbers(table, k)]
-    _report(plant, table, unused, bool(results))
+    _report(plant, table, unused, bool(results), bool(chosen))
     if not clock and not bench.influents:
         table.require(_TIME)  # a batch reactor is not measured at its end alone
     return Roles(clock, time_name, places[_LABEL][0] if _LABEL in places else None, results, conditions)
@@ -99,7 +99,7 @@ def _suggestions(bench: Workbench, name: str) -> tuple[str, ...]:
     return did_you_mean(name, [*bench.results, *(path.removeprefix("parameters.") for path in bench.numbers)])
 
 
-def _report(plant: Plant, table: DataTable, unused: Sequence[str], any_result: bool) -> None:
+def _report(plant: Plant, table: DataTable, unused: Sequence[str], any_result: bool, any_chosen: bool) -> None:
     """A slip in place.name is an error. A laboratory's own headings, such as Tot.N, are not."""
     bench = Workbench(plant)
     for name in unused:
@@ -112,6 +112,8 @@ def _report(plant: Plant, table: DataTable, unused: Sequence[str], any_result: b
         example = f'--column "{plant.columns[0]}={unused[0] if unused else "HEADING"}"'
         notes = (*hints, f"name the columns as place.name, or say what they are, as in {example} (`columns` in Python)")
         raise InputError(Diagnostic("no column is a result of the plant", table.location, notes))
+    if any_chosen:  # the headings are the laboratory's own, so their likeness to a result means nothing
+        hints = []
     if unused:
         subject = f"column {unused[0]} is" if len(unused) == 1 else f"columns {listing(unused)} are"
         warn(f"{subject} not used", table.location, *hints, "--column RESULT=HEADING says what a column is")
