@@ -188,3 +188,7 @@ def test_a_laboratory_sheet_is_told_how_to_name_its_columns(load):
     notes = said(load)[0].splitlines()[1:]
     assert len(notes) == 3 and advice in notes[0]
     assert 'filtered_COD = "COD filtered"' in notes[1] and '= "NH4-N in"' in notes[2]
+
+
+def test_a_unit_alone_in_its_row_is_read(load):
+    assert course(load("Date;Flow\n;m3/h\n13.03.2024;100\n14.03.2024;110\n"))[1] == [2400, 2640]

@@ -34,6 +34,8 @@ def find_outline(grid: Sheet, names: Sequence[str] = ()) -> Outline | None:
         rows.pop()
     needed = min(2, _count(grid.rows[rows[0]]))
     above = [row for row in filled[:first] if _count(grid.rows[row]) >= needed]
+    if above and above[-1] != filled[first - 1] and _is_units(grid.rows[filled[first - 1]]):
+        above.append(filled[first - 1])  # only one column has a unit
     labels, stated = [""] * width, [""] * width
     if len(above) > 1 and _is_units(grid.rows[above[-1]]):
         stated = [_unbracketed(str(cell)) for cell in grid.rows[above.pop()]]
