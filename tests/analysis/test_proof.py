@@ -80,7 +80,8 @@ def test_free_unknowns_are_named():
 
 
 def test_conflicting_balances_are_named():
-    assert "the balances of COD and N conflict" in refusal('S = -1\nX = "?"')
+    message = refusal('S = -1\nX = "?"')
+    assert "used up to close COD, so none is left to close N" in message and "COD is conserved" not in message
 
 
 def test_an_unknown_may_divide_but_not_be_squared():

@@ -47,8 +47,9 @@ def unbalanced(balancer: Balancer, process: Process, solution: Solution) -> Diag
             notes += _how_far_off(balancer, solution, quantity)
         else:
             notes.append(f"{quantity} leaves {_text(residual)}: 0 wherever it was tried, but not proved to be 0")
-    if kept:
-        notes.append(f"{listing(kept)} {'are' if len(kept) > 1 else 'is'} conserved")
+    closed = {other for quantity in failed for other in solution.conflicts[quantity]}
+    if untold := [quantity for quantity in kept if quantity not in closed]:
+        notes.append(f"{listing(untold)} {'are' if len(untold) > 1 else 'is'} conserved")
     if refuted and (exact := _rounded_constants(balancer, process)):
         notes.append(f"the cause is only rounding: write {listing(f'{new} for {old}' for old, new in exact.items())}")
         notes.append("or accept it with tolerance = 0.01; the model is then not called proved")
@@ -78,7 +79,7 @@ def _how_far_off(balancer: Balancer, solution: Solution, quantity: str) -> Itera
     else:
         yield f"{quantity} is off by {_text(residual)}, which is {value:.3g} at {where}"
     if others := solution.conflicts[quantity]:
-        yield f"the balances of {listing([*others, quantity])} conflict: no value of the unknowns meets all"
+        yield f"the unknowns are used up to close {listing(others)}, so none is left to close {quantity}"
 
 
 def _partial_remedies(balancer: Balancer, process: Process, failed: list[str], kept: list[str]) -> Iterator[str]:
