@@ -47,7 +47,7 @@ def test_fit_reports_and_writes_a_plant(command, make_plant):
 
 
 def test_a_command_prints_each_warning_once(command, make_plant):
-    Path("lab.csv").write_text("time,flow,A,out.A\n0,3,10,\n1,3,Bad,6\n2,4,10,6.3\n3,3,10,6.1\n")
+    Path("lab.csv").write_text("time,flow,A,out.A\n0,3,10,\n1,3,Bad,6\n2,9,10,6.3\n3,3,10,6.1\n")
     feed = 'influents.feed = { to = "tank", file = "lab.csv", ignore = ["out.A"], gaps = "interpolate" }'
     with pytest.warns(petersen.InputWarning):
         make_plant(f'outlets = ["out"]\n{feed}\ntanks.tank = {{ volume = 1, to = "out" }}', DECAY)

@@ -192,3 +192,11 @@ def test_a_laboratory_sheet_is_told_how_to_name_its_columns(load):
 
 def test_a_unit_alone_in_its_row_is_read(load):
     assert course(load("Date;Flow\n;m3/h\n13.03.2024;100\n14.03.2024;110\n"))[1] == [2400, 2640]
+
+
+@pytest.mark.parametrize(("later", "warns"), [(110, False), (300, True)])
+def test_a_steady_start_warns_only_if_the_file_starts_off_its_mean(load, later, warns):
+    plant = load(f"time,flow\n0,100\n1,{later}\n")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        plant.simulate(1, start="steady")
+    assert any("the steady start" in str(each.message) for each in caught) == warns

@@ -1,11 +1,12 @@
 """What a steady state leaves out of a plant, said to the user."""
 
-import numpy as np
 
 from petersen.diagnostics import Diagnostic, InputError, Location, listing, warn
 from petersen.graph.graph import Node, reachable
 from petersen.plant.reading.signals import Column, Formula
 from petersen.plant.structure import Structure
+
+_USUAL_SCATTER = 0.2
 
 
 def warn_of_what_is_left_out(structure: Structure, in_cycle: bool = False) -> None:
@@ -31,9 +32,15 @@ def warn_of_what_is_left_out(structure: Structure, in_cycle: bool = False) -> No
 def warn_of_averaged_files(structure: Structure) -> None:
     """For a steady start: the mean of a file that does not repeat holds the run's own future."""
     columns = [s for s in structure.description.signals if isinstance(s, Column) and s.table in structure.files]
-    for file in dict.fromkeys(column.file for column in columns if np.ptp(column.table.values[:, column.index])):
+    for file in dict.fromkeys(column.file for column in columns if _starts_off_its_mean(column)):
         message = "the steady start is that of this file's mean values, over all its rows, and not of its first row"
         warn(message, Location(file), "to start from other values, give a saved state; for a step, use an event")
+
+
+def _starts_off_its_mean(column: Column) -> bool:
+    """By more than sewage varies from day to day."""
+    first, mean = column.table.values[0, column.index], column.table.means[column.index]
+    return bool(abs(first - mean) > _USUAL_SCATTER * abs(mean))
 
 
 def needing_accessories(structure: Structure) -> list[str]:
