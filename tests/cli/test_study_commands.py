@@ -90,7 +90,7 @@ def test_the_tables_of_a_sweep_have_units(command, make_plant):
     assert "(1/d)" in few and "(g/m3)" in few and "g/m3" in many
 
 
-def test_results_are_not_disguised_as_a_workbook(command, make_plant):
+def test_csv_under_the_name_of_a_workbook_earns_a_warning(command, make_plant):
     make_plant(THROUGH, DECAY)
     result = command("sweep", "plant.toml", "--grid=k=1,2", "-o", "out.xlsx")
-    assert result.returncode == 2 and ".csv" in result.stderr and not Path("out.xlsx").exists()
+    assert result.returncode == 0 and "end the name with .csv" in result.stderr and Path("out.xlsx").exists()

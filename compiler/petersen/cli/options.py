@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from petersen.diagnostics import InputError
+from petersen.diagnostics import InputError, warn
 from petersen.library import find_matrix
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def _picture(path: Path | None) -> Path | None:
 def _table(path: Path | None) -> Path | None:
     """Excel refuses to open a CSV file that is named like a workbook."""
     if path is not None and path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
-        raise typer.BadParameter("results are written as CSV, which Excel opens: end the name with .csv")
+        warn(f"{path} will hold CSV, which Excel does not open under that name", None, "end the name with .csv")
     return path
 
 
