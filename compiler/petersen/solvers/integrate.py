@@ -46,22 +46,15 @@ def advance(
     system, like, end = stepper.system, stepper.differences, times[len(times) - 1]
     if fresh:
         _set_out(stepper, settings, averaged, rtol, y)
-    events, active = stepper.events, stepper.events.active
     status, reached, jumped = PAUSED, stepper.t, fresh
     while status == PAUSED:
-        if stepper.t >= stepper.corner:
-            jumped |= turn_corner(stepper, not jumped)
-        if jumped or stepper.t * (1 + AT_ONCE) >= events.due:
-            status = _start_afresh(stepper)
-            jumped = True
-        if jumped or active:  # at the time of an event, results show what follows it
-            _record(stepper, reached, reached, reached * (1 + AT_ONCE * active), times, states, integrals)
-        needs_room = events.logged >= MOST_AT_ONCE or is_full(stepper.trail)
+        status = _before_step(stepper, reached, jumped, times, states, integrals)
+        needs_room = stepper.events.logged >= MOST_AT_ONCE or is_full(stepper.trail)
         if status != PAUSED or stepper.outputs_done == len(times) or budget <= 0 or needs_room:
             break
         budget -= 1
         start = stepper.t
-        if not step(stepper, min(stepper.corner, events.due, end)):
+        if not step(stepper, min(stepper.corner, stepper.events.due, end)):
             status = STALLED
             break
         status, reached, crossed = _examine(stepper, start)
@@ -69,15 +62,10 @@ def advance(
         if stepper.trail.stride:
             note_step(stepper.trail, start, stepper.t, stepper.h, stepper.order, like, system.stride)
         if stepper.integrating or times[stepper.outputs_done] <= reached:
-            _record(stepper, start, reached, reached * (1 - AT_ONCE * active), times, states, integrals)
+            _record(stepper, start, reached, reached * (1 - _leeway(stepper)), times, states, integrals)
         if status == WATCH or (stepper.outputs_done == len(times) and not jumped):
             break
-        if crossed:
-            status = _cross(stepper, start, reached)
-        elif jumped:
-            status = _stop_short(stepper, start, reached)
-        elif stepper.dips:
-            lift_strays(stepper)
+        status = _after_step(stepper, start, reached, crossed)
         if stepper.steps % _LATELY == 0:
             status = _judge_pace(stepper, status, reached, end, jumped)
     interpolate(stepper, reached, view(y, like))
@@ -106,6 +94,37 @@ def _set_out(stepper: Stepper, settings: Floats, averaged: bool, rtol: float, y:
         events.shift[0] = 0.0
         for i in range(system.stride):
             system.peaks[i] = 0.0
+
+
+@compiled
+def _leeway(stepper: Stepper) -> float:
+    """As a share of the time. An output this close to an event shows what follows the event."""
+    return AT_ONCE if stepper.events.active else 0.0
+
+
+@compiled
+def _before_step(stepper: Stepper, t: float, jumped: bool, times: Floats, states: Floats, integrals: Floats) -> int:
+    """Deal with a corner, a jump or an event at the present time `t`."""
+    status = PAUSED
+    if stepper.t >= stepper.corner:
+        jumped |= turn_corner(stepper, not jumped)
+    if jumped or stepper.t * (1 + AT_ONCE) >= stepper.events.due:
+        status, jumped = _start_afresh(stepper), True
+    if jumped or stepper.events.active:
+        _record(stepper, t, t, t * (1 + _leeway(stepper)), times, states, integrals)
+    return status
+
+
+@compiled
+def _after_step(stepper: Stepper, start: float, reached: float, crossed: bool) -> int:
+    """The last step holds up to `reached`."""
+    if crossed:
+        return _cross(stepper, start, reached)
+    if reached < stepper.t:
+        return _stop_short(stepper, start, reached)
+    if stepper.dips:
+        lift_strays(stepper)
+    return PAUSED
 
 
 @compiled
