@@ -85,7 +85,7 @@ class _Follower:
         self._sums = np.zeros((2, len(halves.followed), *lanes))  # the integrals and the jumps
         self.sums = np.empty((len(path.times), *self._sums.shape))
         self.samples = np.empty((self._sampling.wanted, self._sampling.width))
-        self.fired = [defaultdict[str, list[float]](list) for _ in range(lanes[0] if lanes else 1)]
+        self.fired = [defaultdict[str, list[float]](list) for _ in range(path.members)]
 
     def keep_up(self, t: float, y: Floats, outputs: int, is_last: bool) -> bool:
         if not (is_last or is_full(self._trail)):

@@ -169,7 +169,8 @@ class _Finder:
                 pipes[f"{name}.{unit.to}"] = site.rest, _PERMEATE if unit.pumps_the_rest else 0.0
             for target in unit.draws:
                 stays = target in self.lines.stage or target in self.lines.water
-                usual = (_RETURN if unit.DRAWN else _RECYCLE) if stays else _WASTE
+                returning = _RETURN if unit.DRAWN else _RECYCLE
+                usual = returning if stays else _WASTE
                 key = f"{name}.{target}"
                 if target == unit.to:  # the plain name is that of the rest, which goes there too
                     key += "."

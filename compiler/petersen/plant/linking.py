@@ -49,7 +49,8 @@ def _limit(margin: Node, chain: Sequence[LooseEnd], plant: Description) -> Limit
 
 def _explained(chain: Sequence[LooseEnd], cause: str, plant: Description) -> Diagnostic:
     names = list(dict.fromkeys(name for end in chain for name in end.chain))
-    loop = " -> ".join([*names[:20], *["..."] * (len(names) > 20), names[0]])
+    shown = names if len(names) <= 20 else [*names[:20], "..."]
+    loop = " -> ".join([*shown, names[0]])
     if place := next((end.location for end in chain if end.location), None):
         note = "a loop needs a state in it, such as a tank's content or a sensor with a lag, unless it is linear"
         return Diagnostic(f"{loop} depends on itself, and the loop {cause}", place, (note,))

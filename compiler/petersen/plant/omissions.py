@@ -1,6 +1,5 @@
 """What a steady state leaves out of a plant, said to the user."""
 
-
 from petersen.diagnostics import Diagnostic, InputError, Location, listing, warn
 from petersen.graph.graph import Node, reachable
 from petersen.plant.reading.signals import Column, Formula

@@ -16,6 +16,7 @@ from petersen.plant.firings import Firings
 from petersen.plant.stalls import WINDOW, crawling, stalled
 from petersen.plant.tolerances import DEPTH, Tolerances
 from petersen.solvers.integrate import BLOCKED, CROSSED, ESCAPED, FINISHED, PAUSED, ROUGH, STALLED, WATCH
+from petersen.solvers.lanes import WIDTH
 from petersen.solvers.records import zeros
 from petersen.solvers.stepper import Window
 
@@ -61,7 +62,9 @@ class Course(NamedTuple):
     def without_output(self, index: int) -> "Course":
         if index >= len(self.times):
             return self
-        negative = self.negative and (self.negative[0] - (self.negative[0] > index), self.negative[1])
+        negative = self.negative
+        if negative and negative[0] > index:
+            negative = negative[0] - 1, negative[1]
         times, states = np.delete(self.times, index), np.delete(self.states, index, axis=0)
         return self._replace(times=times, states=states, negative=negative if len(times) else None)
 
@@ -106,9 +109,12 @@ class Integration:
                 continue
         raise AssertionError("the last attempt does not repeat")
 
+    @property
+    def members(self) -> int:
+        return WIDTH if self.kind == "lanes" else 1
+
     def _fired_by_member(self) -> list[Fired]:
-        members = range(self.start.shape[1] if self.kind == "lanes" else 1)
-        return [self._firings.by_name(member) if self._firings else {} for member in members]
+        return [self._firings.by_name(member) if self._firings else {} for member in range(self.members)]
 
     def _attempt(self, care: Care, may_repeat: bool) -> Course:
         structure, times, end, count = self.structure, self.times, care.end, len(self.integrands)

@@ -38,7 +38,9 @@ def _aim(modes: Modes, offset: float) -> float:
         before, beyond = abs(modes.margins[2 * k]) + 1e-300, 0.0 - modes.margins[2 * k + 1]
         share = min(share, least(before / (before + larger(beyond, beyond * 0.0))))
     share += offset * (min(share, 1.0 - share) + _OFFSET)
-    return share if 0.0 < share < 1.0 else 0.5 * _OFFSET if share <= 0.0 else 0.5
+    if share <= 0.0:
+        return 0.5 * _OFFSET
+    return share if share < 1.0 else 0.5
 
 
 @compiled

@@ -66,9 +66,10 @@ def _observe(stepper: Stepper, t: float, weight: float) -> None:
     interpolate_padded(stepper, t, observer.registers)
     set_time(observer, t)
     run(observer, STATE)
-    results = packed(observer.registers + observer.result_base)
-    whole = packs(observer.registers, observer.results) if weight else 0
+    if not weight:
+        return
+    results, whole = observer.registers + observer.result_base, packs(observer.registers, observer.results)
     for i in range(whole):
-        sums[i] += weight * results[i]
-    for i in range(whole * in_a_pack(observer.registers), observer.results if weight else 0):
-        stepper.integrals[i] += weight * observer.registers[observer.result_base + i]
+        sums[i] += weight * packed(results)[i]
+    for i in range(whole * in_a_pack(results), observer.results):
+        stepper.integrals[i] += weight * results[i]

@@ -184,9 +184,11 @@ def shift_time(machine: Machine, t: float, shift: Value) -> None:
     r[machine.setting_base + machine.settings] += shift
     for table in range(machine.tables):
         header, speed = machine.headers + HEADER * table, machine.clocks[CLOCK * table + SPEED]
+        if not speed:
+            continue
         columns = header[COLUMNS]
         row = machine.rows + (header[OFFSET] + header[ROW] * (columns + 1) + 1)
-        for column in range(columns if speed else 0):
+        for column in range(columns):
             r[header[REGISTER] + column] += (row[columns + 1 + column] - row[column]) * speed * shift
     run(machine, TIME)
 

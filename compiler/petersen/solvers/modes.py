@@ -61,8 +61,11 @@ def plainly_safe(modes: Modes, registers: Values) -> bool:
             inputs[3 * k] = box[2 * k] = inputs[3 * k] - room
             inputs[3 * k + 1] = box[2 * k + 1] = inputs[3 * k + 1] + room
         safe = not _doubts(modes)
-        modes.box_wait = 0 if safe else 2 if modes.room > _LEAST_ROOM else _BOX_WAIT
-        modes.room = min(2.0 * modes.room, _ROOM) if safe else max(0.01 * modes.room, _LEAST_ROOM)
+        if safe:
+            modes.box_wait, modes.room = 0, min(2.0 * modes.room, _ROOM)
+        else:
+            modes.box_wait = 2 if modes.room > _LEAST_ROOM else _BOX_WAIT
+            modes.room = max(0.01 * modes.room, _LEAST_ROOM)
         load_leaves(modes, registers, 1.0)
     if not safe:
         modes.box_wait = max(1, modes.box_wait - 1)

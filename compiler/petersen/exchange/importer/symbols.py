@@ -97,7 +97,10 @@ class Symbols:
                 end = self._end_of_name(text, at, end, in_call)
                 calling = text[end:].lstrip().startswith("(") and spelling(text[at:end]) not in self.names
                 lower = "log" if piece.lower() == "ln" else piece.lower()
-                piece = (lower if lower in FUNCTIONS else piece) if calling else self.name(text[at:end])
+                if not calling:
+                    piece = self.name(text[at:end])
+                elif lower in FUNCTIONS:
+                    piece = lower
             elif found["number"]:
                 piece = self._number(piece, in_call)
             elif piece in "([":

@@ -92,7 +92,8 @@ class _Router:
             elif start.row == end.row:
                 self.channels[number] = (start.row + flips[number],) * 2
             else:
-                self.channels[number] = start.row + (end.row > start.row), end.row + (end.row < start.row)
+                goes_down = end.row > start.row
+                self.channels[number] = (start.row + 1, end.row) if goes_down else (start.row, end.row + 1)
                 if abs(start.row - end.row) > 1:
                     self.lanes[number] = end.column + flips[number]
         self.sides = self._sides()

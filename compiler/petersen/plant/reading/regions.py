@@ -81,7 +81,9 @@ def _spread(models: dict[Side, CompiledModel], neighbours: Mapping[Side, Sequenc
 def _destinations(fields: Fields, keys: Keys) -> Iterator[tuple[str, Keys]]:
     """From the keys that every kind of unit names them by."""
     table = fields.get(keys)
-    for key, value in table.items() if isinstance(table, Mapping) else ():
+    if not isinstance(table, Mapping):
+        return
+    for key, value in table.items():
         if (key == "to" or key.endswith("_to")) and isinstance(value, str):
             yield value, (*keys, key)
         elif key in ("pumps", "shares") and keys[0] != "influents" and isinstance(value, Mapping):

@@ -74,8 +74,11 @@ class Fouling:
             for section in self.sections
             for name, start in self.initial.items()
         ]
-        own += self.cleaning.variables(time_unit) if self.cleaning else []
-        return own + [Variable("cycles", signed=True, accessory=True, held=True, memory=True)] * bool(self._renewed)
+        if self.cleaning:
+            own += self.cleaning.variables(time_unit)
+        if self._renewed:
+            own.append(Variable("cycles", signed=True, accessory=True, held=True, memory=True))
+        return own
 
     def filtering_flux(self, site: Site, pressure: Signal) -> Node:
         """While it filters at that pressure."""
@@ -120,10 +123,13 @@ class Fouling:
             terms, one = [table[name] for table in tables], site.tape.one
             mean = one / _mean([one / term for term in terms]) if name == "R" and terms[1:] else _mean(terms)
             found[name] = Quantity(mean, model.units.get(name, ""), accessory=True)
-        for variable in self.cleaning.variables(site.model.time_unit) if self.cleaning else ():
-            found.setdefault(variable.name, Quantity(site.state(variable.name), variable.unit, accessory=True))
+        if self.cleaning:
+            for variable in self.cleaning.variables(site.model.time_unit):
+                found.setdefault(variable.name, Quantity(site.state(variable.name), variable.unit, accessory=True))
+        if len(self.sections) == 1:
+            return found
         for (section, own), table in zip(fluxes.items(), tables, strict=True):
-            for name, term in (table | {"flux": own}).items() if section.prefix else ():
+            for name, term in (table | {"flux": own}).items():
                 unit = units.FLUX_UNIT if name == "flux" else model.units.get(name, "")
                 found[section.prefix + name] = Quantity(term, unit, listed=False, accessory=True)
         return found

@@ -78,8 +78,10 @@ def typed(value: object) -> Typed:
         return value
     if not isinstance(value, int | float):
         raise TypeError(f"{value!r} is no number")
-    kind = BOOL if isinstance(value, bool) else INT if isinstance(value, int) else FLOAT
-    return Typed(kind, kind.llvm(float(value) if isinstance(value, float) else int(value)))
+    if isinstance(value, float):
+        return Typed(FLOAT, DOUBLE(float(value)))
+    kind = BOOL if isinstance(value, bool) else INT
+    return Typed(kind, kind.llvm(int(value)))
 
 
 def common(*kinds: Kind) -> Kind:
@@ -115,11 +117,12 @@ _ON_FLOATS = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "di
 _ON_INTEGERS = {"floordiv": "sdiv", "mod": "srem", "rshift": "ashr"} | {
     n: n for n in ("add", "sub", "mul", "and_", "or_")
 }
+_NARROWEST: dict[str, Kind] = {"truediv": FLOAT, "and_": BOOL, "or_": BOOL}  # of a result, if that is not INT
 
 
 def arithmetic(builder: ir.IRBuilder, name: str, left: Typed, right: Typed) -> Typed:
     """`name` is that of a function of `operator`."""
-    kind = common(left.kind, right.kind, FLOAT if name == "truediv" else BOOL if name in ("and_", "or_") else INT)
+    kind = common(left.kind, right.kind, _NARROWEST.get(name, INT))
     a, b = converted(builder, left, kind), converted(builder, right, kind)
     if isinstance(kind, Lanes):
         return Typed(kind, Emitter(builder, kind.width).instruction(_ON_FLOATS[name], a, b))

@@ -70,5 +70,5 @@ def _machine() -> binding.TargetMachine:
     """A new one, since an engine takes its machine over."""
     triple, name, features = _processor()
     target = binding.Target.from_triple(triple)
-    relocation = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
     return target.create_target_machine(name, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True)

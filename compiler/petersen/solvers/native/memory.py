@@ -167,7 +167,7 @@ def _address(builder: ir.IRBuilder, pointer: Typed, index: object) -> ir.Value:
 def _tagged(access: ir.Instruction, what: Integer | Lanes | str) -> ir.Instruction:
     """Tell LLVM that doubles, integers and each field are apart, so that it may keep one while another is written."""
     module = access.module
-    name = f"field {what}" if isinstance(what, str) else "integer" if isinstance(what, Integer) else "double"
+    name = f"field {what}" if isinstance(what, str) else type(what).__name__
     kind = module.add_metadata([name, module.add_metadata(["solver"]), WORD(0)])
     access.set_metadata("tbaa", module.add_metadata([kind, kind, WORD(0)]))
     return access
