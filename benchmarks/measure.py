@@ -1,7 +1,10 @@
+import pickle
 import time
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+
+from petersen.solvers.unrolling import STEPS_THAT_PAY
 
 
 def best_times(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
@@ -47,3 +50,14 @@ def loosest_tolerance(error_at: Callable[[float], float], target: float) -> floa
         if met == 3:
             return TOLERANCES[index - 2]
     raise RuntimeError(f"no tolerance gives an error of {target}")
+
+
+def unused_copy(plant):
+    """It is interpreted, as a plant is until it has taken STEPS_THAT_PAY."""
+    return pickle.loads(pickle.dumps(plant))
+
+
+def run_in(run: Callable[[], object]) -> None:
+    """Repeat a run until its plant has been compiled to straight-line code, as in any long job."""
+    for _ in range(STEPS_THAT_PAY // run().steps + 2):
+        run()

@@ -2,6 +2,7 @@
 relative to its size plus 0.001, against libRoadRunner at `rtol` 1e-12. Each solver gets the loosest `rtol` (in quarter
 decades, `atol = rtol/100`) that meets the error together with the next two. libRoadRunner gets the faster of two SBML
 forms with constants folded in, and CasADi its C JIT. SciPy is LSODA on `plant.rhs` and `plant.jacobian`.
+Petersen's plant has run long enough to be compiled, as the peers' are; "at first" is the ratio before that.
 """
 
 import functools
@@ -10,7 +11,7 @@ import tracemalloc
 import numpy as np
 
 from benchmarks import layouts
-from benchmarks.measure import best_times, loosest_tolerance, print_table, relative_error
+from benchmarks.measure import best_times, loosest_tolerance, print_table, relative_error, run_in, unused_copy
 from benchmarks.peer_plants import Casadi, RoadRunner, scipy_run
 
 DAYS = 14
@@ -30,10 +31,14 @@ def work_precision(name, plant, target, others=True):
         solvers.append(lambda rtol, timed: casadi.prepare(rtol, rtol / 100, timed))
         solvers.append(lambda rtol, timed: lambda: scipy_run(plant, DAYS, rtol, rtol / 100))
     errors = [functools.cache(lambda rtol, s=solver: relative_error(s(rtol, False)(), exact)) for solver in solvers]
+    run_in(lambda: plant.simulate([DAYS]))
     for error in (1e-3, 1e-5, 1e-7):
-        calls = [solver(loosest_tolerance(at, error), True) for solver, at in zip(solvers, errors, strict=True)]
-        ours, *peers = (1e3 * time for time in best_times(*calls, rounds=9))
-        yield name, f"{error:.0e}", ours, min(peers[:2]), *peers[2:], min(peers[:2]) / ours, target
+        rtols = [loosest_tolerance(at, error) for at in errors]
+        calls = [solver(rtol, True) for solver, rtol in zip(solvers, rtols, strict=True)]
+        at_first = functools.partial(end_state, unused_copy(plant), rtols[0])
+        first, ours, *peers = (1e3 * time for time in best_times(at_first, *calls, rounds=9))
+        peer = min(peers[:2])
+        yield name, f"{error:.0e}", ours, peer, *peers[2:], peer / ours, peer / first, target
 
 
 def steady_state():
@@ -76,6 +81,8 @@ def steady_state():
 
 def scaling():
     plant, large = layouts.mbr(), layouts.divided(10)
+    for each in (plant, large):
+        run_in(functools.partial(each.simulate, [14]))
     base, tanks, days = best_times(
         *(functools.partial(end_state, p, 1e-6, d) for p, d in ((plant, 14), (large, 14), (plant, 140)))
     )
@@ -99,7 +106,17 @@ def main():
         ("one tank", layouts.one_tank(), "5"),
         ("ASM2dSMP MBR", layouts.with_asm2d_smp(), ""),
     ]
-    headers = ["plant", "error", "Petersen", "libRoadRunner", "CasADi", "SciPy", "x libRoadRunner", "target"]
+    headers = [
+        "plant",
+        "error",
+        "Petersen",
+        "libRoadRunner",
+        "CasADi",
+        "SciPy",
+        "x libRoadRunner",
+        "at first",
+        "target",
+    ]
     print_table(headers, (row for case in cases for row in work_precision(*case)))
     print_table(
         ["task", "Petersen", "peer", "its time", "ratio", "target"], [steady_state(), dry_weather(), *batch_reactor()]

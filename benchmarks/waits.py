@@ -1,5 +1,5 @@
 """What a user waits for, on the five-tank MBR. Commands are whole processes, with Python's bytecode in place, against
-`import numba, sympy`; best of 5 rounds, each from an empty cache. The last two rows are calls in one process.
+`import numba, sympy`; best of 5 rounds, each from an empty cache. The last three rows are calls in one process.
 The first release is taken from git, and its fouling on day 40 is checked against ours.
 """
 
@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import layouts
-from benchmarks.measure import best_times, print_table
+from benchmarks.measure import best_times, print_table, run_in
 from petersen.library import EXAMPLES
 
 MBR, RELEASE = str(EXAMPLES / "mbr.toml"), "c0160d1"
@@ -52,9 +52,12 @@ def commands():
 
 def with_report():
     plant = layouts.mbr()
-    plant.simulate(14, report_from=0).report()
-    both, alone = best_times(lambda: plant.simulate(14, report_from=0).report(), lambda: plant.simulate(14), rounds=30)
-    return "a run with its report, against the run alone", both, alone, both / alone, "1.5"
+    calls = lambda: plant.simulate(14, report_from=0).report(), lambda: plant.simulate(14)
+    both, alone = best_times(*calls, rounds=25)
+    yield "a run with its report, against the run alone", both, alone, both / alone, "1.5"
+    run_in(lambda: plant.simulate(14, report_from=0))
+    both, alone = best_times(*calls, rounds=25)
+    yield "the same, once the plant is compiled", both, alone, both / alone, "1.5"
 
 
 def fouling():
@@ -69,4 +72,4 @@ def fouling():
 
 
 def main():
-    print_table(["work", "s", "base, s", "ratio", "at most"], [*commands(), with_report(), fouling()])
+    print_table(["work", "s", "base, s", "ratio", "at most"], [*commands(), *with_report(), fouling()])
