@@ -159,8 +159,9 @@ def restart(stepper: Stepper) -> None:
     for i in range(system.size):
         stepper.update[i] = later[i] - slope[i]
     h = math.sqrt(probe / (norm(system, stepper.update) + 1e-300))
-    order = 2 if h > 0.0 else 1  # without a finite second derivative
-    h = max(min(h, 1000.0 * probe), 1e-13 * abs(stepper.t)) if order == 2 else 1e-6 * stepper.longest_step
+    shortest = 1e-13 * abs(stepper.t)
+    order = 2 if min(h, 1000.0 * probe) > shortest else 1  # else the second derivative is too large to be of use
+    h = max(min(h, 1000.0 * probe), shortest) if h > 0.0 else 1e-6 * stepper.longest_step
     for i in range(2 * stride, (HIGHEST_ORDER + 3) * stride):
         y[i] = 0.0
     for i in range(system.size):
