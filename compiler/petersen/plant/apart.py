@@ -36,6 +36,8 @@ def _run_apart(structure: Structure, path: Integration, halves: Halves) -> Cours
         path,
         structure=leader,
         start=path.start[leader.places],
+        # A biology at rest would reach the end in one piece, which could be neither ended early nor kept in part.
+        tolerances=path.tolerances._replace(max_step=min(path.tolerances.max_step, halves.period)),
         integrands=halves.led_terms,
         sampling=_sampling(path, halves.led),
         progress=None,

@@ -8,6 +8,7 @@ from petersen.graph.graph import Node, reachable, rebuilt, rewritten
 from petersen.plant.dynamics import Dynamics, Laws
 from petersen.plant.structure import Structure
 from petersen.plant.units.parts import Event, Limit
+from petersen.solvers.tape import table_of
 from petersen.solvers.trail import Lead
 
 
@@ -53,6 +54,7 @@ class Halves(NamedTuple):
     followed: list[int]
     led_terms: list[Node]
     followed_terms: list[Node]
+    period: float  # the shortest of the follower's cycles
 
 
 class Divider:
@@ -67,6 +69,7 @@ class Divider:
         felt = {node.source for node in reachable(_terms(self._leading))}
         cycles = [table for table in structure.linker.memory.cycles.values() if table not in felt]
         self._marks = {node for node in reachable(_terms(self._following)) if node.source in cycles}
+        self._period = min((table_of(node).period for node in self._marks), default=0.0)
         self.pays = bool(self._marks) and all(structure.linker.variables[name].accessory for name in following)
         self.pays &= not self._depends_on_the_order_of_events()
         self._marks |= self._nodes(following)
@@ -80,7 +83,7 @@ class Divider:
                 led_terms, followed_terms = ([integrands[k] for k in places] for places in (led, followed))
                 leader, follower, lead = self._pair(followed_terms)
                 own = leader.own(led_terms), follower.own(followed_terms)
-                self._halves[key] = Halves(leader, follower, lead, led, followed, *own)
+                self._halves[key] = Halves(leader, follower, lead, led, followed, *own, self._period)
             return self._halves[key]
 
     def _pair(self, integrands: Sequence[Node]) -> tuple[Half, Half, Lead]:
