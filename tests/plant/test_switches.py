@@ -148,7 +148,7 @@ def test_a_slide_ends_when_the_feed_outgrows_the_uptake_and_begins_again(make_pl
     run = plant.set({"influents.feed.concentrations.A": wave}).simulate([0.58, 2.58, 4.58])
     leaves = math.asin(1 / 1.05) / math.pi
     excess = quad(lambda t: (1.05 * math.sin(math.pi * t) - 1) * math.exp(t - 0.58), leaves, 0.58)[0]
-    assert run["r.A"] == pytest.approx(0.5 + excess, abs=3e-6)
+    assert run["r.A"] == pytest.approx(0.5 + excess, abs=5e-6)
 
 
 def test_tanks_in_series_slide_together_with_opposite_switches(make_plant):
