@@ -37,6 +37,7 @@ NEWTON_ITERATIONS = 4
 NEWTON_TOLERANCE = 0.012  # what it leaves is noise in the differences, which shortens the steps
 LEAST_CONTRACTION = 0.08
 STALE_C, STALE_AGE = 0.55, 40  # new factors when c has moved by this share, or after this many steps
+AGEING = 15  # steps that each iteration after the second counts for: new factors cost less than a failure
 WEAK_COUPLING = 0.05
 AIM = 0.15  # for the local error, in units of the tolerance
 LEAST_GROWTH = 1.1
@@ -263,6 +264,7 @@ def _correct(stepper: Stepper, t: float) -> float:
         if iteration:
             stepper.contraction = max(0.25 * stepper.contraction, moved / previous, LEAST_CONTRACTION)
         if moved * min(1.0, max(stepper.contraction, abs(1.0 - damping))) <= NEWTON_TOLERANCE:
+            stepper.factor_age += AGEING * max(0, iteration - 1)
             return _ERROR[stepper.order] * math.sqrt(worst_sum(total, like) / system.size)  # type: ignore[no-any-return]
         if not moved < (2.0 * previous if iteration else math.inf):
             break
