@@ -1,3 +1,4 @@
+import itertools
 import pickle
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -7,14 +8,16 @@ import numpy as np
 from petersen.solvers.unrolling import STEPS_THAT_PAY
 
 
-def best_times(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
-    """The least time of each call in seconds. Calls alternate, so that they meet the same machine."""
+def best_times(*calls: Callable[[], object], rounds: int = 7, in_a_row: int = 1) -> list[float]:
+    """The least time of each call in seconds. Calls alternate, so that they meet the same machine.
+
+    A brief call needs a second one `in_a_row`, or its time depends on what the one before left in the caches.
+    """
     best = [float("inf")] * len(calls)
-    for _ in range(rounds):
-        for index, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            best[index] = min(best[index], time.perf_counter() - start)
+    for _, index, _ in itertools.product(range(rounds), range(len(calls)), range(in_a_row)):
+        start = time.perf_counter()
+        calls[index]()
+        best[index] = min(best[index], time.perf_counter() - start)
     return best
 
 

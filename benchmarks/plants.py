@@ -1,4 +1,4 @@
-"""Milliseconds for one call on one thread, best of 9 alternating rounds. The error is any state's largest on day 14,
+"""Milliseconds for one call on one thread, best of 9 alternating pairs. The error is any state's largest on day 14,
 relative to its size plus 0.001, against libRoadRunner at `rtol` 1e-12. Each solver gets the loosest `rtol` (in quarter
 decades, `atol = rtol/100`) that meets the error together with the next two. libRoadRunner gets the faster of two SBML
 forms with constants folded in, and CasADi its C JIT. SciPy is LSODA on `plant.rhs` and `plant.jacobian`.
@@ -36,7 +36,7 @@ def work_precision(name, plant, target, others=True):
         rtols = [loosest_tolerance(at, error) for at in errors]
         calls = [solver(rtol, True) for solver, rtol in zip(solvers, rtols, strict=True)]
         at_first = functools.partial(end_state, unused_copy(plant), rtols[0])
-        first, ours, *peers = (1e3 * time for time in best_times(at_first, *calls, rounds=9))
+        first, ours, *peers = (1e3 * time for time in best_times(at_first, *calls, rounds=9, in_a_row=2))
         peer = min(peers[:2])
         yield name, f"{error:.0e}", ours, peer, *peers[2:], peer / ours, peer / first, target
 
