@@ -6,21 +6,34 @@ from petersen.arrays import Floats
 from petersen.solvers.lanes import compiled, padded, view
 from petersen.solvers.ordering import order
 from petersen.solvers.records import entry_point, zeros
-from petersen.solvers.sparse import Factors, factorise, invert, multiply_by_inverse, new_factors, solve
+from petersen.solvers.sparse import Factors, factorise, invert, multiply_by_inverse, new_factors, solve, weigh
 
 
 @compiled
 def factorise_and_solve(factors, entries: Floats, c: float, x: Floats):
-    regular = factorise(factors, view(entries, factors.row), c)
+    regular = factorise(factors, view(entries, factors.row), c, 0.0)
     solve(factors, view(x, factors.row))
     return regular
 
 
 @compiled
 def invert_and_multiply(factors, entries: Floats, c: float, x: Floats):
-    regular = factorise(factors, view(entries, factors.row), c)
+    regular = factorise(factors, view(entries, factors.row), c, 0.0)
     invert(factors)
     multiply_by_inverse(factors, view(x, factors.row))
+    return regular
+
+
+UNITS = 10.0 ** np.arange(-15, 15)
+
+
+@compiled
+def solve_roughly(factors, entries: Floats, c: float, x: Floats):
+    for i in range(factors.size):
+        factors.row[i] = 1.0 / UNITS[i]
+    weigh(factors, factors.row)
+    regular = factorise(factors, view(entries, factors.row), c, 1e-3)
+    solve(factors, view(x, factors.row))
     return regular
 
 
@@ -40,6 +53,15 @@ def test_solves_equal_lapack(size, density, seed):
     expected = np.linalg.solve(np.eye(size) - 0.05 * jacobian, b)
     for method in (factorise_and_solve, invert_and_multiply):
         np.testing.assert_allclose(solved(jacobian, 0.05, b, method), expected, 1e-9, 1e-12)
+
+
+@given(st.integers(0, 1000))
+def test_the_fill_that_is_left_out_is_negligible_whatever_the_units(seed):
+    rng = np.random.default_rng(seed)
+    jacobian = 10 ** rng.uniform(-5, 0, (30, 30)) * (rng.random((30, 30)) < 0.3) - 3 * np.eye(30)
+    b = rng.normal(size=30)
+    found = solved(jacobian * UNITS[:, None] / UNITS, 1.0, b * UNITS, solve_roughly) / UNITS
+    assert 1e-10 < abs(found - np.linalg.solve(np.eye(30) - jacobian, b)).max() < 1e-2
 
 
 def test_a_vanishing_pivot_is_reported():

@@ -38,7 +38,7 @@ def settle(stepper: Stepper, settings: Floats, rtol: float, state: Floats, h: fl
         for i in range(packs(y, system.stride)):
             packed(update)[i] = h * slope[i]
         linearise(system, 0.0)
-        if not factorise(system.factors, system.linear.registers, h):
+        if not factorise(system.factors, system.linear.registers, h, 0.0):
             break
         solve(system.factors, update)
         for i in range(system.size):

@@ -10,6 +10,7 @@ from petersen.solvers.lanes import (
     as_floats,
     compiled,
     in_a_pack,
+    larger,
     least,
     packed,
     packed_like,
@@ -40,6 +41,7 @@ class Factors(Record):
     steps: Indices
     step_count: int
     row: Elements
+    sizes: Elements  # in pivot order: each unknown's tolerance, and after its elimination the largest term of its row
     step_values: Elements  # the entries, divided by their row's pivot, in the order of the solve
     scales: Elements  # the reciprocals of the pivots
     kept_steps: Indices  # the steps that a solve takes; their values are at the front of step_values
@@ -69,6 +71,7 @@ def new_factors(ordering: Ordering, registers: Values, zero: int, kind: str, sca
         upper_slots=upper_slots,
         step_count=steps,
         row=zeros(padded(size), kind),
+        sizes=zeros(size, kind),
         step_values=zeros(steps + 1, kind),
         scales=zeros(size, kind),
         kept_steps=np.zeros(2 * steps + 2),
@@ -79,8 +82,17 @@ def new_factors(ordering: Ordering, registers: Values, zero: int, kind: str, sca
 
 
 @compiled
-def factorise(factors: Factors, registers: Values, c: Value) -> bool:
-    """False if a pivot all but vanishes. A smaller c always mends that."""
+def weigh(factors: Factors, weights: Values) -> None:
+    for k in range(factors.size):
+        factors.sizes[k] = 1.0 / primal(weights[factors.pivots[k]])
+
+
+@compiled
+def factorise(factors: Factors, registers: Values, c: Value, negligible: float) -> bool:
+    """False if a pivot all but vanishes. A smaller c always mends that.
+
+    Fill is left out if it is `negligible`, in units of the tolerances that `weigh` was given. 0 is exact.
+    """
     row, columns, row_packs, upper = factors.row, factors.columns, packed(factors.row), packed(factors.upper)
     cancellation, minus_c = 1.0, -1.0 * c
     for k in range(factors.size):
@@ -89,9 +101,12 @@ def factorise(factors: Factors, registers: Values, c: Value) -> bool:
         for entry in range(first, end):
             row[columns[entry]] = registers[factors.sources[entry]] * minus_c
         before = 1.0 + abs(row[k])
+        faint = negligible * before * factors.sizes[k]
         row[k] += 1.0
         for entry in range(lower, pivot):
             multiplier, span = row[columns[entry]], factors.upper_starts + columns[entry]
+            if negligible and not any_above(abs(multiplier) * factors.sizes[columns[entry]], faint):
+                continue
             for other in range(span[0], span[1]):
                 row_packs[factors.upper_columns[other]] -= multiplier * upper[other]
         share = least(abs(row[k]) / before)
@@ -99,9 +114,12 @@ def factorise(factors: Factors, registers: Values, c: Value) -> bool:
             return False
         cancellation = min(cancellation, share)
         scale = factors.scales[factors.pivots[k]] = 1.0 / row[k]
+        reach = factors.sizes[k]
         for entry in range(pivot + 1, end):
             value = row[columns[entry]] * scale
+            reach = larger(reach, abs(value) * factors.sizes[columns[entry]])
             factors.upper[factors.upper_slots[entry]] = factors.step_values[factors.slots[entry]] = value
+        factors.sizes[k] = reach
         for entry in range(first, pivot):
             factors.step_values[factors.slots[entry]] = row[columns[entry]] * scale
     factors.cancellation, factors.kept = cancellation, -1

@@ -66,7 +66,7 @@ def _disturbance_dies(proof: Proof, member: int) -> bool:
         disturbance[i] = proof.probe[i] / weights[i * proof.members]
         quickest = max(quickest, abs(registers[factors.sources[factors.bounds[4 * i + 2]]]))
     for stretch in _STRETCHES:
-        if not factorise(factors, registers, proof.lengths[0] * (stretch / quickest)):
+        if not factorise(factors, registers, proof.lengths[0] * (stretch / quickest), 0.0):
             return False
         for _ in range(_PASSES):
             for i in range(factors.size):

@@ -23,7 +23,7 @@ from petersen.solvers.lanes import (
 )
 from petersen.solvers.machine import Machine, copy, set_time
 from petersen.solvers.records import Elements, Indices, Numbers, Record, zeros
-from petersen.solvers.sparse import factorise, invert, multiply_by_inverse, solve, thin
+from petersen.solvers.sparse import factorise, invert, multiply_by_inverse, solve, thin, weigh
 from petersen.solvers.system import System, evaluate, linearise, norm, note_peaks, place, set_weights
 from petersen.solvers.trail import Trail
 
@@ -38,7 +38,7 @@ NEWTON_TOLERANCE = 0.012  # what it leaves is noise in the differences, which sh
 LEAST_CONTRACTION = 0.08
 STALE_C, STALE_AGE = 0.55, 40  # new factors when c has moved by this share, or after this many steps
 AGEING = 15  # steps that each iteration after the second counts for: new factors cost less than a failure
-WEAK_COUPLING = 0.05
+WEAK_COUPLING, NEGLIGIBLE = 0.05, 0.02
 AIM = 0.15  # for the local error, in units of the tolerance
 LEAST_GROWTH = 1.1
 PEAKS_EVERY = 8  # steps
@@ -229,6 +229,23 @@ def solve_in_place(stepper: Stepper, x: Values) -> None:
 
 
 @compiled
+def _renew_factors(stepper: Stepper, t: float, c: float) -> bool:
+    system, factors = stepper.system, stepper.system.factors
+    linearise(system, t)
+    stepper.factor_age, thins = 0, not factors.stride and not stepper.solves_fully
+    if thins:
+        weigh(factors, system.weights)
+    if not factorise(factors, system.linear.registers, c, NEGLIGIBLE * factors.cancellation if thins else 0.0):
+        return False
+    if thins:
+        thin(factors, system.weights, WEAK_COUPLING)
+    if factors.stride:
+        invert(factors)
+    stepper.factored_c, stepper.contraction = c, LEAST_CONTRACTION
+    return True
+
+
+@compiled
 def _correct(stepper: Stepper, t: float) -> float:
     """Newton's iteration. Returns the local error in units of the tolerance, or -1 if it does not converge."""
     system, like = stepper.system, stepper.update
@@ -238,16 +255,9 @@ def _correct(stepper: Stepper, t: float) -> float:
     previous = 0.0
     for iteration in range(NEWTON_ITERATIONS):
         slope = packed(evaluate(system))
-        if iteration == 0 and (abs(stepper.factored_c - c) > STALE_C * c or stepper.factor_age > STALE_AGE):
-            linearise(system, t)
-            stepper.factor_age = 0
-            if not factorise(system.factors, system.linear.registers, c):
-                return -1.0
-            if system.factors.stride:
-                invert(system.factors)
-            elif not stepper.solves_fully:
-                thin(system.factors, system.weights, WEAK_COUPLING)
-            stepper.factored_c, stepper.contraction = c, LEAST_CONTRACTION
+        is_stale = iteration == 0 and (abs(stepper.factored_c - c) > STALE_C * c or stepper.factor_age > STALE_AGE)
+        if is_stale and not _renew_factors(stepper, t, c):
+            return -1.0
         # Factors for another c are right for the slow modes and off by its ratio for the fast: split the difference.
         damping = 2.0 * stepper.factored_c / (stepper.factored_c + c)
         for i in range(count):
