@@ -24,6 +24,7 @@ CROSSED = 6  # a switch is crossed, and the derivatives of y need their jump bef
 BLOCKED = 7  # an event is refused, or events never end
 NOT_BEGUN = -1  # as the count of steps
 _LATELY, _SOME_FAILURES, _MANY_FAILURES = 256, 24, 64
+_FULL_SPELL = 16  # times _LATELY steps, so that one rough day does not slow a whole year
 
 
 @compiled
@@ -90,6 +91,7 @@ def _set_out(stepper: Stepper, settings: Floats, averaged: bool, rtol: float, y:
     hold_invariants(stepper, True)
     if stepper.steps == NOT_BEGUN:
         stepper.steps = stepper.failures = stepper.outputs_done = stepper.dipped = events.logged = 0
+        system.factors.cancellation = 0.0
         stepper.lately, stepper.solves_fully, stepper.steps_at_corner = stepper.t, 0, 0
         events.shift[0] = 0.0
         for i in range(system.stride):
@@ -175,7 +177,7 @@ def _stop_short(stepper: Stepper, start: float, t: float) -> int:
 @compiled
 def _judge_pace(stepper: Stepper, status: int, t: float, end: float, jumped: bool) -> int:
     slow, failing = t - stepper.lately < min(1e-5 * end, 0.3 * t), stepper.failures > _MANY_FAILURES
-    stepper.solves_fully |= stepper.failures > _SOME_FAILURES
+    stepper.solves_fully = _FULL_SPELL if stepper.failures > _SOME_FAILURES else max(0, stepper.solves_fully - 1)
     stepper.failures, stepper.lately = 0, t
     if status == PAUSED and jumped and failing:
         return STALLED
