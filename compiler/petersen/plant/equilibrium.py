@@ -106,8 +106,14 @@ def _finish(structure: Structure, values: Floats, solver: Solver, near: Rest, to
 
 def _growth(solver: Solver, settings: Floats, y: Floats, sizes: Floats) -> tuple[float, int]:
     """The rate of the least stable mode, and the state that it moves most."""
-    jacobian = solver.jacobian(settings, True, 0.0, y) * sizes / sizes[:, None]
-    rates, modes = np.linalg.eig(np.nan_to_num(jacobian))
+    jacobian = np.nan_to_num(solver.jacobian(settings, True, 0.0, y) * sizes / sizes[:, None])
+    rates, modes = np.linalg.eig(jacobian)
+    rounding = 1e-14 * abs(jacobian).max()
+    if rounding > _NEUTRAL and abs(rates.real.max()) < min(rounding, 0.1):
+        # The fast modes' rounding errors hide the slow ones. After an implicit step, the slow ones are the largest.
+        factors, modes = np.linalg.eig(np.linalg.inv(np.eye(len(y)) - jacobian))
+        slow = abs(factors) >= 1e-3 * abs(factors).max()
+        rates, modes = 1 - 1 / factors[slow], modes[:, slow]
     worst = rates.real.argmax()
     return rates[worst].real, int(np.argmax(abs(modes[:, worst]) / (abs(y) / sizes + 1e-3)))
 
