@@ -50,6 +50,12 @@ def test_first_order_uptake_at_the_default_grid(first_order, k, boundary):
     assert abs(first_order_error(first_order, k, boundary)) < 0.003
 
 
+@pytest.mark.parametrize(("layers", "k"), [(12, 4e4), (12, 4e6), (48, 1e6), (48, 2e7)])
+def test_rounding_does_not_make_a_neutral_mode_unstable(first_order, layers, k):
+    """Inert solids may stand in any profile, and the quickest mode is 1e11 a day."""
+    assert abs(first_order_error(first_order.set({f"{FILM}.layers": layers}), k)) < 0.02
+
+
 def test_the_error_falls_with_the_square_of_the_layers(first_order):
     errors = [first_order_error(first_order.set({f"{FILM}.layers": n}), 4e6) for n in (12, 24, 48)]
     assert [errors[0] / errors[1], errors[1] / errors[2]] == pytest.approx([4, 4], rel=0.1)

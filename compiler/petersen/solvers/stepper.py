@@ -317,7 +317,8 @@ def _accept(stepper: Stepper, error: float) -> None:
             candidate = _growth(estimate, other)
             if candidate > growth:
                 best, growth = other, candidate
-    if growth > LEAST_GROWTH or growth < 1.0:
+    # A lower order is taken for any gain: the error of a high one may be its own noise, which holds h down for good.
+    if growth > LEAST_GROWTH or growth < 1.0 or best < order:
         stepper.next_order, stepper.next_h, stepper.equal_steps = best, stepper.h * min(growth, 10.0), 0
 
 
