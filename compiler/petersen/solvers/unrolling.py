@@ -22,9 +22,10 @@ from petersen.solvers.native.kinds import DOUBLE, WORD
 from petersen.solvers.native.linking import ENTRY, address_of
 from petersen.solvers.program import Program
 
-STEPS_THAT_PAY = 100_000  # compiling costs about what these steps lose in the interpreter, whatever the size
+STEPS_THAT_PAY = 100_000  # they lose about half of what compiling costs, whatever the size, and the code is cached
 _STEPS_THAT_SHOW_A_PACE = 15_000
-_MOST_INSTRUCTIONS = 20_000  # in a stage. They take some seconds to compile, in which Ctrl-C has to wait
+# A thousand instructions take a quarter of a second to compile, in which Ctrl-C has to wait. Jacobians are seldom run.
+_MOST_INSTRUCTIONS = {Stage.CONSTANT: 0, Stage.TIME: 20_000, Stage.STATE: 20_000, Stage.JACOBIAN: 1_000}
 _PIECE = 200  # instructions in one function, since LLVM's time grows with the square of a function's length
 _NAMES = list(OPCODES)
 _POINTER = DOUBLE.as_pointer()
@@ -77,9 +78,10 @@ class _Instruction(NamedTuple):
 
 def _address(program: Program, stage: Stage, kind: str) -> int:
     """Of `void stage(registers, kernels)`, or 0 for a stage that is best left to the interpreter."""
-    pieces = _pieces(program, stage) if stage != Stage.CONSTANT else []
-    if not 0 < sum(map(len, pieces)) <= _MOST_INSTRUCTIONS:
+    runs = program.runs.reshape(-1, 3)[program.stages[stage] : program.stages[stage + 1]]
+    if not 0 < (runs[:, 2] - runs[:, 1]).sum() <= _MOST_INSTRUCTIONS[stage]:
         return 0
+    pieces = _pieces(program, stage)
     units = {register: number for register, number in program.numbers.items() if number in (-1.0, 0.0, 1.0)}
     name = hashlib.sha256(repr((pieces, units)).encode()).hexdigest()[:32]
     return address_of(f"stage_{name}_{kind}", functools.partial(_define, pieces, units, kind))
