@@ -38,6 +38,7 @@ def turn_corner(stepper: Stepper, has_history: bool) -> bool:
         _add_to_history(stepper, term)
         if share < 1.0:
             stepper.next_order = min(stepper.next_order, max(_LOWEST_ORDER, stepper.order - _ORDERS_LOST))
+            stepper.equal_steps = 0
     return jumped
 
 
