@@ -190,8 +190,24 @@ def test_a_laboratory_sheet_is_told_how_to_name_its_columns(load):
     assert 'filtered_COD = "COD filtered"' in notes[1] and '= "NH4-N in"' in notes[2]
 
 
-def test_a_unit_alone_in_its_row_is_read(load):
-    assert course(load("Date;Flow\n;m3/h\n13.03.2024;100\n14.03.2024;110\n"))[1] == [2400, 2640]
+@pytest.mark.parametrize(
+    ("head", "cubic_metres_a_day"),
+    [
+        ("Date;Flow\n;m3/h", 24),
+        ("Date;Flow\n;MGD", 3785.411784),
+        ("Date;Flow\n;gpm\nMarch/April;", 5.450992969),
+        ("Date;Flow;S_NH\n;MGD;mg/L", 3785.411784),
+    ],
+)
+def test_units_under_the_header_are_read_however_few(load, head, cubic_metres_a_day):
+    more = ";1" if "S_NH" in head else ""
+    flows = course(load(f"{head}\n13.03.2024;100{more}\n14.03.2024;110{more}\n"))[1]
+    assert flows == pytest.approx([100 * cubic_metres_a_day, 110 * cubic_metres_a_day])
+
+
+def test_a_word_under_a_heading_is_not_passed_over_in_silence(load):
+    with pytest.warns(petersen.InputWarning, match="kubik is no unit"):
+        load("Date;Flow\n;kubik\n13.03.2024;100\n14.03.2024;110\n")
 
 
 @pytest.mark.parametrize(("later", "warns"), [(110, False), (300, True)])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from petersen import units
-from petersen.diagnostics import Diagnostic, InputError
+from petersen.diagnostics import Diagnostic, InputError, warn
 from petersen.tables.dates import clock_days, is_date, stopwatch_days
 from petersen.tables.headings import TIME_UNITS, normal_name, split_bare, split_brackets
 from petersen.tables.lines import Block, filled_rows, rows_like
@@ -13,6 +13,43 @@ from petersen.tables.numbers import MISSING, is_number
 from petersen.tables.sheet import Cell, Sheet
 
 _SUMMARY = re.compile(r"(total|sum|mean|average|min(imum)?|max(imum)?|median|std?( ?dev)?):?", re.IGNORECASE)
+# Those without a slash that are never a column's name.
+_PLAIN_UNITS = {
+    "d",
+    "h",
+    "s",
+    "min",
+    "-",
+    "%",
+    "°C",
+    "degC",
+    "°F",
+    "degF",
+    "L",
+    "mL",
+    "g",
+    "kg",
+    "m3",
+    "m³",
+    *TIME_UNITS,
+}
+_PLAIN_UNITS |= {
+    "Pa",
+    "kPa",
+    "bar",
+    "mbar",
+    "psi",
+    "MGD",
+    "mgd",
+    "MLD",
+    "gpm",
+    "cfs",
+    "scfm",
+    "LMH",
+    "gfd",
+    "ppm",
+    "NTU",
+}
 
 
 @dataclass(frozen=True)
@@ -34,11 +71,13 @@ def find_outline(grid: Sheet, names: Sequence[str] = ()) -> Outline | None:
         rows.pop()
     needed = min(2, _count(grid.rows[rows[0]]))
     above = [row for row in filled[:first] if _count(grid.rows[row]) >= needed]
-    if above and above[-1] != filled[first - 1] and _is_units(grid.rows[filled[first - 1]]):
-        above.append(filled[first - 1])  # only one column has a unit
     labels, stated = [""] * width, [""] * width
     if len(above) > 1 and _is_units(grid.rows[above[-1]]):
         stated = [_unbracketed(str(cell)) for cell in grid.rows[above.pop()]]
+    if above:
+        for row in filled[filled.index(above[-1]) + 1 : first]:
+            if _count(grid.rows[row]) < needed:
+                _take_lone_unit(grid, row, stated)
     header = above[-1] if above else None
     if header is not None:
         for column, cell in enumerate(grid.rows[header]):
@@ -51,6 +90,16 @@ def find_outline(grid: Sheet, names: Sequence[str] = ()) -> Outline | None:
     elif header is not None:
         _refuse_shifted_rows(grid, rows, max(k for k, label in enumerate(labels) if label))
     return Outline(header, tuple(labels), tuple(stated), tuple(rows))
+
+
+def _take_lone_unit(grid: Sheet, row: int, stated: list[str]) -> None:
+    """A single cell between the header and the data is its column's unit, or else a remark."""
+    column, text = next((k, str(cell)) for k, cell in enumerate(grid.rows[row]) if cell != "")
+    unit = _unbracketed(text)
+    if unit in _PLAIN_UNITS or (column > 0 and units.readable_unit(unit)):
+        stated[column] = stated[column] or unit
+    elif column > 0:
+        warn(f"{text} is no unit that is known, and is passed over", grid.locate(row), "a unit goes in the heading")
 
 
 def _is_summary(cells: list[Cell]) -> bool:
@@ -120,6 +169,7 @@ def _is_name_and_unit(text: str) -> bool:
 
 def _is_units(cells: list[Cell]) -> bool:
     texts = [str(cell) for cell in cells if cell != ""]
-    plain = {"d", "h", "s", "min", "-", "%", "°C", "degC", "Pa", "kPa", "bar", "L", "mL", "g", "kg", "m3", *TIME_UNITS}
     texts = ["name" if _is_name_and_unit(text) else text for text in texts]
-    return "-" in texts or 2 * sum(text[0] in "[(" or "/" in text or text in plain for text in texts) > len(texts)
+    return "-" in texts or 2 * sum(text[0] in "[(" or "/" in text or text in _PLAIN_UNITS for text in texts) > len(
+        texts
+    )
