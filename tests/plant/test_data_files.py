@@ -206,8 +206,8 @@ def test_units_under_the_header_are_read_however_few(load, head, cubic_metres_a_
 
 
 def test_a_word_under_a_heading_is_not_passed_over_in_silence(load):
-    with pytest.warns(petersen.InputWarning, match="kubik is no unit"):
-        load("Date;Flow\n;kubik\n13.03.2024;100\n14.03.2024;110\n")
+    load("Date;Flow\n;kubik\n13.03.2024;100\n14.03.2024;110\n")
+    assert "kubik is no unit" in said(load)[0]
 
 
 @pytest.mark.parametrize(("later", "warns"), [(110, False), (300, True)])
