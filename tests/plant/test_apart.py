@@ -133,11 +133,11 @@ def test_an_interrupted_run_keeps_what_both_halves_have_reached(plant):
         if share > 0.5:
             raise KeyboardInterrupt
 
-    plant, times = plant.set({f"{MEMBRANE}.cleaning.limit": 35}), np.linspace(0.1003, 30.0003, 300)
+    plant, times = plant.set({f"{MEMBRANE}.cleaning.limit": 35} | ON_OFF), np.linspace(0.1003, 30.0003, 300)
     with pytest.raises(Interrupted) as stop:
         plant.simulate(times, progress=interrupt)
     kept, whole = stop.value.run, plant.simulate(times)
-    assert 30 < len(kept.times) < 160
+    assert 10 < len(kept.times) < 160 and kept.events["on"][-1] < kept.times[-1] + 0.1
     assert kept["filter.TMP"].tolist() == whole["filter.TMP"][: len(kept.times)].tolist()
     assert kept.resume([30.0003])["filter.R_f"][-1] == pytest.approx(whole["filter.R_f"][-1], rel=1e-3)
 
@@ -154,3 +154,19 @@ def test_an_interrupted_run_keeps_what_both_halves_have_reached(plant):
 @pytest.mark.filterwarnings("ignore")
 def test_a_plant_that_feels_its_fouling_stays_whole(plant, changes):
     assert not plant.set(changes)._structure.once(Divider).pays
+
+
+def test_a_run_that_fails_is_explained_as_a_whole(plant):
+    with pytest.raises(petersen.SimulationError, match="cleaning does not keep the TMP") as failure:
+        plant.set({f"{MEMBRANE}.cleaning.limit": 5}).simulate([0, 1])
+    assert failure.value.run["filter.X_H"].tolist() == [3000]
+
+
+def test_a_switch_that_only_the_biology_moves_is_found_however_briefly(plant, both_ways):
+    """Ammonium is above this threshold for a minute or two, within one step."""
+    peak = plant.simulate(np.linspace(0.9, 1.9, 20_000), 1e-10)["filter.S_NH"].max()
+    blocking = f"= where(t > 0.9, 1, 0) * where(filter.S_NH > {peak * (1 - 1e-5)}, 1e15, 0)"
+    changes = {"parameters.k_f": blocking, "cleaning": None, "cycle": {"filtration": 1.99, "relaxation": 0.01}}
+    brief = plant.set({f"{MEMBRANE}.{key}": value for key, value in changes.items()})
+    found, whole = both_ways(lambda: brief.simulate([1.9], 1e-7)["filter.R_f"][0])
+    assert found == pytest.approx(whole, rel=0.03) and whole > 0

@@ -13,7 +13,7 @@ import numpy as np
 
 from petersen.arrays import Floats
 from petersen.plant.halves import Divider, Halves
-from petersen.plant.simulation import Course, Integration, Progress, Sampling
+from petersen.plant.simulation import Course, Fired, Integration, Progress, Sampling
 from petersen.plant.structure import Structure
 from petersen.solvers.trail import is_full
 
@@ -46,12 +46,8 @@ def _run_apart(structure: Structure, path: Integration, halves: Halves) -> Cours
     )
     led = _ordinary(leading.run())
     done, states = follower.outputs, (leader.places, halves.follower.places)
-    integrands, first_sampled = (halves.led, halves.followed), len(path.integrands) - _sampling(path).width
-    sampled = [[k - first_sampled for k in places if k >= first_sampled] for places in integrands]
-    fired = [
-        {event.name: own.get(event.name) or others[event.name] for event in structure.events if event.name}
-        for own, others in zip(led.fired_by_member, follower.fired, strict=True)
-    ]
+    integrands, last = (halves.led, halves.followed), follower.leader_there if led.interrupted else led.last
+    fired = [_fired(structure, *each, follower.t) for each in zip(led.fired_by_member, follower.fired, strict=True)]
     negative = None
     if led.negative and led.negative[0] < done:
         negative = led.negative[0], leader.places[led.negative[1]]
@@ -61,12 +57,12 @@ def _run_apart(structure: Structure, path: Integration, halves: Halves) -> Cours
         integrals=_merged(integrands, led.integrals[:done], follower.sums[:done, 0]),
         jumps=_merged(integrands, led.jumps[:done], follower.sums[:done, 1]),
         end=follower.t,
-        last=_merged(states, (follower.leader_there if led.interrupted else led.last)[None], follower.y[None])[0],
+        last=_merged(states, last[None], follower.y[None])[0],
         peaks=_merged(states, led.peaks[None], follower.peaks[None])[0],
         steps=led.steps + follower.steps,
         fired=fired[0],
         fired_by_member=fired,
-        samples=led.samples if led.interrupted or not sampled[1] else _samples(sampled, led, follower.samples),
+        samples=led.samples if led.interrupted else _samples(path, halves, led.samples, follower.samples),
         negative=negative,
     )
 
@@ -133,17 +129,29 @@ def _ordinary(course: Course) -> Course:
     return course
 
 
-def _sampling(path: Integration, places: Sequence[int] | None = None) -> Sampling:
+def _fired(structure: Structure, led: Fired, followed: Fired, end: float) -> Fired:
+    """In the plant's order. In an interrupted run the leader has gone beyond the `end`."""
+    found = {**followed, **{name: [t for t in times if t <= end] for name, times in led.items()}}
+    return {event.name: found.get(event.name, []) for event in structure.events if event.name}
+
+
+def _sampled(path: Integration, places: Sequence[int]) -> list[int]:
+    """Where in a sample the integrands at these places stand, if they are in it."""
+    first = len(path.integrands) - (path.sampling or Sampling()).width
+    return [place - first for place in places if place >= first]
+
+
+def _sampling(path: Integration, places: Sequence[int]) -> Sampling:
     """For the integrands at these places."""
-    sampling = path.sampling or Sampling()
-    if places is None:
-        return sampling
-    width = sum(place >= len(path.integrands) - sampling.width for place in places)
+    sampling, width = path.sampling or Sampling(), len(_sampled(path, places))
     return sampling._replace(width=width, wanted=sampling.wanted if width or sampling.weight else 0)
 
 
-def _samples(places: Sequence[Sequence[int]], led: Course, followed: Floats) -> Floats:
-    return _merged(places, led.samples, followed) if places[0] else followed
+def _samples(path: Integration, halves: Halves, led: Floats, followed: Floats) -> Floats:
+    places = _sampled(path, halves.led), _sampled(path, halves.followed)
+    if all(places):
+        return _merged(places, led, followed)
+    return followed if places[1] else led
 
 
 def _merged(places: Sequence[Sequence[int]], led: Floats, followed: Floats) -> Floats:

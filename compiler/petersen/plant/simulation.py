@@ -18,6 +18,7 @@ from petersen.plant.tolerances import DEPTH, Tolerances
 from petersen.solvers.integrate import BLOCKED, CROSSED, ESCAPED, FINISHED, PAUSED, ROUGH, STALLED, WATCH
 from petersen.solvers.lanes import WIDTH
 from petersen.solvers.records import zeros
+from petersen.solvers.solver import Solver
 from petersen.solvers.stepper import Window
 
 Fired: TypeAlias = Mapping[str, list[float]]  # each event's times
@@ -117,15 +118,11 @@ class Integration:
         return [self._firings.by_name(member) if self._firings else {} for member in range(self.members)]
 
     def _attempt(self, care: Care, may_repeat: bool) -> Course:
-        structure, times, end, count = self.structure, self.times, care.end, len(self.integrands)
+        structure, times, end = self.structure, self.times, care.end
         settings, y = structure.settings(self.values, self.averaged, self.tolerances.rtol, self.kind), self.start.copy()
-        guides, window = structure.guides(self.integrands) if count else [], None
-        if count:
-            self.solver = structure.integrator(self.kind, care.careful, [*guides, *self.integrands])
-            self.solver.aim(window := self._window(len(guides)))
-        else:
-            self.solver = structure.solver(self.kind, care.careful)
-        solver, count = self.solver, count + len(guides)
+        self.solver = solver = self._solver(care.careful)
+        window = solver.stepper.window
+        guides, count = window.guides, window.guides + len(self.integrands)
         care.prepare(solver, settings, self.averaged)
         longest = (end or 1.0) if self.averaged else structure.longest_step(care.primal(self.values), end)
         solver.begin(self.begin, min(longest, self.tolerances.max_step))
@@ -143,14 +140,14 @@ class Integration:
         peaks = care.primal(solver.peaks).copy()
         if stepper.outputs_done < len(times):
             times, states, sums = (array[: stepper.outputs_done] for array in (times, states, sums))
-        elif may_repeat and care.lower_sizes(peaks, states):
+        elif may_repeat and not interrupted and care.lower_sizes(peaks, states):
             raise _AgainError
         fired = self._fired_by_member()
         return Course(
             times=times,
             states=states,
-            integrals=sums[:, len(guides) : count],
-            jumps=sums[:, count + len(guides) :],
+            integrals=sums[:, guides:count],
+            jumps=sums[:, count + guides :],
             begin=self.begin,
             end=stepper.t,
             last=y,
@@ -160,15 +157,19 @@ class Integration:
             interrupted=interrupted,
             fired=fired[0],
             fired_by_member=fired,
-            samples=window.samples[: window.taken] if window else _NO_SAMPLES,
+            samples=window.samples[: window.taken] if count else _NO_SAMPLES,
             controls=solver.controls.copy() if solver.softened() else None,
             negative=care.lift(solver, peaks, states, y) if stepper.dipped else None,
         )
 
-    def _window(self, guides: int) -> Window:
-        sampling = self.sampling or Sampling()
-        samples, trials = np.empty((sampling.wanted, sampling.width)), zeros(2 * guides, self.kind)
-        return Window(samples=samples, guides=guides, trials=trials, **sampling._asdict())
+    def _solver(self, careful: bool) -> Solver:
+        if not self.integrands:
+            return self.structure.solver(self.kind, careful)
+        guides, sampling = self.structure.guides(self.integrands), self.sampling or Sampling()
+        solver = self.structure.integrator(self.kind, careful, [*guides, *self.integrands])
+        samples, trials = np.empty((sampling.wanted, sampling.width)), zeros(2 * len(guides), self.kind)
+        solver.aim(Window(samples=samples, guides=len(guides), trials=trials, **sampling._asdict()))
+        return solver
 
     def _follow(
         self,
