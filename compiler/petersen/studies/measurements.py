@@ -225,8 +225,8 @@ def _readings(table: DataTable, column: int, unit: str) -> Floats:
         if not any(note.startswith("in a plant file") for note in problem.notes):
             raise
         notes = (
-            "--gaps skip passes over text, and --missing TEXT over one entry",
-            "--below-limit says what <0.05 counts as",
+            "--below-limit says what a value such as <0.05 counts as",
+            "--gaps skip passes over any other text, and --missing TEXT over one entry",
         )
         raise InputError(replace(problem, notes=notes)) from None
     if texts:
