@@ -1,6 +1,7 @@
 """Finding the first time in a step at which a switch leaves its mode, however briefly."""
 
-from petersen.solvers.lanes import compiled, larger, least, primal
+from petersen.solvers.history import bulge
+from petersen.solvers.lanes import compiled, larger, least
 from petersen.solvers.machine import JACOBIAN, STATE, TIME, run, set_time
 from petersen.solvers.modes import Modes, load_leaves, move_anchors, plainly_safe, reads
 from petersen.solvers.stepper import Stepper, interpolate_padded
@@ -47,11 +48,8 @@ def _aim(modes: Modes, offset: float) -> float:
 def first_crossing(stepper: Stepper, start: float) -> tuple[float, bool]:
     """The end of the last step, or the first time in it at which a mode is broken; and whether one is."""
     system, modes, end = stepper.system, stepper.system.modes, stepper.t
-    for k in range(modes.state_leaves):  # no basis polynomial has a curvature above 1
-        bulge = modes.anchors[k] * 0.0
-        for j in range(2, stepper.order + 1):
-            bulge += abs(primal(stepper.differences[j * system.stride + modes.leaves[k]]))
-        modes.bulges[k] = 0.125 * bulge
+    for k in range(modes.state_leaves):
+        modes.bulges[k] = bulge(stepper.differences + modes.leaves[k], system.stride, stepper.order)
     machine = system.machine
     for k in range(modes.state_leaves, modes.smooth_leaves):
         modes.bulges[k] = bulge_of(machine.trail, machine.trail_row, modes.leaves[k] - machine.lead_base, stepper.h)

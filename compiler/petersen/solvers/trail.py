@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from petersen.solvers.history import HIGHEST_ORDER, polynomial_at
-from petersen.solvers.lanes import Value, Values, compiled, padded, primal
+from petersen.solvers.history import HIGHEST_ORDER, bulge, polynomial_at
+from petersen.solvers.lanes import Value, Values, compiled, padded
 from petersen.solvers.records import Elements, Indices, Longs, Numbers, Record, zeros
 
 ROWS, _SPARE_ROWS = 1024, 4
@@ -98,9 +98,6 @@ def read_trail(trail: Trail, row: int, t: float, y: Values) -> None:
 
 @compiled
 def bulge_of(trail: Trail, row: int, k: int, span: float) -> Value:
-    """How far state k may stray from a straight line over this span. No basis polynomial has a curvature above 1."""
-    header, differences = trail.headers + HEADER * row, trail.differences + (TERMS * trail.stride * row + k)
-    total, share = primal(differences[0]) * 0.0, span / header[STEP]
-    for j in range(2, trail.orders[row] + 1):
-        total += abs(primal(differences[j * trail.stride]))
-    return total * (0.125 * share * share)
+    """Of state k, over this span."""
+    differences, share = trail.differences + (TERMS * trail.stride * row + k), span / trail.headers[HEADER * row + STEP]
+    return bulge(differences, trail.stride, trail.orders[row]) * (share * share)
