@@ -4,7 +4,6 @@ The results are those of the interpreter, bit for bit, so it never matters when 
 """
 
 import functools
-import hashlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from weakref import WeakKeyDictionary
 
 from llvmlite import ir
 
+from petersen.cache import digest
 from petersen.graph.graph import Stage
 from petersen.graph.llvm import Emitter
 from petersen.solvers.emitters import emit_exactly
@@ -22,7 +22,9 @@ from petersen.solvers.native.kinds import DOUBLE, WORD
 from petersen.solvers.native.linking import ENTRY, address_of
 from petersen.solvers.program import Program
 
-STEPS_THAT_PAY = 100_000  # they lose about half of what compiling costs, whatever the size, and the code is cached
+STEPS_THAT_PAY = (
+    100_000  # they lose a third to a half of what compiling costs, whatever the size, and the code is cached
+)
 _STEPS_THAT_SHOW_A_PACE = 15_000
 # A thousand instructions take a quarter of a second to compile, in which Ctrl-C has to wait. Jacobians are seldom run.
 _MOST_INSTRUCTIONS = {Stage.CONSTANT: 0, Stage.TIME: 20_000, Stage.STATE: 20_000, Stage.JACOBIAN: 1_000}
@@ -78,21 +80,19 @@ class _Instruction(NamedTuple):
 
 def _address(program: Program, stage: Stage, kind: str) -> int:
     """Of `void stage(registers, kernels)`, or 0 for a stage that is best left to the interpreter."""
-    runs = program.runs.reshape(-1, 3)[program.stages[stage] : program.stages[stage + 1]]
-    if not 0 < (runs[:, 2] - runs[:, 1]).sum() <= _MOST_INSTRUCTIONS[stage]:
+    runs = program.runs[program.stages[stage] : program.stages[stage + 1]].tolist()
+    rows = [row for _, first, end in runs for row in range(first, end)]
+    if not 0 < len(rows) <= _MOST_INSTRUCTIONS[stage]:
         return 0
-    pieces = _pieces(program, stage)
+    pieces = _pieces(program, sorted(rows, key=program.made.item))
     units = {register: number for register, number in program.numbers.items() if number in (-1.0, 0.0, 1.0)}
-    name = hashlib.sha256(repr((pieces, units)).encode()).hexdigest()[:32]
-    return address_of(f"stage_{name}_{kind}", functools.partial(_define, pieces, units, kind))
+    return address_of(f"stage_{digest(pieces, units)}_{kind}", functools.partial(_define, pieces, units, kind))
 
 
-def _pieces(program: Program, stage: Stage) -> list[list[_Instruction]]:
-    """The stage's instructions in the order in which they were made, which keeps few values alive at a time."""
+def _pieces(program: Program, rows: Sequence[int]) -> list[list[_Instruction]]:
+    """`rows` of its code. In the order in which they were made, they keep few values alive at a time."""
     code, runs = program.code.tolist(), program.runs.tolist()
     operations = [_NAMES[opcode] for opcode, first, end in runs for _ in range(first, end)]
-    own_runs = runs[program.stages[stage] : program.stages[stage + 1]]
-    rows = sorted((row for _, first, end in own_runs for row in range(first, end)), key=program.made.item)
 
     def reads(rows: Iterable[int]) -> Counter[int]:
         return Counter(register for row in rows if operations[row] != "call" for register in code[row][1:])
