@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from petersen import units
 from petersen.arrays import Floats
 from petersen.diagnostics import InputError
 from petersen.graph.graph import Node
@@ -113,7 +112,7 @@ class Reporter:
                 raise InputError(f"report_every asks for {count:,} samples, past the limit of {_MOST_SAMPLES:,}")
             path.sampling = Sampling(begin, begin, every, length / count, count, width)
         else:
-            days = length * (units.scale_to(self._structure.time_unit, "d") or 1.0)
+            days = length * self._structure.description.model.days
             count = _SAMPLES * min(10, math.ceil(days / 200))
             path.sampling = Sampling(
                 begin, begin + 0.5 * length / count, length / count, 0.0, count if width else 0, width
